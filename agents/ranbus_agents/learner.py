@@ -1,0 +1,75 @@
+"""The interface between an agent and the rule by which it moves."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ranbus.model.arrays import Floats
+from ranbus.model.response import best_response
+
+
+@dataclass(slots=True)
+class View:
+    """All that one MVNO knows. Read it, but do not change it.
+
+    Vectors have one entry for each RRH *available in this slot*, so every capacity is positive.
+
+    Attributes:
+        slot: the slot, from 0.
+        steps: how many steps the learner has taken in this slot.
+        rrhs: the place of each available RRH among all RRHs.
+        capacity: ``N_r``.
+        price: ``p_r``.
+        users: ``n_m``, always positive; a learner is not asked when there are none.
+        price_weight: ``π_m``.
+        charge: ``π_m p_r``.
+        allocation: the MVNO's ``ξ_mr`` as counted in `congestion`. In `Learner.open` it is where
+            the last slot ended, or zeros.
+        congestion: ``φ_r`` as last broadcast; zeros in `Learner.open`.
+        quote: the broker's quote under the ``"quote"`` schedule; zeros otherwise.
+        synchronous: whether every round waits for every MVNO. If not, others may have moved since.
+    """
+
+    slot: int
+    steps: int
+    rrhs: NDArray[np.intp]
+    capacity: Floats
+    price: Floats
+    users: float
+    price_weight: float
+    charge: Floats
+    allocation: Floats
+    congestion: Floats
+    quote: Floats
+    synchronous: bool
+
+    def marginal_cost(self) -> Floats:
+        """``v_mr`` (20)."""
+        return self.congestion + self.charge + self.allocation / self.capacity
+
+    def best_response(self) -> Floats:
+        """The allocation of least cost if no one else moves (22)."""
+        return best_response(
+            self.capacity, self.charge, self.users, self.allocation, self.congestion
+        )
+
+
+class Learner:
+    """Subclass this and write `step`. Both methods return users per available RRH.
+
+    `schedule` tells the broker who moves in a round: everyone (``"simultaneous"``), one MVNO
+    after another (``"turns"``), or everyone in answer to a quote (``"quote"``).
+    """
+
+    schedule: ClassVar[str] = "simultaneous"
+
+    def open(self, view: View) -> ArrayLike:
+        """The first allocation of a slot: the last slot's shares, or else shares by capacity."""
+        shares = view.allocation if view.allocation.any() else view.capacity
+        return shares / shares.sum() * view.users
+
+    def step(self, view: View) -> ArrayLike:
+        """The next allocation."""
+        raise NotImplementedError

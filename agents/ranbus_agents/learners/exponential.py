@@ -1,0 +1,96 @@
+"""Exponential learning, the paper's Algorithm 2: ``z −= γ v`` and ``ξ = n · softmax(z)``.
+
+A score is the logarithm of a share, up to a constant. So the allocation is the learner's whole
+state, and a step multiplies each share by ``exp(−γ v)``.
+"""
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.model.jit import kernel
+from ranbus.model.response import water_fill
+from ranbus_agents.learner import Learner, View
+
+# No share sinks below this fraction of the RRH's share of capacity: low enough not to show in the
+# gap. A new slot lifts shares further, so that an RRH which was once poor can soon come back.
+_FLOOR = 1e-13
+_OPENING_FLOOR = 0.1
+
+_KEPT = 0.1  # of a share, at least, after a self-tuned step
+_UNSYNCHRONISED_PACE = 0.7  # of a full step, when others' moves may be on their way
+
+
+class Exponential(Learner):
+    """With no `step` and no `decay` the step tunes itself; otherwise ``γ_n = step / n^decay``."""
+
+    def __init__(self, step: float = 0.0, decay: float = 0.0) -> None:
+        self._tuned = not step and not decay
+        self._size = step or 1.0
+        self._decay = decay
+
+    def open(self, view: View) -> Floats:
+        if not view.allocation.any() and not self._tuned:  # the paper starts from z = 0
+            return np.full(len(view.capacity), view.users / len(view.capacity))
+        shares = np.array(super().open(view))
+        _bound(shares, view.capacity, view.users, _OPENING_FLOOR)
+        return shares
+
+    def step(self, view: View) -> Floats:
+        if self._tuned:
+            rule, size = _tuned_step, 1.0 if view.synchronous else _UNSYNCHRONISED_PACE
+        else:
+            rule, size = _given_step, self._size / (view.steps + 1) ** self._decay
+        return rule(view.capacity, view.charge, view.users, view.allocation, view.congestion, size)
+
+
+@kernel
+def _bound(shares: Floats, capacity: Floats, users: float, floor: float) -> None:
+    """Lift `shares` to their floor, and scale them to sum to `users`."""
+    total, supply = 0.0, 0.0
+    for r in range(len(shares)):
+        total += shares[r]
+        supply += capacity[r]
+    least, total = floor * total / supply, 0.0
+    for r in range(len(shares)):
+        shares[r] = shares[r] if shares[r] > least * capacity[r] else least * capacity[r]
+        total += shares[r]
+    for r in range(len(shares)):
+        shares[r] = shares[r] / total * users
+
+
+@kernel
+def _given_step(
+    capacity: Floats, charge: Floats, users: float, own: Floats, congestion: Floats, size: float
+) -> Floats:
+    """One step of (24)."""
+    scores, highest = np.empty(len(own)), -np.inf
+    for r in range(len(own)):
+        scores[r] = np.log(own[r]) - size * (congestion[r] + charge[r] + own[r] / capacity[r])
+        highest = max(highest, scores[r])
+    for r in range(len(own)):
+        scores[r] = np.exp(scores[r] - highest)
+    _bound(scores, capacity, users, _FLOOR)
+    return scores
+
+
+@kernel
+def _tuned_step(
+    capacity: Floats, charge: Floats, users: float, own: Floats, congestion: Floats, pace: float
+) -> Floats:
+    """A step with its own size for each RRH, ``γ_r = pace / (φ_r + ξ_r/N_r)``.
+
+    Each score moves by ``log(1 − γ_r (v_r − λ))``, which is (24) to first order, with λ set so that
+    no user is lost. This minimises a bound on the potential that holds when all MVNOs move at
+    once, so the potential falls in every round, whatever the capacities and prices.
+    """
+    size = len(own)
+    width, floor, out = np.empty(size), np.empty(size), np.empty(size)
+    for r in range(size):
+        curvature = max(congestion[r] + own[r] / capacity[r], 1e-300)
+        width[r] = pace * own[r] / curvature
+        floor[r] = charge[r] + curvature * (1.0 - (1.0 - _KEPT) / pace)
+    water_fill(width, floor, (1.0 - _KEPT) * users, out)
+    for r in range(size):
+        out[r] += _KEPT * own[r]
+    _bound(out, capacity, users, _FLOOR)
+    return out

@@ -1,0 +1,54 @@
+"""Distributed radio access network slicing, after D'Oro et al. (arXiv 1803.07586).
+
+The public names load on first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ranbus.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from ranbus.model.game import Game
+    from ranbus.model.solvers import Solution, equilibrium, optimum, price_of_anarchy
+    from ranbus.results.reader import Run, load
+    from ranbus.run.launch import resume, simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Game",
+    "InputError",
+    "Run",
+    "RunError",
+    "Solution",
+    "equilibrium",
+    "load",
+    "optimum",
+    "price_of_anarchy",
+    "resume",
+    "simulate",
+]
+
+_HOMES = {
+    "Game": "model.game",
+    "Run": "results.reader",
+    "Solution": "model.solvers",
+    "equilibrium": "model.solvers",
+    "load": "results.reader",
+    "optimum": "model.solvers",
+    "price_of_anarchy": "model.solvers",
+    "resume": "run.launch",
+    "simulate": "run.launch",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ranbus' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"ranbus.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,19 @@
+"""How much ranbus accepts. docs/files.md lists these for users."""
+
+MVNOS = 10_000
+RRHS = 100_000  # in one game
+ALLOCATION_CELLS = 50_000_000  # MVNOs × RRHs
+SLOTS = 100_000
+SERIES_CELLS = 50_000_000  # slots × (MVNOs + RRHs)
+ROUNDS_PER_SLOT = 1_000_000_000
+NAME_LENGTH = 200
+
+QUANTITY = 1e15  # users, capacities, prices and weights; keeps every product finite
+LEAST_CAPACITY = 1e-100  # less counts as none, so congestion cannot overflow
+
+SCENARIO_BYTES = 16 << 20
+DOCUMENT_BYTES = 256 << 20  # KML and GeoJSON, unpacked
+TABLE_BYTES = 16 << 30  # unpacked; tables are streamed
+LINE_LENGTH = 1 << 20
+NESTING = 64
+KEPT_ROWS = 2_000_000  # that pass the filters

@@ -1,0 +1,25 @@
+"""The one way in which ranbus compiles a numba kernel."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Reordering sums lets loops vectorise. Full fastmath would also assume that NaN never occurs.
+_OPTIONS = {"fastmath": {"reassoc", "nsz", "contract"}, "error_model": "numpy"}
+
+# numba's cache notices a change only in a kernel's own file, but kernels call into this package.
+_STAMP = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def kernel(function: F) -> F:
+    """Compile on first call, with a disk cache wherever one can be written."""
+    function.__qualname__ += f"_{_STAMP:08x}"
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # a read-only install and no writable home
+        return cast(F, numba.njit(**_OPTIONS)(function))

@@ -1,0 +1,112 @@
+"""Damped Newton steps on the quote, shared by the broker and the direct solver.
+
+MVNOs answer a quote ``q`` with `quote_response`. The equilibrium is the root of
+``g(q) = Σ_m ξ_m − N∘q``, the gradient of a strongly concave, piecewise quadratic function.
+A step needs the answers alone, and no private value. docs/model.md derives it.
+"""
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.model.jit import kernel
+
+# Rows of a search's `vectors`, and entries of its `scalars`.
+QUOTE, _BASE, _DIRECTION = range(3)
+_LENGTH, _SLOPE, _STEPS = range(3)
+
+# A trial may overshoot the line's maximum by this share of the starting slope. That saves rounds
+# but could cycle, so after _BOLD_STEPS only trials short of the maximum, which must gain, are kept.
+_OVERSHOOT = 0.5
+_BOLD_STEPS = 15
+
+
+@kernel
+def new_search(quote: Floats) -> tuple[Floats, Floats]:
+    """The state of a search whose first trial is `quote`."""
+    vectors = np.zeros((3, len(quote)))
+    for r in range(len(quote)):
+        vectors[QUOTE, r] = quote[r]
+    return vectors, np.zeros(3)
+
+
+@kernel
+def advance(capacity: Floats, answers: Floats, vectors: Floats, scalars: Floats) -> None:
+    """Given the `answers` (M × R) to ``vectors[QUOTE]``, put the next quote in its place."""
+    quote, base, direction = vectors[QUOTE], vectors[_BASE], vectors[_DIRECTION]
+    size = len(capacity)
+    excess = np.zeros(size)
+    for m in range(len(answers)):
+        for r in range(size):
+            excess[r] += answers[m, r]
+    for r in range(size):
+        excess[r] -= capacity[r] * quote[r]
+
+    slope, start = _dot(excess, direction), scalars[_SLOPE]
+    allowed = _OVERSHOOT if scalars[_STEPS] < _BOLD_STEPS else 1e-6
+    if start > 0.0 and slope < -allowed * start:
+        scalars[_LENGTH] *= max(start / (start - slope), 0.05)  # the secant rule
+    else:
+        _solve(capacity, answers, excess, direction)
+        for r in range(size):
+            base[r] = quote[r]
+        scalars[_LENGTH], scalars[_SLOPE] = 1.0, _dot(excess, direction)
+        scalars[_STEPS] += 1
+    for r in range(size):
+        quote[r] = base[r] + scalars[_LENGTH] * direction[r]
+
+
+@kernel
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for r in range(len(a)):
+        total += a[r] * b[r]
+    return total
+
+
+@kernel
+def _solve(capacity: Floats, answers: Floats, excess: Floats, step: Floats) -> None:
+    """Solve ``H · step = excess``, where ``H = diag(N + Σ w) − Σ w wᵀ / Σ_r w``, ``w = N∘[ξ > 0]``.
+
+    Conjugate gradients cost M·R an iteration and never form H. Scaled by its first term, H has
+    its eigenvalues in [1/(M+1), 1] whatever the capacities, so few iterations are needed.
+    """
+    count, size = answers.shape
+    diagonal, spread = capacity.copy(), np.zeros(count)
+    for m in range(count):
+        total = 0.0
+        for r in range(size):
+            w = capacity[r] * (answers[m, r] > 0.0)
+            diagonal[r] += w
+            total += w
+        spread[m] = 1.0 / total if total > 0.0 else 0.0
+
+    residual, scaled, image = excess.copy(), np.empty(size), np.empty(size)
+    for r in range(size):
+        step[r] = 0.0
+        scaled[r] = residual[r] / diagonal[r]
+    search = scaled.copy()
+    error = _dot(residual, scaled)
+    enough = 1e-22 * error
+    for _ in range(2 * min(count, size) + 10):
+        if error <= enough:
+            break
+        for r in range(size):
+            image[r] = diagonal[r] * search[r]
+        for m in range(count):
+            mean = 0.0
+            for r in range(size):
+                mean += capacity[r] * (answers[m, r] > 0.0) * search[r]
+            mean *= spread[m]
+            for r in range(size):
+                image[r] -= capacity[r] * (answers[m, r] > 0.0) * mean
+        curvature = _dot(search, image)
+        if curvature <= 0.0:
+            break
+        length = error / curvature
+        for r in range(size):
+            step[r] += length * search[r]
+            residual[r] -= length * image[r]
+            scaled[r] = residual[r] / diagonal[r]
+        previous, error = error, _dot(residual, scaled)
+        for r in range(size):
+            search[r] = scaled[r] + error / previous * search[r]

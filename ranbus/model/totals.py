@@ -1,0 +1,41 @@
+"""What follows from all MVNOs' allocations together. Sums run in MVNO order, so they repeat."""
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.model.jit import kernel
+from ranbus.model.response import gap_term
+
+
+@kernel
+def congestion_of(allocation: Floats, capacity: Floats) -> Floats:
+    """Congestion (9), and 0 on an RRH with no capacity."""
+    load = np.zeros(len(capacity))
+    for m in range(len(allocation)):
+        for r in range(len(capacity)):
+            load[r] += allocation[m, r]
+    for r in range(len(capacity)):
+        load[r] = load[r] / capacity[r] if capacity[r] > 0.0 else 0.0
+    return load
+
+
+@kernel
+def assess(
+    capacity: Floats, price: Floats, users: Floats, price_weight: Floats, allocation: Floats
+) -> tuple[Floats, float, float]:
+    """Congestion, total cost (17) and Nash gap, over available RRHs."""
+    congestion = congestion_of(allocation, capacity)
+    charge = np.empty(len(price))
+    cost, gap = 0.0, 0.0
+    for m in range(len(users)):
+        for r in range(len(price)):
+            charge[r] = price_weight[m] * price[r]
+            cost += allocation[m, r] * (congestion[r] + charge[r])
+        gap = max(gap, gap_term(capacity, charge, users[m], allocation[m], congestion))
+    return congestion, cost, gap
+
+
+def slices_of(allocation: Floats, resources: Floats) -> Floats:
+    """Slices (7): each RRH's resources, shared in proportion to users, and none if it is unused."""
+    load = allocation.sum(axis=0)
+    return allocation / np.where(load > 0, load, 1.0) * resources

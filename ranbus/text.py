@@ -1,0 +1,44 @@
+"""Users' text in messages, terminals and file names."""
+
+import difflib
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterable
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which would otherwise steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
+        for char in text
+    )
+
+
+def quoted(value: object, width: int = 60) -> str:
+    """A value as a message quotes it, cut to a readable length."""
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Names with commas between, and a count in place of a long tail."""
+    items = [printable(str(name)) for name in names]
+    tail = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + tail
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The nearest known word as a question, or else the choices."""
+    choices = list(known)
+    lowered = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word.lower(), lowered, n=1, cutoff=0.6)
+    return f"did you mean {lowered[near[0]]!r}?" if near else f"choose from {listed(choices, 30)}"
+
+
+def file_stem(name: str) -> str:
+    """A name that is safe as one path component, and distinct for distinct names."""
+    stem = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:60]
+    return stem if stem == name else f"{stem or 'x'}-{zlib.crc32(name.encode()):08x}"
