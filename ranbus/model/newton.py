@@ -49,7 +49,10 @@ def advance(capacity: Floats, answers: Floats, vectors: Floats, scalars: Floats)
         _solve(capacity, answers, excess, direction)
         for r in range(size):
             base[r] = quote[r]
-        scalars[_LENGTH], scalars[_SLOPE] = 1.0, _dot(excess, direction)
+        # An overshoot along the last line foretells one along the next.
+        overshot = start > 0.0 and slope < -0.1 * start
+        scalars[_LENGTH] = max(scalars[_LENGTH] * start / (start - slope), 0.5) if overshot else 1.0
+        scalars[_SLOPE] = _dot(excess, direction)
         scalars[_STEPS] += 1
     for r in range(size):
         quote[r] = base[r] + scalars[_LENGTH] * direction[r]

@@ -26,6 +26,11 @@ class Recipe:
     options: dict[str, Any] = field(default_factory=dict)
     folder: str | None = None
 
+    @classmethod
+    def built_in(cls, name: str, step: float, step_decay: float) -> "Recipe":
+        """A built-in learner under a run's step rule, which only exponential learning has."""
+        return cls(name, {"step": step, "decay": step_decay} if name == "exponential" else {})
+
     def make(self) -> Learner:
         """A new learner; `InputError` if there is none by that name, or it rejects its options."""
         if self.name in BUILT_IN:

@@ -1,7 +1,7 @@
 """Exponential learning, the paper's Algorithm 2: ``z −= γ v`` and ``ξ = n · softmax(z)``.
 
-A score is the logarithm of a share, up to a constant. So the allocation is the learner's whole
-state, and a step multiplies each share by ``exp(−γ v)``.
+A score is the logarithm of a share, up to a constant. So the allocation carries the scores from
+slot to slot, and a step multiplies each share by ``exp(−γ v)``.
 """
 
 import numpy as np
@@ -27,6 +27,7 @@ class Exponential(Learner):
         self._tuned = not step and not decay
         self._size = step or 1.0
         self._decay = decay
+        self._before, self._streak = np.empty(0), 0
 
     def open(self, view: View) -> Floats:
         if not view.allocation.any() and not self._tuned:  # the paper starts from z = 0
@@ -36,11 +37,16 @@ class Exponential(Learner):
         return shares
 
     def step(self, view: View) -> Floats:
-        if self._tuned:
-            rule, size = _tuned_step, 1.0 if view.synchronous else _UNSYNCHRONISED_PACE
-        else:
-            rule, size = _given_step, self._size / (view.steps + 1) ** self._decay
-        return rule(view.capacity, view.charge, view.users, view.allocation, view.congestion, size)
+        state = view.capacity, view.charge, view.users, view.allocation, view.congestion
+        if not self._tuned:
+            return _given_step(*state, self._size / (view.steps + 1) ** self._decay)
+        if not view.synchronous:
+            return _tuned_step(*state, _UNSYNCHRONISED_PACE)
+        if not view.steps:
+            self._before, self._streak = view.allocation, 0
+        moved, self._streak = _step_with_momentum(*state, self._before, self._streak)
+        self._before = view.allocation
+        return moved
 
 
 @kernel
@@ -94,3 +100,37 @@ def _tuned_step(
         out[r] += _KEPT * own[r]
     _bound(out, capacity, users, _FLOOR)
     return out
+
+
+@kernel
+def _step_with_momentum(
+    capacity: Floats,
+    charge: Floats,
+    users: float,
+    own: Floats,
+    congestion: Floats,
+    before: Floats,
+    streak: int,
+) -> tuple[Floats, int]:
+    """A tuned step plus part of the scores' last change, which grows while it keeps paying.
+
+    MVNOs that merely swap RRHs barely change the congestion, so plain steps crawl there.
+    Returns the allocation, and the number of steps since the last one that went uphill.
+    """
+    out = _tuned_step(capacity, charge, users, own, congestion, 1.0)
+    mean, change, net = 0.0, 0.0, 0.0
+    for r in range(len(own)):
+        marginal = congestion[r] + charge[r] + own[r] / capacity[r]
+        mean += marginal * own[r] / users
+        change += marginal * (own[r] - before[r])
+        net += own[r] - before[r]
+    if change > mean * net:
+        streak = 0
+    momentum = streak / (streak + 3.0)
+    for r in range(len(own)):
+        # The [1/1] Padé form of ratio ** momentum, which vectorises.
+        ratio = min(max(own[r] / before[r], 0.5), 2.0)
+        tilt = momentum * (ratio - 1.0)
+        out[r] *= (ratio + 1.0 + tilt) / (ratio + 1.0 - tilt)
+    _bound(out, capacity, users, _FLOOR)
+    return out, streak + 1

@@ -1,0 +1,268 @@
+"""An agent as a state machine: a message or the time goes in, and messages for the broker come out.
+
+1. It says `Hello` until it is welcomed, and again whenever it is lost or the broker is silent.
+2. It answers each `Open` and `Round` once, and repeats that answer if a broadcast names it.
+3. It sends `Alive` when it has sent nothing else for a heartbeat.
+4. It ends on `Stop`, on a final `Refuse`, when its learner fails, or when its patience runs out.
+"""
+
+import struct
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ranbus import limits
+from ranbus.errors import InputError
+from ranbus.model.arrays import Floats
+from ranbus.model.checks import within
+from ranbus.wire import messages as wire
+from ranbus_agents.learners import BUILT_IN, Recipe
+from ranbus_agents.player import MoveError, Player
+
+_FIRST_RETRY_S = 0.05
+_HUGE = 1e150  # past any honest congestion, and still finite when multiplied by users
+_move_at = struct.Struct("<I").unpack_from
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One MVNO's private side. `users` and `price_weight` have one value, or one for each slot.
+
+    With no `learner`, the agent takes the built-in one that the broker names. `confide` lets it
+    tell the broker the text of an error, which may hold private values.
+    """
+
+    name: str
+    users: Sequence[float]
+    price_weight: Sequence[float]
+    learner: Recipe | None = None
+    patience_s: float = 60.0
+    confide: bool = False
+
+
+class Ending(NamedTuple):
+    """How an agent ended: with no `failure` if the run finished."""
+
+    failure: str = ""
+    traceback: str = ""
+
+
+class Agent:
+    """`session` tells this agent from earlier ones of its MVNO; `stopwatch` times its thinking."""
+
+    def __init__(
+        self, profile: Profile, session: str, now: float, stopwatch: Callable[[], float]
+    ) -> None:
+        self.profile, self.session, self._stopwatch = profile, session, stopwatch
+        self.welcome: wire.Welcome | None = None
+        self.ending: Ending | None = None
+        self.player: Player | None = None
+        self.dropped = 0
+        self.wake_at = self._heard_at = self._spoke_at = now
+        self._run = self._refusal = ""
+        self._slot = -1
+        self._lost = True
+        self._retry_s = _FIRST_RETRY_S
+        self._answer: wire.Update | None = None
+
+    @property
+    def expects_reply(self) -> bool:
+        """Whether it awaits a message meant for it alone, as opposed to broadcasts only."""
+        return self._lost
+
+    @property
+    def answered(self) -> tuple[int, int] | None:
+        """The slot and round of its newest answer."""
+        return (self._answer.slot, self._answer.round) if self._answer else None
+
+    def receive(self, message: wire.Message, now: float) -> list[wire.Message]:
+        """Handle a message from the broker."""
+        if self.ending:
+            return []
+        try:
+            if type(message) is wire.Round or type(message) is wire.Open:
+                return self._broadcast(message, now)
+            if isinstance(message, wire.Stop) and message.run == self._run:
+                failure = f"the broker stopped: {message.reason}" if message.failed else ""
+                self.ending = Ending(failure)
+                return [wire.Leave(self.profile.name, self.session, "stopped", False)]
+            if isinstance(message, wire.Welcome) and message.session == self.session:
+                self._seated(message, now)
+            elif isinstance(message, wire.Refuse) and message.session in (self.session, ""):
+                self._refused(message)
+        except Exception as error:  # a user's learner may raise anything
+            return self._fail(error)
+        return []
+
+    def tick(self, now: float) -> list[wire.Message]:
+        """Act on the time. Call it no later than `wake_at`."""
+        if self.ending or now < self.wake_at:
+            return []
+        heartbeat_s = self.welcome.heartbeat_s if self.welcome else 0.5
+        if now - self.wake_at > heartbeat_s:  # its own pause is not the broker's silence
+            self._heard_at = min(self._heard_at + now - self.wake_at, now)
+        silence_s = now - self._heard_at
+        if silence_s > self.profile.patience_s:
+            cause = self._refusal or f"no word from the broker for {self.profile.patience_s:g} s"
+            self.ending = Ending(cause)
+            return []
+        if self._lost or silence_s > 2 * heartbeat_s:
+            self._lost = True
+            self.wake_at = now + min(self._retry_s, heartbeat_s)
+            self._retry_s = min(2 * self._retry_s, heartbeat_s)
+            return [wire.Hello(self.profile.name, self.session)]
+        self.wake_at = now + heartbeat_s
+        if now - self._spoke_at < heartbeat_s / 2:
+            return []
+        return [wire.Alive(self.profile.name, self.session)]
+
+    def leave(self, reason: str) -> list[wire.Message]:
+        """Quit the run, so that the broker need not wait for a time-out."""
+        self.ending = self.ending or Ending(reason)
+        return [wire.Leave(self.profile.name, self.session, reason, False)]
+
+    def _refused(self, refusal: wire.Refuse) -> None:
+        self._refusal = f"the broker refused: {refusal.reason}"
+        if not refusal.retry:
+            self.ending = Ending(self._refusal)
+
+    def _seated(self, welcome: wire.Welcome, now: float) -> None:
+        if not (
+            0 <= welcome.seat < welcome.seats <= limits.MVNOS
+            and 0 < welcome.rrhs <= limits.RRHS
+            and 0 < welcome.heartbeat_s <= 60
+            and 0 <= welcome.feed_port < 65536
+            and 0 <= welcome.step <= limits.QUANTITY
+            and 0 <= welcome.step_decay <= 1
+            and _vector(welcome.allocation, welcome.rrhs, 0.0, _HUGE) is not None
+        ):
+            self.dropped += 1
+            return
+        if welcome.run != self._run:
+            # A resumed broker keeps the part before the dot. Any other is a stranger.
+            if self._run and welcome.run.partition(".")[0] != self._run.partition(".")[0]:
+                self.ending = Ending("another run has taken the broker's address")
+                return
+            self.welcome, self._run = welcome, welcome.run
+            self.player, self._answer, self._slot = None, None, -1
+            self._check_profile(welcome)
+            self._learner = self._recipe(welcome).make()
+            if self._learner.schedule != welcome.schedule:
+                raise InputError(
+                    f"this learner's schedule is {self._learner.schedule!r}, "
+                    f"but the broker's is {welcome.schedule!r}"
+                )
+        self._heard_at, self._lost, self._refusal = now, False, ""
+        self._retry_s = _FIRST_RETRY_S
+
+    def _check_profile(self, welcome: wire.Welcome) -> None:
+        for key in "users", "price_weight":
+            if (count := len(getattr(self.profile, key))) not in (1, welcome.slots):
+                raise InputError(f"{key} has {count} values, but the run has {welcome.slots} slots")
+
+    def _recipe(self, welcome: wire.Welcome) -> Recipe:
+        """The broker can name a built-in learner, but never something to import."""
+        if self.profile.learner:
+            return self.profile.learner
+        if welcome.learner not in BUILT_IN:
+            raise InputError("this run has a custom learner; give it to the agent with --learner")
+        return Recipe.built_in(welcome.learner, welcome.step, welcome.step_decay)
+
+    def _broadcast(self, message: wire.Open | wire.Round, now: float) -> list[wire.Message]:
+        welcome, answer = self.welcome, self._answer
+        number = message.round if type(message) is wire.Round else wire.OPENING
+        if (
+            welcome is None
+            or message.run != self._run
+            or (message.slot > self._slot and number != wire.OPENING)
+        ):
+            if not self._lost:
+                self._lost, self.wake_at = True, now
+            return []
+        if answer and (message.slot, number) <= (answer.slot, answer.round):
+            self._heard_at = now
+            if number == answer.round and welcome.seat in message.waiting:
+                self._spoke_at = now
+                return [answer._replace(repeat=True)]
+            return []
+
+        started = self._stopwatch()
+        if isinstance(message, wire.Round):
+            gap = self._play(message, welcome)
+        else:
+            gap = self._open(message, welcome)
+        if gap is None or self.player is None:
+            self.dropped += 1
+            return []
+        self._heard_at = self._spoke_at = now
+        self._lost = False
+        self._answer = wire.Update(
+            self._run,
+            self.profile.name,
+            self.session,
+            self._slot,
+            number,
+            self.player.move,
+            self.player.proposal,
+            gap,
+            self._stopwatch() - started,
+            bool(message.waiting),
+        )
+        return [self._answer]
+
+    def _open(self, message: wire.Open, welcome: wire.Welcome) -> float | None:
+        capacity = _vector(message.capacity, welcome.rrhs, 0.0, _HUGE)
+        price = _vector(message.price, welcome.rrhs, 0.0, limits.QUANTITY)
+        quote = _vector(message.quote, welcome.rrhs, -_HUGE, _HUGE)
+        if capacity is None or price is None or not 0 <= message.slot < welcome.slots:
+            return None
+        if quote is None and welcome.schedule == "quote":
+            return None
+        users, weights = self.profile.users, self.profile.price_weight
+        self._slot = message.slot
+        self.player = Player(
+            self._learner,
+            message.slot,
+            capacity,
+            price,
+            quote,
+            float(users[message.slot % len(users)]),
+            float(weights[message.slot % len(weights)]),
+            self.player.held if self.player else welcome.allocation,
+            synchronous=welcome.mode == "barrier",
+        )
+        return 1.0
+
+    def _play(self, message: wire.Round, welcome: wire.Welcome) -> float | None:
+        congestion, quote = _vector(message.congestion, welcome.rrhs, 0.0, _HUGE), None
+        if congestion is None or len(message.held) != 4 * welcome.seats or self.player is None:
+            return None
+        if welcome.schedule == "quote":
+            quote = _vector(message.quote, welcome.rrhs, -_HUGE, _HUGE)
+            if quote is None:
+                return None
+        (held,) = _move_at(message.held, 4 * welcome.seat)
+        may_move = message.turn == wire.EVERYONE or message.turn == welcome.seat
+        return self.player.answer(congestion, quote, held, may_move)
+
+    def _fail(self, error: Exception) -> list[wire.Message]:
+        if isinstance(error, MoveError | InputError):
+            cause = str(error)
+        else:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            cause = f"{type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})"
+        self.ending = Ending(cause, "".join(traceback.format_exception(error)))
+        reason = cause[:1000] if self.profile.confide else type(error).__name__
+        return [wire.Leave(self.profile.name, self.session, reason, True)]
+
+
+def _vector(data: bytes, size: int, low: float, high: float) -> Floats | None:
+    """The vector in `data`, if it has `size` values from `low` to `high`."""
+    if len(data) != 8 * size:
+        return None
+    values = np.frombuffer(data)
+    return values if within(values, low, high) else None

@@ -1,0 +1,181 @@
+"""Driving one or more agents with real sockets and the real clock. They share one connection."""
+
+import math
+import secrets
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from time import perf_counter
+
+import zmq
+
+from ranbus.errors import RunError
+from ranbus.logs import Log
+from ranbus.wire import messages as wire
+from ranbus.wire.codec import MalformedError, VersionError, decode, encode
+from ranbus.wire.dialer import Dialer
+from ranbus.wire.sockets import DONTWAIT, Socket, Timeout, send
+from ranbus_agents.casting import Actor, Part
+
+_FEED_HEARTBEATS = 20  # without a broadcast in an open slot, before the feed counts as blocked
+_CHORES_S = 0.1
+
+
+class Host:
+    """Plays `parts` until all have ended."""
+
+    def __init__(self, dialer: Dialer, parts: Sequence[Part], log: Log) -> None:
+        self._dialer, self._log = dialer, log
+        now = perf_counter()
+        self._all = [part.cast(lambda: secrets.token_hex(8), perf_counter, now) for part in parts]
+        self._actors = self._all.copy()  # those still playing
+        self._by_name = {actor.profile.name: actor for actor in self._all}
+        self._feed = dialer.socket(zmq.SUB)
+        self._feed.subscribe(b"")
+        self._feed_address = ""
+        self._feed_due_at: float | None = math.inf  # None once a broadcast has arrived
+        self._heartbeat_s = 0.5
+        self._skips_ahead = False
+        self._busy_since = math.inf
+        self._malformed = self._reported = 0
+        self._report_at = 0.0
+
+    def run(self) -> dict[str, str]:
+        """Play, and return the cause for each MVNO that did not finish the run."""
+        finished = threading.Event()
+        pulse = threading.Thread(target=self._pulse, args=(finished,), daemon=True)
+        pulse.start()
+        try:
+            self._loop()
+        except BaseException:
+            for actor in self._actors:
+                self._push(actor.leave("interrupted"))
+            raise
+        finally:
+            finished.set()
+            pulse.join()
+        endings = {actor.profile.name: actor.ending for actor in self._all}
+        return {name: end.failure for name, end in endings.items() if end and end.failure}
+
+    def _loop(self) -> None:
+        feed, direct = self._feed, self._dialer.direct
+        timeout, poller = Timeout(feed), zmq.Poller()
+        poller.register(feed, zmq.POLLIN)
+        poller.register(direct, zmq.POLLIN)
+        chores_at = 0.0
+        while True:
+            now = perf_counter()
+            wake_at, listening = chores_at, self._feed_due_at is not None
+            for actor in self._actors:
+                if now >= actor.wake_at:
+                    self._push(actor.tick(now))
+                if actor.ending:
+                    self._retire(actor)
+                wake_at = min(wake_at, actor.wake_at)
+                listening = listening or actor.expects_reply
+            if not self._actors:
+                return
+            if now >= chores_at:
+                chores_at, listening = now + _CHORES_S, True
+                self._chores(now)
+            if listening:
+                ready = dict(poller.poll(math.ceil(max(wake_at - now, 0.0) * 1e3)))
+                while direct in ready and direct.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+                    self._take_direct(direct.recv())
+                if feed not in ready:
+                    continue
+            else:  # the usual round: one blocking receive, which costs far less than a poll
+                timeout.limit(wake_at - now)
+            try:
+                frame = feed.recv()
+            except zmq.Again:
+                continue
+            self._take_broadcasts(frame)
+
+    def _take_broadcasts(self, frame: bytes) -> None:
+        self._feed_due_at = None
+        message = self._decode(frame)
+        while self._skips_ahead and self._feed.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            earlier, message = message, self._decode(self._feed.recv())
+            if earlier is not None and not (type(earlier) is type(message) is wire.Round):
+                self._deliver(earlier, self._actors)
+        if message is not None:
+            self._deliver(message, self._actors)
+
+    def _take_direct(self, frame: bytes) -> None:
+        message = self._decode(frame)
+        if message is None:
+            return
+        self._dialer.admitted()
+        if not isinstance(message, wire.Welcome | wire.Refuse) or not message.mvno:
+            if isinstance(message, wire.Open) and self._feed_due_at == math.inf:
+                self._feed_due_at = perf_counter() + _FEED_HEARTBEATS * self._heartbeat_s
+            self._deliver(message, self._actors)
+        elif actor := self._by_name.get(message.mvno):
+            if isinstance(message, wire.Welcome):
+                self._tune_in(message)
+            self._deliver(message, [actor])
+
+    def _tune_in(self, welcome: wire.Welcome) -> None:
+        if not (0 <= welcome.feed_port < 65536 and 0 < welcome.heartbeat_s <= 60):
+            return
+        self._heartbeat_s, self._skips_ahead = welcome.heartbeat_s, welcome.mode != "barrier"
+        address = str(self._dialer.address.feed(welcome.feed_port))
+        if address != self._feed_address:
+            if self._feed_address:
+                self._feed.disconnect(self._feed_address)
+            self._feed.connect(address)
+            self._feed_address = address
+            self._log.info("joined", run=welcome.run, mode=welcome.mode, slots=welcome.slots)
+
+    def _decode(self, frame: bytes) -> wire.Message | None:
+        try:
+            return decode(frame)
+        except VersionError as error:
+            raise RunError(
+                f"the broker speaks protocol version {error.theirs}, this agent {wire.VERSION}"
+            ) from None
+        except MalformedError:
+            self._malformed += 1
+            return None
+
+    def _deliver(self, message: wire.Message, actors: Sequence[Actor]) -> None:
+        self._busy_since = now = perf_counter()
+        for actor in actors:
+            self._push(actor.receive(message, now))
+        self._busy_since = math.inf
+
+    def _push(self, messages: list[wire.Message], socket: Socket | None = None) -> None:
+        for message in messages:
+            try:  # noqa: SIM105 (suppress() would cost every round a microsecond)
+                send(socket or self._dialer.direct, encode(message), DONTWAIT)
+            except zmq.Again:
+                pass  # a full queue is a lost message, which the protocol survives
+
+    def _retire(self, actor: Actor) -> None:
+        self._actors = [other for other in self._actors if other is not actor]
+        assert actor.ending
+        cause, trace = actor.ending
+        self._log.info("ended", mvno=actor.profile.name, cause=cause or "finished", traceback=trace)
+
+    def _chores(self, now: float) -> None:
+        self._dialer.check_handshake()
+        if self._feed_due_at is not None and now > self._feed_due_at and not self._feed.poll(0):
+            raise RunError(f"no broadcast arrives from {self._feed_address}; is that port open?")
+        dropped = self._malformed + sum(actor.dropped for actor in self._all)
+        if dropped > self._reported and now >= self._report_at:
+            self._reported, self._report_at = dropped, now + 1.0
+            self._log.warning("dropped bad messages from the broker", total=dropped)
+
+    def _pulse(self, finished: threading.Event) -> None:
+        """Say `Alive` while a learner holds up the main thread, so that slow is not taken for dead."""
+        socket = None
+        while not finished.wait(self._heartbeat_s):
+            if perf_counter() - self._busy_since > self._heartbeat_s:
+                with suppress(zmq.ZMQError):
+                    if socket is None:
+                        socket = self._dialer.socket(zmq.DEALER)
+                        socket.connect(str(self._dialer.address))
+                    self._push([wire.Alive(a.profile.name, a.session) for a in self._actors], socket)
+        if socket:
+            socket.close(0)

@@ -1,0 +1,153 @@
+"""An imperfect link and host around an agent. Like the agent, it does no I/O, so both engines use it."""
+
+import heapq
+import math
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+
+from ranbus.wire import messages as wire
+from ranbus_agents.agent import Agent, Ending
+
+
+@dataclass(frozen=True)
+class Outage:
+    """From the first broadcast at or after a round, the link is cut or the agent has crashed."""
+
+    slot: int
+    round: int
+    duration_ms: float  # infinite if it never ends
+    crash: bool
+
+
+@dataclass(frozen=True)
+class Impairment:
+    """What befalls each message, in each direction, and how slow the agent is."""
+
+    seed: str = ""
+    delay_ms: float = 0.0
+    jitter_ms: float = 0.0
+    loss: float = 0.0
+    duplicate: float = 0.0
+    compute_ms: float = 0.0
+    start_after_ms: float = 0.0
+    outages: tuple[Outage, ...] = ()
+
+
+class Link:
+    """Stands in for an `Agent`, with the same methods. `start` makes one, anew after each crash."""
+
+    def __init__(self, start: Callable[[float], Agent], impairment: Impairment, now: float) -> None:
+        self._start, self._impairment = start, impairment
+        self._random = random.Random(impairment.seed)
+        self._outages = sorted(impairment.outages, key=lambda o: (o.slot, o.round), reverse=True)
+        self._agent = start(now)
+        self._down_until = now + impairment.start_after_ms / 1e3
+        self._crashed = impairment.start_after_ms > 0
+        self._cut_until = self._busy_until = now
+        self._backlog: list[wire.Open | wire.Round] = []
+        self._queue: list[tuple[float, int, bool, wire.Message]] = []
+        self._order = count()
+        self.profile = self._agent.profile
+        self.wake_at = now
+
+    @property
+    def session(self) -> str:
+        return self._agent.session
+
+    @property
+    def welcome(self) -> wire.Welcome | None:
+        return self._agent.welcome
+
+    @property
+    def dropped(self) -> int:
+        return self._agent.dropped
+
+    @property
+    def expects_reply(self) -> bool:
+        return True  # a reply may be on its way long after the agent has stopped asking
+
+    @property
+    def ending(self) -> Ending | None:
+        """The agent's, once its last message is out."""
+        if self._crashed and self._down_until == math.inf:
+            return Ending()
+        return None if any(outward for _, _, outward, _ in self._queue) else self._agent.ending
+
+    def receive(self, message: wire.Message, now: float) -> list[wire.Message]:
+        if isinstance(message, wire.Open | wire.Round):
+            number = message.round if isinstance(message, wire.Round) else wire.OPENING
+            self._begin_outages((message.slot, number), now)
+        elif isinstance(message, wire.Stop) and self._crashed:
+            self._down_until = math.inf  # there is nothing left to come back to
+        self._transmit(message, now, outward=False)
+        return self.tick(now)
+
+    def tick(self, now: float) -> list[wire.Message]:
+        if self._crashed and now >= self._down_until:
+            self._agent, self._crashed, self._busy_until = self._start(now), False, now
+        out = []
+        while True:
+            if not self._crashed:
+                if self._backlog and now >= self._busy_until:
+                    self._think(self._backlog.pop(0), now)
+                    continue
+                for message in self._agent.tick(now):
+                    self._transmit(message, now, outward=True)
+            if not self._queue or self._queue[0][0] > now:
+                break
+            _, _, outward, message = heapq.heappop(self._queue)
+            if outward:
+                out.append(message)
+            elif not self._crashed:
+                self._arrive(message, now)
+        self.wake_at = min(
+            self._queue[0][0] if self._queue else math.inf,
+            self._busy_until if self._backlog else math.inf,
+            self._down_until if self._crashed else math.inf,
+            math.inf if self._crashed or self._agent.ending else self._agent.wake_at,
+        )
+        return out
+
+    def leave(self, reason: str) -> list[wire.Message]:
+        return self._agent.leave(reason)
+
+    def _begin_outages(self, position: tuple[int, int], now: float) -> None:
+        while self._outages and (self._outages[-1].slot, self._outages[-1].round) <= position:
+            outage = self._outages.pop()
+            until = now + outage.duration_ms / 1e3
+            if outage.slot < position[0] and self._agent.player is None:
+                continue  # it lies before the slot at which this agent joined a resumed run
+            if outage.crash:
+                self._crashed, self._down_until = True, max(until, self._down_until)
+                self._backlog.clear()
+            else:
+                self._cut_until = max(until, self._cut_until)
+
+    def _transmit(self, message: wire.Message, now: float, *, outward: bool) -> None:
+        link, draw = self._impairment, self._random.random
+        if now < self._cut_until or draw() < link.loss:
+            return
+        for _ in range(1 + (draw() < link.duplicate)):
+            delay_ms = max(link.delay_ms + link.jitter_ms * (2 * draw() - 1), 0.0)
+            heapq.heappush(self._queue, (now + delay_ms / 1e3, next(self._order), outward, message))
+
+    def _arrive(self, message: wire.Message, now: float) -> None:
+        if now >= self._busy_until or not isinstance(message, wire.Open | wire.Round):
+            self._think(message, now)
+        else:  # a busy agent skips to the newest broadcast of each kind
+            self._backlog = [old for old in self._backlog if type(old) is not type(message)]
+            self._backlog.append(message)
+
+    def _think(self, message: wire.Message, now: float) -> None:
+        compute_s, before = self._impairment.compute_ms / 1e3, self._agent.answered
+        replies = self._agent.receive(message, now)
+        if compute_s and self._agent.answered != before:
+            self._busy_until = now + compute_s
+        for reply in replies:
+            if compute_s and isinstance(reply, wire.Update):
+                slowed = reply._replace(compute_s=reply.compute_s + compute_s)
+                self._transmit(slowed, max(now, self._busy_until), outward=True)
+            else:
+                self._transmit(reply, now, outward=True)

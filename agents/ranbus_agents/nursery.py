@@ -1,0 +1,146 @@
+"""The helper process that starts a run's agent processes: ``python -m ranbus_agents.nursery``.
+
+It reads one line of JSON orders from standard input, loads the kernels once, then forks or spawns
+a child for each order. As a child exits, it prints that order's number. The launcher never writes
+again but keeps the pipe open, so the end of input tells every process here that the launcher is gone.
+"""
+
+import gc
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ranbus.errors import InputError, RunError
+from ranbus.logs import open_log
+from ranbus.model.checks import within
+from ranbus.wire.address import Address
+from ranbus.wire.dialer import Dialer
+from ranbus.wire.keys import Credentials
+from ranbus_agents.casting import Part
+from ranbus_agents.host import Host
+from ranbus_agents.learners import BUILT_IN, Recipe
+from ranbus_agents.player import Player
+
+Order = dict[str, Any]  # address, key, log and parts: all that one process is told
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the launcher's to handle
+    plan = json.loads(sys.stdin.buffer.readline())
+    if "parts" in plan:  # this is a spawned child
+        _play(plan)
+    report = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # what a learner prints must not pass for a report
+    for recipe, synchronous in plan["warm"]:
+        _warm_up(Recipe(**recipe), synchronous=synchronous)
+    gc.freeze()  # or the children's collections would copy every page that they visit
+    start = _fork if plan["fork"] else _spawn
+    children = {number: start(plan["orders"], number) for number in range(len(plan["orders"]))}
+    orphaned = _launcher_gone()
+    while children and not orphaned.wait(0.02):
+        for number in [number for number, child in children.items() if child(False)]:
+            del children[number]
+            with suppress(OSError):
+                print(number, file=report)
+    for child in children.values():
+        child(True)
+    if orphaned.is_set() and plan["leftovers"]:
+        _tidy(plan["leftovers"])
+    os._exit(0)
+
+
+def _warm_up(recipe: Recipe, *, synchronous: bool) -> None:
+    """Play one round alone. A user's learner is left to the children, as it may start threads."""
+    learner = recipe.make() if recipe.name in BUILT_IN else Recipe("best-response").make()
+    ones = np.frombuffer(np.ones(2).tobytes())
+    within(ones, 0.0, 1.0)
+    player = Player(learner, 0, ones, ones, ones, 1.0, 1.0, ones.tobytes(), synchronous=synchronous)
+    player.answer(ones, ones, 1, True)
+
+
+def _fork(orders: list[Order], number: int) -> Callable[[bool], bool]:
+    """Start a child. The result tells whether it has exited, and with True kills it first."""
+    pid = os.fork()
+    if not pid:
+        order = orders[number]
+        orders.clear()  # the other MVNOs' private values
+        _play(order)
+
+    def exited(kill: bool) -> bool:
+        if kill:
+            os.kill(pid, signal.SIGKILL)
+        return os.waitpid(pid, 0 if kill else os.WNOHANG)[0] != 0
+
+    return exited
+
+
+def _spawn(orders: list[Order], number: int) -> Callable[[bool], bool]:
+    """Like `_fork`, but with a fresh interpreter."""
+    child = subprocess.Popen([sys.executable, "-P", "-m", __spec__.name], stdin=subprocess.PIPE)
+    assert child.stdin
+    child.stdin.write(json.dumps(orders[number]).encode() + b"\n")
+    child.stdin.flush()
+
+    def exited(kill: bool) -> bool:
+        if kill:
+            child.kill()
+            child.wait()
+        return child.poll() is not None
+
+    return exited
+
+
+def _launcher_gone(then: Callable[[], None] | None = None) -> threading.Event:
+    gone = threading.Event()
+
+    def wait() -> None:
+        while os.read(0, 1):
+            pass
+        (then or gone.set)()
+
+    threading.Thread(target=wait, daemon=True).start()
+    return gone
+
+
+def _tidy(folder: str) -> None:
+    """Remove the private socket folder that a killed launcher could not."""
+    with suppress(OSError):
+        for name in "bus", "bus.feed":
+            Path(folder, name).unlink(missing_ok=True)
+        Path(folder).rmdir()
+
+
+def _play(order: Order) -> NoReturn:
+    status = 1
+    try:
+        _launcher_gone(lambda: os._exit(1))
+        parts = [Part.from_data(data) for data in order["parts"]]
+        credentials = Credentials.read(Path(order["key"])) if order["key"] else None
+        with (
+            open_log(Path(order["log"]) if order["log"] else None, pid=os.getpid()) as log,
+            Dialer(Address.parse(order["address"]), credentials, len(parts)) as dialer,
+        ):
+            log.info("started", mvnos=[part.profile.name for part in parts])
+            status = bool(Host(dialer, parts, log).run())
+    except (InputError, RunError, OSError) as error:
+        print(f"agent: {error}", file=sys.stderr)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,355 @@
+"""The broker as a state machine: a message or the time goes in, and outputs come out.
+
+In the *lobby* it waits for a quorum. *Playing*, it runs a slot as a `Rounds`, and *between* slots
+it lets the last be recorded. *Stopping*, it repeats `Stop` until all agents have left, or briefly.
+Then it is *done*. Agents may come and go in any phase, and every wait has a limit.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.model.pricing import PriceSetter
+from ranbus.model.totals import congestion_of
+from ranbus.text import listed, quoted, suggestion
+from ranbus.wire import messages as wire
+from ranbus_broker.outputs import Dropped, Event, Output, Send, SlotRecord
+from ranbus_broker.roster import Roster, Seat
+from ranbus_broker.rounds import Rounds
+from ranbus_broker.rules import Offer, Rules
+
+_FIRST_ROUND_TRIP_S = 0.005  # a guess, until one is measured
+_FAREWELL_S = 1.0
+_TAKEOVER_HEARTBEATS = 4  # of silence, before another agent may take a seat
+
+
+class Broker:
+    """`offers` gives each slot's resources; `history` the allocations of slots already played."""
+
+    def __init__(
+        self,
+        rules: Rules,
+        offers: Callable[[int], Offer],
+        prices: PriceSetter,
+        now: float,
+        history: Iterable[Floats] = (),
+        feed_port: int = 0,
+    ) -> None:
+        self.rules, self._offers, self._prices = rules, offers, prices
+        self._feed_port = feed_port
+        self.phase, self.failure = "lobby", ""
+        self.roster = Roster(rules.mvnos)
+        self.rounds: Rounds | None = None
+        self._out: list[Output] = []
+        self._slot = 0
+        self._allocation = np.zeros((len(rules.mvnos), rules.rrhs))  # where the last slot ended
+        self._congestion = np.zeros(rules.rrhs)
+        self._excused: set[str] = set()
+        self._dropped: Counter[str] = Counter()
+        self._quiet_until: dict[str, float] = {}
+        self._give_up_at = now + rules.join_timeout_s
+        self._check_at = self.wake_at = now
+        for allocation in history:
+            self._settle(allocation, self._next_offer().capacity)
+
+    def receive(
+        self, message: wire.Message, route: bytes, now: float, owner: str | None = None
+    ) -> list[Output]:
+        """Handle a message. On a bus with keys, `owner` is the MVNO that its key belongs to."""
+        if type(message) is wire.Update:
+            if seat := self._speaker(message, owner, now):
+                self._update(seat, message, now)
+        elif isinstance(message, wire.Hello):
+            self._hello(message, route, owner, now)
+        elif isinstance(message, wire.Alive):
+            seat = self._speaker(message, owner, now)
+            if seat and not seat.present and not seat.stuck:
+                self._admit(seat, now)
+        elif isinstance(message, wire.Leave):
+            if seat := self._speaker(message, owner, now):
+                seat.session = ""
+                self._release(seat, "failed" if message.failed else "left", message.reason, now)
+        elif isinstance(message, wire.Watch):
+            self._out.append(Send(self._status(), route))
+        else:
+            self._drop("malformed", now)
+        return self._flush(now)
+
+    def tick(self, now: float) -> list[Output]:
+        """Act on the time. Call it no later than `wake_at`."""
+        if now >= self._check_at:
+            self._check(now)
+        if self.phase == "playing" and self.rounds:
+            self.rounds.proceed(now)
+        return self._flush(now)
+
+    def reject(self, reason: str, now: float) -> list[Output]:
+        """Count a frame that never became a message."""
+        self._drop(reason, now)
+        return self._flush(now)
+
+    def excuse(self, mvno: str, now: float) -> list[Output]:
+        """Do not hold the start for an MVNO whose process is known to have died."""
+        self._excused.add(mvno)
+        return self._flush(now)
+
+    def abort(self, reason: str, now: float) -> list[Output]:
+        """End the run early, and tell the agents why."""
+        self._stop(reason, now)
+        return self._flush(now)
+
+    def _flush(self, now: float) -> list[Output]:
+        """Change phase or slot if it is time to, and hand over the outputs."""
+        rounds = self.rounds
+        if self.phase == "playing" and rounds:
+            if rounds.finished:
+                self._end_slot(rounds, now)
+        elif self.phase == "lobby" and self._quorate():
+            self._start_slot(now)
+        if self.phase == "playing" and self.rounds:
+            self.wake_at = min(self._check_at, self.rounds.wake_at)
+        else:
+            self.wake_at = self._check_at
+            if self.phase == "stopping" and not self.roster.present:
+                self.phase = "done"
+        out = self._out.copy()
+        self._out.clear()
+        return out
+
+    # Slots
+
+    def _quorate(self) -> bool:
+        excused = sum(not self.roster.by_name[name].present for name in self._excused)
+        return len(self.roster.present) >= max(self.rules.quorum - excused, 1)
+
+    def _next_offer(self) -> Offer:
+        offer = self._offers(self._slot)
+        return offer._replace(price=self._prices.open(self._slot, offer.capacity, offer.price))
+
+    def _start_slot(self, now: float) -> None:
+        if self._slot >= self.rules.slots:
+            self._stop("", now)
+            return
+        self.phase = "playing"
+        round_trip_s = self.rounds.round_trip_s if self.rounds else _FIRST_ROUND_TRIP_S
+        offer = self._next_offer()
+        self.rounds = Rounds(
+            self.rules, self.roster, self._out, self._slot, offer, self._congestion, round_trip_s, now
+        )
+
+    def _settle(self, allocation: Floats, capacity: Floats) -> tuple[float, float | None]:
+        self._allocation, self._congestion = allocation, congestion_of(allocation, capacity)
+        self._slot += 1
+        return self._prices.close(allocation.sum(axis=0))
+
+    def _end_slot(self, rounds: Rounds, now: float) -> None:
+        """Record the slot. The next starts at the next call, so recording is not timed as play."""
+        ledger = rounds.ledger
+        profit, mean_price_paid = self._settle(ledger.allocation, ledger.capacity)
+        self._out.append(
+            SlotRecord(
+                rounds.slot,
+                *rounds.offer,
+                allocation=ledger.allocation,
+                congestion=ledger.congestion,
+                counted=[move > 0 for move in ledger.held],
+                gap=rounds.gap,
+                rounds=rounds.round + 1,
+                duration_s=now - rounds.opened_at,
+                oscillating=ledger.oscillating(),
+                profit=profit,
+                mean_price_paid=mean_price_paid,
+                dropped=dict(self._dropped),
+            )
+        )
+        self._dropped.clear()
+        self.phase, self._check_at = "between", now
+
+    def _stop(self, failure: str, now: float) -> None:
+        if self.phase not in ("stopping", "done"):
+            self.phase, self.failure = "stopping", failure
+            self._give_up_at = now + _FAREWELL_S
+            self._repeat_stop(now)
+
+    def _repeat_stop(self, now: float) -> None:
+        self._out.append(Send(wire.Stop(self.rules.run, bool(self.failure), self.failure)))
+        self._check_at = now + _FAREWELL_S / 25
+        if now >= self._give_up_at:
+            self.phase = "done"
+
+    # Time
+
+    def _check(self, now: float) -> None:
+        if self.phase in ("stopping", "done"):
+            self._repeat_stop(now)
+            return
+        rules = self.rules
+        pause_s = now - self._check_at
+        self._check_at = now + rules.heartbeat_s
+        if pause_s > rules.heartbeat_s:
+            self.roster.forgive(pause_s)
+            self._give_up_at += pause_s
+        if self.phase == "between":
+            self._start_slot(now)
+            return
+        for seat in self.roster.silent_since(now - rules.dead_after_s):
+            self._release(seat, "evicted", f"silent for {rules.dead_after_s:g} s", now)
+        if self.rounds and self.roster.present:
+            self._check_answers(self.rounds, now)
+        elif now >= self._give_up_at:
+            missing = listed(self.roster.missing())
+            self._stop(f"waited {rules.join_timeout_s:g} s in vain for {missing}", now)
+
+    def _check_answers(self, rounds: Rounds, now: float) -> None:
+        rules, waited_s = self.rules, now - rounds.started_at
+        if waited_s <= min(rules.dead_after_s, rules.answer_timeout_s) or rounds.finished:
+            return
+        for seat in rounds.holding_up():
+            if waited_s > rules.answer_timeout_s:
+                self._release(seat, "evicted", f"no answer in {rules.answer_timeout_s:g} s", now)
+                seat.stuck = True
+            elif seat.heard_at > now - rules.dead_after_s / 2 and self._due(seat.name, now, 30.0):
+                self._event("slow", seat.name, f"alive, but no answer for {waited_s:.1f} s")
+
+    def _due(self, topic: str, now: float, every_s: float = 1.0) -> bool:
+        """Whether it is time to speak of `topic` again."""
+        if now < self._quiet_until.get(topic, -math.inf):
+            return False
+        self._quiet_until[topic] = now + every_s
+        return True
+
+    # Agents
+
+    def _speaker(
+        self, message: wire.Update | wire.Alive | wire.Leave, owner: str | None, now: float
+    ) -> Seat | None:
+        """The seat that a message rightly speaks for."""
+        seat = self.roster.by_name.get(message.mvno)
+        if seat is None or (owner is not None and owner != seat.name):
+            self._drop("unauthorised", now)
+        elif seat.session != message.session or not seat.session:
+            self._drop("stale", now)
+        else:
+            seat.heard_at = now
+            return seat
+        return None
+
+    def _update(self, seat: Seat, update: wire.Update, now: float) -> None:
+        if self.phase != "playing" or not self.rounds or update.run != self.rules.run:
+            self._drop("stale", now)
+            return
+        if not seat.present:
+            self._admit(seat, now)
+        if self.rounds.finished:
+            self._drop("stale", now)
+        elif fault := self.rounds.take(seat, update, now):
+            self._drop(fault, now)
+
+    def _hello(self, hello: wire.Hello, route: bytes, owner: str | None, now: float) -> None:
+        rules, seat = self.rules, self.roster.by_name.get(hello.mvno)
+        refusal, retry = "", False
+        if owner is not None and owner != hello.mvno:
+            refusal = f"this key does not belong to {quoted(hello.mvno)}"
+        elif seat is None or not hello.session:
+            refusal = f"no MVNO is named {quoted(hello.mvno)}; "
+            refusal += suggestion(hello.mvno[:200], rules.mvnos)
+        elif seat.present and seat.session != hello.session:
+            if now - seat.heard_at < _TAKEOVER_HEARTBEATS * rules.heartbeat_s:
+                refusal, retry = f"another agent is playing {seat.name!r}", True
+            else:
+                self._release(seat, "evicted", "replaced by a new agent", now)
+        if refusal or seat is None:
+            self._out.append(Send(wire.Refuse(hello.mvno, hello.session, refusal, retry), route))
+            if not retry:
+                self._drop("unauthorised", now)
+            return
+
+        if seat.session != hello.session:
+            seat.session, seat.stuck, seat.answered = hello.session, False, wire.OPENING - 1
+        self._out.append(Send(self._welcome(seat), route))
+        if self.phase == "stopping":
+            self._out.append(Send(wire.Stop(rules.run, bool(self.failure), self.failure), route))
+        elif self.phase == "playing" and self.rounds:
+            self._out.append(Send(self.rounds.opening, route))
+        if not seat.present and not seat.stuck:
+            self._admit(seat, now)
+        seat.heard_at = now
+
+    def _welcome(self, seat: Seat) -> wire.Welcome:
+        rules = self.rules
+        return wire.Welcome(
+            run=rules.run,
+            mvno=seat.name,
+            session=seat.session,
+            seat=seat.index,
+            seats=len(rules.mvnos),
+            rrhs=rules.rrhs,
+            slots=rules.slots,
+            feed_port=self._feed_port,
+            mode=rules.mode,
+            schedule=rules.schedule,
+            learner=rules.learner,
+            step=rules.step,
+            step_decay=rules.step_decay,
+            heartbeat_s=rules.heartbeat_s,
+            allocation=self._allocation[seat.index].tobytes(),
+        )
+
+    def _admit(self, seat: Seat, now: float) -> None:
+        if self.phase in ("stopping", "done"):
+            return
+        self._event("returned" if seat.known else "joined", seat.name)
+        if not seat.known:
+            self._give_up_at = now + self.rules.join_timeout_s
+        self.roster.admit(seat)
+        if self.phase == "playing" and self.rounds:
+            self.rounds.admit(seat)
+            self.rounds.proceed(now)
+
+    def _release(self, seat: Seat, kind: str, detail: str, now: float) -> None:
+        if not seat.present:
+            return
+        self.roster.release(seat)
+        if self.phase in ("stopping", "done"):
+            return
+        self._event(kind, seat.name, detail[:1000])
+        if self.rounds:
+            self._give_up_at = now + self.rules.join_timeout_s
+            if not self.rounds.finished:
+                self.rounds.release(seat)
+                self.rounds.proceed(now)
+
+    # Reports
+
+    def _position(self) -> tuple[int, int]:
+        if self.phase == "playing" and self.rounds:
+            return self._slot, max(self.rounds.round, 0)
+        return min(self._slot, self.rules.slots - 1), 0
+
+    def _event(self, kind: str, mvno: str, detail: str = "") -> None:
+        self._out.append(Event(kind, mvno, *self._position(), detail))
+
+    def _drop(self, reason: str, now: float) -> None:
+        self._dropped[reason] += 1
+        if self._due(f"dropped {reason}", now):
+            self._out.append(Dropped(reason, self._dropped[reason]))
+
+    def _status(self) -> wire.Status:
+        rounds, seats = self.rounds, self.roster.seats
+        slot, number = self._position()
+        return wire.Status(
+            run=self.rules.run,
+            phase="playing" if self.phase == "between" else self.phase,
+            mode=self.rules.mode,
+            slot=slot,
+            slots=self.rules.slots,
+            round=number,
+            gap=rounds.gap if rounds else 1.0,
+            congestion=(rounds.ledger.congestion if rounds else self._congestion).tobytes(),
+            mvnos=list(self.rules.mvnos),
+            states=[seat.state for seat in seats],
+            lags=[max(number - 1 - seat.answered, 0) if number else 0 for seat in seats],
+        )

@@ -1,0 +1,75 @@
+"""One slot's allocations.
+
+Updates collect as *proposals*. `commit` makes them the *held* allocations, from which congestion
+follows. So held state never changes between a broadcast and the gap that agents report for it.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from ranbus import limits
+from ranbus.model.arrays import Floats
+from ranbus.model.checks import copy_if_bounded
+from ranbus.model.totals import congestion_of
+
+_WINDOW = 17  # rounds looked at for oscillation
+
+
+class Ledger:
+    """Rows are seats. A move number of 0 means that the seat has no load."""
+
+    def __init__(self, seats: int, capacity: Floats) -> None:
+        self.capacity = capacity
+        self.allocation = np.zeros((seats, len(capacity)))
+        self.congestion = np.zeros(len(capacity))
+        self.held = [0] * seats
+        self.moves = [0] * seats
+        self.gaps = [0.0] * seats
+        self.released = False  # since the last commit
+        self.joined = False  # likewise
+        self._proposals = np.zeros_like(self.allocation)
+        self._rows = list(self._proposals)
+        self._ceiling = np.where(capacity > 0, limits.QUANTITY * (1 + 1e-6), 0.0)
+        self._recent: deque[Floats] = deque(maxlen=_WINDOW)
+
+    def propose(self, seat: int, move: int, allocation: bytes) -> str | None:
+        """Take a seat's newest allocation, or say what is wrong with it and change nothing."""
+        if len(allocation) != self._ceiling.nbytes or not 0 < move < 1 << 32:
+            return "malformed"
+        values = np.frombuffer(allocation)
+        if move < self.moves[seat]:
+            return "stale"
+        if not copy_if_bounded(values, self._ceiling, self._rows[seat]):
+            if not np.isfinite(values).all():
+                return "non-finite"
+            return "negative" if (values < 0).any() else "infeasible"
+        if not self.moves[seat]:
+            self.joined, self.gaps[seat] = True, 1.0  # the most that a gap term can be
+        self.moves[seat] = move
+        return None
+
+    def release(self, seat: int) -> None:
+        """Take a seat's load away at the next commit."""
+        self.released |= self.held[seat] > 0
+        self._proposals[seat] = 0.0
+        self.moves[seat], self.gaps[seat] = 0, 0.0
+
+    def commit(self) -> None:
+        """Hold the proposals, and work out their congestion."""
+        self.allocation[...] = self._proposals
+        self.held = self.moves.copy()
+        self.released = self.joined = False
+        self.congestion = congestion_of(self.allocation, self.capacity)
+        self._recent.append(self.congestion)
+
+    def oscillating(self) -> bool:
+        """Whether load lately went to and fro, getting nowhere and not calming down."""
+        load = np.array(self._recent) * self.capacity
+        steps = np.abs(np.diff(load, axis=0)).sum(axis=1)
+        half = len(steps) // 2
+        if half < 2:
+            return False
+        early, late = steps[:half].mean(), steps[-half:].mean()
+        wandered = steps.sum() > 3 * np.abs(load[-1] - load[0]).sum()
+        return bool(wandered and late > 0.75 * early and late > 1e-6 * load[-1].sum())

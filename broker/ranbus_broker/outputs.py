@@ -1,0 +1,77 @@
+"""What the broker's logic asks of whatever drives it: send this, record that."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ranbus.model.arrays import Floats
+from ranbus.wire.messages import Message
+
+
+class Send(NamedTuple):
+    """Send a message to one peer, or with no `route` publish it to all."""
+
+    message: Message
+    route: bytes | None = None
+
+
+class RoundRecord(NamedTuple):
+    """A finished round. Unless `exact`, the gap is the largest of the MVNOs' latest reports."""
+
+    slot: int
+    round: int
+    gap: float
+    exact: bool
+    duration_s: float
+    staleness: int
+    congestion: Floats
+    replies: list[float]  # seat, reply time, compute time; then the next answer's
+
+
+class SlotRecord(NamedTuple):
+    """A finished slot. `counted` marks the seats whose load is in `allocation`."""
+
+    slot: int
+    capacity: Floats
+    price: Floats
+    resources: Floats
+    allocation: Floats
+    congestion: Floats
+    counted: list[bool]
+    gap: float
+    rounds: int
+    duration_s: float
+    oscillating: bool
+    profit: float
+    mean_price_paid: float | None
+    dropped: dict[str, int]
+
+
+class Event(NamedTuple):
+    """Something happened to an MVNO: joined, returned, left, failed, evicted or slow."""
+
+    kind: str
+    mvno: str
+    slot: int
+    round: int
+    detail: str = ""
+
+
+class Dropped(NamedTuple):
+    """How many messages were dropped for one reason so far in the slot. At most one a second."""
+
+    reason: str
+    total: int
+
+
+@dataclass(slots=True)
+class Traffic:
+    """Running totals that a driver keeps of the broker's messages. A broadcast counts once."""
+
+    messages_in: int = 0
+    bytes_in: int = 0
+    messages_out: int = 0
+    bytes_out: int = 0
+
+
+Record = RoundRecord | SlotRecord | Event | Dropped
+Output = Send | Record

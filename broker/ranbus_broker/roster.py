@@ -1,0 +1,61 @@
+"""Who is in the run. A seat is *absent* until its agent says hello, then *present*, and *gone*
+once the agent leaves or is evicted. A gone agent that speaks again is present again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ranbus.wire.messages import OPENING
+
+
+@dataclass(slots=True)
+class Seat:
+    """One MVNO's place. `session` names the agent that holds it."""
+
+    index: int
+    name: str
+    session: str = ""
+    present: bool = False
+    known: bool = False  # was present at some time
+    stuck: bool = False  # alive but not answering, so heartbeats alone do not bring it back
+    heard_at: float = 0.0
+    answered: int = OPENING - 1  # the newest round of this slot that it answered
+
+    @property
+    def state(self) -> str:
+        """absent, present or gone."""
+        return "present" if self.present else "gone" if self.known else "absent"
+
+
+class Roster:
+    """The seats, in the fixed order in which loads are summed."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.seats = [Seat(index, name) for index, name in enumerate(names)]
+        self.by_name = {seat.name: seat for seat in self.seats}
+        self.present: set[int] = set()
+
+    def __iter__(self) -> Iterator[Seat]:
+        return (self.seats[index] for index in sorted(self.present))
+
+    def admit(self, seat: Seat) -> None:
+        """Count a seat in."""
+        seat.present, seat.known, seat.stuck = True, True, False
+        self.present.add(seat.index)
+
+    def release(self, seat: Seat) -> None:
+        """Count a seat out."""
+        seat.present = False
+        self.present.discard(seat.index)
+
+    def missing(self) -> list[str]:
+        """The names of those not present."""
+        return [seat.name for seat in self.seats if not seat.present]
+
+    def silent_since(self, moment: float) -> list[Seat]:
+        """Present seats not heard from since `moment`."""
+        return [seat for seat in self if seat.heard_at < moment]
+
+    def forgive(self, pause_s: float) -> None:
+        """Do not hold the broker's own pause against anyone."""
+        for seat in self:
+            seat.heard_at += pause_s

@@ -1,0 +1,182 @@
+"""One slot, round by round. No I/O: time is passed in, and outputs are appended to a list.
+
+1. The slot opens with `Open`, which every present seat answers with a first allocation.
+2. A round broadcasts the congestion of the held allocations and collects answers. A *barrier*
+   round waits for every present seat. Others end on time, unless a seat is too far behind.
+3. Whatever is overdue is published again, naming the seats that it is for.
+4. The slot can end only on a barrier round in which nobody was released. Its gap is then exactly
+   that of the held allocations, and the proposals that came with the answers are let go.
+"""
+
+import math
+import struct
+
+from ranbus.model.arrays import Floats
+from ranbus.wire.messages import OPENING, Open, Round, Update
+from ranbus_broker.ledger import Ledger
+from ranbus_broker.outputs import Output, RoundRecord, Send
+from ranbus_broker.roster import Roster, Seat
+from ranbus_broker.rules import Offer, Rules
+from ranbus_broker.schedules import SCHEDULES
+
+_LEAST_PATIENCE_S = 0.005
+
+
+class Rounds:
+    """The state of the slot being played. `gap` is the last finished round's."""
+
+    def __init__(
+        self,
+        rules: Rules,
+        roster: Roster,
+        out: list[Output],
+        slot: int,
+        offer: Offer,
+        last_congestion: Floats,
+        round_trip_s: float,
+        now: float,
+    ) -> None:
+        self._rules, self._roster, self._out = rules, roster, out
+        self.slot, self.offer = slot, offer
+        self.ledger = Ledger(len(rules.mvnos), offer.capacity)
+        self._schedule = SCHEDULES[rules.schedule](offer.capacity, last_congestion)
+        self._pack_held = struct.Struct(f"<{len(rules.mvnos)}I").pack
+        self._lag = 0 if rules.mode == "barrier" else rules.max_staleness
+        self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
+        self._sent_at = [now] * (self._lag + 1)  # of the last rounds, as a ring
+        self._replies: list[float] = []
+        self._slowest_s = 0.0
+        self.round_trip_s = round_trip_s
+        self.round, self.gap, self.finished = OPENING, 1.0, False
+        self.opened_at = now
+        for seat in roster.seats:
+            seat.answered = OPENING - 1
+        self.opening = Open(
+            rules.run, slot, offer.capacity.tobytes(), offer.price.tobytes(), self._schedule.quote, []
+        )
+        self._broadcast(self.opening, now, barrier=True)
+
+    def take(self, seat: Seat, update: Update, now: float) -> str | None:
+        """Accept a present seat's update, or say why it is dropped."""
+        _, _, _, slot, answers, move, allocation, gap, compute_s, repeat = update
+        if slot != self.slot or not self.round - self._lag <= answers <= self.round:
+            return "stale"
+        if answers <= seat.answered:
+            return "duplicate" if answers == seat.answered else "stale"
+        if not (0.0 <= gap <= 1.0 and 0.0 <= compute_s < 1e9):
+            return "malformed" if math.isfinite(gap + compute_s) else "non-finite"
+        ledger, index = self.ledger, seat.index
+        if ledger.held[index]:
+            if fault := ledger.propose(index, move, allocation):
+                return fault
+            ledger.gaps[index] = gap
+        elif not self._closed_to_newcomers() and (fault := ledger.propose(index, move, allocation)):
+            return fault
+        seat.answered = answers
+        reply_s = now - self._sent_at[answers % (self._lag + 1)]
+        self._replies += (index, reply_s, compute_s)
+        if reply_s > self._slowest_s and not repeat:
+            self._slowest_s = reply_s
+        if answers == self.round:
+            self.waiting.discard(index)
+        if not self.waiting or now >= self._due_at:
+            self.proceed(now)
+        return None
+
+    def admit(self, seat: Seat) -> None:
+        """Expect a newly present seat to answer from the next round on."""
+        seat.answered = max(seat.answered, self.round - 1)
+
+    def release(self, seat: Seat) -> None:
+        """Stop waiting for a seat, and take its load away."""
+        self.waiting.discard(seat.index)
+        self.ledger.release(seat.index)
+
+    def holding_up(self) -> list[Seat]:
+        """The seats without which this round cannot end."""
+        oldest = self.round if self._barrier else self.round - self._lag
+        seats = self._roster.seats
+        return [seats[index] for index in sorted(self.waiting) if seats[index].answered < oldest]
+
+    def proceed(self, now: float) -> None:
+        """End the round if it can end, and repeat its broadcast if that is overdue."""
+        if self.finished:
+            return
+        early = not self.waiting and (self._barrier or self._rules.mode == "deadline")
+        if self._roster.present and (early or (now >= self._due_at and not self.holding_up())):
+            self._end_round(now)
+        elif now >= self._repeat_at:
+            # With nobody left, ask everyone: an agent that was only cut off will answer.
+            seats = sorted(self.waiting) or list(range(len(self._rules.mvnos)))
+            self._out.append(Send(self._message._replace(waiting=seats)))
+            self._patience_s = min(1.25 * self._patience_s, self._rules.heartbeat_s)
+            self.wake_at = self._repeat_at = now + self._patience_s
+            if now < self._due_at:
+                self.wake_at = min(self.wake_at, self._due_at)
+        elif now >= self._due_at:
+            self.wake_at = self._repeat_at
+
+    def _closed_to_newcomers(self) -> bool:
+        """Past the last round, seats that come and go must not keep the slot open for ever."""
+        return self.round >= self._rules.rounds_per_slot - 1 and any(self.ledger.moves)
+
+    def _broadcast(self, message: Open | Round, now: float, *, barrier: bool) -> None:
+        self._out.append(Send(message))
+        self._message, self._barrier = message, barrier
+        self.waiting = set(self._roster.present)
+        self.started_at = self._sent_at[self.round % (self._lag + 1)] = now
+        self._patience_s = min(2 * self.round_trip_s + _LEAST_PATIENCE_S, self._rules.heartbeat_s)
+        self._due_at = math.inf if barrier else now + self._pace_s
+        self._repeat_at = now + self._patience_s + (0.0 if barrier else self._pace_s)
+        self.wake_at = min(self._due_at, self._repeat_at)
+
+    def _end_round(self, now: float) -> None:
+        rules, ledger = self._rules, self.ledger
+        if self._slowest_s:
+            self.round_trip_s = max(self._slowest_s, 0.8 * self.round_trip_s)
+            self._slowest_s = 0.0
+        reshuffled = self.round != OPENING and (ledger.joined or ledger.released)
+        record, near = None, False
+        if self.round != OPENING:
+            record = self._record(now)
+            near = rules.stop_at_gap is not None and max(ledger.gaps) <= rules.stop_at_gap
+            complete = len(self._roster.present) + ledger.held.count(0) == len(ledger.held)
+            last = self.round >= rules.rounds_per_slot - 1
+            self.finished = record.exact and any(ledger.held) and (last or (near and complete))
+        if not self.finished:
+            ledger.commit()
+            self._schedule.advance(ledger, reshuffled=reshuffled)
+            self.round += 1
+            message = Round(
+                rules.run,
+                self.slot,
+                self.round,
+                ledger.congestion.tobytes(),
+                self._schedule.quote,
+                self._pack_held(*ledger.held),
+                self._schedule.turn,
+                [],
+            )
+            barrier = rules.mode == "barrier" or near or self.round >= rules.rounds_per_slot - 1
+            self._broadcast(message, now, barrier=barrier)
+        if record:  # after the broadcast, so that recording overlaps the agents' work
+            self._out.append(record)
+
+    def _record(self, now: float) -> RoundRecord:
+        ledger, seats = self.ledger, self._roster.seats
+        gaps = ledger.gaps
+        if ledger.joined:
+            gaps = [gap if held else 0.0 for gap, held in zip(gaps, ledger.held, strict=True)]
+        self.gap = max(gaps)
+        staleness = max((self.round - seats[index].answered for index in self.waiting), default=0)
+        replies, self._replies = self._replies, []
+        return RoundRecord(
+            self.slot,
+            self.round,
+            self.gap,
+            self._barrier and not ledger.released,
+            now - self.started_at,
+            staleness,
+            ledger.congestion,
+            replies,
+        )

@@ -1,0 +1,120 @@
+"""Driving a `Broker` with real sockets and the real clock."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from time import perf_counter
+
+import numpy as np
+import zmq
+
+from ranbus.wire import sockets
+from ranbus.wire.codec import MalformedError, VersionError, decode, encode
+from ranbus.wire.listener import Listener
+from ranbus.wire.messages import VERSION, Refuse, Watch
+from ranbus.wire.sockets import MORE, send
+from ranbus_broker.broker import Broker
+from ranbus_broker.ledger import Ledger
+from ranbus_broker.outputs import Output, Record, Send, Traffic
+from ranbus_broker.schedules import SCHEDULES
+
+_SUPERVISE_S = 0.05
+_STATUS_S = 0.02  # between answers to observers, however many ask
+
+
+def warm_up(schedule: str) -> None:
+    """Load the broker's kernels now, so that the first round does not pay for it."""
+    ledger = Ledger(1, np.ones(1))
+    ledger.propose(0, 1, np.ones(1).tobytes())
+    ledger.commit()
+    SCHEDULES[schedule](ledger.capacity, ledger.congestion).advance(ledger, reshuffled=False)
+
+
+class Server:
+    """Carries messages between a listener and a broker, and passes records to `record`."""
+
+    def __init__(
+        self, broker: Broker, listener: Listener, traffic: Traffic, record: Callable[[Record], None]
+    ) -> None:
+        self._broker, self._listener = broker, listener
+        self._traffic, self._record = traffic, record
+        self._timeout = sockets.Timeout(listener.router)
+        self._status_at = 0.0
+
+    def serve(self, supervise: Callable[[float], list[Output]] | None = None) -> None:
+        """Run to the end. `supervise` is called now and then, and may act on the broker.
+
+        If anything is raised, Ctrl-C included, the agents are told before it goes on up.
+        """
+        try:
+            self._loop(supervise)
+        except BaseException as error:
+            reason = "interrupted" if isinstance(error, KeyboardInterrupt) else "the broker failed"
+            self._record = lambda _: None
+            with suppress(zmq.ZMQError):
+                self._perform(self._broker.abort(reason, perf_counter()))
+                self._loop(None)
+            raise
+
+    def _loop(self, supervise: Callable[[float], list[Output]] | None) -> None:
+        broker, receive, limit = self._broker, self._listener.router.recv, self._timeout.limit
+        supervise_at = 0.0
+        while broker.phase != "done":
+            now = perf_counter()
+            if now >= broker.wake_at:
+                self._perform(broker.tick(now))
+                if broker.phase == "done":
+                    break
+            if supervise and now >= supervise_at:
+                supervise_at = now + _SUPERVISE_S
+                self._perform(supervise(now))
+            limit(broker.wake_at - now)
+            try:
+                route = receive()
+            except zmq.Again:
+                continue
+            if outputs := self._handle(route, receive(0, False)):
+                self._perform(outputs)
+
+    def _handle(self, route: bytes, frame: zmq.Frame) -> list[Output]:
+        broker, listener, now = self._broker, self._listener, perf_counter()
+        if frame.more:
+            while frame.more:
+                frame = listener.router.recv(copy=False)
+            return broker.reject("malformed", now)
+        data = frame.bytes
+        self._traffic.messages_in += 1
+        self._traffic.bytes_in += len(data)
+        if len(data) > listener.largest:
+            return broker.reject("oversized", now)
+        try:
+            message = decode(data)
+        except VersionError as error:
+            reason = f"the broker speaks protocol version {VERSION}, the agent {error.theirs}"
+            return [Send(Refuse("", "", reason, False), route), *broker.reject("version", now)]
+        except MalformedError:
+            return broker.reject("malformed", now)
+        if type(message) is Watch:
+            if now < self._status_at:
+                return []
+            self._status_at = now + _STATUS_S
+        owner = None
+        if listener.keyring:
+            # A peer picks its own route, but the handshake vouches for the key in User-Id.
+            key = listener.keyring.admitted[str(frame.get("User-Id"))]
+            owner = key.name if key.role == "mvno" else ""
+        return broker.receive(message, route, now, owner)
+
+    def _perform(self, outputs: list[Output]) -> None:
+        router, feed = self._listener.router, self._listener.feed
+        for output in outputs:
+            if not isinstance(output, Send):
+                self._record(output)
+                continue
+            data = encode(output.message)
+            if output.route is None:
+                send(feed, data)
+            else:  # a ROUTER drops what it cannot deliver, and never blocks
+                send(router, output.route, MORE)
+                send(router, data)
+            self._traffic.messages_out += 1
+            self._traffic.bytes_out += len(data)

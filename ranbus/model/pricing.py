@@ -1,0 +1,116 @@
+"""How the infrastructure owner sets prices from slot to slot, and what it earns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ranbus import limits
+from ranbus.errors import RunError
+from ranbus.model.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Market:
+    """What the owner knows before a slot. Vectors have one entry for each RRH.
+
+    Attributes:
+        slot: the slot about to start, from 0.
+        capacity: its ``N_r``; 0 where an RRH is unavailable.
+        list_price: the scenario's own prices for it.
+        unit_cost: what serving one user costs the owner.
+        last_price: the prices of the slot before, or None in slot 0.
+        last_load: the users ``n_r`` (26) that each RRH served then, or None in slot 0.
+    """
+
+    slot: int
+    capacity: Floats
+    list_price: Floats
+    unit_cost: float
+    last_price: Floats | None
+    last_load: Floats | None
+
+
+class Pricing:
+    """Subclass this and write `prices`. As it stands, it charges the scenario's own prices."""
+
+    def prices(self, market: Market) -> ArrayLike:
+        """A price for each RRH, or one for all. Called once a slot, in order."""
+        return market.list_price
+
+
+@dataclass
+class Uniform(Pricing):
+    """Every RRH costs `mean_price`, by default the mean of the list prices."""
+
+    mean_price: float | None = None
+
+    def prices(self, market: Market) -> Floats:
+        level = market.list_price.mean() if self.mean_price is None else self.mean_price
+        return np.full(len(market.capacity), level)
+
+
+@dataclass
+class Weighted(Uniform):
+    """The largest RRH costs `mean_price`, and the others less in proportion to capacity."""
+
+    def prices(self, market: Market) -> Floats:
+        return super().prices(market) * market.capacity / (float(market.capacity.max()) or 1.0)
+
+
+@dataclass
+class Adaptive(Uniform):
+    """(28): from uniform prices, each follows the change in its RRH's load, down to the unit cost.
+
+    `initial_load` is ``n(0)``, the load before the first slot; ``"first"`` takes that slot's own.
+    """
+
+    step: float = 0.01
+    initial_load: float | Literal["first"] = 0.0
+
+    def __post_init__(self) -> None:
+        self._load_before: Floats | float | None = (
+            None if self.initial_load == "first" else self.initial_load
+        )
+
+    def prices(self, market: Market) -> Floats:
+        if market.last_price is None or market.last_load is None:
+            return np.maximum(super().prices(market), market.unit_cost)
+        before = market.last_load if self._load_before is None else self._load_before
+        self._load_before = market.last_load
+        moved = market.last_price + self.step * (market.last_load - before)
+        return np.maximum(moved, market.unit_cost)
+
+
+class PriceSetter:
+    """Runs a policy through the slots, and checks what it returns."""
+
+    def __init__(self, policy: Pricing, unit_cost: float = 0.0) -> None:
+        self._policy = policy
+        self._unit_cost = unit_cost
+        self._price: Floats | None = None
+        self._load: Floats | None = None
+
+    def open(self, slot: int, capacity: Floats, list_price: Floats) -> Floats:
+        """The prices of the next slot."""
+        market = Market(
+            slot, capacity.copy(), list_price.copy(), self._unit_cost, self._price, self._load
+        )
+        try:
+            price = np.full(len(capacity), self._policy.prices(market), dtype=np.float64)
+        except Exception as error:  # the policy may be the user's, and raise anything
+            raise RunError(
+                f"slot {slot}: the pricing policy failed: {type(error).__name__}: {error}"
+            ) from error
+        if not ((price >= 0) & (price <= limits.QUANTITY)).all():
+            raise RunError(f"slot {slot}: the pricing policy gave a negative or non-finite price")
+        self._price = price.copy()
+        return price
+
+    def close(self, load: Floats) -> tuple[float, float | None]:
+        """Note how the slot ended. Returns the profit (27), and the mean price that a user paid."""
+        assert self._price is not None
+        self._load = load
+        revenue, users = float((self._price * load).sum()), float(load.sum())
+        return revenue - self._unit_cost * users, revenue / users if users else None

@@ -1,0 +1,48 @@
+"""Where a broker listens. Agents push to the address itself, and hear broadcasts on its feed."""
+
+import ipaddress
+import re
+from dataclasses import dataclass
+
+from ranbus.errors import InputError
+from ranbus.text import quoted
+
+DEFAULT = "tcp://127.0.0.1:5790"
+LONGEST_PATH = 95  # a Unix socket's path ends near 100 bytes, and the feed's is 5 longer
+
+
+@dataclass(frozen=True)
+class Address:
+    """``tcp://host:port``, or ``ipc://path`` when `port` is None."""
+
+    place: str
+    port: int | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        """Read an address; ``tcp://`` may be left out."""
+        if text.startswith("ipc://") and text[6:] and text[6] not in "@*":
+            if len(text[6:].encode()) > LONGEST_PATH:
+                raise InputError(f"{text}: an ipc path can have {LONGEST_PATH} bytes at most")
+            return cls(text[6:])
+        found = re.fullmatch(r"(?:tcp://)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+|\*):(\d{1,5}|\*)", text)
+        if not found or (port := int(found[2].replace("*", "0"))) > 65534:
+            raise InputError(
+                f"{quoted(text)} is not an address; write tcp://HOST:PORT or ipc://PATH"
+            )
+        return cls("127.0.0.1" if found[1] == "localhost" else found[1], port)
+
+    def __str__(self) -> str:
+        return f"ipc://{self.place}" if self.port is None else f"tcp://{self.place}:{self.port}"
+
+    @property
+    def is_local(self) -> bool:
+        """Whether only this machine can reach it."""
+        try:
+            return self.port is None or ipaddress.ip_address(self.place.strip("[]")).is_loopback
+        except ValueError:
+            return False
+
+    def feed(self, port: int) -> "Address":
+        """The broadcast socket beside this one. A broker can name its port, never another host."""
+        return Address(f"{self.place}.feed") if self.port is None else Address(self.place, port)

@@ -1,0 +1,71 @@
+"""A client's sockets: an agent's, or an observer's."""
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from ranbus.errors import InputError, RunError
+from ranbus.wire.address import Address
+from ranbus.wire.codec import size_limit
+from ranbus.wire.keys import Credentials
+from ranbus.wire.sockets import Context, Socket, new_socket
+
+_FAILURES = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
+
+
+class Dialer:
+    """Opens sockets to one broker, and closes them all at the end of a ``with`` block."""
+
+    def __init__(self, address: Address, credentials: Credentials | None, mvnos: int = 1) -> None:
+        if address.port == 0 or address.place == "*":
+            raise InputError(f"cannot connect to {address}: name the broker's host and port")
+        self.address = address
+        self._credentials = credentials
+        self._queue = 1000 + 4 * mvnos
+        self._context: Context = zmq.Context()
+        self.direct = self.socket(zmq.DEALER)
+        self._monitor: Socket | None = self.direct.get_monitor_socket(_FAILURES)
+        self._failures = 0
+        self.direct.connect(str(address))
+
+    def __enter__(self) -> "Dialer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.admitted()
+        self._context.destroy()
+
+    def socket(self, kind: int) -> Socket:
+        """A socket with the right keys, not yet connected."""
+        socket = new_socket(self._context, kind, self.address, self._queue, size_limit())
+        if self._credentials:
+            socket.curve_serverkey = self._credentials.broker.public.encode()
+            socket.curve_publickey = self._credentials.own.public.encode()
+            socket.curve_secretkey = self._credentials.own.secret.encode()
+        return socket
+
+    def admitted(self) -> None:
+        """Stop watching handshakes: a monitor that nobody reads would stall the connection."""
+        if self._monitor:
+            self.direct.disable_monitor()
+            self._monitor.close(0)
+            self._monitor = None
+
+    def check_handshake(self) -> None:
+        """Raise if the broker turned the connection down, which would otherwise look like silence."""
+        while self._monitor and self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+                raise RunError(f"the broker at {self.address} does not know this key")
+            # With no detail it may be a broker that just went away; ZeroMQ then tries again.
+            self._failures += 1 if event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL else 5
+            if self._failures >= 5:
+                cause = (
+                    "it has another broker key, or uses none"
+                    if self._credentials
+                    else "it needs a key (--key), or is no ranbus broker"
+                )
+                raise RunError(f"the handshake with {self.address} failed: {cause}")

@@ -1,0 +1,110 @@
+"""CURVE keys on disk. A key has one owner: the broker, one MVNO, or an observer."""
+
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import zmq
+from zmq.utils import z85
+
+from ranbus.errors import InputError
+from ranbus.text import file_stem
+
+FORMAT = 1
+_ROLES = ("broker", "mvno", "observer")
+
+
+@dataclass(frozen=True)
+class Key:
+    """A public key, and its secret half if this is the owner's file."""
+
+    role: str
+    name: str
+    public: str
+    secret: str = field(default="", repr=False)
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """What an agent or observer needs to connect."""
+
+    own: Key
+    broker: Key
+
+    @classmethod
+    def read(cls, secret: Path, broker_public: Path | None = None) -> "Credentials":
+        """Read a secret key, and the broker's public one: by default ``broker.public`` beside it."""
+        own = read_key(secret, secret=True)
+        path = broker_public or secret.with_name("broker.public")
+        broker = read_key(path)
+        if broker.role != "broker":
+            raise InputError(f"{path}: this is the key of {broker.name!r}, not of a broker")
+        return cls(own, broker)
+
+
+@dataclass(frozen=True)
+class Keyring:
+    """What a broker needs: its own secret key, and the public keys that it admits."""
+
+    own: Key
+    admitted: dict[str, Key]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Keyring":
+        """Read ``broker.secret`` and every ``*.public`` in a folder."""
+        own = read_key(folder / "broker.secret", secret=True)
+        admitted: dict[str, Key] = {}
+        for path in sorted(folder.glob("*.public")):
+            key = read_key(path)
+            if admitted.get(key.public, key) != key:
+                other = admitted[key.public].name
+                raise InputError(f"{path}: {other!r} has the same key; each needs its own")
+            if key.role != "broker":
+                admitted[key.public] = Key(key.role, key.name, key.public)
+        return cls(own, admitted)
+
+
+def secret_path(folder: Path, role: str, name: str) -> Path:
+    """Where `create_key` puts a secret key. The public one ends in ``.public``."""
+    return folder / ("broker.secret" if role == "broker" else f"{role}-{file_stem(name)}.secret")
+
+
+def create_key(folder: Path, role: str, name: str) -> Path:
+    """Write a new pair, never over an old one, and return the secret key's path."""
+    public, secret = (half.decode() for half in zmq.curve_keypair())
+    path = secret_path(folder, role, name)
+    shared = {"format": FORMAT, "role": role, "name": name, "public": public}
+    files = [(path, {**shared, "secret": secret}, 0o600), (path.with_suffix(".public"), shared, 0o644)]
+    for target, _, _ in files:
+        if target.exists():
+            raise InputError(f"{target} exists; delete both halves to replace that key")
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    for target, content, mode in files:
+        descriptor = os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+            print(json.dumps(content, indent=2), file=file)
+    return path
+
+
+def read_key(path: Path, *, secret: bool = False) -> Key:
+    """Read one key file; with `secret`, it must hold the secret half."""
+    try:
+        with path.open("rb") as file:
+            content = json.loads(file.read(1 << 16))
+        if content["format"] > FORMAT:
+            raise InputError(f"{path}: key format {content['format']} needs a newer ranbus")
+        key = Key(content["role"], content["name"], content["public"], content.get("secret", ""))
+        halves = [key.public, key.secret] if key.secret else [key.public]
+        sound = all(len(z85.decode(half)) == 32 for half in halves)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read this key: {error.strerror}") from None
+    except InputError:
+        raise
+    except Exception:  # json and z85 raise many kinds, and the cause could quote the secret
+        sound = False
+    if not sound or key.role not in _ROLES or not isinstance(key.name, str):
+        raise InputError(f"{path}: not a key file made by `ranbus keys`")
+    if secret and not key.secret:
+        raise InputError(f"{path}: this is a public key; give the .secret file")
+    return key

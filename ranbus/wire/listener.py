@@ -1,0 +1,135 @@
+"""The broker's two sockets, bound safely."""
+
+import os
+import socket as unix
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import zmq
+
+from ranbus.errors import InputError
+from ranbus.wire.address import LONGEST_PATH, Address
+from ranbus.wire.codec import size_limit
+from ranbus.wire.keys import Keyring
+from ranbus.wire.sockets import Context, Socket, new_socket
+
+
+@dataclass(frozen=True)
+class Listener:
+    """A ROUTER for agents' messages and a PUB for broadcasts, both bound."""
+
+    address: Address
+    feed_port: int
+    router: Socket
+    feed: Socket
+    keyring: Keyring | None
+    largest: int
+
+
+@contextmanager
+def listen(
+    address: Address | None,
+    mvnos: int,
+    rrhs: int,
+    keyring: Keyring | None = None,
+    *,
+    insecure: bool = False,
+) -> Iterator[Listener]:
+    """Bind at `address`, or with None at a private one. Port 0 takes any free port."""
+    check_exposure(address, keyring, insecure=insecure)
+    _allow_files(3 * mvnos + 100)
+    largest = size_limit(rrhs, mvnos=0)
+    with ExitStack() as stack:
+        address = address or _private_address(stack)
+        context: Context = zmq.Context()
+        stack.callback(context.term)
+        if keyring:
+            _start_gatekeeper(stack, context, keyring)
+        # Frames up to four times the limit arrive, to be counted; past that ZeroMQ hangs up.
+        router, feed = (
+            stack.enter_context(new_socket(context, kind, address, 1000 + 4 * mvnos, 4 * largest))
+            for kind in (zmq.ROUTER, zmq.PUB)
+        )
+        feed.sndhwm = 100  # old broadcasts are of no use to a stalled agent
+        for socket in router, feed:
+            socket.backlog = max(100, mvnos)
+            if keyring:
+                socket.curve_secretkey = keyring.own.secret.encode()
+                socket.curve_server = True
+        bound = _bind(stack, router, address)
+        feed_at = _bind(stack, feed, address.feed(address.port + 1 if address.port else 0))
+        yield Listener(bound, feed_at.port or 0, router, feed, keyring, largest)
+
+
+def check_exposure(address: Address | None, keyring: Keyring | None, *, insecure: bool) -> None:
+    """Refuse to face a network without keys, unless told to."""
+    if address and not (address.is_local or keyring or insecure):
+        raise InputError(
+            f"{address} can be reached from other hosts: give --keys DIR (see `ranbus keys`), "
+            "or --insecure to let anyone there listen and join"
+        )
+
+
+def _private_address(stack: ExitStack) -> Address:
+    if zmq.has("ipc") and sys.platform != "win32":
+        with suppress(OSError):
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="ranbus-"))
+            if len(os.fsencode(folder)) + 4 <= LONGEST_PATH:
+                return Address(f"{folder}/bus")
+    return Address("127.0.0.1", 0)
+
+
+def _bind(stack: ExitStack, socket: Socket, address: Address) -> Address:
+    if address.port is None:
+        _check_free(Path(address.place))
+    try:
+        socket.bind(str(address))
+    except zmq.ZMQError as error:
+        raise InputError(f"cannot listen on {address}: {os.strerror(error.errno or 0)}") from None
+    if address.port is None:
+        Path(address.place).chmod(0o600)
+        stack.callback(Path(address.place).unlink, missing_ok=True)
+        return address
+    return Address(address.place, int(socket.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2]))
+
+
+def _check_free(path: Path) -> None:
+    """ZeroMQ would delete whatever is at an ipc path, even another broker's socket."""
+    if not path.exists():
+        return
+    if not path.is_socket():
+        raise InputError(f"cannot listen on ipc://{path}: a file is in the way")
+    with unix.socket(unix.AF_UNIX) as probe:
+        if probe.connect_ex(str(path)) == 0:
+            raise InputError(f"cannot listen on ipc://{path}: Address already in use")
+
+
+def _allow_files(needed: int) -> None:
+    """A listener that runs out of file descriptors aborts the process, so check first."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < needed:
+        if 0 <= hard < needed:
+            raise InputError(f"this run needs {needed} open files, but `ulimit -n` allows {hard}")
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+
+
+def _start_gatekeeper(stack: ExitStack, context: Context, keyring: Keyring) -> None:
+    """Admit only known keys. Without a handler, CURVE would let any key in."""
+    from zmq.auth.thread import ThreadAuthenticator
+
+    class Known:
+        def callback(self, _domain: str, key: bytes) -> bool:
+            return key.decode() in keyring.admitted
+
+    gatekeeper = ThreadAuthenticator(context)
+    gatekeeper.configure_curve_callback(credentials_provider=Known())
+    gatekeeper.start()
+    stack.callback(gatekeeper.stop)

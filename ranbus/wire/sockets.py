@@ -1,0 +1,46 @@
+"""Socket habits that the broker and its clients share."""
+
+import math
+
+import zmq
+
+from ranbus.wire.address import Address
+
+Socket = zmq.Socket[bytes]
+Context = zmq.Context[Socket]
+
+LINGER_MS = 300  # long enough for a last message to leave, short enough never to hang an exit
+DONTWAIT = int(zmq.DONTWAIT)  # as plain integers: enum arithmetic is slow in a loop
+MORE = int(zmq.SNDMORE)
+
+# pyzmq's public send() checks keyword arguments in Python before it calls this.
+send = zmq.backend.Socket.send
+
+
+def new_socket(context: Context, kind: int, address: Address, queue: int, largest: int) -> Socket:
+    """A socket that queues `queue` messages a peer, and hangs up on a frame past `largest` bytes."""
+    socket = context.socket(kind)
+    socket.linger = LINGER_MS
+    socket.hwm = queue
+    socket.maxmsgsize = largest
+    socket.ipv6 = address.place.startswith("[")
+    return socket
+
+
+class Timeout:
+    """Keeps a socket's receive time-out within a wait, as a blocking receive beats a poll.
+
+    Waits are rounded down to a power of two, so the option seldom needs to be set.
+    """
+
+    def __init__(self, socket: Socket) -> None:
+        self._socket = socket
+        self._low_s = self._high_s = 0.0
+
+    def limit(self, wait_s: float) -> None:
+        """Let the next receive block for at most `wait_s`, or for 1 ms if that is less."""
+        if not self._low_s <= wait_s < self._high_s:
+            ms = 1 << int(math.log2(min(max(wait_s * 1e3, 1.0), 128.0)))
+            self._socket.rcvtimeo = ms
+            self._low_s = ms / 1e3 if ms > 1 else -math.inf
+            self._high_s = 4 * ms / 1e3 if ms < 128 else math.inf
