@@ -1,0 +1,118 @@
+"""What a scenario's keys must satisfy together."""
+
+from collections.abc import Sequence
+
+from ranbus import limits
+from ranbus.scenario.document import Mistake, Place
+from ranbus.scenario.schema import Event, PointFile, Scenario, Sites
+from ranbus.text import suggestion
+
+# For each kind of event: the keys that it needs, and the others that it takes.
+_EVENT_KEYS = {
+    "rrh-fails": (["rrh"], ["slots"]),
+    "rrh-returns": (["rrh"], []),
+    "mvno-enters": (["mvno"], []),
+    "mvno-leaves": (["mvno"], ["slots"]),
+    "flash-crowd": (["factor"], ["mvno", "rrh", "radius_m", "slots"]),
+    "price": ([], ["rrh", "price", "factor", "slots"]),
+}
+
+
+def check(scenario: Scenario) -> None:
+    """Raise the first `Mistake` that can be seen without reading other files."""
+    _check_members(scenario)
+    _check_rrhs(scenario)
+    if scenario.sites:
+        check_sites(scenario.sites)
+    positions = scenario.positions
+    _check_columns(positions, "positions")
+    if positions.kind and (positions.kind == "file") != bool(positions.file):
+        raise Mistake(("positions", "kind"), 'kind = "file" and the key `file` go together')
+    for at, event in enumerate(scenario.event):
+        _check_event(scenario, event, ("event", at))
+    network = scenario.network
+    for key, faults in ("partition", network.partition), ("crash", network.crash):
+        for at, fault in enumerate(faults):
+            _check_slot(scenario, fault.slot, ("network", key, at, "slot"))
+
+
+def check_sites(sites: Sites) -> None:
+    """The part of `check` that concerns [sites]."""
+    _check_columns(sites, "sites")
+    if sites.file is None:
+        if sites.count is None:
+            raise Mistake(("sites",), "give a `file`, or a `count` for a synthetic layout")
+        for key in "centre", "radio", "operator", "box":
+            if getattr(sites, key) is not None:
+                raise Mistake(("sites", key), "this selects from a `file`, and there is none")
+    if sites.box and sites.box[0] > sites.box[2]:
+        raise Mistake(("sites", "box"), "write it as [south, west, north, east]")
+    if sites.classes and not sum(sites.classes.values()):
+        raise Mistake(("sites", "classes"), "at least one share must be more than 0")
+
+
+def resolve(references: Sequence[str | int], names: Sequence[str], place: Place) -> list[int]:
+    """The places among `names` that names, or numbers from 0, refer to."""
+    found = []
+    for reference in references:
+        if isinstance(reference, int) and reference >= len(names):
+            raise Mistake(place, f"{reference} is too high: numbers run from 0 to {len(names) - 1}")
+        if isinstance(reference, str) and reference not in names:
+            raise Mistake(place, f"nothing is named {reference!r}; {suggestion(reference, names)}")
+        found.append(reference if isinstance(reference, int) else names.index(reference))
+    return found
+
+
+def _check_members(scenario: Scenario) -> None:
+    names = scenario.mvno_names
+    if not 0 < len(names) <= limits.MVNOS:
+        raise Mistake((), f"give from 1 to {limits.MVNOS:,} MVNOs, as [[mvno]] tables or [mvnos]")
+    for key, listed, taken in (
+        ("rrh", scenario.rrh, set()),
+        ("mvno", scenario.mvno, set(names[len(scenario.mvno) :])),
+    ):
+        for at, member in enumerate(listed):
+            if member.name in taken:
+                raise Mistake((key, at, "name"), f"the name {member.name!r} is repeated")
+            taken.add(member.name)
+    if (scenario.bus.quorum or 0) > len(names):
+        raise Mistake(("bus", "quorum"), f"there are only {len(names)} MVNOs")
+
+
+def _check_rrhs(scenario: Scenario) -> None:
+    if scenario.rrh and scenario.sites:
+        raise Mistake(("sites",), "RRHs come from [[rrh]] tables or from sites, not from both")
+    if not scenario.rrh and not scenario.sites:
+        raise Mistake((), "there are no RRHs; give [[rrh]] tables or [sites]")
+    if scenario.clusters and not scenario.sites:
+        raise Mistake(("clusters",), "only [sites] can be split into clusters")
+    for at, rrh in enumerate(scenario.rrh):
+        if (rrh.x_m is None) != (rrh.y_m is None):
+            raise Mistake(("rrh", at), "give both x_m and y_m")
+        if rrh.capacity is None and rrh.x_m is None:
+            raise Mistake(("rrh", at), "give a `capacity`, or a position as x_m and y_m")
+
+
+def _check_columns(points: PointFile, key: str) -> None:
+    if (points.lat_column is None) != (points.lon_column is None):
+        raise Mistake((key,), "give both lat_column and lon_column")
+
+
+def _check_slot(scenario: Scenario, slot: int, place: Place) -> None:
+    if slot >= scenario.slots:
+        raise Mistake(place, f"{slot} is past the end: slots run from 0 to {scenario.slots - 1}")
+
+
+def _check_event(scenario: Scenario, event: Event, place: Place) -> None:
+    _check_slot(scenario, event.slot, (*place, "slot"))
+    needed, optional = _EVENT_KEYS[event.kind]
+    for key in "rrh", "mvno", "slots", "factor", "price", "radius_m":
+        given = getattr(event, key) is not None
+        if key in needed and not given:
+            raise Mistake(place, f"a {event.kind} event needs `{key}`")
+        if given and key not in needed + optional:
+            raise Mistake((*place, key), f"a {event.kind} event does not take this key")
+    if event.kind == "price" and (event.price is None) == (event.factor is None):
+        raise Mistake(place, "a price event needs either `price` or `factor`")
+    if event.kind == "price" and scenario.pricing.policy in ("uniform", "weighted", "adaptive"):
+        raise Mistake(place, f"the {scenario.pricing.policy} pricing policy would override this")

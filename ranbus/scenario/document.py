@@ -1,0 +1,156 @@
+"""A TOML document: reading it, changing keys in it, and saying where in it something is wrong."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ranbus import limits
+from ranbus.errors import InputError
+from ranbus.scenario.files.source import open_source
+from ranbus.text import printable, quoted, suggestion
+
+Place = tuple[str | int, ...]
+
+_FILE_KEYS = ("file", "trace", "import_path")
+_HEADER = re.compile(r"\s*(\[\[?)\s*([\w.\s-]+?)\s*\]\]?\s*(#.*)?$")
+_KEY = re.compile(r"\s*([\w.\"' -]+?)\s*=")
+
+
+class Mistake(InputError):
+    """Something wrong at a key. `Document.explain` adds the file and the line."""
+
+    def __init__(self, place: Place, cause: str) -> None:
+        super().__init__(f"{spell(place)}: {cause}" if place else cause)
+        self.place, self.cause = place, cause
+
+
+def spell(place: Place) -> str:
+    """A place as in ``mvno[1].users``."""
+    text = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
+    return printable(text.lstrip("."))
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """Split ``KEY=VALUE``. The value is TOML, or else plain text."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not key or not equals:
+        raise InputError(f"--set {quoted(setting)}: write it as KEY=VALUE")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key, text
+
+
+@dataclass(frozen=True)
+class Document:
+    """`data`, with file names made absolute, and what is needed to point into its `text`."""
+
+    label: str
+    data: dict[str, Any]
+    text: str = ""
+    changed: tuple[Place, ...] = ()
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, path: Path, label: str | None = None) -> "Document":
+        """Read a file; names of other files in it count from its folder."""
+        notes: list[str] = []
+        with open_source(path, notes, remedy="save it as UTF-8") as source:
+            text = source.read(limits.SCENARIO_BYTES)
+            source.check_nesting(text)
+            if re.search(rf"^\s*\[*(?:[\w-]+\.){{{limits.NESTING}}}", text, re.MULTILINE):
+                raise source.error(f"nested deeper than the limit of {limits.NESTING} levels")
+            try:
+                data = tomllib.loads(text)
+            except ValueError as error:
+                raise source.error(f"not valid TOML: {error}{_hint(text, str(error))}") from None
+        return cls(label or str(path), anchored(data, path.absolute().parent), text, notes=notes)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Document":
+        """A copy with dotted keys set. In a list of tables, a part is a name or a number from 0."""
+        data, changed = copy.deepcopy(self.data), list(self.changed)
+        for key, value in values.items():
+            parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+            holder: Any = data
+            place: Place = ()
+            for depth, part in enumerate(parts):
+                at = self._index(holder, part, key) if isinstance(holder, list) else part
+                place += (at,)
+                if depth == len(parts) - 1:
+                    holder[at] = anchored({part: value}, Path.cwd())[part]
+                    break
+                if not isinstance(holder, list) and not isinstance(holder.get(at), dict | list):
+                    holder[at] = {}
+                holder = holder[at]
+                if not isinstance(holder, dict | list):
+                    raise InputError(f"{self.label}: cannot set {key}: {spell(place)} is no table")
+            changed.append(place)
+        return replace(self, data=data, changed=tuple(changed))
+
+    def explain(self, mistake: Mistake) -> InputError:
+        """The mistake, with the file and the line, or a word that the key was overridden."""
+        place = mistake.place
+        overridden = any(
+            place[: len(other)] == other or (other[: len(place)] == place and not self._line(place))
+            for other in self.changed
+        )
+        line = None if overridden else self._line(place) or self._nearest_line(place)
+        where = " (as overridden)" if overridden and place else f", line {line}" if line else ""
+        return InputError(f"{self.label}{where}: {mistake}")
+
+    def _index(self, items: list[Any], part: str, key: str) -> int:
+        names = [str(item.get("name")) for item in items if isinstance(item, dict)]
+        if part in names:
+            return names.index(part)
+        if part.isdecimal() and int(part) < len(items):
+            return int(part)
+        choices = [name for name in names if name != "None"] or map(str, range(len(items)))
+        raise InputError(f"{self.label}: cannot set {key}: {suggestion(part, choices)}")
+
+    def _nearest_line(self, place: Place) -> int | None:
+        lines = (self._line(place[:depth]) for depth in range(len(place) - 1, 0, -1))
+        return next(filter(None, lines), None)
+
+    def _line(self, place: Place) -> int | None:
+        table: Place = ()
+        seen: dict[Place, int] = {}
+        for number, line in enumerate(self.text.split("\n"), 1):
+            here: Place | None = None
+            if header := _HEADER.match(line):
+                table = tuple(part.strip() for part in header[2].split("."))
+                if header[1] == "[[":
+                    seen[table] = seen.get(table, -1) + 1
+                    table += (seen[table],)
+                here = table
+            elif key := _KEY.match(line):
+                here = (*table, *(part.strip("\"' ") for part in key[1].split(".")))
+            if place and here and here[: len(place)] == place:
+                return number
+        return None
+
+
+def anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """A copy in which the names of files count from `folder`."""
+    if key.endswith("options"):  # a plug-in's own
+        return value
+    if isinstance(value, Mapping):
+        return {name: anchored(item, folder, str(name)) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [anchored(item, folder, key) for item in value]
+    if isinstance(value, str | Path) and key.rpartition(".")[2] in _FILE_KEYS:
+        return str(folder / (Path.home() / str(value)[2:] if str(value)[:2] == "~/" else value))
+    return value.tolist() if hasattr(value, "tolist") else value  # numpy's values as Python's
+
+
+def _hint(text: str, error: str) -> str:
+    found = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if re.search("[“”‘’\u00a0−]", line):
+        return "; that line has typographic quotes, spaces or dashes, so retype them as plain ones"
+    if re.search(r"=\s*\d+,\d", line):
+        return "; write numbers with a decimal point, and no commas"
+    return "; write a path with / or in single quotes" if "\\" in line else ""

@@ -1,0 +1,57 @@
+"""From degrees to metres, and finding what is near."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranbus.model.arrays import Floats
+
+Indices = NDArray[np.intp]
+
+_RADIUS_M, _ECCENTRICITY_2 = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
+_CANDIDATES, _NEIGHBOURS = 4000, 500  # bound the work of finding the densest place
+
+
+def in_space(lat_lon: Floats, *, planar: bool = False) -> Floats:
+    """Earth-centred metres (n, 3), in which distance works across poles and the date line.
+
+    With `planar`, the input is metres north and east already.
+    """
+    if planar:
+        return np.column_stack([lat_lon[:, 1], lat_lon[:, 0], np.zeros(len(lat_lon))])
+    lat, lon = np.radians(lat_lon).T
+    radius = _RADIUS_M / np.sqrt(1 - _ECCENTRICITY_2 * np.sin(lat) ** 2)
+    ring = radius * np.cos(lat)
+    height = radius * (1 - _ECCENTRICITY_2) * np.sin(lat)
+    return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), height])
+
+
+def project(lat_lon: Floats, origin: Floats) -> Floats:
+    """Metres east and north (n, 2) of `origin`, on the plane that touches the Earth there."""
+    lat, lon = np.radians(origin)
+    east = np.array([-np.sin(lon), np.cos(lon), 0.0])
+    north = np.array([-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)])
+    offset = in_space(lat_lon) - in_space(origin[None, :])
+    flat = np.column_stack([(offset * east).sum(axis=1), (offset * north).sum(axis=1)])
+    # Keep true distances, or a point on the far side of the Earth would land nearby.
+    stretch = np.linalg.norm(offset, axis=1) / np.maximum(np.linalg.norm(flat, axis=1), 1e-9)
+    return np.asarray(flat * stretch[:, None])
+
+
+def densest(points: Floats, count: int) -> int:
+    """The point whose `count` nearest lie closest about it."""
+    from scipy.spatial import KDTree
+
+    stride = len(points) // _CANDIDATES + 1
+    reach, _ = KDTree(points).query(points[::stride], k=[min(count, len(points), _NEIGHBOURS)])
+    return int(np.argmin(reach)) * stride
+
+
+def nearest(points: Floats, centre: Floats, count: int) -> Indices:
+    """The `count` points nearest `centre`, nearest first."""
+    return np.argsort(((points - centre) ** 2).sum(axis=1), kind="stable")[:count]
+
+
+def span_m(points: Floats) -> float:
+    """The distance across a set: from the point farthest out to the one farthest from that."""
+    outlier = points[np.argmax(((points - points.mean(axis=0)) ** 2).sum(axis=1))]
+    return float(np.linalg.norm(points - outlier, axis=1).max())

@@ -1,0 +1,174 @@
+"""Where each cluster's radio heads stand, and of what class they are."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ranbus import limits
+from ranbus.model.arrays import Floats
+from ranbus.model.radio import RESOURCES_PER_MHZ, Radios, noise_power_w, reference_power_w
+from ranbus.scenario import clusters, geography
+from ranbus.scenario.document import Mistake, Place
+from ranbus.scenario.geography import Indices
+from ranbus.scenario.inputs import Inputs
+from ranbus.scenario.schema import Scenario, Sites
+from ranbus.scenario.streams import stream
+from ranbus.text import suggestion
+
+CLASSES = {
+    "macro": {"power_dbm": 43.0, "bandwidth_mhz": 20.0},
+    "micro": {"power_dbm": 30.0, "bandwidth_mhz": 20.0},
+    "pico": {"power_dbm": 24.0, "bandwidth_mhz": 10.0},
+    "femto": {"power_dbm": 13.0, "bandwidth_mhz": 5.0},
+}
+_LEAST_SIDE_M = 200.0  # so that one site, or a row of them, still has an area
+_CLUSTER_SIZE = 100
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One cluster. Arrays have a row for each RRH, with NaN for what is unknown.
+
+    `index` gives each RRH's place among all clusters' RRHs, `box_m` the area's south-west and
+    north-east corners, and `origin` the latitude and longitude at (0, 0) m.
+    """
+
+    names: list[str]
+    classes: list[str]
+    index: Indices
+    position_m: Floats
+    lat_lon: Floats
+    box_m: Floats | None
+    origin: Floats | None = None
+
+    @property
+    def area_km2(self) -> float:
+        """The area of the box; 0 if no RRH has a position."""
+        return 0.0 if self.box_m is None else float(np.prod(self.box_m[1] - self.box_m[0])) / 1e6
+
+    def part(self, chosen: Indices) -> "Layout":
+        """Some of the RRHs, in the same area."""
+        return replace(
+            self,
+            names=[self.names[at] for at in chosen],
+            classes=[self.classes[at] for at in chosen],
+            index=self.index[chosen],
+            position_m=self.position_m[chosen],
+            lat_lon=self.lat_lon[chosen],
+        )
+
+
+def lay_out(scenario: Scenario, inputs: Inputs) -> list[Layout]:
+    """The scenario's clusters: one, unless it has [clusters]."""
+    sites = scenario.sites
+    if sites is None:
+        return [_listed(scenario)]
+    whole = _from_file(sites, inputs) if sites.file else _synthetic(scenario, sites)
+    whole = replace(whole, classes=_drawn_classes(scenario, sites, len(whole.names)))
+    if sites.pick:
+        if sites.pick > len(whole.names):
+            raise Mistake(("sites", "pick"), f"there are only {len(whole.names)} sites")
+        chosen = stream(scenario.seed, "pick").permutation(len(whole.names))[: sites.pick]
+        whole = replace(whole.part(np.sort(chosen)), index=np.arange(sites.pick))
+    space = whole.position_m if whole.origin is None else geography.in_space(whole.lat_lon)
+    if scenario.clusters:
+        count = scenario.clusters.count
+        size = scenario.clusters.size or (limits.RRHS if count else _CLUSTER_SIZE)
+        groups = clusters.split(space, size, count or 1, 1e3 * sites.max_span_km)
+        return [_recentred(whole.part(group)) for group in groups]
+    if sites.file and (span_km := geography.span_m(space) / 1e3) > sites.max_span_km:
+        raise Mistake(
+            ("sites",),
+            f"these {len(space):,} sites span {span_km:,.0f} km, too wide to be one cluster "
+            f"(max_span_km = {sites.max_span_km:g}); take fewer with `count` or `box`, "
+            "or split them with [clusters]",
+        )
+    return [whole]
+
+
+def radios_of(scenario: Scenario, layout: Layout) -> Radios:
+    """Each RRH's power, noise and resources: from [classes], the built-in class, then [radio]."""
+    radio, figures = scenario.radio, {}
+    for name in set(layout.classes):
+        given = scenario.classes[name].model_dump(exclude_none=True) if name in scenario.classes else {}
+        values = {**vars(radio), **CLASSES.get(name, {}), **given}
+        figures[name] = (
+            reference_power_w(values["power_dbm"], values["gain_db"]),
+            noise_power_w(values["bandwidth_mhz"], radio.noise_dbm_per_hz),
+            values["resources"] or RESOURCES_PER_MHZ * values["bandwidth_mhz"],
+        )
+    power, noise, resources = np.array([figures[name] for name in layout.classes]).T.copy()
+    return Radios(
+        np.nan_to_num(layout.position_m),
+        power,
+        noise,
+        resources,
+        radio.sinr_db,
+        radio.path_loss_exponent,
+        radio.reference_distance_m,
+    )
+
+
+def _layout(names: list[str], position_m: Floats) -> Layout:
+    unknown = np.full((len(names), 2), np.nan)
+    return Layout(names, [""] * len(names), np.arange(len(names)), position_m, unknown, _box(position_m))
+
+
+def _box(position_m: Floats) -> Floats | None:
+    placed = position_m[~np.isnan(position_m[:, 0])]
+    if not len(placed):
+        return None
+    low, high = placed.min(axis=0), placed.max(axis=0)
+    margin = np.maximum(_LEAST_SIDE_M - (high - low), 0.0) / 2
+    return np.array([low - margin, high + margin])
+
+
+def _listed(scenario: Scenario) -> Layout:
+    for at, rrh in enumerate(scenario.rrh):
+        if rrh.rrh_class:
+            _check_class(scenario, rrh.rrh_class, ("rrh", at, "class"))
+    position_m = np.array([[rrh.x_m, rrh.y_m] for rrh in scenario.rrh], dtype=np.float64)
+    layout = _layout([rrh.name for rrh in scenario.rrh], position_m)
+    return replace(layout, classes=[rrh.rrh_class or "" for rrh in scenario.rrh])
+
+
+def _synthetic(scenario: Scenario, sites: Sites) -> Layout:
+    assert sites.count
+    side_m = 1e3 * np.sqrt(sites.count / sites.per_km2)
+    random = stream(scenario.seed if sites.layout_seed is None else sites.layout_seed, "layout")
+    position_m = random.uniform(0, side_m, (sites.count, 2))
+    layout = _layout([f"rrh-{at}" for at in range(sites.count)], position_m)
+    return replace(layout, box_m=np.array([[0.0, 0.0], [side_m, side_m]]))
+
+
+def _from_file(sites: Sites, inputs: Inputs) -> Layout:
+    chosen = inputs.sites(sites)
+    if chosen.survey.planar:
+        return _layout(chosen.names, chosen.lat_lon[:, ::-1].copy())
+    origin = chosen.lat_lon[0]
+    layout = _layout(chosen.names, geography.project(chosen.lat_lon, origin))
+    return replace(layout, lat_lon=chosen.lat_lon, origin=origin)
+
+
+def _recentred(layout: Layout) -> Layout:
+    """A cluster with its own box, projected about its own first site."""
+    if layout.origin is not None:
+        origin = layout.lat_lon[0]
+        layout = replace(layout, origin=origin, position_m=geography.project(layout.lat_lon, origin))
+    return replace(layout, box_m=_box(layout.position_m))
+
+
+def _drawn_classes(scenario: Scenario, sites: Sites, count: int) -> list[str]:
+    if not sites.classes:
+        return [""] * count
+    for name in sites.classes:
+        _check_class(scenario, name, ("sites", "classes", name))
+    names, shares = list(sites.classes), np.array(list(sites.classes.values()))
+    # Exact proportions, so that a small share is not missed by chance.
+    picks = np.searchsorted(shares.cumsum() / shares.sum(), (np.arange(count) + 0.5) / count)
+    return [names[at] for at in stream(scenario.seed, "classes").permutation(picks)]
+
+
+def _check_class(scenario: Scenario, name: str, place: Place) -> None:
+    if name not in (known := [*CLASSES, *scenario.classes]):
+        raise Mistake(place, f"unknown class {name!r}; {suggestion(name, known)}")

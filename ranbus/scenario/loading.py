@@ -1,0 +1,65 @@
+"""Finding a scenario, checking it, and writing it out again."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ranbus.errors import InputError
+from ranbus.scenario import consistency
+from ranbus.scenario.document import Document, Mistake, anchored
+from ranbus.scenario.schema import FORMAT, Scenario
+from ranbus.scenario.validation import validated
+from ranbus.text import suggestion
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the bundled files inside the package; a checkout has them beside it.
+BUNDLED = next(path for path in (_PACKAGE / "_scenarios", _PACKAGE.parent / "scenarios") if path.is_dir())
+
+ScenarioLike = str | Path | Mapping[str, Any]
+
+
+def bundled(folder: Path = BUNDLED) -> dict[str, Path]:
+    """The bundled files of a folder, by name."""
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find(source: str | Path, folder: Path = BUNDLED, kind: str = "scenario") -> tuple[Path, str]:
+    """The path and label of a file, or else of the bundled one with that name."""
+    path, names = Path(source), bundled(folder)
+    if not path.is_file() and str(source) in names:
+        return names[str(source)], str(source)
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        raise InputError(f"{source}: no such file or bundled {kind}; {suggestion(str(source), names)}")
+    return path, str(source)
+
+
+def read_document(source: ScenarioLike) -> Document:
+    """A scenario as written: from a file, a bundled name, or a dictionary of its keys."""
+    if isinstance(source, Mapping):
+        return Document("scenario", anchored(source, Path.cwd()))
+    path, label = find(source)
+    document = Document.read(path, label)
+    document.data.setdefault("name", path.stem[:200])
+    if path.parent != BUNDLED:
+        document.data.setdefault("import_path", str(path.absolute().parent))
+    return document
+
+
+def check(document: Document) -> Scenario:
+    """The scenario in a document; `Mistake` if its keys are wrong, alone or together."""
+    written_as = document.data.get("format")
+    if isinstance(written_as, int) and written_as > FORMAT:
+        raise Mistake(("format",), f"format {written_as} needs a newer ranbus; this reads {FORMAT}")
+    scenario = validated(Scenario, document.data)
+    consistency.check(scenario)
+    return scenario
+
+
+def to_toml(scenario: Scenario) -> str:
+    """Every value, defaults too, so that the text means the same to later releases."""
+    data = scenario.model_dump(by_alias=True, exclude_none=True)
+    if ":" not in scenario.learner + scenario.pricing.policy:
+        data.pop("import_path", None)
+    return tomli_w.dumps(data)

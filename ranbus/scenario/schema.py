@@ -1,0 +1,395 @@
+"""The keys of a scenario. Docstrings under the fields become the JSON Schema's descriptions."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+
+from ranbus import limits
+
+FORMAT = 1
+
+
+class Section(BaseModel):
+    """Strict, so that "10" or true never passes for a number, and a misspelt key is an error."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        strict=True,
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+Quantity = Annotated[float, Field(ge=0, le=limits.QUANTITY)]
+Positive = Annotated[float, Field(gt=0, le=limits.QUANTITY)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Decibels = Annotated[float, Field(ge=-300, le=300)]
+Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
+Milliseconds = Annotated[float, Field(ge=0, le=1e9)]
+Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)]
+
+
+def _word_or_number(value: Any) -> str:
+    return "<word>" if isinstance(value, str) else "<number>"
+
+
+# Tags in angle brackets mark the branch of a union; error messages leave them out.
+Reference = Annotated[
+    Annotated[Name, Tag("<word>")] | Annotated[int, Field(ge=0), Tag("<number>")],
+    Discriminator(_word_or_number),
+]
+References = Annotated[
+    list[Reference], BeforeValidator(_as_list, json_schema_input_type=list[str | int] | str | int)
+]
+
+
+class Uniform(Section):
+    """Drawn evenly between two values, anew in each slot unless `once`."""
+
+    draw: Literal["uniform"]
+    low: Quantity = 0.0
+    high: Quantity
+    once: bool = False
+
+
+class Normal(Section):
+    """Drawn from a normal distribution cut at 0, anew in each slot unless `once`."""
+
+    draw: Literal["normal"]
+    mean: Quantity
+    sd: Quantity
+    once: bool = False
+
+
+class Daily(Section):
+    """A 24-hour cosine between two values."""
+
+    curve: Literal["daily"]
+    low: Quantity
+    high: Quantity
+    peak_hour: Annotated[float, Field(ge=0, le=24)] = 20.0
+
+
+class Trace(Section):
+    """A column of a table, resampled to slots."""
+
+    trace: str
+    """The file."""
+    column: Reference
+    """The column's name, or its number from 1."""
+    time_column: Reference | None = None
+    time_unit: Literal["ms", "s", "minutes", "hours", "days", "slots"] | None = None
+    """What a time that is a bare number counts."""
+    day_first: bool | None = None
+    """Whether 01/02/2026 is the first of February."""
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    scale: Quantity = 1.0
+    resample: Literal["mean", "max", "sum"] = "mean"
+    """How the samples within one slot are combined."""
+    gaps: Literal["interpolate", "hold", "zero", "error"] = "interpolate"
+    """What a slot with no sample gets."""
+
+
+def _kind_of_series(value: Any) -> str | None:
+    if isinstance(value, Section):
+        return f"<{type(value).__name__}>"
+    if not isinstance(value, dict):
+        return "<list>" if isinstance(value, list) else "<number>"
+    if value.get("draw") in ("uniform", "normal"):
+        return f"<{value['draw'].title()}>"
+    return "<Daily>" if "curve" in value else "<Trace>" if "trace" in value else None
+
+
+Series = Annotated[
+    Annotated[Quantity, Tag("<number>")]
+    | Annotated[list[Quantity], Tag("<list>")]
+    | Annotated[Uniform, Tag("<Uniform>")]
+    | Annotated[Normal, Tag("<Normal>")]
+    | Annotated[Daily, Tag("<Daily>")]
+    | Annotated[Trace, Tag("<Trace>")],
+    Discriminator(
+        _kind_of_series,
+        custom_error_type="series",
+        custom_error_message=(
+            'a table here needs draw = "uniform", draw = "normal", curve = "daily" or trace = FILE'
+        ),
+    ),
+]
+
+_PAPER_PRICE = Normal(draw="normal", mean=10.0, sd=4.0, once=True)
+_PAPER_WEIGHT = Uniform(draw="uniform", high=5e-4, once=True)
+
+
+class Rrh(Section):
+    """One radio head, with a given capacity or a position from which that follows."""
+
+    name: Name
+    capacity: Series | None = None
+    """Users that it serves without loss of quality."""
+    price: Series = _PAPER_PRICE
+    x_m: Metres | None = None
+    y_m: Metres | None = None
+    rrh_class: Name | None = Field(None, alias="class")
+
+
+class PointFile(Section):
+    """A file of positions, and what settles how it is read."""
+
+    file: str | None = None
+    lat_column: Reference | None = None
+    """The latitude's column: its name, or its number from 1."""
+    lon_column: Reference | None = None
+    swap: bool = False
+    """Exchange latitude and longitude."""
+    units: Literal["degrees", "m"] | None = None
+    encoding: str | None = None
+
+
+class Sites(PointFile):
+    """Radio heads from a file of real sites or, with no file, on a synthetic layout."""
+
+    count: Annotated[Count, Field(le=limits.KEPT_ROWS)] | None = None
+    """How many: those nearest the centre. A file gives all by default."""
+    centre: Annotated[list[Metres], Field(min_length=2, max_length=2)] | None = None
+    """[latitude, longitude]; by default the densest place."""
+    radio: References | None = None
+    operator: References | None = None
+    """Names, or codes as "MCC-MNC" or MNC."""
+    box: Annotated[list[Metres], Field(min_length=4, max_length=4)] | None = None
+    """[south, west, north, east]"""
+    merge: bool = True
+    """Make one RRH of sectors at one position."""
+    pick: Count | None = None
+    """Keep only this many, at random; the area and its users stay."""
+    per_km2: Annotated[float, Field(ge=1e-3, le=1e6)] = 5.15
+    """The density of a synthetic layout."""
+    layout_seed: Whole | None = None
+    """Fixes a synthetic layout whatever the scenario's seed."""
+    max_span_km: Positive = 50.0
+    """The widest area that may be one cluster."""
+    price: Series = _PAPER_PRICE
+    classes: dict[str, Quantity] = {}
+    """The share of sites in each RRH class."""
+
+
+class Clusters(Section):
+    """Splits the sites into independent games."""
+
+    size: Count | None = None
+    """The most RRHs in one cluster."""
+    count: Count | None = None
+    """The least number of clusters."""
+
+
+class RrhClass(Section):
+    """A kind of radio head. What is left out comes from the built-in class, then from [radio]."""
+
+    power_dbm: Decibels | None = None
+    gain_db: Decibels | None = None
+    bandwidth_mhz: Positive | None = None
+    resources: Positive | None = None
+
+
+class Radio(Section):
+    """The channel, and RRHs that have no class."""
+
+    access_rate: Series = 0.8
+    """μ, in (0, 1]."""
+    sinr_db: Decibels = 0.0
+    power_dbm: Decibels = 30.0
+    gain_db: Decibels = 0.0
+    bandwidth_mhz: Annotated[float, Field(gt=0, le=1e6)] = 20.0
+    resources: Positive | None = None
+    """Λ; by default 420 for each MHz."""
+    noise_dbm_per_hz: Decibels = -174.0
+    path_loss_exponent: Annotated[float, Field(gt=0, le=10)] = 3.0
+    reference_distance_m: Annotated[float, Field(ge=1e-3, le=1e6)] = 1.0
+
+
+class Demand(Section):
+    """What an MVNO keeps to itself."""
+
+    users: Series | None = None
+    """By default an equal share of the area's population."""
+    price_weight: Series = _PAPER_WEIGHT
+
+
+class Mvno(Demand):
+    """One operator."""
+
+    name: Name
+
+
+class Mvnos(Demand):
+    """Many operators alike, named mvno-0, mvno-1 and so on. Each has its own draws."""
+
+    count: Annotated[Count, Field(le=limits.MVNOS)]
+
+
+class Positions(PointFile):
+    """Where the users are."""
+
+    kind: Literal["uniform", "hotspots", "file"] | None = None
+    """By default "file" if there is one, else "uniform"."""
+    users_per_km2: Annotated[float, Field(ge=0, le=1e7)] = 5000.0
+    sample: Annotated[Count, Field(le=limits.KEPT_ROWS)] = 10_000
+    """Positions drawn in each slot, over which capacity is averaged."""
+    hotspots: Annotated[Count, Field(le=10_000)] = 3
+    hotspot_radius_m: Quantity = 200.0
+    hotspot_share: Share = 0.7
+    speed_m_per_slot: Quantity | None = None
+    """How far hotspots travel; by default they are placed anew in each slot."""
+
+
+class Event(Section):
+    """Something that happens as a slot begins."""
+
+    slot: Whole
+    kind: Literal["rrh-fails", "rrh-returns", "flash-crowd", "mvno-enters", "mvno-leaves", "price"]
+    rrh: References | None = None
+    """Names, or numbers from 0."""
+    mvno: References | None = None
+    slots: Count | None = None
+    """How long it lasts: by default one slot for a crowd, and for good otherwise."""
+    factor: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    price: Quantity | None = None
+    radius_m: Quantity | None = None
+
+
+class Pricing(Section):
+    """How the broker sets prices from slot to slot."""
+
+    policy: str = "listed"
+    """listed, uniform, weighted, adaptive, or module:Class."""
+    mean_price: Quantity | None = None
+    unit_cost: Quantity = 0.0
+    """What one user costs the owner; also the floor of adaptive prices."""
+    step: Quantity = 0.01
+    """σ of adaptive pricing."""
+    initial_load: Annotated[
+        Annotated[Quantity, Tag("<number>")] | Annotated[Literal["first"], Tag("<word>")],
+        Discriminator(_word_or_number),
+    ] = 0.0
+    """n(0) of adaptive pricing."""
+    options: dict[str, Any] = {}
+    """Keyword arguments for a custom policy."""
+
+
+class Bus(Section):
+    """How rounds are run, and how long anyone waits."""
+
+    mode: Literal["barrier", "deadline", "free"] = "barrier"
+    deadline_ms: Annotated[float, Field(ge=0.01, le=1e7)] = 20.0
+    period_ms: Annotated[float, Field(ge=0.01, le=1e7)] = 5.0
+    max_staleness: Annotated[Count, Field(le=100_000)] = 50
+    """Rounds that an agent may lag before the broker waits for it."""
+    quorum: Count | None = None
+    """Agents needed to start; by default all."""
+    dead_after_s: Annotated[float, Field(ge=0.01, le=1e6)] = 5.0
+    answer_timeout_s: Positive = 600.0
+    join_timeout_s: Positive = 60.0
+
+
+class Link(Section):
+    """What differs for some MVNOs' links."""
+
+    mvno: References
+    delay_ms: Milliseconds | None = None
+    jitter_ms: Milliseconds | None = None
+    loss: Annotated[float, Field(ge=0, lt=1)] | None = None
+    duplicate: Share | None = None
+    compute_ms: Milliseconds | None = None
+    start_after_ms: Milliseconds | None = None
+
+
+class Fault(Section):
+    """Begins when the broker reaches a round."""
+
+    mvno: References
+    slot: Whole = 0
+    round: Whole = 0
+
+
+class Partition(Fault):
+    """Nothing passes, either way."""
+
+    duration_ms: Milliseconds
+
+
+class Crash(Fault):
+    """The agent loses its state and falls silent."""
+
+    restart_after_ms: Milliseconds | None = None
+
+
+class Network(Section):
+    """Emulated links. Each value applies to every message, in each direction."""
+
+    delay_ms: Milliseconds = 0.0
+    jitter_ms: Milliseconds = 0.0
+    loss: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    duplicate: Share = 0.0
+    compute_ms: Milliseconds = 0.0
+    """Time added to each answer, to make an agent slow."""
+    link: list[Link] = []
+    partition: list[Partition] = []
+    crash: list[Crash] = []
+
+
+class Scenario(Section):
+    """A ranbus scenario."""
+
+    format: Count = FORMAT
+    name: Name = "scenario"
+    description: str = ""
+    seed: Annotated[Whole, Field(lt=2**63)] = 0
+    slots: Annotated[Count, Field(le=limits.SLOTS)] = 1
+    slot_minutes: Annotated[float, Field(ge=1e-3, le=1e7)] = 60.0
+    """The length of a slot, for daily curves and traces."""
+    rounds_per_slot: Annotated[Count, Field(le=limits.ROUNDS_PER_SLOT)] = 1000
+    stop_at_gap: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """End a slot at this Nash gap; a slot that misses it fails the run."""
+    learner: str = "exponential"
+    """exponential, best-response, newton, or module:Class."""
+    step: Annotated[
+        Annotated[Positive, Tag("<number>")] | Annotated[Literal["auto"], Tag("<word>")],
+        Discriminator(_word_or_number),
+    ] = "auto"
+    """The step size of exponential learning."""
+    step_decay: Share = 0.0
+    """β: the n-th step is step / n^β."""
+    learner_options: dict[str, Any] = {}
+    """Keyword arguments for a custom learner."""
+    import_path: str | None = None
+    """A folder with custom learners and policies; by default the scenario's own."""
+    rrh: Annotated[list[Rrh], Field(max_length=limits.RRHS)] = []
+    sites: Sites | None = None
+    clusters: Clusters | None = None
+    radio: Radio = Radio()
+    classes: dict[str, RrhClass] = {}
+    mvno: Annotated[list[Mvno], Field(max_length=limits.MVNOS)] = []
+    mvnos: Mvnos | None = None
+    positions: Positions = Positions()
+    event: list[Event] = []
+    pricing: Pricing = Pricing()
+    bus: Bus = Bus()
+    network: Network = Network()
+
+    @property
+    def mvno_names(self) -> list[str]:
+        """Those listed one by one, then those of [mvnos]."""
+        alike = [f"mvno-{at}" for at in range(self.mvnos.count if self.mvnos else 0)]
+        return [mvno.name for mvno in self.mvno] + alike

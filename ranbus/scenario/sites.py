@@ -1,0 +1,165 @@
+"""Choosing radio heads from a site file: filter, merge, then take those nearest a centre."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ranbus import limits
+from ranbus.errors import InputError
+from ranbus.model.arrays import Floats
+from ranbus.scenario import geography
+from ranbus.scenario.files.point import Point, operator_code
+from ranbus.scenario.files.points import Points
+from ranbus.scenario.schema import Sites
+from ranbus.text import listed
+
+_GENERATIONS = {"2G": "GSM", "3G": "UMTS", "4G": "LTE", "5G": "NR"}
+_USUAL_COUNT = 100  # neighbours that define the densest place when all sites are taken
+_MOST_LABELS = 5000
+
+
+@dataclass
+class Survey:
+    """What a file holds, before any filter."""
+
+    form: str = ""
+    planar: bool = False
+    points: int = 0
+    skipped: int = 0
+    lat: list[float] = field(default_factory=lambda: [math.inf, -math.inf])
+    lon: list[float] = field(default_factory=lambda: [math.inf, -math.inf])
+    radios: Counter[str] = field(default_factory=Counter)
+    operators: Counter[str] = field(default_factory=Counter)
+    matching: int = 0
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Chosen sites, nearest the centre first. If the survey is planar, `lat_lon` is in metres."""
+
+    names: list[str]
+    lat_lon: Floats
+    survey: Survey
+    distinct: int
+
+
+def matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Point]:
+    """Stream the points that pass the filters, and fill in `survey` on the way."""
+    points, passes = Points(sites, notes), _filter(sites)
+    lat, lon, radios, operators = survey.lat, survey.lon, survey.radios, survey.operators
+    for point in points:
+        if not (lat[0] <= point.lat <= lat[1] and lon[0] <= point.lon <= lon[1]):
+            lat[:] = min(lat[0], point.lat), max(lat[1], point.lat)
+            lon[:] = min(lon[0], point.lon), max(lon[1], point.lon)
+        for counts, label in (radios, point.radio), (operators, point.operator):
+            if label and (label in counts or len(counts) < _MOST_LABELS):
+                counts[label] += 1
+        if passes(point):
+            survey.matching += 1
+            yield point
+    survey.form, survey.planar = points.form, points.planar
+    survey.points, survey.skipped = points.usable, points.skipped
+
+
+def select(sites: Sites, notes: list[str]) -> Selection:
+    """The sites that a [sites] table asks for."""
+    survey = Survey()
+    names, lat_lon = _collect(sites, matching(sites, survey, notes))
+    if not names:
+        raise InputError(f"{sites.file}: {_why_none(sites, survey)}")
+    kept = np.arange(len(names))
+    if sites.merge:
+        kept = np.sort(np.unique(lat_lon.round(6), axis=0, return_index=True)[1])
+    if (sites.count or 0) > len(kept):
+        raise InputError(
+            f"{sites.file}: `count` is {sites.count}, but there are only {len(kept)} sites to take"
+        )
+    space = geography.in_space(lat_lon[kept], planar=survey.planar)
+    if sites.centre:
+        centre = _centre(sites, space, planar=survey.planar)
+    else:
+        neighbours = sites.count or min(_USUAL_COUNT, (len(kept) + 1) // 2)
+        centre = space[geography.densest(space, neighbours)]
+    chosen = kept[geography.nearest(space, centre, sites.count or len(kept))]
+    return Selection(_unique([names[at] for at in chosen]), lat_lon[chosen], survey, len(kept))
+
+
+def _filter(sites: Sites) -> Callable[[Point], bool]:
+    radios = {_radio(str(radio)) for radio in sites.radio or []}
+    operators = {_operator(str(operator)) for operator in sites.operator or []}
+    south, west, north, east = sites.box or (-math.inf, -math.inf, math.inf, math.inf)
+
+    def passes(point: Point) -> bool:
+        # A box whose west lies past its east crosses the date line.
+        across = west <= point.lon <= east if west <= east else not east < point.lon < west
+        if not (across and south <= point.lat <= north):
+            return False
+        if radios and _radio(point.radio) not in radios:
+            return False
+        run_by = point.operator.casefold()
+        network = run_by.partition("-")[2] if run_by[:3].isdigit() else run_by
+        return not operators or run_by in operators or network in operators
+
+    return passes
+
+
+def _radio(label: str) -> str:
+    return _GENERATIONS.get(label.upper(), label.upper())
+
+
+def _operator(label: str) -> str:
+    mcc, _, net = label.rpartition("-")
+    return operator_code(mcc, net) if (mcc + net).isdigit() else label.casefold()
+
+
+def _collect(sites: Sites, points: Iterable[Point]) -> tuple[list[str], Floats]:
+    names: list[str] = []
+    positions = array("d")
+    for point in points:
+        if len(names) == limits.KEPT_ROWS:
+            raise InputError(
+                f"{sites.file}: more than the limit of {limits.KEPT_ROWS:,} sites pass the "
+                "filters; narrow them with `box`, `radio` or `operator`"
+            )
+        names.append(point.name[: limits.NAME_LENGTH - 20])
+        positions.extend((point.lat, point.lon))
+    return names, np.array(positions).reshape(-1, 2)
+
+
+def _why_none(sites: Sites, survey: Survey) -> str:
+    facts = []
+    for key, counts in ("radio", survey.radios), ("operator", survey.operators):
+        if getattr(sites, key):
+            found = listed(label for label, _ in counts.most_common())
+            facts.append(f"for `{key}` it has {found}" if counts else f"it has no {key} field")
+    if sites.box:
+        corners = [survey.lat[0], survey.lon[0], survey.lat[1], survey.lon[1]]
+        facts.append(f"its sites lie in the `box` {corners}")
+    return f"no site passes the filters; {'; '.join(facts)}"
+
+
+def _centre(sites: Sites, space: Floats, *, planar: bool) -> Floats:
+    centre: Floats = geography.in_space(np.array([sites.centre]), planar=planar)[0]
+    away_km = np.linalg.norm(space - centre, axis=1).min() / 1e3
+    if away_km > sites.max_span_km:
+        raise InputError(
+            f"{sites.file}: the nearest site is {away_km:,.0f} km from the `centre` "
+            f"{sites.centre}; write it as [latitude, longitude], or set `swap` if the file is swapped"
+        )
+    return centre
+
+
+def _unique(names: list[str]) -> list[str]:
+    taken: set[str] = set()
+    unique = []
+    for at, name in enumerate(names):
+        label = name or f"rrh-{at}"
+        while label in taken:
+            label = f"{label}#{at}"
+        taken.add(label)
+        unique.append(label)
+    return unique

@@ -1,0 +1,11 @@
+"""Random streams. Each purpose has its own, so changing one part of a scenario disturbs no other."""
+
+import zlib
+
+import numpy as np
+
+
+def stream(seed: int, *purpose: object) -> np.random.Generator:
+    """The generator for one purpose under one seed."""
+    key = tuple(zlib.crc32(str(part).encode()) for part in purpose)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

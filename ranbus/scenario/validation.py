@@ -1,0 +1,78 @@
+"""Turning pydantic's list of errors into the one mistake that a user should fix first."""
+
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ranbus.scenario.document import Mistake
+from ranbus.text import quoted, suggestion
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_WORDING = {
+    "float_type": "must be a number",
+    "int_type": "must be a whole number",
+    "string_type": "must be text in quotes",
+    "bool_type": "must be true or false",
+    "list_type": "must be a list (for tables, write [[double brackets]])",
+    "dict_type": "must be a table",
+    "model_type": "must be a table",
+    "finite_number": "must be a finite number",
+    "greater_than_equal": "must be at least {ge:g}",
+    "greater_than": "must be more than {gt:g}",
+    "less_than_equal": "must be at most {le:,.0f}",
+    "less_than": "must be less than {lt:g}",
+    "too_short": "must have at least {min_length} values",
+    "too_long": "must have at most {max_length:,} values",
+    "string_too_short": "must have at least one character",
+    "string_too_long": "must have at most {max_length} characters",
+    "literal_error": "must be {expected}",
+}
+
+
+def validated(model: type[Model], data: dict[str, Any]) -> Model:
+    """The model that `data` describes; `Mistake` if it describes none."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        # A misspelt key also makes the right one missing; the spelling is the cause.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    place = tuple(part for part in error["loc"] if not str(part).startswith("<"))
+    raise Mistake(place, _cause(model, error))
+
+
+def _cause(model: type[BaseModel], error: ErrorDetails) -> str:
+    kind, value = error["type"], error["input"]
+    if kind == "extra_forbidden":
+        return f"unknown key; {suggestion(str(error['loc'][-1]), _keys(model, error['loc'][:-1]))}"
+    if kind == "missing":
+        return "this key is required"
+    if kind not in _WORDING:
+        return error["msg"]
+    if isinstance(value, float) and value != value:
+        kind = "finite_number"
+    shown = len(value) if kind in ("too_short", "too_long") else value
+    return f"{_WORDING[kind].format(**error.get('ctx', {}))}, not {quoted(shown)}"
+
+
+def _keys(model: type[BaseModel], loc: tuple[int | str, ...]) -> list[str]:
+    """The keys of the table at a place."""
+    models = [model]
+    for part in loc:
+        fields = _fields(models[0])
+        if str(part).startswith("<"):
+            models = [known for known in models if part == f"<{known.__name__}>"] or models
+        elif part in fields:
+            models = _models_in(fields[str(part)]) or models
+    return list(_fields(models[0]))
+
+
+def _fields(model: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for inner in get_args(annotation) for model in _models_in(inner)]
