@@ -41,8 +41,7 @@ def main() -> None:
         _play(plan)
     report = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # what a learner prints must not pass for a report
-    for recipe, synchronous in plan["warm"]:
-        _warm_up(Recipe(**recipe), synchronous=synchronous)
+    _warm_up(Recipe(**plan["learner"]), synchronous=plan["synchronous"])
     gc.freeze()  # or the children's collections would copy every page that they visit
     start = _fork if plan["fork"] else _spawn
     children = {number: start(plan["orders"], number) for number in range(len(plan["orders"]))}

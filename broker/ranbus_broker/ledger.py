@@ -20,7 +20,7 @@ class Ledger:
     """Rows are seats. A move number of 0 means that the seat has no load."""
 
     def __init__(self, seats: int, capacity: Floats) -> None:
-        self.capacity = capacity
+        self.capacity, self.available = capacity, int(np.count_nonzero(capacity))
         self.allocation = np.zeros((seats, len(capacity)))
         self.congestion = np.zeros(len(capacity))
         self.held = [0] * seats

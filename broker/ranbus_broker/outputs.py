@@ -23,6 +23,7 @@ class RoundRecord(NamedTuple):
     exact: bool
     duration_s: float
     staleness: int
+    available: int  # RRHs with capacity
     congestion: Floats
     replies: list[float]  # seat, reply time, compute time; then the next answer's
 

@@ -177,6 +177,7 @@ class Rounds:
             self._barrier and not ledger.released,
             now - self.started_at,
             staleness,
+            ledger.available,
             ledger.congestion,
             replies,
         )

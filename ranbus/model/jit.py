@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,6 +21,22 @@ def kernel(function: F) -> F:
     """Compile on first call, with a disk cache wherever one can be written."""
     function.__qualname__ += f"_{_STAMP:08x}"
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # a read-only install and no writable home
         return cast(F, numba.njit(**_OPTIONS)(function))
+    with suppress(AttributeError):  # numba's internals; without them only the lock is lost
+        _save_under_lock(dispatcher._cache)
+    return cast(F, dispatcher)
+
+
+def _save_under_lock(cache: Any) -> None:
+    """Two processes that save different signatures at once could file one under the other's."""
+    save, lock = cache.save_overload, Path(cache.cache_path, "kernels.lock")
+
+    def save_overload(*arguments: object) -> None:
+        from filelock import FileLock
+
+        with suppress(OSError), FileLock(lock, timeout=30):  # a full disk only costs a compile
+            save(*arguments)
+
+    cache.save_overload = save_overload

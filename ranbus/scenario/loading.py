@@ -16,6 +16,7 @@ from ranbus.text import suggestion
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the bundled files inside the package; a checkout has them beside it.
 BUNDLED = next(path for path in (_PACKAGE / "_scenarios", _PACKAGE.parent / "scenarios") if path.is_dir())
+SWEEPS = BUNDLED / "sweeps"
 
 ScenarioLike = str | Path | Mapping[str, Any]
 
@@ -63,3 +64,8 @@ def to_toml(scenario: Scenario) -> str:
     if ":" not in scenario.learner + scenario.pricing.policy:
         data.pop("import_path", None)
     return tomli_w.dumps(data)
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a scenario, by which an editor can complete and check one."""
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Scenario.model_json_schema()}

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -46,8 +46,22 @@ class Selection:
     survey: Survey
     distinct: int
 
+    def extent_m(self) -> list[float]:
+        """The width and height of the box around the sites."""
+        points = self.lat_lon[:, ::-1]
+        if not self.survey.planar:
+            points = geography.project(self.lat_lon, self.lat_lon[0])
+        return [float(side) for side in np.ptp(points, axis=0)]
 
-def matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Point]:
+
+def survey_of(sites: Sites, notes: list[str]) -> Survey:
+    """What a file holds, keeping none of it."""
+    survey = Survey()
+    deque(_matching(sites, survey, notes), maxlen=0)
+    return survey
+
+
+def _matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Point]:
     """Stream the points that pass the filters, and fill in `survey` on the way."""
     points, passes = Points(sites, notes), _filter(sites)
     lat, lon, radios, operators = survey.lat, survey.lon, survey.radios, survey.operators
@@ -68,7 +82,7 @@ def matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Point]:
 def select(sites: Sites, notes: list[str]) -> Selection:
     """The sites that a [sites] table asks for."""
     survey = Survey()
-    names, lat_lon = _collect(sites, matching(sites, survey, notes))
+    names, lat_lon = _collect(sites, _matching(sites, survey, notes))
     if not names:
         raise InputError(f"{sites.file}: {_why_none(sites, survey)}")
     kept = np.arange(len(names))

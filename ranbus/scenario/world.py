@@ -16,7 +16,7 @@ from ranbus.scenario.series import evaluate
 
 
 def build_worlds(scenario: Scenario, inputs: Inputs) -> list["World"]:
-    """A world for each cluster. Every file is read, and every reference checked, by now."""
+    """A world for each cluster. This reads every file, and checks every reference."""
     layouts = lay_out(scenario, inputs)
     all_rrhs = [""] * sum(len(layout.names) for layout in layouts)
     for layout in layouts:
@@ -144,3 +144,11 @@ def _check_size(scenario: Scenario, clusters: int, largest: int, rrhs: int) -> N
     ):
         if size > limit:
             raise Mistake((), f"{what}: {size:,} is past the limit of {limit:,}")
+
+
+def without_private_values(scenario: Scenario) -> Scenario:
+    """The scenario as the infrastructure owner knows it: MVNOs have names, and nothing else."""
+    blank = {"users": 0.0, "price_weight": 0.0}
+    mvnos = scenario.mvnos and scenario.mvnos.model_copy(update=blank)
+    listed = [mvno.model_copy(update=blank) for mvno in scenario.mvno]
+    return scenario.model_copy(update={"mvno": listed, "mvnos": mvnos})

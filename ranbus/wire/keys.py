@@ -76,9 +76,6 @@ def create_key(folder: Path, role: str, name: str) -> Path:
     path = secret_path(folder, role, name)
     shared = {"format": FORMAT, "role": role, "name": name, "public": public}
     files = [(path, {**shared, "secret": secret}, 0o600), (path.with_suffix(".public"), shared, 0o644)]
-    for target, _, _ in files:
-        if target.exists():
-            raise InputError(f"{target} exists; delete both halves to replace that key")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     for target, content, mode in files:
         descriptor = os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)

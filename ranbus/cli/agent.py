@@ -1,0 +1,58 @@
+"""``ranbus agent``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ranbus import limits
+from ranbus.cli import options as o
+from ranbus.errors import InputError
+from ranbus.text import quoted
+from ranbus.wire.address import DEFAULT
+
+_PER_SLOT = "One number, or one for each slot, as in 120,40."
+
+
+def agent(
+    address: Annotated[str, Argument(help="The broker's.")] = DEFAULT,
+    name: Annotated[str | None, Option(help="The MVNO to play; by default the key's.")] = None,
+    users: Annotated[str | None, Option(help=_PER_SLOT)] = None,
+    price_weight: Annotated[str | None, Option(help=f"{_PER_SLOT} By default 0.")] = None,
+    scenario: Annotated[
+        str | None, Option(help="Take this MVNO's values, learner and link from a scenario.")
+    ] = None,
+    learner: o.Learner = None,
+    seed: o.Seed = None,
+    sites: o.Sites = None,
+    settings: o.Settings = None,
+    key: o.Key = None,
+    broker_key: o.BrokerKey = None,
+    timeout: Annotated[
+        float, Option(min=0.1, metavar="SECONDS", help="Give up on a broker silent this long.")
+    ] = 60.0,
+    log: Annotated[Path | None, Option(metavar="FILE", help="Also log to this file, as JSON.")] = None,
+) -> None:
+    """Play one MVNO, before or after its broker starts."""
+    from ranbus.run.remote import cast, play_remotely
+    from ranbus.wire.keys import Credentials
+
+    credentials = Credentials.read(key, broker_key) if key else None
+    name = name or (credentials.own.name if credentials else None)
+    if not name:
+        raise InputError("give the MVNO's --name")
+    own = {"users": _numbers("--users", users), "price_weight": _numbers("--price-weight", price_weight)}
+    values = o.changed_keys(settings, learner, seed, sites)
+    play_remotely(cast(name, own, scenario, values, timeout), address, credentials, log)
+
+
+def _numbers(option: str, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        numbers = [float(part) for part in text.strip("[] ").split(",")]
+    except ValueError:
+        numbers = [-1.0]
+    if not all(0 <= number <= limits.QUANTITY for number in numbers):
+        raise InputError(f"{option} {quoted(text)}: give numbers of at least 0, with commas between")
+    return numbers

@@ -1,0 +1,86 @@
+"""Printing: results to stdout, notes and progress to stderr. Users' text is never markup."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ranbus.text import printable
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+# A column's heading, the key of its value in a row, and that value's format; "" for text.
+Column = tuple[str, str, str]
+
+_REFRESH_S = 0.1
+
+
+def say(text: str) -> None:
+    """Print a line of the result."""
+    print(printable(text))
+
+
+def note(notes: Iterable[str]) -> None:
+    """Print what a user should know beside the result."""
+    for text in notes:
+        print(f"note: {printable(text)}", file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    """Print the result for a script."""
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def table(columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) -> "Table":
+    """A plain table, with a dash for None."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading, _, form in columns:
+        grid.add_column(Text(printable(heading)), justify="right" if form else "left", overflow="fold")
+    for row in rows:
+        cells = ("-" if row.get(key) is None else format(row[key], form) for _, key, form in columns)
+        grid.add_row(*(Text(printable(cell)) for cell in cells))
+    return grid
+
+
+def print_table(columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Print `table`, unwrapped if it goes to a file or a pipe."""
+    from rich.console import Console
+
+    Console(width=None if sys.stdout.isatty() else 1000).print(table(columns, rows))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
+    """Yields ``show(done, total, text)``. Off a terminal it prints a line now and then."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    every_s = _REFRESH_S if console.is_terminal else 10.0
+    due_at = time.monotonic() + every_s * (not console.is_terminal)
+    # No refresh thread: it would take turns with the broker for the interpreter.
+    bar = Progress(*columns, console=console, auto_refresh=False, transient=True, disable=not console.is_terminal)
+    task = bar.add_task("starting (the first run also compiles the kernels)", total=None)
+
+    def show(done: float, total: float, text: str) -> None:
+        nonlocal due_at
+        if (now := time.monotonic()) >= due_at:
+            due_at = now + every_s
+            if console.is_terminal:
+                bar.update(task, completed=done, total=total, description=text, refresh=True)
+            else:
+                print(f"{done / total:4.0%} {text}", file=sys.stderr)
+
+    if not console.is_terminal:
+        yield show
+        return
+    with bar:
+        yield show

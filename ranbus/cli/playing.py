@@ -1,0 +1,95 @@
+"""What ``ranbus run`` and ``ranbus broker`` share: playing a run, and showing how it went."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ranbus.cli.output import Column, note, print_json, print_table, progress_bar, say
+from ranbus.errors import InputError, RunError
+from ranbus.results.reader import Run
+from ranbus.results.totals import whole_area
+from ranbus.run import launch
+from ranbus.run.plan import prepare
+from ranbus.run.setup import Setup
+from ranbus_broker.outputs import RoundRecord
+
+_COLUMNS: list[Column] = [
+    ("slot", "slot", "d"),
+    ("MVNOs", "mvnos", "d"),
+    ("RRHs", "rrhs", "d"),
+    ("users", "users", ",.0f"),
+    ("rounds", "rounds", "d"),
+    ("gap", "gap", ".1e"),
+    ("congestion", "mean_congestion", ".4g"),
+    ("PoA", "price_of_anarchy", ".4f"),
+    ("profit", "profit", ",.0f"),
+    ("price", "mean_price_paid", ".2f"),
+]
+
+
+def play(
+    scenario: str | None,
+    resume: Path | None,
+    values: Mapping[str, Any],
+    setup: Mapping[str, Any],
+    out: Path | None,
+    *,
+    overwrite: bool,
+    as_json: bool,
+    default_bind: str | None = None,
+) -> None:
+    """Start or resume a run. `setup` has the fields of `Setup`, None or False where not given."""
+    given = {key: value for key, value in setup.items() if value is not None and value is not False}
+    if "keys" in given:
+        given["keys"] = str(given["keys"].absolute())
+    if resume and (scenario or values or out or overwrite):
+        raise InputError("--resume takes the scenario and the folder from the run; leave those out")
+    with progress_bar() as show:
+        shown_at = 0.0
+
+        def progress(done: int, total: int, newest: RoundRecord | None) -> None:
+            nonlocal shown_at
+            if (now := time.monotonic()) > shown_at + 0.05:  # formatting is too slow for each round
+                shown_at = now
+                text = newest and f"slot {newest.slot}, round {newest.round}, gap {newest.gap:.1e}"
+                show(done, total, text or f"{done} of {total} slots")
+
+        if resume:
+            run = launch.restart(resume, given, progress)
+        elif scenario:
+            plan = prepare(scenario, values, private=not given.get("remote"))
+            note(plan.inputs.notes)
+            how = Setup(**{"bind": default_bind, **given})
+            run = launch.start(plan, how, out, overwrite=overwrite, progress=progress)
+        else:
+            raise InputError("give a scenario, such as fig14 (see `ranbus scenarios`), or --resume DIR")
+    _show(run, as_json=as_json)
+    if run.status != "completed":
+        raise RunError(run.summary["message"])
+
+
+def _show(run: Run, *, as_json: bool) -> None:
+    from ranbus.results.plots import convergence_figure
+    from ranbus.results.style import save
+
+    summary, picture = run.summary, run.path / "convergence.png"
+    save(convergence_figure(run), picture)
+    if reason := summary.get("not_reproducible"):
+        note([f"this run is not exactly reproducible: {reason}"])
+    if as_json:
+        print_json({"folder": str(run.path), **summary})
+        return
+    if summary["clusters"] > 1:
+        print_table([("cluster", "cluster", "d"), *_COLUMNS], summary["slots"])
+        print()
+        say(f"All {summary['clusters']} clusters together:")
+    print_table(_COLUMNS, whole_area(summary["slots"]))
+    print()
+    timing = summary["timing"]
+    pace = ""
+    if summary["setup"]["engine"] == "bus" and timing["round_p50_s"]:
+        pace = f"; median round {timing['round_p50_s'] * 1e3:.2f} ms, p99 {timing['round_p99_s'] * 1e3:.2f} ms"
+    say(f"{run.status} in {timing['wall_s']:.1f} s{pace}")
+    say(f"run folder: {run.path}")
+    say(f"figure:     {picture}")

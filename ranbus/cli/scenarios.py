@@ -1,0 +1,55 @@
+"""``ranbus scenarios``, ``ranbus init`` and ``ranbus schema``"""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ranbus.cli import options as o
+from ranbus.cli.output import print_json, print_table, say
+from ranbus.errors import InputError
+from ranbus.text import suggestion
+
+
+def scenarios(as_json: o.Json = False) -> None:
+    """List the bundled scenarios and sweeps."""
+    rows = [
+        {"name": name, "description": tomllib.loads(path.read_text("utf-8"))["description"]}
+        for name, path in _bundled().items()
+    ]
+    if as_json:
+        print_json(rows)
+    else:
+        print_table([("name", "name", ""), ("what it shows", "description", "")], rows)
+
+
+def init(
+    file: Annotated[Path, Argument(help="The file to write.")] = Path("scenario.toml"),
+    source: Annotated[str, Option("--from", help="The bundled scenario or sweep to copy.")] = "starter",
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write a commented scenario to edit."""
+    known = _bundled()
+    if source not in known:
+        raise InputError(f"nothing bundled is named {source!r}; {suggestion(source, known)}")
+    if file.is_dir():
+        file /= "scenario.toml"
+    if file.exists() and not overwrite:
+        raise InputError(f"{file} exists; choose another name, or --overwrite")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(known[source].read_bytes())
+    say(f"wrote {file}; next: ranbus {'sweep' if '/' in source else 'run'} {file}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenarios, for editors."""
+    from ranbus.scenario.loading import json_schema
+
+    print_json(json_schema())
+
+
+def _bundled() -> dict[str, Path]:
+    from ranbus.scenario.loading import SWEEPS, bundled
+
+    return bundled() | {f"sweeps/{name}": path for name, path in bundled(SWEEPS).items()}

@@ -1,0 +1,51 @@
+"""``ranbus solve``"""
+
+from ranbus.cli import options as o
+from ranbus.cli.output import Column, note, print_json, print_table, say
+
+_COLUMNS: list[Column] = [
+    ("slot", "slot", "d"),
+    ("users", "users", ",.0f"),
+    ("congestion", "mean_congestion", ".4g"),
+    ("cost", "cost", ".6f"),
+    ("least cost", "least_cost", ".6f"),
+    ("PoA", "price_of_anarchy", ".6f"),
+    ("Nash gap", "gap", ".0e"),
+    ("duality gap", "duality_gap", ".0e"),
+]
+
+
+def solve(
+    scenario: o.Scenario,
+    seed: o.Seed = None,
+    sites: o.Sites = None,
+    settings: o.Settings = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find each slot's equilibrium, optimum and price of anarchy, with no bus."""
+    from ranbus.model.solvers import optimum
+    from ranbus.results.totals import whole_area
+    from ranbus.run.figures import slot_figures, solved_slots
+    from ranbus.run.plan import prepare
+
+    plan = prepare(scenario, o.changed_keys(settings, None, seed, sites))
+    note(plan.inputs.notes)
+    rows = []
+    for world in plan.worlds:
+        for slot, game in solved_slots(plan, world):
+            best = optimum(game)
+            row = {"cluster": world.cluster, "slot": slot.slot, **slot_figures(slot, game)}
+            row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
+            if as_json:
+                row |= {"equilibrium": slot.allocation.tolist(), "optimum": best.allocation.tolist()}
+            rows.append(row)
+    if as_json:
+        rrhs = [world.rrhs for world in plan.worlds]
+        print_json({"mvnos": plan.scenario.mvno_names, "rrhs": rrhs, "slots": rows})
+    elif len(plan.worlds) == 1:
+        print_table(_COLUMNS, rows)
+    else:
+        print_table([("cluster", "cluster", "d"), *_COLUMNS], rows)
+        print()
+        say(f"All {len(plan.worlds)} clusters together:")
+        print_table([c for c in _COLUMNS if c[1] not in ("least_cost", "duality_gap")], whole_area(rows))

@@ -1,0 +1,60 @@
+"""A run's curves by round, thinned to what a picture can show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranbus.model.arrays import Floats
+from ranbus.results.reader import Run, matrix
+
+GAP_FLOOR = 1e-16  # where a gap of 0 is drawn on a logarithmic axis
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Values at some `rounds`, which count through all slots.
+
+    Slot s covers the rounds from ``edges[s]`` up to ``edges[s + 1]``. `gap` and `duration_s` are
+    the largest since the round shown before, so that thinning hides no spike. `congestion` has a
+    column for each of `rrhs`, with NaN where the RRH is unavailable.
+    """
+
+    rounds: NDArray[np.intp]
+    edges: NDArray[np.intp]
+    gap: Floats
+    duration_s: Floats
+    congestion: Floats
+    rrhs: list[str]
+    rrh_count: int
+
+
+def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> Curves:
+    """About `points` rounds, with each slot's first and last, for at most `lines` RRHs."""
+    counts = [row["rounds"] for row in run.summary["slots"] if row["cluster"] == cluster]
+    edges = np.cumsum([0, *counts], dtype=np.intp)
+    total = int(edges[-1])
+    if not total:
+        return Curves(edges[:0], edges, np.empty(0), np.empty(0), np.empty((0, 0)), [], 0)
+    chosen = [np.linspace(0, total - 1, min(points, total)).round().astype(np.intp)]
+    if len(counts) <= points // 4:
+        chosen += [edges[:-1], edges[1:] - 1]
+    rounds = np.unique(np.concatenate(chosen))
+
+    rrhs = run.table("rrhs", cluster=cluster)
+    capacity = rrhs["capacity"].to_numpy().reshape(len(counts), -1)
+    size = capacity.shape[1]
+    shown = np.linspace(0, size - 1, min(lines, size)).round().astype(np.intp)
+    gap, duration_s, congestion, start = np.zeros(len(rounds)), np.zeros(len(rounds)), [], 0
+    pieces = (run.chunks(table, cluster=cluster) for table in ("rounds", "congestion"))
+    for figures, vectors in zip(*pieces, strict=True):
+        numbers = np.arange(start, start + len(figures))
+        bucket = np.searchsorted(rounds, numbers)
+        np.maximum.at(gap, bucket, figures["gap"].to_numpy())
+        np.maximum.at(duration_s, bucket, figures["duration_s"].to_numpy())
+        congestion.append(matrix(vectors)[rounds[bucket] == numbers][:, shown])
+        start += len(figures)
+    available = capacity[:, shown][np.searchsorted(edges, rounds, side="right") - 1] > 0
+    names = rrhs["rrh"].take(shown).to_pylist()
+    shown_congestion = np.where(available, np.vstack(congestion), np.nan)
+    return Curves(rounds, edges, np.maximum(gap, GAP_FLOOR), duration_s, shown_congestion, names, size)

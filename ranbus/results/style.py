@@ -1,0 +1,48 @@
+"""What all figures share. They are drawn without pyplot, so they need no screen and keep no state."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ranbus.text import printable
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", ":", "-.")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+
+
+def literal(text: object, width: int = 40) -> str:
+    """A user's text as a label: short, and never taken for mathematics."""
+    text = printable(str(text))
+    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+
+
+def new_figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, list[Axes]]:
+    """A figure of `size` inches, and its panels row by row."""
+    figure = Figure(figsize=size, layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for panel in panels:
+        panel.grid(color="#e4e4e4", linewidth=0.6)
+        panel.set_axisbelow(True)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def add_legend(figure: Figure, lines: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
+    """A legend to the right of the panels, where it covers no data."""
+    # The space keeps a name that starts with "_", which matplotlib would hide.
+    spaced = [f" {label}" for label in labels]
+    figure.legend(lines, spaced, loc="outside right center", frameon=False, fontsize=9, title=title)
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    """Write a figure in the format of each path's suffix."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        for path in paths:
+            figure.savefig(path, dpi=160)

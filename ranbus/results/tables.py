@@ -1,0 +1,73 @@
+"""The tables of a run folder, and how their parts are named."""
+
+import re
+from pathlib import Path
+
+import pyarrow as pa
+
+FORMAT = 1
+
+GAP_COLUMNS = {"rounds_to_1e-3": 1e-3, "rounds_to_1e-6": 1e-6, "rounds_to_1e-9": 1e-9}
+DROP_REASONS = (
+    "malformed",
+    "oversized",
+    "stale",
+    "duplicate",
+    "negative",
+    "non-finite",
+    "infeasible",
+    "unauthorised",
+    "version",
+)
+
+
+def _spread(*kinds: str) -> str:
+    return " ".join(f"{kind}_{level}_s" for kind in kinds for level in ("p50", "p99", "max"))
+
+
+def _schema(columns: str) -> pa.Schema:
+    """Columns are ``name`` for a float, or ``name:type``."""
+    types = {
+        "": pa.float64(),
+        "int": pa.int64(),
+        "text": pa.string(),
+        "bool": pa.bool_(),
+        "list": pa.list_(pa.float64()),
+    }
+    fields = (column.partition(":") for column in f"cluster:int slot:int {columns}".split())
+    return pa.schema([(name, types[kind]) for name, _, kind in fields])
+
+
+_TO_GAP = " ".join(f"{name}:int" for name in GAP_COLUMNS)
+
+# `slots` comes last: a slot is finished once its part of that table is in place.
+SCHEMAS = {
+    "rounds": _schema("round:int gap mean_congestion duration_s exact:bool staleness:int"),
+    "congestion": _schema("round:int congestion:list"),
+    "rrhs": _schema(
+        "rrh:text capacity price congestion users resources class:text x_m y_m lat lon"
+    ),
+    "mvnos": _schema(
+        f"mvno:text users cost price_weight state:text {_spread('reply', 'compute', 'wait')}"
+    ),
+    "slices": _schema("mvno:text rrh:text users resources"),
+    "positions": _schema("x_m y_m"),
+    "events": _schema(f"round:int kind:text subject:text detail:text {_TO_GAP}"),
+    "slots": _schema(
+        "status:text rounds:int gap mvnos:int rrhs:int users mean_congestion max_congestion cost "
+        f"price_of_anarchy profit mean_price_paid duration_s {_spread('round')} {_TO_GAP} "
+        "max_staleness:int messages_in:int bytes_in:int messages_out:int bytes_out:int "
+        + " ".join(f"dropped_{reason}:int" for reason in DROP_REASONS)
+    ),
+}
+
+
+def part_name(cluster: int, slot: int, chunk: int) -> str:
+    """Names sort in the order of their rows."""
+    return f"c{cluster:06}-s{slot:06}-{chunk:06}.parquet"
+
+
+def parts(folder: Path, table: str) -> dict[Path, tuple[int, int]]:
+    """A table's parts in order, each with its cluster and slot."""
+    named = ((path, re.match(r"c(\d+)-s(\d+)-", path.name)) for path in (folder / table).glob("c*.parquet"))
+    return dict(sorted((path, (int(found[1]), int(found[2]))) for path, found in named if found))

@@ -1,0 +1,1 @@
+"""Running scenarios: the two engines, and the studies built on them."""

@@ -1,0 +1,100 @@
+"""The ``bus`` engine: the broker in this process, and agents in others, over ZeroMQ."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from itertools import count
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ranbus.errors import RunError
+from ranbus.model.arrays import Floats
+from ranbus.run.plan import Plan
+from ranbus.run.processes import Helper
+from ranbus.run.setup import Setup
+from ranbus.scenario.world import World
+from ranbus.text import file_stem
+from ranbus.wire.listener import Listener
+from ranbus_broker.broker import Broker
+from ranbus_broker.outputs import Output, Record, Traffic
+from ranbus_broker.server import Server, warm_up
+
+_EXIT_GRACE_S = 0.5
+
+
+def play(
+    plan: Plan,
+    world: World,
+    setup: Setup,
+    listener: Listener,
+    run: str,
+    record: Callable[[Record], None],
+    traffic: Traffic,
+    history: Iterable[Floats] = (),
+    logs: Path | None = None,
+) -> None:
+    """Run one cluster to its end. However that comes, no agent process is left."""
+    with ExitStack() as stack:
+        groups = _groups(world, setup)
+        helper = None if setup.remote else stack.enter_context(Helper("ranbus_agents.nursery"))
+        if helper:
+            helper.instruct(_orders(plan, world, setup, listener, groups, logs))
+        warm_up(plan.schedule)
+        broker = plan.broker(world, run, perf_counter(), history, listener.feed_port)
+        supervise = _supervisor(helper, broker, groups) if helper else None
+        Server(broker, listener, traffic, record).serve(supervise)
+        if helper:
+            helper.close(_EXIT_GRACE_S)
+    if broker.failure:
+        raise RunError(broker.failure)
+
+
+def _groups(world: World, setup: Setup) -> list[list[int]]:
+    """The seats that each process plays."""
+    seats = np.arange(len(world.mvnos))
+    return [part.tolist() for part in np.array_split(seats, min(setup.processes or len(seats), len(seats)))]
+
+
+def _orders(
+    plan: Plan, world: World, setup: Setup, listener: Listener, groups: list[list[int]], logs: Path | None
+) -> dict[str, Any]:
+    address = listener.address
+    if address.place in ("*", "0.0.0.0", "[::]"):
+        address = replace(address, place="[::1]" if address.place == "[::]" else "127.0.0.1")
+    orders = []
+    for number, seats in enumerate(groups):
+        name = world.mvnos[seats[0]]
+        stem = f"agent-{file_stem(name)}" if len(seats) == 1 else f"agents-{number}"
+        orders.append(
+            {
+                "address": str(address),
+                "key": setup.secret_of(name),
+                "log": logs and logs.absolute() / f"{stem}.jsonl",
+                "parts": [plan.part(world, seat).to_data() for seat in seats],
+            }
+        )
+    return {
+        "fork": setup.forks,
+        "learner": asdict(plan.learner),
+        "synchronous": plan.scenario.bus.mode == "barrier",
+        "leftovers": Path(address.place).parent if address.port is None and not setup.bind else None,
+        "orders": orders,
+    }
+
+
+def _supervisor(helper: Helper, broker: Broker, groups: list[list[int]]) -> Callable[[float], list[Output]]:
+    def supervise(now: float) -> list[Output]:
+        outputs = []
+        while helper.lines:
+            for seat in groups[int(helper.lines.popleft())]:
+                outputs += broker.excuse(broker.rules.mvnos[seat], now)
+        # One more call lets the agents' last messages in, which may say why they ended.
+        if helper.ended and next(calls_since_end):
+            outputs += broker.abort("every agent process has ended; see the logs", now)
+        return outputs
+
+    calls_since_end = count()
+    return supervise

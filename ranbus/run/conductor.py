@@ -1,0 +1,195 @@
+"""Playing a plan's clusters into a run folder, and keeping its summary true."""
+
+import json
+import os
+import secrets
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import asdict
+from typing import Any
+
+import ranbus
+from ranbus.errors import InputError, RunError
+from ranbus.logs import open_log
+from ranbus.model.arrays import Floats
+from ranbus.results.reader import Run
+from ranbus.results.tables import FORMAT
+from ranbus.results.timing import Timings
+from ranbus.results.writer import Writer
+from ranbus.run import bus
+from ranbus.run.plan import Plan
+from ranbus.run.processes import Helper
+from ranbus.run.recorder import Recorder, Row
+from ranbus.run.setup import Setup
+from ranbus.run.sim import Simulation
+from ranbus.scenario.world import World
+from ranbus.wire.listener import Listener
+from ranbus_broker.outputs import RoundRecord
+
+# Called with the slots finished, the slots in all, and the newest round if there is one.
+Progress = Callable[[int, int, RoundRecord | None], None]
+
+_TIMED_FAULTS = {"evicted", "left", "failed", "joined", "returned"}
+
+
+def new_summary(plan: Plan) -> dict[str, Any]:
+    """The summary of a run that has not begun."""
+    scenario = plan.scenario
+    return {
+        "format": FORMAT,
+        "version": ranbus.__version__,
+        "name": scenario.name,
+        "seed": scenario.seed,
+        "status": "running",
+        "message": "",
+        "learner": scenario.learner,
+        "mode": scenario.bus.mode,
+        "stop_at_gap": scenario.stop_at_gap,
+        "clusters": len(plan.worlds),
+        "slots_planned": scenario.slots,
+        "id": secrets.token_hex(6),
+        "starts": 0,
+        "inputs": plan.fingerprint(),
+        "notes": plan.inputs.notes,
+        "slots": [],
+    }
+
+
+class Conductor:
+    """Takes a folder from where its `summary` stands to the end of the plan."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        setup: Setup,
+        writer: Writer,
+        summary: dict[str, Any],
+        listener: Listener | None,
+        progress: Progress | None = None,
+    ) -> None:
+        self._plan, self._setup, self._writer, self._summary = plan, setup, writer, summary
+        self._listener, self._progress = listener, progress
+        self._timings = Timings(len(plan.scenario.mvno_names))
+        self._total = plan.scenario.slots * len(plan.worlds)
+        self._save_at = 0.0
+
+    def conduct(self) -> None:
+        """Play what is left. The summary says how it ended, even if that is by an exception."""
+        summary, started = self._summary, time.perf_counter()
+        address = self._listener and str(self._listener.address)
+        summary.update(status="running", message="", setup=asdict(self._setup), address=address)
+        summary["starts"] += 1
+        self._writer.write_summary(summary)
+        try:
+            worlds = [world for world in self._plan.worlds if self._played(world) < self._plan.scenario.slots]
+            if self._setup.jobs > 1 and len(worlds) > 1:
+                self._delegate(worlds)
+            else:
+                for world in worlds:
+                    self.play(world, self._slot_finished)
+            summary.update(_verdict(summary))
+        except KeyboardInterrupt:
+            summary.update(status="interrupted")
+            raise
+        except BaseException as error:
+            summary.update(status="failed", message=str(error))
+            raise
+        finally:
+            self._writer.discard()
+            self._close(time.perf_counter() - started)
+
+    def play(self, world: World, on_slot: Callable[[Row], None]) -> None:
+        """Play what is left of one cluster."""
+        plan, setup, logs = self._plan, self._setup, self._writer.path / "logs"
+        echo = "info" if setup.remote else "warning"
+        with open_log(logs / "broker.jsonl", echo, cluster=world.cluster, pid=os.getpid()) as log:
+            record = Recorder(plan, world, self._writer, log, self._timings, self._on_round, on_slot)
+            history = self._history(world)
+            if self._listener is None:
+                log.info("started", engine="sim")
+                Simulation(plan, world, record, record.traffic, history).run()
+            else:
+                log.info("listening", address=str(self._listener.address))
+                run = f"{self._summary['id']}-{world.cluster}.{self._summary['starts']}"
+                bus.play(plan, world, setup, self._listener, run, record, record.traffic, history, logs)
+
+    def _played(self, world: World) -> int:
+        return sum(row["cluster"] == world.cluster for row in self._summary["slots"])
+
+    def _history(self, world: World) -> Iterator[Floats]:
+        if played := self._played(world):
+            run = Run(self._writer.path)
+            yield from (run.allocation(slot, world.cluster) for slot in range(played))
+
+    def _on_round(self, record: RoundRecord | None) -> None:
+        if self._progress:
+            self._progress(len(self._summary["slots"]), self._total, record)
+
+    def _slot_finished(self, row: Row) -> None:
+        self._summary["slots"].append(row)
+        self._on_round(None)
+        # Rewriting a long summary after every slot would take quadratic time.
+        if (started := time.perf_counter()) >= self._save_at or len(self._summary["slots"]) <= 100:
+            self._writer.write_summary(self._summary)
+            self._save_at = started + 20 * (time.perf_counter() - started)
+
+    def _delegate(self, worlds: Sequence[World]) -> None:
+        """Share clusters among worker processes, which report each slot as a line of JSON."""
+        jobs = min(self._setup.jobs, len(worlds))
+        with ExitStack() as stack:
+            helpers = [stack.enter_context(Helper("ranbus.run.worker")) for _ in range(jobs)]
+            for number, helper in enumerate(helpers):
+                clusters = [world.cluster for world in worlds[number::jobs]]
+                helper.instruct({"folder": self._writer.path.absolute(), "clusters": clusters})
+            while busy := [helper for helper in helpers if not helper.ended or helper.lines]:
+                time.sleep(0.02)
+                for helper in busy:
+                    while helper.lines:
+                        report = json.loads(helper.lines.popleft())
+                        if "error" in report:
+                            raise (InputError if report["input"] else RunError)(report["error"])
+                        self._slot_finished(report)
+        if len(self._summary["slots"]) < self._total:
+            raise RunError("a worker process ended early; go on with --resume")
+
+    def _close(self, wall_s: float) -> None:
+        summary, names = self._summary, self._plan.scenario.mvno_names
+        run = Run(self._writer.path)  # the tables know best, if the end came in mid-step
+        summary["slots"] = run.table("slots").to_pylist() if summary["status"] != "completed" else sorted(
+            summary["slots"], key=lambda row: (row["cluster"], row["slot"])
+        )
+        agents = self._timings.of_agents()
+        summary["timing"] = {
+            "wall_s": wall_s,
+            **self._timings.of_rounds(),
+            "mvnos": {name: {key: agents[key][at] for key in agents} for at, name in enumerate(names)},
+        }
+        summary["not_reproducible"] = self._why_not_reproducible(run)
+        with suppress(*([RunError] if summary["status"] == "failed" else [])):
+            self._writer.write_summary(summary)
+
+    def _why_not_reproducible(self, run: Run) -> str | None:
+        timed = self._plan.scenario.bus.mode != "barrier"
+        faults = _TIMED_FAULTS.intersection(run.table("events")["kind"].to_pylist())
+        if self._setup.engine == "sim" and self._summary["starts"] == 1:
+            return None
+        if timed:
+            return "rounds ended by the clock, so the slices depend on timing"
+        return "agents came or went, so the slices depend on timing" if faults else None
+
+
+def _verdict(summary: dict[str, Any]) -> dict[str, str]:
+    for status in "diverged", "missed-gap":
+        if rows := [row for row in summary["slots"] if row["status"] == status]:
+            row = rows[0]
+            where = f"slot {row['slot']}" + (f" of cluster {row['cluster']}" * (summary["clusters"] > 1))
+            where += f" (and {len(rows) - 1} more)" * (len(rows) > 1)
+            state = f"its gap is {row['gap']:.2g} after {row['rounds']} rounds"
+            message = (
+                f'{where} diverged: load swings between RRHs, and {state}; lower `step`, or use "auto"'
+                if status == "diverged"
+                else f"{where} missed stop_at_gap = {summary['stop_at_gap']:g}: {state}"
+            )
+            return {"status": status, "message": message}
+    return {"status": "completed", "message": ""}

@@ -1,0 +1,108 @@
+"""Starting a run, and going on with one."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ranbus.errors import InputError
+from ranbus.results.reader import Run
+from ranbus.results.writer import check_vacant, claim, new_folder
+from ranbus.run.conductor import Conductor, Progress, new_summary
+from ranbus.run.plan import Plan, overrides, prepare
+from ranbus.run.setup import Setup
+from ranbus.scenario.loading import ScenarioLike, to_toml
+from ranbus.text import file_stem
+from ranbus.wire.listener import Listener, listen
+
+
+def simulate(
+    scenario: ScenarioLike,
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    engine: str = "bus",
+    learner: str | None = None,
+    seed: int | None = None,
+    sites: str | Path | None = None,
+    set: Mapping[str, Any] | None = None,
+    processes: int | None = None,
+    start_method: str | None = None,
+    jobs: int = 1,
+) -> Run:
+    """Run a scenario, as ``ranbus run`` does, and return its folder.
+
+    Args:
+        scenario: a TOML file, a bundled name, or a dictionary of the same keys.
+        out: the run folder; by default a new one under ``runs/``.
+        overwrite: whether a run that is already in `out` may be replaced.
+        engine: ``"bus"`` for real processes and sockets, or ``"sim"`` for a virtual clock.
+        learner: replaces the scenario's; likewise `seed`, and `sites` for its site file.
+        set: other keys to replace, as in ``{"radio.sinr_db": 5}``.
+        processes: how many processes host the MVNOs; by default one each.
+        start_method: ``"fork"``, the default where it exists, or ``"spawn"``.
+        jobs: how many clusters are played at once.
+
+    Raises:
+        InputError: the scenario or an argument is wrong.
+        RunError: the run could not go on. A run that only misses its gap is returned; see `Run.status`.
+    """
+    plan = prepare(scenario, overrides(set, learner, seed, sites))
+    setup = Setup(engine, processes, start_method, jobs)
+    return start(plan, setup, None if out is None else Path(out), overwrite=overwrite)
+
+
+def resume(folder: str | Path) -> Run:
+    """Go on with an unfinished run from its last finished slot, as ``ranbus run --resume`` does."""
+    return restart(Path(folder), {})
+
+
+def listening(plan: Plan, setup: Setup) -> AbstractContextManager[Listener | None]:
+    """The broker's sockets, or None for the sim engine."""
+    if setup.engine == "sim":
+        return nullcontext()
+    rrhs = max(len(world.rrhs) for world in plan.worlds)
+    mvnos = len(plan.scenario.mvno_names)
+    return listen(setup.address, mvnos, rrhs, setup.keyring(), insecure=setup.insecure)
+
+
+def start(
+    plan: Plan, setup: Setup, out: Path | None, *, overwrite: bool, progress: Progress | None = None
+) -> Run:
+    """Play a plan into a new folder. Nothing is written until all that can be checked has been."""
+    setup.check(plan)
+    if out:
+        check_vacant(out, overwrite=overwrite)
+    plan.worlds[0].capacity(0)
+    with listening(plan, setup) as listener:
+        out = out or new_folder(Path("runs", file_stem(plan.scenario.name)))
+        with claim(out) as writer:
+            check_vacant(out, overwrite=overwrite)  # again, now that no other run can come first
+            summary = new_summary(plan)
+            writer.begin(to_toml(plan.scenario), summary)
+            Conductor(plan, setup, writer, summary, listener, progress).conduct()
+    return Run(out)
+
+
+def restart(folder: Path, changes: Mapping[str, Any], progress: Progress | None = None) -> Run:
+    """Go on with a run as it was set up, but for `changes`."""
+    Run(folder)  # so that a wrong path is not made into a folder
+    with claim(folder) as writer:
+        summary = Run(folder).summary
+        before = Setup(**summary.get("setup", {"remote": changes.get("remote", False)}))
+        setup = replace(before, **{"remote": False, **changes})
+        if setup.remote != before.remote:
+            command = "broker" if before.remote else "run"
+            raise InputError(f"{folder}: go on with this run by `ranbus {command} --resume`")
+        if setup.remote and "bind" not in changes and summary.get("address"):
+            setup = replace(setup, bind=summary["address"])  # the port that agents know
+        plan = prepare(folder / "scenario.toml", private=not setup.remote)
+        if plan.fingerprint() != summary["inputs"]:
+            raise InputError(f"{folder}: a file that scenario.toml names has changed since the run")
+        setup.check(plan)
+        if summary["status"] in ("interrupted", "failed", "running"):
+            with listening(plan, setup) as listener:
+                writer.rewind()
+                Conductor(plan, setup, writer, summary, listener, progress).conduct()
+    return Run(folder)

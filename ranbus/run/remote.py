@@ -1,0 +1,55 @@
+"""One agent on its own, dialling a broker that someone else runs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ranbus.errors import InputError, RunError
+from ranbus.logs import open_log
+from ranbus.run.plan import prepare
+from ranbus.text import suggestion
+from ranbus.wire.address import Address
+from ranbus.wire.dialer import Dialer
+from ranbus.wire.keys import Credentials
+from ranbus_agents.agent import Profile
+from ranbus_agents.casting import Part
+from ranbus_agents.host import Host
+from ranbus_agents.learners import Recipe
+
+
+def cast(
+    name: str,
+    own: Mapping[str, list[float] | None],
+    scenario: str | None,
+    values: Mapping[str, Any],
+    patience_s: float,
+) -> Part:
+    """An MVNO's part: from a scenario with `values` replaced, under the `own` values given."""
+    if scenario:
+        plan = prepare(scenario, values)
+        world = plan.worlds[0]
+        if name not in world.mvnos:
+            raise InputError(f"{scenario}: no MVNO is named {name!r}; {suggestion(name, world.mvnos)}")
+        part = plan.part(world, world.mvnos.index(name), local=False)
+        if "learner" not in values and ":" not in plan.learner.name:  # follow the broker's choice
+            part = replace(part, profile=replace(part.profile, learner=None))
+    elif own["users"] is None:
+        raise InputError("give the MVNO's --users, or a --scenario to take them from")
+    elif set(values) - {"learner"}:
+        raise InputError("--seed, --sites and --set change a --scenario, and there is none")
+    else:
+        recipe = Recipe(values["learner"]) if values else None
+        if recipe:
+            recipe.make()
+        part = Part(Profile(name, [], [0.0], recipe))
+    given: dict[str, Any] = {key: numbers for key, numbers in own.items() if numbers is not None}
+    return replace(part, profile=replace(part.profile, patience_s=patience_s, **given))
+
+
+def play_remotely(part: Part, address: str, credentials: Credentials | None, log_file: Path | None) -> None:
+    """Play to the end of the run; `RunError` if that does not come."""
+    with open_log(log_file, "info") as log, Dialer(Address.parse(address), credentials) as dialer:
+        log.info("dialling", address=str(dialer.address), mvno=part.profile.name)
+        for cause in Host(dialer, [part], log).run().values():
+            raise RunError(f"{dialer.address}: {cause}")

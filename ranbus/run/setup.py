@@ -1,0 +1,76 @@
+"""How a scenario is to be run, as opposed to what it describes."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from ranbus.errors import InputError
+from ranbus.run.plan import Plan
+from ranbus.text import listed, suggestion
+from ranbus.wire.address import Address
+from ranbus.wire.keys import Credentials, Keyring, secret_path
+from ranbus.wire.listener import check_exposure
+
+
+@dataclass(frozen=True)
+class Setup:
+    """See `ranbus.simulate`. With `remote`, only the broker is started, and agents dial in."""
+
+    engine: str = "bus"
+    processes: int | None = None
+    start_method: str | None = None
+    jobs: int = 1
+    bind: str | None = None
+    keys: str | None = None
+    insecure: bool = False
+    remote: bool = False
+
+    @property
+    def address(self) -> Address | None:
+        """Where to listen; None for a private address."""
+        return Address.parse(self.bind) if self.bind else None
+
+    @property
+    def forks(self) -> bool:
+        """Whether agents are forked from a warmed helper, as opposed to spawned."""
+        return hasattr(os, "fork") and self.start_method != "spawn"
+
+    def keyring(self) -> Keyring | None:
+        """The broker's keys, if it has any."""
+        return Keyring.read(Path(self.keys)) if self.keys else None
+
+    def secret_of(self, mvno: str) -> str | None:
+        """The secret key with which a local agent plays an MVNO."""
+        return str(secret_path(Path(self.keys), "mvno", mvno)) if self.keys else None
+
+    def check(self, plan: Plan) -> None:
+        """Raise `InputError` if the plan cannot be run this way."""
+        for key, value, choices in (
+            ("engine", self.engine, ("bus", "sim")),
+            ("start method", self.start_method or "spawn", ("fork", "spawn")),
+        ):
+            if value not in choices:
+                raise InputError(f"unknown {key} {value!r}; {suggestion(value, choices)}")
+        if self.start_method == "fork" and not self.forks:
+            raise InputError("this system cannot fork; use the start method spawn")
+        if min(self.jobs, 1 if self.processes is None else self.processes) < 1:
+            raise InputError("processes and jobs must be at least 1")
+        if self.engine == "sim" and (self.bind or self.keys):
+            raise InputError("the sim engine has no sockets, so it takes no address or keys")
+        if self.jobs > 1 and self.bind:
+            raise InputError("parallel jobs cannot share one address; leave out --bind")
+        if self.remote and len(plan.worlds) > 1:
+            raise InputError("a broker serves one cluster; choose its sites with `box` or `count`")
+        if self.keys and self.processes:
+            raise InputError("with keys each MVNO has its own connection; leave out --processes")
+        keyring = self.keyring()
+        check_exposure(self.address, keyring, insecure=self.insecure)
+        if keyring:
+            self._check_keys(keyring, plan.scenario.mvno_names)
+
+    def _check_keys(self, keyring: Keyring, mvnos: list[str]) -> None:
+        known = {key.name for key in keyring.admitted.values() if key.role == "mvno"}
+        if missing := [name for name in mvnos if name not in known]:
+            raise InputError(f"{self.keys}: no public key for {listed(missing)}; see `ranbus keys`")
+        for name in [] if self.remote else mvnos:
+            Credentials.read(Path(str(self.secret_of(name))))
