@@ -10,6 +10,7 @@ NAME_LENGTH = 200
 
 QUANTITY = 1e15  # users, capacities, prices and weights; keeps every product finite
 LEAST_CAPACITY = 1e-100  # less counts as none, so congestion cannot overflow
+CONGESTION = 1e150  # past any honest value, and still finite when multiplied by users
 
 SCENARIO_BYTES = 16 << 20
 DOCUMENT_BYTES = 256 << 20  # KML and GeoJSON, unpacked

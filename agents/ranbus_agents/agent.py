@@ -24,7 +24,6 @@ from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.player import MoveError, Player
 
 _FIRST_RETRY_S = 0.05
-_HUGE = 1e150  # past any honest congestion, and still finite when multiplied by users
 _move_at = struct.Struct("<I").unpack_from
 
 
@@ -64,31 +63,29 @@ class Agent:
         self.dropped = 0
         self.wake_at = self._heard_at = self._spoke_at = now
         self._run = self._refusal = ""
-        self._slot = -1
-        self._lost = True
+        self._slot = self._number = self._seat = self._held_bytes = -1
+        self._quoted = False
+        self.unsettled = True  # lost or ending; otherwise it needs only broadcasts until `wake_at`
         self._retry_s = _FIRST_RETRY_S
         self._answer: wire.Update | None = None
 
     @property
-    def expects_reply(self) -> bool:
-        """Whether it awaits a message meant for it alone, as opposed to broadcasts only."""
-        return self._lost
-
-    @property
-    def answered(self) -> tuple[int, int] | None:
+    def answered(self) -> tuple[int, int]:
         """The slot and round of its newest answer."""
-        return (self._answer.slot, self._answer.round) if self._answer else None
+        return self._slot, self._number
 
     def receive(self, message: wire.Message, now: float) -> list[wire.Message]:
         """Handle a message from the broker."""
         if self.ending:
             return []
         try:
-            if type(message) is wire.Round or type(message) is wire.Open:
-                return self._broadcast(message, now)
+            if type(message) is wire.Round:
+                return self._round(message, now)
+            if type(message) is wire.Open:
+                return self._open(message, now)
             if isinstance(message, wire.Stop) and message.run == self._run:
                 failure = f"the broker stopped: {message.reason}" if message.failed else ""
-                self.ending = Ending(failure)
+                self._end(failure)
                 return [wire.Leave(self.profile.name, self.session, "stopped", False)]
             if isinstance(message, wire.Welcome) and message.session == self.session:
                 self._seated(message, now)
@@ -108,10 +105,10 @@ class Agent:
         silence_s = now - self._heard_at
         if silence_s > self.profile.patience_s:
             cause = self._refusal or f"no word from the broker for {self.profile.patience_s:g} s"
-            self.ending = Ending(cause)
+            self._end(cause)
             return []
-        if self._lost or silence_s > 2 * heartbeat_s:
-            self._lost = True
+        if self.unsettled or silence_s > 2 * heartbeat_s:
+            self.unsettled = True
             self.wake_at = now + min(self._retry_s, heartbeat_s)
             self._retry_s = min(2 * self._retry_s, heartbeat_s)
             return [wire.Hello(self.profile.name, self.session)]
@@ -122,13 +119,16 @@ class Agent:
 
     def leave(self, reason: str) -> list[wire.Message]:
         """Quit the run, so that the broker need not wait for a time-out."""
-        self.ending = self.ending or Ending(reason)
+        self._end(reason)
         return [wire.Leave(self.profile.name, self.session, reason, False)]
+
+    def _end(self, failure: str, trace: str = "") -> None:
+        self.ending, self.unsettled = self.ending or Ending(failure, trace), True
 
     def _refused(self, refusal: wire.Refuse) -> None:
         self._refusal = f"the broker refused: {refusal.reason}"
         if not refusal.retry:
-            self.ending = Ending(self._refusal)
+            self._end(self._refusal)
 
     def _seated(self, welcome: wire.Welcome, now: float) -> None:
         if not (
@@ -138,17 +138,19 @@ class Agent:
             and 0 <= welcome.feed_port < 65536
             and 0 <= welcome.step <= limits.QUANTITY
             and 0 <= welcome.step_decay <= 1
-            and _vector(welcome.allocation, welcome.rrhs, 0.0, _HUGE) is not None
+            and _vector(welcome.allocation, welcome.rrhs, 0.0, limits.CONGESTION) is not None
         ):
             self.dropped += 1
             return
         if welcome.run != self._run:
             # A resumed broker keeps the part before the dot. Any other is a stranger.
             if self._run and welcome.run.partition(".")[0] != self._run.partition(".")[0]:
-                self.ending = Ending("another run has taken the broker's address")
+                self._end("another run has taken the broker's address")
                 return
             self.welcome, self._run = welcome, welcome.run
             self.player, self._answer, self._slot = None, None, -1
+            self._seat, self._held_bytes = welcome.seat, 4 * welcome.seats
+            self._quoted = welcome.schedule == "quote"
             self._check_profile(welcome)
             self._learner = self._recipe(welcome).make()
             if self._learner.schedule != welcome.schedule:
@@ -156,7 +158,7 @@ class Agent:
                     f"this learner's schedule is {self._learner.schedule!r}, "
                     f"but the broker's is {welcome.schedule!r}"
                 )
-        self._heard_at, self._lost, self._refusal = now, False, ""
+        self._heard_at, self.unsettled, self._refusal = now, False, ""
         self._retry_s = _FIRST_RETRY_S
 
     def _check_profile(self, welcome: wire.Welcome) -> None:
@@ -172,82 +174,79 @@ class Agent:
             raise InputError("this run has a custom learner; give it to the agent with --learner")
         return Recipe.built_in(welcome.learner, welcome.step, welcome.step_decay)
 
-    def _broadcast(self, message: wire.Open | wire.Round, now: float) -> list[wire.Message]:
-        welcome, answer = self.welcome, self._answer
-        number = message.round if type(message) is wire.Round else wire.OPENING
-        if (
-            welcome is None
-            or message.run != self._run
-            or (message.slot > self._slot and number != wire.OPENING)
-        ):
-            if not self._lost:
-                self._lost, self.wake_at = True, now
-            return []
-        if answer and (message.slot, number) <= (answer.slot, answer.round):
-            self._heard_at = now
-            if number == answer.round and welcome.seat in message.waiting:
-                self._spoke_at = now
-                return [answer._replace(repeat=True)]
-            return []
-
+    def _open(self, message: wire.Open, now: float) -> list[wire.Message]:
+        welcome, (run, slot, _, _, _, waiting) = self.welcome, message
+        if welcome is None or run != self._run or slot <= self._slot:
+            return self._not_new(run, slot, wire.OPENING, waiting, now)
         started = self._stopwatch()
-        if isinstance(message, wire.Round):
-            gap = self._play(message, welcome)
-        else:
-            gap = self._open(message, welcome)
-        if gap is None or self.player is None:
+        capacity = _vector(message.capacity, welcome.rrhs, 0.0, limits.CONGESTION)
+        price = _vector(message.price, welcome.rrhs, 0.0, limits.QUANTITY)
+        quote = _vector(message.quote, welcome.rrhs, -limits.CONGESTION, limits.CONGESTION) if self._quoted else None
+        if capacity is None or price is None or (quote is None and self._quoted) or slot >= welcome.slots:
             self.dropped += 1
             return []
+        users, weights = self.profile.users, self.profile.price_weight
+        self.player = Player(
+            self._learner,
+            slot,
+            capacity,
+            price,
+            quote,
+            float(users[slot % len(users)]),
+            float(weights[slot % len(weights)]),
+            self.player.held if self.player else welcome.allocation,
+            synchronous=welcome.mode == "barrier",
+        )
+        self._slot = slot
+        return self._update(self.player, wire.OPENING, 1.0, started, waiting, now)
+
+    def _round(self, message: wire.Round, now: float) -> list[wire.Message]:
+        run, slot, number, congestion, quoted, held, turn, waiting = message
+        player, seat = self.player, self._seat
+        if player is None or run != self._run or slot != self._slot or number <= self._number:
+            return self._not_new(run, slot, max(number, 0), waiting, now)
+        started = self._stopwatch()
+        quote = _vector(quoted, player.size, -limits.CONGESTION, limits.CONGESTION) if self._quoted else None
+        gap = None
+        if len(held) == self._held_bytes and (quote is not None or not self._quoted):
+            may_move = turn == wire.EVERYONE or turn == seat
+            gap = player.answer(congestion, quote, _move_at(held, 4 * seat)[0], may_move)
+        if gap is None:
+            self.dropped += 1
+            return []
+        return self._update(player, number, gap, started, waiting, now)
+
+    def _update(
+        self, player: Player, number: int, gap: float, started: float, waiting: list[int], now: float
+    ) -> list[wire.Message]:
         self._heard_at = self._spoke_at = now
-        self._lost = False
-        self._answer = wire.Update(
+        self._number, self.unsettled = number, False
+        fields = (
             self._run,
             self.profile.name,
             self.session,
             self._slot,
             number,
-            self.player.move,
-            self.player.proposal,
+            player.move,
+            player.proposal,
             gap,
             self._stopwatch() - started,
-            bool(message.waiting),
+            len(waiting) > 0,
         )
-        return [self._answer]
+        self._answer = answer = tuple.__new__(wire.Update, fields)  # skips a call in Python
+        return [answer]
 
-    def _open(self, message: wire.Open, welcome: wire.Welcome) -> float | None:
-        capacity = _vector(message.capacity, welcome.rrhs, 0.0, _HUGE)
-        price = _vector(message.price, welcome.rrhs, 0.0, limits.QUANTITY)
-        quote = _vector(message.quote, welcome.rrhs, -_HUGE, _HUGE)
-        if capacity is None or price is None or not 0 <= message.slot < welcome.slots:
-            return None
-        if quote is None and welcome.schedule == "quote":
-            return None
-        users, weights = self.profile.users, self.profile.price_weight
-        self._slot = message.slot
-        self.player = Player(
-            self._learner,
-            message.slot,
-            capacity,
-            price,
-            quote,
-            float(users[message.slot % len(users)]),
-            float(weights[message.slot % len(weights)]),
-            self.player.held if self.player else welcome.allocation,
-            synchronous=welcome.mode == "barrier",
-        )
-        return 1.0
-
-    def _play(self, message: wire.Round, welcome: wire.Welcome) -> float | None:
-        congestion, quote = _vector(message.congestion, welcome.rrhs, 0.0, _HUGE), None
-        if congestion is None or len(message.held) != 4 * welcome.seats or self.player is None:
-            return None
-        if welcome.schedule == "quote":
-            quote = _vector(message.quote, welcome.rrhs, -_HUGE, _HUGE)
-            if quote is None:
-                return None
-        (held,) = _move_at(message.held, 4 * welcome.seat)
-        may_move = message.turn == wire.EVERYONE or message.turn == welcome.seat
-        return self.player.answer(congestion, quote, held, may_move)
+    def _not_new(self, run: str, slot: int, number: int, waiting: list[int], now: float) -> list[wire.Message]:
+        """Handle a broadcast that is old, or for which the agent has missed something."""
+        if self._answer is None or run != self._run or slot > self._slot:
+            if not self.unsettled:
+                self.unsettled, self.wake_at = True, now
+            return []
+        self._heard_at = now
+        if (slot, number) != self.answered or self._seat not in waiting:
+            return []
+        self._spoke_at = now
+        return [self._answer._replace(repeat=True)]
 
     def _fail(self, error: Exception) -> list[wire.Message]:
         if isinstance(error, MoveError | InputError):
@@ -255,7 +254,7 @@ class Agent:
         else:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             cause = f"{type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})"
-        self.ending = Ending(cause, "".join(traceback.format_exception(error)))
+        self._end(cause, "".join(traceback.format_exception(error)))
         reason = cause[:1000] if self.profile.confide else type(error).__name__
         return [wire.Leave(self.profile.name, self.session, reason, True)]
 

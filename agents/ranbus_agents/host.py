@@ -14,11 +14,11 @@ from ranbus.logs import Log
 from ranbus.wire import messages as wire
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.dialer import Dialer
-from ranbus.wire.sockets import DONTWAIT, Socket, Timeout, send
+from ranbus.wire.sockets import DONTWAIT, Socket, Timeout, has_input, send
 from ranbus_agents.casting import Actor, Part
 
 _FEED_HEARTBEATS = 20  # without a broadcast in an open slot, before the feed counts as blocked
-_CHORES_S = 0.1
+_POLL_S = 0.1
 
 
 class Host:
@@ -32,6 +32,7 @@ class Host:
         self._by_name = {actor.profile.name: actor for actor in self._all}
         self._feed = dialer.socket(zmq.SUB)
         self._feed.subscribe(b"")
+        self._timeout = Timeout(self._feed)
         self._feed_address = ""
         self._feed_due_at: float | None = math.inf  # None once a broadcast has arrived
         self._heartbeat_s = 0.5
@@ -58,44 +59,59 @@ class Host:
         return {name: end.failure for name, end in endings.items() if end and end.failure}
 
     def _loop(self) -> None:
-        feed, direct = self._feed, self._dialer.direct
-        timeout, poller = Timeout(feed), zmq.Poller()
+        feed, direct, poller = self._feed, self._dialer.direct, zmq.Poller()
         poller.register(feed, zmq.POLLIN)
         poller.register(direct, zmq.POLLIN)
-        chores_at = 0.0
         while True:
             now = perf_counter()
-            wake_at, listening = chores_at, self._feed_due_at is not None
             for actor in self._actors:
-                if now >= actor.wake_at:
-                    self._push(actor.tick(now))
+                self._push(actor.tick(now))
                 if actor.ending:
                     self._retire(actor)
-                wake_at = min(wake_at, actor.wake_at)
-                listening = listening or actor.expects_reply
             if not self._actors:
                 return
-            if now >= chores_at:
-                chores_at, listening = now + _CHORES_S, True
-                self._chores(now)
-            if listening:
-                ready = dict(poller.poll(math.ceil(max(wake_at - now, 0.0) * 1e3)))
-                while direct in ready and direct.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
-                    self._take_direct(direct.recv())
-                if feed not in ready:
-                    continue
-            else:  # the usual round: one blocking receive, which costs far less than a poll
-                timeout.limit(wake_at - now)
-            try:
-                frame = feed.recv()
-            except zmq.Again:
-                continue
-            self._take_broadcasts(frame)
+            self._chores(now)
+            wake_at = min(actor.wake_at for actor in self._actors)
+            settled = self._feed_due_at is None and not any(a.unsettled for a in self._actors)
+            wait_ms = 0 if settled else math.ceil(1e3 * min(max(wake_at - now, 0.0), _POLL_S))
+            ready = dict(poller.poll(wait_ms))
+            while direct in ready and has_input(direct):
+                self._take_direct(direct.recv())
+            if feed in ready:
+                self._feed_due_at = None
+                self._take_broadcasts(feed.recv())
+            elif settled and not ready:
+                self._play_rounds(wake_at)
+
+    def _play_rounds(self, until: float) -> None:
+        """The usual case, kept short: a blocking receive costs far less than a poll, and with many
+        processes on few cores, every line here runs from cold caches."""
+        receive, direct, actors = self._feed.recv, self._dialer.direct, self._actors
+        self._timeout.limit(until - perf_counter())
+        try:
+            while True:
+                if self._skips_ahead:
+                    self._take_broadcasts(receive())
+                    now = perf_counter()
+                else:
+                    message = decode(receive())
+                    self._busy_since = now = perf_counter()
+                    for actor in actors:
+                        for reply in actor.receive(message, now):
+                            send(direct, encode(reply), DONTWAIT)
+                    self._busy_since = math.inf
+                for actor in actors:
+                    if actor.unsettled or now >= until:
+                        return
+        except zmq.Again:  # silence; or a full queue, which is a loss that the protocol survives
+            self._busy_since = math.inf
+        except MalformedError:
+            self._malformed += 1
 
     def _take_broadcasts(self, frame: bytes) -> None:
-        self._feed_due_at = None
+        """Where rounds do not wait, a round that a newer one has overtaken is skipped."""
         message = self._decode(frame)
-        while self._skips_ahead and self._feed.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+        while self._skips_ahead and has_input(self._feed):
             earlier, message = message, self._decode(self._feed.recv())
             if earlier is not None and not (type(earlier) is type(message) is wire.Round):
                 self._deliver(earlier, self._actors)
@@ -147,10 +163,8 @@ class Host:
 
     def _push(self, messages: list[wire.Message], socket: Socket | None = None) -> None:
         for message in messages:
-            try:  # noqa: SIM105 (suppress() would cost every round a microsecond)
+            with suppress(zmq.Again):
                 send(socket or self._dialer.direct, encode(message), DONTWAIT)
-            except zmq.Again:
-                pass  # a full queue is a lost message, which the protocol survives
 
     def _retire(self, actor: Actor) -> None:
         self._actors = [other for other in self._actors if other is not actor]

@@ -38,6 +38,8 @@ class Impairment:
 class Link:
     """Stands in for an `Agent`, with the same methods. `start` makes one, anew after each crash."""
 
+    unsettled = True  # any message may change when it must next wake
+
     def __init__(self, start: Callable[[float], Agent], impairment: Impairment, now: float) -> None:
         self._start, self._impairment = start, impairment
         self._random = random.Random(impairment.seed)
@@ -57,16 +59,8 @@ class Link:
         return self._agent.session
 
     @property
-    def welcome(self) -> wire.Welcome | None:
-        return self._agent.welcome
-
-    @property
     def dropped(self) -> int:
         return self._agent.dropped
-
-    @property
-    def expects_reply(self) -> bool:
-        return True  # a reply may be on its way long after the agent has stopped asking
 
     @property
     def ending(self) -> Ending | None:

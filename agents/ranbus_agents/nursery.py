@@ -64,7 +64,7 @@ def _warm_up(recipe: Recipe, *, synchronous: bool) -> None:
     ones = np.frombuffer(np.ones(2).tobytes())
     within(ones, 0.0, 1.0)
     player = Player(learner, 0, ones, ones, ones, 1.0, 1.0, ones.tobytes(), synchronous=synchronous)
-    player.answer(ones, ones, 1, True)
+    player.answer(ones.tobytes(), ones, 1, True)
 
 
 def _fork(orders: list[Order], number: int) -> Callable[[bool], bool]:

@@ -4,13 +4,18 @@ A move is numbered, and the next is made only once a broadcast shows that the br
 So a learner always sees congestion that includes its own allocation, whatever is lost or late.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ranbus.limits import CONGESTION
 from ranbus.model.arrays import Floats
-from ranbus.model.checks import is_allocation
+from ranbus.model.checks import within
+from ranbus.model.jit import kernel
 from ranbus.model.response import gap_term
 from ranbus_agents.learner import Learner, View
+from ranbus_agents.learners import BUILT_IN
 
 
 class MoveError(ValueError):
@@ -33,7 +38,7 @@ class Player:
         *,
         synchronous: bool,
     ) -> None:
-        self._learner, self._size = learner, len(capacity)
+        self._learner, self.size = learner, len(capacity)
         up = np.flatnonzero(capacity)
         self._up = None if len(up) == len(capacity) else up
         if users and not len(up):
@@ -55,49 +60,70 @@ class Player:
         )
         self.held, self._held_move = carried, 0
         self.move = 1
-        self.proposal = self._checked(learner.open(self._view)) if users else bytes(8 * self._size)
+        self._terms = np.array([self._view.capacity, self._view.charge])
+        self._trusted = type(learner) in BUILT_IN.values()
+        self._propose(learner.open(self._view) if users else nothing)
 
-    def answer(self, congestion: Floats, quote: Floats | None, held: int, may_move: bool) -> float:
-        """Take in a round, move if allowed, and return the gap term: 1 if the move is not held."""
-        view = self._view
-        if held == self.move and held != self._held_move:
-            self.held, self._held_move = self.proposal, held
-            view.allocation = self._narrow(np.frombuffer(self.held))
-        if not held or held != self._held_move:
+    def answer(self, congestion: bytes, quote: Floats | None, held: int, may_move: bool) -> float | None:
+        """Take in a round, and move if allowed.
+
+        Returns the gap term, which is 1 while no move is held; or None if `congestion` is not one.
+        """
+        view, up = self._view, self._up
+        if len(congestion) != 8 * self.size:
+            return None
+        seen = np.frombuffer(congestion) if up is None else self._narrow(np.frombuffer(congestion))
+        own, acknowledged = view.allocation, held == self.move and held != self._held_move
+        if acknowledged:
+            own = self._proposed
+        gap = _gap_if_sound(self._terms, view.users, own, seen)
+        if gap < 0.0:
+            return None
+        if acknowledged:
+            self.held, self._held_move, view.allocation = self.proposal, held, own
+        elif not held or held != self._held_move:
             return 1.0
-        moving = may_move and held == self.move
-        self.move += moving
-        if not view.users:
-            return 0.0
-        view.congestion = self._narrow(congestion)
-        gap = gap_term(view.capacity, view.charge, view.users, view.allocation, view.congestion)
-        if moving:
-            if quote is not None:
-                view.quote = self._narrow(quote)
-            self.proposal = self._checked(self._learner.step(view))
-            view.steps += 1
+        if may_move and held == self.move:
+            self.move += 1
+            if view.users:
+                view.congestion = seen
+                if quote is not None:
+                    view.quote = self._narrow(quote)
+                self._propose(self._learner.step(view))
+                view.steps += 1
         return gap
 
     def _narrow(self, vector: Floats) -> Floats:
         return vector if self._up is None else _frozen(vector[self._up])
 
-    def _checked(self, move: ArrayLike) -> bytes:
+    def _propose(self, move: Any) -> None:
+        data = (move if self._trusted else self._checked(move)).tobytes()
+        self.proposal, self._proposed = data, np.frombuffer(data)
+        if self._up is not None:
+            wide = np.zeros(self.size)
+            wide[self._up] = self._proposed
+            self.proposal = wide.tobytes()
+
+    def _checked(self, move: ArrayLike) -> Floats:
         view, values = self._view, np.ascontiguousarray(move, np.float64)
         if values.shape != view.capacity.shape:
             raise MoveError(
                 f"the learner returned shape {values.shape}, but {len(view.capacity)} RRHs are up"
             )
-        if not is_allocation(values, view.users):
-            if not np.isfinite(values).all() or values.min() < 0:
-                raise MoveError("the learner returned a negative or non-finite number")
-            if abs(values.sum() - view.users) > 1e-5 * view.users:
-                raise MoveError("the learner's allocation does not sum to the MVNO's users")
-            values = values * (view.users / values.sum())  # rounding, as from a QP solver
-        if self._up is None:
-            return values.tobytes()
-        wide = np.zeros(self._size)
-        wide[self._up] = values
-        return wide.tobytes()
+        if not np.isfinite(values).all() or (values < 0).any():
+            raise MoveError("the learner returned a negative or non-finite number")
+        total = values.sum()
+        if abs(total - view.users) > 1e-5 * view.users:
+            raise MoveError("the learner's allocation does not sum to the MVNO's users")
+        return values * (view.users / total) if total else values  # rounding, as from a QP solver
+
+
+@kernel
+def _gap_if_sound(terms: Floats, users: float, own: Floats, congestion: Floats) -> float:
+    """The gap term, or −1 if no broker could mean this congestion. `terms` is capacity and charge."""
+    if not within(congestion, 0.0, CONGESTION):
+        return -1.0
+    return gap_term(terms[0], terms[1], users, own, congestion) if users else 0.0
 
 
 def _frozen(vector: Floats) -> Floats:

@@ -17,11 +17,11 @@ from ranbus.model.totals import congestion_of
 from ranbus.text import listed, quoted, suggestion
 from ranbus.wire import messages as wire
 from ranbus_broker.outputs import Dropped, Event, Output, Send, SlotRecord
+from ranbus_broker.patience import Patience
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rounds import Rounds
 from ranbus_broker.rules import Offer, Rules
 
-_FIRST_ROUND_TRIP_S = 0.005  # a guess, until one is measured
 _FAREWELL_S = 1.0
 _TAKEOVER_HEARTBEATS = 4  # of silence, before another agent may take a seat
 
@@ -44,7 +44,7 @@ class Broker:
         self.roster = Roster(rules.mvnos)
         self.rounds: Rounds | None = None
         self._out: list[Output] = []
-        self._slot = 0
+        self._slot, self._patience = 0, Patience()
         self._allocation = np.zeros((len(rules.mvnos), rules.rrhs))  # where the last slot ended
         self._congestion = np.zeros(rules.rrhs)
         self._excused: set[str] = set()
@@ -62,6 +62,8 @@ class Broker:
         if type(message) is wire.Update:
             if seat := self._speaker(message, owner, now):
                 self._update(seat, message, now)
+                if not self._out:  # as after most updates: nothing is due any sooner
+                    return []
         elif isinstance(message, wire.Hello):
             self._hello(message, route, owner, now)
         elif isinstance(message, wire.Alive):
@@ -134,10 +136,9 @@ class Broker:
             self._stop("", now)
             return
         self.phase = "playing"
-        round_trip_s = self.rounds.round_trip_s if self.rounds else _FIRST_ROUND_TRIP_S
         offer = self._next_offer()
         self.rounds = Rounds(
-            self.rules, self.roster, self._out, self._slot, offer, self._congestion, round_trip_s, now
+            self.rules, self.roster, self._out, self._slot, offer, self._congestion, self._patience, now
         )
 
     def _settle(self, allocation: Floats, capacity: Floats) -> tuple[float, float | None]:

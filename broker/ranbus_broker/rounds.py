@@ -15,11 +15,11 @@ from ranbus.model.arrays import Floats
 from ranbus.wire.messages import OPENING, Open, Round, Update
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.outputs import Output, RoundRecord, Send
+from ranbus_broker.patience import Patience
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rules import Offer, Rules
 from ranbus_broker.schedules import SCHEDULES
 
-_LEAST_PATIENCE_S = 0.005
 
 
 class Rounds:
@@ -33,7 +33,7 @@ class Rounds:
         slot: int,
         offer: Offer,
         last_congestion: Floats,
-        round_trip_s: float,
+        patience: Patience,
         now: float,
     ) -> None:
         self._rules, self._roster, self._out = rules, roster, out
@@ -45,8 +45,7 @@ class Rounds:
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
         self._sent_at = [now] * (self._lag + 1)  # of the last rounds, as a ring
         self._replies: list[float] = []
-        self._slowest_s = 0.0
-        self.round_trip_s = round_trip_s
+        self._patience = patience
         self.round, self.gap, self.finished = OPENING, 1.0, False
         self.opened_at = now
         for seat in roster.seats:
@@ -75,8 +74,10 @@ class Rounds:
         seat.answered = answers
         reply_s = now - self._sent_at[answers % (self._lag + 1)]
         self._replies += (index, reply_s, compute_s)
-        if reply_s > self._slowest_s and not repeat:
-            self._slowest_s = reply_s
+        if repeat:
+            self._patience.lost |= answers != OPENING  # a new subscriber misses that on any link
+        elif reply_s > self._patience.slowest_s:
+            self._patience.slowest_s = reply_s
         if answers == self.round:
             self.waiting.discard(index)
         if not self.waiting or now >= self._due_at:
@@ -125,16 +126,13 @@ class Rounds:
         self._message, self._barrier = message, barrier
         self.waiting = set(self._roster.present)
         self.started_at = self._sent_at[self.round % (self._lag + 1)] = now
-        self._patience_s = min(2 * self.round_trip_s + _LEAST_PATIENCE_S, self._rules.heartbeat_s)
+        self._patience_s = min(self._patience.next_s(), self._rules.heartbeat_s)
         self._due_at = math.inf if barrier else now + self._pace_s
         self._repeat_at = now + self._patience_s + (0.0 if barrier else self._pace_s)
         self.wake_at = min(self._due_at, self._repeat_at)
 
     def _end_round(self, now: float) -> None:
         rules, ledger = self._rules, self.ledger
-        if self._slowest_s:
-            self.round_trip_s = max(self._slowest_s, 0.8 * self.round_trip_s)
-            self._slowest_s = 0.0
         reshuffled = self.round != OPENING and (ledger.joined or ledger.released)
         record, near = None, False
         if self.round != OPENING:

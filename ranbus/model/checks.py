@@ -14,16 +14,6 @@ def within(values: Floats, low: float, high: float) -> bool:
 
 
 @kernel
-def is_allocation(values: Floats, users: float) -> bool:
-    """Whether `values` are at least 0 and sum to `users`."""
-    good, total = 0, 0.0
-    for r in range(len(values)):
-        good += values[r] >= 0.0
-        total += values[r]
-    return good == len(values) and abs(total - users) <= 1e-9 * users
-
-
-@kernel
 def copy_if_bounded(values: Floats, ceiling: Floats, out: Floats) -> bool:
     """Copy `values` to `out` only if each lies between 0 and its ceiling."""
     good = 0

@@ -1,6 +1,7 @@
 """Socket habits that the broker and its clients share."""
 
 import math
+from typing import Any
 
 import zmq
 
@@ -12,9 +13,11 @@ Context = zmq.Context[Socket]
 LINGER_MS = 300  # long enough for a last message to leave, short enough never to hang an exit
 DONTWAIT = int(zmq.DONTWAIT)  # as plain integers: enum arithmetic is slow in a loop
 MORE = int(zmq.SNDMORE)
+_EVENTS, _POLLIN = zmq.EVENTS, int(zmq.POLLIN)
 
 # pyzmq's public send() checks keyword arguments in Python before it calls this.
 send = zmq.backend.Socket.send
+_get: Any = zmq.backend.Socket.get
 
 
 def new_socket(context: Context, kind: int, address: Address, queue: int, largest: int) -> Socket:
@@ -25,6 +28,11 @@ def new_socket(context: Context, kind: int, address: Address, queue: int, larges
     socket.maxmsgsize = largest
     socket.ipv6 = address.place.startswith("[")
     return socket
+
+
+def has_input(socket: Socket) -> bool:
+    """Whether a receive would return at once."""
+    return bool(_get(socket, _EVENTS) & _POLLIN)
 
 
 class Timeout:

@@ -1,0 +1,37 @@
+"""What the benchmarks share: interleaved repeats, and a verdict against a target."""
+
+import statistics
+from collections.abc import Callable, Mapping
+
+_missed: list[str] = []
+
+
+def interleave(cases: Mapping[str, Callable[[], float]], repeats: int, unit: str) -> dict[str, list[float]]:
+    """Run each case once, then each again, so that a drifting machine treats them alike."""
+    results: dict[str, list[float]] = {name: [] for name in cases}
+    for _ in range(repeats):
+        for name, case in cases.items():
+            results[name].append(case())
+    for name, values in results.items():
+        spread = f"{min(values):.4g} to {max(values):.4g}"
+        print(f"{name:<44}{statistics.median(values):>10.4g} {unit}  ({spread})", flush=True)
+    return results
+
+
+def ratio(results: Mapping[str, list[float]], top: str, bottom: str) -> float:
+    """The median over repeats of one case's figure over another's."""
+    return statistics.median(a / b for a, b in zip(results[top], results[bottom], strict=True))
+
+
+def judge(what: str, value: float, *, at_most: float | None = None, at_least: float | None = None) -> None:
+    """Print a figure beside its target."""
+    met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
+    target = f"at most {at_most:g}" if at_most is not None else f"at least {at_least:g}"
+    print(f"=> {what}: {value:.4g} (target: {target}; {'met' if met else 'MISSED'})", flush=True)
+    if not met:
+        _missed.append(what)
+
+
+def finish() -> None:
+    """Exit with 1 if a target was missed."""
+    raise SystemExit(f"missed: {'; '.join(_missed)}" if _missed else 0)

@@ -1,0 +1,76 @@
+"""The game as a sparse quadratic programme, for general solvers: the paper's centralised baseline.
+
+ranbus never needs these to run. Tests, benchmarks and Fig. 7 compare its own solvers with them.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ranbus.model.arrays import Floats
+from ranbus.model.game import Game
+
+
+class Programme:
+    """Minimise the potential (16), or with `social` the total cost (17).
+
+    The variables are ``ξ`` and each RRH's load, in units of the mean capacity. Naming the loads
+    keeps the Hessian diagonal, which is the form that sparse solvers are fastest on.
+    """
+
+    def __init__(self, game: Game, *, social: bool = False) -> None:
+        self._game, self._up = game, game.capacity > 0
+        self._unit = float(game.capacity[self._up].mean())
+        inverse = self._unit / game.capacity[self._up]
+        count, size = len(game.users), len(inverse)
+        diagonal = np.r_[np.tile(inverse, count) * (not social), inverse * (1 + social)]
+        self._quadratic = sparse.diags(diagonal, format="csc")
+        self._linear = np.r_[np.outer(game.price_weight, game.price[self._up]).ravel(), np.zeros(size)]
+        rows = sparse.kron(sparse.eye(count), np.ones((1, size)))
+        columns = sparse.kron(np.ones((1, count)), sparse.eye(size))
+        self._equalities = sparse.bmat([[rows, None], [columns, -sparse.eye(size)]], format="csc")
+        self._totals = np.r_[game.users / self._unit, np.zeros(size)]
+        self._cells = count * size
+
+    def piqp(self, tolerance: float = 1e-9) -> Callable[[], Floats]:
+        """A call that sets PIQP up, solves, and returns the allocation."""
+        import piqp
+
+        lower = np.r_[np.zeros(self._cells), np.full(len(self._linear) - self._cells, -np.inf)]
+
+        def solve() -> Floats:
+            solver = piqp.SparseSolver()
+            for name in "eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel":
+                setattr(solver.settings, name, tolerance)
+            solver.setup(self._quadratic, self._linear, self._equalities, self._totals, x_l=lower)
+            solver.solve()
+            return self._allocation(solver.result.x)
+
+        return solve
+
+    def clarabel(self, tolerance: float = 1e-9) -> Callable[[], Floats]:
+        """Like `piqp`, with Clarabel."""
+        import clarabel
+
+        bounds = -sparse.eye(self._cells, len(self._linear))
+        matrix = sparse.vstack([self._equalities, bounds], format="csc")
+        sides = np.r_[self._totals, np.zeros(self._cells)]
+        cones = [clarabel.ZeroConeT(len(self._totals)), clarabel.NonnegativeConeT(self._cells)]
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+
+        def solve() -> Floats:
+            solver = clarabel.DefaultSolver(self._quadratic, self._linear, matrix, sides, cones, settings)
+            return self._allocation(np.array(solver.solve().x))
+
+        return solve
+
+    def _allocation(self, solution: Floats) -> Floats:
+        """The solver's point, made exactly feasible."""
+        users = self._game.users
+        shares = np.maximum(solution[: self._cells], 1e-300).reshape(len(users), -1)
+        allocation = np.zeros((len(users), len(self._up)))
+        allocation[:, self._up] = shares / shares.sum(axis=1, keepdims=True) * users[:, None]
+        return allocation

@@ -1,0 +1,59 @@
+"""The time of a round on the bus, with recording on."""
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zmq
+
+from ranbus.results.reader import Run
+from ranbus.run.launch import start
+from ranbus.run.plan import prepare
+from ranbus.run.setup import Setup
+
+WARM_UP_ROUNDS = 50  # left out of every figure
+
+_BINDS = {"ipc": None, "tcp": "tcp://127.0.0.1:0"}
+
+
+def paper_setting(mvnos: int, rrhs: int, **keys: Any) -> dict[str, Any]:
+    """The paper's parameters on a synthetic layout, as a scenario."""
+    return {"sites": {"count": rrhs}, "mvnos": {"count": mvnos}, "positions": {"sample": 2000}, **keys}
+
+
+@contextmanager
+def scratch_run(scenario: Mapping[str, Any], setup: Setup) -> Iterator[Run]:
+    """A finished run in a folder that is deleted afterwards."""
+    with tempfile.TemporaryDirectory(prefix="ranbus-bench-") as folder:
+        yield start(prepare(scenario), setup, Path(folder), overwrite=False)
+
+
+def round_time(mvnos: int, rrhs: int, rounds: int, setup: Setup, **keys: Any) -> dict[str, float]:
+    """Figures of one run of `rounds` timed rounds."""
+    scenario = paper_setting(mvnos, rrhs, rounds_per_slot=WARM_UP_ROUNDS + rounds, **keys)
+    with scratch_run(scenario, setup) as run:
+        times_ms = 1e3 * run.rounds["duration_s"].to_numpy()[WARM_UP_ROUNDS:]
+        slot = run.summary["slots"][0]
+        return {
+            "p50_ms": float(np.median(times_ms)),
+            "p99_ms": float(np.percentile(times_ms, 99)),
+            "max_ms": float(times_ms.max()),
+            "compute_us": 1e6 * float(np.median(run.mvnos["compute_p50_s"].to_numpy())),
+            "bytes_per_round": (slot["bytes_in"] + slot["bytes_out"]) / slot["rounds"],
+        }
+
+
+def cases(mvnos: Sequence[int], rrhs: Sequence[int]) -> list[tuple[int, int, str]]:
+    """Each M, R and transport to measure."""
+    return list(product(mvnos, rrhs, [name for name in _BINDS if name == "tcp" or zmq.has(name)]))
+
+
+def measure(case: tuple[int, int, str], rounds: int) -> dict[str, Any]:
+    """A row of the latency table."""
+    mvnos, rrhs, transport = case
+    figures = round_time(mvnos, rrhs, rounds, Setup(bind=_BINDS[transport]))
+    return {"mvnos": mvnos, "rrhs": rrhs, "transport": transport, **figures}
