@@ -29,6 +29,7 @@ from ranbus.wire.keys import Credentials
 from ranbus_agents.casting import Part
 from ranbus_agents.host import Host
 from ranbus_agents.learners import BUILT_IN, Recipe
+from ranbus_agents.learners.best_response import BestResponse
 from ranbus_agents.player import Player
 
 Order = dict[str, Any]  # address, key, log and parts: all that one process is told
@@ -58,9 +59,13 @@ def main() -> None:
     os._exit(0)
 
 
+class _StandIn(BestResponse):
+    """Uses the kernels as a user's learner would."""
+
+
 def _warm_up(recipe: Recipe, *, synchronous: bool) -> None:
     """Play one round alone. A user's learner is left to the children, as it may start threads."""
-    learner = recipe.make() if recipe.name in BUILT_IN else Recipe("best-response").make()
+    learner = recipe.make() if recipe.name in BUILT_IN else _StandIn()
     ones = np.frombuffer(np.ones(2).tobytes())
     within(ones, 0.0, 1.0)
     player = Player(learner, 0, ones, ones, ones, 1.0, 1.0, ones.tobytes(), synchronous=synchronous)

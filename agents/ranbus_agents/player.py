@@ -62,7 +62,7 @@ class Player:
         self.move = 1
         self._terms = np.array([self._view.capacity, self._view.charge])
         self._trusted = type(learner) in BUILT_IN.values()
-        self._propose(learner.open(self._view) if users else nothing)
+        self._propose(learner.open(self._view) if users else np.zeros(len(up)))
 
     def answer(self, congestion: bytes, quote: Floats | None, held: int, may_move: bool) -> float | None:
         """Take in a round, and move if allowed.
@@ -97,12 +97,11 @@ class Player:
         return vector if self._up is None else _frozen(vector[self._up])
 
     def _propose(self, move: Any) -> None:
-        data = (move if self._trusted else self._checked(move)).tobytes()
-        self.proposal, self._proposed = data, np.frombuffer(data)
+        self._proposed = values = move if self._trusted else _frozen(self._checked(move))
         if self._up is not None:
-            wide = np.zeros(self.size)
-            wide[self._up] = self._proposed
-            self.proposal = wide.tobytes()
+            values = np.zeros(self.size)
+            values[self._up] = self._proposed
+        self.proposal = values.tobytes()
 
     def _checked(self, move: ArrayLike) -> Floats:
         view, values = self._view, np.ascontiguousarray(move, np.float64)
@@ -115,7 +114,7 @@ class Player:
         total = values.sum()
         if abs(total - view.users) > 1e-5 * view.users:
             raise MoveError("the learner's allocation does not sum to the MVNO's users")
-        return values * (view.users / total) if total else values  # rounding, as from a QP solver
+        return np.asarray(values * (view.users / (total or 1.0)))  # rounding, as from a QP solver
 
 
 @kernel

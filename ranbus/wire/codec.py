@@ -1,6 +1,5 @@
 """Messages to and from msgpack. Decoding trusts nothing, and builds only plain values."""
 
-from operator import itemgetter
 from typing import Any, get_args, get_origin
 
 import msgpack
@@ -30,53 +29,54 @@ class _Shape:
     """One message class, prepared for checking."""
 
     def __init__(self, kind: Any) -> None:
-        self.kind = kind
-        self.name = kind.__name__.lower()
-        self.keys = ("v", "type", *kind._fields)
-        hints = [kind.__annotations__[field] for field in kind._fields]
-        self.types = (int, str, *(get_origin(hint) or hint for hint in hints))
-        self.lists = [(at, get_args(hint)[0]) for at, hint in enumerate(hints, 2) if get_args(hint)]
-        self.pick = itemgetter(*self.keys)
+        self.kind, self.name = kind, kind.__name__.lower()
+        self.hints = [kind.__annotations__[field] for field in kind._fields]
+        self.types = [get_origin(hint) or hint for hint in self.hints]
+        self.lists = [at for at, hint in enumerate(self.hints) if get_args(hint)]
 
-    def coerce(self, values: tuple[Any, ...]) -> tuple[Any, ...]:
-        """Some languages send a whole float as an integer; any other mismatch is an error."""
-        for key, value, wanted in zip(self.keys, values, self.types, strict=True):
-            if type(value) is not wanted and (type(value), wanted) != (int, float):
-                raise MalformedError(f"{self.name}: {key} must be {wanted.__name__}")
-        return tuple(wanted(value) for value, wanted in zip(values, self.types, strict=True))
+    def conform(self, values: list[Any]) -> list[Any]:
+        """The fields, checked one by one. Later ones are a newer release's, and are left off."""
+        if len(values) < len(self.hints):
+            raise MalformedError(f"{self.name}: a field is missing")
+        fields = []
+        for name, hint, wanted, value in zip(self.kind._fields, self.hints, self.types, values, strict=False):
+            whole = (type(value), wanted) == (int, float)  # as some languages send 0.0
+            if not (type(value) is wanted or whole) or (
+                wanted is list and any((type(item),) != get_args(hint) for item in value)
+            ):
+                raise MalformedError(f"{self.name}: {name} has the wrong type")
+            fields.append(float(value) if whole else value)
+        return fields
 
 
-_BY_CLASS = {kind: _Shape(kind) for kind in get_args(Message)}
-_BY_NAME = {shape.name: shape for shape in _BY_CLASS.values()}
+_SHAPES = {shape.name: shape for shape in map(_Shape, get_args(Message))}
+_HEADS = {shape.kind: (VERSION, name) for name, shape in _SHAPES.items()}
 _pack = msgpack.Packer(buf_size=4096).pack  # runs in C under the GIL, so threads may share it
 _unpack = msgpack.unpackb  # bounds every declared length by the size of its input
 
 
 def encode(message: Message) -> bytes:
-    """One frame: a map of ``v``, ``type`` and the message's fields."""
-    shape = _BY_CLASS[type(message)]
-    frame: bytes = _pack(dict(zip(shape.keys, (VERSION, shape.name, *message))))  # noqa: B905
+    """One frame: an array of the version, the type, and the message's fields in order."""
+    frame: bytes = _pack(_HEADS[type(message)] + message)
     return frame
 
 
 def decode(frame: bytes) -> Message:
-    """The message in a frame, with every field of the right type. Unknown keys are ignored."""
+    """The message in a frame, with every field of the right type."""
     try:
-        fields = _unpack(frame)
-        version = fields["v"]
+        items = _unpack(frame)
+        version, name, values = items[0], items[1], items[2:]
+        shape = _SHAPES.get(name)
     except Exception:  # msgpack documents that bad input may raise anything
-        raise MalformedError("not a msgpack map with a version") from None
-    if version != VERSION and type(version) is int:
+        raise MalformedError("not a msgpack array of a version and a type") from None
+    if type(items) is not list or type(version) is not int:
+        raise MalformedError("not a msgpack array of a version and a type")
+    if version != VERSION:
         raise VersionError(version)
-    try:
-        shape = _BY_NAME[fields["type"]]
-        values = shape.pick(fields)
-    except (KeyError, TypeError):
-        raise MalformedError("an unknown type, or a missing field") from None
-    if tuple(map(type, values)) != shape.types:
-        values = shape.coerce(values)
-    for at, wanted in shape.lists:
-        if values[at] and any(type(item) is not wanted for item in values[at]):
-            raise MalformedError(f"{shape.name}: {shape.keys[at]} must list {wanted.__name__}")
-    message: Message = tuple.__new__(shape.kind, values[2:])
+    if shape is None:
+        raise MalformedError("an unknown type")
+    exact = list(map(type, values)) == shape.types
+    for at in shape.lists:
+        exact = exact and not values[at]
+    message: Message = tuple.__new__(shape.kind, values if exact else shape.conform(values))
     return message
