@@ -20,6 +20,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ranbus.crowding import keep_to_one_core
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
 from ranbus.model.checks import within
@@ -32,7 +33,7 @@ from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.learners.best_response import BestResponse
 from ranbus_agents.player import Player
 
-Order = dict[str, Any]  # address, key, log and parts: all that one process is told
+Order = dict[str, Any]  # address, key, log, rank and parts: all that one process is told
 
 
 def main() -> None:
@@ -127,6 +128,7 @@ def _tidy(folder: str) -> None:
 def _play(order: Order) -> NoReturn:
     status = 1
     try:
+        keep_to_one_core(*order["rank"])
         _launcher_gone(lambda: os._exit(1))
         parts = [Part.from_data(data) for data in order["parts"]]
         credentials = Credentials.read(Path(order["key"])) if order["key"] else None

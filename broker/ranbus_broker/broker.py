@@ -23,6 +23,7 @@ from ranbus_broker.rounds import Rounds
 from ranbus_broker.rules import Offer, Rules
 
 _FAREWELL_S = 1.0
+_STATUS_S = 0.02  # between answers to observers, however many ask
 _TAKEOVER_HEARTBEATS = 4  # of silence, before another agent may take a seat
 
 
@@ -75,7 +76,8 @@ class Broker:
                 seat.session = ""
                 self._release(seat, "failed" if message.failed else "left", message.reason, now)
         elif isinstance(message, wire.Watch):
-            self._out.append(Send(self._status(), route))
+            if self._due("status", now, _STATUS_S):
+                self._out.append(Send(self._status(), route))
         else:
             self._drop("malformed", now)
         return self._flush(now)
@@ -212,7 +214,7 @@ class Broker:
             if waited_s > rules.answer_timeout_s:
                 self._release(seat, "evicted", f"no answer in {rules.answer_timeout_s:g} s", now)
                 seat.stuck = True
-            elif seat.heard_at > now - rules.dead_after_s / 2 and self._due(seat.name, now, 30.0):
+            elif seat.heard_at > now - rules.dead_after_s / 2 and self._due(f"slow {seat.name}", now, 30.0):
                 self._event("slow", seat.name, f"alive, but no answer for {waited_s:.1f} s")
 
     def _due(self, topic: str, now: float, every_s: float = 1.0) -> bool:
@@ -239,14 +241,10 @@ class Broker:
         return None
 
     def _update(self, seat: Seat, update: wire.Update, now: float) -> None:
-        if self.phase != "playing" or not self.rounds or update.run != self.rules.run:
-            self._drop("stale", now)
-            return
         if not seat.present:
             self._admit(seat, now)
-        if self.rounds.finished:
-            self._drop("stale", now)
-        elif fault := self.rounds.take(seat, update, now):
+        rounds = self.rounds
+        if fault := rounds.take(seat, update, now) if rounds and self.phase == "playing" else "stale":
             self._drop(fault, now)
 
     def _hello(self, hello: wire.Hello, route: bytes, owner: str | None, now: float) -> None:

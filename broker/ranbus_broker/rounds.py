@@ -57,8 +57,10 @@ class Rounds:
 
     def take(self, seat: Seat, update: Update, now: float) -> str | None:
         """Accept a present seat's update, or say why it is dropped."""
-        _, _, _, slot, answers, move, allocation, gap, compute_s, repeat = update
-        if slot != self.slot or not self.round - self._lag <= answers <= self.round:
+        run, _, _, slot, answers, move, allocation, gap, compute_s, repeat = update
+        if self.finished or slot != self.slot or run != self._rules.run:
+            return "stale"
+        if not 0 <= self.round - answers <= self._lag:
             return "stale"
         if answers <= seat.answered:
             return "duplicate" if answers == seat.answered else "stale"

@@ -9,8 +9,9 @@ import zmq
 
 from ranbus.wire import sockets
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
+from ranbus.wire.keys import Keyring
 from ranbus.wire.listener import Listener
-from ranbus.wire.messages import VERSION, Refuse, Watch
+from ranbus.wire.messages import VERSION, Refuse, Update
 from ranbus.wire.sockets import MORE, send
 from ranbus_broker.broker import Broker
 from ranbus_broker.ledger import Ledger
@@ -18,7 +19,6 @@ from ranbus_broker.outputs import Output, Record, Send, Traffic
 from ranbus_broker.schedules import SCHEDULES
 
 _SUPERVISE_S = 0.05
-_STATUS_S = 0.02  # between answers to observers, however many ask
 
 
 def warm_up(schedule: str) -> None:
@@ -38,7 +38,6 @@ class Server:
         self._broker, self._listener = broker, listener
         self._traffic, self._record = traffic, record
         self._timeout = sockets.Timeout(listener.router)
-        self._status_at = 0.0
 
     def serve(self, supervise: Callable[[float], list[Output]] | None = None) -> None:
         """Run to the end. `supervise` is called now and then, and may act on the broker.
@@ -56,53 +55,50 @@ class Server:
             raise
 
     def _loop(self, supervise: Callable[[float], list[Output]] | None) -> None:
-        broker, receive, limit = self._broker, self._listener.router.recv, self._timeout.limit
-        supervise_at = 0.0
+        broker, supervise_at = self._broker, 0.0
         while broker.phase != "done":
             now = perf_counter()
             if now >= broker.wake_at:
                 self._perform(broker.tick(now))
-                if broker.phase == "done":
-                    break
-            if supervise and now >= supervise_at:
+            elif supervise and now >= supervise_at:
                 supervise_at = now + _SUPERVISE_S
                 self._perform(supervise(now))
-            limit(broker.wake_at - now)
+            else:
+                self._timeout.limit(broker.wake_at - now)
+                self._perform(self._receive(broker.wake_at))
+
+    def _receive(self, until: float) -> list[Output]:
+        """Take messages until one has an effect, or it is time for something else."""
+        broker, listener, traffic = self._broker, self._listener, self._traffic
+        receive, largest, keyring = listener.router.recv, listener.largest, listener.keyring
+        while True:
             try:
                 route = receive()
             except zmq.Again:
-                continue
-            if outputs := self._handle(route, receive(0, False)):
-                self._perform(outputs)
-
-    def _handle(self, route: bytes, frame: zmq.Frame) -> list[Output]:
-        broker, listener, now = self._broker, self._listener, perf_counter()
-        if frame.more:
-            while frame.more:
-                frame = listener.router.recv(copy=False)
-            return broker.reject("malformed", now)
-        data = frame.bytes
-        self._traffic.messages_in += 1
-        self._traffic.bytes_in += len(data)
-        if len(data) > listener.largest:
-            return broker.reject("oversized", now)
-        try:
-            message = decode(data)
-        except VersionError as error:
-            reason = f"the broker speaks protocol version {VERSION}, the agent {error.theirs}"
-            return [Send(Refuse("", "", reason, False), route), *broker.reject("version", now)]
-        except MalformedError:
-            return broker.reject("malformed", now)
-        if type(message) is Watch:
-            if now < self._status_at:
                 return []
-            self._status_at = now + _STATUS_S
-        owner = None
-        if listener.keyring:
-            # A peer picks its own route, but the handshake vouches for the key in User-Id.
-            key = listener.keyring.admitted[str(frame.get("User-Id"))]
-            owner = key.name if key.role == "mvno" else ""
-        return broker.receive(message, route, now, owner)
+            frame, now = receive(0, False), perf_counter()
+            data = frame.bytes
+            traffic.messages_in += 1
+            traffic.bytes_in += len(data)
+            if frame.more or len(data) > largest:
+                return broker.reject("malformed" if self._skip_rest(frame) else "oversized", now)
+            try:
+                message = decode(data)
+            except VersionError as error:
+                reason = f"the broker speaks protocol version {VERSION}, the agent {error.theirs}"
+                return [Send(Refuse("", "", reason, False), route), *broker.reject("version", now)]
+            except MalformedError:
+                return broker.reject("malformed", now)
+            outputs = broker.receive(message, route, now, _owner(keyring, frame) if keyring else None)
+            if outputs or now >= until or type(message) is not Update:
+                return outputs
+
+    def _skip_rest(self, frame: zmq.Frame) -> bool:
+        """Discard a message's further frames, and say if there were any."""
+        had_more = bool(frame.more)
+        while frame.more:
+            frame = self._listener.router.recv(copy=False)
+        return had_more
 
     def _perform(self, outputs: list[Output]) -> None:
         router, feed = self._listener.router, self._listener.feed
@@ -118,3 +114,9 @@ class Server:
                 send(router, data)
             self._traffic.messages_out += 1
             self._traffic.bytes_out += len(data)
+
+
+def _owner(keyring: Keyring, frame: zmq.Frame) -> str:
+    """The MVNO whose key sent a frame. A peer picks its own route, but not its User-Id."""
+    key = keyring.admitted[str(frame.get("User-Id"))]
+    return key.name if key.role == "mvno" else ""

@@ -18,6 +18,7 @@ from ranbus.run.setup import Setup
 from ranbus.scenario.world import World
 from ranbus.text import file_stem
 from ranbus.wire.listener import Listener
+from ranbus_agents.learners import BUILT_IN
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import Output, Record, Traffic
 from ranbus_broker.server import Server, warm_up
@@ -73,6 +74,7 @@ def _orders(
                 "address": str(address),
                 "key": setup.secret_of(name),
                 "log": logs and logs.absolute() / f"{stem}.jsonl",
+                "rank": (number, len(groups) if plan.learner.name in BUILT_IN else 1),
                 "parts": [plan.part(world, seat).to_data() for seat in seats],
             }
         )

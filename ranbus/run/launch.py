@@ -1,11 +1,12 @@
 """Starting a run, and going on with one."""
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ranbus.crowding import without_preempting
 from ranbus.errors import InputError
 from ranbus.results.reader import Run
 from ranbus.results.writer import check_vacant, claim, new_folder
@@ -58,13 +59,19 @@ def resume(folder: str | Path) -> Run:
     return restart(Path(folder), {})
 
 
-def listening(plan: Plan, setup: Setup) -> AbstractContextManager[Listener | None]:
+@contextmanager
+def listening(plan: Plan, setup: Setup) -> Iterator[Listener | None]:
     """The broker's sockets, or None for the sim engine."""
     if setup.engine == "sim":
-        return nullcontext()
+        yield None
+        return
     rrhs = max(len(world.rrhs) for world in plan.worlds)
     mvnos = len(plan.scenario.mvno_names)
-    return listen(setup.address, mvnos, rrhs, setup.keyring(), insecure=setup.insecure)
+    with (
+        without_preempting(0 if setup.remote else setup.processes or mvnos),
+        listen(setup.address, mvnos, rrhs, setup.keyring(), insecure=setup.insecure) as listener,
+    ):
+        yield listener
 
 
 def start(

@@ -32,7 +32,6 @@ class _Shape:
         self.kind, self.name = kind, kind.__name__.lower()
         self.hints = [kind.__annotations__[field] for field in kind._fields]
         self.types = [get_origin(hint) or hint for hint in self.hints]
-        self.lists = [at for at, hint in enumerate(self.hints) if get_args(hint)]
 
     def conform(self, values: list[Any]) -> list[Any]:
         """The fields, checked one by one. Later ones are a newer release's, and are left off."""
@@ -51,6 +50,12 @@ class _Shape:
 
 _SHAPES = {shape.name: shape for shape in map(_Shape, get_args(Message))}
 _HEADS = {shape.kind: (VERSION, name) for name, shape in _SHAPES.items()}
+# First sendings of a round and an update: the last field of each is then empty or false.
+_USUAL = {
+    (int, str, *_SHAPES[name].types): ([VERSION, name], _SHAPES[name].kind)
+    for name in ("round", "update")
+}
+_new = tuple.__new__
 _pack = msgpack.Packer(buf_size=4096).pack  # runs in C under the GIL, so threads may share it
 _unpack = msgpack.unpackb  # bounds every declared length by the size of its input
 
@@ -65,18 +70,18 @@ def decode(frame: bytes) -> Message:
     """The message in a frame, with every field of the right type."""
     try:
         items = _unpack(frame)
-        version, name, values = items[0], items[1], items[2:]
-        shape = _SHAPES.get(name)
     except Exception:  # msgpack documents that bad input may raise anything
-        raise MalformedError("not a msgpack array of a version and a type") from None
-    if type(items) is not list or type(version) is not int:
-        raise MalformedError("not a msgpack array of a version and a type")
-    if version != VERSION:
-        raise VersionError(version)
-    if shape is None:
-        raise MalformedError("an unknown type")
-    exact = list(map(type, values)) == shape.types
-    for at in shape.lists:
-        exact = exact and not values[at]
-    message: Message = tuple.__new__(shape.kind, values if exact else shape.conform(values))
-    return message
+        raise MalformedError("not msgpack") from None
+    message: Message
+    if type(items) is list:  # a round's two messages are known at a glance, by their types
+        usual = _USUAL.get(tuple(map(type, items)))
+        if usual is not None and items[:2] == usual[0] and not items[-1]:
+            message = _new(usual[1], items[2:])
+            return message
+    match items:
+        case [version, *_] if type(version) is int and version != VERSION:
+            raise VersionError(version)
+        case [version, str(name), *values] if type(version) is int and name in _SHAPES:
+            message = _new(_SHAPES[name].kind, _SHAPES[name].conform(values))
+            return message
+    raise MalformedError("not an array of a version, a known type and its fields")

@@ -30,6 +30,7 @@ class Exponential(Learner):
         self._before, self._streak = np.empty(0), 0
 
     def open(self, view: View) -> Floats:
+        self._streak = 0
         if not view.allocation.any() and not self._tuned:  # the paper starts from z = 0
             return np.full(len(view.capacity), view.users / len(view.capacity))
         shares = np.array(super().open(view))
@@ -37,16 +38,18 @@ class Exponential(Learner):
         return shares
 
     def step(self, view: View) -> Floats:
-        state = view.capacity, view.charge, view.users, view.allocation, view.congestion
-        if not self._tuned:
-            return _given_step(*state, self._size / (view.steps + 1) ** self._decay)
-        if not view.synchronous:
+        own = view.allocation
+        if self._tuned and view.synchronous:
+            before = self._before if view.steps else own
+            moved, self._streak = _step_with_momentum(
+                view.capacity, view.charge, view.users, own, view.congestion, before, self._streak
+            )
+            self._before = own
+            return moved
+        state = view.capacity, view.charge, view.users, own, view.congestion
+        if self._tuned:
             return _tuned_step(*state, _UNSYNCHRONISED_PACE)
-        if not view.steps:
-            self._before, self._streak = view.allocation, 0
-        moved, self._streak = _step_with_momentum(*state, self._before, self._streak)
-        self._before = view.allocation
-        return moved
+        return _given_step(*state, self._size / (view.steps + 1) ** self._decay)
 
 
 @kernel

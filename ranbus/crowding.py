@@ -1,0 +1,25 @@
+@contextmanager
+def without_preempting(processes: int) -> Iterator[None]:
+    """The first hint, for this thread and the threads and processes that it starts meanwhile."""
+    if sys.platform != "linux" or not _crowded(processes) or os.sched_getscheduler(0):
+        yield
+        return
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+
+def keep_to_one_core(rank: int, processes: int) -> None:
+    """The second hint, for the `rank`-th of equally busy processes."""
+    if sys.platform == "linux" and _crowded(processes):
+        cores = sorted(os.sched_getaffinity(0))
+        with suppress(OSError):
+            os.sched_setaffinity(0, [cores[rank % len(cores)]])
+
+
+def _crowded(processes: int) -> bool:
+    return processes >= _PROCESSES_A_CORE * (os.cpu_count() or 1)

@@ -1,0 +1,200 @@
+"""The broker's logic alone: messages and times in, outputs out."""
+
+import numpy as np
+import pytest
+
+from ranbus.model.pricing import PriceSetter, Pricing
+from ranbus.wire.messages import Alive, Hello, Leave, Open, Refuse, Round, Update, Watch, Welcome
+from ranbus_broker.broker import Broker
+from ranbus_broker.outputs import Dropped, Event, RoundRecord, Send, SlotRecord
+from ranbus_broker.rules import Offer, Rules
+
+
+class Table:
+    """A broker with seats a and b, on RRHs of capacity 10, 20 and 0."""
+
+    def __init__(self, join="ab", **rules):
+        rules = Rules(**{"run": "r.1", "mvnos": ("a", "b"), "rrhs": 3, "slots": 1, "rounds_per_slot": 100, "quorum": 2, **rules})
+        offer = Offer(np.array([10.0, 20.0, 0.0]), np.ones(3), np.ones(3))
+        self.broker = Broker(rules, lambda _: offer, PriceSetter(Pricing()), 0.0)
+        self.now, self.seen = 0.0, []
+        for name in join:
+            self.say(Hello(name, name))
+
+    def say(self, message, owner=None):
+        self._note(self.broker.receive(message, b"route", self.now, owner))
+
+    def answer(self, name, number, allocation=(5, 5, 0), owner=None, **fields):
+        data = np.array(allocation, dtype=float).tobytes()
+        update = Update("r.1", name, name, 0, number, number + 2, data, 0.5, 0.0, False)
+        self.say(update._replace(**fields), owner)
+
+    def everyone_answers(self, *numbers, **fields):
+        for number in numbers:
+            for name in "ab":
+                self.answer(name, number, **fields)
+
+    def wait(self, seconds, alive=""):
+        until = self.now + seconds
+        while self.broker.wake_at <= until and self.broker.phase != "done":
+            self.now = max(self.now, self.broker.wake_at)
+            for name in alive:
+                self.say(Alive(name, name))
+            self._note(self.broker.tick(self.now))
+        self.now = until
+
+    def _note(self, outputs):
+        self.seen += [output.message if isinstance(output, Send) else output for output in outputs]
+
+    def all(self, kind):
+        return [item for item in self.seen if type(item) is kind]
+
+    def congestion(self):
+        return np.frombuffer(self.all(Round)[-1].congestion).tolist()
+
+    def events(self):
+        return [(event.kind, event.mvno) for event in self.all(Event)][2:]
+
+
+@pytest.mark.parametrize(
+    ("reason", "fields"),
+    [
+        ("negative", {"allocation": (-1, 11, 0)}),
+        ("non-finite", {"allocation": (np.nan, 1, 0)}),
+        ("non-finite", {"allocation": (np.inf, 1, 0)}),
+        ("non-finite", {"gap": np.nan}),
+        ("infeasible", {"allocation": (1e300, 1, 0)}),
+        ("infeasible", {"allocation": (1, 1, 1)}),
+        ("malformed", {"allocation": (1, 1)}),
+        ("malformed", {"gap": -1.0}),
+        ("malformed", {"move": 2**40}),
+        ("stale", {"run": "r.0"}),
+        ("stale", {"slot": 1}),
+        ("stale", {"round": -1}),
+        ("stale", {"round": 7}),
+        ("stale", {"session": "old"}),
+        ("unauthorised", {"mvno": "z"}),
+        ("unauthorised", {"owner": "b"}),
+    ],
+)
+def test_a_bad_update_is_counted_and_never_reaches_the_congestion(reason, fields):
+    table = Table(rounds_per_slot=2)
+    table.everyone_answers(-1)
+    table.answer("b", 0)
+    for _ in range(50):
+        table.answer("a", 0, **{"allocation": (9, 1, 0), **fields})
+    assert table.all(Dropped) == [Dropped(reason, 1)]  # once a second at most
+    assert len(table.all(Round)) == 1
+    table.answer("a", 0)
+    assert table.congestion() == [1, 0.5, 0]
+    table.everyone_answers(1)
+    assert table.all(SlotRecord)[0].dropped == {reason: 50}
+
+
+def test_a_duplicate_does_not_replace_the_first_answer():
+    table = Table()
+    table.answer("a", -1)
+    table.answer("a", -1, (10, 0, 0))
+    table.answer("b", -1)
+    assert (table.all(Dropped), table.congestion()) == ([Dropped("duplicate", 1)], [1, 0.5, 0])
+
+
+def test_a_slot_ends_with_the_allocations_that_its_gap_is_of():
+    table = Table(stop_at_gap=1e-3)
+    table.everyone_answers(-1)
+    table.everyone_answers(0, allocation=(0, 10, 0), gap=1e-4)
+    (slot,) = table.all(SlotRecord)
+    assert (slot.gap, slot.allocation.tolist()) == (1e-4, [[5, 5, 0]] * 2)
+
+
+def test_a_repeat_names_those_who_have_not_answered():
+    table = Table()
+    table.answer("a", -1)
+    table.wait(0.1)
+    assert table.all(Open)[-1].waiting == [1]
+
+
+def test_a_join_that_never_comes_is_named():
+    table = Table(join="a", join_timeout_s=10)
+    table.wait(15, alive="a")
+    assert (table.broker.phase, table.broker.failure) == ("done", "waited 10 s in vain for b")
+
+
+def test_the_dead_are_evicted_and_may_return():
+    table = Table()
+    table.everyone_answers(-1)
+    table.answer("a", 0)
+    table.wait(6, alive="a")
+    assert (table.events(), table.congestion()) == ([("evicted", "b")], [0.5, 0.25, 0])
+    table.answer("b", 1)
+    table.answer("a", 1)
+    assert (table.events()[-1], table.congestion()) == (("returned", "b"), [1, 0.5, 0])
+
+
+def test_slow_is_not_dead_but_that_wait_is_bounded_too():
+    table = Table(answer_timeout_s=25)
+    table.answer("a", -1)
+    table.wait(20, alive="ab")
+    assert table.events() == [("slow", "b")]
+    table.wait(10, alive="ab")
+    assert table.events() == [("slow", "b"), ("evicted", "b")]
+
+
+def test_the_brokers_own_pause_evicts_nobody():
+    table = Table()
+    table.wait(0.1)
+    assert not any(isinstance(output, Event) for output in table.broker.tick(100.0))
+
+
+def test_leaving_in_the_last_round_takes_one_more_to_measure_the_gap():
+    table = Table(rounds_per_slot=1)
+    table.everyone_answers(-1)
+    table.answer("a", 0)
+    table.say(Leave("b", "b", "bye", False))
+    table.answer("a", 1, gap=0.25)
+    (slot,) = table.all(SlotRecord)
+    assert (slot.gap, slot.counted, slot.allocation[1].any()) == (0.25, [True, False], False)
+
+
+def test_a_seat_is_taken_over_only_from_a_silent_agent():
+    table = Table()
+    table.say(Hello("a", "second"))
+    assert table.all(Refuse)[0].retry
+    table.wait(3, alive="b")
+    table.say(Hello("a", "second"))
+    assert table.all(Welcome)[-1].session == "second"
+
+
+@pytest.mark.parametrize(("name", "owner", "reason"), [("A", None, "did you mean 'a'"), ("a", "b", "key"), ("a", "", "key")])
+def test_refusals(name, owner, reason):
+    table = Table(join="")
+    table.say(Hello(name, "s"), owner)
+    assert reason in table.all(Refuse)[0].reason
+    assert not table.broker.roster.present
+
+
+def test_a_deadline_goes_on_with_the_last_allocation_until_staleness_is_at_its_bound():
+    table = Table(mode="deadline", deadline_ms=10, max_staleness=3)
+    table.everyone_answers(-1)
+    table.answer("a", 0, (0, 10, 0))
+    table.wait(0.011)
+    assert table.congestion() == [0.5, 0.75, 0]
+    table.wait(1, alive="ab")
+    assert [record.staleness for record in table.all(RoundRecord)] == [1, 2, 3]
+
+
+def test_free_rounds_keep_to_the_clock():
+    table = Table(mode="free", period_ms=10)
+    table.everyone_answers(-1, 0)
+    assert len(table.all(Round)) == 1
+    table.wait(0.035)
+    assert [record.duration_s for record in table.all(RoundRecord)] == pytest.approx([0.01] * 3)
+
+
+def test_observers_cannot_keep_the_broker_busy():
+    table = Table()
+    before = len(table.seen)
+    for _ in range(100):
+        table.say(Watch())
+    (status,) = table.seen[before:]
+    assert status.states == ["present", "present"]

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from ranbus.model.radio import Radios, noise_power_w, reference_power_w
+
+
+def capacity(distances, **options):
+    one = [np.array([value]) for value in (reference_power_w(30), noise_power_w(20), 8400.0)]
+    users = np.column_stack([distances, np.zeros(len(distances))])
+    return Radios(np.zeros((1, 2)), *one, **options).capacity(users, 0.8)[0]
+
+
+@pytest.mark.parametrize(
+    ("sinr_db", "expected"),
+    [
+        (-5, [8465.697, 8425.575, 8090.200, 6205.813, 0]),
+        (0, [6999.060, 6878.519, 5716.248, 0, 0]),
+        (5, [5965.191, 5760.865, 3551.685, 0, 0]),
+    ],
+)
+def test_worked_values(sinr_db, expected):
+    distances = [100.0, 500.0, 1000.0, 1500.0, 2000.0]
+    assert [capacity([d], sinr_db=sinr_db) for d in distances] == pytest.approx(expected, abs=1e-3)
+    assert capacity(distances, sinr_db=sinr_db) == pytest.approx(np.mean(expected), abs=1e-3)
+
+
+def test_capacity_stays_zero_past_the_pole_and_is_flat_within_the_reference_distance():
+    assert capacity([1e5]) == 0
+    assert capacity([0.0]) == capacity([1.0]) == pytest.approx(7000)
+
+
+def test_another_exponent_and_reference_distance():
+    a = 2 - noise_power_w(20) / (9.89e-5 * (2 / 400) ** 3.7)
+    found = capacity([400.0], path_loss_exponent=3.7, reference_distance_m=2.0)
+    assert found == pytest.approx(10500 * a / (1 + a))

@@ -1,0 +1,190 @@
+"""Real signals, crashes and full disks."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+from support import WORKED, alive, events_of, finished_slots, logged, qp_equilibrium, wait_for, worked_scenario, write_scenario
+
+import ranbus
+
+# Slow enough to be caught in mid-run, with state in the learner, the quote and the prices.
+LONG = {"slots": 12, "rounds_per_slot": 8, "network.delay_ms": 5, "pricing.policy": "adaptive"}
+
+
+def start_long(commands, *extra, **values):
+    settings = [word for key, value in {**LONG, **values}.items() for word in ("--set", f"{key}={value}")]
+    process = commands.start("run", "fig14", "--out", "out", *settings, *extra)
+    wait_for(lambda: finished_slots("out") >= 2)
+    return process
+
+
+def agent_pid(name):
+    return json.loads(Path(f"out/logs/agent-{name}.jsonl").read_text().splitlines()[0])["pid"]
+
+
+def learner(body):
+    Path("mine.py").write_text(
+        "import os, time\nfrom ranbus_agents import Learner\n"
+        f"class Mine(Learner):\n    def step(self, view):\n        {body}\n        return view.allocation\n"
+    )
+    return "mine:Mine"
+
+
+@pytest.mark.parametrize(
+    ("sent", "status", "options"),
+    [
+        (signal.SIGINT, 130, ["--learner", "exponential"]),
+        (signal.SIGTERM, 130, ["--learner", "best-response"]),
+        (signal.SIGKILL, -9, ["--learner", "newton"]),
+        (signal.SIGKILL, -9, ["--learner", "exponential", "--start-method", "spawn"]),
+    ],
+)
+def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(commands, sent, status, options):
+    process = start_long(commands, *options)
+    children = psutil.Process(process.pid).children(recursive=True)
+    os.kill(agent_pid("mvno-0"), signal.SIGSTOP)  # the hardest kind to be rid of
+    process.send_signal(sent)
+    commands.finish(process, status)
+    wait_for(lambda: not any(map(alive, children)), 10)
+
+    stopped = ranbus.load("out")
+    assert (stopped.status, len(children)) == ("interrupted", 4)
+    assert not Path(stopped.summary["address"][6:]).parent.exists()
+    assert 2 <= len(stopped.summary["slots"]) <= pd.read_parquet("out/slices").slot.nunique() < 12
+
+    commands.run("run", "--resume", "out")
+    resumed, unbroken = ranbus.load("out"), ranbus.simulate("fig14", engine="sim", learner=options[1], set=LONG)
+    assert resumed.status == "completed"
+    assert resumed.slices.equals(unbroken.slices)
+    assert len(pd.read_parquet("out/rounds")) == 12 * 8
+
+
+def test_a_killed_agent_is_evicted_and_the_run_goes_on(commands):
+    process = start_long(commands, "--learner", "newton", **{"bus.dead_after_s": 1})
+    os.kill(agent_pid("mvno-1"), signal.SIGKILL)
+    assert "evicted mvno=mvno-1" in commands.finish(process)[1]
+    run = ranbus.load("out")
+    assert events_of(run) == [("evicted", "mvno-1")]
+    assert not run.allocation()[1].any()
+    assert run.summary["slots"][-1]["gap"] < 1e-9
+    assert "came or went" in run.summary["not_reproducible"]
+
+
+def test_a_stopped_agent_is_evicted_and_returns(commands):
+    process = start_long(commands, slots=30, **{"bus.dead_after_s": 1})
+    os.kill(agent_pid("mvno-1"), signal.SIGSTOP)
+    wait_for(lambda: logged("out", "evicted"))
+    os.kill(agent_pid("mvno-1"), signal.SIGCONT)
+    commands.finish(process)
+    assert events_of(ranbus.load("out")) == [("evicted", "mvno-1"), ("returned", "mvno-1")]
+    assert ranbus.load("out").allocation()[1].any()
+
+
+def test_a_stopped_broker_carries_on_as_if_nothing_had_happened(commands):
+    process = start_long(commands, **{"bus.dead_after_s": 1})
+    process.send_signal(signal.SIGSTOP)
+    with pytest.raises(ranbus.InputError, match="still writing"):
+        ranbus.resume("out")
+    assert ranbus.load("out").status == "running"
+    time.sleep(2)
+    process.send_signal(signal.SIGCONT)
+    commands.finish(process)
+    assert ranbus.load("out").slices.equals(ranbus.simulate("fig14", engine="sim", set=LONG).slices)
+
+
+def test_a_slow_learner_is_not_taken_for_dead(commands):
+    slow = learner("time.sleep(2.5 * (view.users > 100 and view.steps == 1))")
+    commands.run("run", write_scenario(worked_scenario(learner=slow, rounds_per_slot=3, bus={"dead_after_s": 1})), "--out", "out")
+    assert events_of(ranbus.load("out")) == [("slow", "m0")]
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("1 / (1 - view.slot)", "ZeroDivisionError: division by zero (mine.py:5)"),
+        ("if view.slot: return -view.allocation", "negative or non-finite"),
+        ("if view.slot: return 2 * view.allocation", "does not sum"),
+        ("if view.slot: return [1.0]", "returned shape (1,)"),
+        ("if view.slot: os._exit(3)", "every agent process has ended"),
+    ],
+)
+def test_a_learner_that_fails_ends_the_run_with_its_cause(commands, body, message):
+    scenario = write_scenario(worked_scenario(3, learner=learner(body), rounds_per_slot=3))
+    assert message in commands.run("run", scenario, "--out", "out", status=1)[1]
+    run = ranbus.load("out")
+    assert (run.status, len(run.summary["slots"]), len(run.rounds)) == ("failed", 1, 3)
+    assert not psutil.pid_exists(agent_pid("m0"))
+
+
+def test_remote_agents_rejoin_a_broker_that_was_killed(commands):
+    scenario = worked_scenario(400, rounds_per_slot=3)
+    broker = commands.start("broker", write_scenario(scenario), "--bind", "tcp://127.0.0.1:0", "--out", "out")
+    wait_for(lambda: logged("out", "listening"))
+    agents = commands.worked_agents(ranbus.load("out").summary["address"])
+    wait_for(lambda: finished_slots("out") >= 2)
+    broker.kill()
+    commands.finish(broker, -9)
+    assert finished_slots("out") < 400
+    commands.run("broker", "--resume", "out")
+    for agent in agents:
+        commands.finish(agent)
+    assert ranbus.load("out").slices.equals(ranbus.simulate(scenario, engine="sim").slices)
+
+
+def test_a_remote_agent_dies_and_comes_back_in_mid_slot(commands, address):
+    scenario = worked_scenario(rounds_per_slot=10**6, stop_at_gap=1e-12, bus={"dead_after_s": 1})
+    frozen = learner("if os.path.exists('go'): return (view.allocation + view.best_response()) / 2")
+    broker = commands.start("broker", write_scenario(scenario), "--bind", address, "--out", "out")
+    first, second = commands.worked_agents(address, "--learner", frozen)
+    wait_for(lambda: logged("out", '"m0"') and logged("out", '"m1"'))
+    second.kill()
+    wait_for(lambda: logged("out", "evicted"))
+    second = commands.worked_agent(address, 1)
+    wait_for(lambda: logged("out", "returned"))
+    Path("go").touch()
+    for process in broker, first, second:
+        commands.finish(process)
+    assert ranbus.load("out").allocation() == pytest.approx(qp_equilibrium(ranbus.Game(**WORKED)), abs=1e-3)
+
+
+def test_a_full_disk(commands, tmp_path):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=600k", "tmpfs", disk], capture_output=True, check=False).returncode:
+        pytest.skip("needs the right to mount a small file system")
+    try:
+        _, err = commands.run("run", "fig14", "--set", "slots=20", "--out", disk / "out", status=1)
+        assert "No space left on device" in err
+        run = ranbus.load(disk / "out")
+        assert run.status == "failed"
+        assert 0 < len(run.summary["slots"]) == pd.read_parquet(run.path / "slices").slot.nunique()
+        subprocess.run(["mount", "-o", "remount,size=20m", disk], check=True)
+        whole = ranbus.simulate("fig14", engine="sim", set={"slots": 20})
+        assert ranbus.resume(run.path).slices.equals(whole.slices)
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+def test_a_slot_that_was_half_written_is_ignored_then_replayed():
+    whole = ranbus.simulate("fig14", engine="sim", out="out")
+    slices = whole.slices
+    max(Path("out/slots").glob("c*")).unlink()
+    Path("out/summary.json").write_text(json.dumps({**whole.summary, "status": "running"}))
+    assert max(ranbus.load("out").slices["slot"].to_pylist()) == 4
+    assert ranbus.resume("out").slices.equals(slices)
+
+
+def test_resuming_with_a_changed_input_file_is_refused():
+    Path("demand.csv").write_text("users\n10\n")
+    scenario = {**worked_scenario(), "mvno": [{"name": "a", "users": {"trace": "demand.csv", "column": "users"}}]}
+    ranbus.simulate(scenario, engine="sim", out="out", set={"rounds_per_slot": 2})
+    Path("demand.csv").write_text("users\n11\n")
+    with pytest.raises(ranbus.InputError, match="has changed"):
+        ranbus.resume("out")

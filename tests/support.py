@@ -1,0 +1,164 @@
+"""What many tests share: games, scenarios, an independent Nash gap, and real processes."""
+
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import tomli_w
+from scipy.optimize import brentq
+
+import ranbus
+from ranbus.model.qp import Programme
+from ranbus.run.plan import prepare
+from ranbus.run.sim import Simulation
+from ranbus_broker.outputs import SlotRecord
+
+ROOT = Path(__file__).parents[1]
+
+WORKED = {"capacity": [100, 200, 50], "price": [10, 12, 4], "users": [120, 60], "price_weight": [0.02, 0.1]}
+WORKED_EQUILIBRIUM = [[33.714286, 75.428571, 10.857143], [18.857143, 13.714286, 27.428571]]
+
+
+def random_game(seed, mvnos=6, rrhs=12, decades=2, weight=5e-2):
+    random = np.random.default_rng(seed)
+    m, r = random.integers(1, mvnos + 1), random.integers(1, rrhs + 1)
+    return ranbus.Game(
+        10 ** random.uniform(1, 1 + decades, r),
+        np.maximum(random.normal(10, 4, r), 0),
+        10 ** random.uniform(1, 1 + decades, m),
+        random.uniform(0, weight, m),
+    )
+
+
+def scenario_of(*games, **keys):
+    """A scenario with a slot for each game. MVNOs are m0, m1, …, and RRHs r0, r1, …"""
+
+    def tables(prefix, *fields):
+        columns = [np.array([getattr(game, field) for game in games]).T.tolist() for field in fields]
+        rows = enumerate(zip(*columns, strict=True))
+        return [{"name": f"{prefix}{at}", **dict(zip(fields, row, strict=True))} for at, row in rows]
+
+    rrh, mvno = tables("r", "capacity", "price"), tables("m", "users", "price_weight")
+    return {"slots": len(games), "rounds_per_slot": 20_000, "rrh": rrh, "mvno": mvno, **keys}
+
+
+def worked_scenario(slots=1, **keys):
+    return scenario_of(*[ranbus.Game(**WORKED)] * slots, **keys)
+
+
+def write_scenario(scenario, name="scenario.toml"):
+    Path(name).write_text(tomli_w.dumps(scenario), encoding="utf-8")
+    return name
+
+
+def qp_equilibrium(game):
+    if not game.users.any():
+        return np.zeros((len(game.users), len(game.capacity)))
+    return Programme(game).piqp(1e-11)()
+
+
+def slow_nash_gap(game, allocation):
+    """The definition, by root finding, sharing no code with the kernels."""
+    up, gaps = game.capacity > 0, [0.0]
+    capacity, xi = game.capacity[up], np.asarray(allocation)[:, up]
+    for own, users, weight in zip(xi, game.users, game.price_weight, strict=True):
+        if users:
+            f = (xi.sum(axis=0) - own) / capacity + weight * game.price[up]
+
+            def response(level, f=f):
+                return capacity / 2 * np.maximum(level - f, 0)
+
+            top = f.max() + 4 * users / capacity.sum()
+            best = response(brentq(lambda x, n=users: response(x).sum() - n, f.min(), top, xtol=1e-15))
+            gaps.append(1 - best @ (f + best / capacity) / (own @ (f + own / capacity)))
+    return max(gaps)
+
+
+def records_of(scenario, values=None):
+    """All that the broker records on the sim engine, with no run folder."""
+    plan, records = prepare(scenario, values), []
+    Simulation(plan, plan.worlds[0], records.append).run()
+    return records
+
+
+def slots_of(scenario, values=None):
+    return [record for record in records_of(scenario, values) if isinstance(record, SlotRecord)]
+
+
+def game_of(run, slot):
+    rrhs, mvnos = (run.table(name, slot=slot).to_pydict() for name in ("rrhs", "mvnos"))
+    return ranbus.Game(rrhs["capacity"], rrhs["price"], mvnos["users"], mvnos["price_weight"])
+
+
+def events_of(run):
+    return [(row["kind"], row["subject"]) for row in run.table("events").to_pylist()]
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return value
+
+
+def finished_slots(folder):
+    return len(list(Path(folder, "slots").glob("c*.parquet")))
+
+
+def logged(folder, text):
+    log = Path(folder, "logs", "broker.jsonl")
+    return log.exists() and text in log.read_text()
+
+
+def alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+class Commands:
+    """Starts commands, and at the end kills by id any that still run."""
+
+    def __init__(self):
+        self._started = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            with suppress(psutil.NoSuchProcess):
+                if process.poll() is None:
+                    process.kill()
+            process.communicate()
+
+    def program(self, *words, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        self._started.append(subprocess.Popen(list(map(str, words)), **pipes, **options))
+        return self._started[-1]
+
+    def start(self, *arguments, **options):
+        return self.program(sys.executable, "-m", "ranbus", *arguments, **options)
+
+    def finish(self, process, status=0):
+        """Wait, check the exit status, and return stdout and stderr."""
+        out, err = process.communicate(timeout=180)
+        assert process.returncode == status, err
+        assert "Traceback" not in err
+        return out, err
+
+    def run(self, *arguments, status=0, **options):
+        return self.finish(self.start(*arguments, **options), status)
+
+    def worked_agents(self, address, *extra):
+        return [self.worked_agent(address, seat, *extra) for seat in (0, 1)]
+
+    def worked_agent(self, address, seat, *extra):
+        own = "--users", WORKED["users"][seat], "--price-weight", WORKED["price_weight"][seat]
+        return self.start("agent", address, "--name", f"m{seat}", *own, *extra)
