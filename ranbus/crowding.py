@@ -1,3 +1,17 @@
+"""Scheduling hints for Linux, for when one machine runs many more agents than it has cores.
+
+A round is then mostly context switches. There are fewer if a thread that wakes preempts nobody,
+and if each agent keeps its two threads on one core.
+"""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+_PROCESSES_A_CORE = 4
+
+
 @contextmanager
 def without_preempting(processes: int) -> Iterator[None]:
     """The first hint, for this thread and the threads and processes that it starts meanwhile."""

@@ -98,7 +98,7 @@ def events_of(run):
     return [(row["kind"], row["subject"]) for row in run.table("events").to_pylist()]
 
 
-def wait_for(condition, seconds=90):
+def wait_for(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "waited in vain"
