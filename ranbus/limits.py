@@ -18,3 +18,6 @@ TABLE_BYTES = 16 << 30  # unpacked; tables are streamed
 LINE_LENGTH = 1 << 20
 NESTING = 64
 KEPT_ROWS = 2_000_000  # that pass the filters
+
+SWEEP_POINTS = 100_000
+SWEEP_RUNS = 10_000_000

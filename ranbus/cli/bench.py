@@ -1,2 +1,83 @@
-def bench() -> None:
-    pass
+"""``ranbus bench``"""
+
+import json
+import os
+import platform
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import ranbus
+from ranbus.cli import options as o
+from ranbus.cli.output import Column, print_json, print_table, progress_bar, say
+from ranbus.errors import InputError
+from ranbus.text import suggestion
+
+_COLUMNS: dict[str, list[Column]] = {
+    "latency": [
+        ("M", "mvnos", "d"),
+        ("R", "rrhs", "d"),
+        ("transport", "transport", ""),
+        ("p50 (ms)", "p50_ms", ".3f"),
+        ("p99 (ms)", "p99_ms", ".3f"),
+        ("max (ms)", "max_ms", ".2f"),
+        ("computing (µs)", "compute_us", ".0f"),
+        ("bytes a round", "bytes_per_round", ",.0f"),
+    ],
+    "convergence": [
+        ("learner", "learner", ""),
+        ("π up to", "price_weight", "g"),
+        *((f"rounds to {gap}", f"rounds_to_{gap}", ",g") for gap in ("1e-3", "1e-6", "1e-9")),
+    ],
+}
+
+
+def bench(
+    only: Annotated[str | None, Argument(metavar="[latency|convergence]", help="By default both.")] = None,
+    mvnos: Annotated[str, Option(help="M; convergence takes the largest.")] = "3,10,20",
+    rrhs: Annotated[str, Option(help="R; convergence takes the largest.")] = "10,100",
+    rounds: Annotated[int, Option(min=1, help="Timed rounds for each latency figure.")] = 500,
+    seeds: Annotated[int, Option(min=1, help="Games for each convergence figure.")] = 3,
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default new under runs/.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Measure round latency and convergence on this machine."""
+    from ranbus.results.style import save
+    from ranbus.results.writer import new_folder
+    from ranbus.run.bench import convergence, latency, plots
+
+    if only and only not in _COLUMNS:
+        raise InputError(f"unknown benchmark {only!r}; {suggestion(only, _COLUMNS)}")
+    ms, rs = _counts("--mvnos", mvnos), _counts("--rrhs", rrhs)
+    benchmarks: dict[str, tuple[list[Any], Any, Any]] = {
+        "latency": (latency.cases(ms, rs), lambda case: latency.measure(case, rounds), plots.latency_figure),
+        "convergence": (convergence.cases(), lambda case: convergence.measure(case, ms[-1], rs[-1], seeds), plots.convergence_figure),
+    }
+    out = out or new_folder(Path("runs", "bench"))
+    out.mkdir(parents=True, exist_ok=True)
+    machine = {"system": platform.platform(), "cores": os.cpu_count(), "python": platform.python_version()}
+    results: dict[str, Any] = {"version": ranbus.__version__, "machine": machine}
+    for name in [only] if only else benchmarks:
+        cases, measure, draw = benchmarks[name]
+        rows = results[name] = []
+        with progress_bar() as show:
+            for case in cases:
+                show(len(rows), len(cases), f"{name} {case}")
+                rows.append(measure(case))
+        save(draw(rows), out / f"{name}.png")
+        if not as_json:
+            print_table(_COLUMNS[name], rows)
+            print()
+    (out / "bench.json").write_text(json.dumps(results, indent=1) + "\n", "utf-8")
+    if as_json:
+        print_json(results)
+    else:
+        say(f"bench.json and plots: {out}")
+
+
+def _counts(option: str, text: str) -> list[int]:
+    words = [word.strip() for word in text.split(",")]
+    if not all(word.isdecimal() and int(word) for word in words):
+        raise InputError(f"{option} {text}: give whole numbers from 1, with commas between")
+    return sorted(set(map(int, words)))

@@ -1,2 +1,40 @@
-def paper() -> None:
-    pass
+"""``ranbus paper``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ranbus.cli import options as o
+from ranbus.cli.output import print_json, print_table, progress_bar, say
+from ranbus.errors import InputError
+
+
+def paper(
+    out: Annotated[Path, Option(metavar="DIR", help="For the figures and their data.")] = Path("runs/paper"),
+    figures: Annotated[str | None, Option(metavar="5,6", help="Only these; by default 4 to 14.")] = None,
+    runs: Annotated[int, Option(min=1, help="Runs a point; Figs. 7, 8 and 13 take fewer.")] = 2000,
+    sites: o.Sites = None,
+    settings: o.Settings = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+) -> None:
+    """Redraw the paper's figures, and judge its claims. Run it again to resume."""
+    from ranbus.run.paper.reproduce import FIGURES, reproduce
+    from ranbus.run.sweep.pool import Pool
+
+    words = [word.strip() for word in figures.split(",")] if figures else list(map(str, FIGURES))
+    if not all(word.isdecimal() and int(word) in FIGURES for word in words):
+        raise InputError(f"--figures {figures}: give numbers from 4 to 14, with commas between")
+    chosen, values = sorted(set(map(int, words))), o.changed_keys(settings, sites=sites)
+    with Pool(scheduler, workers) as pool, progress_bar() as show:
+        verdicts = reproduce(chosen, runs, values, out, pool, show, overwrite=overwrite)
+    if as_json:
+        print_json([verdict._asdict() for verdict in verdicts])
+        return
+    columns = [("Fig.", "figure", "d"), *((key, key, "") for key in ("verdict", "claim", "measured"))]
+    print_table(columns, ({**v._asdict(), "figure": v.figure or None} for v in verdicts))
+    print()
+    say(f"figures, data and verdicts.md: {out}")

@@ -1,2 +1,27 @@
-def report() -> None:
-    pass
+"""``ranbus report``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ranbus.cli.output import say
+
+
+def report(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="One run folder, or several to compare.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="By default report.html, or comparison.html, in the first folder."),
+    ] = None,
+) -> None:
+    """Write one HTML page about a run, which works offline."""
+    from ranbus.results.reader import load
+    from ranbus.results.report import write_report
+
+    runs = [load(folder) for folder in folders]
+    name = "report.html" if len(runs) == 1 else "comparison.html"
+    out = out or folders[0]
+    out = out / name if out.is_dir() else out
+    write_report(runs, out)
+    say(f"report:     {out}")

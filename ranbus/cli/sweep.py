@@ -1,2 +1,65 @@
-def sweep() -> None:
-    pass
+"""``ranbus sweep``"""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ranbus.cli import options as o
+from ranbus.cli.output import note, print_json, print_table, progress_bar, say
+from ranbus.errors import RunError
+from ranbus.text import file_stem
+
+
+def sweep(
+    file: Annotated[str, Argument(help="A sweep file, or a bundled one such as fig06.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default runs/sweep-NAME.")] = None,
+    repeats: Annotated[int | None, Option(min=1, help="Replace the file's repeats.")] = None,
+    sites: o.Sites = None,
+    settings: o.Settings = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    csv: Annotated[bool, Option("--csv", help="Also write the tables as CSV.")] = False,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+) -> None:
+    """Run a grid of scenarios, times repeats. Run it again to resume."""
+    from ranbus.results.csv_file import write_csv
+    from ranbus.results.style import save
+    from ranbus.run.sweep.plot import sweep_figure
+    from ranbus.run.sweep.pool import Pool
+    from ranbus.run.sweep.runner import run_sweep
+    from ranbus.run.sweep.spec import load_sweep
+
+    study = load_sweep(file, o.changed_keys(settings, sites=sites), repeats)
+    note(study.inputs.notes)
+    out = out or Path("runs", f"sweep-{file_stem(study.name)}")
+    with Pool(scheduler, workers) as pool, progress_bar() as show:
+        outcome = run_sweep(study, out, pool, show, overwrite=overwrite)
+    save(sweep_figure(study, outcome.results), out / "plot.png", out / "plot.pdf")
+    for name, table in [("results", outcome.results), ("runs", outcome.runs)] * csv:
+        write_csv(out / f"{name}.csv", table.column_names, [table])
+    if as_json:
+        print_json(outcome.results.to_pylist())
+    else:
+        _show(outcome.results.to_pylist(), study.keys, list(map(str, study.spec.plot.y)))
+        say(f"table: {out / 'results.parquet'}")
+        say(f"plot:  {out / 'plot.png'}")
+    if failures := outcome.failures():
+        note(
+            f"{count} runs failed at {json.dumps(study.points[point].labels, default=str)}: {error}"
+            for point, (count, error) in failures.items()
+        )
+        raise RunError(f"{len(failures)} of {len(study.points)} points had failures; the rest finished")
+
+
+def _show(rows: list[dict[str, Any]], keys: list[str], metrics: list[str]) -> None:
+    points: dict[int, dict[str, Any]] = {}
+    for row in rows:
+        line = points.setdefault(row["point"], {key: None if row[key] is None else str(row[key]) for key in keys})
+        if row["metric"] in metrics:
+            spread = "" if row["ci_high"] is None else f" ± {row['ci_high'] - row['mean']:.2g}"
+            line[row["metric"]] = f"{row['mean']:.6g}{spread}"
+    print_table([(key, key, "") for key in keys + metrics], points.values())
+    print()

@@ -23,7 +23,7 @@ from ranbus.results.tables import SCHEMAS, part_name, parts
 LOCK = ".lock"
 _RESERVE = ".reserve"  # given up when the disk is full, to make room for a last summary
 _RESERVE_BYTES = 1 << 18
-_OWN = [*SCHEMAS, "logs", "export", "scenario.toml", "convergence.png", "report.html", "summary.json"]
+_OWN = [*SCHEMAS, "logs", "export", "scenario.toml", "convergence.png", "report.html", "comparison.html", "summary.json"]
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from collections import deque
 from contextlib import suppress
 from typing import IO, Any, cast
 
-_ONE_THREAD = dict.fromkeys(
+ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1"
 )
 
@@ -30,7 +30,7 @@ class Helper:
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
+            env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
             start_new_session=True,  # Ctrl-C goes to the launcher alone
         )
         self._input = cast(IO[bytes], self._process.stdin)

@@ -12,7 +12,7 @@ _EVENT_KEYS = {
     "rrh-fails": (["rrh"], ["slots"]),
     "rrh-returns": (["rrh"], []),
     "mvno-enters": (["mvno"], []),
-    "mvno-leaves": (["mvno"], ["slots"]),
+    "mvno-leaves": ([], ["mvno", "slots"]),
     "flash-crowd": (["factor"], ["mvno", "rrh", "radius_m", "slots"]),
     "price": ([], ["rrh", "price", "factor", "slots"]),
 }

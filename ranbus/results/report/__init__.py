@@ -1,0 +1,28 @@
+"""One self-contained HTML page for a run, or for several side by side."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from ranbus.results.reader import Run
+from ranbus.results.report.data import page_data
+
+_SCRIPTS = ("dom.js", "charts.js", "slot.js", "page.js")
+
+
+def write_report(runs: Sequence[Run], path: Path) -> None:
+    """Write the page. It loads nothing from anywhere, and its scripts set users' text only as text."""
+    assets = files(__name__)
+    script = "\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS)
+    data = json.dumps(page_data(runs), separators=(",", ":"), allow_nan=False)
+    page = (assets / "page.html").read_text("utf-8").format(
+        style=(assets / "page.css").read_text("utf-8"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        data=data.replace("<", "\\u003c"),  # or a name could close the element that holds it
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(page, encoding="utf-8", newline="\n")

@@ -1,0 +1,113 @@
+"""Asking a sweep's runs whether a trend holds."""
+
+from collections.abc import Iterator
+from itertools import pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy.special import stdtrit
+
+from ranbus.model.arrays import Floats
+
+
+class Verdict(NamedTuple):
+    """`verdict` is holds, partly, fails, or unclear where the runs are too few to tell."""
+
+    figure: int
+    claim: str
+    measured: str
+    verdict: str
+
+
+class Finding(NamedTuple):
+    """What was measured, and what that says of the claim."""
+
+    measured: str
+    verdict: str
+
+
+def fact(measured: str, holds: bool) -> Finding:
+    """A claim that is plainly true or false."""
+    return Finding(measured, "holds" if holds else "fails")
+
+
+def tally(signs: list[int]) -> str:
+    """From comparisons that are significantly for (1), against (−1), or neither (0)."""
+    if -1 in signs:
+        return "partly" if 1 in signs else "fails"
+    return "holds" if signs and 2 * sum(signs) >= len(signs) else "unclear"
+
+
+class Evidence:
+    """A sweep's runs, or those of them at some values of its `keys`."""
+
+    def __init__(self, runs: pa.Table, keys: list[str]) -> None:
+        self._runs, self._keys = runs, keys
+
+    def where(self, key: str, value: Any) -> "Evidence":
+        """The runs at one value of a key."""
+        kept = self._runs.filter(pc.equal(self._runs[key], value))
+        return Evidence(kept, [other for other in self._keys if other != key])
+
+    def levels(self, key: str) -> list[Any]:
+        """The values of a key, in the order of the sweep file."""
+        return list(self._runs[key].drop_null().unique().to_pylist())
+
+    def values(self, metric: str) -> Floats:
+        """A metric in each run."""
+        return np.asarray(self._runs[metric].to_numpy(), dtype=np.float64)
+
+    def mean(self, metric: str) -> float:
+        """The mean of a metric."""
+        return float(np.nanmean(self.values(metric)))
+
+    def lines(self, along: str) -> Iterator[list["Evidence"]]:
+        """For each setting of the other keys, the points along one."""
+        others = [key for key in self._keys if key != along and self.levels(key)]
+        for setting in product(*map(self.levels, others)):
+            line = self
+            for key, value in zip(others, setting, strict=True):
+                line = line.where(key, value)
+            yield [line.where(along, level) for level in line.levels(along)]
+
+    def trend(self, metric: str, along: str, direction: int) -> Finding:
+        """Whether a metric rises (1) or falls (−1) at each step along a key, all else equal."""
+        lines = [[point for point in line if point.converged] for line in self.lines(along)]
+        signs = [direction * change(a, b, metric) for line in lines for a, b in pairwise(line)]
+        ends = [(line[0].mean(metric), line[-1].mean(metric)) for line in lines if len(line) > 1]
+        if not ends:
+            return Finding("too few points converged", "unclear")
+        first, last = np.mean(ends, axis=0)
+        digits = 6 if metric == "price_of_anarchy" else 3
+        counts = f"{signs.count(1)} of {len(signs)} steps agree, {signs.count(-1)} disagree"
+        return Finding(f"{spelled(first, digits)} → {spelled(last, digits)}; {counts}", tally(signs))
+
+    def against(self, metric: str, key: str, low: Any, high: Any) -> Finding:
+        """Whether a metric is lower at the value `low` of a key than at `high`, all else equal."""
+        kept = self._runs.filter(pc.is_in(self._runs[key], pa.array([low, high])))
+        ordered = pa.concat_tables(kept.filter(pc.equal(kept[key], value)) for value in (low, high))
+        measured, verdict = Evidence(ordered, self._keys).trend(metric, key, 1)
+        return Finding(measured.replace(" → ", " against ").replace("steps", "points"), verdict)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every run that learned reached its gap."""
+        return "converged" not in self._runs.column_names or not (self.values("converged") == 0).any()
+
+
+def change(before: Evidence, after: Evidence, metric: str) -> int:
+    """1 or −1 if a metric rises or falls at the 95% level, else 0. Runs are paired by their seed."""
+    a, b = before.values(metric), after.values(metric)
+    if len(a) != len(b) or len(a) < 2:
+        return 0
+    differences = b - a
+    error = stdtrit(len(a) - 1, 0.975) * differences.std(ddof=1) / np.sqrt(len(a))
+    significant = abs(differences.mean()) > max(error, 1e-12 * abs(a.mean()))
+    return int(np.sign(differences.mean())) if significant else 0
+
+
+def spelled(value: float, digits: int = 3) -> str:
+    """A figure to a few digits, with no exponent if it is large."""
+    return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"

@@ -1,0 +1,1 @@
+"""Parameter studies: a grid of scenarios, times repeats, on Dask. See docs/sweeps.md."""

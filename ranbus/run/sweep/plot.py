@@ -1,0 +1,103 @@
+"""Drawing a sweep: a panel for each metric, with 95% intervals as bands."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ranbus.results.style import COLOURS, DASHES, MARKERS, add_legend, literal, new_figure
+from ranbus.run.sweep.spec import METRICS, Sweep
+
+Row = dict[str, Any]
+
+_EFFORT = ("rounds", "duration_s", "time_s", "steps_s")  # meaningless where a run did not converge
+
+
+def sweep_figure(sweep: Sweep, results: pa.Table) -> Figure:
+    """Keys beyond x, colour and dash are folded into the colours."""
+    plot, rows = sweep.spec.plot, results.to_pylist()
+    free = [key for key in sweep.keys if key not in (plot.x, plot.colour, plot.dash)]
+    x = plot.x or (free.pop(0) if free else "point")
+    colour = [plot.colour] if plot.colour else [free.pop(0)] if free else []
+    dash = [plot.dash] if plot.dash else [free.pop(0)] if free else []
+    colours, dashes = _levels(rows, colour + free), _levels(rows, dash)
+    unconverged = {row["point"] for row in rows if row["metric"] == "converged" and row["mean"] < 1}
+
+    figure, panels = new_figure(1, len(plot.y), (4.3 * len(plot.y) + 2.5, 3.9))
+    for panel, metric in zip(panels, map(str, plot.y), strict=True):
+        lines: dict[tuple[int, int], list[Row]] = defaultdict(list)
+        for row in rows:
+            if row["metric"] == metric:
+                hidden = metric in _EFFORT and row["point"] in unconverged
+                style = colours.index(_level(row, colour + free)), dashes.index(_level(row, dash))
+                lines[style].append({**row, "mean": None, "ci_low": None} if hidden else row)
+        for (hue, stroke), line in lines.items():
+            _draw(panel, line, x, plot.x_scale, {**_hue(hue), **_stroke(stroke)})
+        panel.set_xlabel(literal(plot.labels.get(x, x), 80))
+        panel.set_ylabel(literal(plot.labels.get(metric, METRICS[metric]), 80))
+        if plot.log_x:
+            panel.set_xscale("log")
+        if plot.log_y:
+            panel.set_yscale("log")
+        else:
+            panel.ticklabel_format(axis="y", useOffset=False, useMathText=True)
+
+    entries = [
+        (Line2D([], [], **{"color": "#444444", "linestyle": "-", **style(at)}), _name(plot.labels, level))
+        for levels, style in ((colours, _hue), (dashes, _stroke))
+        for at, level in enumerate(levels[:16])
+        if level
+    ]
+    if entries:
+        add_legend(figure, *zip(*entries, strict=True))
+    return figure
+
+
+def _level(row: Row, keys: list[str]) -> tuple[tuple[str, Any], ...]:
+    return tuple((key, row[key]) for key in keys)
+
+
+def _levels(rows: list[Row], keys: list[str]) -> list[tuple[tuple[str, Any], ...]]:
+    return list(dict.fromkeys(_level(row, keys) for row in rows))
+
+
+def _hue(at: int) -> dict[str, Any]:
+    """Markers differ too, so that lines can be told apart in grey print."""
+    return {"color": COLOURS[at % len(COLOURS)], "marker": MARKERS[(at + at // 7) % 7], "markersize": 4}
+
+
+def _stroke(at: int) -> dict[str, Any]:
+    return {"linestyle": DASHES[at % len(DASHES)], "linewidth": 1.3}
+
+
+def _name(labels: dict[str, str], level: tuple[tuple[str, Any], ...]) -> str:
+    """A label such as "SINR {} dB" has the value put in."""
+    parts = []
+    for key, value in level:
+        if value is not None:
+            text = f"{value:g}" if isinstance(value, float) else str(value)
+            label = labels.get(key, "{}" if key == "case" else key)
+            parts.append(label.replace("{}", text) if "{}" in label else f"{label} = {text}")
+    return literal(", ".join(parts), 60)
+
+
+def _draw(panel: Axes, line: list[Row], x: str, scale: float, style: dict[str, Any]) -> None:
+    if line[0][x] is None:  # a case that does not vary x is a level to compare with
+        if line[0]["mean"] is not None:
+            panel.axhline(line[0]["mean"], **{**style, "marker": ""})
+        return
+    if isinstance(line[0][x], str | bool):
+        places: Any = [literal(row[x], 24) for row in line]
+    else:
+        line = sorted(line, key=lambda row: row[x])
+        places = [row[x] * scale for row in line]
+    mean, low, high = (np.array([row[key] for row in line], dtype=float) for key in ("mean", "ci_low", "ci_high"))
+    panel.plot(places, mean, **style)
+    if len(line) > 1:
+        panel.fill_between(places, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    else:
+        panel.vlines(places, low, high, color=style["color"])

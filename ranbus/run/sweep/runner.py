@@ -1,0 +1,94 @@
+"""Running a sweep into a folder. Each chunk is saved as it comes, so a stopped sweep resumes."""
+
+import json
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ranbus.errors import InputError
+from ranbus.results.writer import LOCK, claim
+from ranbus.run.sweep.pool import Chunk, Pool
+from ranbus.run.sweep.spec import Sweep
+from ranbus.run.sweep.statistics import RUNS, labelled, summarise
+
+_CHUNKS = 64  # to aim for; never the number of workers, or a resumed sweep would cut differently
+_MOST_IN_A_CHUNK = {"solve": 250, "optimum": 250, "qp": 250, "learn": 10, "bus": 1}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The tables written as ``results.parquet`` and ``runs.parquet``."""
+
+    results: pa.Table
+    runs: pa.Table
+
+    def failures(self) -> dict[int, tuple[int, str]]:
+        """For each point with failed runs: how many, and the first error."""
+        return {row["point"]: (row["failed"], row["error"]) for row in self.results.to_pylist() if row["failed"]}
+
+
+def run_sweep(
+    sweep: Sweep, out: Path, pool: Pool, progress: Callable[[float, float, str], None], *, overwrite: bool = False
+) -> Outcome:
+    """Run whatever `out` does not hold yet."""
+    if out.is_dir() and not (out / "sweep.json").exists() and any(p.name != LOCK for p in out.iterdir()):
+        raise InputError(f"{out}: this folder is not empty, and holds no sweep; choose another")
+    with claim(out):
+        _adopt(sweep, out, overwrite=overwrite)
+        chunks = _chunks(sweep)
+        missing = [chunk for chunk in chunks if not _part(out, chunk).exists()]
+        total = len(sweep.points) * sweep.spec.repeats
+        done, unsaved = total - sum(len(repeats) for _, repeats in missing), {}
+        for chunk, outcome in pool.run(sweep, missing):
+            if isinstance(outcome, str):
+                outcome = [{"point": chunk[0], "repeat": repeat, "error": outcome} for repeat in chunk[1]]
+            table = pa.Table.from_pylist(outcome, RUNS)
+            if table["error"].null_count == len(table):
+                _write(table, _part(out, chunk))
+            else:  # tried again next time, as the cause may have been mended by then
+                unsaved[chunk] = table
+            done += len(chunk[1])
+            progress(done, total, f"{sweep.name}: {done:,} of {total:,} runs")
+        tables = [unsaved[c] if c in unsaved else pq.ParquetFile(_part(out, c)).read() for c in chunks]
+        runs = pa.concat_tables(tables).sort_by([("point", "ascending"), ("repeat", "ascending")])
+        measured = [name for name in runs.column_names if name == "error" or runs[name].null_count < len(runs)]
+        finished = Outcome(summarise(sweep, runs), labelled(sweep, runs.select(measured)))
+        _write(finished.runs, out / "runs.parquet")
+        _write(finished.results, out / "results.parquet")
+    return finished
+
+
+def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
+    """Make sure that the chunks in `out` are this sweep's."""
+    stamp = json.dumps({"format": 1, "fingerprint": sweep.fingerprint()})
+    marker = out / "sweep.json"
+    if overwrite:
+        shutil.rmtree(out / "parts", ignore_errors=True)
+    elif marker.exists() and marker.read_text("utf-8") != stamp and any(out.glob("parts/*.parquet")):
+        raise InputError(f"{out}: this holds a sweep with other settings; choose another folder, or --overwrite")
+    marker.write_text(stamp, "utf-8")
+    (out / "parts").mkdir(exist_ok=True)
+
+
+def _chunks(sweep: Sweep) -> list[Chunk]:
+    """In order of repeat, so that timed points are interleaved."""
+    repeats, chunks = sweep.spec.repeats, []
+    even = 1 if sweep.spec.timed else max(len(sweep.points) * repeats // _CHUNKS, 1)
+    for number, point in enumerate(sweep.points):
+        size = min(even, _MOST_IN_A_CHUNK[point.method])
+        chunks += [(number, range(at, min(at + size, repeats))) for at in range(0, repeats, size)]
+    return sorted(chunks, key=lambda chunk: chunk[1].start)
+
+
+def _part(out: Path, chunk: Chunk) -> Path:
+    return out / "parts" / f"{chunk[0]:06}-{chunk[1].start:08}-{len(chunk[1])}.parquet"
+
+
+def _write(table: pa.Table, path: Path) -> None:
+    draft = path.with_name(f"_{path.stem}.draft")
+    pq.write_table(table, draft)
+    draft.replace(path)

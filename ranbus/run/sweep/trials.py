@@ -1,0 +1,121 @@
+"""Running one point's repeats. This is all that a worker does, and it opens no file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+from ranbus.errors import InputError, RunError
+from ranbus.model.game import Game
+from ranbus.model.solvers import equilibrium, optimum
+from ranbus.results.totals import combined
+from ranbus.run import bus
+from ranbus.run.figures import played_game, slot_figures, slot_status, solved_slots
+from ranbus.run.launch import listening
+from ranbus.run.plan import Plan, prepare
+from ranbus.run.setup import Setup
+from ranbus.run.sim import Simulation
+from ranbus.run.sweep.spec import Method, Point, Sweep
+from ranbus.scenario.world import World
+from ranbus_agents.learner import Learner, View
+from ranbus_agents.learners import Recipe
+from ranbus_broker.outputs import Record, SlotRecord, Traffic
+
+Row = dict[str, Any]
+
+
+def run_trials(sweep: Sweep, number: int, repeats: range) -> list[Row]:
+    """A row for each observed slot of each repeat, or one with the error if a repeat fails."""
+    point, rows = sweep.points[number], []
+    for repeat in repeats:
+        seed = sweep.seed(point, repeat)
+        try:
+            results = [{"error": point.error}] if point.error else _trial(sweep, point, seed)
+        except Exception as error:  # whatever goes wrong at one point, the others must finish
+            known = isinstance(error, InputError | RunError)
+            results = [{"error": str(error) if known else f"{type(error).__name__}: {error}"}]
+        rows += [{"point": number, "repeat": repeat, "run_seed": seed, **result} for result in results]
+    return rows
+
+
+def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
+    plan = prepare(sweep.base, {**point.values, "seed": seed}, inputs=sweep.inputs)
+    by_cluster = [_observe(sweep, plan, world, point.method) for world in plan.worlds]
+    rows = []
+    for clusters in zip(*by_cluster, strict=True):
+        row = {"slot": clusters[0]["slot"], **combined(clusters)}
+        row["deployment_cost"] = (row["mean_price_paid"] or 0.0) * row["users"] / (row["mvnos"] or 1)
+        for key, merge in ("converged", min), ("duration_s", max), ("time_s", sum), ("steps_s", sum):
+            if key in clusters[0]:
+                row[key] = merge(cluster[key] for cluster in clusters)  # type: ignore[operator]
+        if point.method not in ("learn", "bus"):
+            del row["rounds"]
+        if row["users"] or sweep.spec.observe == "last":
+            rows.append(row)
+    return rows
+
+
+def _observe(sweep: Sweep, plan: Plan, world: World, method: Method) -> list[Row]:
+    first = plan.scenario.slots - 1 if sweep.spec.observe == "last" else 0
+    if method not in ("learn", "bus"):
+        rows = []
+        for slot, game in solved_slots(plan, world):
+            if slot.slot >= first:
+                timing = _solver_time(game, method) if sweep.spec.timed else {}
+                rows.append({"slot": slot.slot, **slot_figures(slot, game), **timing})
+        return rows
+
+    rows, steps = [], _Timed(plan.learner.name, plan.learner.options, plan.learner.folder)
+    timing_steps, opened_at = sweep.spec.timed and method == "learn", perf_counter()
+
+    def record(slot: Record) -> None:
+        nonlocal opened_at
+        if not isinstance(slot, SlotRecord):
+            return
+        times = {"time_s": perf_counter() - opened_at, "steps_s": sum(steps.spent)} if timing_steps else {}
+        if slot.slot >= first:
+            converged = slot_status(plan.scenario, slot) == "completed"
+            figures = slot_figures(slot, played_game(world, slot))
+            rows.append({"slot": slot.slot, **figures, "converged": float(converged), "duration_s": slot.duration_s, **times})
+        steps.spent.clear()
+        opened_at = perf_counter()
+
+    if method == "learn":
+        Simulation(replace(plan, learner=steps) if timing_steps else plan, world, record).run()
+    else:
+        with listening(plan, Setup()) as listener:
+            assert listener
+            bus.play(plan, world, Setup(), listener, "sweep.1", record, Traffic())
+    return rows
+
+
+def _solver_time(game: Game, method: Method) -> Row:
+    solve: Callable[[], object] = partial(equilibrium if method == "solve" else optimum, game)
+    if method == "qp":
+        from ranbus.model.qp import Programme
+
+        solve = Programme(game, social=True).piqp()
+    started = perf_counter()
+    solve()
+    return {"time_s": perf_counter() - started}
+
+
+@dataclass(frozen=True)
+class _Timed(Recipe):
+    """Makes learners that note how long each of their steps takes."""
+
+    spent: list[float] = field(default_factory=list)
+
+    def make(self) -> Learner:
+        learner = super().make()
+        step = learner.step
+
+        def timed_step(view: View) -> Any:
+            started = perf_counter()
+            move = step(view)
+            self.spent.append(perf_counter() - started)
+            return move
+
+        learner.step = timed_step  # type: ignore[method-assign]
+        return learner
