@@ -6,7 +6,9 @@ from collections.abc import Callable, Mapping
 _missed: list[str] = []
 
 
-def interleave(cases: Mapping[str, Callable[[], float]], repeats: int, unit: str) -> dict[str, list[float]]:
+def interleave(
+    cases: Mapping[str, Callable[[], float]], repeats: int, unit: str
+) -> dict[str, list[float]]:
     """Run each case once, then each again, so that a drifting machine treats them alike."""
     results: dict[str, list[float]] = {name: [] for name in cases}
     for _ in range(repeats):
@@ -23,7 +25,9 @@ def ratio(results: Mapping[str, list[float]], top: str, bottom: str) -> float:
     return statistics.median(a / b for a, b in zip(results[top], results[bottom], strict=True))
 
 
-def judge(what: str, value: float, *, at_most: float | None = None, at_least: float | None = None) -> None:
+def judge(
+    what: str, value: float, *, at_most: float | None = None, at_least: float | None = None
+) -> None:
     """Print a figure beside its target."""
     met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
     target = f"at most {at_most:g}" if at_most is not None else f"at least {at_least:g}"

@@ -60,11 +60,18 @@ def helics_round_ms(agents: int, rrhs: int, rounds: int) -> float:
     with _processes(agents, _helics_agent, port, WARM_UP_ROUNDS + rounds):
         import helics
 
-        options = f"-f {agents + 1} --local_interface=tcp://127.0.0.1 --port={port} --loglevel=error"
+        options = (
+            f"-f {agents + 1} --local_interface=tcp://127.0.0.1 --port={port} --loglevel=error"
+        )
         broker = helics.helicsCreateBroker("zmq", "", options)
         owner = _federate("owner", port)
-        congestion = helics.helicsFederateRegisterGlobalPublication(owner, "out", helics.HELICS_DATA_TYPE_RAW, "")
-        replies = [helics.helicsFederateRegisterSubscription(owner, f"back{at}", "") for at in range(agents)]
+        congestion = helics.helicsFederateRegisterGlobalPublication(
+            owner, "out", helics.HELICS_DATA_TYPE_RAW, ""
+        )
+        replies = [
+            helics.helicsFederateRegisterSubscription(owner, f"back{at}", "")
+            for at in range(agents)
+        ]
         helics.helicsFederateEnterExecutingMode(owner)
         vector, clock = np.ones(rrhs).tobytes(), iter(range(2, 10**9, 2))
 
@@ -100,7 +107,9 @@ def _helics_agent(number: int, port: int, rounds: int) -> None:
     import helics
 
     agent = _federate(f"agent{number}", port)
-    reply = helics.helicsFederateRegisterGlobalPublication(agent, f"back{number}", helics.HELICS_DATA_TYPE_RAW, "")
+    reply = helics.helicsFederateRegisterGlobalPublication(
+        agent, f"back{number}", helics.HELICS_DATA_TYPE_RAW, ""
+    )
     congestion = helics.helicsFederateRegisterSubscription(agent, "out", "")
     helics.helicsFederateEnterExecutingMode(agent)
     for step in range(rounds):
@@ -123,7 +132,9 @@ def _median_ms(one_round: Callable[[], None], rounds: int) -> float:
 def _processes(count: int, target: Callable[..., None], *arguments: object) -> Iterator[None]:
     """Forked, as ranbus's agents are, from a server that has no threads."""
     context = multiprocessing.get_context("forkserver")
-    children = [context.Process(target=target, args=(at, *arguments), daemon=True) for at in range(count)]
+    children = [
+        context.Process(target=target, args=(at, *arguments), daemon=True) for at in range(count)
+    ]
     try:
         for child in children:
             child.start()

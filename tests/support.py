@@ -19,7 +19,12 @@ from ranbus_broker.outputs import SlotRecord
 
 ROOT = Path(__file__).parents[1]
 
-WORKED = {"capacity": [100, 200, 50], "price": [10, 12, 4], "users": [120, 60], "price_weight": [0.02, 0.1]}
+WORKED = {
+    "capacity": [100, 200, 50],
+    "price": [10, 12, 4],
+    "users": [120, 60],
+    "price_weight": [0.02, 0.1],
+}
 WORKED_EQUILIBRIUM = [[33.714286, 75.428571, 10.857143], [18.857143, 13.714286, 27.428571]]
 
 
@@ -38,9 +43,13 @@ def scenario_of(*games, **keys):
     """A scenario with a slot for each game. MVNOs are m0, m1, …, and RRHs r0, r1, …"""
 
     def tables(prefix, *fields):
-        columns = [np.array([getattr(game, field) for game in games]).T.tolist() for field in fields]
+        columns = [
+            np.array([getattr(game, field) for game in games]).T.tolist() for field in fields
+        ]
         rows = enumerate(zip(*columns, strict=True))
-        return [{"name": f"{prefix}{at}", **dict(zip(fields, row, strict=True))} for at, row in rows]
+        return [
+            {"name": f"{prefix}{at}", **dict(zip(fields, row, strict=True))} for at, row in rows
+        ]
 
     rrh, mvno = tables("r", "capacity", "price"), tables("m", "users", "price_weight")
     return {"slots": len(games), "rounds_per_slot": 20_000, "rrh": rrh, "mvno": mvno, **keys}
@@ -73,7 +82,9 @@ def slow_nash_gap(game, allocation):
                 return capacity / 2 * np.maximum(level - f, 0)
 
             top = f.max() + 4 * users / capacity.sum()
-            best = response(brentq(lambda x, n=users: response(x).sum() - n, f.min(), top, xtol=1e-15))
+            best = response(
+                brentq(lambda x, n=users: response(x).sum() - n, f.min(), top, xtol=1e-15)
+            )
             gaps.append(1 - best @ (f + best / capacity) / (own @ (f + own / capacity)))
     return max(gaps)
 

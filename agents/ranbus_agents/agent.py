@@ -181,8 +181,17 @@ class Agent:
         started = self._stopwatch()
         capacity = _vector(message.capacity, welcome.rrhs, 0.0, limits.CONGESTION)
         price = _vector(message.price, welcome.rrhs, 0.0, limits.QUANTITY)
-        quote = _vector(message.quote, welcome.rrhs, -limits.CONGESTION, limits.CONGESTION) if self._quoted else None
-        if capacity is None or price is None or (quote is None and self._quoted) or slot >= welcome.slots:
+        quote = (
+            _vector(message.quote, welcome.rrhs, -limits.CONGESTION, limits.CONGESTION)
+            if self._quoted
+            else None
+        )
+        if (
+            capacity is None
+            or price is None
+            or (quote is None and self._quoted)
+            or slot >= welcome.slots
+        ):
             self.dropped += 1
             return []
         users, weights = self.profile.users, self.profile.price_weight
@@ -206,7 +215,11 @@ class Agent:
         if player is None or run != self._run or slot != self._slot or number <= self._number:
             return self._not_new(run, slot, max(number, 0), waiting, now)
         started = self._stopwatch()
-        quote = _vector(quoted, player.size, -limits.CONGESTION, limits.CONGESTION) if self._quoted else None
+        quote = (
+            _vector(quoted, player.size, -limits.CONGESTION, limits.CONGESTION)
+            if self._quoted
+            else None
+        )
         gap = None
         if len(held) == self._held_bytes and (quote is not None or not self._quoted):
             may_move = turn == wire.EVERYONE or turn == seat
@@ -217,7 +230,13 @@ class Agent:
         return self._update(player, number, gap, started, waiting, now)
 
     def _update(
-        self, player: Player, number: int, gap: float, started: float, waiting: list[int], now: float
+        self,
+        player: Player,
+        number: int,
+        gap: float,
+        started: float,
+        waiting: list[int],
+        now: float,
     ) -> list[wire.Message]:
         self._heard_at = self._spoke_at = now
         self._number, self.unsettled = number, False
@@ -236,7 +255,9 @@ class Agent:
         self._answer = answer = tuple.__new__(wire.Update, fields)  # skips a call in Python
         return [answer]
 
-    def _not_new(self, run: str, slot: int, number: int, waiting: list[int], now: float) -> list[wire.Message]:
+    def _not_new(
+        self, run: str, slot: int, number: int, waiting: list[int], now: float
+    ) -> list[wire.Message]:
         """Handle a broadcast that is old, or for which the agent has missed something."""
         if self._answer is None or run != self._run or slot > self._slot:
             if not self.unsettled:

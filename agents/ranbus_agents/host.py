@@ -190,6 +190,8 @@ class Host:
                     if socket is None:
                         socket = self._dialer.socket(zmq.DEALER)
                         socket.connect(str(self._dialer.address))
-                    self._push([wire.Alive(a.profile.name, a.session) for a in self._actors], socket)
+                    self._push(
+                        [wire.Alive(a.profile.name, a.session) for a in self._actors], socket
+                    )
         if socket:
             socket.close(0)

@@ -64,7 +64,9 @@ class Player:
         self._trusted = type(learner) in BUILT_IN.values()
         self._propose(learner.open(self._view) if users else np.zeros(len(up)))
 
-    def answer(self, congestion: bytes, quote: Floats | None, held: int, may_move: bool) -> float | None:
+    def answer(
+        self, congestion: bytes, quote: Floats | None, held: int, may_move: bool
+    ) -> float | None:
         """Take in a round, and move if allowed.
 
         Returns the gap term, which is 1 while no move is held; or None if `congestion` is not one.

@@ -140,7 +140,14 @@ class Broker:
         self.phase = "playing"
         offer = self._next_offer()
         self.rounds = Rounds(
-            self.rules, self.roster, self._out, self._slot, offer, self._congestion, self._patience, now
+            self.rules,
+            self.roster,
+            self._out,
+            self._slot,
+            offer,
+            self._congestion,
+            self._patience,
+            now,
         )
 
     def _settle(self, allocation: Floats, capacity: Floats) -> tuple[float, float | None]:
@@ -214,7 +221,9 @@ class Broker:
             if waited_s > rules.answer_timeout_s:
                 self._release(seat, "evicted", f"no answer in {rules.answer_timeout_s:g} s", now)
                 seat.stuck = True
-            elif seat.heard_at > now - rules.dead_after_s / 2 and self._due(f"slow {seat.name}", now, 30.0):
+            elif seat.heard_at > now - rules.dead_after_s / 2 and self._due(
+                f"slow {seat.name}", now, 30.0
+            ):
                 self._event("slow", seat.name, f"alive, but no answer for {waited_s:.1f} s")
 
     def _due(self, topic: str, now: float, every_s: float = 1.0) -> bool:
@@ -244,7 +253,11 @@ class Broker:
         if not seat.present:
             self._admit(seat, now)
         rounds = self.rounds
-        if fault := rounds.take(seat, update, now) if rounds and self.phase == "playing" else "stale":
+        if (
+            fault := rounds.take(seat, update, now)
+            if rounds and self.phase == "playing"
+            else "stale"
+        ):
             self._drop(fault, now)
 
     def _hello(self, hello: wire.Hello, route: bytes, owner: str | None, now: float) -> None:

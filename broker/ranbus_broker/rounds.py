@@ -21,7 +21,6 @@ from ranbus_broker.rules import Offer, Rules
 from ranbus_broker.schedules import SCHEDULES
 
 
-
 class Rounds:
     """The state of the slot being played. `gap` is the last finished round's."""
 
@@ -51,7 +50,12 @@ class Rounds:
         for seat in roster.seats:
             seat.answered = OPENING - 1
         self.opening = Open(
-            rules.run, slot, offer.capacity.tobytes(), offer.price.tobytes(), self._schedule.quote, []
+            rules.run,
+            slot,
+            offer.capacity.tobytes(),
+            offer.price.tobytes(),
+            self._schedule.quote,
+            [],
         )
         self._broadcast(self.opening, now, barrier=True)
 

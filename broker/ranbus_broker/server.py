@@ -89,7 +89,9 @@ class Server:
                 return [Send(Refuse("", "", reason, False), route), *broker.reject("version", now)]
             except MalformedError:
                 return broker.reject("malformed", now)
-            outputs = broker.receive(message, route, now, _owner(keyring, frame) if keyring else None)
+            outputs = broker.receive(
+                message, route, now, _owner(keyring, frame) if keyring else None
+            )
             if outputs or now >= until or type(message) is not Update:
                 return outputs
 

@@ -9,7 +9,21 @@ from typing import Annotated
 import typer
 
 import ranbus
-from ranbus.cli import agent, bench, broker, export, keys, paper, report, run, scenarios, sites, solve, sweep, watch
+from ranbus.cli import (
+    agent,
+    bench,
+    broker,
+    export,
+    keys,
+    paper,
+    report,
+    run,
+    scenarios,
+    sites,
+    solve,
+    sweep,
+    watch,
+)
 from ranbus.errors import InputError, RunError
 from ranbus.text import printable
 

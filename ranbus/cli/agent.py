@@ -31,7 +31,9 @@ def agent(
     timeout: Annotated[
         float, Option(min=0.1, metavar="SECONDS", help="Give up on a broker silent this long.")
     ] = 60.0,
-    log: Annotated[Path | None, Option(metavar="FILE", help="Also log to this file, as JSON.")] = None,
+    log: Annotated[
+        Path | None, Option(metavar="FILE", help="Also log to this file, as JSON.")
+    ] = None,
 ) -> None:
     """Play one MVNO, before or after its broker starts."""
     from ranbus.run.remote import cast, play_remotely
@@ -41,7 +43,10 @@ def agent(
     name = name or (credentials.own.name if credentials else None)
     if not name:
         raise InputError("give the MVNO's --name")
-    own = {"users": _numbers("--users", users), "price_weight": _numbers("--price-weight", price_weight)}
+    own = {
+        "users": _numbers("--users", users),
+        "price_weight": _numbers("--price-weight", price_weight),
+    }
     values = o.changed_keys(settings, learner, seed, sites)
     play_remotely(cast(name, own, scenario, values, timeout), address, credentials, log)
 
@@ -54,5 +59,7 @@ def _numbers(option: str, text: str | None) -> list[float] | None:
     except ValueError:
         numbers = [-1.0]
     if not all(0 <= number <= limits.QUANTITY for number in numbers):
-        raise InputError(f"{option} {quoted(text)}: give numbers of at least 0, with commas between")
+        raise InputError(
+            f"{option} {quoted(text)}: give numbers of at least 0, with commas between"
+        )
     return numbers

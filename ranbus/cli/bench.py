@@ -34,7 +34,9 @@ _COLUMNS: dict[str, list[Column]] = {
 
 
 def bench(
-    only: Annotated[str | None, Argument(metavar="[latency|convergence]", help="By default both.")] = None,
+    only: Annotated[
+        str | None, Argument(metavar="[latency|convergence]", help="By default both.")
+    ] = None,
     mvnos: Annotated[str, Option(help="M; convergence takes the largest.")] = "3,10,20",
     rrhs: Annotated[str, Option(help="R; convergence takes the largest.")] = "10,100",
     rounds: Annotated[int, Option(min=1, help="Timed rounds for each latency figure.")] = 500,
@@ -51,12 +53,24 @@ def bench(
         raise InputError(f"unknown benchmark {only!r}; {suggestion(only, _COLUMNS)}")
     ms, rs = _counts("--mvnos", mvnos), _counts("--rrhs", rrhs)
     benchmarks: dict[str, tuple[list[Any], Any, Any]] = {
-        "latency": (latency.cases(ms, rs), lambda case: latency.measure(case, rounds), plots.latency_figure),
-        "convergence": (convergence.cases(), lambda case: convergence.measure(case, ms[-1], rs[-1], seeds), plots.convergence_figure),
+        "latency": (
+            latency.cases(ms, rs),
+            lambda case: latency.measure(case, rounds),
+            plots.latency_figure,
+        ),
+        "convergence": (
+            convergence.cases(),
+            lambda case: convergence.measure(case, ms[-1], rs[-1], seeds),
+            plots.convergence_figure,
+        ),
     }
     out = out or new_folder(Path("runs", "bench"))
     out.mkdir(parents=True, exist_ok=True)
-    machine = {"system": platform.platform(), "cores": os.cpu_count(), "python": platform.python_version()}
+    machine = {
+        "system": platform.platform(),
+        "cores": os.cpu_count(),
+        "python": platform.python_version(),
+    }
     results: dict[str, Any] = {"version": ranbus.__version__, "machine": machine}
     for name in [only] if only else benchmarks:
         cases, measure, draw = benchmarks[name]

@@ -27,4 +27,13 @@ def broker(
 
     setup = {"remote": True, "bind": bind, "keys": keys, "insecure": insecure}
     values = o.changed_keys(settings, learner, seed, sites)
-    play(scenario, resume, values, setup, out, overwrite=overwrite, as_json=as_json, default_bind=DEFAULT)
+    play(
+        scenario,
+        resume,
+        values,
+        setup,
+        out,
+        overwrite=overwrite,
+        as_json=as_json,
+        default_bind=DEFAULT,
+    )

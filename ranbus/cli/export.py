@@ -12,7 +12,9 @@ from ranbus.errors import InputError
 
 def export(
     folder: Annotated[Path, Argument(help="A run folder.")],
-    out: Annotated[Path | None, Option(metavar="DIR", help="By default export/ in the run folder.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="By default export/ in the run folder.")
+    ] = None,
     slot: Annotated[int | None, Option(help="Only this slot.")] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
@@ -27,6 +29,8 @@ def export(
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists; choose another --out, or --overwrite")
     if not files.export(run, out, slot):
-        note(["these RRHs have no latitude and longitude, so the GeoJSON features have no geometry"])
+        note(
+            ["these RRHs have no latitude and longitude, so the GeoJSON features have no geometry"]
+        )
     for name in files.FILES:
         say(str(out / name))

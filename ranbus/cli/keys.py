@@ -14,7 +14,9 @@ def keys(
     broker: Annotated[bool, Option("--broker", help="Make the broker's key.")] = False,
     mvno: Annotated[list[str] | None, Option(help="Make this MVNO's key. Repeatable.")] = None,
     observer: Annotated[list[str] | None, Option(help="Make a key that can only watch.")] = None,
-    scenario: Annotated[str | None, Option(help="Make the broker's and all its MVNOs' keys.")] = None,
+    scenario: Annotated[
+        str | None, Option(help="Make the broker's and all its MVNOs' keys.")
+    ] = None,
 ) -> None:
     """Make keys for a broker and its agents.
 

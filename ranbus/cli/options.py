@@ -12,13 +12,19 @@ def _bundled(prefix: str) -> list[str]:
     return [name for name in bundled() if name.startswith(prefix)]
 
 
-_SCENARIO = Argument(help="A TOML file, or a bundled name.", autocompletion=_bundled, show_default=False)
+_SCENARIO = Argument(
+    help="A TOML file, or a bundled name.", autocompletion=_bundled, show_default=False
+)
 
 Scenario = Annotated[str, _SCENARIO]
 OptionalScenario = Annotated[str | None, _SCENARIO]
-Out = Annotated[Path | None, Option(metavar="DIR", help="The run folder; by default new under runs/.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The run folder; by default new under runs/.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what an earlier call wrote there.")]
-Resume = Annotated[Path | None, Option(metavar="DIR", help="Go on from this run's last finished slot.")]
+Resume = Annotated[
+    Path | None, Option(metavar="DIR", help="Go on from this run's last finished slot.")
+]
 Learner = Annotated[str | None, Option(help="exponential, best-response, newton or module:Class.")]
 Seed = Annotated[int | None, Option(help="Replace the scenario's seed.")]
 Sites = Annotated[Path | None, Option(metavar="FILE", help="Take the RRHs from this site file.")]
@@ -27,21 +33,32 @@ Settings = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Replace a key, as in radio.sinr_db=5. Repeatable."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
-Bind = Annotated[str | None, Option(metavar="ADDRESS", help="Listen on tcp://HOST:PORT or ipc://PATH.")]
+Bind = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Listen on tcp://HOST:PORT or ipc://PATH.")
+]
 Keys = Annotated[Path | None, Option(metavar="DIR", help="Encrypt, and admit only the keys here.")]
 Insecure = Annotated[bool, Option("--insecure", help="Allow a network address without keys.")]
-Key = Annotated[Path | None, Option(metavar="FILE", help="Your .secret key, if the broker has keys.")]
+Key = Annotated[
+    Path | None, Option(metavar="FILE", help="Your .secret key, if the broker has keys.")
+]
 BrokerKey = Annotated[
-    Path | None, Option(metavar="FILE", help="The broker's key; by default broker.public beside --key.")
+    Path | None,
+    Option(metavar="FILE", help="The broker's key; by default broker.public beside --key."),
 ]
 Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="A Dask scheduler; by default a local one is started.")
+    str | None,
+    Option(metavar="ADDRESS", help="A Dask scheduler; by default a local one is started."),
 ]
-Workers = Annotated[int | None, Option(min=1, help="Local worker processes; by default one a core.")]
+Workers = Annotated[
+    int | None, Option(min=1, help="Local worker processes; by default one a core.")
+]
 
 
 def changed_keys(
-    settings: list[str] | None, learner: str | None = None, seed: int | None = None, sites: Path | None = None
+    settings: list[str] | None,
+    learner: str | None = None,
+    seed: int | None = None,
+    sites: Path | None = None,
 ) -> dict[str, Any]:
     """The scenario keys that the options replace."""
     from ranbus.run.plan import overrides

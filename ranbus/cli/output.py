@@ -42,9 +42,13 @@ def table(columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) -> "Tabl
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading, _, form in columns:
-        grid.add_column(Text(printable(heading)), justify="right" if form else "left", overflow="fold")
+        grid.add_column(
+            Text(printable(heading)), justify="right" if form else "left", overflow="fold"
+        )
     for row in rows:
-        cells = ("-" if row.get(key) is None else format(row[key], form) for _, key, form in columns)
+        cells = (
+            "-" if row.get(key) is None else format(row[key], form) for _, key, form in columns
+        )
         grid.add_row(*(Text(printable(cell)) for cell in cells))
     return grid
 
@@ -63,11 +67,22 @@ def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
     every_s = _REFRESH_S if console.is_terminal else 10.0
     due_at = time.monotonic() + every_s * (not console.is_terminal)
     # No refresh thread: it would take turns with the broker for the interpreter.
-    bar = Progress(*columns, console=console, auto_refresh=False, transient=True, disable=not console.is_terminal)
+    bar = Progress(
+        *columns,
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        disable=not console.is_terminal,
+    )
     task = bar.add_task("starting (the first run also compiles the kernels)", total=None)
 
     def show(done: float, total: float, text: str) -> None:

@@ -11,8 +11,12 @@ from ranbus.errors import InputError
 
 
 def paper(
-    out: Annotated[Path, Option(metavar="DIR", help="For the figures and their data.")] = Path("runs/paper"),
-    figures: Annotated[str | None, Option(metavar="5,6", help="Only these; by default 4 to 14.")] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="For the figures and their data.")] = Path(
+        "runs/paper"
+    ),
+    figures: Annotated[
+        str | None, Option(metavar="5,6", help="Only these; by default 4 to 14.")
+    ] = None,
     runs: Annotated[int, Option(min=1, help="Runs a point; Figs. 7, 8 and 13 take fewer.")] = 2000,
     sites: o.Sites = None,
     settings: o.Settings = None,
@@ -34,7 +38,10 @@ def paper(
     if as_json:
         print_json([verdict._asdict() for verdict in verdicts])
         return
-    columns = [("Fig.", "figure", "d"), *((key, key, "") for key in ("verdict", "claim", "measured"))]
+    columns = [
+        ("Fig.", "figure", "d"),
+        *((key, key, "") for key in ("verdict", "claim", "measured")),
+    ]
     print_table(columns, ({**v._asdict(), "figure": v.figure or None} for v in verdicts))
     print()
     say(f"figures, data and verdicts.md: {out}")

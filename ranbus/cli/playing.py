@@ -63,7 +63,9 @@ def play(
             how = Setup(**{"bind": default_bind, **given})
             run = launch.start(plan, how, out, overwrite=overwrite, progress=progress)
         else:
-            raise InputError("give a scenario, such as fig14 (see `ranbus scenarios`), or --resume DIR")
+            raise InputError(
+                "give a scenario, such as fig14 (see `ranbus scenarios`), or --resume DIR"
+            )
     _show(run, as_json=as_json)
     if run.status != "completed":
         raise RunError(run.summary["message"])

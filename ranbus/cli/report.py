@@ -9,10 +9,14 @@ from ranbus.cli.output import say
 
 
 def report(
-    folders: Annotated[list[Path], Argument(metavar="DIR...", help="One run folder, or several to compare.")],
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR...", help="One run folder, or several to compare.")
+    ],
     out: Annotated[
         Path | None,
-        Option(metavar="FILE", help="By default report.html, or comparison.html, in the first folder."),
+        Option(
+            metavar="FILE", help="By default report.html, or comparison.html, in the first folder."
+        ),
     ] = None,
 ) -> None:
     """Write one HTML page about a run, which works offline."""

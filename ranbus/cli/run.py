@@ -20,10 +20,12 @@ def run(
     overwrite: o.Overwrite = False,
     resume: o.Resume = None,
     processes: Annotated[
-        int | None, Option(min=1, help="Host the MVNOs in this many processes; by default one each.")
+        int | None,
+        Option(min=1, help="Host the MVNOs in this many processes; by default one each."),
     ] = None,
     start_method: Annotated[
-        str | None, Option(metavar="fork|spawn", help="How agents start; by default fork, if it exists.")
+        str | None,
+        Option(metavar="fork|spawn", help="How agents start; by default fork, if it exists."),
     ] = None,
     jobs: Annotated[int | None, Option(min=1, help="Play this many clusters at once.")] = None,
     bind: o.Bind = None,

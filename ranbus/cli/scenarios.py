@@ -26,7 +26,9 @@ def scenarios(as_json: o.Json = False) -> None:
 
 def init(
     file: Annotated[Path, Argument(help="The file to write.")] = Path("scenario.toml"),
-    source: Annotated[str, Option("--from", help="The bundled scenario or sweep to copy.")] = "starter",
+    source: Annotated[
+        str, Option("--from", help="The bundled scenario or sweep to copy.")
+    ] = "starter",
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write a commented scenario to edit."""

@@ -15,7 +15,9 @@ def sites(
     file: Annotated[Path, Argument(help="OpenCellID CSV, KML, GeoJSON or a lat/lon table.")],
     radio: Annotated[list[str] | None, Option(help="Keep this radio, such as LTE.")] = None,
     operator: Annotated[list[str] | None, Option(help="Keep this name, MCC-MNC or MNC.")] = None,
-    box: Annotated[str | None, Option(metavar="S,W,N,E", help="Keep what lies in this box.")] = None,
+    box: Annotated[
+        str | None, Option(metavar="S,W,N,E", help="Keep what lies in this box.")
+    ] = None,
     count: Annotated[int | None, Option(help="Take this many, nearest the centre.")] = None,
     centre: Annotated[
         str | None, Option(metavar="LAT,LON", help="By default the densest place.")
@@ -34,7 +36,12 @@ def sites(
     from ranbus.scenario.schema import Sites
     from ranbus.scenario.validation import validated
 
-    flags: dict[str, Any] = {"radio": radio, "operator": operator, "count": count, "file": str(file)}
+    flags: dict[str, Any] = {
+        "radio": radio,
+        "operator": operator,
+        "count": count,
+        "file": str(file),
+    }
     flags |= {"box": _numbers("--box", box), "centre": _numbers("--centre", centre)}
     keys = {key.removeprefix("sites."): value for key, value in map(parse_setting, settings or [])}
     wanted = validated(Sites, keys | {key: flag for key, flag in flags.items() if flag is not None})
@@ -45,7 +52,12 @@ def sites(
         chosen = reader.select(wanted, notes)
         survey = chosen.survey
         width_m, height_m = chosen.extent_m()
-        facts = {"distinct": chosen.distinct, "selected": len(chosen.names), "width_m": width_m, "height_m": height_m}
+        facts = {
+            "distinct": chosen.distinct,
+            "selected": len(chosen.names),
+            "width_m": width_m,
+            "height_m": height_m,
+        }
         if show:
             pairs = zip(chosen.names, chosen.lat_lon.tolist(), strict=True)
             facts["sites"] = [{"name": name, "lat": lat, "lon": lon} for name, (lat, lon) in pairs]
@@ -79,4 +91,6 @@ def _describe(facts: dict[str, Any]) -> None:
         size = f"{facts['width_m'] / 1e3:.2f} km by {facts['height_m'] / 1e3:.2f} km"
         say(f"{facts['selected']:,} of {facts['distinct']:,} sites taken, over {size}")
     if "sites" in facts:
-        print_table([("name", "name", ""), (axes[0], "lat", ".6f"), (axes[1], "lon", ".6f")], facts["sites"])
+        print_table(
+            [("name", "name", ""), (axes[0], "lat", ".6f"), (axes[1], "lon", ".6f")], facts["sites"]
+        )

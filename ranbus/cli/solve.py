@@ -37,7 +37,10 @@ def solve(
             row = {"cluster": world.cluster, "slot": slot.slot, **slot_figures(slot, game)}
             row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
             if as_json:
-                row |= {"equilibrium": slot.allocation.tolist(), "optimum": best.allocation.tolist()}
+                row |= {
+                    "equilibrium": slot.allocation.tolist(),
+                    "optimum": best.allocation.tolist(),
+                }
             rows.append(row)
     if as_json:
         rrhs = [world.rrhs for world in plan.worlds]
@@ -48,4 +51,6 @@ def solve(
         print_table([("cluster", "cluster", "d"), *_COLUMNS], rows)
         print()
         say(f"All {len(plan.worlds)} clusters together:")
-        print_table([c for c in _COLUMNS if c[1] not in ("least_cost", "duality_gap")], whole_area(rows))
+        print_table(
+            [c for c in _COLUMNS if c[1] not in ("least_cost", "duality_gap")], whole_area(rows)
+        )

@@ -51,13 +51,17 @@ def sweep(
             f"{count} runs failed at {json.dumps(study.points[point].labels, default=str)}: {error}"
             for point, (count, error) in failures.items()
         )
-        raise RunError(f"{len(failures)} of {len(study.points)} points had failures; the rest finished")
+        raise RunError(
+            f"{len(failures)} of {len(study.points)} points had failures; the rest finished"
+        )
 
 
 def _show(rows: list[dict[str, Any]], keys: list[str], metrics: list[str]) -> None:
     points: dict[int, dict[str, Any]] = {}
     for row in rows:
-        line = points.setdefault(row["point"], {key: None if row[key] is None else str(row[key]) for key in keys})
+        line = points.setdefault(
+            row["point"], {key: None if row[key] is None else str(row[key]) for key in keys}
+        )
         if row["metric"] in metrics:
             spread = "" if row["ci_high"] is None else f" ± {row['ci_high'] - row['mean']:.2g}"
             line[row["metric"]] = f"{row['mean']:.6g}{spread}"

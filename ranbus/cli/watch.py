@@ -27,7 +27,9 @@ def watch(
     key: o.Key = None,
     broker_key: o.BrokerKey = None,
     interval: Annotated[float, Option(min=0.05, metavar="SECONDS", help="Between updates.")] = 0.25,
-    timeout: Annotated[float, Option(min=0.1, metavar="SECONDS", help="To wait for a broker.")] = 30.0,
+    timeout: Annotated[
+        float, Option(min=0.1, metavar="SECONDS", help="To wait for a broker.")
+    ] = 30.0,
     once: Annotated[bool, Option("--once", help="Show one status, and exit.")] = False,
     as_json: o.Json = False,
 ) -> None:
@@ -44,7 +46,11 @@ def watch(
     views = map(_facts, islice(statuses, 1 if once else None))
     if as_json or not sys.stdout.isatty():
         for facts in views:
-            say(json.dumps(facts) if as_json else f"{_headline(facts)}; {_congestion(facts)}; {_attendance(facts)}")
+            say(
+                json.dumps(facts)
+                if as_json
+                else f"{_headline(facts)}; {_congestion(facts)}; {_attendance(facts)}"
+            )
             sys.stdout.flush()
     else:
         with Live(auto_refresh=False) as live:
@@ -62,15 +68,23 @@ def _address(text: str) -> Address:
     run = load(text)
     if run.status != "running" or not run.summary.get("address"):
         raise InputError(f"{text}: no broker is running on the bus for this folder ({run.status})")
-    return Address.parse(run.summary["address"].replace("//0.0.0.0:", "//127.0.0.1:").replace("//*:", "//127.0.0.1:"))
+    return Address.parse(
+        run.summary["address"].replace("//0.0.0.0:", "//127.0.0.1:").replace("//*:", "//127.0.0.1:")
+    )
 
 
 def _facts(status: Status) -> dict[str, Any]:
-    facts = {key: getattr(status, key) for key in ("run", "phase", "mode", "slot", "slots", "round", "gap")}
+    facts = {
+        key: getattr(status, key)
+        for key in ("run", "phase", "mode", "slot", "slots", "round", "gap")
+    }
     agents = zip(status.mvnos, status.states, status.lags, strict=False)
     return {
         **facts,
-        "congestion": [value if 0 <= value < math.inf else 0.0 for value in array("d", status.congestion)] or [0.0],
+        "congestion": [
+            value if 0 <= value < math.inf else 0.0 for value in array("d", status.congestion)
+        ]
+        or [0.0],
         "agents": [{"mvno": name, "state": state, "lag": lag} for name, state, lag in agents],
     }
 
@@ -82,12 +96,16 @@ def _headline(facts: dict[str, Any]) -> str:
 
 def _congestion(facts: dict[str, Any]) -> str:
     values = facts["congestion"]
-    return f"congestion {min(values):.4g} to {max(values):.4g}, mean {sum(values) / len(values):.4g}"
+    return (
+        f"congestion {min(values):.4g} to {max(values):.4g}, mean {sum(values) / len(values):.4g}"
+    )
 
 
 def _attendance(facts: dict[str, Any]) -> str:
     lags = [agent["lag"] for agent in facts["agents"] if agent["state"] == "present"]
-    return f"{len(lags)} of {len(facts['agents'])} agents present, largest lag {max(lags, default=0)}"
+    return (
+        f"{len(lags)} of {len(facts['agents'])} agents present, largest lag {max(lags, default=0)}"
+    )
 
 
 def _screen(facts: dict[str, Any], width: int, height: int) -> "RenderableType":
@@ -97,9 +115,13 @@ def _screen(facts: dict[str, Any], width: int, height: int) -> "RenderableType":
     values = facts["congestion"]
     each, top = math.ceil(len(values) / width), max(values) or 1.0
     peaks = (max(values[at : at + each]) for at in range(0, len(values), each))
-    bars = "".join(_BARS[round(7 * peak / top)] * min(width // len(values) or 1, 4) for peak in peaks)
+    bars = "".join(
+        _BARS[round(7 * peak / top)] * min(width // len(values) or 1, 4) for peak in peaks
+    )
     # Those in trouble come first, as the screen may not hold them all.
-    agents = sorted(facts["agents"], key=lambda agent: (agent["state"] == "present", agent["lag"] < 2))
+    agents = sorted(
+        facts["agents"], key=lambda agent: (agent["state"] == "present", agent["lag"] < 2)
+    )
     columns = [("MVNO", "mvno", ""), ("state", "state", ""), ("lag (rounds)", "lag", "d")]
     return Group(
         Text(printable(_headline(facts)), style="bold"),

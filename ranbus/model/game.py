@@ -100,7 +100,5 @@ def _vector(name: str, values: ArrayLike, size: int | None = None, each: str = "
     good = (vector >= 0) & (vector <= limits.QUANTITY)
     if not good.all():
         at = int(np.argmin(good))
-        raise InputError(
-            f"{name}[{at}] is {vector[at]}, but must be from 0 to {limits.QUANTITY:g}"
-        )
+        raise InputError(f"{name}[{at}] is {vector[at]}, but must be from 0 to {limits.QUANTITY:g}")
     return vector

@@ -10,8 +10,8 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Reordering sums lets loops vectorise. Full fastmath would also assume that NaN never occurs.
-_OPTIONS = {"fastmath": {"reassoc", "nsz", "contract"}, "error_model": "numpy"}
+# No fastmath: it would let results vary from run to run (see `sums`), and assume away NaN.
+_OPTIONS = {"error_model": "numpy"}
 
 # numba's cache notices a change only in a kernel's own file, but kernels call into this package.
 _STAMP = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
+from ranbus.model.sums import dot, total
 
 # Rows of a search's `vectors`, and entries of its `scalars`.
 QUOTE, _BASE, _DIRECTION = range(3)
@@ -41,7 +42,7 @@ def advance(capacity: Floats, answers: Floats, vectors: Floats, scalars: Floats)
     for r in range(size):
         excess[r] -= capacity[r] * quote[r]
 
-    slope, start = _dot(excess, direction), scalars[_SLOPE]
+    slope, start = dot(excess, direction), scalars[_SLOPE]
     allowed = _OVERSHOOT if scalars[_STEPS] < _BOLD_STEPS else 1e-6
     if start > 0.0 and slope < -allowed * start:
         scalars[_LENGTH] *= max(start / (start - slope), 0.05)  # the secant rule
@@ -52,18 +53,10 @@ def advance(capacity: Floats, answers: Floats, vectors: Floats, scalars: Floats)
         # An overshoot along the last line foretells one along the next.
         overshot = start > 0.0 and slope < -0.1 * start
         scalars[_LENGTH] = max(scalars[_LENGTH] * start / (start - slope), 0.5) if overshot else 1.0
-        scalars[_SLOPE] = _dot(excess, direction)
+        scalars[_SLOPE] = dot(excess, direction)
         scalars[_STEPS] += 1
     for r in range(size):
         quote[r] = base[r] + scalars[_LENGTH] * direction[r]
-
-
-@kernel
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for r in range(len(a)):
-        total += a[r] * b[r]
-    return total
 
 
 @kernel
@@ -74,21 +67,20 @@ def _solve(capacity: Floats, answers: Floats, excess: Floats, step: Floats) -> N
     its eigenvalues in [1/(M+1), 1] whatever the capacities, so few iterations are needed.
     """
     count, size = answers.shape
-    diagonal, spread = capacity.copy(), np.zeros(count)
+    diagonal, used, spread = capacity.copy(), np.empty((count, size)), np.zeros(count)
     for m in range(count):
-        total = 0.0
         for r in range(size):
-            w = capacity[r] * (answers[m, r] > 0.0)
-            diagonal[r] += w
-            total += w
-        spread[m] = 1.0 / total if total > 0.0 else 0.0
+            used[m, r] = capacity[r] * (answers[m, r] > 0.0)
+            diagonal[r] += used[m, r]
+        width = total(used[m])
+        spread[m] = 1.0 / width if width > 0.0 else 0.0
 
     residual, scaled, image = excess.copy(), np.empty(size), np.empty(size)
     for r in range(size):
         step[r] = 0.0
         scaled[r] = residual[r] / diagonal[r]
     search = scaled.copy()
-    error = _dot(residual, scaled)
+    error = dot(residual, scaled)
     enough = 1e-22 * error
     for _ in range(2 * min(count, size) + 10):
         if error <= enough:
@@ -96,13 +88,10 @@ def _solve(capacity: Floats, answers: Floats, excess: Floats, step: Floats) -> N
         for r in range(size):
             image[r] = diagonal[r] * search[r]
         for m in range(count):
-            mean = 0.0
+            mean = dot(used[m], search) * spread[m]
             for r in range(size):
-                mean += capacity[r] * (answers[m, r] > 0.0) * search[r]
-            mean *= spread[m]
-            for r in range(size):
-                image[r] -= capacity[r] * (answers[m, r] > 0.0) * mean
-        curvature = _dot(search, image)
+                image[r] -= used[m, r] * mean
+        curvature = dot(search, image)
         if curvature <= 0.0:
             break
         length = error / curvature
@@ -110,6 +99,6 @@ def _solve(capacity: Floats, answers: Floats, excess: Floats, step: Floats) -> N
             step[r] += length * search[r]
             residual[r] -= length * image[r]
             scaled[r] = residual[r] / diagonal[r]
-        previous, error = error, _dot(residual, scaled)
+        previous, error = error, dot(residual, scaled)
         for r in range(size):
-            search[r] = scaled[r] + error / previous * search[r]
+            search[r] = scaled[r] + (error / previous) * search[r]

@@ -26,7 +26,9 @@ class Programme:
         count, size = len(game.users), len(inverse)
         diagonal = np.r_[np.tile(inverse, count) * (not social), inverse * (1 + social)]
         self._quadratic = sparse.diags(diagonal, format="csc")
-        self._linear = np.r_[np.outer(game.price_weight, game.price[self._up]).ravel(), np.zeros(size)]
+        self._linear = np.r_[
+            np.outer(game.price_weight, game.price[self._up]).ravel(), np.zeros(size)
+        ]
         rows = sparse.kron(sparse.eye(count), np.ones((1, size)))
         columns = sparse.kron(np.ones((1, count)), sparse.eye(size))
         self._equalities = sparse.bmat([[rows, None], [columns, -sparse.eye(size)]], format="csc")
@@ -62,7 +64,9 @@ class Programme:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
 
         def solve() -> Floats:
-            solver = clarabel.DefaultSolver(self._quadratic, self._linear, matrix, sides, cones, settings)
+            solver = clarabel.DefaultSolver(
+                self._quadratic, self._linear, matrix, sides, cones, settings
+            )
             return self._allocation(np.array(solver.solve().x))
 
         return solve

@@ -6,6 +6,7 @@ import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
+from ranbus.model.sums import total
 
 PAPER_K_W = 9.89e-5  # received at the reference distance from a 30 dBm transmitter
 RESOURCES_PER_MHZ = 420.0  # 5 resource blocks of 7 symbols on 12 subcarriers
@@ -63,10 +64,9 @@ def _mean_share(
         else:
             for u in range(len(x)):
                 loss[u] **= exponent / 2
-        total = 0.0
         for u in range(len(x)):
             a = headroom - ratio * loss[u]
             a = a if a > 0.0 else 0.0
-            total += a / (1.0 + a)
-        out[r] = total / len(x)
+            loss[u] = a / (1.0 + a)
+        out[r] = total(loss) / len(x)
     return out

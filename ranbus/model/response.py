@@ -7,43 +7,35 @@ import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
+from ranbus.model.sums import dot, total
 
 
 @kernel
-def water_fill(width: Floats, floor: Floats, total: float, out: Floats) -> float:
-    """Set ``out = width · max(level − floor, 0)`` so that it sums to `total`; return the level.
+def water_fill(width: Floats, floor: Floats, volume: float, out: Floats) -> None:
+    """Set ``out = width · max(level − floor, 0)`` so that it sums to `volume`. Shifts `floor`.
 
     Starts with every vessel wet and drops those above the level until none is (Michelot's method).
     """
-    size = len(width)
-    lowest = floor[0]
+    size, lowest = len(width), floor[0]
     for r in range(size):
-        lowest = min(lowest, floor[r])
-    # Heights count from the lowest floor, or a shallow fill would be lost to rounding.
-    level, wet_before = np.inf, size + 1
+        lowest = floor[r] if floor[r] < lowest else lowest
+    for r in range(size):
+        floor[r] -= lowest  # or a shallow fill would be lost to rounding
+    level, wet_before = (volume + dot(width, floor)) / total(width), size
     while True:
-        wet, area, volume = 0, 0.0, total
+        wet = 0
         for r in range(size):
-            height = floor[r] - lowest
-            inside = height <= level
-            share = width[r] * inside
-            wet += inside
-            area += share
-            volume += share * height
+            out[r] = width[r] * (floor[r] <= level)
+            wet += floor[r] <= level
         if wet >= wet_before:
             break
-        level, wet_before = volume / area, wet
-        if wet == 1:
-            break
-    filled = 0.0
+        level, wet_before = (volume + dot(out, floor)) / total(out), wet
     for r in range(size):
-        depth = level - (floor[r] - lowest)
-        out[r] = width[r] * depth if depth > 0.0 else 0.0
-        filled += out[r]
-    scale = total / filled if filled > 0.0 else 0.0
+        out[r] *= abs(level - floor[r])
+    filled = total(out)
+    scale = volume / filled if filled > 0.0 else 0.0
     for r in range(size):
         out[r] *= scale
-    return float(level + lowest)
 
 
 @kernel
@@ -74,9 +66,9 @@ def gap_term(
 ) -> float:
     """The share of its cost (11) that an MVNO would save by its best response."""
     best = best_response(capacity, charge, users, own, congestion)
-    cost, saving = 0.0, 0.0
+    unit = np.empty(len(own))
     for r in range(len(own)):
-        unit = congestion[r] + charge[r]
-        cost += own[r] * unit
-        saving += (own[r] - best[r]) * (unit + best[r] / capacity[r])
-    return min(max(saving / cost, 0.0), 1.0) if cost > 0.0 else 0.0
+        unit[r] = congestion[r] + charge[r]
+        best[r] = (own[r] - best[r]) * (unit[r] + best[r] / capacity[r])  # the saving on this RRH
+    cost = dot(own, unit)
+    return min(max(total(best) / cost, 0.0), 1.0) if cost > 0.0 else 0.0

@@ -5,6 +5,7 @@ import numpy as np
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
 from ranbus.model.response import gap_term
+from ranbus.model.sums import dot
 
 
 @kernel
@@ -30,7 +31,7 @@ def assess(
     for m in range(len(users)):
         for r in range(len(price)):
             charge[r] = price_weight[m] * price[r]
-            cost += allocation[m, r] * (congestion[r] + charge[r])
+        cost += dot(allocation[m], congestion) + dot(allocation[m], charge)
         gap = max(gap, gap_term(capacity, charge, users[m], allocation[m], congestion))
     return congestion, cost, gap
 

@@ -57,4 +57,6 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
     available = capacity[:, shown][np.searchsorted(edges, rounds, side="right") - 1] > 0
     names = rrhs["rrh"].take(shown).to_pylist()
     shown_congestion = np.where(available, np.vstack(congestion), np.nan)
-    return Curves(rounds, edges, np.maximum(gap, GAP_FLOOR), duration_s, shown_congestion, names, size)
+    return Curves(
+        rounds, edges, np.maximum(gap, GAP_FLOOR), duration_s, shown_congestion, names, size
+    )

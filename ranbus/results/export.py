@@ -31,22 +31,30 @@ def export(run: Run, folder: Path, slot: int | None = None) -> bool:
     write_csv(folder / "congestion.csv", columns, _long_congestion(run, sites, slot))
     _write_features(folder / "sites.geojson", ((site, site) for site in sites.values()))
     slices = _rows(run.chunks("slices", slot=slot))
-    _write_features(folder / "slices.geojson", ((sites[row["cluster"], row["rrh"]], row) for row in slices))
+    _write_features(
+        folder / "slices.geojson", ((sites[row["cluster"], row["rrh"]], row) for row in slices)
+    )
     return all(site["lat"] is not None for site in sites.values())
 
 
 def _rows(tables: Iterable[pa.Table]) -> Iterator[Row]:
-    return (row for table in tables for batch in table.to_batches(50_000) for row in batch.to_pylist())
+    return (
+        row for table in tables for batch in table.to_batches(50_000) for row in batch.to_pylist()
+    )
 
 
-def _long_congestion(run: Run, sites: Iterable[tuple[int, str]], slot: int | None) -> Iterator[pa.Table]:
+def _long_congestion(
+    run: Run, sites: Iterable[tuple[int, str]], slot: int | None
+) -> Iterator[pa.Table]:
     names: dict[int, list[str]] = {}
     for cluster, name in sites:
         names.setdefault(cluster, []).append(name)
     for chunk in run.chunks("congestion", slot=slot):
         rrhs = names[chunk["cluster"][0].as_py()]
         keys = chunk.drop_columns("congestion").take(np.repeat(np.arange(len(chunk)), len(rrhs)))
-        yield keys.append_column("rrh", [rrhs * len(chunk)]).append_column("congestion", [matrix(chunk).ravel()])
+        yield keys.append_column("rrh", [rrhs * len(chunk)]).append_column(
+            "congestion", [matrix(chunk).ravel()]
+        )
 
 
 def _write_features(path: Path, features: Iterable[tuple[Row, Row]]) -> None:
@@ -59,7 +67,9 @@ def _write_features(path: Path, features: Iterable[tuple[Row, Row]]) -> None:
             feature = {
                 "type": "Feature",
                 "geometry": None if site["lat"] is None else point,
-                "properties": {key: value for key, value in properties.items() if key not in ("lat", "lon")},
+                "properties": {
+                    key: value for key, value in properties.items() if key not in ("lat", "lon")
+                },
             }
             file.write(f"{',' if number else ''}\n{json.dumps(feature, ensure_ascii=False)}")
         file.write("\n]}\n")

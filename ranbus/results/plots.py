@@ -17,12 +17,21 @@ def convergence_figure(run: Run, cluster: int = 0) -> Figure:
     marker = "." if len(data.rounds) < 4 * len(data.edges) else ""
     if data.rrh_count <= _MOST_NAMED:
         lines = [
-            top.plot(data.rounds, column, color=COLOURS[at % 7], ls=DASHES[at // 7], lw=1.3, marker=marker)[0]
+            top.plot(
+                data.rounds,
+                column,
+                color=COLOURS[at % 7],
+                ls=DASHES[at // 7],
+                lw=1.3,
+                marker=marker,
+            )[0]
             for at, column in enumerate(data.congestion.T)
         ]
         add_legend(figure, lines, [literal(name, 24) for name in data.rrhs], "RRH")
     else:
-        lines = top.plot(data.rounds, data.congestion, color=COLOURS[0], lw=0.6, alpha=0.5, marker=marker)
+        lines = top.plot(
+            data.rounds, data.congestion, color=COLOURS[0], lw=0.6, alpha=0.5, marker=marker
+        )
         some = "each" if len(lines) == data.rrh_count else str(len(lines))
         add_legend(figure, lines[:1], [f"{some} of\n {data.rrh_count} RRHs"])
     bottom.semilogy(data.rounds, data.gap, color="black", lw=1.2, marker=marker)
@@ -45,5 +54,7 @@ def convergence_figure(run: Run, cluster: int = 0) -> Figure:
     bottom.set(xlabel="Round", ylabel="Nash gap")
     bottom.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     where = f", cluster {cluster}" if run.summary["clusters"] > 1 else ""
-    top.set_title(literal(f"{run.summary['name']}{where}: {run.summary['learner']}", 70), loc="left")
+    top.set_title(
+        literal(f"{run.summary['name']}{where}: {run.summary['learner']}", 70), loc="left"
+    )
     return figure

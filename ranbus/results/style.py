@@ -22,7 +22,9 @@ def literal(text: object, width: int = 40) -> str:
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
 
 
-def new_figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, list[Axes]]:
+def new_figure(
+    rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches, and its panels row by row."""
     figure = Figure(figsize=size, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
@@ -33,7 +35,9 @@ def new_figure(rows: int, columns: int, size: tuple[float, float], **options: An
     return figure, panels
 
 
-def add_legend(figure: Figure, lines: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
+def add_legend(
+    figure: Figure, lines: Sequence[Any], labels: Sequence[str], title: str | None = None
+) -> None:
     """A legend to the right of the panels, where it covers no data."""
     # The space keeps a name that starts with "_", which matplotlib would hide.
     spaced = [f" {label}" for label in labels]

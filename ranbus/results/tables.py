@@ -69,5 +69,8 @@ def part_name(cluster: int, slot: int, chunk: int) -> str:
 
 def parts(folder: Path, table: str) -> dict[Path, tuple[int, int]]:
     """A table's parts in order, each with its cluster and slot."""
-    named = ((path, re.match(r"c(\d+)-s(\d+)-", path.name)) for path in (folder / table).glob("c*.parquet"))
+    named = (
+        (path, re.match(r"c(\d+)-s(\d+)-", path.name))
+        for path in (folder / table).glob("c*.parquet")
+    )
     return dict(sorted((path, (int(found[1]), int(found[2]))) for path, found in named if found))

@@ -24,7 +24,13 @@ def combined(rows: Sequence[Row]) -> Row:
     for key in _SUMS:
         whole[key] = None if rows[0][key] is None else sum(row[key] for row in rows)
     if len(rows) == 1:
-        return {**whole, **{key: rows[0][key] for key in ("mean_congestion", "mean_price_paid", "price_of_anarchy")}}
+        return {
+            **whole,
+            **{
+                key: rows[0][key]
+                for key in ("mean_congestion", "mean_price_paid", "price_of_anarchy")
+            },
+        }
     for key, weight in ("mean_congestion", "rrhs"), ("mean_price_paid", "users"):
         total = sum((row[key] or 0.0) * row[weight] for row in rows)
         whole[key] = total / whole[weight] if whole[weight] else None

@@ -23,7 +23,16 @@ from ranbus.results.tables import SCHEMAS, part_name, parts
 LOCK = ".lock"
 _RESERVE = ".reserve"  # given up when the disk is full, to make room for a last summary
 _RESERVE_BYTES = 1 << 18
-_OWN = [*SCHEMAS, "logs", "export", "scenario.toml", "convergence.png", "report.html", "comparison.html", "summary.json"]
+_OWN = [
+    *SCHEMAS,
+    "logs",
+    "export",
+    "scenario.toml",
+    "convergence.png",
+    "report.html",
+    "comparison.html",
+    "summary.json",
+]
 
 
 @contextmanager
@@ -97,7 +106,9 @@ class Writer:
         """Remove what an unfinished slot left."""
         finished = set(parts(self.path, "slots").values())
         for table in SCHEMAS:
-            leftovers = [path for path, key in parts(self.path, table).items() if key not in finished]
+            leftovers = [
+                path for path, key in parts(self.path, table).items() if key not in finished
+            ]
             for path in *leftovers, *(self.path / table).glob("_*"):
                 path.unlink()
         self._reserve()
@@ -112,7 +123,9 @@ class Writer:
         path = self.path / table / f"_{part_name(cluster, slot, len(self._staged))}"
         self._staged.append(path)
         with self._guard():
-            repetitive = [name for name in ("cluster", "slot", "mvno", "rrh") if name in schema.names]
+            repetitive = [
+                name for name in ("cluster", "slot", "mvno", "rrh") if name in schema.names
+            ]
             pq.write_table(pa.table(arrays, schema=schema), path, use_dictionary=repetitive)
 
     def commit(self) -> None:

@@ -56,11 +56,19 @@ def play(
 def _groups(world: World, setup: Setup) -> list[list[int]]:
     """The seats that each process plays."""
     seats = np.arange(len(world.mvnos))
-    return [part.tolist() for part in np.array_split(seats, min(setup.processes or len(seats), len(seats)))]
+    return [
+        part.tolist()
+        for part in np.array_split(seats, min(setup.processes or len(seats), len(seats)))
+    ]
 
 
 def _orders(
-    plan: Plan, world: World, setup: Setup, listener: Listener, groups: list[list[int]], logs: Path | None
+    plan: Plan,
+    world: World,
+    setup: Setup,
+    listener: Listener,
+    groups: list[list[int]],
+    logs: Path | None,
 ) -> dict[str, Any]:
     address = listener.address
     if address.place in ("*", "0.0.0.0", "[::]"):
@@ -82,12 +90,16 @@ def _orders(
         "fork": setup.forks,
         "learner": asdict(plan.learner),
         "synchronous": plan.scenario.bus.mode == "barrier",
-        "leftovers": Path(address.place).parent if address.port is None and not setup.bind else None,
+        "leftovers": Path(address.place).parent
+        if address.port is None and not setup.bind
+        else None,
         "orders": orders,
     }
 
 
-def _supervisor(helper: Helper, broker: Broker, groups: list[list[int]]) -> Callable[[float], list[Output]]:
+def _supervisor(
+    helper: Helper, broker: Broker, groups: list[list[int]]
+) -> Callable[[float], list[Output]]:
     def supervise(now: float) -> list[Output]:
         outputs = []
         while helper.lines:

@@ -82,7 +82,11 @@ class Conductor:
         summary["starts"] += 1
         self._writer.write_summary(summary)
         try:
-            worlds = [world for world in self._plan.worlds if self._played(world) < self._plan.scenario.slots]
+            worlds = [
+                world
+                for world in self._plan.worlds
+                if self._played(world) < self._plan.scenario.slots
+            ]
             if self._setup.jobs > 1 and len(worlds) > 1:
                 self._delegate(worlds)
             else:
@@ -104,7 +108,9 @@ class Conductor:
         plan, setup, logs = self._plan, self._setup, self._writer.path / "logs"
         echo = "info" if setup.remote else "warning"
         with open_log(logs / "broker.jsonl", echo, cluster=world.cluster, pid=os.getpid()) as log:
-            record = Recorder(plan, world, self._writer, log, self._timings, self._on_round, on_slot)
+            record = Recorder(
+                plan, world, self._writer, log, self._timings, self._on_round, on_slot
+            )
             history = self._history(world)
             if self._listener is None:
                 log.info("started", engine="sim")
@@ -112,7 +118,9 @@ class Conductor:
             else:
                 log.info("listening", address=str(self._listener.address))
                 run = f"{self._summary['id']}-{world.cluster}.{self._summary['starts']}"
-                bus.play(plan, world, setup, self._listener, run, record, record.traffic, history, logs)
+                bus.play(
+                    plan, world, setup, self._listener, run, record, record.traffic, history, logs
+                )
 
     def _played(self, world: World) -> int:
         return sum(row["cluster"] == world.cluster for row in self._summary["slots"])
@@ -156,14 +164,18 @@ class Conductor:
     def _close(self, wall_s: float) -> None:
         summary, names = self._summary, self._plan.scenario.mvno_names
         run = Run(self._writer.path)  # the tables know best, if the end came in mid-step
-        summary["slots"] = run.table("slots").to_pylist() if summary["status"] != "completed" else sorted(
-            summary["slots"], key=lambda row: (row["cluster"], row["slot"])
+        summary["slots"] = (
+            run.table("slots").to_pylist()
+            if summary["status"] != "completed"
+            else sorted(summary["slots"], key=lambda row: (row["cluster"], row["slot"]))
         )
         agents = self._timings.of_agents()
         summary["timing"] = {
             "wall_s": wall_s,
             **self._timings.of_rounds(),
-            "mvnos": {name: {key: agents[key][at] for key in agents} for at, name in enumerate(names)},
+            "mvnos": {
+                name: {key: agents[key][at] for key in agents} for at, name in enumerate(names)
+            },
         }
         summary["not_reproducible"] = self._why_not_reproducible(run)
         with suppress(*([RunError] if summary["status"] == "failed" else [])):
@@ -183,7 +195,9 @@ def _verdict(summary: dict[str, Any]) -> dict[str, str]:
     for status in "diverged", "missed-gap":
         if rows := [row for row in summary["slots"] if row["status"] == status]:
             row = rows[0]
-            where = f"slot {row['slot']}" + (f" of cluster {row['cluster']}" * (summary["clusters"] > 1))
+            where = f"slot {row['slot']}" + (
+                f" of cluster {row['cluster']}" * (summary["clusters"] > 1)
+            )
             where += f" (and {len(rows) - 1} more)" * (len(rows) > 1)
             state = f"its gap is {row['gap']:.2g} after {row['rounds']} rounds"
             message = (

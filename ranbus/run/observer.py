@@ -16,7 +16,9 @@ from ranbus.wire.messages import VERSION, Status, Watch
 _GONE_AFTER_S = 3.0
 
 
-def follow(address: Address, credentials: Credentials | None, interval_s: float, patience_s: float) -> Iterator[Status]:
+def follow(
+    address: Address, credentials: Credentials | None, interval_s: float, patience_s: float
+) -> Iterator[Status]:
     """Yield statuses until the broker is gone; `RunError` if it never answers."""
     with Dialer(address, credentials) as dialer:
         dialer.direct.linger = 0
@@ -43,7 +45,9 @@ def _ask(dialer: Dialer) -> Status | None:
         try:
             message = decode(dialer.direct.recv())
         except VersionError as error:
-            raise RunError(f"the broker speaks protocol version {error.theirs}, not {VERSION}") from None
+            raise RunError(
+                f"the broker speaks protocol version {error.theirs}, not {VERSION}"
+            ) from None
         except MalformedError:
             continue
         if isinstance(message, Status) and not len(message.congestion) % 8:

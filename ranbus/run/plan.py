@@ -61,7 +61,9 @@ def prepare(
         learner, schedule = _learner(scenario)
         _policy(scenario)
         links = _links(scenario)
-        return Plan(scenario, inputs, build_worlds(scenario, inputs), learner, schedule, links, private)
+        return Plan(
+            scenario, inputs, build_worlds(scenario, inputs), learner, schedule, links, private
+        )
     except Mistake as mistake:
         raise document.explain(mistake) from None
 

@@ -81,7 +81,9 @@ class Recorder:
         self._writer.stage(table, self._world.cluster, slot, columns)
 
     def _write_rounds(self) -> None:
-        slots, numbers, gaps, exact, durations_s, staleness, available, vectors, replies = zip(*self._rounds, strict=True)
+        slots, numbers, gaps, exact, durations_s, staleness, available, vectors, replies = zip(
+            *self._rounds, strict=True
+        )
         self._rounds = []
         rounds, gap, congestion = np.array(numbers), np.array(gaps), np.array(vectors)
         self._timings.add(np.array(durations_s), np.fromiter(chain(*replies), float).reshape(-1, 3))
@@ -104,7 +106,9 @@ class Recorder:
         game = played_game(world, record) if self._plan.private else None
         self._write_rrhs(record)
         self._write_slices(record)
-        state = np.where(world.in_market[slot], np.where(record.counted, "playing", "missing"), "out")
+        state = np.where(
+            world.in_market[slot], np.where(record.counted, "playing", "missing"), "out"
+        )
         mvnos = {"mvno": world.mvnos, "state": state, "users": record.allocation.sum(axis=1)}
         if game:
             costs = game.costs(record.allocation)

@@ -30,7 +30,9 @@ def cast(
         plan = prepare(scenario, values)
         world = plan.worlds[0]
         if name not in world.mvnos:
-            raise InputError(f"{scenario}: no MVNO is named {name!r}; {suggestion(name, world.mvnos)}")
+            raise InputError(
+                f"{scenario}: no MVNO is named {name!r}; {suggestion(name, world.mvnos)}"
+            )
         part = plan.part(world, world.mvnos.index(name), local=False)
         if "learner" not in values and ":" not in plan.learner.name:  # follow the broker's choice
             part = replace(part, profile=replace(part.profile, learner=None))
@@ -47,7 +49,9 @@ def cast(
     return replace(part, profile=replace(part.profile, patience_s=patience_s, **given))
 
 
-def play_remotely(part: Part, address: str, credentials: Credentials | None, log_file: Path | None) -> None:
+def play_remotely(
+    part: Part, address: str, credentials: Credentials | None, log_file: Path | None
+) -> None:
     """Play to the end of the run; `RunError` if that does not come."""
     with open_log(log_file, "info") as log, Dialer(Address.parse(address), credentials) as dialer:
         log.info("dialling", address=str(dialer.address), mvno=part.profile.name)

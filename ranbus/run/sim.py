@@ -70,7 +70,9 @@ class Simulation:
 
     def _to_agents(self, seats: Sequence[int], message: Message) -> None:
         actors, now = self._actors, self.now
-        self._after(seats, [(seat, reply) for seat in seats for reply in actors[seat].receive(message, now)])
+        self._after(
+            seats, [(seat, reply) for seat in seats for reply in actors[seat].receive(message, now)]
+        )
 
     def _wake(self, seat: int) -> None:
         if self._alarms[seat] <= self.now:

@@ -27,9 +27,13 @@ def main() -> None:
         with listening(plan, setup) as listener:
             conductor = Conductor(plan, setup, Writer(folder), summary, listener)
             for cluster in orders["clusters"]:
-                conductor.play(plan.worlds[cluster], lambda row: print(json.dumps(row), file=report))
+                conductor.play(
+                    plan.worlds[cluster], lambda row: print(json.dumps(row), file=report)
+                )
     except (InputError, RunError) as error:
-        print(json.dumps({"error": str(error), "input": isinstance(error, InputError)}), file=report)
+        print(
+            json.dumps({"error": str(error), "input": isinstance(error, InputError)}), file=report
+        )
 
 
 def _exit_with_launcher() -> None:

@@ -56,7 +56,9 @@ class Crowd:
         for gathering in self._gatherings:
             if slot in gathering.slots:
                 drawn = random.random(len(points)) < gathering.share
-                points[drawn] = random.normal(gathering.centre_m, gathering.radius_m, (drawn.sum(), 2))
+                points[drawn] = random.normal(
+                    gathering.centre_m, gathering.radius_m, (drawn.sum(), 2)
+                )
         return points
 
     def _from_file(self, points: Floats, slots: Floats | None, slot: int) -> Floats:
@@ -68,7 +70,9 @@ class Crowd:
     def _hotspots(self, slot: int) -> Floats:
         settings = self._scenario.positions
         speed = settings.speed_m_per_slot
-        random = stream(self._scenario.seed, "hotspots", self._cluster, slot if speed is None else 0)
+        random = stream(
+            self._scenario.seed, "hotspots", self._cluster, slot if speed is None else 0
+        )
         start = random.uniform(*self._box, (settings.hotspots, 2))
         heading = random.uniform(0, 2 * np.pi, settings.hotspots)
         travel = (speed or 0.0) * slot * np.column_stack([np.cos(heading), np.sin(heading)])

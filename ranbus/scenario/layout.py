@@ -90,7 +90,9 @@ def radios_of(scenario: Scenario, layout: Layout) -> Radios:
     """Each RRH's power, noise and resources: from [classes], the built-in class, then [radio]."""
     radio, figures = scenario.radio, {}
     for name in set(layout.classes):
-        given = scenario.classes[name].model_dump(exclude_none=True) if name in scenario.classes else {}
+        given = (
+            scenario.classes[name].model_dump(exclude_none=True) if name in scenario.classes else {}
+        )
         values = {**vars(radio), **CLASSES.get(name, {}), **given}
         figures[name] = (
             reference_power_w(values["power_dbm"], values["gain_db"]),
@@ -111,7 +113,9 @@ def radios_of(scenario: Scenario, layout: Layout) -> Radios:
 
 def _layout(names: list[str], position_m: Floats) -> Layout:
     unknown = np.full((len(names), 2), np.nan)
-    return Layout(names, [""] * len(names), np.arange(len(names)), position_m, unknown, _box(position_m))
+    return Layout(
+        names, [""] * len(names), np.arange(len(names)), position_m, unknown, _box(position_m)
+    )
 
 
 def _box(position_m: Floats) -> Floats | None:
@@ -154,7 +158,9 @@ def _recentred(layout: Layout) -> Layout:
     """A cluster with its own box, projected about its own first site."""
     if layout.origin is not None:
         origin = layout.lat_lon[0]
-        layout = replace(layout, origin=origin, position_m=geography.project(layout.lat_lon, origin))
+        layout = replace(
+            layout, origin=origin, position_m=geography.project(layout.lat_lon, origin)
+        )
     return replace(layout, box_m=_box(layout.position_m))
 
 

@@ -15,7 +15,9 @@ from ranbus.text import suggestion
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the bundled files inside the package; a checkout has them beside it.
-BUNDLED = next(path for path in (_PACKAGE / "_scenarios", _PACKAGE.parent / "scenarios") if path.is_dir())
+BUNDLED = next(
+    path for path in (_PACKAGE / "_scenarios", _PACKAGE.parent / "scenarios") if path.is_dir()
+)
 SWEEPS = BUNDLED / "sweeps"
 
 ScenarioLike = str | Path | Mapping[str, Any]
@@ -32,7 +34,9 @@ def find(source: str | Path, folder: Path = BUNDLED, kind: str = "scenario") -> 
     if not path.is_file() and str(source) in names:
         return names[str(source)], str(source)
     if not path.exists() and not path.suffix and len(path.parts) == 1:
-        raise InputError(f"{source}: no such file or bundled {kind}; {suggestion(str(source), names)}")
+        raise InputError(
+            f"{source}: no such file or bundled {kind}; {suggestion(str(source), names)}"
+        )
     return path, str(source)
 
 
@@ -68,4 +72,7 @@ def to_toml(scenario: Scenario) -> str:
 
 def json_schema() -> dict[str, Any]:
     """The JSON Schema of a scenario, by which an editor can complete and check one."""
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Scenario.model_json_schema()}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **Scenario.model_json_schema(),
+    }

@@ -33,7 +33,10 @@ def play_events(
 ) -> Script:
     """Events apply in order of slot, then as written. `all_rrhs` names every cluster's RRHs."""
     script = Script(
-        users.copy(), price.copy(), np.ones(users.shape, dtype=bool), np.ones(price.shape, dtype=bool)
+        users.copy(),
+        price.copy(),
+        np.ones(users.shape, dtype=bool),
+        np.ones(price.shape, dtype=bool),
     )
     names, mentioned = scenario.mvno_names, set[int]()
     for at, event in sorted(enumerate(scenario.event), key=lambda pair: pair[1].slot):
@@ -60,13 +63,17 @@ def play_events(
             script.price[during, rrhs] = event.price
         else:
             script.price[during, rrhs] *= event.factor
-        subjects = [layout.names[r] for r in rrhs if event.rrh] + [names[m] for m in mvnos if event.mvno]
+        subjects = [layout.names[r] for r in rrhs if event.rrh] + [
+            names[m] for m in mvnos if event.mvno
+        ]
         script.happenings.append((event.slot, event.kind, listed(subjects) or "all"))
     script.users *= script.in_market
     return script
 
 
-def _gathering(event: Event, place: Place, layout: Layout, rrhs: list[int], mvnos: float) -> Gathering:
+def _gathering(
+    event: Event, place: Place, layout: Layout, rrhs: list[int], mvnos: float
+) -> Gathering:
     """The added users gather at the RRHs. `mvnos` is the share of MVNOs that gain them."""
     centre_m = layout.position_m[rrhs].mean(axis=0)
     if np.isnan(centre_m).any():

@@ -18,7 +18,10 @@ def evaluate(
     if isinstance(series, Uniform | Daily) and series.low > series.high:
         raise Mistake(place, f"low ({series.low:g}) is more than high ({series.high:g})")
     if isinstance(series, Uniform | Normal):
-        random, shape = stream(scenario.seed, place[-1], owner), (1 if series.once else slots, count)
+        random, shape = (
+            stream(scenario.seed, place[-1], owner),
+            (1 if series.once else slots, count),
+        )
         if isinstance(series, Uniform):
             values = random.uniform(series.low, series.high, shape)
         else:

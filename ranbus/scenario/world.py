@@ -93,7 +93,9 @@ class World:
         if sites := self.scenario.sites:
             return self._series(sites.price, ("sites", "price"), "", len(self.rrhs))
         rrhs = enumerate(self.scenario.rrh)
-        return np.hstack([self._series(rrh.price, ("rrh", at, "price"), rrh.name) for at, rrh in rrhs])
+        return np.hstack(
+            [self._series(rrh.price, ("rrh", at, "price"), rrh.name) for at, rrh in rrhs]
+        )
 
     def _demand(self, share: float) -> tuple[Floats, Floats]:
         """Given users are for the whole area; a cluster gets its `share` of the RRHs."""
@@ -112,11 +114,17 @@ class World:
             else:
                 population = scenario.positions.users_per_km2 * self.layout.area_km2
                 users.append(np.full((scenario.slots, count), population / len(self.mvnos)))
-            weights.append(self._series(demand.price_weight, (*place, "price_weight"), owner, count))
+            weights.append(
+                self._series(demand.price_weight, (*place, "price_weight"), owner, count)
+            )
         return np.hstack(users), np.hstack(weights)
 
     def _check(self) -> None:
-        for name, values in ("users", self.users), ("prices", self.list_price), ("price weights", self.price_weight):
+        for name, values in (
+            ("users", self.users),
+            ("prices", self.list_price),
+            ("price weights", self.price_weight),
+        ):
             if values.max() > limits.QUANTITY:
                 raise Mistake((), f"some {name} pass the limit of {limits.QUANTITY:g}")
         rate = self._access_rate[:, 0]

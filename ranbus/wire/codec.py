@@ -38,7 +38,9 @@ class _Shape:
         if len(values) < len(self.hints):
             raise MalformedError(f"{self.name}: a field is missing")
         fields = []
-        for name, hint, wanted, value in zip(self.kind._fields, self.hints, self.types, values, strict=False):
+        for name, hint, wanted, value in zip(
+            self.kind._fields, self.hints, self.types, values, strict=False
+        ):
             whole = (type(value), wanted) == (int, float)  # as some languages send 0.0
             if not (type(value) is wanted or whole) or (
                 wanted is list and any((type(item),) != get_args(hint) for item in value)

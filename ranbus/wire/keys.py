@@ -75,7 +75,10 @@ def create_key(folder: Path, role: str, name: str) -> Path:
     public, secret = (half.decode() for half in zmq.curve_keypair())
     path = secret_path(folder, role, name)
     shared = {"format": FORMAT, "role": role, "name": name, "public": public}
-    files = [(path, {**shared, "secret": secret}, 0o600), (path.with_suffix(".public"), shared, 0o644)]
+    files = [
+        (path, {**shared, "secret": secret}, 0o600),
+        (path.with_suffix(".public"), shared, 0o644),
+    ]
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     for target, content, mode in files:
         descriptor = os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)

@@ -15,7 +15,23 @@ def held(move):
     return np.array([move], dtype="<u4").tobytes()
 
 
-WELCOME = Welcome("r.1", "a", "s", 0, 1, 2, 2, 0, "barrier", "simultaneous", "exponential", 0.0, 0.0, 0.5, vector(0, 0))
+WELCOME = Welcome(
+    "r.1",
+    "a",
+    "s",
+    0,
+    1,
+    2,
+    2,
+    0,
+    "barrier",
+    "simultaneous",
+    "exponential",
+    0.0,
+    0.0,
+    0.5,
+    vector(0, 0),
+)
 OPEN = Open("r.1", 0, vector(10, 30), vector(1, 9), b"", [])
 ROUND = Round("r.1", 0, 0, vector(1, 1), b"", held(1), -1, [])
 

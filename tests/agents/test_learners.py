@@ -23,15 +23,21 @@ def test_exponential_learning_needs_no_tuning(seed):
     assert slot.rounds < 2000
 
 
-@pytest.mark.parametrize("keys", [{}, {"step": 0.5}, {"learner": "newton"}, {"learner": "best-response"}])
+@pytest.mark.parametrize(
+    "keys", [{}, {"step": 0.5}, {"learner": "newton"}, {"learner": "best-response"}]
+)
 def test_an_rrh_that_was_poor_or_down_comes_back(keys):
-    dear, down = ({**WORKED, **change} for change in ({"price": [10, 1e4, 4]}, {"capacity": [100, 0, 50]}))
+    dear, down = (
+        {**WORKED, **change} for change in ({"price": [10, 1e4, 4]}, {"capacity": [100, 0, 50]})
+    )
     games = [ranbus.Game(**values) for values in (dear, WORKED, down, WORKED)]
     for slot in slots_of(scenario_of(*games, rounds_per_slot=1000, **keys))[1::2]:
         assert slot.allocation == pytest.approx(np.array(WORKED_EQUILIBRIUM), abs=1e-3)
 
 
-@pytest.mark.parametrize(("keys", "sizes"), [({"step": 0.3}, [0.3] * 3), ({"step_decay": 0.6}, [1, 2**-0.6, 3**-0.6])])
+@pytest.mark.parametrize(
+    ("keys", "sizes"), [({"step": 0.3}, [0.3] * 3), ({"step_decay": 0.6}, [1, 2**-0.6, 3**-0.6])]
+)
 def test_given_steps_are_the_papers_equation_24(keys, sizes):
     game, scores = ranbus.Game(**WORKED), np.zeros((2, 3))
 
@@ -45,12 +51,15 @@ def test_given_steps_are_the_papers_equation_24(keys, sizes):
 
 
 def test_best_response_moves_one_mvno_a_round():
-    first, second = (slots_of(worked_scenario(learner="best-response", rounds_per_slot=n))[0] for n in (2, 3))
+    first, second = (
+        slots_of(worked_scenario(learner="best-response", rounds_per_slot=n))[0] for n in (2, 3)
+    )
     assert (first.allocation == second.allocation).all(axis=1).tolist() == [True, False]
 
 
 @pytest.mark.parametrize(
-    ("step", "status"), [(1e-4, "completed"), (1, "completed"), (5, "diverged"), (1e3, "diverged"), (1e15, "diverged")]
+    ("step", "status"),
+    [(1e-4, "completed"), (1, "completed"), (5, "diverged"), (1e3, "diverged"), (1e15, "diverged")],
 )
 def test_a_step_that_diverges_is_told_from_one_that_is_slow(step, status):
     scenario = worked_scenario(step=step, rounds_per_slot=200)

@@ -14,7 +14,17 @@ class Table:
     """A broker with seats a and b, on RRHs of capacity 10, 20 and 0."""
 
     def __init__(self, join="ab", **rules):
-        rules = Rules(**{"run": "r.1", "mvnos": ("a", "b"), "rrhs": 3, "slots": 1, "rounds_per_slot": 100, "quorum": 2, **rules})
+        rules = Rules(
+            **{
+                "run": "r.1",
+                "mvnos": ("a", "b"),
+                "rrhs": 3,
+                "slots": 1,
+                "rounds_per_slot": 100,
+                "quorum": 2,
+                **rules,
+            }
+        )
         offer = Offer(np.array([10.0, 20.0, 0.0]), np.ones(3), np.ones(3))
         self.broker = Broker(rules, lambda _: offer, PriceSetter(Pricing()), 0.0)
         self.now, self.seen = 0.0, []
@@ -143,7 +153,8 @@ def test_slow_is_not_dead_but_that_wait_is_bounded_too():
 def test_the_brokers_own_pause_evicts_nobody():
     table = Table()
     table.wait(0.1)
-    assert not any(isinstance(output, Event) for output in table.broker.tick(100.0))
+    table.broker.tick(100.0)
+    assert table.broker.roster.present == {0, 1}
 
 
 def test_leaving_in_the_last_round_takes_one_more_to_measure_the_gap():
@@ -165,7 +176,10 @@ def test_a_seat_is_taken_over_only_from_a_silent_agent():
     assert table.all(Welcome)[-1].session == "second"
 
 
-@pytest.mark.parametrize(("name", "owner", "reason"), [("A", None, "did you mean 'a'"), ("a", "b", "key"), ("a", "", "key")])
+@pytest.mark.parametrize(
+    ("name", "owner", "reason"),
+    [("A", None, "did you mean 'a'"), ("a", "b", "key"), ("a", "", "key")],
+)
 def test_refusals(name, owner, reason):
     table = Table(join="")
     table.say(Hello(name, "s"), owner)

@@ -14,11 +14,15 @@ def games(draw):
     mvnos, rrhs = draw(st.integers(1, 6)), draw(st.integers(1, 8))
 
     def vector(size, low, high, *special):
-        return draw(st.lists(st.sampled_from(special) | st.floats(low, high), min_size=size, max_size=size))
+        return draw(
+            st.lists(st.sampled_from(special) | st.floats(low, high), min_size=size, max_size=size)
+        )
 
     capacity, users = vector(rrhs, 1, 1e3, 100.0, 0.0), vector(mvnos, 1, 1e3, 50.0, 0.0)
     assume(any(capacity) and any(users))
-    return ranbus.Game(capacity, vector(rrhs, 0, 20, 10.0, 0.0), users, vector(mvnos, 0, 1, 0.05, 0.0))
+    return ranbus.Game(
+        capacity, vector(rrhs, 0, 20, 10.0, 0.0), users, vector(mvnos, 0, 1, 0.05, 0.0)
+    )
 
 
 def test_worked_values():
@@ -77,3 +81,14 @@ def test_no_users():
     game = ranbus.Game([0, 0], 1, [0], 0)
     assert ranbus.optimum(game).allocation.tolist() == [[0, 0]]
     assert ranbus.price_of_anarchy(game) == 1
+
+
+def test_equal_games_give_equal_bits_wherever_their_arrays_lie():
+    ballast, answers = [], set()
+    for size in range(300):
+        ballast.append(np.empty(size % 23))
+        game = ranbus.Game(
+            np.geomspace(10, 500, 10), np.linspace(1, 9, 10), [70, 300, 5], [0.01, 0.03, 0]
+        )
+        answers.add(ranbus.equilibrium(game).allocation.tobytes())
+    assert len(answers) == 1

@@ -9,7 +9,15 @@ import msgpack
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, WORKED, game_of, qp_equilibrium, scenario_of, slow_nash_gap, worked_scenario
+from support import (
+    ROOT,
+    WORKED,
+    game_of,
+    qp_equilibrium,
+    scenario_of,
+    slow_nash_gap,
+    worked_scenario,
+)
 
 import ranbus
 from ranbus.wire import codec
@@ -29,7 +37,9 @@ def awkward_games():
         {},
     ]:
         drawn = random.uniform(20, 400, 5), random.uniform(0, 20, 5), random.uniform(10, 300, 4)
-        yield ranbus.Game(**{**dict(zip(WORKED, [*drawn, random.uniform(0, 0.1, 4)], strict=True)), **change})
+        yield ranbus.Game(
+            **{**dict(zip(WORKED, [*drawn, random.uniform(0, 0.1, 4)], strict=True)), **change}
+        )
 
 
 GAMES = {
@@ -72,7 +82,9 @@ def test_the_run_folder_opens_in_pandas_and_is_true():
         "mvnos": "slot mvno users cost price_weight",
         "slices": "slot mvno rrh users resources",
     }.items():
-        assert pd.read_parquet(run.path / table)[["cluster", *columns.split()]].notna().all(axis=None)
+        assert (
+            pd.read_parquet(run.path / table)[["cluster", *columns.split()]].notna().all(axis=None)
+        )
     for row in json.loads((run.path / "summary.json").read_text())["slots"]:
         game, xi = game_of(run, row["slot"]), run.allocation(row["slot"])
         assert row["gap"] == pytest.approx(slow_nash_gap(game, xi), rel=1e-6)
@@ -82,26 +94,48 @@ def test_the_run_folder_opens_in_pandas_and_is_true():
         assert row["messages_in"] >= 3 * 5
         assert 0 < row["round_p50_s"] <= row["round_max_s"]
     shared = run.slices.to_pandas().groupby(["slot", "rrh"]).resources.sum()
-    assert shared[0].to_dict() == pytest.approx({"tower": 8400, "station": 8400, "harbour": 8400, "stadium": 4200, "mall": 2100})
+    assert shared[0].to_dict() == pytest.approx(
+        {"tower": 8400, "station": 8400, "harbour": 8400, "stadium": 4200, "mall": 2100}
+    )
 
 
 @pytest.mark.parametrize("learner", ["exponential", "newton"])
 def test_no_private_value_is_in_the_traffic(learner, monkeypatch):
     frames = []
     monkeypatch.setattr(server, "decode", lambda data: frames.append(data) or codec.decode(data))
-    monkeypatch.setattr(server, "encode", lambda message: frames.append(codec.encode(message)) or frames[-1])
+    monkeypatch.setattr(
+        server, "encode", lambda message: frames.append(codec.encode(message)) or frames[-1]
+    )
     private = {"users": [123.456, 78.9], "price_weight": [0.0234, 0.0876]}
-    ranbus.simulate(scenario_of(ranbus.Game(**{**WORKED, **private}), learner=learner, rounds_per_slot=20))
-    assert {msgpack.unpackb(frame)[1] for frame in frames} >= {"hello", "welcome", "open", "round", "update", "stop", "leave"}
+    ranbus.simulate(
+        scenario_of(ranbus.Game(**{**WORKED, **private}), learner=learner, rounds_per_slot=20)
+    )
+    assert {msgpack.unpackb(frame)[1] for frame in frames} >= {
+        "hello",
+        "welcome",
+        "open",
+        "round",
+        "update",
+        "stop",
+        "leave",
+    }
     for frame in frames:
         assert not {"users", "price_weight", "cost"} & set(codec.decode(frame)._fields)
         for value in [*private["users"], *private["price_weight"]]:
-            spellings = np.array(value, "<f8").tobytes(), np.array(value, ">f8").tobytes(), str(value).encode()
+            spellings = (
+                np.array(value, "<f8").tobytes(),
+                np.array(value, ">f8").tobytes(),
+                str(value).encode(),
+            )
             assert not any(spelling in frame for spelling in spellings)
 
 
 def test_vectors_past_64_kib_arrive_whole():
-    scenario = {"sites": {"count": 9000, "per_km2": 1000}, "mvnos": {"count": 2}, "positions": {"sample": 20}}
+    scenario = {
+        "sites": {"count": 9000, "per_km2": 1000},
+        "mvnos": {"count": 2},
+        "positions": {"sample": 20},
+    }
     run = ranbus.simulate(scenario, learner="newton", set={"stop_at_gap": 1e-9})
     assert slow_nash_gap(game_of(run, 0), run.allocation()) < 1e-9
 
@@ -114,7 +148,9 @@ def test_two_runs_at_once_do_not_meet():
 
 
 def test_a_script_needs_no_main_guard(commands):
-    Path("script.py").write_text("import ranbus\nprint(ranbus.simulate('fig14', start_method='spawn').status)")
+    Path("script.py").write_text(
+        "import ranbus\nprint(ranbus.simulate('fig14', start_method='spawn').status)"
+    )
     assert commands.finish(commands.program(sys.executable, "script.py"))[0] == "completed\n"
 
 
@@ -127,5 +163,9 @@ def test_the_example_learner_reaches_the_equilibrium():
 def test_real_cells_in_boston(commands, data):
     out, _ = commands.run("run", "boston", "--sites", data / "boston.kml", "--json")
     (slot,) = json.loads(out)["slots"]
-    assert (slot["mvnos"], slot["rrhs"], len(list(Path("runs/boston/logs").glob("agent-*")))) == (20, 100, 20)
+    assert (slot["mvnos"], slot["rrhs"], len(list(Path("runs/boston/logs").glob("agent-*")))) == (
+        20,
+        100,
+        20,
+    )
     assert slot["gap"] <= 1e-6

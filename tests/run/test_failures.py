@@ -10,7 +10,17 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from support import WORKED, alive, events_of, finished_slots, logged, qp_equilibrium, wait_for, worked_scenario, write_scenario
+from support import (
+    WORKED,
+    alive,
+    events_of,
+    finished_slots,
+    logged,
+    qp_equilibrium,
+    wait_for,
+    worked_scenario,
+    write_scenario,
+)
 
 import ranbus
 
@@ -19,7 +29,9 @@ LONG = {"slots": 12, "rounds_per_slot": 8, "network.delay_ms": 5, "pricing.polic
 
 
 def start_long(commands, *extra, **values):
-    settings = [word for key, value in {**LONG, **values}.items() for word in ("--set", f"{key}={value}")]
+    settings = [
+        word for key, value in {**LONG, **values}.items() for word in ("--set", f"{key}={value}")
+    ]
     process = commands.start("run", "fig14", "--out", "out", *settings, *extra)
     wait_for(lambda: finished_slots("out") >= 2)
     return process
@@ -46,7 +58,9 @@ def learner(body):
         (signal.SIGKILL, -9, ["--learner", "exponential", "--start-method", "spawn"]),
     ],
 )
-def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(commands, sent, status, options):
+def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(
+    commands, sent, status, options
+):
     process = start_long(commands, *options)
     children = psutil.Process(process.pid).children(recursive=True)
     os.kill(agent_pid("mvno-0"), signal.SIGSTOP)  # the hardest kind to be rid of
@@ -60,7 +74,10 @@ def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(comm
     assert 2 <= len(stopped.summary["slots"]) <= pd.read_parquet("out/slices").slot.nunique() < 12
 
     commands.run("run", "--resume", "out")
-    resumed, unbroken = ranbus.load("out"), ranbus.simulate("fig14", engine="sim", learner=options[1], set=LONG)
+    resumed, unbroken = (
+        ranbus.load("out"),
+        ranbus.simulate("fig14", engine="sim", learner=options[1], set=LONG),
+    )
     assert resumed.status == "completed"
     assert resumed.slices.equals(unbroken.slices)
     assert len(pd.read_parquet("out/rounds")) == 12 * 8
@@ -101,7 +118,12 @@ def test_a_stopped_broker_carries_on_as_if_nothing_had_happened(commands):
 
 def test_a_slow_learner_is_not_taken_for_dead(commands):
     slow = learner("time.sleep(2.5 * (view.users > 100 and view.steps == 1))")
-    commands.run("run", write_scenario(worked_scenario(learner=slow, rounds_per_slot=3, bus={"dead_after_s": 1})), "--out", "out")
+    commands.run(
+        "run",
+        write_scenario(worked_scenario(learner=slow, rounds_per_slot=3, bus={"dead_after_s": 1})),
+        "--out",
+        "out",
+    )
     assert events_of(ranbus.load("out")) == [("slow", "m0")]
 
 
@@ -125,7 +147,9 @@ def test_a_learner_that_fails_ends_the_run_with_its_cause(commands, body, messag
 
 def test_remote_agents_rejoin_a_broker_that_was_killed(commands):
     scenario = worked_scenario(400, rounds_per_slot=3)
-    broker = commands.start("broker", write_scenario(scenario), "--bind", "tcp://127.0.0.1:0", "--out", "out")
+    broker = commands.start(
+        "broker", write_scenario(scenario), "--bind", "tcp://127.0.0.1:0", "--out", "out"
+    )
     wait_for(lambda: logged("out", "listening"))
     agents = commands.worked_agents(ranbus.load("out").summary["address"])
     wait_for(lambda: finished_slots("out") >= 2)
@@ -151,13 +175,17 @@ def test_a_remote_agent_dies_and_comes_back_in_mid_slot(commands, address):
     Path("go").touch()
     for process in broker, first, second:
         commands.finish(process)
-    assert ranbus.load("out").allocation() == pytest.approx(qp_equilibrium(ranbus.Game(**WORKED)), abs=1e-3)
+    assert ranbus.load("out").allocation() == pytest.approx(
+        qp_equilibrium(ranbus.Game(**WORKED)), abs=1e-3
+    )
 
 
 def test_a_full_disk(commands, tmp_path):
     disk = tmp_path / "disk"
     disk.mkdir()
-    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=600k", "tmpfs", disk], capture_output=True, check=False).returncode:
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=600k", "tmpfs", disk], capture_output=True, check=False
+    ).returncode:
         pytest.skip("needs the right to mount a small file system")
     try:
         _, err = commands.run("run", "fig14", "--set", "slots=20", "--out", disk / "out", status=1)
@@ -183,7 +211,10 @@ def test_a_slot_that_was_half_written_is_ignored_then_replayed():
 
 def test_resuming_with_a_changed_input_file_is_refused():
     Path("demand.csv").write_text("users\n10\n")
-    scenario = {**worked_scenario(), "mvno": [{"name": "a", "users": {"trace": "demand.csv", "column": "users"}}]}
+    scenario = {
+        **worked_scenario(),
+        "mvno": [{"name": "a", "users": {"trace": "demand.csv", "column": "users"}}],
+    }
     ranbus.simulate(scenario, engine="sim", out="out", set={"rounds_per_slot": 2})
     Path("demand.csv").write_text("users\n11\n")
     with pytest.raises(ranbus.InputError, match="has changed"):

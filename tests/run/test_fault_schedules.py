@@ -25,10 +25,16 @@ def schedule(seed):
     for _ in range(draw.randint(1, 3)):
         up = [at == 0 or draw.random() > 0.15 for at in range(len(base.capacity))]
         demand = [draw.choice([0, 0.5, 1, 1, 2]) for _ in range(count)]
-        games.append(ranbus.Game(base.capacity * up, base.price, base.users * demand, base.price_weight))
+        games.append(
+            ranbus.Game(base.capacity * up, base.price, base.users * demand, base.price_weight)
+        )
 
     def fault(first=0):
-        return {"mvno": draw.randrange(first, count), "slot": draw.randrange(len(games)), "round": draw.randrange(12)}
+        return {
+            "mvno": draw.randrange(first, count),
+            "slot": draw.randrange(len(games)),
+            "round": draw.randrange(12),
+        }
 
     def outage_ms():
         return draw.choice([1, 30, 150, 400, 1500]) * draw.uniform(0.5, 1.5)
@@ -42,11 +48,22 @@ def schedule(seed):
         "jitter_ms": draw.choice([0, 2, 20]),
         "loss": draw.choice([0, 0.05, 0.2, 0.4]),
         "duplicate": draw.choice([0, 0.1, 0.5]),
-        "link": [{"mvno": draw.randrange(count), "compute_ms": draw.choice([0, 20]), "start_after_ms": draw.choice([0, 50])}],
+        "link": [
+            {
+                "mvno": draw.randrange(count),
+                "compute_ms": draw.choice([0, 20]),
+                "start_after_ms": draw.choice([0, 50]),
+            }
+        ],
         "partition": [{**fault(), "duration_ms": outage_ms()} for _ in range(draw.randint(0, 2))],
         "crash": crashes,
     }
-    bus = {"mode": mode, "dead_after_s": draw.choice([0.1, 0.3, 1]), "quorum": draw.randint(1, count), "max_staleness": draw.choice([1, 5, 50])}
+    bus = {
+        "mode": mode,
+        "dead_after_s": draw.choice([0.1, 0.3, 1]),
+        "quorum": draw.randint(1, count),
+        "max_staleness": draw.choice([1, 5, 50]),
+    }
     target = {"stop_at_gap": 1e-4} if draw.random() < 0.5 else {}
     keys = {"learner": draw.choice(learners), "rounds_per_slot": draw.choice([1, 15, 40]), **target}
     return scenario_of(*games, seed=seed, network=network, bus=bus, **keys)
@@ -66,8 +83,15 @@ def play(seed):
         elif isinstance(record, SlotRecord):
             users = world.users[record.slot]
             check_allocation(users, record.counted, record)
-            assert (slices_of(record.allocation, record.resources).sum(axis=0) <= 8400 * (1 + 1e-12)).all()
-            game = ranbus.Game(record.capacity, record.price, users * record.counted, world.price_weight[record.slot])
+            assert (
+                slices_of(record.allocation, record.resources).sum(axis=0) <= 8400 * (1 + 1e-12)
+            ).all()
+            game = ranbus.Game(
+                record.capacity,
+                record.price,
+                users * record.counted,
+                world.price_weight[record.slot],
+            )
             assert record.gap == pytest.approx(slow_nash_gap(game, record.allocation), abs=1e-9)
             finished.append(record.slot)
 
@@ -79,7 +103,9 @@ def play(seed):
 def check_allocation(users, live, state):
     assert state.allocation.min() >= 0
     assert np.allclose(state.allocation.sum(axis=1), users * live, rtol=1e-12, atol=0)
-    assert np.allclose(state.congestion * state.capacity, state.allocation.sum(axis=0), rtol=1e-12, atol=0)
+    assert np.allclose(
+        state.congestion * state.capacity, state.allocation.sum(axis=0), rtol=1e-12, atol=0
+    )
 
 
 @pytest.mark.parametrize("batch", range(BATCHES))

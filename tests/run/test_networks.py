@@ -13,15 +13,23 @@ BAD_LINKS = {"network": {"loss": 0.2, "delay_ms": 12.5, "jitter_ms": 12.5}}
 @pytest.mark.parametrize("mode", ["barrier", "deadline", "free"])
 @pytest.mark.parametrize("weight", [5e-4, 5e-2])
 def test_the_papers_setting_converges_on_bad_links_with_no_tuning(mode, weight):
-    values = {"bus": {"mode": mode, "deadline_ms": 5}, "mvnos.price_weight.high": weight, **BAD_LINKS}
-    slots = slots_of("boston", {**values, "stop_at_gap": 1e-3, "slots": 2, "positions.kind": "hotspots"})
+    values = {
+        "bus": {"mode": mode, "deadline_ms": 5},
+        "mvnos.price_weight.high": weight,
+        **BAD_LINKS,
+    }
+    slots = slots_of(
+        "boston", {**values, "stop_at_gap": 1e-3, "slots": 2, "positions.kind": "hotspots"}
+    )
     assert [slot.gap <= 1e-3 and all(slot.counted) for slot in slots] == [True, True]
 
 
 @pytest.mark.parametrize("mode", ["deadline", "free"])
 @pytest.mark.parametrize("learner", ["exponential", "best-response"])
 def test_unsynchronised_rounds_reach_the_equilibrium(mode, learner):
-    (slot,) = slots_of(worked_scenario(learner=learner, stop_at_gap=1e-10, bus={"mode": mode}, **BAD_LINKS))
+    (slot,) = slots_of(
+        worked_scenario(learner=learner, stop_at_gap=1e-10, bus={"mode": mode}, **BAD_LINKS)
+    )
     assert slot.allocation == pytest.approx(qp_equilibrium(ranbus.Game(**WORKED)), abs=5e-3)
 
 
@@ -30,14 +38,20 @@ def test_newton_is_refused_without_a_barrier():
         ranbus.simulate(worked_scenario(learner="newton", bus={"mode": "free"}))
 
 
-@pytest.mark.parametrize(("engine", "learner"), [("bus", "exponential"), ("sim", "newton"), ("sim", "best-response")])
+@pytest.mark.parametrize(
+    ("engine", "learner"), [("bus", "exponential"), ("sim", "newton"), ("sim", "best-response")]
+)
 def test_a_barrier_gives_the_same_slices_whatever_is_lost_or_reordered(engine, learner):
     short = {"slots": 3, "rounds_per_slot": 12}
     clean = ranbus.simulate("fig14", engine="sim", learner=learner, set=short)
     network = {"loss": 0.2, "duplicate": 0.2, "delay_ms": 2, "jitter_ms": 2}
-    lossy = ranbus.simulate("fig14", engine=engine, learner=learner, set={**short, "network": network})
+    lossy = ranbus.simulate(
+        "fig14", engine=engine, learner=learner, set={**short, "network": network}
+    )
     assert lossy.slices.equals(clean.slices)
-    assert sum(row["dropped_duplicate"] + row["dropped_stale"] for row in lossy.summary["slots"]) > 0
+    assert (
+        sum(row["dropped_duplicate"] + row["dropped_stale"] for row in lossy.summary["slots"]) > 0
+    )
 
 
 def test_a_sim_run_replays_exactly():
@@ -67,7 +81,9 @@ def test_the_others_reach_the_equilibrium_of_the_game_that_remains(learner):
 @pytest.mark.parametrize("learner", ["exponential", "newton", "best-response"])
 def test_a_late_joiner_is_played_in(learner):
     late = {"link": [{"mvno": "m1", "start_after_ms": 20}]}
-    records = records_of(worked_scenario(learner=learner, rounds_per_slot=600, network=late, bus={"quorum": 1}))
+    records = records_of(
+        worked_scenario(learner=learner, rounds_per_slot=600, network=late, bus={"quorum": 1})
+    )
     joined = [record.round for record in records if getattr(record, "kind", "") == "joined"]
     assert joined[0] == 0 < joined[1]
     assert records[-1].allocation == pytest.approx(qp_equilibrium(ranbus.Game(**WORKED)), abs=1e-3)
@@ -83,5 +99,7 @@ def test_delay_applies_each_way_and_computing_is_told_from_waiting():
     run = ranbus.simulate(worked_scenario(rounds_per_slot=5, network=network), engine="sim")
     assert np.array(run.rounds["duration_s"]) == pytest.approx(0.0502)
     figures = run.summary["timing"]["mvnos"]
-    assert [figures["m1"][f"{kind}_p50_s"] for kind in ("compute", "wait")] == pytest.approx([0.03, 0.0202], rel=0.02)
+    assert [figures["m1"][f"{kind}_p50_s"] for kind in ("compute", "wait")] == pytest.approx(
+        [0.03, 0.0202], rel=0.02
+    )
     assert figures["m0"]["reply_max_s"] == pytest.approx(0.0202)

@@ -25,7 +25,9 @@ EXAMPLES = ROOT / "agents/examples"
 def start_broker(commands, address, *extra, **keys):
     scenario = worked_scenario(**{"stop_at_gap": 1e-12, **keys})
     scenario["mvno"] = [{"name": "m0"}, {"name": "m1"}]  # the owner knows no more than this
-    broker = commands.start("broker", write_scenario(scenario), "--bind", address, "--out", "out", *extra)
+    broker = commands.start(
+        "broker", write_scenario(scenario), "--bind", address, "--out", "out", *extra
+    )
     wait_for(lambda: logged("out", "listening") or broker.poll())
     return broker
 
@@ -42,13 +44,21 @@ def make_keys(commands):
 
 def test_agents_may_start_first(commands, address):
     agents = commands.worked_agents(address, "--log", "agents.jsonl")
-    wait_for(lambda: Path("agents.jsonl").exists() and Path("agents.jsonl").read_text().count("dialling") == 2)
+    wait_for(
+        lambda: (
+            Path("agents.jsonl").exists()
+            and Path("agents.jsonl").read_text().count("dialling") == 2
+        )
+    )
     assert ends_at_the_equilibrium(commands, start_broker(commands, address), *agents)
     assert ranbus.load("out").mvnos["price_weight"].null_count == 2
 
 
 def test_agents_can_take_their_values_from_the_scenario(commands, address):
-    agents = [commands.start("agent", address, "--name", f"mvno-{at}", "--scenario", "fig14") for at in range(3)]
+    agents = [
+        commands.start("agent", address, "--name", f"mvno-{at}", "--scenario", "fig14")
+        for at in range(3)
+    ]
     for process in commands.start("broker", "fig14", "--bind", address, "--out", "out"), *agents:
         commands.finish(process)
     assert ranbus.load("out").slices.equals(ranbus.simulate("fig14", engine="sim").slices)
@@ -56,7 +66,10 @@ def test_agents_can_take_their_values_from_the_scenario(commands, address):
 
 def test_nobody_waits_for_ever(commands, address):
     lonely = commands.worked_agent(f"{address}-nobody", 0, "--timeout", 1)
-    assert "in vain for m0, m1" in commands.finish(start_broker(commands, address, bus={"join_timeout_s": 1}), 1)[1]
+    assert (
+        "in vain for m0, m1"
+        in commands.finish(start_broker(commands, address, bus={"join_timeout_s": 1}), 1)[1]
+    )
     assert "no word from the broker for 1 s" in commands.finish(lonely, 1)[1]
 
 
@@ -69,11 +82,18 @@ def test_rubbish_is_counted_and_the_run_is_unharmed(commands, address):
         dialer.direct.send(bytes(20_000))
         dialer.direct.send(msgpack.packb([7, "hello"]))
         assert dialer.direct.poll(20_000)
-        assert decode(dialer.direct.recv()).reason == "the broker speaks protocol version 1, the agent 7"
+        assert (
+            decode(dialer.direct.recv()).reason
+            == "the broker speaks protocol version 1, the agent 7"
+        )
         dialer.direct.send(bytes(10**6))  # so large that ZeroMQ hangs up
     assert ends_at_the_equilibrium(commands, broker, *commands.worked_agents(address))
     (slot,) = ranbus.load("out").summary["slots"]
-    assert [slot[f"dropped_{reason}"] for reason in ("malformed", "oversized", "version")] == [201, 1, 1]
+    assert [slot[f"dropped_{reason}"] for reason in ("malformed", "oversized", "version")] == [
+        201,
+        1,
+        1,
+    ]
     assert Path("out/logs/broker.jsonl").read_text().count("malformed") < 5
 
 
@@ -94,23 +114,36 @@ def test_only_the_right_key_plays_an_mvno(commands, address):
     attempts = {
         "needs a key": [],
         "does not know this key": ["--key", stranger, "--broker-key", "keys/broker.public"],
-        "another broker key": ["--key", "keys/mvno-m0.secret", "--broker-key", "other/broker.public"],
+        "another broker key": [
+            "--key",
+            "keys/mvno-m0.secret",
+            "--broker-key",
+            "other/broker.public",
+        ],
         "does not belong to 'm0'": ["--key", "keys/mvno-m1.secret"],
         "this key does not belong": ["--key", "keys/observer-eye.secret"],
     }
-    started = {message: commands.worked_agent(address, 0, *extra) for message, extra in attempts.items()}
+    started = {
+        message: commands.worked_agent(address, 0, *extra) for message, extra in attempts.items()
+    }
     for message, process in started.items():
         assert message in commands.finish(process, 1)[1]
 
     known = Credentials.read(Path("keys/observer-eye.secret"))
     unknown = Credentials.read(stranger, Path("keys/broker.public"))
-    with Dialer(Address.parse(address), known) as friend, Dialer(Address.parse(address), unknown) as foe:
+    with (
+        Dialer(Address.parse(address), known) as friend,
+        Dialer(Address.parse(address), unknown) as foe,
+    ):
         feeds = [dialer.socket(zmq.SUB) for dialer in (friend, foe)]
         for feed in feeds:
             feed.subscribe(b"")
             feed.connect(f"{address}.feed")
         foe.direct.send(encode(Watch()), zmq.DONTWAIT)
-        agents = [commands.worked_agent(address, seat, "--key", f"keys/mvno-m{seat}.secret") for seat in (0, 1)]
+        agents = [
+            commands.worked_agent(address, seat, "--key", f"keys/mvno-m{seat}.secret")
+            for seat in (0, 1)
+        ]
         assert ends_at_the_equilibrium(commands, broker, *agents)
         assert [bool(socket.poll(0)) for socket in (*feeds, foe.direct)] == [True, False, False]
 
@@ -119,12 +152,23 @@ def test_only_the_right_key_plays_an_mvno(commands, address):
 def two_hosts():
     """Two network namespaces joined by a veth pair, at 10.99.0.1 and 10.99.0.2."""
     names = [f"ranbus-{os.getpid()}-{side}" for side in "ab"]
-    if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", names[0]], capture_output=True, check=False).returncode:
+    if (
+        not shutil.which("ip")
+        or subprocess.run(
+            ["ip", "netns", "add", names[0]], capture_output=True, check=False
+        ).returncode
+    ):
         pytest.skip("needs iproute2, and the right to make network namespaces")
     try:
-        steps = [f"netns add {names[1]}", f"-n {names[0]} link add wire type veth peer name wire netns {names[1]}"]
+        steps = [
+            f"netns add {names[1]}",
+            f"-n {names[0]} link add wire type veth peer name wire netns {names[1]}",
+        ]
         for host, name in enumerate(names, 1):
-            steps += [f"-n {name} address add 10.99.0.{host}/24 dev wire", f"-n {name} link set wire up"]
+            steps += [
+                f"-n {name} address add 10.99.0.{host}/24 dev wire",
+                f"-n {name} link set wire up",
+            ]
         for step in steps:
             subprocess.run(["ip", *step.split()], check=True)
         yield [["ip", "netns", "exec", name, sys.executable, "-m", "ranbus"] for name in names]
@@ -145,15 +189,36 @@ def test_a_run_with_keys_between_two_hosts(commands, two_hosts):
 
 
 @pytest.mark.skipif(not shutil.which("node"), reason="needs Node.js")
-@pytest.mark.skipif(not (EXAMPLES / "node_modules").is_dir(), reason="needs `npm install` in agents/examples")
+@pytest.mark.skipif(
+    not (EXAMPLES / "node_modules").is_dir(), reason="needs `npm install` in agents/examples"
+)
 @pytest.mark.parametrize(
     ("learner", "mode", "keyed"),
-    [("exponential", "barrier", False), ("newton", "barrier", True), ("best-response", "free", False)],
+    [
+        ("exponential", "barrier", False),
+        ("newton", "barrier", True),
+        ("best-response", "free", False),
+    ],
 )
 def test_the_node_agent_joins_a_python_one(commands, learner, mode, keyed):
     make_keys(commands)
-    broker = start_broker(commands, "tcp://127.0.0.1:0", *["--keys", "keys"] * keyed, slots=2, learner=learner, bus={"mode": mode})
+    broker = start_broker(
+        commands,
+        "tcp://127.0.0.1:0",
+        *["--keys", "keys"] * keyed,
+        slots=2,
+        learner=learner,
+        bus={"mode": mode},
+    )
     address = ranbus.load("out").summary["address"]
-    node = commands.program("node", EXAMPLES / "agent.js", address, "m1", 60, 0.1, *["keys/mvno-m1.secret", "keys/broker.public"] * keyed)
+    node = commands.program(
+        "node",
+        EXAMPLES / "agent.js",
+        address,
+        "m1",
+        60,
+        0.1,
+        *["keys/mvno-m1.secret", "keys/broker.public"] * keyed,
+    )
     python = commands.worked_agent(address, 0, *["--key", "keys/mvno-m0.secret"] * keyed)
     assert ends_at_the_equilibrium(commands, node, python, broker)

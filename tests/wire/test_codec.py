@@ -16,7 +16,10 @@ FIELDS = {
     list[int]: st.lists(INTEGERS, max_size=3),
 }
 MESSAGES = st.one_of(
-    st.builds(kind, **{key: FIELDS.get(hint, st.from_type(hint)) for key, hint in kind.__annotations__.items()})
+    st.builds(
+        kind,
+        **{key: FIELDS.get(hint, st.from_type(hint)) for key, hint in kind.__annotations__.items()},
+    )
     for kind in get_args(Message)
 )
 VALUES = st.recursive(
@@ -32,7 +35,9 @@ def decodes_soundly(frame):
         return True
     hints = type(message).__annotations__.values()
     return all(
-        all(type(item) is get_args(hint)[0] for item in value) if get_args(hint) else type(value) is hint
+        all(type(item) is get_args(hint)[0] for item in value)
+        if get_args(hint)
+        else type(value) is hint
         for value, hint in zip(message, hints, strict=True)
     )
 
@@ -67,7 +72,13 @@ def test_any_value_in_any_field(message, place, value):
 
 @pytest.mark.parametrize(
     "frame",
-    [b"", b"\xdd\xff\xff\xff\xff", b"\x91" * 100_000, b"\xc6\xff\xff\xff\xff", b"\x80\x04\x95pickle"],
+    [
+        b"",
+        b"\xdd\xff\xff\xff\xff",
+        b"\x91" * 100_000,
+        b"\xc6\xff\xff\xff\xff",
+        b"\x80\x04\x95pickle",
+    ],
     ids=["empty", "huge array", "deep", "huge bytes", "pickle"],
 )
 def test_hostile_frames(frame):
@@ -77,7 +88,20 @@ def test_hostile_frames(frame):
 
 def test_the_bytes_of_version_1():
     assert encode(Alive("m", "s")) == b"\x94\x01\xa5alive\xa1m\xa1s"
-    assert msgpack.unpackb(encode(UPDATE)) == [1, "update", "r.1", "m", "s", 0, 1, 2, bytes(8), 0.5, 0.0, False]
+    assert msgpack.unpackb(encode(UPDATE)) == [
+        1,
+        "update",
+        "r.1",
+        "m",
+        "s",
+        0,
+        1,
+        2,
+        bytes(8),
+        0.5,
+        0.0,
+        False,
+    ]
 
 
 def test_whole_floats_and_later_fields_are_accepted():

@@ -25,14 +25,18 @@ def test_a_long_temporary_path_falls_back_to_loopback(tmp_path, monkeypatch):
         assert listener.address.place == "127.0.0.1"
 
 
-@pytest.mark.parametrize("text", ["tcp://*:1", "0.0.0.0:1", "tcp://eth0:1", "[::]:1", "127.0.0.1.example:1"])
+@pytest.mark.parametrize(
+    "text", ["tcp://*:1", "0.0.0.0:1", "tcp://eth0:1", "[::]:1", "127.0.0.1.example:1"]
+)
 def test_other_addresses_need_keys(text):
     with pytest.raises(InputError, match=r"--keys.*--insecure"):
         check_exposure(Address.parse(text), None, insecure=False)
     check_exposure(Address.parse(text), None, insecure=True)
 
 
-@pytest.mark.parametrize("text", ["", "udp://a:1", "host", "a:99999", "ipc://@open", "ipc://" + "x" * 100, "a;b:1"])
+@pytest.mark.parametrize(
+    "text", ["", "udp://a:1", "host", "a:99999", "ipc://@open", "ipc://" + "x" * 100, "a;b:1"]
+)
 def test_what_is_no_address(text):
     with pytest.raises(InputError):
         Address.parse(text)

@@ -9,6 +9,7 @@ import numpy as np
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
 from ranbus.model.response import water_fill
+from ranbus.model.sums import dot, total
 from ranbus_agents.learner import Learner, View
 
 # No share sinks below this fraction of the RRH's share of capacity: low enough not to show in the
@@ -55,16 +56,12 @@ class Exponential(Learner):
 @kernel
 def _bound(shares: Floats, capacity: Floats, users: float, floor: float) -> None:
     """Lift `shares` to their floor, and scale them to sum to `users`."""
-    total, supply = 0.0, 0.0
-    for r in range(len(shares)):
-        total += shares[r]
-        supply += capacity[r]
-    least, total = floor * total / supply, 0.0
+    least = floor * total(shares) / total(capacity)
     for r in range(len(shares)):
         shares[r] = shares[r] if shares[r] > least * capacity[r] else least * capacity[r]
-        total += shares[r]
+    scale = users / total(shares)
     for r in range(len(shares)):
-        shares[r] = shares[r] / total * users
+        shares[r] *= scale
 
 
 @kernel
@@ -121,13 +118,11 @@ def _step_with_momentum(
     Returns the allocation, and the number of steps since the last one that went uphill.
     """
     out = _tuned_step(capacity, charge, users, own, congestion, 1.0)
-    mean, change, net = 0.0, 0.0, 0.0
+    marginal, change = np.empty(len(own)), np.empty(len(own))
     for r in range(len(own)):
-        marginal = congestion[r] + charge[r] + own[r] / capacity[r]
-        mean += marginal * own[r] / users
-        change += marginal * (own[r] - before[r])
-        net += own[r] - before[r]
-    if change > mean * net:
+        marginal[r] = congestion[r] + charge[r] + own[r] / capacity[r]
+        change[r] = own[r] - before[r]
+    if dot(marginal, change) > dot(marginal, own) / users * total(change):
         streak = 0
     momentum = streak / (streak + 3.0)
     for r in range(len(own)):

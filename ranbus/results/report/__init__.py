@@ -18,11 +18,15 @@ def write_report(runs: Sequence[Run], path: Path) -> None:
     assets = files(__name__)
     script = "\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS)
     data = json.dumps(page_data(runs), separators=(",", ":"), allow_nan=False)
-    page = (assets / "page.html").read_text("utf-8").format(
-        style=(assets / "page.css").read_text("utf-8"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        data=data.replace("<", "\\u003c"),  # or a name could close the element that holds it
+    page = (
+        (assets / "page.html")
+        .read_text("utf-8")
+        .format(
+            style=(assets / "page.css").read_text("utf-8"),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            data=data.replace("<", "\\u003c"),  # or a name could close the element that holds it
+        )
     )
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(page, encoding="utf-8", newline="\n")

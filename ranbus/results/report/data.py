@@ -57,19 +57,27 @@ def _cluster(run: Run, cluster: int, budget: int) -> Data | None:
         "rrhs": {key: rrhs[key].to_pylist() for key in ("rrh", "class")}
         | {key: _short(rrhs[key].to_numpy(), 7) for key in ("x_m", "y_m")},
         "mvno_count": len(mvnos),
-        "details": [_slot(run, cluster, row["slot"], shown_mvnos) for row in _spread(slots, detailed)],
+        "details": [
+            _slot(run, cluster, row["slot"], shown_mvnos) for row in _spread(slots, detailed)
+        ],
         "rounds": lines.rounds.tolist(),
         "edges": lines.edges.tolist(),
         "gap": _short(lines.gap, 3),
         "duration_s": _short(lines.duration_s, 3),
-        "congestion": dict(zip(("names", "lines"), (lines.rrhs, list(map(_short, lines.congestion.T))), strict=True)),
+        "congestion": dict(
+            zip(
+                ("names", "lines"), (lines.rrhs, list(map(_short, lines.congestion.T))), strict=True
+            )
+        ),
         "events": events.slice(0, _MOST_ROWS).to_pylist(),
         "event_count": len(events),
     }
 
 
 def _slot(run: Run, cluster: int, slot: int, mvno_count: int) -> Data:
-    rrhs, mvnos, users = (run.table(name, cluster=cluster, slot=slot) for name in ("rrhs", "mvnos", "positions"))
+    rrhs, mvnos, users = (
+        run.table(name, cluster=cluster, slot=slot) for name in ("rrhs", "mvnos", "positions")
+    )
     allocation = run.allocation(slot, cluster)
     load = allocation.sum(axis=0)
     shares = allocation / np.where(load > 0, load, 1.0)
@@ -89,9 +97,15 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int) -> Data:
 
 def _spread(rows: list[Data], most: int) -> list[Data]:
     """At most `most` rows, evenly spaced and ending with the last."""
-    return [rows[at] for at in np.linspace(len(rows) - 1, 0, min(most, len(rows))).round().astype(int)[::-1]]
+    return [
+        rows[at]
+        for at in np.linspace(len(rows) - 1, 0, min(most, len(rows))).round().astype(int)[::-1]
+    ]
 
 
 def _short(values: ArrayLike, digits: int = 5) -> list[float | None]:
     """Numbers to a few digits, with null for NaN."""
-    return [float(f"{value:.{digits}g}") if value == value else None for value in np.asarray(values).tolist()]
+    return [
+        float(f"{value:.{digits}g}") if value == value else None
+        for value in np.asarray(values).tolist()
+    ]

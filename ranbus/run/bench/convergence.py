@@ -37,12 +37,16 @@ def cases() -> list[tuple[str, float]]:
 def measure(case: tuple[str, float], mvnos: int, rrhs: int, seeds: int) -> dict[str, Any]:
     """Median rounds to each gap, None if most seeds miss it; and the first seed's gaps."""
     learner, weight = case
-    scenario = paper_setting(mvnos, rrhs, learner=learner, stop_at_gap=min(GAPS.values()), rounds_per_slot=MOST_ROUNDS)
+    scenario = paper_setting(
+        mvnos, rrhs, learner=learner, stop_at_gap=min(GAPS.values()), rounds_per_slot=MOST_ROUNDS
+    )
     scenario["mvnos"]["price_weight"] = {"draw": "uniform", "high": weight}
     histories = [gaps_by_round({**scenario, "seed": seed}) for seed in range(seeds)]
     row: dict[str, Any] = {"learner": learner, "price_weight": weight, "mvnos": mvnos, "rrhs": rrhs}
     for name, level in GAPS.items():
-        needed = [next((n for n, gap in enumerate(gaps, 1) if gap <= level), np.inf) for gaps in histories]
+        needed = [
+            next((n for n, gap in enumerate(gaps, 1) if gap <= level), np.inf) for gaps in histories
+        ]
         median = float(np.median(needed))
         row[f"rounds_to_{name}"] = median if np.isfinite(median) else None
     return {**row, "gaps": histories[0]}

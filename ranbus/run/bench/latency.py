@@ -22,7 +22,12 @@ _BINDS = {"ipc": None, "tcp": "tcp://127.0.0.1:0"}
 
 def paper_setting(mvnos: int, rrhs: int, **keys: Any) -> dict[str, Any]:
     """The paper's parameters on a synthetic layout, as a scenario."""
-    return {"sites": {"count": rrhs}, "mvnos": {"count": mvnos}, "positions": {"sample": 2000}, **keys}
+    return {
+        "sites": {"count": rrhs},
+        "mvnos": {"count": mvnos},
+        "positions": {"sample": 2000},
+        **keys,
+    }
 
 
 @contextmanager

@@ -26,8 +26,14 @@ def within_bound(sweeps: list[Evidence]) -> Claims:
 
 def _fig05(data: Evidence) -> Claims:
     worst = max(point.mean(POA) for line in data.lines(RRHS) for point in line)
-    yield "The price of anarchy is about 1 (taken as under 1.01)", fact(f"highest mean {worst:.4f}", worst < 1.01)
-    yield "It is lower with fewer resource blocks (25 → 100)", data.trend(POA, "radio.bandwidth_mhz", RISES)
+    yield (
+        "The price of anarchy is about 1 (taken as under 1.01)",
+        fact(f"highest mean {worst:.4f}", worst < 1.01),
+    )
+    yield (
+        "It is lower with fewer resource blocks (25 → 100)",
+        data.trend(POA, "radio.bandwidth_mhz", RISES),
+    )
 
 
 def _fig06(data: Evidence) -> Claims:
@@ -36,7 +42,9 @@ def _fig06(data: Evidence) -> Claims:
         means = [point.mean(POA) for point in line]
         top = int(np.argmax(means))
         inside = 0 < top < len(line) - 1
-        signs.append(min(change(end, line[top], POA) for end in (line[0], line[-1])) if inside else -1)
+        signs.append(
+            min(change(end, line[top], POA) for end in (line[0], line[-1])) if inside else -1
+        )
         peaks.append(means[top])
         places.append(data.levels(WEIGHT)[top])
         ends.append(means[-1])
@@ -45,31 +53,64 @@ def _fig06(data: Evidence) -> Claims:
         f"{max(peaks):.3f}, for π from {min(places):g} to {max(places):g}"
     )
     yield "The price of anarchy rises with π, then falls", Finding(measured, tally(signs))
-    yield "It tends to 1 for large π (taken as under 1.005)", fact(f"at most {max(ends):.4f} at the largest π", max(ends) < 1.005)
+    yield (
+        "It tends to 1 for large π (taken as under 1.005)",
+        fact(f"at most {max(ends):.4f} at the largest π", max(ends) < 1.005),
+    )
 
 
 def _fig07(data: Evidence) -> Claims:
     qp, ours, first, second, newton = data.levels("case")
-    yield "The centralised solver slows as RRHs are added (s)", data.where("case", qp).trend("time_s", RRHS, RISES)
+    yield (
+        "The centralised solver slows as RRHs are added (s)",
+        data.where("case", qp).trend("time_s", RRHS, RISES),
+    )
     dense = data.where(RRHS, data.levels(RRHS)[-1])
-    yield "On the densest network Algorithm 1 is faster than it (s)", dense.against("time_s", "case", first, qp)
+    yield (
+        "On the densest network Algorithm 1 is faster than it (s)",
+        dense.against("time_s", "case", first, qp),
+    )
     yield "So is Algorithm 2 (s)", dense.against("time_s", "case", second, qp)
-    yield "Algorithm 2 is faster than Algorithm 1 (s)", data.against("time_s", "case", second, first)
-    yield "That is so in the MVNOs' own steps too (s)", data.against("steps_s", "case", second, first)
-    yield "Not in the paper: newton is faster than Algorithm 2 (s)", data.against("time_s", "case", newton, second)
-    yield "Not in the paper: our optimum is faster than the QP solver (s)", data.against("time_s", "case", ours, qp)
+    yield (
+        "Algorithm 2 is faster than Algorithm 1 (s)",
+        data.against("time_s", "case", second, first),
+    )
+    yield (
+        "That is so in the MVNOs' own steps too (s)",
+        data.against("steps_s", "case", second, first),
+    )
+    yield (
+        "Not in the paper: newton is faster than Algorithm 2 (s)",
+        data.against("time_s", "case", newton, second),
+    )
+    yield (
+        "Not in the paper: our optimum is faster than the QP solver (s)",
+        data.against("time_s", "case", ours, qp),
+    )
 
 
 def _fig08(data: Evidence) -> Claims:
     fixed, newton = (data.where("case", name) for name in data.levels("case"))
-    yield "A larger step needs fewer rounds, where it converges", fixed.trend("rounds", "step", FALLS)
+    yield (
+        "A larger step needs fewer rounds, where it converges",
+        fixed.trend("rounds", "step", FALLS),
+    )
     yield "More RRHs need more rounds", fixed.trend("rounds", RRHS, RISES)
     points = [point for line in fixed.lines("step") for point in line]
     good = [point for point in points if point.converged]
     signs = [1 if point.converged else -1 for point in points]
-    yield "A fixed step converges", Finding(f"in every run at {len(good)} of {len(points)} points", tally(signs))
-    best, rounds = min((point.mean("rounds") for point in good), default=np.inf), newton.mean("rounds")
-    yield "Not in the paper: newton needs fewer rounds than any step", fact(f"{rounds:.3g} against {best:.3g} at best", rounds < best)
+    yield (
+        "A fixed step converges",
+        Finding(f"in every run at {len(good)} of {len(points)} points", tally(signs)),
+    )
+    best, rounds = (
+        min((point.mean("rounds") for point in good), default=np.inf),
+        newton.mean("rounds"),
+    )
+    yield (
+        "Not in the paper: newton needs fewer rounds than any step",
+        fact(f"{rounds:.3g} against {best:.3g} at best", rounds < best),
+    )
 
 
 def _fig09(data: Evidence) -> Claims:
@@ -88,7 +129,10 @@ def _fig10(data: Evidence) -> Claims:
 
 def _fig11(data: Evidence) -> Claims:
     yield "Mean congestion rises with π", data.trend(CONGESTION, WEIGHT, RISES)
-    yield "Not in the paper: the highest congestion does", data.trend("max_congestion", WEIGHT, RISES)
+    yield (
+        "Not in the paper: the highest congestion does",
+        data.trend("max_congestion", WEIGHT, RISES),
+    )
     yield "Congestion is higher with fewer RRHs", data.trend(CONGESTION, RRHS, FALLS)
     yield "The deployment cost falls with π", data.trend(DEPLOYMENT, WEIGHT, FALLS)
 
@@ -96,22 +140,41 @@ def _fig11(data: Evidence) -> Claims:
 def _fig12(data: Evidence) -> Claims:
     uniform, weighted, adaptive, steady = data.levels("case")
     yield "Profit rises with the mean price", data.trend("profit", "pricing.mean_price", RISES)
-    yield "Uniform pricing earns less than adaptive", data.against("profit", "case", uniform, adaptive)
+    yield (
+        "Uniform pricing earns less than adaptive",
+        data.against("profit", "case", uniform, adaptive),
+    )
     yield "So does weighted pricing", data.against("profit", "case", weighted, adaptive)
     base = data.where("case", uniform)
-    gain, paid = (data.where("case", adaptive).mean(m) / base.mean(m) for m in ("profit", "mean_price_paid"))
+    gain, paid = (
+        data.where("case", adaptive).mean(m) / base.mean(m) for m in ("profit", "mean_price_paid")
+    )
     rest = data.where("case", steady).mean("profit") / base.mean("profit")
     measured = f"profit × {gain:.3f} and price paid × {paid:.3f} with n(0) = 0; profit × {rest:.3f} with n(0) = n(1)"
-    yield "The gain over uniform comes from adapting (taken as 1% without the first jump)", fact(measured, rest > 1.01)
+    yield (
+        "The gain over uniform comes from adapting (taken as 1% without the first jump)",
+        fact(measured, rest > 1.01),
+    )
 
 
 def _fig13(data: Evidence) -> Claims:
     learning, newton = data.levels("case")[:2]
     largest = data.where("mvnos.count", 40).where(RRHS, 50).where("case", learning)
-    times = [largest.where("network.delay_ms", ms).mean("duration_s") for ms in largest.levels("network.delay_ms")]
-    measured = f"{spelled(times[0])} s on a clean link, {spelled(times[1])} s with a 20 ms round trip"
-    yield "40 MVNOs on 50 RRHs converge within 13 s", fact(measured, largest.converged and max(times) < 13)
-    yield "Not in the paper: newton converges sooner (s)", data.against("duration_s", "case", newton, learning)
+    times = [
+        largest.where("network.delay_ms", ms).mean("duration_s")
+        for ms in largest.levels("network.delay_ms")
+    ]
+    measured = (
+        f"{spelled(times[0])} s on a clean link, {spelled(times[1])} s with a 20 ms round trip"
+    )
+    yield (
+        "40 MVNOs on 50 RRHs converge within 13 s",
+        fact(measured, largest.converged and max(times) < 13),
+    )
+    yield (
+        "Not in the paper: newton converges sooner (s)",
+        data.against("duration_s", "case", newton, learning),
+    )
 
 
 def of_fig14(run: Run) -> Claims:
@@ -119,7 +182,10 @@ def of_fig14(run: Run) -> Claims:
     needed = [slot["rounds_to_1e-3"] for slot in run.summary["slots"]]
     reached = [rounds for rounds in needed if rounds is not None]
     measured = f"{len(reached)} of {len(needed)} slots reach a gap of 1e-3, in at most {max(reached, default=0)} rounds"
-    yield "Learning follows each change in a few rounds (taken as 15)", fact(measured, reached == needed and max(reached) <= 15)
+    yield (
+        "Learning follows each change in a few rounds (taken as 15)",
+        fact(measured, reached == needed and max(reached) <= 15),
+    )
 
 
 OF_SWEEPS: dict[int, Callable[[Evidence], Claims]] = {

@@ -82,7 +82,9 @@ class Evidence:
         first, last = np.mean(ends, axis=0)
         digits = 6 if metric == "price_of_anarchy" else 3
         counts = f"{signs.count(1)} of {len(signs)} steps agree, {signs.count(-1)} disagree"
-        return Finding(f"{spelled(first, digits)} → {spelled(last, digits)}; {counts}", tally(signs))
+        return Finding(
+            f"{spelled(first, digits)} → {spelled(last, digits)}; {counts}", tally(signs)
+        )
 
     def against(self, metric: str, key: str, low: Any, high: Any) -> Finding:
         """Whether a metric is lower at the value `low` of a key than at `high`, all else equal."""
@@ -94,7 +96,9 @@ class Evidence:
     @property
     def converged(self) -> bool:
         """Whether every run that learned reached its gap."""
-        return "converged" not in self._runs.column_names or not (self.values("converged") == 0).any()
+        return (
+            "converged" not in self._runs.column_names or not (self.values("converged") == 0).any()
+        )
 
 
 def change(before: Evidence, after: Evidence, metric: str) -> int:

@@ -83,7 +83,13 @@ def reproduce(
 
 
 def _sweep(
-    out: Path, figure: int, sweep: Sweep, pool: Pool, progress: Callable[[float, float, str], None], *, overwrite: bool
+    out: Path,
+    figure: int,
+    sweep: Sweep,
+    pool: Pool,
+    progress: Callable[[float, float, str], None],
+    *,
+    overwrite: bool,
 ) -> Evidence:
     outcome = run_sweep(sweep, out / "data" / sweep.name, pool, progress, overwrite=overwrite)
     for _, error in outcome.failures().values():
@@ -103,18 +109,35 @@ def _site_map(plan: Plan) -> tuple[Figure, pa.Table]:
     layout, capacity = world.layout, world.capacity(0)
     east, north = (layout.position_m - np.min(layout.position_m, axis=0)).T / 1e3
     figure, (panel,) = new_figure(1, 1, (5.6, 4.6))
-    dots = panel.scatter(east, north, c=capacity, cmap="viridis", marker="^", s=36, edgecolors=COLOURS[-1], lw=0.3)
+    dots = panel.scatter(
+        east, north, c=capacity, cmap="viridis", marker="^", s=36, edgecolors=COLOURS[-1], lw=0.3
+    )
     figure.colorbar(dots, label="Capacity (users)", shrink=0.85)
-    kind = "real sites" if plan.scenario.sites and plan.scenario.sites.file else "a synthetic layout"
+    kind = (
+        "real sites" if plan.scenario.sites and plan.scenario.sites.file else "a synthetic layout"
+    )
     panel.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
-    panel.set_title(f"{len(east)} RRHs on {kind}, {layout.area_km2:.1f} km²", loc="left", fontsize=10)
-    return figure, pa.table({"rrh": layout.names, "east_km": east, "north_km": north, "capacity": capacity})
+    panel.set_title(
+        f"{len(east)} RRHs on {kind}, {layout.area_km2:.1f} km²", loc="left", fontsize=10
+    )
+    return figure, pa.table(
+        {"rrh": layout.names, "east_km": east, "north_km": north, "capacity": capacity}
+    )
 
 
 def _write_verdicts(out: Path, verdicts: list[Verdict], repeats: dict[int, int]) -> None:
     content = {"repeats": repeats, "verdicts": [verdict._asdict() for verdict in verdicts]}
     (out / "verdicts.json").write_text(json.dumps(content, indent=1) + "\n", "utf-8")
-    rows = [f"| {figure or 'all'} | {claim} | {measured} | {verdict} |" for figure, claim, measured, verdict in verdicts]
+    rows = [
+        f"| {figure or 'all'} | {claim} | {measured} | {verdict} |"
+        for figure, claim, measured, verdict in verdicts
+    ]
     counts = ", ".join(f"Fig. {figure}: {count:,}" for figure, count in repeats.items())
-    lines = ["| Fig. | claim | measured | verdict |", "| --- | --- | --- | --- |", *rows, "", f"Repeats a point: {counts or 'none'}."]
+    lines = [
+        "| Fig. | claim | measured | verdict |",
+        "| --- | --- | --- | --- |",
+        *rows,
+        "",
+        f"Repeats a point: {counts or 'none'}.",
+    ]
     (out / "verdicts.md").write_text("\n".join(lines) + "\n", "utf-8")

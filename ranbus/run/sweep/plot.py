@@ -47,7 +47,10 @@ def sweep_figure(sweep: Sweep, results: pa.Table) -> Figure:
             panel.ticklabel_format(axis="y", useOffset=False, useMathText=True)
 
     entries = [
-        (Line2D([], [], **{"color": "#444444", "linestyle": "-", **style(at)}), _name(plot.labels, level))
+        (
+            Line2D([], [], **{"color": "#444444", "linestyle": "-", **style(at)}),
+            _name(plot.labels, level),
+        )
         for levels, style in ((colours, _hue), (dashes, _stroke))
         for at, level in enumerate(levels[:16])
         if level
@@ -67,7 +70,11 @@ def _levels(rows: list[Row], keys: list[str]) -> list[tuple[tuple[str, Any], ...
 
 def _hue(at: int) -> dict[str, Any]:
     """Markers differ too, so that lines can be told apart in grey print."""
-    return {"color": COLOURS[at % len(COLOURS)], "marker": MARKERS[(at + at // 7) % 7], "markersize": 4}
+    return {
+        "color": COLOURS[at % len(COLOURS)],
+        "marker": MARKERS[(at + at // 7) % 7],
+        "markersize": 4,
+    }
 
 
 def _stroke(at: int) -> dict[str, Any]:
@@ -95,7 +102,9 @@ def _draw(panel: Axes, line: list[Row], x: str, scale: float, style: dict[str, A
     else:
         line = sorted(line, key=lambda row: row[x])
         places = [row[x] * scale for row in line]
-    mean, low, high = (np.array([row[key] for row in line], dtype=float) for key in ("mean", "ci_low", "ci_high"))
+    mean, low, high = (
+        np.array([row[key] for row in line], dtype=float) for key in ("mean", "ci_low", "ci_high")
+    )
     panel.plot(places, mean, **style)
     if len(line) > 1:
         panel.fill_between(places, low, high, color=style["color"], alpha=0.15, linewidth=0)

@@ -47,7 +47,9 @@ class Pool:
         elif chunks:
             yield from self._on_dask(sweep, chunks)
 
-    def _on_dask(self, sweep: Sweep, chunks: Sequence[Chunk]) -> Iterator[tuple[Chunk, list[Row] | str]]:
+    def _on_dask(
+        self, sweep: Sweep, chunks: Sequence[Chunk]
+    ) -> Iterator[tuple[Chunk, list[Row] | str]]:
         client = self._client = self._client or self._connect()
         # A task and not a scatter, so that Dask can make it again when its worker is lost.
         shared = client.submit(pickle.loads, pickle.dumps(sweep), pure=False)
@@ -90,12 +92,18 @@ class Pool:
             import dask
             from distributed import Client, LocalCluster
         except ImportError:
-            raise InputError("sweeps need Dask: pip install 'dask[distributed]', or ranbus's extra `sweep`") from None
+            raise InputError(
+                "sweeps need Dask: pip install 'dask[distributed]', or ranbus's extra `sweep`"
+            ) from None
         if self._scheduler:
             try:
-                return self._stack.enter_context(Client(self._scheduler, timeout=15, set_as_default=False))
+                return self._stack.enter_context(
+                    Client(self._scheduler, timeout=15, set_as_default=False)
+                )
             except (OSError, ValueError) as error:
-                raise InputError(f"cannot reach a Dask scheduler at {self._scheduler}: {error}") from None
+                raise InputError(
+                    f"cannot reach a Dask scheduler at {self._scheduler}: {error}"
+                ) from None
         # Dask's profiler would take a tenth of each worker's time.
         self._stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
         cluster = LocalCluster(

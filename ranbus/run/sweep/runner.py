@@ -28,14 +28,27 @@ class Outcome:
 
     def failures(self) -> dict[int, tuple[int, str]]:
         """For each point with failed runs: how many, and the first error."""
-        return {row["point"]: (row["failed"], row["error"]) for row in self.results.to_pylist() if row["failed"]}
+        return {
+            row["point"]: (row["failed"], row["error"])
+            for row in self.results.to_pylist()
+            if row["failed"]
+        }
 
 
 def run_sweep(
-    sweep: Sweep, out: Path, pool: Pool, progress: Callable[[float, float, str], None], *, overwrite: bool = False
+    sweep: Sweep,
+    out: Path,
+    pool: Pool,
+    progress: Callable[[float, float, str], None],
+    *,
+    overwrite: bool = False,
 ) -> Outcome:
     """Run whatever `out` does not hold yet."""
-    if out.is_dir() and not (out / "sweep.json").exists() and any(p.name != LOCK for p in out.iterdir()):
+    if (
+        out.is_dir()
+        and not (out / "sweep.json").exists()
+        and any(p.name != LOCK for p in out.iterdir())
+    ):
         raise InputError(f"{out}: this folder is not empty, and holds no sweep; choose another")
     with claim(out):
         _adopt(sweep, out, overwrite=overwrite)
@@ -45,7 +58,9 @@ def run_sweep(
         done, unsaved = total - sum(len(repeats) for _, repeats in missing), {}
         for chunk, outcome in pool.run(sweep, missing):
             if isinstance(outcome, str):
-                outcome = [{"point": chunk[0], "repeat": repeat, "error": outcome} for repeat in chunk[1]]
+                outcome = [
+                    {"point": chunk[0], "repeat": repeat, "error": outcome} for repeat in chunk[1]
+                ]
             table = pa.Table.from_pylist(outcome, RUNS)
             if table["error"].null_count == len(table):
                 _write(table, _part(out, chunk))
@@ -53,9 +68,15 @@ def run_sweep(
                 unsaved[chunk] = table
             done += len(chunk[1])
             progress(done, total, f"{sweep.name}: {done:,} of {total:,} runs")
-        tables = [unsaved[c] if c in unsaved else pq.ParquetFile(_part(out, c)).read() for c in chunks]
+        tables = [
+            unsaved[c] if c in unsaved else pq.ParquetFile(_part(out, c)).read() for c in chunks
+        ]
         runs = pa.concat_tables(tables).sort_by([("point", "ascending"), ("repeat", "ascending")])
-        measured = [name for name in runs.column_names if name == "error" or runs[name].null_count < len(runs)]
+        measured = [
+            name
+            for name in runs.column_names
+            if name == "error" or runs[name].null_count < len(runs)
+        ]
         finished = Outcome(summarise(sweep, runs), labelled(sweep, runs.select(measured)))
         _write(finished.runs, out / "runs.parquet")
         _write(finished.results, out / "results.parquet")
@@ -68,8 +89,12 @@ def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
     marker = out / "sweep.json"
     if overwrite:
         shutil.rmtree(out / "parts", ignore_errors=True)
-    elif marker.exists() and marker.read_text("utf-8") != stamp and any(out.glob("parts/*.parquet")):
-        raise InputError(f"{out}: this holds a sweep with other settings; choose another folder, or --overwrite")
+    elif (
+        marker.exists() and marker.read_text("utf-8") != stamp and any(out.glob("parts/*.parquet"))
+    ):
+        raise InputError(
+            f"{out}: this holds a sweep with other settings; choose another folder, or --overwrite"
+        )
     marker.write_text(stamp, "utf-8")
     (out / "parts").mkdir(exist_ok=True)
 

@@ -114,19 +114,33 @@ class Sweep:
         """Paired points share each repeat's world, so their differences are not the draw's."""
         if "seed" in point.labels and not repeat:
             return int(point.labels["seed"])
-        own = json.dumps(point.labels.get("seed") if self.spec.paired else point.labels, default=str)
+        own = json.dumps(
+            point.labels.get("seed") if self.spec.paired else point.labels, default=str
+        )
         digest = hashlib.sha256(f"{self.spec.seed} {repeat} {own}".encode()).digest()
         return int.from_bytes(digest[:6])
 
     def fingerprint(self) -> int:
         """Changes with anything that could change a result."""
-        settings = self.spec.model_dump(exclude={"plot", "description"}), self.base.data, self.points
-        return zlib.crc32(b"".join([repr(settings).encode(), *(a.tobytes() for a in self.inputs.arrays())]))
+        settings = (
+            self.spec.model_dump(exclude={"plot", "description"}),
+            self.base.data,
+            self.points,
+        )
+        return zlib.crc32(
+            b"".join([repr(settings).encode(), *(a.tobytes() for a in self.inputs.arrays())])
+        )
 
 
-def load_sweep(source: str | Path, values: Mapping[str, Any] | None = None, repeats: int | None = None) -> Sweep:
+def load_sweep(
+    source: str | Path, values: Mapping[str, Any] | None = None, repeats: int | None = None
+) -> Sweep:
     """Read a sweep file or a bundled one. `values` replace keys of its scenario."""
-    path, label = loading.find(str(source).removeprefix("sweeps/") if not Path(source).exists() else source, loading.SWEEPS, "sweep")
+    path, label = loading.find(
+        str(source).removeprefix("sweeps/") if not Path(source).exists() else source,
+        loading.SWEEPS,
+        "sweep",
+    )
     document = Document.read(path, label).with_values({"repeats": repeats} if repeats else {})
     try:
         spec = validated(Spec, document.data)
@@ -134,7 +148,9 @@ def load_sweep(source: str | Path, values: Mapping[str, Any] | None = None, repe
         beside = path.absolute().parent / spec.scenario
         base = loading.read_document(beside if beside.is_file() or beside.suffix else spec.scenario)
         inputs = Inputs([*document.notes, *base.notes])
-        sweep = Sweep(path.stem, spec, base, inputs, [_tried(point, base, inputs) for point in points])
+        sweep = Sweep(
+            path.stem, spec, base, inputs, [_tried(point, base, inputs) for point in points]
+        )
         _check(sweep)
     except Mistake as mistake:
         raise document.explain(mistake) from None
@@ -159,7 +175,10 @@ def _points(spec: Spec) -> Iterator[Point]:
                 raise Mistake(("grid", *key.split(".")), "must be a list of the values to try")
         runs += (size := math.prod(map(len, grid.values()))) * spec.repeats
         if size > limits.SWEEP_POINTS or runs > limits.SWEEP_RUNS:
-            raise Mistake(("grid",), f"past the limit of {limits.SWEEP_POINTS:,} points or {limits.SWEEP_RUNS:,} runs")
+            raise Mistake(
+                ("grid",),
+                f"past the limit of {limits.SWEEP_POINTS:,} points or {limits.SWEEP_RUNS:,} runs",
+            )
         method = case.method or spec.method
         if method == "bus" and not spec.timed:
             raise Mistake(("timed",), 'the method "bus" needs timed = true')

@@ -35,13 +35,24 @@ def summarise(sweep: Sweep, runs: pa.Table) -> pa.Table:
     rows: list[dict[str, Any]] = []
     for point, (start, stop) in enumerate(zip(edges, edges[1:], strict=False)):
         errors = runs["error"][start:stop].drop_null()
-        common = {"point": point, "failed": len(errors), "error": errors[0].as_py() if len(errors) else None}
-        samples = {name: values[start:stop][~np.isnan(values[start:stop])] for name, values in columns.items()}
-        figures = [{"metric": name, **_interval(values)} for name, values in samples.items() if len(values)]
+        common = {
+            "point": point,
+            "failed": len(errors),
+            "error": errors[0].as_py() if len(errors) else None,
+        }
+        samples = {
+            name: values[start:stop][~np.isnan(values[start:stop])]
+            for name, values in columns.items()
+        }
+        figures = [
+            {"metric": name, **_interval(values)} for name, values in samples.items() if len(values)
+        ]
         rows += [{**common, **row} for row in figures or [{"n": 0}]]
     floats = [(name, pa.float64()) for name in ("mean", "ci_low", "ci_high")]
     counts = [(name, pa.int64()) for name in ("n", "failed")]
-    schema = pa.schema([("point", pa.int64()), ("metric", pa.string()), *floats, *counts, ("error", pa.string())])
+    schema = pa.schema(
+        [("point", pa.int64()), ("metric", pa.string()), *floats, *counts, ("error", pa.string())]
+    )
     return labelled(sweep, pa.Table.from_pylist(rows, schema))
 
 
@@ -58,4 +69,7 @@ def _column(values: Sequence[Any]) -> pa.Array:
     kinds = {type(value) for value in values if value is not None}
     if kinds <= {int, float} or kinds in ({str}, {bool}):
         return pa.array(values)
-    return pa.array([v if v is None or isinstance(v, str) else json.dumps(v, default=str) for v in values], pa.string())
+    return pa.array(
+        [v if v is None or isinstance(v, str) else json.dumps(v, default=str) for v in values],
+        pa.string(),
+    )

@@ -35,7 +35,9 @@ def run_trials(sweep: Sweep, number: int, repeats: range) -> list[Row]:
         except Exception as error:  # whatever goes wrong at one point, the others must finish
             known = isinstance(error, InputError | RunError)
             results = [{"error": str(error) if known else f"{type(error).__name__}: {error}"}]
-        rows += [{"point": number, "repeat": repeat, "run_seed": seed, **result} for result in results]
+        rows += [
+            {"point": number, "repeat": repeat, "run_seed": seed, **result} for result in results
+        ]
     return rows
 
 
@@ -45,8 +47,15 @@ def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
     rows = []
     for clusters in zip(*by_cluster, strict=True):
         row = {"slot": clusters[0]["slot"], **combined(clusters)}
-        row["deployment_cost"] = (row["mean_price_paid"] or 0.0) * row["users"] / (row["mvnos"] or 1)
-        for key, merge in ("converged", min), ("duration_s", max), ("time_s", sum), ("steps_s", sum):
+        row["deployment_cost"] = (
+            (row["mean_price_paid"] or 0.0) * row["users"] / (row["mvnos"] or 1)
+        )
+        for key, merge in (
+            ("converged", min),
+            ("duration_s", max),
+            ("time_s", sum),
+            ("steps_s", sum),
+        ):
             if key in clusters[0]:
                 row[key] = merge(cluster[key] for cluster in clusters)  # type: ignore[operator]
         if point.method not in ("learn", "bus"):
@@ -73,11 +82,23 @@ def _observe(sweep: Sweep, plan: Plan, world: World, method: Method) -> list[Row
         nonlocal opened_at
         if not isinstance(slot, SlotRecord):
             return
-        times = {"time_s": perf_counter() - opened_at, "steps_s": sum(steps.spent)} if timing_steps else {}
+        times = (
+            {"time_s": perf_counter() - opened_at, "steps_s": sum(steps.spent)}
+            if timing_steps
+            else {}
+        )
         if slot.slot >= first:
             converged = slot_status(plan.scenario, slot) == "completed"
             figures = slot_figures(slot, played_game(world, slot))
-            rows.append({"slot": slot.slot, **figures, "converged": float(converged), "duration_s": slot.duration_s, **times})
+            rows.append(
+                {
+                    "slot": slot.slot,
+                    **figures,
+                    "converged": float(converged),
+                    "duration_s": slot.duration_s,
+                    **times,
+                }
+            )
         steps.spent.clear()
         opened_at = perf_counter()
 

@@ -24,8 +24,13 @@ def read_geojson(source: Source) -> Iterator[Point]:
         raise source.error("this JSON is not GeoJSON: it needs a list of `features`")
     for place, feature in enumerate(filter(None, features), 1):
         properties = feature.get("properties")
-        properties = {"id": feature.get("id"), **(properties if isinstance(properties, dict) else {})}
-        for lat, lon in list(_positions(feature.get("geometry", feature))) or [(math.nan, math.nan)]:
+        properties = {
+            "id": feature.get("id"),
+            **(properties if isinstance(properties, dict) else {}),
+        }
+        for lat, lon in list(_positions(feature.get("geometry", feature))) or [
+            (math.nan, math.nan)
+        ]:
             yield described(place, lat, lon, properties)
 
 

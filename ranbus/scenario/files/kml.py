@@ -28,7 +28,9 @@ def read_kml(source: Source) -> Iterator[Point]:
         parser.close()
         yield from placemarks.points
     except DefusedXmlException:
-        raise source.error("it declares XML entities, which are not expanded; remove them") from None
+        raise source.error(
+            "it declares XML entities, which are not expanded; remove them"
+        ) from None
     except ParseError as error:
         raise source.error(f"not well-formed XML: {error}") from None
 

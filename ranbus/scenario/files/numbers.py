@@ -53,7 +53,11 @@ def coordinate(text: str) -> float:
     if angle := _ANGLE.fullmatch(text):
         degrees, minutes, seconds = (float(p.replace(",", ".")) for p in angle.groups("0")[1:4])
         sign = -1 if angle[1] in ("S", "W", "-") or angle[5] in ("S", "W") else 1
-        return sign * (degrees + minutes / 60 + seconds / 3600) if max(minutes, seconds) < 60 else math.nan
+        return (
+            sign * (degrees + minutes / 60 + seconds / 3600)
+            if max(minutes, seconds) < 60
+            else math.nan
+        )
     return number(text, "," if text.rfind(",") > text.rfind(".") else ".")
 
 

@@ -8,7 +8,18 @@ from ranbus.scenario.files.table import plain
 
 # Header spellings, best first, lower-case and without spaces or accents.
 SPELLINGS = {
-    "name": ("name", "sitename", "siteid", "site", "codesite", "rrh", "cell", "cellid", "cid", "id"),
+    "name": (
+        "name",
+        "sitename",
+        "siteid",
+        "site",
+        "codesite",
+        "rrh",
+        "cell",
+        "cellid",
+        "cid",
+        "id",
+    ),
     "radio": ("radio", "radiotype", "technology", "tech", "rat", "act"),
     "operator": ("operator", "operateur", "operatorname", "carrier", "provider", "betreiber"),
     "mcc": ("mcc",),

@@ -18,7 +18,16 @@ _RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
 _LAT = re.compile(r"lat|lati|latt?itud[eo]?|latitudine|breite|breitengrad")
 _LON = re.compile(r"lon|lng|long|longi?t?itud[eo]?|longtitude|longitudine|lange|langengrad")
 _LAT_LON = ("latlon", "latlng", "latlong", "latitudelongitude", "geopoint2d", "geopoint")
-_LON_LAT = ("lonlat", "lnglat", "longlat", "longitudelatitude", "wkt", "geometry", "geom", "thegeom")
+_LON_LAT = (
+    "lonlat",
+    "lnglat",
+    "longlat",
+    "longitudelatitude",
+    "wkt",
+    "geometry",
+    "geom",
+    "thegeom",
+)
 _PAIRS = ("coordinates", "coords", "coordonnees", "position", "location", "gps")
 _PLANAR = [("ym", "xm"), ("northing", "easting"), ("y", "x"), ("ycoord", "xcoord")]
 _WKT = re.compile(r"\s*(?:SRID=\d+;)?POINT\s*Z?\s*\(\s*(\S+)\s+([^\s)]+)", re.IGNORECASE)
@@ -88,7 +97,11 @@ class PointTable:
             return _Columns(lat, lon, dict.fromkeys(SPELLINGS)), False
         for skip in 0, 1:  # there may be an index column
             cells = [cell.strip() for cell in row[skip:]]
-            if len(cells) >= len(_OPENCELLID) and cells[0].upper() in _RADIOS and cells[1].isdigit():
+            if (
+                len(cells) >= len(_OPENCELLID)
+                and cells[0].upper() in _RADIOS
+                and cells[1].isdigit()
+            ):
                 known = self._recognise([""] * skip + _OPENCELLID)
                 return known and (known[0], False)
         columns = _by_header(row, fields)
@@ -121,6 +134,8 @@ def _mention(row: Row, word: re.Pattern[str], other: re.Pattern[str]) -> int | N
     found = [
         (len(words), at)
         for words, at in headers
-        if len(words) <= 4 and any(map(word.fullmatch, words)) and not any(map(other.fullmatch, words))
+        if len(words) <= 4
+        and any(map(word.fullmatch, words))
+        and not any(map(other.fullmatch, words))
     ]
     return min(found)[1] if found else None

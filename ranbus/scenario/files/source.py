@@ -66,7 +66,9 @@ class Source:
             if total > limit:
                 raise self.error(f"larger than the limit of {limit >> 20:,} MB, unpacked")
             if not chunk.isascii() and _STRAY.search(chunk):
-                self.note(f"not UTF-8, so read as Windows-1252; if names look wrong, {self._remedy}")
+                self.note(
+                    f"not UTF-8, so read as Windows-1252; if names look wrong, {self._remedy}"
+                )
                 chunk = chunk.translate(_WINDOWS)
             if "\0" in chunk:
                 raise self.error("this is not a text file")
@@ -126,7 +128,9 @@ def _unpacked(path: Path, stack: ExitStack) -> io.BufferedReader:
     elif data.peek(4).startswith(b"PK\x03\x04"):
         archive = stack.enter_context(zipfile.ZipFile(data))
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-        usable = [name for name in names if re.search(r"\.(kml|[ct]sv|txt|(geo)?json)$", name, re.I)]
+        usable = [
+            name for name in names if re.search(r"\.(kml|[ct]sv|txt|(geo)?json)$", name, re.I)
+        ]
         if any(name.startswith("xl/") or name == "mimetype" for name in names):
             raise InputError(f"{path}: this is a spreadsheet workbook; save it as CSV")
         if len(usable) != 1 or archive.getinfo(usable[0]).flag_bits & 1:

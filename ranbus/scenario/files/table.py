@@ -19,7 +19,9 @@ _SAMPLE_LINES = 200
 def plain(header: str) -> str:
     """A header reduced to lower-case words, with no accents or punctuation."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
-    letters = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
+    )
     return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
 
 
@@ -124,6 +126,8 @@ def _row_labels(header: Row, below: list[Row]) -> int:
 def _runaway(row: Row, delimiter: str, width: int) -> bool:
     """Whether a cell over several lines has swallowed what look like whole rows."""
     inner = [line for cell in row for line in cell.split("\n")[1:] if line]
-    return width > 1 and sum(line.count(delimiter) >= width - 1 for line in inner) > len(inner) / 2 and (
-        len(row) != width or len(inner) > 1
+    return (
+        width > 1
+        and sum(line.count(delimiter) >= width - 1 for line in inner) > len(inner) / 2
+        and (len(row) != width or len(inner) > 1)
     )

@@ -62,7 +62,10 @@ def _day_comes_first(source: Source, cells: Sequence[tuple[int, str]]) -> bool:
         if max(int(date[1]), int(date[3])) > 12:
             return int(date[1]) > 12
     # On a single date the order changes no interval, and dots are only written day first.
-    if len({(int(date[1]), int(date[3]), date[4]) for _, date in dates}) > 1 and dates[0][1][2] != ".":
+    if (
+        len({(int(date[1]), int(date[3]), date[4]) for _, date in dates}) > 1
+        and dates[0][1][2] != "."
+    ):
         line, date = next((line, date) for line, date in dates if int(date[1]) != int(date[3]))
         raise source.error(
             f"{date[0]} may have the day or the month first; set `day_first` to true or false", line
@@ -79,7 +82,9 @@ def _moment(source: Source, line: int, text: str, day_first: bool) -> datetime:
     if date := _DAY_AND_MONTH.search(text):  # rewritten, or the parser would swap them at will
         day, month = (date[1], date[3]) if day_first else (date[3], date[1])
         year = date[4] if len(date[4]) == 4 else f"20{date[4]}"
-        spelled = text.replace(date[0], f"{year}-{month:0>2}-{day:0>2}" if int(month) <= 12 else "?")
+        spelled = text.replace(
+            date[0], f"{year}-{month:0>2}-{day:0>2}" if int(month) <= 12 else "?"
+        )
     try:
         if re.fullmatch(r"[\d.,]{0,7}", spelled):
             raise ValueError(spelled)

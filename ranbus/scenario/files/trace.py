@@ -45,7 +45,11 @@ def read_trace(trace: Trace, slots: int, slot_minutes: float, notes: list[str]) 
 
 def _recognise(row: Row, trace: Trace) -> tuple[int, bool] | None:
     at = find_column(row, trace.column)
-    return None if at is None else (at, math.isnan(number(row[at], ".")) or isinstance(trace.column, str))
+    return (
+        None
+        if at is None
+        else (at, math.isnan(number(row[at], ".")) or isinstance(trace.column, str))
+    )
 
 
 def _rows(source: Source, table: Table[int]) -> Rows:
@@ -59,7 +63,9 @@ def _rows(source: Source, table: Table[int]) -> Rows:
     return rows
 
 
-def _values(source: Source, cells: list[tuple[int, str]], trace: Trace, table: Table[int]) -> Floats:
+def _values(
+    source: Source, cells: list[tuple[int, str]], trace: Trace, table: Table[int]
+) -> Floats:
     """The column, with NaN for blanks."""
     mark = trace.decimal or decimal_mark([text for _, text in cells], table.delimiter)
     if mark is None:
@@ -90,7 +96,9 @@ def _times(
         name = plain(header[columns[0]]).replace(" ", "")
         unit = _COUNTED.get(name) or _COUNTED.get(name.removesuffix("s"))  # type: ignore[assignment]
     unit_s = slot_s if unit == "slots" else UNITS_S.get(unit or "")
-    cells = [(line, " ".join(_clock(row[at], len(columns)) for at in columns)) for line, row in rows]
+    cells = [
+        (line, " ".join(_clock(row[at], len(columns)) for at in columns)) for line, row in rows
+    ]
     return np.array(read_times(source, cells, unit_s, trace.day_first))
 
 
