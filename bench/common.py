@@ -1,7 +1,12 @@
 """What the benchmarks share: interleaved repeats, and a verdict against a target."""
 
 import statistics
+import subprocess
+import sys
 from collections.abc import Callable, Mapping
+
+from ranbus import Game
+from ranbus.run.plan import prepare
 
 _missed: list[str] = []
 
@@ -39,3 +44,15 @@ def judge(
 def finish() -> None:
     """Exit with 1 if a target was missed."""
     raise SystemExit(f"missed: {'; '.join(_missed)}" if _missed else 0)
+
+
+def paper_game(seed: int, weight: float) -> Game:
+    """The paper's setting, M = 20 and R = 100, with price weights up to `weight`."""
+    world = prepare("boston", {"seed": seed, "mvnos.price_weight.high": weight}).worlds[0]
+    return world.game(0, world.capacity(0), world.list_price[0])
+
+
+def ranbus_command(*arguments: object) -> "subprocess.Popen[bytes]":
+    """Start the command, with its output dropped."""
+    words = [sys.executable, "-m", "ranbus", *map(str, arguments)]
+    return subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

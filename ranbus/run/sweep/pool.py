@@ -113,7 +113,6 @@ class Pool:
             dashboard_address="127.0.0.1:0",  # even with no dashboard, it would bind everywhere
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
-            dashboard=False,
             silence_logs=logging.CRITICAL,
             env=ONE_THREAD,
         )

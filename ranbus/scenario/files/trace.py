@@ -1,7 +1,7 @@
 """One value a slot, from a column of a table."""
 
 import math
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +90,10 @@ def _times(
     if not columns:
         if len(header) > 1:
             source.note("no time column found, so each row is a slot; else set `time_column`")
+        elif empty := [line + 1 for (line, _), (after, _) in pairwise(rows) if after > line + 1]:
+            source.note(
+                f"line {empty[0]} is empty, and is skipped; write NA for a slot with no value"
+            )
         return np.arange(len(rows)) * slot_s
     unit = trace.time_unit
     if unit is None and header:

@@ -1,0 +1,80 @@
+"""Rounds to the equilibrium, on the sim engine. For newton, the opening exchange counts as a round."""
+
+import statistics
+from typing import Any
+
+import numpy as np
+from common import finish, judge
+
+from ranbus.run.bench.convergence import gaps_by_round
+from ranbus.run.bench.latency import paper_setting
+
+
+def random_game(seed: int, mvnos: int, rrhs: int, decades: float, weight: float) -> dict[str, Any]:
+    random = np.random.default_rng(seed)
+    capacities = 10 ** random.uniform(0, decades, random.integers(1, rrhs + 1))
+    users = 10 ** random.uniform(0, 4, random.integers(1, mvnos + 1))
+    drawn = {"draw": "uniform", "high": weight}
+    return {
+        "seed": seed,
+        "rounds_per_slot": 20_000,
+        "rrh": [{"name": f"r{at}", "capacity": value} for at, value in enumerate(capacities)],
+        "mvno": [
+            {"name": f"m{at}", "users": n, "price_weight": drawn} for at, n in enumerate(users)
+        ],
+    }
+
+
+def rounds(title: str, scenarios: list[dict[str, Any]], extra: int = 0, **keys: Any) -> list[int]:
+    counts = [len(gaps_by_round({**scenario, **keys})) + extra for scenario in scenarios]
+    print(
+        f"{title}: median {statistics.median(counts):g}, 90% {np.percentile(counts, 90):g}, most {max(counts)}",
+        flush=True,
+    )
+    return counts
+
+
+def papers(count: int, weight: float) -> list[dict[str, Any]]:
+    mvnos = {"count": 20, "price_weight": {"draw": "uniform", "high": weight}}
+    return [
+        paper_setting(20, 100, seed=seed, rounds_per_slot=20_000) | {"mvnos": mvnos}
+        for seed in range(count)
+    ]
+
+
+def main() -> None:
+    newton: dict[str, Any] = {"learner": "newton", "stop_at_gap": 1e-9}
+    usual = rounds("newton to 1e-9, π up to 5e-4", papers(200, 5e-4), 1, **newton)
+    rounds("newton to 1e-9, π up to 5e-2", papers(200, 5e-2), 1, **newton)
+    games = [random_game(seed, 60, 120, 4, 10.0 ** (seed % 6 - 4)) for seed in range(3000)]
+    hard = rounds("newton to 1e-9, 3,000 badly scaled games", games, 1, **newton)
+    judge("newton's median in the paper's setting", statistics.median(usual), at_most=6)
+    judge("newton's worst", max(hard), at_most=25)
+
+    for weight in 5e-4, 5e-2:
+        rounds(f"exponential to 1e-6, π up to {weight:g}", papers(50, weight), stop_at_gap=1e-6)
+        rounds(
+            f"best-response to 1e-6, π up to {weight:g}",
+            papers(10, weight),
+            stop_at_gap=1e-6,
+            learner="best-response",
+        )
+    games = [random_game(seed, 20, 100, 2, 5e-2) for seed in range(500)]
+    judge(
+        "exponential's worst",
+        max(rounds("exponential to 1e-6, 500 games", games, stop_at_gap=1e-6)),
+        at_most=19_999,
+    )
+
+    # Each way, a message takes up to five periods or deadlines.
+    links = {"clean": {}, "bad": {"loss": 0.2, "delay_ms": 12.5, "jitter_ms": 12.5}}
+    for mode in "barrier", "deadline", "free":
+        for name, network in links.items():
+            bus = {"mode": mode, "deadline_ms": 5, "period_ms": 5}
+            title = f"exponential to 1e-3, π up to 5e-2, {mode}, {name} links"
+            rounds(title, papers(10, 5e-2), stop_at_gap=1e-3, bus=bus, network=network)
+    finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,156 @@
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import WORKED_EQUILIBRIUM, finished_slots, wait_for, worked_scenario, write_scenario
+
+import ranbus
+from ranbus.cli.output import print_table
+from ranbus.cli.watch import _screen
+
+
+def test_help_and_import_load_nothing_heavy(commands):
+    probe = "import sys, ranbus.cli; print({'numpy', 'numba', 'zmq', 'pydantic', 'matplotlib'} & set(sys.modules))"
+    assert commands.finish(commands.program(sys.executable, "-c", probe))[0] == "set()\n"
+    assert commands.run("--version")[0] == f"ranbus {ranbus.__version__}\n"
+
+
+def test_shell_completion(commands):
+    words = {"_RANBUS_COMPLETE": "complete_bash", "COMP_WORDS": "ranbus run fi", "COMP_CWORD": "2"}
+    assert commands.run(env=words)[0].split() == ["fig14"]
+
+
+def test_init_then_run_prints_a_row_a_slot_and_never_overwrites_unasked(commands):
+    commands.run("init")
+    assert "exists" in commands.run("init", status=2)[1]
+    out, _ = commands.run(
+        "run", "scenario.toml", "--out", "out", "--set", "mvno.alpha.users=[1, 2, 3]"
+    )
+    assert [line.split()[0] for line in out.splitlines()[2:5]] == ["0", "1", "2"]
+    assert Path("out/convergence.png").read_bytes().startswith(b"\x89PNG")
+    assert ranbus.load("out").mvnos["users"].to_pylist()[::2] == [1, 2, 3]
+
+    assert "--overwrite" in commands.run("run", "scenario.toml", "--out", "out", status=2)[1]
+    Path("out/my-notes.txt").write_text("keep")
+    ranbus.simulate("fig14", engine="sim", out="out", overwrite=True)
+    assert Path("out/my-notes.txt").exists()
+    with pytest.raises(ranbus.InputError, match="holds no run"):
+        ranbus.simulate("fig14", out=".", overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run fig15", "did you mean 'fig14'?"),
+        ("run missing.toml", "missing.toml: no such file"),
+        ("run fig14 --sites gone.kml", "gone.kml: no such file"),
+        ("run fig14 --set slots", "KEY=VALUE"),
+        ("run fig14 --engine bas", "did you mean 'bus'?"),
+        ("run --resume nowhere", "not a run folder"),
+        ("agent --name a --users -1", "at least 0"),
+        ("sites . --json", "cannot read it"),
+        ("report .", "not a run folder"),
+        ("paper --figures 3", "from 4 to 14"),
+        ("bench speed", "unknown benchmark"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(commands, arguments, message):
+    out, err = commands.run(*arguments.split(), status=2)
+    assert (out, len(err.splitlines())) == ("", 1)
+    assert message in err
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("keys", "status"),
+    [
+        ({"step": 50, "rounds_per_slot": 60}, "diverged"),
+        ({"stop_at_gap": 1e-9, "rounds_per_slot": 3}, "missed-gap"),
+    ],
+)
+def test_a_run_that_falls_short_exits_1_and_says_so(commands, keys, status):
+    out, err = commands.run("run", write_scenario(worked_scenario(**keys)), "--json", status=1)
+    assert json.loads(out)["status"] == status
+    assert f"slot 0 {status.partition('-')[0]}" in err
+
+
+def test_solve(commands):
+    scenario = write_scenario(worked_scenario())
+    (slot,) = json.loads(commands.run("solve", scenario, "--json")[0])["slots"]
+    assert np.allclose(slot["equilibrium"], WORKED_EQUILIBRIUM)
+    assert commands.run("solve", scenario)[0].splitlines()[2].split()[3:6] == [
+        "168.685714",
+        "161.022857",
+        "1.047589",
+    ]
+
+
+def test_a_pricing_policy_of_ones_own_runs_in_the_broker():
+    Path("surge.py").write_text(
+        "from ranbus_broker import Pricing\n"
+        "class Surge(Pricing):\n"
+        "    def __init__(self, by): self.by = by\n"
+        "    def prices(self, market): return market.list_price + self.by * market.slot\n"
+    )
+    pricing = {"policy": "surge:Surge", "options": {"by": 5}, "unit_cost": 1}
+    run = ranbus.simulate(worked_scenario(2, pricing=pricing, stop_at_gap=1e-12), engine="sim")
+    assert run.rrhs["price"].to_pylist() == [10, 12, 4, 15, 17, 9]
+    first, second = run.summary["slots"]
+    assert second["mean_price_paid"] == pytest.approx(first["mean_price_paid"] + 5, abs=1e-4)
+    assert second["profit"] == pytest.approx(180 * (second["mean_price_paid"] - 1))
+
+
+def test_watch_joins_a_keyed_run_and_needs_a_key(commands):
+    commands.run("keys", "keys", "--scenario", "fig14", "--observer", "eye")
+    run = commands.start("run", "fig14", "--out", "out", "--keys", "keys", "--set", "slots=1000")
+    wait_for(lambda: finished_slots("out"))
+    assert "needs a key" in commands.run("watch", "out", "--once", status=1)[1]
+    watcher = commands.start(
+        "watch",
+        ranbus.load("out").summary["address"],
+        "--json",
+        "--key",
+        "keys/observer-eye.secret",
+    )
+    status = json.loads(watcher.stdout.readline())
+    assert (status["slots"], len(status["congestion"])) == (1000, 10)
+    assert [agent["state"] for agent in status["agents"]] == ["present"] * 3
+    run.terminate()
+    commands.finish(run, 130)
+    assert "the broker has stopped" in commands.finish(watcher)[1]
+
+
+def test_names_stay_text_in_the_terminal(capsys):
+    from rich.console import Console
+
+    name = "[red]:smile:\x1b[2J"
+    print_table([("name", "name", "")], [{"name": name}])
+    facts = {
+        "phase": "playing",
+        "mode": "free",
+        "slot": 0,
+        "slots": 1,
+        "round": 3,
+        "gap": 0.1,
+        "congestion": [0.0, 2.0],
+    }
+    Console().print(
+        _screen({**facts, "agents": [{"mvno": name, "state": "gone", "lag": 4}]}, 80, 24)
+    )
+    assert capsys.readouterr().out.count("[red]:smile:\\x1b[2J") == 2
+
+
+def test_bench(commands):
+    out, _ = commands.run(
+        "bench", "--mvnos", 2, "--rrhs", 5, "--rounds", 20, "--seeds", 1, "--out", "b", "--json"
+    )
+    results = json.loads(out)
+    assert [row["transport"] for row in results["latency"]] == ["ipc", "tcp"]
+    assert all(row["rounds_to_1e-9"] == len(row["gaps"]) for row in results["convergence"])
+    assert {path.name for path in Path("b").iterdir()} == {
+        "bench.json",
+        "latency.png",
+        "convergence.png",
+    }

@@ -1,0 +1,235 @@
+import gzip
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ranbus import InputError, limits
+from ranbus.scenario import geography
+from ranbus.scenario.files.points import Points
+from ranbus.scenario.schema import Sites
+from ranbus.scenario.sites import select, survey_of
+
+POSITIONS = [(48.5, -2.25), (48.75, -2.5)]
+PLAIN = "name,lat,lon\nCafé,48.5,-2.25\nB,48.75,-2.5\n"
+CELLS = (
+    "LTE,270,1,7,5000000001,0,-2.25,48.5,1000,1,1,0,0,0\nGSM,270,77,7,2,,-2.5,48.75,0,1,1,0,0,0\n"
+)
+HEADER = (
+    "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal\n"
+)
+KML = """<?xml version="1.0" encoding="UTF-8"?><kml xmlns="http://www.opengis.net/kml/2.2"><Folder>
+<Placemark><name>Café</name><Point><coordinates> -2.25, 48.5,0 </coordinates></Point></Placemark>
+<Placemark><MultiGeometry><Point><coordinates>-2.5,48.75</coordinates></Point></MultiGeometry>
+<ExtendedData><Data name="Radio"><value>LTE</value></Data></ExtendedData></Placemark></Folder></kml>"""
+GEOJSON = json.dumps(
+    {
+        "type": "FeatureCollection",
+        "features": [
+            {
+                "type": "Feature",
+                "properties": None,
+                "geometry": {"type": "Point", "coordinates": [lon, lat]},
+            }
+            for lat, lon in POSITIONS
+        ],
+    }
+)
+
+
+def zipped(name, text):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr(name, text)
+    return packed.getvalue()
+
+
+def saved(content, **settings):
+    Path("sites").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return Sites(file="sites", **settings)
+
+
+def read(content, notes=None, **settings):
+    return [
+        (point.lat, point.lon)
+        for point in Points(saved(content, **settings), [] if notes is None else notes)
+    ]
+
+
+FORMS = {
+    "plain": PLAIN,
+    "opencellid": HEADER + CELLS,
+    "headerless": CELLS,
+    "gzip": gzip.compress(CELLS.encode()),
+    "kml": KML,
+    "kml in utf-16": KML.encode("utf-16"),
+    "kmz": zipped("doc.kml", KML),
+    "geojson": GEOJSON,
+    "cr": PLAIN.replace("\n", "\r"),
+    "tabs": PLAIN.replace(",", "\t"),
+    "spaces": PLAIN.replace(",", "  "),
+    "decimal commas": PLAIN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": 'lat,lon\n"48,5","-2,25"\n"48,75","-2,5"\n',
+    "spellings": PLAIN.replace("lat,lon", " LATITUDE (°N) ,Site_Longitude"),
+    "index": ",lng,Lat\n0,-2.25,48.5\n1,-2.5,48.75\n",
+    "row names": "lat,lon\n1,48.5,-2.25\n2,48.75,-2.5\n",
+    "title": "Masts; lat and lon, 2026\n\n" + PLAIN,
+    "title that looks like a header": "Location\n" + PLAIN,
+    "excel's hint": "sep=;\n" + PLAIN.replace(",", ";"),
+    "empty rows": PLAIN.replace("\n", "\n,,\n\n"),
+    "joined files": PLAIN.replace("B,", "name,lat,lon\nB,"),
+    "one column": 'id,"lat, lon"\na,"48.5, -2.25"\nb,"48.75,-2.5"\n',
+    "one column with decimal commas": "id;Coordinates\na;48,5, -2,25\nb;48,75 -2,5\n",
+    "wkt": "WKT,id\nPOINT (-2.25 48.5),a\nPOINT(-2.5 48.75),b\n",
+    "compass": "lat;lon\n48°30′N;2°15'0\"W\n48.75 N;−2.5\n",
+    "cell over two lines": 'name,lat,lon\n"a\nb",48.5,-2.25\nB,48.75,-2.5\n',
+}
+
+
+@pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
+def test_every_form_gives_the_same_positions_with_nothing_to_note(content):
+    notes = []
+    assert (read(content, notes), notes) == (POSITIONS, [])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_encodings(encoding):
+    notes = []
+    assert [
+        point.name for point in Points(saved(PLAIN.replace("\n", "\r\n").encode(encoding)), notes)
+    ] == ["Café", "B"]
+    assert bool(notes) == (encoding == "cp1252")  # a code page is a guess, so it is reported
+
+
+def test_rows_with_no_usable_position_are_counted():
+    notes = []
+    assert read(PLAIN + "C,,\nD,n/a,1\nE,0,0\nF,nan,2\nG,48,5,2,25\n", notes) == POSITIONS
+    assert notes == ["sites: skipped 5 with no usable position (line 4, 5, 6, 7, 8)"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "settings", "expected"),
+    [
+        ("lat,lon\n144.9,-37.8\n", "swapped; set `swap` to true", {"swap": True}, (-37.8, 144.9)),
+        (
+            "lat,lon\n6862035,652469\n",
+            'projected.*`units` to "m"',
+            {"units": "m"},
+            (6862035, 652469),
+        ),
+        ("x,y\n2,48\n", "degrees or projected metres; set `units`", {"units": "degrees"}, (48, 2)),
+        (
+            "2.5,48.5\n",
+            "Set `lat_column` and `lon_column`",
+            {"lat_column": 2, "lon_column": 1},
+            (48.5, 2.5),
+        ),
+        ("a,b\n2.5,48.5\n", "no header names", {"lat_column": "B", "lon_column": "a"}, (48.5, 2.5)),
+    ],
+)
+def test_what_is_ambiguous_names_the_setting_that_settles_it(content, message, settings, expected):
+    with pytest.raises(InputError, match=message):
+        read(content)
+    assert read(content, **settings) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("lat,lon\n", "no usable position"),
+        (bytes(range(256)), "not a text file"),
+        (gzip.compress(PLAIN.encode())[:-12], "cut short"),
+        (zipped("xl/workbook.xml", ""), "save it as CSV"),
+        (KML[:-9], "not well-formed"),
+        (GEOJSON[:-9], "line 1: not valid JSON"),
+        ("[1, 2]", "not GeoJSON"),
+        (
+            'name,lat,lon\n"A,1,2\nB,3,4\nC,5,6\n',
+            "line 2: a quotation mark is opened and not closed",
+        ),
+        ('<!DOCTYPE k [<!ENTITY a "aa">]><kml>&a;</kml>', "entities"),
+        ('<!DOCTYPE k [<!ENTITY a SYSTEM "secret.txt">]><kml>&a;</kml>', "entities"),
+        ("<a>" * 100, "nested deeper"),
+        ("[" * 100_000, "nested deeper"),
+        (gzip.compress(b"x" * (3 << 20)), "a line is longer"),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
+)
+def test_bad_files(content, message):
+    with pytest.raises(InputError, match=f"^sites.*{message}"):
+        read(content)
+
+
+def test_limits_on_size(monkeypatch):
+    monkeypatch.setattr(limits, "DOCUMENT_BYTES", 1 << 20)
+    with pytest.raises(InputError, match="limit of 1 MB, unpacked"):
+        read(gzip.compress(b"<kml>" + b" " * (2 << 20)))
+    monkeypatch.setattr(limits, "KEPT_ROWS", 1)
+    with pytest.raises(InputError, match="narrow them with `box`"):
+        select(saved(PLAIN), [])
+
+
+@pytest.mark.parametrize(
+    ("settings", "names"),
+    [
+        ({"radio": "4g"}, ["5000000001"]),
+        ({"operator": "270-077"}, ["2"]),
+        ({"operator": 1}, ["5000000001"]),
+        ({"box": [48.6, -3.0, 49.0, 0.0]}, ["2"]),
+        ({"box": [48.0, 170.0, 49.0, -2.4]}, ["2"]),
+        ({"count": 1, "centre": [48.8, -2.5]}, ["2"]),
+        ({"radio": "LTE", "merge": False}, ["5000000001", "5000000001#1"]),
+    ],
+)
+def test_selection(settings, names):
+    assert select(saved(CELLS * 2, **settings), []).names == names
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "message"),
+    [
+        (CELLS, {"radio": "NR"}, "for `radio` it has LTE, GSM"),
+        (PLAIN, {"radio": "LTE"}, "it has no radio field"),
+        (PLAIN, {"count": 3}, "only 2 sites"),
+        (PLAIN, {"centre": [-2.25, 48.5]}, "km from the `centre`"),
+    ],
+)
+def test_a_selection_that_cannot_be_made_says_why(content, settings, message):
+    with pytest.raises(InputError, match=message):
+        select(saved(content, **settings), [])
+
+
+def test_outliers_and_the_date_line_do_no_harm():
+    town = "".join(
+        f"{-17 + at / 1000},{(179.99 + at / 500 + 180) % 360 - 180}\n" for at in range(10)
+    )
+    chosen = select(saved("lat,lon\n50,8\n-30,20\n" + town, count=10), [])
+    assert chosen.extent_m() == pytest.approx([1917, 996], rel=0.01)
+
+
+def test_projection_matches_the_ellipsoid():
+    # At 45°, a degree is 78,847 m of longitude and 111,132 m of latitude.
+    found = geography.project(np.array([[45, 0.01], [45.01, 0]]), np.array([45.0, 0.0]))
+    assert found == pytest.approx(np.array([[788.47, 0], [0, 1111.32]]), abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("name", "points", "lte", "bounds"),
+    [
+        ("boston.kml", 671, 0, [42.2846, 42.3757, -71.2881, -70.8792]),
+        ("us_313_headerless.csv", 5238, 513, [18.2962, 53.9094, -166.5553, -64.8920]),
+        ("luxembourg_270.csv", 21195, 4165, [49.3609, 50.2673, 5.6504, 6.6158]),
+        ("opencellid_old_1000.csv.gz", 999, 0, [-34.5385, 54.0887, -99.2893, 152.9018]),
+        ("paris.csv", 2014, 0, [48.8170, 48.9019, 2.2311, 2.4638]),
+        ("melbourne_sites.csv", 125, 0, [-37.8209, -37.8090, 144.9521, 144.9748]),
+        ("melbourne_users.csv", 816, 0, [-37.8209, -37.8078, 144.9517, 144.9744]),
+    ],
+)
+def test_real_files(data, name, points, lte, bounds):
+    survey = survey_of(Sites(file=str(data / name)), [])
+    assert (survey.points, survey.radios["LTE"]) == (points, lte)
+    assert survey.lat + survey.lon == pytest.approx(bounds, abs=1e-4)
