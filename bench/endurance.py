@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 
 import psutil
-from common import finish, judge
 
+from common import finish, judge
 from ranbus.run.bench.latency import paper_setting
 from ranbus.run.launch import start
 from ranbus.run.plan import prepare
@@ -25,9 +25,8 @@ def endure(mvnos: int, rrhs: int, rounds: int, setup: Setup) -> None:
         plan = prepare(paper_setting(mvnos, rrhs, rounds_per_slot=rounds))
         run = start(plan, setup, Path(folder), overwrite=False, progress=sample)
         recorded = sum(len(chunk) for chunk in run.chunks("rounds"))
-        print(
-            f"\n{mvnos} × {rrhs}: {recorded:,} rounds recorded in {run.summary['timing']['wall_s']:.0f} s"
-        )
+        wall_s = run.summary["timing"]["wall_s"]
+        print(f"\n{mvnos} × {rrhs}: {recorded:,} rounds recorded in {wall_s:.0f} s")
     for name, sizes in zip(("broker", "agents"), zip(*samples, strict=True), strict=True):
         print(f"{name}, MB after each tenth: {', '.join(f'{size:.0f}' for size in sizes)}")
         judge(f"{name}: last tenth over the second", sizes[-1] / sizes[1], at_most=1.1)

@@ -1,4 +1,4 @@
-"""A round on other buses: one vector out to every agent, and one back from each. Nothing is computed."""
+"""A round on other buses: a vector out to every agent and one back, with nothing computed."""
 
 import multiprocessing
 import socket

@@ -1,11 +1,10 @@
-"""A round with 20 agent processes and 100 RRHs, beside bare pyzmq, HELICS, and itself under CURVE."""
+"""A round of 20 processes on 100 RRHs, beside bare pyzmq, HELICS, and itself under CURVE."""
 
 import tempfile
 from pathlib import Path
 
 from common import finish, interleave, judge, ratio
 from peers import bare_round_ms, helics_round_ms
-
 from ranbus.run.bench.latency import round_time
 from ranbus.run.setup import Setup
 from ranbus.wire.keys import create_key

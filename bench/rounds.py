@@ -1,11 +1,11 @@
-"""Rounds to the equilibrium, on the sim engine. For newton, the opening exchange counts as a round."""
+"""Rounds to the equilibrium, on the sim engine. For newton, the opening counts as a round."""
 
 import statistics
 from typing import Any
 
 import numpy as np
-from common import finish, judge
 
+from common import finish, judge
 from ranbus.run.bench.convergence import gaps_by_round
 from ranbus.run.bench.latency import paper_setting
 
@@ -27,10 +27,8 @@ def random_game(seed: int, mvnos: int, rrhs: int, decades: float, weight: float)
 
 def rounds(title: str, scenarios: list[dict[str, Any]], extra: int = 0, **keys: Any) -> list[int]:
     counts = [len(gaps_by_round({**scenario, **keys})) + extra for scenario in scenarios]
-    print(
-        f"{title}: median {statistics.median(counts):g}, 90% {np.percentile(counts, 90):g}, most {max(counts)}",
-        flush=True,
-    )
+    median, high, most = np.percentile(counts, [50, 90, 100])
+    print(f"{title}: median {median:g}, 90% {high:g}, most {most:g}", flush=True)
     return counts
 
 

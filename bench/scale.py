@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 import psutil
-from common import finish, interleave, judge, ranbus_command, ratio
 
+from common import finish, interleave, judge, ranbus_command, ratio
 from ranbus.run.bench.latency import paper_setting, round_time, scratch_run
 from ranbus.run.launch import start
 from ranbus.run.plan import prepare
@@ -47,7 +47,8 @@ def large_run(mvnos: int, rrhs: int, setup: Setup) -> None:
     with scratch_run(paper_setting(mvnos, rrhs, learner="newton", stop_at_gap=1e-6), setup) as run:
         (slot,), wall_s = run.summary["slots"], run.summary["timing"]["wall_s"]
         print(
-            f"{mvnos} × {rrhs}: {slot['rounds']} rounds of {slot['round_p50_s'] * 1e3:.0f} ms, {wall_s:.1f} s in all"
+            f"{mvnos} × {rrhs}: {slot['rounds']} rounds "
+            f"of {slot['round_p50_s'] * 1e3:.0f} ms, {wall_s:.1f} s in all"
         )
         judge(f"its gap, with {slot['mvnos']} MVNOs playing", slot["gap"], at_most=1e-6)
 
@@ -70,9 +71,8 @@ def main() -> None:
         (private_mb(40, "fork") - private_mb(3, "fork")) / 37,
         at_most=15,
     )
-    print(
-        f"MB for each further spawned agent: {(private_mb(7, 'spawn') - private_mb(3, 'spawn')) / 4:.0f}"
-    )
+    spawned = (private_mb(7, "spawn") - private_mb(3, "spawn")) / 4
+    print(f"MB for each further spawned agent: {spawned:.0f}")
     large_run(200, 100, Setup())
     large_run(1000, 1000, Setup(processes=2))
 

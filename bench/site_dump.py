@@ -22,7 +22,8 @@ def generate(path: Path) -> None:
             radio = ("GSM", "UMTS", "LTE", "NR")[cell % 4]
             lon, lat = draw.uniform(-10, 30), draw.uniform(36, 60)
             file.write(
-                f"{radio},262,{cell % 7},{cell % 9000},{cell},0,{lon:.6f},{lat:.6f},1000,4,1,1549846354,1746454382,0\n"
+                f"{radio},262,{cell % 7},{cell % 9000},{cell},0,{lon:.6f},{lat:.6f},"
+                "1000,4,1,1549846354,1746454382,0\n"
             )
 
 
@@ -37,7 +38,8 @@ if __name__ == "__main__":
         _, status, usage = os.wait4(process.pid, 0)
         assert status == 0
         print(
-            f"{ROWS:,} rows, {dump.stat().st_size / 1e6:.0f} MB packed, in {time.perf_counter() - started:.0f} s"
+            f"{ROWS:,} rows, {dump.stat().st_size / 1e6:.0f} MB packed, "
+            f"in {time.perf_counter() - started:.0f} s"
         )
     judge("peak memory, MB", usage.ru_maxrss / 1e3, at_most=500)
     finish()

@@ -9,9 +9,8 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from common import finish, interleave, judge, paper_game, ratio
-
 import ranbus
+from common import finish, interleave, judge, paper_game, ratio
 from ranbus.model.qp import Programme
 
 GAMES, REPEATS = 20, 7
@@ -40,7 +39,10 @@ def compare(weight: float, *, social: bool) -> None:
             for game, call, own in zip(games, calls, ours, strict=True)
         )
         judge(f"our worst gap, against {peer}'s", worst, at_most=max(theirs, 1e-14))
-    cases = {"ranbus": [partial(solve, game) for game in games], **peers}
+    cases: dict[str, Sequence[Callable[[], object]]] = {
+        "ranbus": [partial(solve, game) for game in games],
+        **peers,
+    }
     results = interleave(
         {key: partial(median_us, calls) for key, calls in cases.items()}, REPEATS, "µs"
     )

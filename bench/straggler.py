@@ -3,7 +3,6 @@
 from functools import partial
 
 from common import interleave, ratio
-
 from ranbus.run.bench.latency import paper_setting, scratch_run
 from ranbus.run.setup import Setup
 
@@ -33,6 +32,5 @@ if __name__ == "__main__":
     }
     results = interleave(cases, 5, "s")
     for mode in modes[1:]:
-        print(
-            f"with one slow, {mode} over barrier: {ratio(results, f'{mode}, one slow', 'barrier, one slow'):.2f}"
-        )
+        share = ratio(results, f"{mode}, one slow", "barrier, one slow")
+        print(f"with one slow, {mode} over barrier: {share:.2f}")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
 from support import Commands
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

@@ -182,7 +182,7 @@ class Host:
             self._log.warning("dropped bad messages from the broker", total=dropped)
 
     def _pulse(self, finished: threading.Event) -> None:
-        """Say `Alive` while a learner holds up the main thread, so that slow is not taken for dead."""
+        """Say `Alive` while a learner holds up the main thread: slow is not dead."""
         socket = None
         while not finished.wait(self._heartbeat_s):
             if perf_counter() - self._busy_since > self._heartbeat_s:

@@ -68,7 +68,7 @@ class Learner:
     def open(self, view: View) -> ArrayLike:
         """The first allocation of a slot: the last slot's shares, or else shares by capacity."""
         shares = view.allocation if view.allocation.any() else view.capacity
-        return shares / shares.sum() * view.users
+        return shares / float(shares.sum()) * view.users
 
     def step(self, view: View) -> ArrayLike:
         """The next allocation."""

@@ -1,4 +1,4 @@
-"""An imperfect link and host around an agent. Like the agent, it does no I/O, so both engines use it."""
+"""An imperfect link and host around an agent. It does no I/O, so both engines use it."""
 
 import heapq
 import math

@@ -2,7 +2,7 @@
 
 It reads one line of JSON orders from standard input, loads the kernels once, then forks or spawns
 a child for each order. As a child exits, it prints that order's number. The launcher never writes
-again but keeps the pipe open, so the end of input tells every process here that the launcher is gone.
+again but keeps the pipe open, so the end of input tells every process here that it is gone.
 """
 
 import gc

@@ -121,7 +121,7 @@ class Player:
 
 @kernel
 def _gap_if_sound(terms: Floats, users: float, own: Floats, congestion: Floats) -> float:
-    """The gap term, or −1 if no broker could mean this congestion. `terms` is capacity and charge."""
+    """The gap term, or −1 for an impossible congestion. `terms` is capacity and charge."""
     if not within(congestion, 0.0, CONGESTION):
         return -1.0
     return gap_term(terms[0], terms[1], users, own, congestion) if users else 0.0

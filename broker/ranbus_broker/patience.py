@@ -6,7 +6,7 @@ _CLEAN_AFTER_ROUNDS = 50
 
 
 class Patience:
-    """During a round, set `slowest_s` from first answers, and `lost` if only a repeat brought one."""
+    """In a round, set `slowest_s` from first answers, and `lost` if only a repeat brought one."""
 
     def __init__(self) -> None:
         self.slowest_s, self.lost = 0.0, False

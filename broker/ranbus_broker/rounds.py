@@ -46,7 +46,8 @@ class Rounds:
         self._replies: list[float] = []
         self._patience = patience
         self.round, self.gap, self.finished = OPENING, 1.0, False
-        self.opened_at = now
+        self.opened_at = self._due_at = self._repeat_at = now
+        self._patience_s = 0.0
         for seat in roster.seats:
             seat.answered = OPENING - 1
         self.opening = Open(

@@ -91,7 +91,7 @@ def _show(run: Run, *, as_json: bool) -> None:
     timing = summary["timing"]
     pace = ""
     if summary["setup"]["engine"] == "bus" and timing["round_p50_s"]:
-        pace = f"; median round {timing['round_p50_s'] * 1e3:.2f} ms, p99 {timing['round_p99_s'] * 1e3:.2f} ms"
+        pace = f"; median round {timing['round_p50_s'] * 1e3:.2f} ms"
     say(f"{run.status} in {timing['wall_s']:.1f} s{pace}")
     say(f"run folder: {run.path}")
     say(f"figure:     {picture}")

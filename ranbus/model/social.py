@@ -5,8 +5,8 @@ up in that order. With ``μ_k = 2 φ_k`` the marginal congestion cost of the k-t
 
     μ_{k+1} = μ_k − (p_{k+1} − p_k) · (the weight of the user at the end of RRH k's load).
 
-So the first ``μ`` fixes every load, and the users served grow with it. `_sorted_marginals` finds the
-one that serves them all by parametric search.
+So the first ``μ`` fixes every load, and the users served grow with it. `_sorted_marginals` finds
+the one that serves them all by parametric search.
 """
 
 import numpy as np

@@ -97,7 +97,7 @@ def _optimum(capacity: Floats, price: Floats, users: Floats, weight: Floats) -> 
 
 @kernel
 def _newton(capacity: Floats, price: Floats, users: Floats, weight: Floats) -> tuple[Floats, float]:
-    """The broker's iteration in one place. Returns ``ξ`` and the duality gap ``Σ N (φ − q)² / 2``."""
+    """The broker's iteration. Returns ``ξ`` and the duality gap ``Σ N (φ − q)² / 2``."""
     size = len(capacity)
     allocation, floor = np.empty((len(users), size)), np.empty(size)
     vectors, scalars = new_search(np.zeros(size))

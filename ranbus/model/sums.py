@@ -1,8 +1,8 @@
 """Sums for use inside kernels: as fast as SIMD allows, and in one fixed order.
 
 With fastmath the compiler may reorder a sum, and picks the order at run time by how far apart the
-arrays happen to lie in memory, so equal inputs give unequal bits. Without it a sum is not vectorised
-at all. These two spell out eight running totals, which gives the same bits on every processor.
+arrays happen to lie in memory, so equal inputs give unequal bits. Without it a sum is not
+vectorised. These two spell out eight running totals, which gives the same bits on every processor.
 """
 
 from collections.abc import Callable

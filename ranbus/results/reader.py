@@ -125,7 +125,7 @@ def _read_summary(path: Path) -> dict[str, Any]:
         summary: dict[str, Any] = json.loads(file.read_bytes())
         if summary["format"] > FORMAT:
             raise InputError(f"{file}: format {summary['format']} needs a newer ranbus")
-        summary["status"], summary["slots"]  # noqa: B018 (must be there)
+        summary["status"], summary["slots"]
     except OSError as error:
         raise InputError(f"{path}: not a run folder (summary.json: {error.strerror})") from None
     except InputError:

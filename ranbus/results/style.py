@@ -1,4 +1,4 @@
-"""What all figures share. They are drawn without pyplot, so they need no screen and keep no state."""
+"""What all figures share. Drawn without pyplot, they need no screen and keep no state."""
 
 import warnings
 from collections.abc import Sequence

@@ -29,7 +29,7 @@ class Histogram:
         self._counts[...], self._longest[...] = 0, 0.0
 
     def figures(self, name: str) -> dict[str, list[float | None]]:
-        """``NAME_p50_s``, ``NAME_p99_s`` and ``NAME_max_s`` for each subject; None with no times."""
+        """``NAME_p50_s``, ``NAME_p99_s`` and ``NAME_max_s`` by subject; None with no times."""
         below = self._counts.cumsum(axis=1)
         total, levels = below[:, -1], {}
         for level, share in ("p50", 0.5), ("p99", 0.99):
@@ -37,8 +37,10 @@ class Histogram:
             levels[level] = np.minimum(_SHORTEST_S * _RATIO ** (bins + 0.5), self._longest)
         levels["max"] = self._longest
         return {
-            f"{name}_{level}_s": np.where(total > 0, values, None).tolist()  # type: ignore[call-overload]
-            for level, values in levels.items()
+            f"{name}_{level}_s": [
+                float(t) if n else None for t, n in zip(times, total, strict=True)
+            ]
+            for level, times in levels.items()
         }
 
 

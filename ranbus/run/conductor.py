@@ -201,7 +201,8 @@ def _verdict(summary: dict[str, Any]) -> dict[str, str]:
             where += f" (and {len(rows) - 1} more)" * (len(rows) > 1)
             state = f"its gap is {row['gap']:.2g} after {row['rounds']} rounds"
             message = (
-                f'{where} diverged: load swings between RRHs, and {state}; lower `step`, or use "auto"'
+                f"{where} diverged: load swings between RRHs, and {state}; "
+                'lower `step`, or use "auto"'
                 if status == "diverged"
                 else f"{where} missed stop_at_gap = {summary['stop_at_gap']:g}: {state}"
             )

@@ -47,7 +47,7 @@ def simulate(
 
     Raises:
         InputError: the scenario or an argument is wrong.
-        RunError: the run could not go on. A run that only misses its gap is returned; see `Run.status`.
+        RunError: the run could not go on. One that only misses its gap is returned.
     """
     plan = prepare(scenario, overrides(set, learner, seed, sites))
     setup = Setup(engine, processes, start_method, jobs)

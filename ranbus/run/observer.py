@@ -1,4 +1,4 @@
-"""Following a running broker. An observer asks for a status now and then, and hears no broadcasts."""
+"""Following a running broker. An observer asks for its status, and hears no broadcasts."""
 
 import time
 from collections.abc import Iterator

@@ -1,8 +1,8 @@
 """Turning one cluster's broker records into rows of the run folder's tables."""
 
-from itertools import chain
 from collections.abc import Callable
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 import numpy as np

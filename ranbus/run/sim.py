@@ -1,4 +1,4 @@
-"""The ``sim`` engine: the same broker and agents as on the bus, in one process on a virtual clock."""
+"""The ``sim`` engine: the bus's own broker and agents, in one process on a virtual clock."""
 
 import heapq
 import math
@@ -18,7 +18,7 @@ HOP_S = 1e-4  # each way on a clean link; time must pass, or nothing scripted by
 
 
 class Simulation:
-    """One cluster's run. Thinking takes no virtual time. Traffic is counted if `traffic` is given."""
+    """One cluster's run. Thinking takes no virtual time. Messages are counted in `traffic`."""
 
     def __init__(
         self,

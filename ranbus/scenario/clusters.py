@@ -11,7 +11,7 @@ _ITERATIONS = 30
 
 
 def split(points: Floats, size: int, count: int, widest_m: float) -> list[Indices]:
-    """At least `count` groups, none with over `size` points or wider than `widest_m`; largest first."""
+    """At least `count` groups, none with over `size` points or wider than `widest_m`."""
     done: list[Indices] = []
     pending = [(-len(points), 0, np.arange(len(points)))]
     while pending:

@@ -68,13 +68,13 @@ def _check_members(scenario: Scenario) -> None:
     if not 0 < len(names) <= limits.MVNOS:
         raise Mistake((), f"give from 1 to {limits.MVNOS:,} MVNOs, as [[mvno]] tables or [mvnos]")
     for key, listed, taken in (
-        ("rrh", scenario.rrh, set()),
-        ("mvno", scenario.mvno, set(names[len(scenario.mvno) :])),
+        ("rrh", [rrh.name for rrh in scenario.rrh], set()),
+        ("mvno", names[: len(scenario.mvno)], set(names[len(scenario.mvno) :])),
     ):
-        for at, member in enumerate(listed):
-            if member.name in taken:
-                raise Mistake((key, at, "name"), f"the name {member.name!r} is repeated")
-            taken.add(member.name)
+        for at, name in enumerate(listed):
+            if name in taken:
+                raise Mistake((key, at, "name"), f"the name {name!r} is repeated")
+            taken.add(name)
     if (scenario.bus.quorum or 0) > len(names):
         raise Mistake(("bus", "quorum"), f"there are only {len(names)} MVNOs")
 

@@ -73,7 +73,7 @@ class Crowd:
         random = stream(
             self._scenario.seed, "hotspots", self._cluster, slot if speed is None else 0
         )
-        start = random.uniform(*self._box, (settings.hotspots, 2))
+        start = random.uniform(self._box[0], self._box[1], (settings.hotspots, 2))
         heading = random.uniform(0, 2 * np.pi, settings.hotspots)
         travel = (speed or 0.0) * slot * np.column_stack([np.cos(heading), np.sin(heading)])
         return self._folded(start + travel)

@@ -30,8 +30,10 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+_WHOLE = BeforeValidator(_whole)  # after a field's bounds, or the JSON Schema would lose them
+
+Whole = Annotated[int, Field(ge=0), _WHOLE]
+Count = Annotated[int, Field(ge=1), _WHOLE]
 Quantity = Annotated[float, Field(ge=0, le=limits.QUANTITY)]
 Positive = Annotated[float, Field(gt=0, le=limits.QUANTITY)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -161,7 +163,7 @@ class PointFile(Section):
 class Sites(PointFile):
     """Radio heads from a file of real sites or, with no file, on a synthetic layout."""
 
-    count: Annotated[Count, Field(le=limits.KEPT_ROWS)] | None = None
+    count: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), _WHOLE] | None = None
     """How many: those nearest the centre. A file gives all by default."""
     centre: Annotated[list[Metres], Field(min_length=2, max_length=2)] | None = None
     """[latitude, longitude]; by default the densest place."""
@@ -236,7 +238,7 @@ class Mvno(Demand):
 class Mvnos(Demand):
     """Many operators alike, named mvno-0, mvno-1 and so on. Each has its own draws."""
 
-    count: Annotated[Count, Field(le=limits.MVNOS)]
+    count: Annotated[int, Field(ge=1, le=limits.MVNOS), _WHOLE]
 
 
 class Positions(PointFile):
@@ -245,9 +247,9 @@ class Positions(PointFile):
     kind: Literal["uniform", "hotspots", "file"] | None = None
     """By default "file" if there is one, else "uniform"."""
     users_per_km2: Annotated[float, Field(ge=0, le=1e7)] = 5000.0
-    sample: Annotated[Count, Field(le=limits.KEPT_ROWS)] = 10_000
+    sample: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), _WHOLE] = 10_000
     """Positions drawn in each slot, over which capacity is averaged."""
-    hotspots: Annotated[Count, Field(le=10_000)] = 3
+    hotspots: Annotated[int, Field(ge=1, le=10_000), _WHOLE] = 3
     hotspot_radius_m: Quantity = 200.0
     hotspot_share: Share = 0.7
     speed_m_per_slot: Quantity | None = None
@@ -294,7 +296,7 @@ class Bus(Section):
     mode: Literal["barrier", "deadline", "free"] = "barrier"
     deadline_ms: Annotated[float, Field(ge=0.01, le=1e7)] = 20.0
     period_ms: Annotated[float, Field(ge=0.01, le=1e7)] = 5.0
-    max_staleness: Annotated[Count, Field(le=100_000)] = 50
+    max_staleness: Annotated[int, Field(ge=1, le=100_000), _WHOLE] = 50
     """Rounds that an agent may lag before the broker waits for it."""
     quorum: Count | None = None
     """Agents needed to start; by default all."""
@@ -355,11 +357,11 @@ class Scenario(Section):
     format: Count = FORMAT
     name: Name = "scenario"
     description: str = ""
-    seed: Annotated[Whole, Field(lt=2**63)] = 0
-    slots: Annotated[Count, Field(le=limits.SLOTS)] = 1
+    seed: Annotated[int, Field(ge=0, le=2**63 - 1), _WHOLE] = 0
+    slots: Annotated[int, Field(ge=1, le=limits.SLOTS), _WHOLE] = 1
     slot_minutes: Annotated[float, Field(ge=1e-3, le=1e7)] = 60.0
     """The length of a slot, for daily curves and traces."""
-    rounds_per_slot: Annotated[Count, Field(le=limits.ROUNDS_PER_SLOT)] = 1000
+    rounds_per_slot: Annotated[int, Field(ge=1, le=limits.ROUNDS_PER_SLOT), _WHOLE] = 1000
     stop_at_gap: Annotated[float, Field(gt=0, lt=1)] | None = None
     """End a slot at this Nash gap; a slot that misses it fails the run."""
     learner: str = "exponential"

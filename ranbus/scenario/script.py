@@ -55,14 +55,14 @@ def play_events(
             script.in_market[during, mvnos] = event.kind == "mvno-enters"
             mentioned.update(mvnos)
         elif event.kind == "flash-crowd":
-            script.users[during, mvnos] *= event.factor
+            script.users[during, mvnos] *= event.factor or 0.0
             if event.rrh:
                 share = len(mvnos) / len(names)
                 script.gatherings.append(_gathering(event, ("event", at), layout, rrhs, share))
         elif event.price is not None:
             script.price[during, rrhs] = event.price
         else:
-            script.price[during, rrhs] *= event.factor
+            script.price[during, rrhs] *= event.factor or 0.0
         subjects = [layout.names[r] for r in rrhs if event.rrh] + [
             names[m] for m in mvnos if event.mvno
         ]

@@ -162,7 +162,8 @@ def _centre(sites: Sites, space: Floats, *, planar: bool) -> Floats:
     if away_km > sites.max_span_km:
         raise InputError(
             f"{sites.file}: the nearest site is {away_km:,.0f} km from the `centre` "
-            f"{sites.centre}; write it as [latitude, longitude], or set `swap` if the file is swapped"
+            f"{sites.centre}; write it as [latitude, longitude], "
+            "or set `swap` if the file is swapped"
         )
     return centre
 

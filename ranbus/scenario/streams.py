@@ -1,4 +1,4 @@
-"""Random streams. Each purpose has its own, so changing one part of a scenario disturbs no other."""
+"""A random stream for each purpose, so changing one part of a scenario disturbs no other."""
 
 import zlib
 

@@ -35,7 +35,7 @@ def build_worlds(scenario: Scenario, inputs: Inputs) -> list["World"]:
 
 
 class World:
-    """`users`, `price_weight` and `in_market` have shape (slots, M), and `list_price` (slots, R)."""
+    """`users`, `price_weight` and `in_market` are (slots, M), and `list_price` is (slots, R)."""
 
     def __init__(
         self,

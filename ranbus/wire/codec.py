@@ -1,5 +1,6 @@
 """Messages to and from msgpack. Decoding trusts nothing, and builds only plain values."""
 
+from collections.abc import Callable
 from typing import Any, get_args, get_origin
 
 import msgpack
@@ -57,7 +58,7 @@ _USUAL = {
     (int, str, *_SHAPES[name].types): ([VERSION, name], _SHAPES[name].kind)
     for name in ("round", "update")
 }
-_new = tuple.__new__
+_new: Callable[[Any, list[Any]], Message] = tuple.__new__  # skips a call in Python
 _pack = msgpack.Packer(buf_size=4096).pack  # runs in C under the GIL, so threads may share it
 _unpack = msgpack.unpackb  # bounds every declared length by the size of its input
 
@@ -74,16 +75,13 @@ def decode(frame: bytes) -> Message:
         items = _unpack(frame)
     except Exception:  # msgpack documents that bad input may raise anything
         raise MalformedError("not msgpack") from None
-    message: Message
     if type(items) is list:  # a round's two messages are known at a glance, by their types
         usual = _USUAL.get(tuple(map(type, items)))
         if usual is not None and items[:2] == usual[0] and not items[-1]:
-            message = _new(usual[1], items[2:])
-            return message
+            return _new(usual[1], items[2:])
     match items:
         case [version, *_] if type(version) is int and version != VERSION:
             raise VersionError(version)
         case [version, str(name), *values] if type(version) is int and name in _SHAPES:
-            message = _new(_SHAPES[name].kind, _SHAPES[name].conform(values))
-            return message
+            return _new(_SHAPES[name].kind, _SHAPES[name].conform(values))
     raise MalformedError("not an array of a version, a known type and its fields")

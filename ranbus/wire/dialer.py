@@ -55,7 +55,7 @@ class Dialer:
             self._monitor = None
 
     def check_handshake(self) -> None:
-        """Raise if the broker turned the connection down, which would otherwise look like silence."""
+        """Raise if the broker turned the connection down, which otherwise looks like silence."""
         while self._monitor and self._monitor.poll(0):
             event = recv_monitor_message(self._monitor)["event"]
             if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:

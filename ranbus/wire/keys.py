@@ -34,7 +34,7 @@ class Credentials:
 
     @classmethod
     def read(cls, secret: Path, broker_public: Path | None = None) -> "Credentials":
-        """Read a secret key, and the broker's public one: by default ``broker.public`` beside it."""
+        """Read a secret key and the broker's key, by default ``broker.public`` beside it."""
         own = read_key(secret, secret=True)
         path = broker_public or secret.with_name("broker.public")
         broker = read_key(path)

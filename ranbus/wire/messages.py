@@ -1,4 +1,4 @@
-"""The messages of the protocol. A `bytes` field is a vector of little-endian float64, bar `held`."""
+"""The protocol's messages. A `bytes` field is a vector of little-endian float64, bar `held`."""
 
 from typing import NamedTuple
 

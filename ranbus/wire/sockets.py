@@ -21,7 +21,7 @@ _get: Any = zmq.backend.Socket.get
 
 
 def new_socket(context: Context, kind: int, address: Address, queue: int, largest: int) -> Socket:
-    """A socket that queues `queue` messages a peer, and hangs up on a frame past `largest` bytes."""
+    """A socket that queues `queue` messages a peer, and hangs up on frames past `largest` bytes."""
     socket = context.socket(kind)
     socket.linger = LINGER_MS
     socket.hwm = queue

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support import WORKED, WORKED_EQUILIBRIUM, random_game, scenario_of, slots_of, worked_scenario
 
 import ranbus
 from ranbus.run.figures import slot_status
 from ranbus.run.plan import prepare
+from support import WORKED, WORKED_EQUILIBRIUM, random_game, scenario_of, slots_of, worked_scenario
 
 
 def test_fig14_is_within_its_gap_for_any_seed():

@@ -4,15 +4,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import WORKED_EQUILIBRIUM, finished_slots, wait_for, worked_scenario, write_scenario
 
 import ranbus
 from ranbus.cli.output import print_table
 from ranbus.cli.watch import _screen
+from support import WORKED_EQUILIBRIUM, finished_slots, wait_for, worked_scenario, write_scenario
 
 
 def test_help_and_import_load_nothing_heavy(commands):
-    probe = "import sys, ranbus.cli; print({'numpy', 'numba', 'zmq', 'pydantic', 'matplotlib'} & set(sys.modules))"
+    heavy = {"numpy", "numba", "zmq", "pydantic", "matplotlib"}
+    probe = f"import sys, ranbus.cli; print({heavy} & set(sys.modules))"
     assert commands.finish(commands.program(sys.executable, "-c", probe))[0] == "set()\n"
     assert commands.run("--version")[0] == f"ranbus {ranbus.__version__}\n"
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support import WORKED, WORKED_EQUILIBRIUM, random_game, slow_nash_gap
 
 import ranbus
+from support import WORKED, WORKED_EQUILIBRIUM, random_game, slow_nash_gap
 
 
 def test_worked_values():

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from support import WORKED, WORKED_EQUILIBRIUM, qp_equilibrium, random_game, slow_nash_gap
 
 import ranbus
 from ranbus.model.qp import Programme
+from support import WORKED, WORKED_EQUILIBRIUM, qp_equilibrium, random_game, slow_nash_gap
 
 
 @st.composite

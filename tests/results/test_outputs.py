@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import worked_scenario
 
 import ranbus
 from ranbus.results.curves import curves
@@ -21,6 +20,7 @@ from ranbus.results.plots import convergence_figure
 from ranbus.results.report import write_report
 from ranbus.results.timing import Histogram
 from ranbus.results.totals import whole_area
+from support import worked_scenario
 
 NAMES = [
     "</script><script>document.title='owned'</script>",
@@ -184,7 +184,8 @@ def test_percentiles_are_within_two_percent():
 
 
 def test_clusters_add_up():
-    keys = "slot mvnos rounds gap max_congestion rrhs users cost profit mean_congestion mean_price_paid price_of_anarchy"
+    keys = "slot mvnos rounds gap max_congestion rrhs users cost profit"
+    keys += " mean_congestion mean_price_paid price_of_anarchy"
     rows = [
         (0, 2, 5, 1e-9, 3, 1, 10, 12, 100, 3, 10, 1.2),
         (0, 2, 9, 1e-7, 1, 3, 30, 30, 60, 1, 2, 1.0),

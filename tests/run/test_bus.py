@@ -9,6 +9,10 @@ import msgpack
 import numpy as np
 import pandas as pd
 import pytest
+
+import ranbus
+from ranbus.wire import codec
+from ranbus_broker import server
 from support import (
     ROOT,
     WORKED,
@@ -18,10 +22,6 @@ from support import (
     slow_nash_gap,
     worked_scenario,
 )
-
-import ranbus
-from ranbus.wire import codec
-from ranbus_broker import server
 
 
 def awkward_games():

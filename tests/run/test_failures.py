@@ -10,6 +10,8 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
+
+import ranbus
 from support import (
     WORKED,
     alive,
@@ -21,8 +23,6 @@ from support import (
     worked_scenario,
     write_scenario,
 )
-
-import ranbus
 
 # Slow enough to be caught in mid-run, with state in the learner, the quote and the prices.
 LONG = {"slots": 12, "rounds_per_slot": 8, "network.delay_ms": 5, "pricing.policy": "adaptive"}
@@ -44,7 +44,8 @@ def agent_pid(name):
 def learner(body):
     Path("mine.py").write_text(
         "import os, time\nfrom ranbus_agents import Learner\n"
-        f"class Mine(Learner):\n    def step(self, view):\n        {body}\n        return view.allocation\n"
+        f"class Mine(Learner):\n    def step(self, view):\n"
+        f"        {body}\n        return view.allocation\n"
     )
     return "mine:Mine"
 

@@ -7,13 +7,13 @@ import random
 
 import numpy as np
 import pytest
-from support import random_game, scenario_of, slow_nash_gap
 
 import ranbus
 from ranbus.model.totals import slices_of
 from ranbus.run.plan import prepare
 from ranbus.run.sim import Simulation
 from ranbus_broker.outputs import RoundRecord, SlotRecord
+from support import random_game, scenario_of, slow_nash_gap
 
 BATCHES = 10
 LONGEST_S = 600  # of virtual time; anything longer is a hang

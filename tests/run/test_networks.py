@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import WORKED, events_of, qp_equilibrium, records_of, slots_of, worked_scenario
 
 import ranbus
+from support import WORKED, events_of, qp_equilibrium, records_of, slots_of, worked_scenario
 
 # Each way, up to five periods or deadlines of 5 ms.
 BAD_LINKS = {"network": {"loss": 0.2, "delay_ms": 12.5, "jitter_ms": 12.5}}

@@ -10,7 +10,6 @@ import msgpack
 import numpy as np
 import pytest
 import zmq
-from support import ROOT, WORKED_EQUILIBRIUM, logged, wait_for, worked_scenario, write_scenario
 
 import ranbus
 from ranbus.wire.address import Address
@@ -18,6 +17,7 @@ from ranbus.wire.codec import decode, encode
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials, create_key
 from ranbus.wire.messages import Hello, Watch
+from support import ROOT, WORKED_EQUILIBRIUM, logged, wait_for, worked_scenario, write_scenario
 
 EXAMPLES = ROOT / "agents/examples"
 

@@ -8,12 +8,12 @@ import pandas as pd
 import psutil
 import pytest
 from scipy import stats
-from support import wait_for, worked_scenario, write_scenario
 
 import ranbus
 from ranbus.run.sweep.pool import Pool
 from ranbus.run.sweep.runner import run_sweep
 from ranbus.run.sweep.spec import load_sweep
+from support import wait_for, worked_scenario, write_scenario
 
 
 def sweep_file(**keys):

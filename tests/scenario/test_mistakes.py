@@ -1,8 +1,8 @@
+import tomllib
 from pathlib import Path
 
 import jsonschema
 import pytest
-import tomllib
 
 import ranbus
 from ranbus.run.plan import prepare

@@ -24,7 +24,8 @@ HEADER = (
 KML = """<?xml version="1.0" encoding="UTF-8"?><kml xmlns="http://www.opengis.net/kml/2.2"><Folder>
 <Placemark><name>Café</name><Point><coordinates> -2.25, 48.5,0 </coordinates></Point></Placemark>
 <Placemark><MultiGeometry><Point><coordinates>-2.5,48.75</coordinates></Point></MultiGeometry>
-<ExtendedData><Data name="Radio"><value>LTE</value></Data></ExtendedData></Placemark></Folder></kml>"""
+<ExtendedData><Data name="Radio"><value>LTE</value></Data></ExtendedData>
+</Placemark></Folder></kml>"""
 GEOJSON = json.dumps(
     {
         "type": "FeatureCollection",
@@ -63,6 +64,8 @@ FORMS = {
     "plain": PLAIN,
     "opencellid": HEADER + CELLS,
     "headerless": CELLS,
+    "headerless, through a spreadsheet": CELLS.replace("LTE,270", "5G-NSA,270.0"),
+    "full-width digits": PLAIN.replace("48.5", "４８．５"),
     "gzip": gzip.compress(CELLS.encode()),
     "kml": KML,
     "kml in utf-16": KML.encode("utf-16"),
@@ -102,6 +105,12 @@ def test_encodings(encoding):
         point.name for point in Points(saved(PLAIN.replace("\n", "\r\n").encode(encoding)), notes)
     ] == ["Café", "B"]
     assert bool(notes) == (encoding == "cp1252")  # a code page is a guess, so it is reported
+
+
+def test_lines_above_headerless_data_are_reported():
+    notes = []
+    assert read("LTE,oops\n" + CELLS, notes) == POSITIONS
+    assert "starts on line 2" in notes[0]
 
 
 def test_rows_with_no_usable_position_are_counted():

@@ -45,7 +45,7 @@ def test_date_spellings(spelling):
 def test_times_as_numbers_in_two_columns_and_backwards():
     for scale in 1, 1000, 10**9:
         assert read(timed(int(time.timestamp()) * scale for time in TIMES)) == [15, 40]
-    assert read(timed((46093 + at / 48 for at in range(4))), time_unit="days") == [15, 40]
+    assert read(timed(46093 + at / 48 for at in range(4)), time_unit="days") == [15, 40]
     assert read(timed((time.strftime("%d.%m.%Y;%H:%M") for time in TIMES), "Date;Time")) == [15, 40]
     assert read(timed(TIMES, order=-1)) == [15, 40]
 

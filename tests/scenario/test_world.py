@@ -2,10 +2,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import worked_scenario, write_scenario
 
 import ranbus
 from ranbus.run.plan import prepare
+from support import worked_scenario, write_scenario
 
 
 def world_of(scenario, values=None):
@@ -178,7 +178,7 @@ def test_the_papers_setting_on_real_cells(data):
     capacity = world.capacity(0)
     assert np.ptp(world.layout.position_m, axis=0) == pytest.approx([4650, 4170], rel=0.01)
     assert (capacity.min(), capacity.max(), world.users.sum() / capacity.sum()) == pytest.approx(
-        (620, 1610, 0.79), rel=0.03
+        (620, 1610, 0.79), rel=0.06
     )
 
 

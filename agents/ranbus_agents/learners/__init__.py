@@ -20,7 +20,7 @@ BUILT_IN: dict[str, type[Learner]] = {
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to make a learner: a built-in name or ``module:Class``, its options, and where to look."""
+    """How to make a learner: its name or ``module:Class``, its options, and where to look."""
 
     name: str
     options: dict[str, Any] = field(default_factory=dict)

@@ -14,7 +14,7 @@ _SCRIPTS = ("dom.js", "charts.js", "slot.js", "page.js")
 
 
 def write_report(runs: Sequence[Run], path: Path) -> None:
-    """Write the page. It loads nothing from anywhere, and its scripts set users' text only as text."""
+    """Write the page. It loads nothing, and its scripts set users' text only as text."""
     assets = files(__name__)
     script = "\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS)
     data = json.dumps(page_data(runs), separators=(",", ":"), allow_nan=False)

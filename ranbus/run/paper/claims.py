@@ -150,7 +150,10 @@ def _fig12(data: Evidence) -> Claims:
         data.where("case", adaptive).mean(m) / base.mean(m) for m in ("profit", "mean_price_paid")
     )
     rest = data.where("case", steady).mean("profit") / base.mean("profit")
-    measured = f"profit × {gain:.3f} and price paid × {paid:.3f} with n(0) = 0; profit × {rest:.3f} with n(0) = n(1)"
+    measured = (
+        f"profit × {gain:.3f} and price paid × {paid:.3f} with n(0) = 0; "
+        f"profit × {rest:.3f} with n(0) = n(1)"
+    )
     yield (
         "The gain over uniform comes from adapting (taken as 1% without the first jump)",
         fact(measured, rest > 1.01),
@@ -181,7 +184,10 @@ def of_fig14(run: Run) -> Claims:
     """The one claim that rests on a run, not a sweep."""
     needed = [slot["rounds_to_1e-3"] for slot in run.summary["slots"]]
     reached = [rounds for rounds in needed if rounds is not None]
-    measured = f"{len(reached)} of {len(needed)} slots reach a gap of 1e-3, in at most {max(reached, default=0)} rounds"
+    measured = (
+        f"{len(reached)} of {len(needed)} slots reach a gap of 1e-3, "
+        f"in at most {max(reached, default=0)} rounds"
+    )
     yield (
         "Learning follows each change in a few rounds (taken as 15)",
         fact(measured, reached == needed and max(reached) <= 15),

@@ -102,7 +102,7 @@ class Evidence:
 
 
 def change(before: Evidence, after: Evidence, metric: str) -> int:
-    """1 or −1 if a metric rises or falls at the 95% level, else 0. Runs are paired by their seed."""
+    """1 or −1 if a metric rises or falls at the 95% level, else 0. Runs are paired by seed."""
     a, b = before.values(metric), after.values(metric)
     if len(a) != len(b) or len(a) < 2:
         return 0

@@ -24,6 +24,9 @@ def sweep_figure(sweep: Sweep, results: pa.Table) -> Figure:
     x = plot.x or (free.pop(0) if free else "point")
     colour = [plot.colour] if plot.colour else [free.pop(0)] if free else []
     dash = [plot.dash] if plot.dash else [free.pop(0)] if free else []
+    # A case that does not vary x is a level to compare with, drawn as one band.
+    rows, flat = ([row for row in rows if (row[x] is None) == wanted] for wanted in (False, True))
+    free = [key for key in free if len({row[key] for row in rows}) > 1]
     colours, dashes = _levels(rows, colour + free), _levels(rows, dash)
     unconverged = {row["point"] for row in rows if row["metric"] == "converged" and row["mean"] < 1}
 
@@ -37,6 +40,7 @@ def sweep_figure(sweep: Sweep, results: pa.Table) -> Figure:
                 lines[style].append({**row, "mean": None, "ci_low": None} if hidden else row)
         for (hue, stroke), line in lines.items():
             _draw(panel, line, x, plot.x_scale, {**_hue(hue), **_stroke(stroke)})
+        _draw_levels(panel, [row for row in flat if row["metric"] == metric])
         panel.set_xlabel(literal(plot.labels.get(x, x), 80))
         panel.set_ylabel(literal(plot.labels.get(metric, METRICS[metric]), 80))
         if plot.log_x:
@@ -56,7 +60,7 @@ def sweep_figure(sweep: Sweep, results: pa.Table) -> Figure:
         if level
     ]
     if entries:
-        add_legend(figure, *zip(*entries, strict=True))
+        add_legend(figure, [line for line, _ in entries], [name for _, name in entries])
     return figure
 
 
@@ -73,7 +77,8 @@ def _hue(at: int) -> dict[str, Any]:
     return {
         "color": COLOURS[at % len(COLOURS)],
         "marker": MARKERS[(at + at // 7) % 7],
-        "markersize": 4,
+        "markersize": 5.5,
+        "fillstyle": "none",
     }
 
 
@@ -92,11 +97,16 @@ def _name(labels: dict[str, str], level: tuple[tuple[str, Any], ...]) -> str:
     return literal(", ".join(parts), 60)
 
 
+def _draw_levels(panel: Axes, rows: list[Row]) -> None:
+    for case in dict.fromkeys(row["case"] for row in rows):
+        means = [row["mean"] for row in rows if row["case"] == case]
+        panel.axhspan(min(means), max(means), facecolor="#e0e0e0", edgecolor="#888888", lw=0.8)
+        label = f"{literal(case)}, all settings"
+        place = panel.get_yaxis_transform()
+        panel.text(0.02, min(means), label, transform=place, fontsize=9, va="bottom")
+
+
 def _draw(panel: Axes, line: list[Row], x: str, scale: float, style: dict[str, Any]) -> None:
-    if line[0][x] is None:  # a case that does not vary x is a level to compare with
-        if line[0]["mean"] is not None:
-            panel.axhline(line[0]["mean"], **{**style, "marker": ""})
-        return
     if isinstance(line[0][x], str | bool):
         places: Any = [literal(row[x], 24) for row in line]
     else:

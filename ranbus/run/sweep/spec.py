@@ -158,7 +158,7 @@ def load_sweep(
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Dotted keys, whether or not TOML's quotes kept them so. A draw, curve or trace stays whole."""
+    """Dotted keys, whether or not they were quoted. A draw, curve or trace stays whole."""
     for key, value in table.items():
         if isinstance(value, dict) and not {"draw", "curve", "trace"} & set(value):
             yield from _flat(value, f"{prefix}{key}.")

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def summarise(sweep: Sweep, runs: pa.Table) -> pa.Table:
     edges = np.searchsorted(runs["point"].to_numpy(), np.arange(len(sweep.points) + 1))
     columns = {name: runs[name].to_numpy() for name in METRICS}
     rows: list[dict[str, Any]] = []
-    for point, (start, stop) in enumerate(zip(edges, edges[1:], strict=False)):
+    for point, (start, stop) in enumerate(pairwise(edges)):
         errors = runs["error"][start:stop].drop_null()
         common = {
             "point": point,

@@ -57,7 +57,7 @@ def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
             ("steps_s", sum),
         ):
             if key in clusters[0]:
-                row[key] = merge(cluster[key] for cluster in clusters)  # type: ignore[operator]
+                row[key] = merge(cluster[key] for cluster in clusters)
         if point.method not in ("learn", "bus"):
             del row["rounds"]
         if row["users"] or sweep.spec.observe == "last":

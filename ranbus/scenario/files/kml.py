@@ -18,7 +18,7 @@ from ranbus.scenario.files.source import Source
 def read_kml(source: Source) -> Iterator[Point]:
     """Stream the points. Entities are refused, never expanded."""
     placemarks = _Placemarks(source)
-    parser = DefusedXMLParser(target=placemarks, encoding="utf-8")  # type: ignore[arg-type]
+    parser = DefusedXMLParser(target=placemarks, encoding="utf-8")
     chunks = source.chunks(limits.DOCUMENT_BYTES)
     try:
         for chunk in chain([next(chunks).lstrip()], chunks):

@@ -14,7 +14,6 @@ from ranbus.scenario.schema import PointFile
 from ranbus.text import quoted
 
 _OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
-_RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
 _LAT = re.compile(r"lat|lati|latt?itud[eo]?|latitudine|breite|breitengrad")
 _LON = re.compile(r"lon|lng|long|longi?t?itud[eo]?|longtitude|longitudine|lange|langengrad")
 _LAT_LON = ("latlon", "latlng", "latlong", "latitudelongitude", "geopoint2d", "geopoint")
@@ -96,16 +95,19 @@ class PointTable:
                 return _Columns(lat, lon, fields), True
             return _Columns(lat, lon, dict.fromkeys(SPELLINGS)), False
         for skip in 0, 1:  # there may be an index column
-            cells = [cell.strip() for cell in row[skip:]]
-            if (
-                len(cells) >= len(_OPENCELLID)
-                and cells[0].upper() in _RADIOS
-                and cells[1].isdigit()
-            ):
+            if _is_opencellid(row[skip:]):
                 known = self._recognise([""] * skip + _OPENCELLID)
                 return known and (known[0], False)
         columns = _by_header(row, fields)
         return (columns, True) if columns else None
+
+
+def _is_opencellid(row: Row) -> bool:
+    """Whether a row reads as a radio, a country code, three more codes, and so on."""
+    if len(row) < len(_OPENCELLID) + 2 or not any(map(str.isalpha, row[0])):
+        return False
+    codes = [coordinate(cell) for cell in row[1:5]]
+    return 0 < codes[0] < 1000 and codes[0].is_integer() and all(code >= 0 for code in codes)
 
 
 def _by_header(row: Row, fields: dict[str, int | None]) -> _Columns | None:

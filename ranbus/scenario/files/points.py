@@ -50,7 +50,7 @@ class Points:
                 source.note(f"skipped {self.skipped:,} with no usable position{self._where()}")
 
     def _reader(self, source: Source) -> Iterable[Point]:
-        units = self._settings.units
+        units: str | None = self._settings.units
         points: Iterable[Point]
         if source.first_character == "<":
             self.form, self._unit, points = "KML", "placemark", read_kml(source)
@@ -61,7 +61,8 @@ class Points:
             units = units or points.units
             if units is None:
                 raise source.error(
-                    'columns x and y may be degrees or projected metres; set `units` to "degrees" or "m"'
+                    "columns x and y may be degrees or projected metres; "
+                    'set `units` to "degrees" or "m"'
                 )
         self.planar = units == "m"
         return points

@@ -70,6 +70,10 @@ class Table(Generic[Layout]):
                     self._width = len(row)
                 if found and len(row) >= max(map(_used, rows[at : at + 4])):
                     break
+        if not self.header and any(
+            line.strip(self.delimiter + " ") for line in sample[: self._start]
+        ):
+            source.note(f"the data starts on line {self._start + 1}; what is above is skipped")
         self._lines = chain(sample[self._start :], lines)
 
     def rows(self) -> Iterator[tuple[int, Row, bool]]:

@@ -94,7 +94,7 @@ def _times(
             source.note(
                 f"line {empty[0]} is empty, and is skipped; write NA for a slot with no value"
             )
-        return np.arange(len(rows)) * slot_s
+        return np.arange(len(rows), dtype=np.float64) * slot_s
     unit = trace.time_unit
     if unit is None and header:
         name = plain(header[columns[0]]).replace(" ", "")
@@ -134,7 +134,7 @@ def _resampled(source: Source, place: Floats, values: Floats, slots: int, trace:
     if not sampled.any():
         raise source.error(f"column {trace.column!r} has no number")
     known, group = np.unique(place[sampled], return_inverse=True)
-    level = np.bincount(group, values[sampled])
+    level: Floats = np.bincount(group, values[sampled]).astype(np.float64)
     if trace.resample == "mean":
         level = level / np.bincount(group)
     elif trace.resample == "max":
