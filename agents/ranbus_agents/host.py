@@ -63,11 +63,12 @@ class Host:
         poller.register(feed, zmq.POLLIN)
         poller.register(direct, zmq.POLLIN)
         while True:
-            now = perf_counter()
+            self._busy_since = now = perf_counter()  # an emulated link delivers as it ticks
             for actor in self._actors:
                 self._push(actor.tick(now))
                 if actor.ending:
                     self._retire(actor)
+            self._busy_since = math.inf
             if not self._actors:
                 return
             self._chores(now)

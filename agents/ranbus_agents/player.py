@@ -43,7 +43,10 @@ class Player:
         self._up = None if len(up) == len(capacity) else up
         if users and not len(up):
             raise MoveError(f"slot {slot} has users, but no RRH has any capacity")
-        nothing = _frozen(np.zeros(len(up)))
+        # Built-in learners need no checks, nor read-only allocations. Either way an allocation's
+        # type never varies, so no kernel has to be compiled again in mid-run.
+        self._trusted = type(learner) in BUILT_IN.values()
+        start, nothing = self._narrow(np.frombuffer(carried)), _frozen(np.zeros(len(up)))
         self._view = View(
             slot=slot,
             steps=0,
@@ -53,7 +56,7 @@ class Player:
             users=users,
             price_weight=price_weight,
             charge=_frozen(price_weight * self._narrow(price)),
-            allocation=self._narrow(np.frombuffer(carried)),
+            allocation=start.copy() if self._trusted else start,
             congestion=nothing,
             quote=nothing if quote is None else self._narrow(quote),
             synchronous=synchronous,
@@ -61,7 +64,6 @@ class Player:
         self.held, self._held_move = carried, 0
         self.move = 1
         self._terms = np.array([self._view.capacity, self._view.charge])
-        self._trusted = type(learner) in BUILT_IN.values()
         self._propose(learner.open(self._view) if users else np.zeros(len(up)))
 
     def answer(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,7 @@ class Recorder:
             for when, kind, subject in world.happenings
             if when == slot
         ]
-        events = scripted + self._events
+        events = sorted(scripted + self._faults(record) + self._events, key=itemgetter("round"))
         self._stage("events", slot, {key: [row.get(key) for row in events] for key in _EVENT_KEYS})
 
         counted, self._counted = self._counted, asdict(self.traffic)
@@ -139,6 +140,20 @@ class Recorder:
         self._log.info("slot finished", slot=slot, rounds=record.rounds, gap=record.gap)
         self._begin_slot()
         self._on_slot({"cluster": world.cluster, "slot": slot, **row})
+
+    def _faults(self, record: SlotRecord) -> list[Row]:
+        """The scripted partitions and crashes that this slot reached."""
+        return [
+            {
+                "round": outage.round,
+                "kind": "crash" if outage.crash else "partition",
+                "subject": self._world.mvnos[seat],
+                "detail": f"scripted, for {outage.duration_ms:g} ms".replace("inf ms", "good"),
+            }
+            for seat, link in self._plan.links.items()
+            for outage in link.get("outages", ())
+            if outage.slot == record.slot and outage.round < record.rounds
+        ]
 
     def _write_rrhs(self, record: SlotRecord) -> None:
         layout = self._world.layout

@@ -117,11 +117,16 @@ def test_a_stopped_broker_carries_on_as_if_nothing_had_happened(commands):
     assert ranbus.load("out").slices.equals(ranbus.simulate("fig14", engine="sim", set=LONG).slices)
 
 
-def test_a_slow_learner_is_not_taken_for_dead(commands):
+@pytest.mark.parametrize("network", [{}, {"delay_ms": 1}])
+def test_a_slow_learner_is_not_taken_for_dead(commands, network):
     slow = learner("time.sleep(2.5 * (view.users > 100 and view.steps == 1))")
     commands.run(
         "run",
-        write_scenario(worked_scenario(learner=slow, rounds_per_slot=3, bus={"dead_after_s": 1})),
+        write_scenario(
+            worked_scenario(
+                learner=slow, network=network, rounds_per_slot=3, bus={"dead_after_s": 1}
+            )
+        ),
         "--out",
         "out",
     )

@@ -64,8 +64,9 @@ def test_a_sim_run_replays_exactly():
 @pytest.mark.parametrize("engine", ["sim", "bus"])
 def test_the_bundled_faults_play_out(engine):
     run = ranbus.simulate("faulty", engine=engine)
-    for name in "mvno-1", "mvno-2":
-        assert {("evicted", name), ("returned", name)} <= set(events_of(run))
+    for name, fault in ("mvno-1", "partition"), ("mvno-2", "crash"):
+        kinds = [kind for kind, subject in events_of(run) if subject == name]
+        assert kinds[:3] == [fault, "evicted", "returned"]
     assert run.table("mvnos", slot=3)["state"].to_pylist()[3] == "missing"
     assert run.summary["slots"][3]["gap"] < 1e-3
 

@@ -1,6 +1,6 @@
 // Line charts and the timeline.
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [74, 14, 8, 36];
+const [LEFT, RIGHT, TOP, BOTTOM] = [74, 22, 8, 36];
 
 /** Round tick values, and the function from a value to a place between `from` and `to`. */
 function axis([low, high], from, to, { log = false, whole = false, tight = false } = {}) {

@@ -28,7 +28,7 @@ def page_data(runs: Sequence[Run]) -> list[Data]:
 
 def _run(run: Run, label: str, budget: int) -> Data:
     summary = run.summary
-    timing = summary.get("timing", {})
+    timing, timed = summary.get("timing", {}), summary.get("not_reproducible")
     return {
         **{key: summary[key] for key in _SUMMARY_KEYS},
         "label": label,
@@ -36,7 +36,7 @@ def _run(run: Run, label: str, budget: int) -> Data:
         "planned": summary["slots_planned"] * summary["clusters"],
         "finished": len(summary["slots"]),
         "rounds": sum(row["rounds"] for row in summary["slots"]),
-        "notes": [*summary["notes"], *filter(None, [summary.get("not_reproducible")])],
+        "notes": summary["notes"] + [f"Not exactly reproducible: {timed}."] * bool(timed),
         "round_p50_s": timing.get("round_p50_s"),
         "whole": _spread(whole_area(summary["slots"]), _MOST_ROWS),
         "clusters": [_cluster(run, cluster, budget) for cluster in range(summary["clusters"])],

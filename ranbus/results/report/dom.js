@@ -27,7 +27,7 @@ function number(value, digits = 4) {
   const size = Math.abs(value);
   if (size && (size < 1e-3 || size >= 1e12)) return value.toExponential(1).replace(".0e", "e");
   if (size >= 10 ** (digits - 1)) return Math.round(value).toLocaleString("en");
-  return String(Number(value.toPrecision(digits)));
+  return value.toLocaleString("en", { maximumSignificantDigits: digits });
 }
 
 const precise = (value) => number(value, 6);
