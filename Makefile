@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint faults bench
 
 demo: $(VENV)/.base  ## Play the paper's Fig. 14 and write its report
 	$(BIN)/ranbus run fig14 --out runs/fig14 --overwrite
@@ -16,6 +16,15 @@ lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+faults: $(VENV)/.dev  ## Play 10,000 seeded fault schedules
+	$(BIN)/pytest -q -n 2 tests/run/test_fault_schedules.py --schedules 10000
+
+BENCHMARKS := rounds solvers round_time scale endurance straggler sweep_workers site_dump
+
+bench: $(VENV)/.dev  ## Run every benchmark; fails if one misses its target
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	status=0; for name in $(BENCHMARKS); do $(BIN)/python bench/$$name.py || status=1; done; exit $$status
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,7 +1,7 @@
 """A round on other buses: a vector out to every agent and one back, with nothing computed."""
 
 import multiprocessing
-import socket
+import random
 import statistics
 import tempfile
 import time
@@ -54,9 +54,7 @@ def _echo(_: int, folder: str) -> None:
 
 def helics_round_ms(agents: int, rrhs: int, rounds: int) -> float:
     """The median round of Python value federates on HELICS's ZeroMQ core, on loopback."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = random.randrange(15_000, 30_000)  # HELICS needs a run of ports, below the ephemeral ones
     with _processes(agents, _helics_agent, port, WARM_UP_ROUNDS + rounds):
         import helics
 

@@ -5,8 +5,6 @@ it lets the last be recorded. *Stopping*, it repeats `Stop` until all agents hav
 Then it is *done*. Agents may come and go in any phase, and every wait has a limit.
 """
 
-import math
-from collections import Counter
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -14,9 +12,11 @@ import numpy as np
 from ranbus.model.arrays import Floats
 from ranbus.model.pricing import PriceSetter
 from ranbus.model.totals import congestion_of
-from ranbus.text import listed, quoted, suggestion
+from ranbus.text import listed
 from ranbus.wire import messages as wire
-from ranbus_broker.outputs import Dropped, Event, Output, Send, SlotRecord
+from ranbus_broker import replies
+from ranbus_broker.journal import Journal
+from ranbus_broker.outputs import Event, Output, Send, SlotRecord
 from ranbus_broker.patience import Patience
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rounds import Rounds
@@ -24,7 +24,6 @@ from ranbus_broker.rules import Offer, Rules
 
 _FAREWELL_S = 1.0
 _STATUS_S = 0.02  # between answers to observers, however many ask
-_TAKEOVER_HEARTBEATS = 4  # of silence, before another agent may take a seat
 
 
 class Broker:
@@ -49,8 +48,7 @@ class Broker:
         self._allocation = np.zeros((len(rules.mvnos), rules.rrhs))  # where the last slot ended
         self._congestion = np.zeros(rules.rrhs)
         self._excused: set[str] = set()
-        self._dropped: Counter[str] = Counter()
-        self._quiet_until: dict[str, float] = {}
+        self._journal = Journal(self._out)
         self._give_up_at = now + rules.join_timeout_s
         self._check_at = self.wake_at = now
         for allocation in history:
@@ -76,10 +74,11 @@ class Broker:
                 seat.session = ""
                 self._release(seat, "failed" if message.failed else "left", message.reason, now)
         elif isinstance(message, wire.Watch):
-            if self._due("status", now, _STATUS_S):
-                self._out.append(Send(self._status(), route))
+            if self._journal.due("status", now, _STATUS_S):
+                state = self.rounds, self.phase, *self._position()
+                self._out.append(Send(replies.status(self.rules, self.roster, *state), route))
         else:
-            self._drop("malformed", now)
+            self._journal.drop("malformed", now)
         return self._flush(now)
 
     def tick(self, now: float) -> list[Output]:
@@ -92,7 +91,7 @@ class Broker:
 
     def reject(self, reason: str, now: float) -> list[Output]:
         """Count a frame that never became a message."""
-        self._drop(reason, now)
+        self._journal.drop(reason, now)
         return self._flush(now)
 
     def excuse(self, mvno: str, now: float) -> list[Output]:
@@ -172,10 +171,9 @@ class Broker:
                 oscillating=ledger.oscillating(),
                 profit=profit,
                 mean_price_paid=mean_price_paid,
-                dropped=dict(self._dropped),
+                dropped=self._journal.take_counts(),
             )
         )
-        self._dropped.clear()
         self.phase, self._check_at = "between", now
 
     def _stop(self, failure: str, now: float) -> None:
@@ -209,6 +207,8 @@ class Broker:
             self._release(seat, "evicted", f"silent for {rules.dead_after_s:g} s", now)
         if self.rounds and self.roster.present:
             self._check_answers(self.rounds, now)
+        elif now >= self._give_up_at and self._slot and self.roster.present:
+            self._start_slot(now)  # resumed, and some may have left for good before that
         elif now >= self._give_up_at:
             missing = listed(self.roster.missing())
             self._stop(f"waited {rules.join_timeout_s:g} s in vain for {missing}", now)
@@ -221,17 +221,10 @@ class Broker:
             if waited_s > rules.answer_timeout_s:
                 self._release(seat, "evicted", f"no answer in {rules.answer_timeout_s:g} s", now)
                 seat.stuck = True
-            elif seat.heard_at > now - rules.dead_after_s / 2 and self._due(
+            elif seat.heard_at > now - rules.dead_after_s / 2 and self._journal.due(
                 f"slow {seat.name}", now, 30.0
             ):
                 self._event("slow", seat.name, f"alive, but no answer for {waited_s:.1f} s")
-
-    def _due(self, topic: str, now: float, every_s: float = 1.0) -> bool:
-        """Whether it is time to speak of `topic` again."""
-        if now < self._quiet_until.get(topic, -math.inf):
-            return False
-        self._quiet_until[topic] = now + every_s
-        return True
 
     # Agents
 
@@ -241,9 +234,9 @@ class Broker:
         """The seat that a message rightly speaks for."""
         seat = self.roster.by_name.get(message.mvno)
         if seat is None or (owner is not None and owner != seat.name):
-            self._drop("unauthorised", now)
+            self._journal.drop("unauthorised", now)
         elif seat.session != message.session or not seat.session:
-            self._drop("stale", now)
+            self._journal.drop("stale", now)
         else:
             seat.heard_at = now
             return seat
@@ -258,30 +251,21 @@ class Broker:
             if rounds and self.phase == "playing"
             else "stale"
         ):
-            self._drop(fault, now)
+            self._journal.drop(fault, now)
 
     def _hello(self, hello: wire.Hello, route: bytes, owner: str | None, now: float) -> None:
-        rules, seat = self.rules, self.roster.by_name.get(hello.mvno)
-        refusal, retry = "", False
-        if owner is not None and owner != hello.mvno:
-            refusal = f"this key does not belong to {quoted(hello.mvno)}"
-        elif seat is None or not hello.session:
-            refusal = f"no MVNO is named {quoted(hello.mvno)}; "
-            refusal += suggestion(hello.mvno[:200], rules.mvnos)
-        elif seat.present and seat.session != hello.session:
-            if now - seat.heard_at < _TAKEOVER_HEARTBEATS * rules.heartbeat_s:
-                refusal, retry = f"another agent is playing {seat.name!r}", True
-            else:
-                self._release(seat, "evicted", "replaced by a new agent", now)
-        if refusal or seat is None:
-            self._out.append(Send(wire.Refuse(hello.mvno, hello.session, refusal, retry), route))
-            if not retry:
-                self._drop("unauthorised", now)
+        rules = self.rules
+        if refusal := replies.refusal(rules, self.roster, hello, owner, now):
+            self._out.append(Send(refusal, route))
+            if not refusal.retry:
+                self._journal.drop("unauthorised", now)
             return
-
+        seat = self.roster.by_name[hello.mvno]
         if seat.session != hello.session:
+            self._release(seat, "evicted", "replaced by a new agent", now)
             seat.session, seat.stuck, seat.answered = hello.session, False, wire.OPENING - 1
-        self._out.append(Send(self._welcome(seat), route))
+        carried = self._allocation[seat.index]
+        self._out.append(Send(replies.welcome(rules, seat, self._feed_port, carried), route))
         if self.phase == "stopping":
             self._out.append(Send(wire.Stop(rules.run, bool(self.failure), self.failure), route))
         elif self.phase == "playing" and self.rounds:
@@ -289,26 +273,6 @@ class Broker:
         if not seat.present and not seat.stuck:
             self._admit(seat, now)
         seat.heard_at = now
-
-    def _welcome(self, seat: Seat) -> wire.Welcome:
-        rules = self.rules
-        return wire.Welcome(
-            run=rules.run,
-            mvno=seat.name,
-            session=seat.session,
-            seat=seat.index,
-            seats=len(rules.mvnos),
-            rrhs=rules.rrhs,
-            slots=rules.slots,
-            feed_port=self._feed_port,
-            mode=rules.mode,
-            schedule=rules.schedule,
-            learner=rules.learner,
-            step=rules.step,
-            step_decay=rules.step_decay,
-            heartbeat_s=rules.heartbeat_s,
-            allocation=self._allocation[seat.index].tobytes(),
-        )
 
     def _admit(self, seat: Seat, now: float) -> None:
         if self.phase in ("stopping", "done"):
@@ -343,25 +307,3 @@ class Broker:
 
     def _event(self, kind: str, mvno: str, detail: str = "") -> None:
         self._out.append(Event(kind, mvno, *self._position(), detail))
-
-    def _drop(self, reason: str, now: float) -> None:
-        self._dropped[reason] += 1
-        if self._due(f"dropped {reason}", now):
-            self._out.append(Dropped(reason, self._dropped[reason]))
-
-    def _status(self) -> wire.Status:
-        rounds, seats = self.rounds, self.roster.seats
-        slot, number = self._position()
-        return wire.Status(
-            run=self.rules.run,
-            phase="playing" if self.phase == "between" else self.phase,
-            mode=self.rules.mode,
-            slot=slot,
-            slots=self.rules.slots,
-            round=number,
-            gap=rounds.gap if rounds else 1.0,
-            congestion=(rounds.ledger.congestion if rounds else self._congestion).tobytes(),
-            mvnos=list(self.rules.mvnos),
-            states=[seat.state for seat in seats],
-            lags=[max(number - 1 - seat.answered, 0) if number else 0 for seat in seats],
-        )

@@ -134,7 +134,9 @@ class Rounds:
         self.waiting = set(self._roster.present)
         self.started_at = self._sent_at[self.round % (self._lag + 1)] = now
         self._patience_s = min(self._patience.next_s(), self._rules.heartbeat_s)
-        self._due_at = math.inf if barrier else now + self._pace_s
+        # Free rounds count from when the last was due, so that the clock does not drift.
+        on_time = self._rules.mode == "free" and 0 <= now - self._due_at < self._pace_s / 2
+        self._due_at = math.inf if barrier else (self._due_at if on_time else now) + self._pace_s
         self._repeat_at = now + self._patience_s + (0.0 if barrier else self._pace_s)
         self.wake_at = min(self._due_at, self._repeat_at)
 

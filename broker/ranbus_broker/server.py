@@ -71,6 +71,7 @@ class Server:
         """Take messages until one has an effect, or it is time for something else."""
         broker, listener, traffic = self._broker, self._listener, self._traffic
         receive, largest, keyring = listener.router.recv, listener.largest, listener.keyring
+        timed = broker.rules.mode != "barrier"  # each receive then needs its own time-out
         while True:
             try:
                 route = receive()
@@ -92,7 +93,7 @@ class Server:
             outputs = broker.receive(
                 message, route, now, _owner(keyring, frame) if keyring else None
             )
-            if outputs or now >= until or type(message) is not Update:
+            if outputs or timed or now >= until or type(message) is not Update:
                 return outputs
 
     def _skip_rest(self, frame: zmq.Frame) -> bool:

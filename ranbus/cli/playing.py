@@ -1,7 +1,8 @@
 """What ``ranbus run`` and ``ranbus broker`` share: playing a run, and showing how it went."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ def play(
         given["keys"] = str(given["keys"].absolute())
     if resume and (scenario or values or out or overwrite):
         raise InputError("--resume takes the scenario and the folder from the run; leave those out")
-    with progress_bar() as show:
+    with _noting_the_folder(), progress_bar() as show:
         shown_at = 0.0
 
         def progress(done: int, total: int, newest: RoundRecord | None) -> None:
@@ -69,6 +70,16 @@ def play(
     _show(run, as_json=as_json)
     if run.status != "completed":
         raise RunError(run.summary["message"])
+
+
+@contextmanager
+def _noting_the_folder() -> Iterator[None]:
+    """If a run is cut short, say where its finished slots are."""
+    try:
+        yield
+    except (KeyboardInterrupt, InputError, RunError) as error:
+        note(getattr(error, "__notes__", []))
+        raise
 
 
 def _show(run: Run, *, as_json: bool) -> None:

@@ -93,11 +93,12 @@ class Conductor:
                 for world in worlds:
                     self.play(world, self._slot_finished)
             summary.update(_verdict(summary))
-        except KeyboardInterrupt:
-            summary.update(status="interrupted")
-            raise
         except BaseException as error:
-            summary.update(status="failed", message=str(error))
+            status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+            summary.update(status=status, message=str(error))
+            error.add_note(
+                f"{status} after {len(summary['slots'])} slots, which are in {self._writer.path}"
+            )
             raise
         finally:
             self._writer.discard()

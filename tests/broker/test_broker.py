@@ -13,7 +13,7 @@ from ranbus_broker.rules import Offer, Rules
 class Table:
     """A broker with seats a and b, on RRHs of capacity 10, 20 and 0."""
 
-    def __init__(self, join="ab", **rules):
+    def __init__(self, join="ab", history=(), **rules):
         rules = Rules(
             **{
                 "run": "r.1",
@@ -26,7 +26,7 @@ class Table:
             }
         )
         offer = Offer(np.array([10.0, 20.0, 0.0]), np.ones(3), np.ones(3))
-        self.broker = Broker(rules, lambda _: offer, PriceSetter(Pricing()), 0.0)
+        self.broker = Broker(rules, lambda _: offer, PriceSetter(Pricing()), 0.0, history)
         self.now, self.seen = 0.0, []
         for name in join:
             self.say(Hello(name, name))
@@ -128,6 +128,12 @@ def test_a_join_that_never_comes_is_named():
     table = Table(join="a", join_timeout_s=10)
     table.wait(15, alive="a")
     assert (table.broker.phase, table.broker.failure) == ("done", "waited 10 s in vain for b")
+
+
+def test_a_resumed_broker_goes_on_without_those_who_stay_away():
+    table = Table(join="a", history=[np.ones((2, 3))], slots=2, join_timeout_s=10)
+    table.wait(11, alive="a")
+    assert (table.all(Open)[0].slot, table.all(Welcome)[0].allocation) == (1, np.ones(3).tobytes())
 
 
 def test_the_dead_are_evicted_and_may_return():

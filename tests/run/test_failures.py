@@ -215,6 +215,17 @@ def test_a_slot_that_was_half_written_is_ignored_then_replayed():
     assert ranbus.resume("out").slices.equals(slices)
 
 
+def test_a_scripted_crash_for_good_outlasts_a_resume():
+    scenario = worked_scenario(
+        3, rounds_per_slot=5, network={"crash": [{"mvno": "m1", "round": 2}]}
+    )
+    whole = ranbus.simulate(scenario, engine="sim", out="out")
+    slices = whole.slices
+    max(Path("out/slots").glob("c*")).unlink()
+    Path("out/summary.json").write_text(json.dumps({**whole.summary, "status": "running"}))
+    assert ranbus.resume("out").slices.equals(slices)
+
+
 def test_resuming_with_a_changed_input_file_is_refused():
     Path("demand.csv").write_text("users\n10\n")
     scenario = {

@@ -1,0 +1,69 @@
+"""What the broker says to one peer: a refusal, a welcome, or its status."""
+
+from ranbus.model.arrays import Floats
+from ranbus.text import quoted, suggestion
+from ranbus.wire.messages import Hello, Refuse, Status, Welcome
+from ranbus_broker.roster import Roster, Seat
+from ranbus_broker.rounds import Rounds
+from ranbus_broker.rules import Rules
+
+_TAKEOVER_HEARTBEATS = 4  # of silence, before another agent may take a seat
+
+
+def refusal(
+    rules: Rules, roster: Roster, hello: Hello, owner: str | None, now: float
+) -> Refuse | None:
+    """Why an agent cannot have the seat that it asks for, if it cannot."""
+    name, session = hello
+    seat = roster.by_name.get(name)
+    if owner is not None and owner != name:
+        return Refuse(name, session, f"this key does not belong to {quoted(name)}", False)
+    if seat is None:
+        hint = suggestion(name[:200], rules.mvnos)
+        return Refuse(name, session, f"no MVNO is named {quoted(name)}; {hint}", False)
+    if not session:
+        return Refuse(name, session, "the session must not be empty", False)
+    taken = seat.present and seat.session != session
+    if taken and now - seat.heard_at < _TAKEOVER_HEARTBEATS * rules.heartbeat_s:
+        return Refuse(name, session, f"another agent is playing {name!r}", True)
+    return None
+
+
+def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcome:
+    """A seat, the rules, and where that MVNO's last slot ended."""
+    return Welcome(
+        run=rules.run,
+        mvno=seat.name,
+        session=seat.session,
+        seat=seat.index,
+        seats=len(rules.mvnos),
+        rrhs=rules.rrhs,
+        slots=rules.slots,
+        feed_port=feed_port,
+        mode=rules.mode,
+        schedule=rules.schedule,
+        learner=rules.learner,
+        step=rules.step,
+        step_decay=rules.step_decay,
+        heartbeat_s=rules.heartbeat_s,
+        allocation=carried.tobytes(),
+    )
+
+
+def status(
+    rules: Rules, roster: Roster, rounds: Rounds | None, phase: str, slot: int, number: int
+) -> Status:
+    """Where the run stands. An answer to the round before this one is no lag."""
+    return Status(
+        run=rules.run,
+        phase="playing" if phase == "between" else phase,
+        mode=rules.mode,
+        slot=slot,
+        slots=rules.slots,
+        round=number,
+        gap=rounds.gap if rounds else 1.0,
+        congestion=rounds.ledger.congestion.tobytes() if rounds else bytes(8 * rules.rrhs),
+        mvnos=list(rules.mvnos),
+        states=[seat.state for seat in roster.seats],
+        lags=[min(max(number - 1 - seat.answered, 0), number) for seat in roster.seats],
+    )
