@@ -15,6 +15,7 @@ CONGESTION = 1e150  # past any honest value, and still finite when multiplied by
 SCENARIO_BYTES = 16 << 20
 DOCUMENT_BYTES = 256 << 20  # KML and GeoJSON, unpacked
 TABLE_BYTES = 16 << 30  # unpacked; tables are streamed
+UNPACKING = 200  # times the packed size; real tables reach about 10
 LINE_LENGTH = 1 << 20
 NESTING = 64
 KEPT_ROWS = 2_000_000  # that pass the filters

@@ -81,13 +81,14 @@ def start(
     setup.check(plan)
     if out:
         check_vacant(out, overwrite=overwrite)
-    plan.worlds[0].capacity(0)
+    plan.worlds[0].capacity(0)  # users out of everyone's reach would show only here
+    resolved = to_toml(plan.scenario)
     with listening(plan, setup) as listener:
         out = out or new_folder(Path("runs", file_stem(plan.scenario.name)))
         with claim(out) as writer:
             check_vacant(out, overwrite=overwrite)  # again, now that no other run can come first
             summary = new_summary(plan)
-            writer.begin(to_toml(plan.scenario), summary)
+            writer.begin(resolved, summary)
             Conductor(plan, setup, writer, summary, listener, progress).conduct()
     return Run(out)
 

@@ -67,7 +67,10 @@ def to_toml(scenario: Scenario) -> str:
     data = scenario.model_dump(by_alias=True, exclude_none=True)
     if ":" not in scenario.learner + scenario.pricing.policy:
         data.pop("import_path", None)
-    return tomli_w.dumps(data)
+    try:
+        return tomli_w.dumps(data)
+    except TypeError as error:  # only from Python: a plug-in's options can hold anything
+        raise InputError(f"options must be values that TOML can hold: {error}") from None
 
 
 def json_schema() -> dict[str, Any]:

@@ -174,6 +174,8 @@ def test_bad_files(content, message):
 
 
 def test_limits_on_size(monkeypatch):
+    with pytest.raises(InputError, match="200 times its size"):
+        read(gzip.compress(b"lat,lon,note\n" + (b"1,1," + b"x" * 9999 + b"\n") * 2000))
     monkeypatch.setattr(limits, "DOCUMENT_BYTES", 1 << 20)
     with pytest.raises(InputError, match="limit of 1 MB, unpacked"):
         read(gzip.compress(b"<kml>" + b" " * (2 << 20)))

@@ -39,18 +39,22 @@ class Exponential(Learner):
         return shares
 
     def step(self, view: View) -> Floats:
-        own = view.allocation
+        # Kernels change a copy made here, as returning an array costs a call into Python.
+        own, out = view.allocation, view.allocation.copy()
         if self._tuned and view.synchronous:
             before = self._before if view.steps else own
-            moved, self._streak = _step_with_momentum(
-                view.capacity, view.charge, view.users, own, view.congestion, before, self._streak
+            self._streak = _step_with_momentum(
+                view.capacity, view.charge, view.users, view.congestion, before, self._streak, out
             )
             self._before = own
-            return moved
-        state = view.capacity, view.charge, view.users, own, view.congestion
-        if self._tuned:
-            return _tuned_step(*state, _UNSYNCHRONISED_PACE)
-        return _given_step(*state, self._size / (view.steps + 1) ** self._decay)
+        elif self._tuned:
+            _tuned_step(
+                view.capacity, view.charge, view.users, view.congestion, _UNSYNCHRONISED_PACE, out
+            )
+        else:
+            size = self._size / (view.steps + 1) ** self._decay
+            _given_step(view.capacity, view.charge, view.users, view.congestion, size, out)
+        return out
 
 
 @kernel
@@ -66,40 +70,38 @@ def _bound(shares: Floats, capacity: Floats, users: float, floor: float) -> None
 
 @kernel
 def _given_step(
-    capacity: Floats, charge: Floats, users: float, own: Floats, congestion: Floats, size: float
-) -> Floats:
-    """One step of (24)."""
-    scores, highest = np.empty(len(own)), -np.inf
+    capacity: Floats, charge: Floats, users: float, congestion: Floats, size: float, own: Floats
+) -> None:
+    """One step of (24). Like the other steps, it changes `own` in place."""
+    highest = -np.inf
     for r in range(len(own)):
-        scores[r] = np.log(own[r]) - size * (congestion[r] + charge[r] + own[r] / capacity[r])
-        highest = max(highest, scores[r])
+        own[r] = np.log(own[r]) - size * (congestion[r] + charge[r] + own[r] / capacity[r])
+        highest = max(highest, own[r])
     for r in range(len(own)):
-        scores[r] = np.exp(scores[r] - highest)
-    _bound(scores, capacity, users, _FLOOR)
-    return scores
+        own[r] = np.exp(own[r] - highest)
+    _bound(own, capacity, users, _FLOOR)
 
 
 @kernel
 def _tuned_step(
-    capacity: Floats, charge: Floats, users: float, own: Floats, congestion: Floats, pace: float
-) -> Floats:
+    capacity: Floats, charge: Floats, users: float, congestion: Floats, pace: float, own: Floats
+) -> None:
     """A step with its own size for each RRH, ``γ_r = pace / (φ_r + ξ_r/N_r)``.
 
     Each score moves by ``log(1 − γ_r (v_r − λ))``, which is (24) to first order, with λ set so that
     no user is lost. This minimises a bound on the potential that holds when all MVNOs move at
     once, so the potential falls in every round, whatever the capacities and prices.
     """
-    size = len(own)
-    width, floor, out = np.empty(size), np.empty(size), np.empty(size)
-    for r in range(size):
+    scratch = np.empty((3, len(own)))
+    width, floor, moved = scratch[0], scratch[1], scratch[2]
+    for r in range(len(own)):
         curvature = max(congestion[r] + own[r] / capacity[r], 1e-300)
         width[r] = pace * own[r] / curvature
         floor[r] = charge[r] + curvature * (1.0 - (1.0 - _KEPT) / pace)
-    water_fill(width, floor, (1.0 - _KEPT) * users, out)
-    for r in range(size):
-        out[r] += _KEPT * own[r]
-    _bound(out, capacity, users, _FLOOR)
-    return out
+    water_fill(width, floor, (1.0 - _KEPT) * users, moved)
+    for r in range(len(own)):
+        own[r] = moved[r] + _KEPT * own[r]
+    _bound(own, capacity, users, _FLOOR)
 
 
 @kernel
@@ -107,18 +109,18 @@ def _step_with_momentum(
     capacity: Floats,
     charge: Floats,
     users: float,
-    own: Floats,
     congestion: Floats,
     before: Floats,
     streak: int,
-) -> tuple[Floats, int]:
+    own: Floats,
+) -> int:
     """A tuned step plus part of the scores' last change, which grows while it keeps paying.
 
     MVNOs that merely swap RRHs barely change the congestion, so plain steps crawl there.
-    Returns the allocation, and the number of steps since the last one that went uphill.
+    Returns the number of steps since the last one that went uphill.
     """
-    out = _tuned_step(capacity, charge, users, own, congestion, 1.0)
-    marginal, change = np.empty(len(own)), np.empty(len(own))
+    scratch = np.empty((2, len(own)))
+    marginal, change = scratch[0], scratch[1]
     for r in range(len(own)):
         marginal[r] = congestion[r] + charge[r] + own[r] / capacity[r]
         change[r] = own[r] - before[r]
@@ -129,6 +131,9 @@ def _step_with_momentum(
         # The [1/1] Padé form of ratio ** momentum, which vectorises.
         ratio = min(max(own[r] / before[r], 0.5), 2.0)
         tilt = momentum * (ratio - 1.0)
-        out[r] *= (ratio + 1.0 + tilt) / (ratio + 1.0 - tilt)
-    _bound(out, capacity, users, _FLOOR)
-    return out, streak + 1
+        change[r] = (ratio + 1.0 + tilt) / (ratio + 1.0 - tilt)
+    _tuned_step(capacity, charge, users, congestion, 1.0, own)
+    for r in range(len(own)):
+        own[r] *= change[r]
+    _bound(own, capacity, users, _FLOOR)
+    return streak + 1

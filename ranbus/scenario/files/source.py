@@ -61,10 +61,13 @@ class Source:
     def chunks(self, limit: int) -> Iterator[str]:
         """The text in pieces, with every line ending as a newline."""
         chunk, total = self._head.lstrip("\ufeff"), 0
+        stored = self.path.stat().st_size  # 0 for a pipe
         while chunk:
             total += len(chunk)
-            if total > limit:
+            if max(total, stored) > limit:
                 raise self.error(f"larger than the limit of {limit >> 20:,} MB, unpacked")
+            if stored and total > max(limits.UNPACKING * stored, limits.SCENARIO_BYTES):
+                raise self.error(f"it unpacks past the limit of {limits.UNPACKING} times its size")
             if not chunk.isascii() and _STRAY.search(chunk):
                 self.note(
                     f"not UTF-8, so read as Windows-1252; if names look wrong, {self._remedy}"
@@ -120,8 +123,6 @@ def open_source(
 
 def _unpacked(path: Path, stack: ExitStack) -> io.BufferedReader:
     data = stack.enter_context(path.open("rb"))
-    if path.stat().st_size > limits.TABLE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {limits.TABLE_BYTES >> 30} GB")
     inner: Any = None
     if data.peek(4).startswith(b"\x1f\x8b"):
         inner = gzip.GzipFile(fileobj=data)

@@ -1,0 +1,61 @@
+"""Files as each format wrote them, in tests/formats, still open and still mean the same."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+import ranbus
+from ranbus.results.export import export
+from ranbus.results.report import write_report
+from ranbus.results.tables import SCHEMAS
+from ranbus.run.sweep.spec import load_sweep
+from ranbus.wire.keys import read_key
+
+
+@pytest.fixture(params=sorted(path.name for path in (ROOT / "tests/formats").iterdir()))
+def saved(request):
+    return Path(shutil.copytree(ROOT / "tests/formats" / request.param, "saved"))
+
+
+def test_a_run_folder_opens_whole(saved):
+    run = ranbus.load(saved / "run")
+    assert (run.status, run.mvnos["users"].to_pylist()[::2]) == ("completed", [120, 40])
+    assert all(run.table(name).schema == schema for name, schema in SCHEMAS.items())
+    write_report([run], Path("report.html"))
+    export(run, Path("export"))
+
+
+def test_scenarios_give_the_slices_that_they_gave(saved):
+    before = ranbus.load(saved / "run")
+    for scenario in saved / "scenario.toml", saved / "run/scenario.toml":
+        assert ranbus.simulate(scenario, engine="sim").allocation() == pytest.approx(
+            before.allocation()
+        )
+
+
+def test_a_run_resumes(saved):
+    before = ranbus.load(saved / "run")
+    allocation = before.allocation()
+    max((before.path / "slots").glob("c*")).unlink()
+    (before.path / "summary.json").write_text(json.dumps({**before.summary, "status": "running"}))
+    assert ranbus.resume(before.path).allocation() == pytest.approx(allocation)
+
+
+def test_sweeps_and_keys(saved):
+    assert [point.error for point in load_sweep(saved / "sweep.toml").points] == ["", ""]
+    assert read_key(saved / "mvno-alpha.public").name == "alpha"
+
+
+def test_a_later_format_is_refused_by_name(saved):
+    for path, read in [
+        ("run/summary.json", lambda p: ranbus.load(p.parent)),
+        ("mvno-alpha.public", read_key),
+    ]:
+        (saved / path).write_text(
+            json.dumps({**json.loads((saved / path).read_text()), "format": 99})
+        )
+        with pytest.raises(ranbus.InputError, match="format 99 needs a newer ranbus"):
+            read(saved / path)
