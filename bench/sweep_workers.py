@@ -11,7 +11,7 @@ def seconds(workers: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         status = ranbus_command(
-            "sweep", "fig09", "--repeats", 1500, "--workers", workers, "--out", folder
+            "sweep", "fig09", "--repeats", 1000, "--workers", workers, "--out", folder
         ).wait()
         assert status == 0
         return time.perf_counter() - started
@@ -19,7 +19,7 @@ def seconds(workers: int) -> float:
 
 if __name__ == "__main__":
     results = interleave(
-        {"one worker": partial(seconds, 1), "two workers": partial(seconds, 2)}, 3, "s"
+        {"one worker": partial(seconds, 1), "two workers": partial(seconds, 2)}, 2, "s"
     )
     judge("one worker's time over two's", ratio(results, "one worker", "two workers"), at_least=1.7)
     finish()

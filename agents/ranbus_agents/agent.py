@@ -215,15 +215,16 @@ class Agent:
         if player is None or run != self._run or slot != self._slot or number <= self._number:
             return self._not_new(run, slot, max(number, 0), waiting, now)
         started = self._stopwatch()
-        quote = (
-            _vector(quoted, player.size, -limits.CONGESTION, limits.CONGESTION)
-            if self._quoted
+        quote, sound = None, len(held) == self._held_bytes
+        if self._quoted:
+            quote = _vector(quoted, player.size, -limits.CONGESTION, limits.CONGESTION)
+            sound = sound and quote is not None
+        may_move = turn < 0 or turn == seat
+        gap = (
+            player.answer(congestion, quote, _move_at(held, 4 * seat)[0], may_move)
+            if sound
             else None
         )
-        gap = None
-        if len(held) == self._held_bytes and (quote is not None or not self._quoted):
-            may_move = turn == wire.EVERYONE or turn == seat
-            gap = player.answer(congestion, quote, _move_at(held, 4 * seat)[0], may_move)
         if gap is None:
             self.dropped += 1
             return []

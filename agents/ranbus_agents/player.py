@@ -39,7 +39,7 @@ class Player:
         synchronous: bool,
     ) -> None:
         self._learner, self.size = learner, len(capacity)
-        up = np.flatnonzero(capacity)
+        up, self._bytes = np.flatnonzero(capacity), capacity.nbytes
         self._up = None if len(up) == len(capacity) else up
         if users and not len(up):
             raise MoveError(f"slot {slot} has users, but no RRH has any capacity")
@@ -73,22 +73,22 @@ class Player:
 
         Returns the gap term, which is 1 while no move is held; or None if `congestion` is not one.
         """
-        view, up = self._view, self._up
-        if len(congestion) != 8 * self.size:
+        view = self._view
+        if len(congestion) != self._bytes:
             return None
-        seen = np.frombuffer(congestion) if up is None else self._narrow(np.frombuffer(congestion))
-        own, acknowledged = view.allocation, held == self.move and held != self._held_move
-        if acknowledged:
-            own = self._proposed
+        seen = np.frombuffer(congestion)
+        if self._up is not None:
+            seen = self._narrow(seen)
+        newest = held == self.move
+        own = self._proposed if newest else view.allocation
         gap = _gap_if_sound(self._terms, view.users, own, seen)
         if gap < 0.0:
             return None
-        if acknowledged:
-            self.held, self._held_move, view.allocation = self.proposal, held, own
-        elif not held or held != self._held_move:
-            return 1.0
-        if may_move and held == self.move:
-            self.move += 1
+        if not newest:
+            return gap if held and held == self._held_move else 1.0
+        self.held, self._held_move, view.allocation = self.proposal, held, own
+        if may_move:
+            self.move = held + 1
             if view.users:
                 view.congestion = seen
                 if quote is not None:

@@ -60,7 +60,10 @@ class Broker:
         """Handle a message. On a bus with keys, `owner` is the MVNO that its key belongs to."""
         if type(message) is wire.Update:
             if seat := self._speaker(message, owner, now):
-                self._update(seat, message, now)
+                if not seat.present:
+                    self._admit(seat, now)
+                if fault := self.rounds.take(seat, message, now) if self.rounds else "stale":
+                    self._journal.drop(fault, now)
                 if not self._out:  # as after most updates: nothing is due any sooner
                     return []
         elif isinstance(message, wire.Hello):
@@ -179,6 +182,8 @@ class Broker:
     def _stop(self, failure: str, now: float) -> None:
         if self.phase not in ("stopping", "done"):
             self.phase, self.failure = "stopping", failure
+            if self.rounds:
+                self.rounds.finished = True
             self._give_up_at = now + _FAREWELL_S
             self._repeat_stop(now)
 
@@ -241,17 +246,6 @@ class Broker:
             seat.heard_at = now
             return seat
         return None
-
-    def _update(self, seat: Seat, update: wire.Update, now: float) -> None:
-        if not seat.present:
-            self._admit(seat, now)
-        rounds = self.rounds
-        if (
-            fault := rounds.take(seat, update, now)
-            if rounds and self.phase == "playing"
-            else "stale"
-        ):
-            self._journal.drop(fault, now)
 
     def _hello(self, hello: wire.Hello, route: bytes, owner: str | None, now: float) -> None:
         rules = self.rules

@@ -10,7 +10,7 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.model.arrays import Floats
-from ranbus.model.checks import copy_if_bounded
+from ranbus.model.jit import kernel
 from ranbus.model.totals import congestion_of
 
 _WINDOW = 17  # rounds looked at for oscillation
@@ -28,25 +28,28 @@ class Ledger:
         self.gaps = [0.0] * seats
         self.released = False  # since the last commit
         self.joined = False  # likewise
-        self._proposals = np.zeros_like(self.allocation)
-        self._rows = list(self._proposals)
-        self._ceiling = np.where(capacity > 0, limits.QUANTITY * (1 + 1e-6), 0.0)
+        # One array for the kernel: the proposals, then their ceiling, then the newest update.
+        self._desk = np.zeros((seats + 2, len(capacity)))
+        self._desk[-2] = np.where(capacity > 0, limits.QUANTITY * (1 + 1e-6), 0.0)
+        self._proposals, self._inbox = self._desk[:-2], self._desk[-1].data.cast("B")
         self._recent: deque[Floats] = deque(maxlen=_WINDOW)
 
-    def propose(self, seat: int, move: int, allocation: bytes) -> str | None:
-        """Take a seat's newest allocation, or say what is wrong with it and change nothing."""
-        if len(allocation) != self._ceiling.nbytes or not 0 < move < 1 << 32:
+    def propose(self, seat: int, move: int, allocation: bytes, gap: float) -> str | None:
+        """Take a seat's newest allocation and gap term, or say what is wrong and change nothing."""
+        before = self.moves[seat]
+        if len(allocation) != len(self._inbox) or not 0 < move < 1 << 32:
             return "malformed"
-        values = np.frombuffer(allocation)
-        if move < self.moves[seat]:
+        if move < before:
             return "stale"
-        if not copy_if_bounded(values, self._ceiling, self._rows[seat]):
-            if not np.isfinite(values).all():
+        self._inbox[:] = allocation
+        if not _file_if_bounded(self._desk, seat):
+            if not np.isfinite(self._desk[-1]).all():
                 return "non-finite"
-            return "negative" if (values < 0).any() else "infeasible"
-        if not self.moves[seat]:
-            self.joined, self.gaps[seat] = True, 1.0  # the most that a gap term can be
+            return "negative" if (self._desk[-1] < 0).any() else "infeasible"
+        if not before:
+            self.joined = True
         self.moves[seat] = move
+        self.gaps[seat] = gap if self.held[seat] else 1.0  # the most that a gap term can be
         return None
 
     def release(self, seat: int) -> None:
@@ -73,3 +76,16 @@ class Ledger:
         early, late = steps[:half].mean(), steps[-half:].mean()
         wandered = steps.sum() > 3 * np.abs(load[-1] - load[0]).sum()
         return bool(wandered and late > 0.75 * early and late > 1e-6 * load[-1].sum())
+
+
+@kernel
+def _file_if_bounded(desk: Floats, seat: int) -> bool:
+    """Copy the last row to a seat's, if each value is from 0 to the row before's; NaN is not."""
+    good = 0
+    for r in range(desk.shape[1]):
+        good += (desk[-1, r] >= 0.0) & (desk[-1, r] <= desk[-2, r])
+    if good < desk.shape[1]:
+        return False
+    for r in range(desk.shape[1]):
+        desk[seat, r] = desk[-1, r]
+    return True

@@ -10,6 +10,7 @@
 
 import math
 import struct
+from collections import deque
 
 from ranbus.model.arrays import Floats
 from ranbus.wire.messages import OPENING, Open, Round, Update
@@ -36,13 +37,13 @@ class Rounds:
         now: float,
     ) -> None:
         self._rules, self._roster, self._out = rules, roster, out
-        self.slot, self.offer = slot, offer
+        self._run, self.slot, self.offer = rules.run, slot, offer
         self.ledger = Ledger(len(rules.mvnos), offer.capacity)
         self._schedule = SCHEDULES[rules.schedule](offer.capacity, last_congestion)
         self._pack_held = struct.Struct(f"<{len(rules.mvnos)}I").pack
         self._lag = 0 if rules.mode == "barrier" else rules.max_staleness
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
-        self._sent_at = [now] * (self._lag + 1)  # of the last rounds, as a ring
+        self._sent_at = deque([now], self._lag + 1)  # of the last rounds, newest first
         self._replies: list[float] = []
         self._patience = patience
         self.round, self.gap, self.finished = OPENING, 1.0, False
@@ -63,31 +64,27 @@ class Rounds:
     def take(self, seat: Seat, update: Update, now: float) -> str | None:
         """Accept a present seat's update, or say why it is dropped."""
         run, _, _, slot, answers, move, allocation, gap, compute_s, repeat = update
-        if self.finished or slot != self.slot or run != self._rules.run:
-            return "stale"
-        if not 0 <= self.round - answers <= self._lag:
+        age = self.round - answers
+        if age < 0 or age > self._lag or slot != self.slot or run != self._run or self.finished:
             return "stale"
         if answers <= seat.answered:
             return "duplicate" if answers == seat.answered else "stale"
         if not (0.0 <= gap <= 1.0 and 0.0 <= compute_s < 1e9):
             return "malformed" if math.isfinite(gap + compute_s) else "non-finite"
-        ledger, index = self.ledger, seat.index
-        if ledger.held[index]:
-            if fault := ledger.propose(index, move, allocation):
-                return fault
-            ledger.gaps[index] = gap
-        elif not self._closed_to_newcomers() and (fault := ledger.propose(index, move, allocation)):
+        index, waiting = seat.index, self.waiting
+        playing = self.ledger.held[index] or not self._closed_to_newcomers()
+        if playing and (fault := self.ledger.propose(index, move, allocation, gap)):
             return fault
         seat.answered = answers
-        reply_s = now - self._sent_at[answers % (self._lag + 1)]
+        reply_s = now - self._sent_at[age]
         self._replies += (index, reply_s, compute_s)
         if repeat:
             self._patience.lost |= answers != OPENING  # a new subscriber misses that on any link
         elif reply_s > self._patience.slowest_s:
             self._patience.slowest_s = reply_s
-        if answers == self.round:
-            self.waiting.discard(index)
-        if not self.waiting or now >= self._due_at:
+        if not age:
+            waiting.discard(index)
+        if not waiting or now >= self._due_at:
             self.proceed(now)
         return None
 
@@ -132,7 +129,8 @@ class Rounds:
         self._out.append(Send(message))
         self._message, self._barrier = message, barrier
         self.waiting = set(self._roster.present)
-        self.started_at = self._sent_at[self.round % (self._lag + 1)] = now
+        self.started_at = now
+        self._sent_at.appendleft(now)
         self._patience_s = min(self._patience.next_s(), self._rules.heartbeat_s)
         # Free rounds count from when the last was due, so that the clock does not drift.
         on_time = self._rules.mode == "free" and 0 <= now - self._due_at < self._pace_s / 2

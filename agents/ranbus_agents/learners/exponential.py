@@ -28,10 +28,10 @@ class Exponential(Learner):
         self._tuned = not step and not decay
         self._size = step or 1.0
         self._decay = decay
-        self._before, self._streak = np.empty(0), 0
+        self._before, self._streak, self._pace = np.empty(0), 0, 1.0
 
     def open(self, view: View) -> Floats:
-        self._streak = 0
+        self._streak, self._pace = 0, 1.0 if view.synchronous else _UNSYNCHRONISED_PACE
         if not view.allocation.any() and not self._tuned:  # the paper starts from z = 0
             return np.full(len(view.capacity), view.users / len(view.capacity))
         shares = np.array(super().open(view))
@@ -41,16 +41,19 @@ class Exponential(Learner):
     def step(self, view: View) -> Floats:
         # Kernels change a copy made here, as returning an array costs a call into Python.
         own, out = view.allocation, view.allocation.copy()
-        if self._tuned and view.synchronous:
+        if self._tuned:
             before = self._before if view.steps else own
             self._streak = _step_with_momentum(
-                view.capacity, view.charge, view.users, view.congestion, before, self._streak, out
+                view.capacity,
+                view.charge,
+                view.users,
+                view.congestion,
+                self._pace,
+                before,
+                self._streak,
+                out,
             )
             self._before = own
-        elif self._tuned:
-            _tuned_step(
-                view.capacity, view.charge, view.users, view.congestion, _UNSYNCHRONISED_PACE, out
-            )
         else:
             size = self._size / (view.steps + 1) ** self._decay
             _given_step(view.capacity, view.charge, view.users, view.congestion, size, out)
@@ -110,6 +113,7 @@ def _step_with_momentum(
     charge: Floats,
     users: float,
     congestion: Floats,
+    pace: float,
     before: Floats,
     streak: int,
     own: Floats,
@@ -132,7 +136,7 @@ def _step_with_momentum(
         ratio = min(max(own[r] / before[r], 0.5), 2.0)
         tilt = momentum * (ratio - 1.0)
         change[r] = (ratio + 1.0 + tilt) / (ratio + 1.0 - tilt)
-    _tuned_step(capacity, charge, users, congestion, 1.0, own)
+    _tuned_step(capacity, charge, users, congestion, pace, own)
     for r in range(len(own)):
         own[r] *= change[r]
     _bound(own, capacity, users, _FLOOR)

@@ -185,8 +185,8 @@ def of_fig14(run: Run) -> Claims:
     needed = [slot["rounds_to_1e-3"] for slot in run.summary["slots"]]
     reached = [rounds for rounds in needed if rounds is not None]
     measured = (
-        f"{len(reached)} of {len(needed)} slots reach a gap of 1e-3, "
-        f"in at most {max(reached, default=0)} rounds"
+        f"{len(reached)} of {len(needed)} slots reach a gap of 1e-3; "
+        f"most rounds needed: {max(reached, default=0)}"
     )
     yield (
         "Learning follows each change in a few rounds (taken as 15)",
