@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 
 from common import finish, interleave, judge, ranbus_command, ratio
+from peers import bare_round_ms
 from ranbus.run.bench.latency import paper_setting, round_time, scratch_run
 from ranbus.run.launch import start
 from ranbus.run.plan import prepare
@@ -76,6 +77,12 @@ def main() -> None:
     large_run(200, 100, Setup())
     large_run(1000, 1000, Setup(processes=2))
 
+    echo = interleave(
+        {f"bare echo, {n}": partial(bare_round_ms, n, 100, 150) for n in (20, 200)}, 3, "ms"
+    )
+    print(
+        f"for comparison, a bare echo at 200 over 20: {ratio(echo, 'bare echo, 200', 'bare echo, 20'):.3g}"
+    )
     for processes in None, 2:
         print(f"\nprocesses: {processes or 'one for each MVNO'}")
         sizes = {
