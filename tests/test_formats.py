@@ -5,7 +5,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import ROOT
 
 import ranbus
 from ranbus.results.export import export
@@ -13,6 +12,7 @@ from ranbus.results.report import write_report
 from ranbus.results.tables import SCHEMAS
 from ranbus.run.sweep.spec import load_sweep
 from ranbus.wire.keys import read_key
+from support import ROOT
 
 
 @pytest.fixture(params=sorted(path.name for path in (ROOT / "tests/formats").iterdir()))

@@ -1,5 +1,6 @@
 """``ranbus agent``"""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -54,6 +55,11 @@ def agent(
 def _numbers(option: str, text: str | None) -> list[float] | None:
     if text is None:
         return None
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+        raise InputError(
+            f"{option} {text} may be one number or several; "
+            f"write {text.replace(',', '')}, or '[{text}]' for one value a slot"
+        )
     try:
         numbers = [float(part) for part in text.strip("[] ").split(",")]
     except ValueError:

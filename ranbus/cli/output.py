@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from ranbus.errors import InputError, RunError
 from ranbus.text import printable
 
 if TYPE_CHECKING:
@@ -27,6 +28,16 @@ def note(notes: Iterable[str]) -> None:
     """Print what a user should know beside the result."""
     for text in notes:
         print(f"note: {printable(text)}", file=sys.stderr)
+
+
+@contextmanager
+def noting_what_is_kept() -> Iterator[None]:
+    """If the work is cut short, print the error's notes, which say where its results are."""
+    try:
+        yield
+    except (KeyboardInterrupt, InputError, RunError) as error:
+        note(getattr(error, "__notes__", []))
+        raise
 
 
 def print_json(value: Any) -> None:

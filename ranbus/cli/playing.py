@@ -1,12 +1,19 @@
 """What ``ranbus run`` and ``ranbus broker`` share: playing a run, and showing how it went."""
 
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ranbus.cli.output import Column, note, print_json, print_table, progress_bar, say
+from ranbus.cli.output import (
+    Column,
+    note,
+    noting_what_is_kept,
+    print_json,
+    print_table,
+    progress_bar,
+    say,
+)
 from ranbus.errors import InputError, RunError
 from ranbus.results.reader import Run
 from ranbus.results.totals import whole_area
@@ -45,8 +52,11 @@ def play(
     if "keys" in given:
         given["keys"] = str(given["keys"].absolute())
     if resume and (scenario or values or out or overwrite):
-        raise InputError("--resume takes the scenario and the folder from the run; leave those out")
-    with _noting_the_folder(), progress_bar() as show:
+        raise InputError(
+            "--resume goes on as the run began, so it takes no scenario, "
+            "--learner, --seed, --sites, --set, --out or --overwrite"
+        )
+    with noting_what_is_kept(), progress_bar() as show:
         shown_at = 0.0
 
         def progress(done: int, total: int, newest: RoundRecord | None) -> None:
@@ -70,16 +80,6 @@ def play(
     _show(run, as_json=as_json)
     if run.status != "completed":
         raise RunError(run.summary["message"])
-
-
-@contextmanager
-def _noting_the_folder() -> Iterator[None]:
-    """If a run is cut short, say where its finished slots are."""
-    try:
-        yield
-    except (KeyboardInterrupt, InputError, RunError) as error:
-        note(getattr(error, "__notes__", []))
-        raise
 
 
 def _show(run: Run, *, as_json: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ranbus.cli import options as o
-from ranbus.cli.output import note, print_json, print_table, progress_bar, say
+from ranbus.cli.output import note, noting_what_is_kept, print_json, print_table, progress_bar, say
 from ranbus.errors import RunError
 from ranbus.text import file_stem
 
@@ -35,7 +35,7 @@ def sweep(
     study = load_sweep(file, o.changed_keys(settings, sites=sites), repeats)
     note(study.inputs.notes)
     out = out or Path("runs", f"sweep-{file_stem(study.name)}")
-    with Pool(scheduler, workers) as pool, progress_bar() as show:
+    with noting_what_is_kept(), Pool(scheduler, workers) as pool, progress_bar() as show:
         outcome = run_sweep(study, out, pool, show, overwrite=overwrite)
     save(sweep_figure(study, outcome.results), out / "plot.png", out / "plot.pdf")
     for name, table in [("results", outcome.results), ("runs", outcome.runs)] * csv:

@@ -81,8 +81,9 @@ class Game:
         shape = (len(self.users), len(self.capacity))
         if xi.shape != shape:
             raise InputError(f"the allocation has shape {xi.shape}, but the game needs {shape}")
-        if not np.isfinite(xi).all():
-            raise InputError("the allocation holds a number that is not finite")
+        # A general solver's answer may dip a rounding error below 0.
+        if not np.isfinite(xi).all() or xi.min() < -1e-6 * self.users.max():
+            raise InputError("the allocation holds a negative or non-finite number")
         return xi
 
 

@@ -26,7 +26,7 @@ from ranbus_broker.broker import Broker
 from ranbus_broker.rules import Offer, Rules
 
 _LINK_KEYS = {"delay_ms", "jitter_ms", "loss", "duplicate", "compute_ms", "start_after_ms"}
-_POLICIES = ("listed", "uniform", "weighted", "adaptive")
+_POLICIES = ("listed", "uniform", "weighted", "adaptive", "module:Class")
 
 
 def overrides(
@@ -36,6 +36,10 @@ def overrides(
     sites: str | Path | None = None,
 ) -> dict[str, Any]:
     """Dotted keys, with the three that have a flag of their own."""
+    if not isinstance(values, Mapping | None):
+        raise InputError('`set` must be a dictionary, as in {"slots": 2}')
+    if not isinstance(learner, str | None):
+        raise InputError('give the learner by name, as in "my_module:MyLearner"')
     named = {"learner": learner, "seed": seed, "sites.file": sites}
     return {**(values or {}), **{key: value for key, value in named.items() if value is not None}}
 

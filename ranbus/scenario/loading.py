@@ -54,6 +54,8 @@ def read_document(source: ScenarioLike) -> Document:
 
 def check(document: Document) -> Scenario:
     """The scenario in a document; `Mistake` if its keys are wrong, alone or together."""
+    if "scenario" in document.data:
+        raise Mistake((), "this is a sweep, not a scenario; run it with `ranbus sweep`")
     written_as = document.data.get("format")
     if isinstance(written_as, int) and written_as > FORMAT:
         raise Mistake(("format",), f"format {written_as} needs a newer ranbus; this reads {FORMAT}")

@@ -77,14 +77,14 @@ def _matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Point]
             yield point
     survey.form, survey.planar = points.form, points.planar
     survey.points, survey.skipped = points.usable, points.skipped
+    if not survey.matching:
+        raise InputError(f"{sites.file}: {_why_none(sites, survey)}")
 
 
 def select(sites: Sites, notes: list[str]) -> Selection:
     """The sites that a [sites] table asks for."""
     survey = Survey()
     names, lat_lon = _collect(sites, _matching(sites, survey, notes))
-    if not names:
-        raise InputError(f"{sites.file}: {_why_none(sites, survey)}")
     kept = np.arange(len(names))
     if sites.merge:
         kept = np.sort(np.unique(lat_lon.round(6), axis=0, return_index=True)[1])

@@ -51,6 +51,8 @@ def test_init_then_run_prints_a_row_a_slot_and_never_overwrites_unasked(commands
         ("run fig14 --engine bas", "did you mean 'bus'?"),
         ("run --resume nowhere", "not a run folder"),
         ("agent --name a --users -1", "at least 0"),
+        ("agent --name a --users 1,500", "write 1500, or '[1,500]'"),
+        ("run fig14 --learner mine.py", "module:Class"),
         ("sites . --json", "cannot read it"),
         ("report .", "not a run folder"),
         ("paper --figures 3", "from 4 to 14"),

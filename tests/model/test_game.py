@@ -49,7 +49,10 @@ def test_a_bad_game_is_refused(change, message):
         ranbus.Game(**{**WORKED, **change})
 
 
-@pytest.mark.parametrize("allocation", [[[1, 1, 1]], [[1, 1, 1], [1, 1, 1]], [[np.inf] * 3] * 2])
+@pytest.mark.parametrize(
+    "allocation",
+    [[[1, 1, 1]], [[1, 1, 1], [1, 1, 1]], [[np.inf] * 3] * 2, [[-40, 80, 80], [20, 20, 20]]],
+)
 def test_the_gap_of_what_is_no_allocation_is_refused(allocation):
     with pytest.raises(ranbus.InputError):
         ranbus.Game(**WORKED).nash_gap(allocation)

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import sys
 from pathlib import Path
@@ -108,14 +109,14 @@ def test_a_failing_point_is_reported_and_the_rest_finish(commands):
 
 def test_a_local_cluster_stays_on_loopback_and_a_stopped_sweep_resumes(commands):
     study = sweep_file(repeats=600)
-    process = commands.start("sweep", study, "--out", "out", "--workers", 2)
+    process = commands.start("sweep", study, "--out", "out", "--workers", 2, start_new_session=True)
     wait_for(lambda: parts("out"))
     family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
     assert {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"} == {
         "127.0.0.1"
     }
-    process.send_signal(signal.SIGINT)
-    commands.finish(process, 130)
+    os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+    assert "the same command goes on" in commands.finish(process, 130)[1]
     kept = {path: path.stat().st_mtime_ns for path in parts("out")}
     commands.run("sweep", study, "--out", "out", "--workers", 1)
     assert kept.items() < {path: path.stat().st_mtime_ns for path in parts("out")}.items()

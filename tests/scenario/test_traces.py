@@ -50,6 +50,16 @@ def test_times_as_numbers_in_two_columns_and_backwards():
     assert read(timed(TIMES, order=-1)) == [15, 40]
 
 
+def test_hours_run_on_past_midnight():
+    assert read(timed([22, 23, 0, 1], "hour"), 4) == [10, 20, 30, 50]
+
+
+def test_disorder_and_repeated_times_are_reported():
+    notes = []
+    assert read(timed([TIMES[2], TIMES[2], TIMES[0], TIMES[0]]), 2, notes) == [40, 15]
+    assert ["sorted" in notes[0], "2 rows repeat a time" in notes[1]] == [True, True]
+
+
 def test_resampling_and_scale():
     assert read(timed(TIMES), resample="max", scale=2.0) == [40, 100]
     assert read(timed(TIMES), resample="sum") == [30, 80]

@@ -38,7 +38,8 @@ class Recipe:
         elif ":" in self.name:
             kind = load_class(self.name, "learner", "step", self.folder)
         else:
-            raise InputError(f"unknown learner {self.name!r}; {suggestion(self.name, BUILT_IN)}")
+            hint = suggestion(self.name, [*BUILT_IN, "module:Class"])
+            raise InputError(f"unknown learner {self.name!r}; {hint}")
         if not issubclass(kind, Learner):
             raise InputError(f"the learner {self.name!r} must subclass ranbus_agents.Learner")
         if kind.schedule not in (schedules := [known.schedule for known in BUILT_IN.values()]):

@@ -4,6 +4,7 @@ import logging
 import os
 import pickle
 import queue
+import signal
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -117,7 +118,10 @@ class Pool:
             env=ONE_THREAD,
         )
         self._stack.enter_context(cluster)
-        return self._stack.enter_context(Client(cluster, set_as_default=False))
+        client = self._stack.enter_context(Client(cluster, set_as_default=False))
+        # Ctrl-C reaches the terminal's whole process group, but is this process's to handle.
+        client.run(signal.signal, signal.SIGINT, signal.SIG_IGN)
+        return client
 
 
 def _run_chunk(chunk: Chunk, sweep: Sweep) -> list[Row]:

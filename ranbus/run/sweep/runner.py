@@ -2,7 +2,8 @@
 
 import json
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,7 +51,7 @@ def run_sweep(
         and any(p.name != LOCK for p in out.iterdir())
     ):
         raise InputError(f"{out}: this folder is not empty, and holds no sweep; choose another")
-    with claim(out):
+    with claim(out), _resumable(out):
         _adopt(sweep, out, overwrite=overwrite)
         chunks = _chunks(sweep)
         missing = [chunk for chunk in chunks if not _part(out, chunk).exists()]
@@ -81,6 +82,15 @@ def run_sweep(
         _write(finished.runs, out / "runs.parquet")
         _write(finished.results, out / "results.parquet")
     return finished
+
+
+@contextmanager
+def _resumable(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        stop.add_note(f"interrupted; finished runs are in {out}, and the same command goes on")
+        raise
 
 
 def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:

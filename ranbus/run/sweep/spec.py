@@ -143,6 +143,8 @@ def load_sweep(
     )
     document = Document.read(path, label).with_values({"repeats": repeats} if repeats else {})
     try:
+        if "scenario" not in document.data:
+            raise Mistake((), "a sweep needs the key `scenario`; for a scenario, use `ranbus run`")
         spec = validated(Spec, document.data)
         points = [replace(p, values={**p.values, **(values or {})}) for p in _points(spec)]
         beside = path.absolute().parent / spec.scenario

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from itertools import accumulate, pairwise
 
 from dateutil import parser, tz
 
@@ -37,7 +38,8 @@ def read_times(
                 cells[0][0],
             )
         scale = unit_s or 1000.0 ** -int(math.log10(min(numbers) / 1e8) // 3)
-        return [value * scale for value in numbers]
+        seconds = [value * scale for value in numbers]
+        return _across_midnights(seconds) if scale == 3600 and max(numbers) <= 24 else seconds
 
     if day_first is None:
         day_first = _day_comes_first(source, cells)
@@ -48,12 +50,19 @@ def read_times(
         if (moment.tzinfo is None) != (moments[0].tzinfo is None):
             raise source.error(f"only some times have a time zone: {quoted(text)}", line)
     seconds = [moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() for moment in moments]
-    if all(moment.date() == _DEFAULT.date() for moment in moments):
-        days = 0  # clock times with no date: going back means that midnight has passed
-        for at in range(1, len(moments)):
-            days += moments[at] < moments[at - 1]
-            seconds[at] += 86400.0 * days
-    return seconds
+    dateless = all(moment.date() == _DEFAULT.date() for moment in moments)
+    return _across_midnights(seconds) if dateless else seconds
+
+
+def _across_midnights(seconds: list[float]) -> list[float]:
+    """For times of day: going back means that midnight has passed, unless they only go back."""
+    back = [after < before for before, after in pairwise(seconds)]
+    if len(back) > 1 and all(back):
+        return seconds
+    return [
+        time + 86400.0 * days
+        for time, days in zip(seconds, accumulate(back, initial=0), strict=True)
+    ]
 
 
 def _day_comes_first(source: Source, cells: Sequence[tuple[int, str]]) -> bool:

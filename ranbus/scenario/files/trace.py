@@ -103,7 +103,12 @@ def _times(
     cells = [
         (line, " ".join(_clock(row[at], len(columns)) for at in columns)) for line, row in rows
     ]
-    return np.array(read_times(source, cells, unit_s, trace.day_first))
+    times = np.array(read_times(source, cells, unit_s, trace.day_first))
+    if (np.diff(times) < 0).any():
+        source.note("the rows are not in order of time, and were sorted")
+    if repeats := len(times) - len(np.unique(times)):
+        source.note(f'{repeats:,} rows repeat a time; combined by `resample = "{trace.resample}"`')
+    return times
 
 
 def _clock(text: str, columns: int) -> str:
