@@ -80,9 +80,8 @@ def main() -> None:
     echo = interleave(
         {f"bare echo, {n}": partial(bare_round_ms, n, 100, 150) for n in (20, 200)}, 3, "ms"
     )
-    print(
-        f"for comparison, a bare echo at 200 over 20: {ratio(echo, 'bare echo, 200', 'bare echo, 20'):.3g}"
-    )
+    growth = ratio(echo, "bare echo, 200", "bare echo, 20")
+    print(f"for comparison, a bare echo at 200 over 20: {growth:.3g}")
     for processes in None, 2:
         print(f"\nprocesses: {processes or 'one for each MVNO'}")
         sizes = {
