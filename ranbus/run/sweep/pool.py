@@ -119,9 +119,13 @@ class Pool:
         )
         self._stack.enter_context(cluster)
         client = self._stack.enter_context(Client(cluster, set_as_default=False))
-        # Ctrl-C reaches the terminal's whole process group, but is this process's to handle.
-        client.run(signal.signal, signal.SIGINT, signal.SIG_IGN)
+        client.run(_ignore_ctrl_c)
         return client
+
+
+def _ignore_ctrl_c() -> None:
+    """It reaches the terminal's whole process group, but is the client's to handle."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _run_chunk(chunk: Chunk, sweep: Sweep) -> list[Row]:
