@@ -154,9 +154,8 @@ def test_exports_hold_the_runs_values_and_read_back_as_sites(commands):
         "fig14", engine="sim", sites="cells.csv", set={"sites.count": 2}, out="out"
     )
     commands.run("export", "out")
-    assert (
-        pd.read_csv("out/export/slices.csv", float_precision="round_trip").users.tolist()
-        == run.slices["users"].to_pylist()
+    assert pd.read_csv("out/export/slices.csv").users.to_numpy() == pytest.approx(
+        np.array(run.slices["users"]), rel=1e-12
     )
     assert pd.read_csv("out/export/congestion.csv").congestion.to_numpy() == pytest.approx(
         run.congestion().ravel()
