@@ -1,4 +1,4 @@
-"""The two ways in which ranbus fails. Each message is meant to be shown as it is."""
+"""The ways in which ranbus fails. Each message is meant to be shown as it is."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,11 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run could not go on. The command exits with status 1."""
+
+
+class UncertifiedError(RunError):
+    """No method found a solution that meets its certificate, so there is none to give."""
+
+
+# What a user's learner or policy may end with. `sys.exit` there is a failure like any other.
+USER_FAULTS = (Exception, SystemExit)

@@ -10,6 +10,8 @@ NAME_LENGTH = 200
 
 QUANTITY = 1e15  # users, capacities, prices and weights; keeps every product finite
 LEAST_CAPACITY = 1e-100  # less counts as none, so congestion cannot overflow
+LEAST_USERS = 1e-100  # for the solvers, other than none; costs would underflow
+PRECISE_CELLS = 2_000_000  # MVNOs × RRHs, for an equilibrium that needs more digits
 CONGESTION = 1e150  # past any honest value, and still finite when multiplied by users
 
 SCENARIO_BYTES = 16 << 20

@@ -62,13 +62,20 @@ class Game:
 
     def nash_gap(self, allocation: ArrayLike) -> float:
         """The largest share of its cost that any one MVNO could save by moving alone."""
-        xi, up = self._checked(allocation), self.capacity > 0
-        if not np.allclose(xi.sum(axis=1), self.users, rtol=1e-4, atol=1e-6 * self.users.max()):
+        xi, up = np.maximum(self._checked(allocation), 0.0), self.capacity > 0
+        served = xi[:, up].sum(axis=1)
+        if (np.abs(served - self.users) > 1e-4 * self.users + self._dust()).any():
             raise InputError("each row of the allocation must sum to that MVNO's users")
         if not up.any():
             return 0.0
-        served = np.ascontiguousarray(xi[:, up])
-        return assess(self.capacity[up], self.price[up], self.users, self.price_weight, served)[2]
+        # Users left out by rounding would pass for a saving, and hide a gap of that size.
+        xi = np.ascontiguousarray(xi[:, up] * (self.users / np.where(served, served, 1))[:, None])
+        return assess(self.capacity[up], self.price[up], self.users, self.price_weight, xi)[2]
+
+    def _dust(self) -> Floats:
+        """For each MVNO, the rounding error that a general solver's answer may have."""
+        dust = 1e-6 * self.users.max()
+        return np.where(self.users > 0, np.minimum(dust, 1e-2 * self.users), dust)
 
     def _unit_costs(self, xi: Floats) -> Floats:
         return congestion_of(xi, self.capacity) + np.outer(self.price_weight, self.price)
@@ -81,9 +88,12 @@ class Game:
         shape = (len(self.users), len(self.capacity))
         if xi.shape != shape:
             raise InputError(f"the allocation has shape {xi.shape}, but the game needs {shape}")
-        # A general solver's answer may dip a rounding error below 0.
         if not np.isfinite(xi).all() or xi.min() < -1e-6 * self.users.max():
             raise InputError("the allocation holds a negative or non-finite number")
+        stranded = (xi > self._dust()[:, None]) & (self.capacity == 0)
+        if stranded.any():
+            mvno, rrh = np.argwhere(stranded)[0]
+            raise InputError(f"allocation[{mvno}][{rrh}] puts users on an RRH with no capacity")
         return xi
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,6 +28,11 @@ def kernel(function: F) -> F:
     with suppress(AttributeError):  # numba's internals; without them only the lock is lost
         _save_under_lock(dispatcher._cache)
     return cast(F, dispatcher)
+
+
+def portable(function: F) -> F:
+    """Leave a function as it is for Python, with any kind of number, and let kernels call it."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
 
 
 def _save_under_lock(cache: Any) -> None:

@@ -47,7 +47,7 @@ def advance(capacity: Floats, answers: Floats, vectors: Floats, scalars: Floats)
     if start > 0.0 and slope < -allowed * start:
         scalars[_LENGTH] *= max(start / (start - slope), 0.05)  # the secant rule
     else:
-        _solve(capacity, answers, excess, direction)
+        newton_step(capacity, answers, excess, direction)
         for r in range(size):
             base[r] = quote[r]
         # An overshoot along the last line foretells one along the next.
@@ -60,7 +60,7 @@ def advance(capacity: Floats, answers: Floats, vectors: Floats, scalars: Floats)
 
 
 @kernel
-def _solve(capacity: Floats, answers: Floats, excess: Floats, step: Floats) -> None:
+def newton_step(capacity: Floats, answers: Floats, excess: Floats, step: Floats) -> None:
     """Solve ``H · step = excess``, where ``H = diag(N + Σ w) − Σ w wᵀ / Σ_r w``, ``w = N∘[ξ > 0]``.
 
     Conjugate gradients cost M·R an iteration and never form H. Scaled by its first term, H has

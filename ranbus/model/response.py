@@ -33,9 +33,35 @@ def water_fill(width: Floats, floor: Floats, volume: float, out: Floats) -> None
     for r in range(size):
         out[r] *= abs(level - floor[r])
     filled = total(out)
+    if abs(filled - volume) > 1e-9 * volume:
+        _fill_from_the_top(width, floor, volume, out)
+        filled = total(out)
     scale = volume / filled if filled > 0.0 else 0.0
     for r in range(size):
         out[r] *= scale
+
+
+@kernel
+def _fill_from_the_top(width: Floats, floor: Floats, volume: float, out: Floats) -> None:
+    """`water_fill` for a vessel so wide that its depth is lost in the rounding of the level.
+
+    Finds the highest floor that is wet, and measures the rest of the water from there.
+    """
+    top, dry, below = 0.0, np.inf, 0.0
+    for trial in floor:
+        if top < trial < dry:
+            for r in range(len(width)):
+                out[r] = max(trial - floor[r], 0.0)
+            held = dot(width, out)
+            if held <= volume:
+                top, below = trial, held
+            else:
+                dry = trial
+    for r in range(len(width)):
+        out[r] = width[r] * (floor[r] <= top)
+    depth = (volume - below) / total(out)
+    for r in range(len(width)):
+        out[r] *= abs(top - floor[r]) + depth
 
 
 @kernel

@@ -7,71 +7,77 @@ up in that order. With ``μ_k = 2 φ_k`` the marginal congestion cost of the k-t
 
 So the first ``μ`` fixes every load, and the users served grow with it. `_sorted_marginals` finds
 the one that serves them all by parametric search.
+
+The functions here take floats, in a kernel, or Fractions, with which nothing is rounded. So their
+constants are integers.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ranbus.model.arrays import Floats
-from ranbus.model.jit import kernel
+from ranbus.model.jit import portable
+
+Order = NDArray[np.intp]
+
+_TIE = 10**9  # values within one part in this many may be equal but for rounding
 
 
-@kernel
+def orders(price: Floats, users: Floats, price_weight: Floats) -> tuple[Order, Order]:
+    """RRHs by rising price, and the MVNOs that have users by falling weight."""
+    by_weight = (-price_weight).argsort(kind="stable")
+    return price.argsort(kind="stable"), by_weight[users[by_weight] > 0]
+
+
+@portable
 def least_cost(
     capacity: Floats,
     price: Floats,
     users: Floats,
     price_weight: Floats,
-    by_price: NDArray[np.intp],
-    by_weight: NDArray[np.intp],
-) -> tuple[Floats, float]:
-    """The optimum and a lower bound on its cost, from RRHs and MVNOs (with users) in order."""
-    size, count = len(by_price), len(by_weight)
-    half, rise = np.empty(size), np.zeros(size)
+    by_price: Order,
+    by_weight: Order,
+    rounding: float,
+) -> Floats:
+    """The optimum, given the `orders`. `rounding` is the relative error of a running sum."""
+    size, count, kind = len(by_price), len(by_weight), capacity.dtype
+    half, rise = np.empty(size, kind), np.zeros(size, kind)
     for k in range(size):
         half[k] = capacity[by_price[k]] / 2
         if k:
             rise[k - 1] = price[by_price[k]] - price[by_price[k - 1]]
-    ends, weight, total = np.empty(count), np.empty(count), 0.0
+    ends, weight, total = np.empty(count, kind), np.empty(count, kind), 0
     for j in range(count):
         total += users[by_weight[j]]
         ends[j], weight[j] = total, price_weight[by_weight[j]]
     marginal = _sorted_marginals(half, rise, ends, weight)
 
-    allocation = np.zeros((len(users), size))
+    allocation = np.zeros((len(users), size), kind)
     last = size - 1
-    while last > 0 and marginal[last] <= 0.0:
+    while last > 0 and marginal[last] <= 0:
         last -= 1
     k, room = 0, half[0] * marginal[0]
-    for m in by_weight:
-        left = users[m]
-        while k < last and left > room:
+    for j, m in enumerate(by_weight):
+        # Where an RRH ends between two MVNOs, neither may spill a rounding error across.
+        left, dust = users[m], rounding * ends[j]
+        while k < last and left > room + dust:
             allocation[m, by_price[k]] = room
             left -= room
             k += 1
             room = half[k] * marginal[k]
         allocation[m, by_price[k]] = left
-        room = max(room - left, 0.0)
-
-    bound = 0.0  # the Lagrangian dual at μ
-    for k in range(size):
-        bound -= half[k] * marginal[k] ** 2 / 2
-    for m in by_weight:
-        cheapest = np.inf
-        for k in range(size):
-            cheapest = min(cheapest, marginal[k] + price_weight[m] * price[by_price[k]])
-        bound += users[m] * cheapest
-    return allocation, bound
+        room = room - left if room - left > dust else 0
+    return allocation
 
 
-@kernel
+@portable
 def _serves_all(
     half: Floats, rise: Floats, ends: Floats, weight: Floats, k: int, j: int, mu: float, at: float
 ) -> bool:
     """Whether all users are served if RRH k has marginal `mu` and ends `at` a user of MVNO j."""
     for following in range(k + 1, len(half)):
         mu -= rise[following - 1] * weight[j]
-        if mu <= 0.0:
+        if mu <= 0:
             return False
         at += half[following] * mu
         if at >= ends[-1]:
@@ -81,7 +87,7 @@ def _serves_all(
     return False
 
 
-@kernel
+@portable
 def _sorted_marginals(half: Floats, rise: Floats, ends: Floats, weight: Floats) -> Floats:
     """``μ`` for each RRH in price order; `ends` are the MVNOs' cumulative users.
 
@@ -91,17 +97,18 @@ def _sorted_marginals(half: Floats, rise: Floats, ends: Floats, weight: Floats) 
     unknown starts at the next RRH.
     """
     size, last = len(half), len(ends) - 1
-    marginal, drop = np.zeros(size), np.zeros(size + 1)
-    first, j, offset, slope, low, high = 0, 0, 0.0, 0.0, 0.0, np.inf
+    marginal, drop = np.zeros(size, half.dtype), np.zeros(size + 1, half.dtype)
+    first, j, offset, slope, low, high = 0, 0, 0, 0, 0, np.inf
     for k in range(size):
         slope += half[k]
         offset -= half[k] * drop[k]
-        x, between = 0.0, False
+        x, between = 0, False
         while k < size - 1 and j < last:
             x = (ends[j] - offset) / slope  # at which RRH k ends with MVNO j's last user
-            if x >= high:
+            # The range includes its ends: x may lie there, if an earlier RRH ends a load too.
+            if x - abs(x) / _TIE > high:
                 break
-            if x > low:
+            if x + abs(x) / _TIE >= low:
                 if _serves_all(half, rise, ends, weight, k, j, x - drop[k], ends[j]):
                     high = x
                     break
@@ -117,11 +124,11 @@ def _sorted_marginals(half: Floats, rise: Floats, ends: Floats, weight: Floats) 
                 low = max(low, drop[k + 1])
                 continue
         for known in range(first, k + 1):
-            marginal[known] = max(x - drop[known], 0.0)
+            marginal[known] = max(x - drop[known], 0)
         if not between:
             break
-        low = max(marginal[k] - rise[k] * weight[j], 0.0)
+        low = max(marginal[k] - rise[k] * weight[j], 0)
         high = marginal[k] - rise[k] * weight[j + 1]
-        first, offset, slope = k + 1, ends[j], 0.0
+        first, offset, slope = k + 1, ends[j], 0
         j += 1
     return marginal

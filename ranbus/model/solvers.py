@@ -1,20 +1,31 @@
-"""The Nash equilibrium and the social optimum of a game, each with a certificate."""
+"""The Nash equilibrium and the social optimum of a game.
 
-from collections.abc import Callable
+Each has a list of methods, fastest first. `_certified` alone makes a `Solution`, and only from an
+allocation that passes its certificate, so no caller can be handed a bad one.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from ranbus import limits
+from ranbus.errors import InputError, UncertifiedError
 from ranbus.model.arrays import Floats
+from ranbus.model.certificate import MOST_LEEWAY, TOLERANCE, examine, leeway
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
 from ranbus.model.newton import QUOTE, advance, new_search
+from ranbus.model.precise import exact_optimum, precise_equilibrium
 from ranbus.model.response import water_fill
-from ranbus.model.social import least_cost
+from ranbus.model.social import Order, least_cost, orders
 from ranbus.model.totals import assess, congestion_of
 
-_CERTIFIED = 1e-9
 _MOST_ITERATIONS = 200
+
+# From capacity, price, users and weight: allocations to try, each with whether it may be on the
+# wrong RRHs by rounding alone.
+_Methods = Callable[[Floats, Floats, Floats, Floats], Iterator[tuple[Floats, bool]]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +39,7 @@ class Solution:
         nash_gap: the largest share of its cost that one MVNO could save; 0 at the equilibrium.
         duality_gap: how far the objective (the potential for `equilibrium`, the total cost for
             `optimum`) can be above its minimum at most, as a share of `cost`.
-        converged: whether the Nash gap (`equilibrium`) or duality gap (`optimum`) is at most 1e-9.
+        converged: always true. The solvers raise `RunError` in place of any other result.
     """
 
     allocation: Floats
@@ -41,19 +52,23 @@ class Solution:
 
 def equilibrium(game: Game) -> Solution:
     """The game's one Nash equilibrium."""
-    return _over_available(game, _equilibrium)
+    return _certified(game, _equilibria, social=False)
 
 
 def optimum(game: Game) -> Solution:
     """An allocation of least total cost. Others may cost the same, so compare costs."""
-    return _over_available(game, _optimum)
+    return _certified(game, _optima, social=True)
 
 
 def price_of_anarchy(game: Game) -> float:
     """Total cost at the equilibrium over the least total cost (18); 1 with no users."""
-    least = optimum(game).cost
-    # Where the two coincide, rounding may put their ratio a last digit under 1.
-    return max(equilibrium(game).cost / least, 1.0) if least > 0 else 1.0
+    return cost_ratio(equilibrium(game), optimum(game))
+
+
+def cost_ratio(nash: Solution, best: Solution) -> float:
+    """The price of anarchy, from a game's two solutions."""
+    # Both are certified, so only rounding can put the ratio under 1.
+    return max(nash.cost / best.cost, 1.0) if best.cost else 1.0
 
 
 def anarchy_bound(mvnos: int) -> float:
@@ -61,61 +76,111 @@ def anarchy_bound(mvnos: int) -> float:
     return (3 * mvnos + 1) / (2 * mvnos + 2)
 
 
-def _over_available(
-    game: Game, solve: Callable[[Floats, Floats, Floats, Floats], Solution]
-) -> Solution:
-    capacity, users = game.capacity, game.users
-    if np.count_nonzero(capacity) == len(capacity) and np.count_nonzero(users):
-        return solve(capacity, game.price, users, game.price_weight)
-    allocation, congestion = np.zeros((len(users), len(capacity))), np.zeros(len(capacity))
-    if not users.any():
-        return Solution(allocation, congestion, 0.0, 0.0, 0.0, True)
-    up = capacity > 0
-    part = solve(capacity[up], game.price[up], users, game.price_weight)
-    allocation[:, up], congestion[up] = part.allocation, part.congestion
-    return Solution(
-        allocation, congestion, part.cost, part.nash_gap, part.duality_gap, part.converged
+def _certified(game: Game, methods: _Methods, *, social: bool) -> Solution:
+    """The first of the methods' allocations that passes; `UncertifiedError` if none does."""
+    capacity, price, users, weight = game.capacity, game.price, game.users, game.price_weight
+    shape, fewest = (len(users), len(capacity)), _fewest(users)
+    if fewest == np.inf:
+        return Solution(np.zeros(shape), np.zeros(shape[1]), 0.0, 0.0, 0.0, True)
+    if fewest < limits.LEAST_USERS:
+        raise InputError(f"an MVNO has {fewest:g} users; give none, or {limits.LEAST_USERS:g} up")
+    up = None if np.count_nonzero(capacity) == len(capacity) else capacity > 0
+    if up is not None:
+        capacity, price = capacity[up], price[up]
+    for allocation, rounded in methods(capacity, price, users, weight):
+        passed, congestion, cost, nash_gap, duality_gap = _judge(
+            capacity, price, users, weight, allocation, social, rounded
+        )
+        if passed:
+            if up is not None:
+                part, allocation = allocation, np.zeros(shape)
+                allocation[:, up] = part
+                congestion = congestion_of(allocation, game.capacity)
+            return Solution(allocation, congestion, cost, nash_gap, duality_gap, True)
+    raise UncertifiedError(
+        f"no {'optimum' if social else 'equilibrium'} of these {shape[0]:,} MVNOs on {shape[1]:,} "
+        "RRHs could be certified; their users, capacities or prices lie too far apart"
     )
 
 
-def _equilibrium(capacity: Floats, price: Floats, users: Floats, weight: Floats) -> Solution:
-    allocation, slack = _newton(capacity, price, users, weight)
-    congestion, cost, gap = assess(capacity, price, users, weight, allocation)
-    return Solution(allocation, congestion, cost, gap, slack / (cost or 1.0), gap <= _CERTIFIED)
+def _equilibria(
+    capacity: Floats, price: Floats, users: Floats, weight: Floats
+) -> Iterator[tuple[Floats, bool]]:
+    for tolerance in 1e-12, 0.0:
+        yield _newton(capacity, price, users, weight, tolerance), True
+    if len(users) * len(capacity) <= limits.PRECISE_CELLS:
+        allocation = precise_equilibrium(capacity, price, users, weight)
+        if allocation is not None:
+            yield allocation, False
 
 
-def _optimum(capacity: Floats, price: Floats, users: Floats, weight: Floats) -> Solution:
-    by_weight = (-weight).argsort(kind="stable")
-    by_weight = by_weight[users[by_weight] > 0]
-    allocation, bound = least_cost(
-        capacity, price, users, weight, price.argsort(kind="stable"), by_weight
-    )
-    congestion, cost, gap = assess(capacity, price, users, weight, allocation)
-    slack = max(cost - bound, 0.0) / (cost or 1.0)
-    return Solution(allocation, congestion, cost, gap, slack, slack <= _CERTIFIED)
+def _optima(
+    capacity: Floats, price: Floats, users: Floats, weight: Floats
+) -> Iterator[tuple[Floats, bool]]:
+    # Any allocation that meets the conditions will do, so rounding cannot pick a wrong one.
+    yield _least_cost(capacity, price, users, weight, *orders(price, users, weight)), False
+    yield exact_optimum(capacity, price, users, weight), False
 
 
 @kernel
-def _newton(capacity: Floats, price: Floats, users: Floats, weight: Floats) -> tuple[Floats, float]:
-    """The broker's iteration. Returns ``ξ`` and the duality gap ``Σ N (φ − q)² / 2``."""
-    size = len(capacity)
+def _fewest(users: Floats) -> float:
+    """The users of the smallest MVNO that has any; infinite if none has."""
+    fewest = np.inf
+    for count in users:
+        fewest = count if 0.0 < count < fewest else fewest
+    return fewest
+
+
+@kernel
+def _judge(
+    capacity: Floats,
+    price: Floats,
+    users: Floats,
+    weight: Floats,
+    allocation: Floats,
+    social: bool,
+    rounded: bool,
+) -> tuple[bool, Floats, float, float, float]:
+    """Whether an allocation passes; then its congestion, cost, Nash gap and duality gap."""
+    congestion, cost, nash_gap = assess(capacity, price, users, weight, allocation)
+    surcharge = price - price.min()
+    proof = examine(capacity, surcharge, users, weight, allocation, congestion, social)
+    passed = proof.residual <= TOLERANCE
+    if passed and rounded:
+        room = leeway(capacity, surcharge, users, weight, allocation, congestion, proof.noise)
+        passed = room <= MOST_LEEWAY
+    return passed, congestion, cost, nash_gap, proof.excess / cost
+
+
+@kernel
+def _least_cost(
+    capacity: Floats, price: Floats, users: Floats, weight: Floats, by_price: Order, by_weight: Order
+) -> Floats:
+    return least_cost(capacity, price, users, weight, by_price, by_weight, 1e-12)
+
+
+@kernel
+def _newton(
+    capacity: Floats, price: Floats, users: Floats, weight: Floats, tolerance: float
+) -> Floats:
+    """The broker's iteration, until congestion is within `tolerance` of the quote."""
+    size, surcharge = len(capacity), price - price.min()  # a common price would only cost digits
     allocation, floor = np.empty((len(users), size)), np.empty(size)
     vectors, scalars = new_search(np.zeros(size))
-    quote, slack, previous = vectors[QUOTE], 0.0, np.inf
+    quote, previous = vectors[QUOTE], np.inf
     for _ in range(_MOST_ITERATIONS):
         for m in range(len(users)):
             for r in range(size):
-                floor[r] = quote[r] + weight[m] * price[r]
+                floor[r] = quote[r] + weight[m] * surcharge[r]
             water_fill(capacity, floor, users[m], allocation[m])
         congestion = congestion_of(allocation, capacity)
-        slack, worst, highest = 0.0, 0.0, 0.0
+        worst, highest = 0.0, 0.0
         for r in range(size):
-            slack += capacity[r] * (congestion[r] - quote[r]) ** 2 / 2
             worst = max(worst, abs(congestion[r] - quote[r]))
             highest = max(highest, congestion[r])
         # Stop at the root, or near it once rounding allows no more progress.
-        if worst <= 1e-12 * highest or previous / 2 <= worst <= 1e-8 * highest:
+        if worst <= tolerance * highest or previous / 2 <= worst <= 1e-8 * highest:
             break
         previous = worst
         advance(capacity, allocation, vectors, scalars)
-    return allocation, slack
+    return allocation

@@ -5,7 +5,7 @@ import numpy as np
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
 from ranbus.model.response import gap_term
-from ranbus.model.sums import dot
+from ranbus.model.sums import dot, total
 
 
 @kernel
@@ -34,6 +34,18 @@ def assess(
         cost += dot(allocation[m], congestion) + dot(allocation[m], charge)
         gap = max(gap, gap_term(capacity, charge, users[m], allocation[m], congestion))
     return congestion, cost, gap
+
+
+@kernel
+def misplaced_share(allocation: Floats, target: Floats, users: Floats) -> float:
+    """The largest share of one MVNO's users that is not where `target` has it."""
+    apart, worst = np.empty(allocation.shape[1]), 0.0
+    for m in range(len(users)):
+        if users[m]:
+            for r in range(len(apart)):
+                apart[r] = abs(allocation[m, r] - target[m, r])
+            worst = max(worst, total(apart) / (2 * users[m]))
+    return min(worst, 1.0)
 
 
 def slices_of(allocation: Floats, resources: Floats) -> Floats:

@@ -1,0 +1,123 @@
+"""Checking an allocation against the optimality (KKT) conditions, whichever method found it.
+
+At the equilibrium and at the optimum, every RRH that an MVNO uses has that MVNO's lowest marginal
+cost. Gaps relative to cost cannot stand in for this: they overlook a small MVNO, and they shrink
+when a constant is added to all prices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.model.jit import kernel
+from ranbus.model.sums import dot, total
+
+TOLERANCE = 1e-9  # of the residual
+MOST_LEEWAY = 1e-7
+
+_ROUNDING = 1e-15  # of a marginal cost, which is a sum of positive terms
+
+
+class Certificate(NamedTuple):
+    """How far an allocation may be from the solution.
+
+    Attributes:
+        residual: the largest share by which a marginal cost in use passes that MVNO's lowest, or
+            by which an MVNO's allocation misses its users.
+        excess: the most by which the objective can be above its minimum.
+        noise: the largest error of a marginal cost, rounding included, in units of cost.
+    """
+
+    residual: float
+    excess: float
+    noise: float
+
+
+@kernel
+def examine(
+    capacity: Floats,
+    surcharge: Floats,
+    users: Floats,
+    weight: Floats,
+    allocation: Floats,
+    congestion: Floats,
+    social: bool,
+) -> Certificate:
+    """For the total cost if `social`, else the potential. `surcharge` is price less the lowest."""
+    marginal, saving = np.empty(len(capacity)), np.empty(len(capacity))
+    residual, excess, noise = 0.0, 0.0, 0.0
+    for m in range(len(users)):
+        own = allocation[m]
+        lowest = _marginal_costs(capacity, surcharge, weight[m], own, congestion, social, marginal)
+        served, worst, negative = total(own), 0.0, 0
+        for r in range(len(own)):
+            marginal[r] = (marginal[r] - lowest) * (own[r] > 0.0)
+            negative += own[r] < 0.0
+            # The potential curves by at least 1/N in each share, which limits what a move saves.
+            saving[r] = own[r] if social else min(own[r], capacity[r] * marginal[r] / 2)
+        if negative or not abs(served - users[m]) <= TOLERANCE * users[m]:  # NaN fails too
+            return Certificate(np.inf, np.inf, np.inf)
+        if served:
+            for r in range(len(own)):
+                worst = marginal[r] if marginal[r] > worst else worst
+            residual = max(residual, worst / lowest if worst else 0.0)
+            excess += dot(saving, marginal)
+            noise = max(noise, worst + _ROUNDING * lowest)
+    return Certificate(residual, excess, noise)
+
+
+@kernel
+def leeway(
+    capacity: Floats,
+    surcharge: Floats,
+    users: Floats,
+    weight: Floats,
+    allocation: Floats,
+    congestion: Floats,
+    noise: float,
+) -> float:
+    """The share of one MVNO's users that `noise` in the marginal costs could move.
+
+    A very small MVNO turns on differences in congestion that floating point cannot hold. It may
+    then meet the conditions to the last digit, and still be on the wrong RRHs.
+    """
+    marginal, widest = np.empty(len(capacity)), 0.0
+    everywhere = 2 * noise * total(capacity)
+    for m in range(len(users)):
+        if not users[m]:
+            continue
+        reach = everywhere
+        if reach > MOST_LEEWAY * users[m]:  # look closer: only nearly tied RRHs can trade users
+            own = allocation[m]
+            lowest = _marginal_costs(
+                capacity, surcharge, weight[m], own, congestion, False, marginal
+            )
+            largest, others = 0.0, 0.0
+            for r in range(len(capacity)):
+                if marginal[r] <= lowest + 4 * noise:
+                    others += min(largest, capacity[r])
+                    largest = max(largest, capacity[r])
+            reach = 2 * noise * others
+        widest = max(widest, reach / users[m])
+    return widest
+
+
+@kernel
+def _marginal_costs(
+    capacity: Floats,
+    surcharge: Floats,
+    weight: float,
+    own: Floats,
+    congestion: Floats,
+    social: bool,
+    out: Floats,
+) -> float:
+    """Fill `out` with one MVNO's marginal costs, to itself (20) or to all. Returns the lowest."""
+    for r in range(len(own)):
+        harm = congestion[r] if social else own[r] / capacity[r]
+        out[r] = congestion[r] + harm + weight * surcharge[r]
+    lowest = np.inf
+    for r in range(len(own)):
+        lowest = out[r] if out[r] < lowest else lowest
+    return lowest

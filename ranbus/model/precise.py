@@ -1,0 +1,80 @@
+"""The equilibrium and the optimum in as many digits as a game needs: slow, but sure.
+
+These serve where values lie so far apart that floating point cannot settle a game.
+"""
+
+import math
+from collections.abc import Callable
+from decimal import Context, Decimal, localcontext
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranbus.model.arrays import Floats
+from ranbus.model.newton import newton_step
+from ranbus.model.social import least_cost, orders
+
+Numbers = NDArray[Any]  # of Decimals or of Fractions
+
+_MISPLACED = Decimal("1e-13")  # at most, in the result
+_SPARE_DIGITS = 40
+_MOST_TRIALS = 2000
+
+
+def exact_optimum(capacity: Floats, price: Floats, users: Floats, weight: Floats) -> Floats:
+    """`least_cost` in rational arithmetic, rounded only at the end."""
+    exact = (_converted(Fraction, vector) for vector in (capacity, price, users, weight))
+    return least_cost(*exact, *orders(price, users, weight), 0).astype(np.float64)
+
+
+def precise_equilibrium(
+    capacity: Floats, price: Floats, users: Floats, weight: Floats
+) -> Floats | None:
+    """The Newton iteration with its quotes and answers in decimals; None if it does not end.
+
+    Steps are still solved for in floating point, so each adds about ten digits. No quote is
+    further from the root than the largest ``|φ − q|``, which tells when to stop.
+    """
+    least_load = users[users > 0].min() / capacity.sum()
+    highest_cost = 2 * users.sum() / capacity.sum() + weight.max() * price.max()
+    decades = math.log10(highest_cost / least_load) + math.log10(capacity.max() / capacity.min())
+    with localcontext(Context(prec=_SPARE_DIGITS + math.ceil(decades))):
+        size, demand = _converted(Decimal, capacity), _converted(Decimal, users)
+        charge = np.outer(_converted(Decimal, weight), _converted(Decimal, price))
+        quote = base = step = 0 * size
+        length, start = Decimal(1), Decimal(0)
+        for _ in range(_MOST_TRIALS):
+            answers = _water_fill(size, quote + charge, demand)
+            excess = answers.sum(axis=0) - size * quote
+            if np.abs(excess / size).max() <= _MISPLACED * Decimal(least_load):
+                return answers.astype(np.float64)
+            slope = excess @ step
+            if slope < -start / 10**6:  # past the line's maximum, so go back by the secant rule
+                length *= min(start / (start - slope), Decimal("0.99"))
+            else:
+                base, step, length = quote, _step(capacity, answers, excess), Decimal(1)
+                start = excess @ step
+            quote = base + length * step
+    return None
+
+
+def _converted(kind: Callable[[float], object], vector: Floats) -> Numbers:
+    return np.array([kind(value) for value in vector.tolist()], dtype=object)
+
+
+def _water_fill(width: Numbers, floors: Numbers, volumes: Numbers) -> Numbers:
+    """A row for each volume. Its level is the least of those that the k lowest vessels give."""
+    order = floors.argsort(axis=1)
+    widths, rising = width[order], np.take_along_axis(floors, order, axis=1)
+    levels = (volumes[:, None] + (widths * rising).cumsum(axis=1)) / widths.cumsum(axis=1)
+    depths = np.maximum(levels.min(axis=1, keepdims=True) - floors, 0)
+    return np.asarray(width * depths * (volumes[:, None] > 0))
+
+
+def _step(capacity: Floats, answers: Numbers, excess: Numbers) -> Numbers:
+    scale, step = np.abs(excess).max(), np.empty(len(capacity))
+    used = (answers > 0).astype(np.float64)
+    newton_step(capacity, used, (excess / scale).astype(np.float64), step)
+    return np.asarray(scale * _converted(Decimal, step))
