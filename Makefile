@@ -2,10 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint faults bench
+.PHONY: demo test lint faults games bench
 
 demo: $(VENV)/.base  ## Play the paper's Fig. 14 and write its report
-	$(BIN)/ranbus run fig14 --out runs/fig14 --overwrite
+	$(BIN)/ranbus run fig14 --learner algorithm-2 --out runs/fig14 --overwrite
 	$(BIN)/ranbus report runs/fig14
 
 test: $(VENV)/.dev  ## Run the tests
@@ -19,6 +19,9 @@ lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 
 faults: $(VENV)/.dev  ## Play 10,000 seeded fault schedules
 	$(BIN)/pytest -q -n 2 tests/run/test_fault_schedules.py --schedules 10000
+
+games: $(VENV)/.dev  ## Check the solvers against PIQP on 100,000 games of round numbers
+	$(BIN)/pytest -q -n 2 tests/model/test_round_numbers.py --games 100000
 
 BENCHMARKS := rounds solvers round_time scale endurance straggler sweep_workers site_dump
 

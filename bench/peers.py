@@ -15,39 +15,39 @@ import zmq
 WARM_UP_ROUNDS = 50  # as for ranbus
 
 
-def bare_round_ms(agents: int, rrhs: int, rounds: int) -> float:
-    """The median round of a pyzmq PUB/PULL echo over ipc."""
+def bare_round_ms(agents: int, rrhs: int, rounds: int, transport: str = "ipc") -> float:
+    """The median round of a pyzmq PUB/PULL echo, over ipc or loopback tcp."""
     vector = np.ones(rrhs).tobytes()
     with (
         tempfile.TemporaryDirectory() as folder,
-        _processes(agents, _echo, folder),
         zmq.Context() as context,
         context.socket(zmq.XPUB) as feed,  # a PUB that tells when everyone has subscribed
         context.socket(zmq.PULL) as replies,
     ):
         feed.xpub_verbose = True
         feed.rcvtimeo = replies.rcvtimeo = 60_000
-        feed.bind(f"ipc://{folder}/out")
-        replies.bind(f"ipc://{folder}/back")
-        for _ in range(agents):
-            feed.recv()
+        for socket, name in (feed, "out"), (replies, "back"):
+            socket.bind(f"ipc://{folder}/{name}" if transport == "ipc" else "tcp://127.0.0.1:*")
 
         def one_round() -> None:
             feed.send(vector)
             for _ in range(agents):
                 replies.recv()
 
-        median_ms = _median_ms(one_round, rounds)
-        feed.send(b"")
+        with _processes(agents, _echo, feed.last_endpoint, replies.last_endpoint):
+            for _ in range(agents):
+                feed.recv()
+            median_ms = _median_ms(one_round, rounds)
+            feed.send(b"")
     return median_ms
 
 
-def _echo(_: int, folder: str) -> None:
+def _echo(_: int, out: bytes, back: bytes) -> None:
     context = zmq.Context()
     feed, replies = context.socket(zmq.SUB), context.socket(zmq.PUSH)
     feed.subscribe(b"")
-    feed.connect(f"ipc://{folder}/out")
-    replies.connect(f"ipc://{folder}/back")
+    feed.connect(out.decode())
+    replies.connect(back.decode())
     while vector := feed.recv():
         replies.send(vector)
 

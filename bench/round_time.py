@@ -26,13 +26,17 @@ def main() -> None:
             "bare pyzmq, ipc": lambda: bare_round_ms(MVNOS, RRHS, ROUNDS),
             "ranbus, ipc": lambda: ranbus_ms(Setup()),
             "HELICS, tcp": lambda: helics_round_ms(MVNOS, RRHS, ROUNDS // 5),
+            "bare pyzmq, tcp": lambda: bare_round_ms(MVNOS, RRHS, ROUNDS, "tcp"),
             "ranbus, tcp": lambda: ranbus_ms(Setup(bind=TCP)),
             "ranbus, tcp with CURVE": lambda: ranbus_ms(Setup(bind=TCP, keys=keys)),
         }
         results = interleave(cases, REPEATS, "ms")
-    judge("ranbus over bare", ratio(results, "ranbus, ipc", "bare pyzmq, ipc"), at_most=2)
-    judge("HELICS over ranbus", ratio(results, "HELICS, tcp", "ranbus, ipc"), at_least=7)
-    print(f"HELICS over ranbus on tcp: {ratio(results, 'HELICS, tcp', 'ranbus, tcp'):.3g}")
+    for transport in "ipc", "tcp":
+        over_bare = ratio(results, f"ranbus, {transport}", f"bare pyzmq, {transport}")
+        judge(f"ranbus over bare, both on {transport}", over_bare, at_most=2)
+    judge(
+        "HELICS over ranbus, both on tcp", ratio(results, "HELICS, tcp", "ranbus, tcp"), at_least=7
+    )
     print(f"CURVE over plain tcp: {ratio(results, 'ranbus, tcp with CURVE', 'ranbus, tcp'):.3g}")
     finish()
 

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from common import finish, judge
-from ranbus.run.bench.convergence import gaps_by_round
+from ranbus.results.tables import SETTLED
+from ranbus.run.bench.convergence import history
 from ranbus.run.bench.latency import paper_setting
+
+MOST_ROUNDS = 20_000
 
 
 def random_game(seed: int, mvnos: int, rrhs: int, decades: float, weight: float) -> dict[str, Any]:
@@ -17,7 +20,7 @@ def random_game(seed: int, mvnos: int, rrhs: int, decades: float, weight: float)
     drawn = {"draw": "uniform", "high": weight}
     return {
         "seed": seed,
-        "rounds_per_slot": 20_000,
+        "rounds_per_slot": MOST_ROUNDS,
         "rrh": [{"name": f"r{at}", "capacity": value} for at, value in enumerate(capacities)],
         "mvno": [
             {"name": f"m{at}", "users": n, "price_weight": drawn} for at, n in enumerate(users)
@@ -26,16 +29,17 @@ def random_game(seed: int, mvnos: int, rrhs: int, decades: float, weight: float)
 
 
 def rounds(title: str, scenarios: list[dict[str, Any]], extra: int = 0, **keys: Any) -> list[int]:
-    counts = [len(gaps_by_round({**scenario, **keys})) + extra for scenario in scenarios]
+    counts = [len(history({**scenario, **keys})) + extra for scenario in scenarios]
     median, high, most = np.percentile(counts, [50, 90, 100])
-    print(f"{title}: median {median:g}, 90% {high:g}, most {most:g}", flush=True)
+    cut_off = sum(count - extra >= MOST_ROUNDS for count in counts)
+    print(f"{title}: median {median:g}, 90% {high:g}, most {most:g}; {cut_off} cut off", flush=True)
     return counts
 
 
 def papers(count: int, weight: float) -> list[dict[str, Any]]:
     mvnos = {"count": 20, "price_weight": {"draw": "uniform", "high": weight}}
     return [
-        paper_setting(20, 100, seed=seed, rounds_per_slot=20_000) | {"mvnos": mvnos}
+        paper_setting(20, 100, seed=seed, rounds_per_slot=MOST_ROUNDS) | {"mvnos": mvnos}
         for seed in range(count)
     ]
 
@@ -50,18 +54,14 @@ def main() -> None:
     judge("newton's worst", max(hard), at_most=25)
 
     for weight in 5e-4, 5e-2:
-        rounds(f"exponential to 1e-6, π up to {weight:g}", papers(50, weight), stop_at_gap=1e-6)
-        rounds(
-            f"best-response to 1e-6, π up to {weight:g}",
-            papers(10, weight),
-            stop_at_gap=1e-6,
-            learner="best-response",
-        )
+        for learner, count in ("exponential", 50), ("algorithm-2", 10), ("best-response", 10):
+            title = f"{learner} until settled, π up to {weight:g}"
+            rounds(title, papers(count, weight), learner=learner, stop_at_misplaced=SETTLED)
     games = [random_game(seed, 20, 100, 2, 5e-2) for seed in range(500)]
     judge(
         "exponential's worst",
         max(rounds("exponential to 1e-6, 500 games", games, stop_at_gap=1e-6)),
-        at_most=19_999,
+        at_most=MOST_ROUNDS - 1,
     )
 
     # Each way, a message takes up to five periods or deadlines.
@@ -69,8 +69,8 @@ def main() -> None:
     for mode in "barrier", "deadline", "free":
         for name, network in links.items():
             bus = {"mode": mode, "deadline_ms": 5, "period_ms": 5}
-            title = f"exponential to 1e-3, π up to 5e-2, {mode}, {name} links"
-            rounds(title, papers(10, 5e-2), stop_at_gap=1e-3, bus=bus, network=network)
+            title = f"exponential until settled, π up to 5e-2, {mode}, {name} links"
+            rounds(title, papers(10, 5e-2), stop_at_misplaced=SETTLED, bus=bus, network=network)
     finish()
 
 

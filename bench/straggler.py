@@ -1,8 +1,9 @@
-"""Time to a gap of 1e-3 on the bus in each mode, when one of 20 agents is ten times slower."""
+"""Time to the equilibrium on the bus in each mode, when one of 20 agents is ten times slower."""
 
 from functools import partial
 
 from common import interleave, ratio
+from ranbus.results.tables import SETTLED
 from ranbus.run.bench.latency import paper_setting, scratch_run
 from ranbus.run.setup import Setup
 
@@ -13,7 +14,8 @@ def seconds(mode: str, slowest_ms: float) -> float:
     scenario = paper_setting(
         20,
         100,
-        stop_at_gap=1e-3,
+        stop_at_misplaced=SETTLED,
+        rounds_per_slot=20_000,
         bus={"mode": mode, "deadline_ms": 2 * USUAL_MS, "period_ms": 2 * USUAL_MS},
         network={"compute_ms": USUAL_MS, "link": [{"mvno": 0, "compute_ms": slowest_ms}]},
     )
@@ -30,7 +32,7 @@ if __name__ == "__main__":
         for name, ms in speeds.items()
         for mode in modes
     }
-    results = interleave(cases, 5, "s")
+    results = interleave(cases, 3, "s")
     for mode in modes[1:]:
         share = ratio(results, f"{mode}, one slow", "barrier, one slow")
         print(f"with one slow, {mode} over barrier: {share:.2f}")

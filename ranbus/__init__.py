@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ranbus.results.reader import Run, load
     from ranbus.run.launch import resume, simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Game",

@@ -13,6 +13,7 @@ LEAST_CAPACITY = 1e-100  # less counts as none, so congestion cannot overflow
 LEAST_USERS = 1e-100  # for the solvers, other than none; costs would underflow
 PRECISE_CELLS = 2_000_000  # MVNOs × RRHs, for an equilibrium that needs more digits
 CONGESTION = 1e150  # past any honest value, and still finite when multiplied by users
+SCORE = 1e300  # of Algorithm 2, either way; their differences are still finite
 
 SCENARIO_BYTES = 16 << 20
 DOCUMENT_BYTES = 256 << 20  # KML and GeoJSON, unpacked

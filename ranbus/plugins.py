@@ -1,25 +1,139 @@
-"""Loading a user's class from a ``module:Class`` reference."""
+"""Loading a user's class from a ``module:Class`` reference.
 
+Python keeps one module of each name for good, but two scenarios may each have a ``mine.py``, and a
+file may be edited between two runs. So modules from a scenario's folder, or the working folder,
+are kept only while those folders and files stay the same.
+"""
+
+import hashlib
 import importlib
+import os
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
 from pathlib import Path
+from types import ModuleType
 
-from ranbus.errors import InputError
+from ranbus.errors import USER_FAULTS, InputError
 
 
 def load_class(reference: str, kind: str, method: str, folder: str | None = None) -> type:
-    """Import a class that has `method`, looking also in `folder` and the working directory."""
+    """Import a class that has `method`: from `folder`, Python's path or the working folder."""
     module_name, _, class_name = reference.partition(":")
-    for place in (folder, str(Path.cwd())):
-        if place and place not in sys.path:
-            sys.path.append(place)
-    importlib.invalidate_caches()
     try:
-        found = getattr(importlib.import_module(module_name), class_name)
-    except Exception as error:  # the module is the user's, and may raise anything
+        with _lock:
+            found = getattr(_modules.load(module_name, folder), class_name)
+    except USER_FAULTS as error:
         raise InputError(
             f"cannot load the {kind} {reference!r}: {type(error).__name__}: {error}"
         ) from error
     if not isinstance(found, type) or not callable(getattr(found, method, None)):
         raise InputError(f"the {kind} {reference!r} must be a class with a {method}() method")
     return found
+
+
+def source_digest(reference: str, folder: str | None) -> str:
+    """Changes with the file that a class was loaded from."""
+    with _lock:
+        module = _modules.load(reference.partition(":")[0], folder)
+    return hashlib.sha256(_source(module)).hexdigest()[:16]
+
+
+class _Modules:
+    """The modules that were loaded from the folders now in use."""
+
+    def __init__(self) -> None:
+        self._folders: list[str] = []
+        self._added: list[str] = []  # to sys.path
+        self._loaded: dict[str, ModuleType] = {}  # by the name that was asked for
+        self._local: list[ModuleType] = []  # with the neighbours that they import
+        self._sources: dict[ModuleType, bytes] = {}
+
+    def load(self, name: str, folder: str | None) -> ModuleType:
+        folders = list(dict.fromkeys(filter(None, [folder, str(Path.cwd())])))
+        edited = [module for module, text in self._sources.items() if _source(module) != text]
+        if edited or folders != self._folders:
+            self._local += edited
+            self._start_afresh(folders)
+        if name not in self._loaded:
+            importlib.invalidate_caches()
+            with self._noting_new_modules():
+                self._loaded[name] = _import(name, folder)
+            self._sources[self._loaded[name]] = _source(self._loaded[name])
+        return self._loaded[name]
+
+    def _start_afresh(self, folders: list[str]) -> None:
+        local = set(map(id, self._local))
+        for name, module in list(sys.modules.items()):
+            # A learner may also import its neighbours later, as it plays.
+            if id(module) in local or _stands_in(name, module, self._added):
+                del sys.modules[name]
+        sys.path[:] = [entry for entry in sys.path if entry not in self._added]
+        on_path = [str(Path(entry).absolute()) for entry in sys.path]
+        self._folders, self._added = folders, [one for one in folders if one not in on_path]
+        sys.path.extend(self._added)
+        self._loaded, self._local, self._sources = {}, [], {}
+
+    @contextmanager
+    def _noting_new_modules(self) -> Iterator[None]:
+        # Cached bytecode would hide an edit that keeps a file's size, within the same second.
+        before, writing = set(sys.modules), sys.dont_write_bytecode
+        sys.dont_write_bytecode = True
+        try:
+            yield
+        finally:
+            sys.dont_write_bytecode = writing
+            for name in set(sys.modules) - before:
+                if _stands_in(name, sys.modules[name], self._folders):
+                    self._local.append(sys.modules[name])
+                    self._sources[sys.modules[name]] = _source(sys.modules[name])
+
+
+def _import(name: str, folder: str | None) -> ModuleType:
+    """The folder's own module, or else the path's, even where another already bears that name."""
+    top = name.partition(".")[0]
+    file = getattr(sys.modules.get(top), "__file__", None)
+    spec = PathFinder.find_spec(top, [folder]) if folder else None
+    spec = spec or (PathFinder.find_spec(top) if file else None)
+    if top == "__main__" or not (spec and spec.loader and spec.origin):
+        return importlib.import_module(name)
+    if file and Path(file).resolve() == Path(spec.origin).resolve():
+        return importlib.import_module(name)
+    namesakes = _take_package(top)
+    try:
+        sys.modules[top] = module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[top])
+        return importlib.import_module(name)
+    finally:
+        if namesakes:
+            _take_package(top)
+            sys.modules.update(namesakes)
+
+
+def _take_package(top: str) -> dict[str, ModuleType]:
+    names = [name for name in sys.modules if name.partition(".")[0] == top]
+    return {name: sys.modules.pop(name) for name in names}
+
+
+def _stands_in(name: str, module: ModuleType, folders: list[str]) -> bool:
+    """Whether a module was found through one of the folders, and is not one of ranbus's own."""
+    top, spec = name.partition(".")[0], getattr(module, "__dict__", {}).get("__spec__")
+    if not spec or top in ("ranbus", "ranbus_agents", "ranbus_broker", "__main__"):
+        return False
+    place = spec.origin or next(iter(spec.submodule_search_locations or []), "")
+    homes = [str(Path(folder, top)) for folder in folders]
+    return any(place == home or place.startswith((f"{home}.", home + os.sep)) for home in homes)
+
+
+def _source(module: ModuleType) -> bytes:
+    file = getattr(module, "__file__", None) or ""
+    with suppress(OSError):
+        if file.endswith(".py"):
+            return Path(file).read_bytes()
+    return b""
+
+
+_modules, _lock = _Modules(), threading.RLock()

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import sys
 import unicodedata
 import zlib
 from collections.abc import Iterable
@@ -15,6 +16,12 @@ def printable(text: str) -> str:
         ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
         for char in text
     )
+
+
+def note(notes: Iterable[str]) -> None:
+    """Print what a user should know beside the result, on stderr."""
+    for text in notes:
+        print(f"note: {printable(text)}", file=sys.stderr)
 
 
 def quoted(value: object, width: int = 60) -> str:

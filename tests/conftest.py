@@ -14,6 +14,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--schedules", type=int, default=300, help="seeded fault schedules to play")
+    parser.addoption("--games", type=int, default=4000, help="games of round numbers to solve")
 
 
 @pytest.fixture(autouse=True)

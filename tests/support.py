@@ -1,5 +1,6 @@
 """What many tests share: games, scenarios, an independent Nash gap, and real processes."""
 
+import json
 import subprocess
 import sys
 import time
@@ -103,6 +104,14 @@ def slots_of(scenario, values=None):
 def game_of(run, slot):
     rrhs, mvnos = (run.table(name, slot=slot).to_pydict() for name in ("rrhs", "mvnos"))
     return ranbus.Game(rrhs["capacity"], rrhs["price"], mvnos["users"], mvnos["price_weight"])
+
+
+def rewind(folder, finished):
+    """Leave a run as if it had been killed after so many slots, with the next half written."""
+    for part in sorted(Path(folder, "slots").glob("c*"))[finished:]:
+        part.unlink()
+    summary = Path(folder, "summary.json")
+    summary.write_text(json.dumps({**json.loads(summary.read_text()), "status": "running"}))
 
 
 def events_of(run):

@@ -4,6 +4,8 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import ranbus
@@ -12,7 +14,7 @@ from ranbus.results.report import write_report
 from ranbus.results.tables import SCHEMAS
 from ranbus.run.sweep.spec import load_sweep
 from ranbus.wire.keys import read_key
-from support import ROOT
+from support import ROOT, rewind
 
 
 @pytest.fixture(params=sorted(path.name for path in (ROOT / "tests/formats").iterdir()))
@@ -39,9 +41,11 @@ def test_scenarios_give_the_slices_that_they_gave(saved):
 def test_a_run_resumes(saved):
     before = ranbus.load(saved / "run")
     allocation = before.allocation()
-    max((before.path / "slots").glob("c*")).unlink()
-    (before.path / "summary.json").write_text(json.dumps({**before.summary, "status": "running"}))
+    rewind(before.path, 1)
     assert ranbus.resume(before.path).allocation() == pytest.approx(allocation)
+    for name, schema in SCHEMAS.items():  # so that other readers take old and new parts as one
+        assert all(pq.read_schema(part) == schema for part in (before.path / name).iterdir())
+    assert pd.read_parquet(before.path / "slots").misplaced.iloc[-1] < 1e-9
 
 
 def test_sweeps_and_keys(saved):

@@ -26,6 +26,7 @@ const direct = new Dealer(options);
 const feed = new Subscriber(feedOptions);
 
 const send = (...fields) => direct.send(encode([VERSION, ...fields])).catch(() => {});
+const hello = () => send("hello", mvno, session, "agent.js");
 const floats = (bytes) => [...new Float64Array(Uint8Array.from(bytes).buffer)];
 const bytesOf = (values) => new Uint8Array(Float64Array.from(values).buffer);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -104,7 +105,7 @@ const handlers = {
     answer(-1, 1, waiting);
   },
   round(run, slot, round, congestionBytes, quote, held, turn, waiting) {
-    if (run !== rules?.run || !play || slot > play.slot) return send("hello", mvno, session);
+    if (run !== rules?.run || !play || slot > play.slot) return hello();
     if (slot < play.slot || round <= play.round) return repeat(slot, round, waiting);
     const congestion = floats(congestionBytes);
     if (congestion.length !== rules.rrhs || !congestion.every((phi) => phi >= 0 && phi < 1e150)) return;
@@ -143,7 +144,8 @@ async function listen(socket) {
 setInterval(() => {
   const silenceMs = Date.now() - heardAt;
   if (silenceMs > PATIENCE_MS) quit(1, "no word from the broker");
-  send(rules && silenceMs < 1000 ? "alive" : "hello", mvno, session);
+  if (rules && silenceMs < 1000) send("alive", mvno, session);
+  else hello();
 }, 200);
 direct.connect(address);
 feed.subscribe();

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ranbus import limits
-from ranbus.errors import InputError
+from ranbus.errors import USER_FAULTS, InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.wire import messages as wire
 from ranbus_agents.learners import BUILT_IN, Recipe
-from ranbus_agents.player import MoveError, Player
+from ranbus_agents.player import Carried, MoveError, Player
 
 _FIRST_RETRY_S = 0.05
 _move_at = struct.Struct("<I").unpack_from
@@ -31,8 +31,9 @@ _move_at = struct.Struct("<I").unpack_from
 class Profile:
     """One MVNO's private side. `users` and `price_weight` have one value, or one for each slot.
 
-    With no `learner`, the agent takes the built-in one that the broker names. `confide` lets it
-    tell the broker the text of an error, which may hold private values.
+    With no `learner`, the agent takes the built-in one that the broker names, and likewise the
+    `seed` of its learner's random numbers. `confide` lets it tell the broker the text of an error,
+    which may hold private values.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Profile:
     learner: Recipe | None = None
     patience_s: float = 60.0
     confide: bool = False
+    seed: int | None = None
 
 
 class Ending(NamedTuple):
@@ -91,7 +93,7 @@ class Agent:
                 self._seated(message, now)
             elif isinstance(message, wire.Refuse) and message.session in (self.session, ""):
                 self._refused(message)
-        except Exception as error:  # a user's learner may raise anything
+        except USER_FAULTS as error:
             return self._fail(error)
         return []
 
@@ -111,7 +113,8 @@ class Agent:
             self.unsettled = True
             self.wake_at = now + min(self._retry_s, heartbeat_s)
             self._retry_s = min(2 * self._retry_s, heartbeat_s)
-            return [wire.Hello(self.profile.name, self.session)]
+            learner = self.profile.learner.name if self.profile.learner else wire.AS_ADVISED
+            return [wire.Hello(self.profile.name, self.session, learner)]
         self.wake_at = now + heartbeat_s
         if now - self._spoke_at < heartbeat_s / 2:
             return []
@@ -139,6 +142,10 @@ class Agent:
             and 0 <= welcome.step <= limits.QUANTITY
             and 0 <= welcome.step_decay <= 1
             and _vector(welcome.allocation, welcome.rrhs, 0.0, limits.CONGESTION) is not None
+            and (
+                not welcome.scores
+                or _vector(welcome.scores, welcome.rrhs, -limits.SCORE, limits.SCORE) is not None
+            )
         ):
             self.dropped += 1
             return
@@ -152,7 +159,8 @@ class Agent:
             self._seat, self._held_bytes = welcome.seat, 4 * welcome.seats
             self._quoted = welcome.schedule == "quote"
             self._check_profile(welcome)
-            self._learner = self._recipe(welcome).make()
+            self._seed = welcome.seed if self.profile.seed is None else self.profile.seed
+            self._learner = self._recipe(welcome).make(self._seed, self.profile.name)
             if self._learner.schedule != welcome.schedule:
                 raise InputError(
                     f"this learner's schedule is {self._learner.schedule!r}, "
@@ -203,7 +211,9 @@ class Agent:
             quote,
             float(users[slot % len(users)]),
             float(weights[slot % len(weights)]),
-            self.player.held if self.player else welcome.allocation,
+            self.player.carried if self.player else Carried(welcome.allocation, welcome.scores),
+            name=self.profile.name,
+            seed=self._seed,
             synchronous=welcome.mode == "barrier",
         )
         self._slot = slot
@@ -252,6 +262,7 @@ class Agent:
             gap,
             self._stopwatch() - started,
             len(waiting) > 0,
+            player.scores,
         )
         self._answer = answer = tuple.__new__(wire.Update, fields)  # skips a call in Python
         return [answer]
@@ -270,7 +281,7 @@ class Agent:
         self._spoke_at = now
         return [self._answer._replace(repeat=True)]
 
-    def _fail(self, error: Exception) -> list[wire.Message]:
+    def _fail(self, error: BaseException) -> list[wire.Message]:
         if isinstance(error, MoveError | InputError):
             cause = str(error)
         else:

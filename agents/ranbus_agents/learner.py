@@ -1,6 +1,6 @@
 """The interface between an agent and the rule by which it moves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -30,6 +30,8 @@ class View:
         congestion: ``φ_r`` as last broadcast; zeros in `Learner.open`.
         quote: the broker's quote under the ``"quote"`` schedule; zeros otherwise.
         synchronous: whether every round waits for every MVNO. If not, others may have moved since.
+        name: the MVNO's.
+        rng: random numbers that follow from the run's seed, the MVNO and the slot.
     """
 
     slot: int
@@ -44,6 +46,8 @@ class View:
     congestion: Floats
     quote: Floats
     synchronous: bool
+    name: str = ""
+    rng: np.random.Generator = field(default_factory=np.random.default_rng)
 
     def marginal_cost(self) -> Floats:
         """``v_mr`` (20)."""

@@ -121,7 +121,9 @@ class Link:
 
     def _transmit(self, message: wire.Message, now: float, *, outward: bool) -> None:
         link, draw = self._impairment, self._random.random
-        if now < self._cut_until or draw() < link.loss:
+        # That a learner failed is no part of the experiment, and must not pass for a lost agent.
+        failed = type(message) is wire.Leave and message.failed
+        if not failed and (now < self._cut_until or draw() < link.loss):
             return
         for _ in range(1 + (draw() < link.duplicate)):
             delay_ms = max(link.delay_ms + link.jitter_ms * (2 * draw() - 1), 0.0)

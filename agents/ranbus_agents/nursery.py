@@ -1,8 +1,9 @@
 """The helper process that starts a run's agent processes: ``python -m ranbus_agents.nursery``.
 
 It reads one line of JSON orders from standard input, loads the kernels once, then forks or spawns
-a child for each order. As a child exits, it prints that order's number. The launcher never writes
-again but keeps the pipe open, so the end of input tells every process here that it is gone.
+a child for each order. As a child exits, it prints a line of JSON: that order's number, and what
+ended the child unless it played its part to the end. The launcher never writes again but keeps the
+pipe open, so the end of input tells every process here that it is gone.
 """
 
 import gc
@@ -31,9 +32,12 @@ from ranbus_agents.casting import Part
 from ranbus_agents.host import Host
 from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.learners.best_response import BestResponse
-from ranbus_agents.player import Player
+from ranbus_agents.player import Carried, Player
 
 Order = dict[str, Any]  # address, key, log, rank and parts: all that one process is told
+Child = Callable[[bool], int | None]  # gives its exit status, once it has one; True kills it first
+
+_PLAYED_OUT = 86  # not 0, with which a learner could also end the process
 
 
 def main() -> None:
@@ -43,16 +47,17 @@ def main() -> None:
         _play(plan)
     report = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # what a learner prints must not pass for a report
-    _warm_up(Recipe(**plan["learner"]), synchronous=plan["synchronous"])
+    _warm_up(Recipe(**plan["learner"]))
     gc.freeze()  # or the children's collections would copy every page that they visit
     start = _fork if plan["fork"] else _spawn
     children = {number: start(plan["orders"], number) for number in range(len(plan["orders"]))}
     orphaned = _launcher_gone()
     while children and not orphaned.wait(0.02):
-        for number in [number for number, child in children.items() if child(False)]:
-            del children[number]
-            with suppress(OSError):
-                print(number, file=report)
+        for number, child in list(children.items()):
+            if (status := child(False)) is not None:
+                del children[number]
+                with suppress(OSError):
+                    print(json.dumps([number, _cause(status)]), file=report)
     for child in children.values():
         child(True)
     if orphaned.is_set() and plan["leftovers"]:
@@ -60,47 +65,57 @@ def main() -> None:
     os._exit(0)
 
 
+def _cause(status: int) -> str:
+    if status >= 0:
+        return "" if status == _PLAYED_OUT else f"exited with status {status}"
+    names = {int(known): known.name for known in signal.Signals}
+    return f"was killed by {names.get(-status, f'signal {-status}')}"
+
+
 class _StandIn(BestResponse):
     """Uses the kernels as a user's learner would."""
 
 
-def _warm_up(recipe: Recipe, *, synchronous: bool) -> None:
+def _warm_up(recipe: Recipe) -> None:
     """Play one round alone. A user's learner is left to the children, as it may start threads."""
     learner = recipe.make() if recipe.name in BUILT_IN else _StandIn()
     ones = np.frombuffer(np.ones(2).tobytes())
     within(ones, 0.0, 1.0)
-    player = Player(learner, 0, ones, ones, ones, 1.0, 1.0, ones.tobytes(), synchronous=synchronous)
+    carried = Carried(ones.tobytes())
+    player = Player(
+        learner, 0, ones, ones, ones, 1.0, 1.0, carried, name="", seed=0, synchronous=True
+    )
     player.answer(ones.tobytes(), ones, 1, True)
 
 
-def _fork(orders: list[Order], number: int) -> Callable[[bool], bool]:
-    """Start a child. The result tells whether it has exited, and with True kills it first."""
+def _fork(orders: list[Order], number: int) -> Child:
     pid = os.fork()
     if not pid:
         order = orders[number]
         orders.clear()  # the other MVNOs' private values
         _play(order)
 
-    def exited(kill: bool) -> bool:
+    def exited(kill: bool) -> int | None:
         if kill:
             os.kill(pid, signal.SIGKILL)
-        return os.waitpid(pid, 0 if kill else os.WNOHANG)[0] != 0
+        ended, status = os.waitpid(pid, 0 if kill else os.WNOHANG)
+        return os.waitstatus_to_exitcode(status) if ended else None
 
     return exited
 
 
-def _spawn(orders: list[Order], number: int) -> Callable[[bool], bool]:
+def _spawn(orders: list[Order], number: int) -> Child:
     """Like `_fork`, but with a fresh interpreter."""
     child = subprocess.Popen([sys.executable, "-P", "-m", __spec__.name], stdin=subprocess.PIPE)
     assert child.stdin
     child.stdin.write(json.dumps(orders[number]).encode() + b"\n")
     child.stdin.flush()
 
-    def exited(kill: bool) -> bool:
+    def exited(kill: bool) -> int | None:
         if kill:
             child.kill()
             child.wait()
-        return child.poll() is not None
+        return child.poll()
 
     return exited
 
@@ -137,7 +152,8 @@ def _play(order: Order) -> NoReturn:
             Dialer(Address.parse(order["address"]), credentials, len(parts)) as dialer,
         ):
             log.info("started", mvnos=[part.profile.name for part in parts])
-            status = bool(Host(dialer, parts, log).run())
+            Host(dialer, parts, log).run()  # an agent that fails tells the broker itself
+        status = _PLAYED_OUT
     except (InputError, RunError, OSError) as error:
         print(f"agent: {error}", file=sys.stderr)
     except BaseException:

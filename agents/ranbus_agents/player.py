@@ -4,7 +4,8 @@ A move is numbered, and the next is made only once a broadcast shows that the br
 So a learner always sees congestion that includes its own allocation, whatever is lost or late.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +15,23 @@ from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.model.jit import kernel
 from ranbus.model.response import gap_term
+from ranbus.randomness import OwnGlobals, derived_seed
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import BUILT_IN
+from ranbus_agents.learners.algorithm_2 import Algorithm2
+
+_Rule = Callable[[View], ArrayLike]
 
 
 class MoveError(ValueError):
     """A learner returned something that is not an allocation, or none exists."""
+
+
+class Carried(NamedTuple):
+    """Where an MVNO's last slot ended. Only Algorithm 2 has `scores`; none stands for zeros."""
+
+    allocation: bytes
+    scores: bytes = b""
 
 
 class Player:
@@ -34,11 +46,13 @@ class Player:
         quote: Floats | None,
         users: float,
         price_weight: float,
-        carried: bytes,
+        carried: Carried,
         *,
+        name: str,
+        seed: int,
         synchronous: bool,
     ) -> None:
-        self._learner, self.size = learner, len(capacity)
+        self.size = len(capacity)
         up, self._bytes = np.flatnonzero(capacity), capacity.nbytes
         self._up = None if len(up) == len(capacity) else up
         if users and not len(up):
@@ -46,7 +60,17 @@ class Player:
         # Built-in learners need no checks, nor read-only allocations. Either way an allocation's
         # type never varies, so no kernel has to be compiled again in mid-run.
         self._trusted = type(learner) in BUILT_IN.values()
-        start, nothing = self._narrow(np.frombuffer(carried)), _frozen(np.zeros(len(up)))
+        opening: _Rule = learner.open
+        self._step: _Rule = learner.step
+        if not self._trusted:
+            opening, self._step = map(OwnGlobals(seed, name, slot).around, (opening, self._step))
+        self._scores, self.scores = None, b""
+        if type(learner) is Algorithm2:
+            self._scores = learner.scores = np.frombuffer(
+                carried.scores or bytes(self._bytes)
+            ).copy()
+        start = self._narrow(np.frombuffer(carried.allocation))
+        nothing = _frozen(np.zeros(len(up)))
         self._view = View(
             slot=slot,
             steps=0,
@@ -60,11 +84,18 @@ class Player:
             congestion=nothing,
             quote=nothing if quote is None else self._narrow(quote),
             synchronous=synchronous,
+            name=name,
+            rng=np.random.default_rng(derived_seed(seed, name, slot)),
         )
-        self.held, self._held_move = carried, 0
+        self.held, self._held_move = carried.allocation, 0
         self.move = 1
         self._terms = np.array([self._view.capacity, self._view.charge])
-        self._propose(learner.open(self._view) if users else np.zeros(len(up)))
+        self._propose(opening(self._view) if users else np.zeros(len(up)))
+
+    @property
+    def carried(self) -> Carried:
+        """What the next slot starts from, if this one ends now."""
+        return Carried(self.held, self.scores)
 
     def answer(
         self, congestion: bytes, quote: Floats | None, held: int, may_move: bool
@@ -93,7 +124,7 @@ class Player:
                 view.congestion = seen
                 if quote is not None:
                     view.quote = self._narrow(quote)
-                self._propose(self._learner.step(view))
+                self._propose(self._step(view))
                 view.steps += 1
         return gap
 
@@ -106,6 +137,8 @@ class Player:
             values = np.zeros(self.size)
             values[self._up] = self._proposed
         self.proposal = values.tobytes()
+        if self._scores is not None:
+            self.scores = self._scores.tobytes()
 
     def _checked(self, move: ArrayLike) -> Floats:
         view, values = self._view, np.ascontiguousarray(move, np.float64)

@@ -5,10 +5,11 @@ it lets the last be recorded. *Stopping*, it repeats `Stop` until all agents hav
 Then it is *done*. Agents may come and go in any phase, and every wait has a limit.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from ranbus import limits
 from ranbus.model.arrays import Floats
 from ranbus.model.pricing import PriceSetter
 from ranbus.model.totals import congestion_of
@@ -16,10 +17,10 @@ from ranbus.text import listed
 from ranbus.wire import messages as wire
 from ranbus_broker import replies
 from ranbus_broker.journal import Journal
-from ranbus_broker.outputs import Event, Output, Send, SlotRecord
+from ranbus_broker.outputs import PROCESS_LOST, Event, Output, Send, SlotRecord
 from ranbus_broker.patience import Patience
 from ranbus_broker.roster import Roster, Seat
-from ranbus_broker.rounds import Rounds
+from ranbus_broker.rounds import Goal, Rounds
 from ranbus_broker.rules import Offer, Rules
 
 _FAREWELL_S = 1.0
@@ -27,7 +28,11 @@ _STATUS_S = 0.02  # between answers to observers, however many ask
 
 
 class Broker:
-    """`offers` gives each slot's resources; `history` the allocations of slots already played."""
+    """`offers` gives each slot's resources.
+
+    To resume, give the allocations of the slots already played as `history`, and by MVNO the
+    `scores` with which the last one ended.
+    """
 
     def __init__(
         self,
@@ -37,11 +42,15 @@ class Broker:
         now: float,
         history: Iterable[Floats] = (),
         feed_port: int = 0,
+        scores: Mapping[str, bytes] | None = None,
+        goal: Goal | None = None,
     ) -> None:
         self.rules, self._offers, self._prices = rules, offers, prices
-        self._feed_port = feed_port
+        self._feed_port, self._goal = feed_port, goal
         self.phase, self.failure = "lobby", ""
         self.roster = Roster(rules.mvnos)
+        for name, saved in (scores or {}).items():
+            self.roster.by_name[name].scores = saved
         self.rounds: Rounds | None = None
         self._out: list[Output] = []
         self._slot, self._patience = 0, Patience()
@@ -75,7 +84,8 @@ class Broker:
         elif isinstance(message, wire.Leave):
             if seat := self._speaker(message, owner, now):
                 seat.session = ""
-                self._release(seat, "failed" if message.failed else "left", message.reason, now)
+                kind = "failed" if message.failed else "left"
+                self._release(seat, kind, message.reason, now, news=message.failed)
         elif isinstance(message, wire.Watch):
             if self._journal.due("status", now, _STATUS_S):
                 state = self.rounds, self.phase, *self._position()
@@ -98,9 +108,16 @@ class Broker:
         return self._flush(now)
 
     def excuse(self, mvno: str, now: float) -> list[Output]:
-        """Do not hold the start for an MVNO whose process is known to have died."""
+        """Do not hold the start for an MVNO whose process has ended."""
         self._excused.add(mvno)
         return self._flush(now)
+
+    def lose(self, mvno: str, cause: str, now: float) -> list[Output]:
+        """Play on at once without an MVNO whose process died, as in "was killed by SIGKILL"."""
+        seat = self.roster.by_name[mvno]
+        seat.session = ""  # what it sent before must not bring it back
+        self._release(seat, "evicted", PROCESS_LOST + cause, now, news=True)
+        return self.excuse(mvno, now)
 
     def abort(self, reason: str, now: float) -> list[Output]:
         """End the run early, and tell the agents why."""
@@ -149,6 +166,7 @@ class Broker:
             offer,
             self._congestion,
             self._patience,
+            self._goal,
             now,
         )
 
@@ -159,7 +177,9 @@ class Broker:
 
     def _end_slot(self, rounds: Rounds, now: float) -> None:
         """Record the slot. The next starts at the next call, so recording is not timed as play."""
-        ledger = rounds.ledger
+        ledger, seats = rounds.ledger, self.roster.seats
+        for seat, scores in zip(seats, ledger.scores, strict=True):
+            seat.scores = scores if ledger.held[seat.index] else seat.scores
         profit, mean_price_paid = self._settle(ledger.allocation, ledger.capacity)
         self._out.append(
             SlotRecord(
@@ -175,6 +195,8 @@ class Broker:
                 profit=profit,
                 mean_price_paid=mean_price_paid,
                 dropped=self._journal.take_counts(),
+                learners=[seat.learner for seat in seats],
+                scores=[seat.scores for seat in seats],
             )
         )
         self.phase, self._check_at = "between", now
@@ -258,6 +280,8 @@ class Broker:
         if seat.session != hello.session:
             self._release(seat, "evicted", "replaced by a new agent", now)
             seat.session, seat.stuck, seat.answered = hello.session, False, wire.OPENING - 1
+            advised = hello.learner == wire.AS_ADVISED
+            seat.learner = rules.learner if advised else hello.learner[: limits.NAME_LENGTH]
         carried = self._allocation[seat.index]
         self._out.append(Send(replies.welcome(rules, seat, self._feed_port, carried), route))
         if self.phase == "stopping":
@@ -271,22 +295,27 @@ class Broker:
     def _admit(self, seat: Seat, now: float) -> None:
         if self.phase in ("stopping", "done"):
             return
-        self._event("returned" if seat.known else "joined", seat.name)
-        if not seat.known:
+        if seat.known:
+            self._event("returned", seat.name)
+        else:
+            self._event("joined", seat.name, "" if self.phase == "lobby" else "after the start")
             self._give_up_at = now + self.rules.join_timeout_s
         self.roster.admit(seat)
         if self.phase == "playing" and self.rounds:
             self.rounds.admit(seat)
             self.rounds.proceed(now)
 
-    def _release(self, seat: Seat, kind: str, detail: str, now: float) -> None:
-        if not seat.present:
-            return
+    def _release(
+        self, seat: Seat, kind: str, detail: str, now: float, *, news: bool = False
+    ) -> None:
+        """Count a seat out. `news` is reported even if the seat was out already."""
+        present = seat.present
         self.roster.release(seat)
         if self.phase in ("stopping", "done"):
             return
-        self._event(kind, seat.name, detail[:1000])
-        if self.rounds:
+        if present or news:
+            self._event(kind, seat.name, detail[:1000])
+        if present and self.rounds:
             self._give_up_at = now + self.rules.join_timeout_s
             if not self.rounds.finished:
                 self.rounds.release(seat)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.model.arrays import Floats
+from ranbus.model.checks import within
 from ranbus.model.jit import kernel
 from ranbus.model.totals import congestion_of
 
@@ -26,6 +27,7 @@ class Ledger:
         self.held = [0] * seats
         self.moves = [0] * seats
         self.gaps = [0.0] * seats
+        self.scores = [b""] * seats  # as they came with the newest update
         self.released = False  # since the last commit
         self.joined = False  # likewise
         # One array for the kernel: the proposals, then their ceiling, then the newest update.
@@ -34,13 +36,20 @@ class Ledger:
         self._proposals, self._inbox = self._desk[:-2], self._desk[-1].data.cast("B")
         self._recent: deque[Floats] = deque(maxlen=_WINDOW)
 
-    def propose(self, seat: int, move: int, allocation: bytes, gap: float) -> str | None:
+    def propose(
+        self, seat: int, move: int, allocation: bytes, gap: float, scores: bytes = b""
+    ) -> str | None:
         """Take a seat's newest allocation and gap term, or say what is wrong and change nothing."""
         before = self.moves[seat]
         if len(allocation) != len(self._inbox) or not 0 < move < 1 << 32:
             return "malformed"
         if move < before:
             return "stale"
+        if scores:
+            if len(scores) != len(allocation):
+                return "malformed"
+            if not within(np.frombuffer(scores), -limits.SCORE, limits.SCORE):
+                return "non-finite"
         self._inbox[:] = allocation
         if not _file_if_bounded(self._desk, seat):
             if not np.isfinite(self._desk[-1]).all():
@@ -48,7 +57,7 @@ class Ledger:
             return "negative" if (self._desk[-1] < 0).any() else "infeasible"
         if not before:
             self.joined = True
-        self.moves[seat] = move
+        self.moves[seat], self.scores[seat] = move, scores
         self.gaps[seat] = gap if self.held[seat] else 1.0  # the most that a gap term can be
         return None
 
@@ -60,7 +69,7 @@ class Ledger:
 
     def commit(self) -> None:
         """Hold the proposals, and work out their congestion."""
-        self.allocation[...] = self._proposals
+        self.allocation = self._proposals.copy()  # the last one lives on in a record
         self.held = self.moves.copy()
         self.released = self.joined = False
         self.congestion = congestion_of(self.allocation, self.capacity)

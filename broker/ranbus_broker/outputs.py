@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from ranbus.model.arrays import Floats
 from ranbus.wire.messages import Message
+from ranbus_broker.rules import Offer
+
+PROCESS_LOST = "its process "
 
 
 class Send(NamedTuple):
@@ -26,6 +29,9 @@ class RoundRecord(NamedTuple):
     available: int  # RRHs with capacity
     congestion: Floats
     replies: list[float]  # seat, reply time, compute time; then the next answer's
+    offer: Offer
+    allocation: Floats
+    held: list[int]  # each seat's move; 0 if its load is not in `allocation`
 
 
 class SlotRecord(NamedTuple):
@@ -45,16 +51,26 @@ class SlotRecord(NamedTuple):
     profit: float
     mean_price_paid: float | None
     dropped: dict[str, int]
+    learners: list[str]
+    scores: list[bytes]
 
 
 class Event(NamedTuple):
-    """Something happened to an MVNO: joined, returned, left, failed, evicted or slow."""
+    """Something happened to an MVNO: joined, returned, left, failed, evicted or slow.
+
+    One that joined in time for the start has no `detail`.
+    """
 
     kind: str
     mvno: str
     slot: int
     round: int
     detail: str = ""
+
+    @property
+    def lost(self) -> bool:
+        """Whether the agent's process is known to be gone."""
+        return self.kind == "evicted" and self.detail.startswith(PROCESS_LOST)
 
 
 class Dropped(NamedTuple):

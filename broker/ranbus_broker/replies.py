@@ -14,7 +14,7 @@ def refusal(
     rules: Rules, roster: Roster, hello: Hello, owner: str | None, now: float
 ) -> Refuse | None:
     """Why an agent cannot have the seat that it asks for, if it cannot."""
-    name, session = hello
+    name, session = hello.mvno, hello.session
     seat = roster.by_name.get(name)
     if owner is not None and owner != name:
         return Refuse(name, session, f"this key does not belong to {quoted(name)}", False)
@@ -47,6 +47,8 @@ def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcom
         step_decay=rules.step_decay,
         heartbeat_s=rules.heartbeat_s,
         allocation=carried.tobytes(),
+        scores=seat.scores,
+        seed=rules.seed,
     )
 
 

@@ -14,6 +14,8 @@ class Seat:
     index: int
     name: str
     session: str = ""
+    learner: str = ""  # as its agent names it, if it does
+    scores: bytes = b""  # as its last slot ended; kept for an agent that starts anew
     present: bool = False
     known: bool = False  # was present at some time
     stuck: bool = False  # alive but not answering, so heartbeats alone do not bring it back

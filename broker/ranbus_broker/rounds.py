@@ -11,6 +11,7 @@
 import math
 import struct
 from collections import deque
+from collections.abc import Callable
 
 from ranbus.model.arrays import Floats
 from ranbus.wire.messages import OPENING, Open, Round, Update
@@ -20,6 +21,10 @@ from ranbus_broker.patience import Patience
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rules import Offer, Rules
 from ranbus_broker.schedules import SCHEDULES
+
+# Whether a round is close enough for its slot to end. Only one who knows more than the broker can
+# judge by anything but the gap.
+Goal = Callable[[RoundRecord], bool]
 
 
 class Rounds:
@@ -34,6 +39,7 @@ class Rounds:
         offer: Offer,
         last_congestion: Floats,
         patience: Patience,
+        goal: Goal | None,
         now: float,
     ) -> None:
         self._rules, self._roster, self._out = rules, roster, out
@@ -45,7 +51,7 @@ class Rounds:
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
         self._sent_at = deque([now], self._lag + 1)  # of the last rounds, newest first
         self._replies: list[float] = []
-        self._patience = patience
+        self._patience, self._goal = patience, goal
         self.round, self.gap, self.finished = OPENING, 1.0, False
         self.opened_at = self._due_at = self._repeat_at = now
         self._patience_s = 0.0
@@ -63,7 +69,7 @@ class Rounds:
 
     def take(self, seat: Seat, update: Update, now: float) -> str | None:
         """Accept a present seat's update, or say why it is dropped."""
-        run, _, _, slot, answers, move, allocation, gap, compute_s, repeat = update
+        run, _, _, slot, answers, move, allocation, gap, compute_s, repeat, scores = update
         age = self.round - answers
         if age < 0 or age > self._lag or slot != self.slot or run != self._run or self.finished:
             return "stale"
@@ -73,7 +79,7 @@ class Rounds:
             return "malformed" if math.isfinite(gap + compute_s) else "non-finite"
         index, waiting = seat.index, self.waiting
         playing = self.ledger.held[index] or not self._closed_to_newcomers()
-        if playing and (fault := self.ledger.propose(index, move, allocation, gap)):
+        if playing and (fault := self.ledger.propose(index, move, allocation, gap, scores)):
             return fault
         seat.answered = answers
         reply_s = now - self._sent_at[age]
@@ -144,7 +150,7 @@ class Rounds:
         record, near = None, False
         if self.round != OPENING:
             record = self._record(now)
-            near = rules.stop_at_gap is not None and max(ledger.gaps) <= rules.stop_at_gap
+            near = self._on_target(record)
             complete = len(self._roster.present) + ledger.held.count(0) == len(ledger.held)
             last = self.round >= rules.rounds_per_slot - 1
             self.finished = record.exact and any(ledger.held) and (last or (near and complete))
@@ -167,6 +173,13 @@ class Rounds:
         if record:  # after the broadcast, so that recording overlaps the agents' work
             self._out.append(record)
 
+    def _on_target(self, record: RoundRecord) -> bool:
+        """Whether the slot has a target, and meets all that it has."""
+        target = self._rules.stop_at_gap
+        if target is not None and max(self.ledger.gaps) > target:
+            return False
+        return self._goal(record) if self._goal else target is not None
+
     def _record(self, now: float) -> RoundRecord:
         ledger, seats = self.ledger, self._roster.seats
         gaps = ledger.gaps
@@ -185,4 +198,7 @@ class Rounds:
             ledger.available,
             ledger.congestion,
             replies,
+            self.offer,
+            ledger.allocation,
+            ledger.held,
         )

@@ -17,6 +17,7 @@ class Rules:
     rounds_per_slot: int
     quorum: int
     stop_at_gap: float | None = None
+    seed: int = 0  # for learners' random numbers
     schedule: str = "simultaneous"
     learner: str = "exponential"
     step: float = 0.0

@@ -28,11 +28,10 @@ class Turns(Simultaneous):
         held = ledger.held
         if self._move and held[self.turn] == self._move:
             return
-        for _ in held:
-            self.turn = (self.turn + 1) % len(held)
-            if held[self.turn]:
-                break
-        self._move = held[self.turn]
+        playing = np.flatnonzero(ledger.allocation.any(axis=1))  # a turn with no users is wasted
+        if len(playing):
+            self.turn = int(playing[playing.searchsorted(self.turn, "right") % len(playing)])
+            self._move = held[self.turn]
 
 
 class Quotes(Simultaneous):

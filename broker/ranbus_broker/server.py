@@ -24,7 +24,7 @@ _SUPERVISE_S = 0.05
 def warm_up(schedule: str) -> None:
     """Load the broker's kernels now, so that the first round does not pay for it."""
     ledger = Ledger(1, np.ones(1))
-    ledger.propose(0, 1, np.ones(1).tobytes(), 1.0)
+    ledger.propose(0, 1, np.ones(1).tobytes(), 1.0, np.ones(1).tobytes())
     ledger.commit()
     SCHEDULES[schedule](ledger.capacity, ledger.congestion).advance(ledger, reshuffled=False)
 

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ranbus import limits
 from ranbus.cli import options as o
 from ranbus.errors import InputError
-from ranbus.text import quoted
+from ranbus.text import note, quoted
 from ranbus.wire.address import DEFAULT
 
 _PER_SLOT = "One number, or one for each slot, as in 120,40."
@@ -40,6 +40,8 @@ def agent(
     from ranbus.run.remote import cast, play_remotely
     from ranbus.wire.keys import Credentials
 
+    if broker_key and not key:
+        note(["--broker-key has no effect without --key: this connection is not encrypted"])
     credentials = Credentials.read(key, broker_key) if key else None
     name = name or (credentials.own.name if credentials else None)
     if not name:

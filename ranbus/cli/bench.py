@@ -28,7 +28,8 @@ _COLUMNS: dict[str, list[Column]] = {
     "convergence": [
         ("learner", "learner", ""),
         ("π up to", "price_weight", "g"),
-        *((f"rounds to {gap}", f"rounds_to_{gap}", ",g") for gap in ("1e-3", "1e-6", "1e-9")),
+        ("rounds until 0.01% are misplaced", "rounds_to_settle", ",d"),
+        *((f"to a gap of {gap}", f"rounds_to_{gap}", ",d") for gap in ("1e-6", "1e-9")),
     ],
 }
 
@@ -66,6 +67,8 @@ def bench(
     }
     out = out or new_folder(Path("runs", "bench"))
     out.mkdir(parents=True, exist_ok=True)
+    for name in _COLUMNS:  # an earlier call's plot would not match the new bench.json
+        (out / f"{name}.png").unlink(missing_ok=True)
     machine = {
         "system": platform.platform(),
         "cores": os.cpu_count(),

@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ranbus.cli import options as o
-from ranbus.cli.output import note, say
+from ranbus.cli.output import say
 from ranbus.errors import InputError
+from ranbus.text import note
 
 
 def export(

@@ -25,7 +25,9 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace what an earlier 
 Resume = Annotated[
     Path | None, Option(metavar="DIR", help="Go on from this run's last finished slot.")
 ]
-Learner = Annotated[str | None, Option(help="exponential, best-response, newton or module:Class.")]
+Learner = Annotated[
+    str | None, Option(help="exponential, algorithm-2, best-response, newton or module:Class.")
+]
 Seed = Annotated[int | None, Option(help="Replace the scenario's seed.")]
 Sites = Annotated[Path | None, Option(metavar="FILE", help="Take the RRHs from this site file.")]
 Settings = Annotated[

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ranbus.errors import InputError, RunError
-from ranbus.text import printable
+from ranbus.text import note, printable
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -22,12 +22,6 @@ _REFRESH_S = 0.1
 def say(text: str) -> None:
     """Print a line of the result."""
     print(printable(text))
-
-
-def note(notes: Iterable[str]) -> None:
-    """Print what a user should know beside the result."""
-    for text in notes:
-        print(f"note: {printable(text)}", file=sys.stderr)
 
 
 @contextmanager

@@ -40,7 +40,7 @@ def paper(
         return
     columns = [
         ("Fig.", "figure", "d"),
-        *((key, key, "") for key in ("verdict", "claim", "measured")),
+        *((key, key, "") for key in ("verdict", "control", "claim", "measured")),
     ]
     print_table(columns, ({**v._asdict(), "figure": v.figure or None} for v in verdicts))
     print()

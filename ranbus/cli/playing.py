@@ -7,7 +7,6 @@ from typing import Any
 
 from ranbus.cli.output import (
     Column,
-    note,
     noting_what_is_kept,
     print_json,
     print_table,
@@ -20,6 +19,7 @@ from ranbus.results.totals import whole_area
 from ranbus.run import launch
 from ranbus.run.plan import prepare
 from ranbus.run.setup import Setup
+from ranbus.text import note
 from ranbus_broker.outputs import RoundRecord
 
 _COLUMNS: list[Column] = [
@@ -29,6 +29,7 @@ _COLUMNS: list[Column] = [
     ("users", "users", ",.0f"),
     ("rounds", "rounds", "d"),
     ("gap", "gap", ".1e"),
+    ("misplaced", "misplaced", ".1e"),
     ("congestion", "mean_congestion", ".4g"),
     ("PoA", "price_of_anarchy", ".4f"),
     ("profit", "profit", ",.0f"),
@@ -70,8 +71,8 @@ def play(
             run = launch.restart(resume, given, progress)
         elif scenario:
             plan = prepare(scenario, values, private=not given.get("remote"))
-            note(plan.inputs.notes)
             how = Setup(**{"bind": default_bind, **given})
+            note([*plan.notes(), *how.notes(plan)])
             run = launch.start(plan, how, out, overwrite=overwrite, progress=progress)
         else:
             raise InputError(
@@ -88,6 +89,7 @@ def _show(run: Run, *, as_json: bool) -> None:
 
     summary, picture = run.summary, run.path / "convergence.png"
     save(convergence_figure(run), picture)
+    note(summary.get("warnings", []))
     if reason := summary.get("not_reproducible"):
         note([f"this run is not exactly reproducible: {reason}"])
     if as_json:

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ranbus.cli import options as o
-from ranbus.cli.output import note, print_json, print_table, say
+from ranbus.cli.output import print_json, print_table, say
 from ranbus.errors import InputError
-from ranbus.text import listed
+from ranbus.text import listed, note
 
 
 def sites(

@@ -1,7 +1,8 @@
 """``ranbus solve``"""
 
 from ranbus.cli import options as o
-from ranbus.cli.output import Column, note, print_json, print_table, say
+from ranbus.cli.output import Column, print_json, print_table, say
+from ranbus.text import note
 
 _COLUMNS: list[Column] = [
     ("slot", "slot", "d"),
@@ -23,18 +24,18 @@ def solve(
     as_json: o.Json = False,
 ) -> None:
     """Find each slot's equilibrium, optimum and price of anarchy, with no bus."""
-    from ranbus.model.solvers import optimum
     from ranbus.results.totals import whole_area
     from ranbus.run.figures import slot_figures, solved_slots
     from ranbus.run.plan import prepare
 
-    plan = prepare(scenario, o.changed_keys(settings, None, seed, sites))
-    note(plan.inputs.notes)
+    values = o.changed_keys(settings, None, seed, sites)
+    plan = prepare(scenario, values)
+    note(plan.notes(values, solved=True))
     rows = []
     for world in plan.worlds:
-        for slot, game in solved_slots(plan, world):
-            best = optimum(game)
-            row = {"cluster": world.cluster, "slot": slot.slot, **slot_figures(slot, game)}
+        for slot, solved in solved_slots(plan, world):
+            best = solved.best
+            row = {"cluster": world.cluster, "slot": slot.slot, **slot_figures(slot, solved)}
             row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
             if as_json:
                 row |= {

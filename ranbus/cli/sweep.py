@@ -1,15 +1,16 @@
 """``ranbus sweep``"""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from ranbus.cli import options as o
-from ranbus.cli.output import note, noting_what_is_kept, print_json, print_table, progress_bar, say
+from ranbus.cli.output import noting_what_is_kept, print_json, print_table, progress_bar, say
 from ranbus.errors import RunError
-from ranbus.text import file_stem
+from ranbus.text import file_stem, note
 
 
 def sweep(
@@ -35,6 +36,9 @@ def sweep(
     study = load_sweep(file, o.changed_keys(settings, sites=sites), repeats)
     note(study.inputs.notes)
     out = out or Path("runs", f"sweep-{file_stem(study.name)}")
+    csv = csv or (not overwrite and (out / "results.csv").exists())  # or those would go stale
+    if workers and study.spec.timed:
+        note(["--workers has no effect: a timed sweep runs one point at a time"])
     with noting_what_is_kept(), Pool(scheduler, workers) as pool, progress_bar() as show:
         outcome = run_sweep(study, out, pool, show, overwrite=overwrite)
     save(sweep_figure(study, outcome.results), out / "plot.png", out / "plot.pdf")
@@ -57,13 +61,22 @@ def sweep(
 
 
 def _show(rows: list[dict[str, Any]], keys: list[str], metrics: list[str]) -> None:
+    if any(row["metric"] == "converged" and row["mean"] < 1 for row in rows):
+        metrics = list(dict.fromkeys([*metrics, "converged"]))  # rounds alone would mislead
     points: dict[int, dict[str, Any]] = {}
     for row in rows:
         line = points.setdefault(
             row["point"], {key: None if row[key] is None else str(row[key]) for key in keys}
         )
         if row["metric"] in metrics:
-            spread = "" if row["ci_high"] is None else f" ± {row['ci_high'] - row['mean']:.2g}"
-            line[row["metric"]] = f"{row['mean']:.6g}{spread}"
+            line[row["metric"]] = _with_interval(row["mean"], row["ci_low"], row["ci_high"])
     print_table([(key, key, "") for key in keys + metrics], points.values())
     print()
+
+
+def _with_interval(mean: float, low: float | None, high: float | None) -> str:
+    if low is None or high is None:
+        return f"{mean:.6g}"
+    if math.isclose(high - mean, mean - low, rel_tol=0.01, abs_tol=1e-12 * abs(mean)):
+        return f"{mean:.6g} ± {high - mean:.2g}"
+    return f"{mean:.6g} ({low:.4g} to {high:.4g})"

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ranbus.cli import options as o
-from ranbus.cli.output import note, say, table
+from ranbus.cli.output import say, table
 from ranbus.errors import InputError
-from ranbus.text import printable
+from ranbus.text import note, printable
 from ranbus.wire.address import DEFAULT, Address
 from ranbus.wire.messages import Status
 

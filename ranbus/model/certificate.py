@@ -13,7 +13,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
 from ranbus.model.sums import dot, total
 
-TOLERANCE = 1e-9  # of the residual
+TOLERANCE = 1e-10  # of the residual
 MOST_LEEWAY = 1e-7
 
 _ROUNDING = 1e-15  # of a marginal cost, which is a sum of positive terms

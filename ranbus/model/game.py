@@ -75,7 +75,7 @@ class Game:
     def _dust(self) -> Floats:
         """For each MVNO, the rounding error that a general solver's answer may have."""
         dust = 1e-6 * self.users.max()
-        return np.where(self.users > 0, np.minimum(dust, 1e-2 * self.users), dust)
+        return np.asarray(np.where(self.users > 0, np.minimum(dust, 1e-2 * self.users), dust))
 
     def _unit_costs(self, xi: Floats) -> Floats:
         return congestion_of(xi, self.capacity) + np.outer(self.price_weight, self.price)

@@ -25,8 +25,11 @@ _MOST_TRIALS = 2000
 
 def exact_optimum(capacity: Floats, price: Floats, users: Floats, weight: Floats) -> Floats:
     """`least_cost` in rational arithmetic, rounded only at the end."""
-    exact = (_converted(Fraction, vector) for vector in (capacity, price, users, weight))
-    return least_cost(*exact, *orders(price, users, weight), 0).astype(np.float64)
+    by_price, by_weight = orders(price, users, weight)
+    capacity, price, users, weight = (
+        _converted(Fraction, vector) for vector in (capacity, price, users, weight)
+    )
+    return least_cost(capacity, price, users, weight, by_price, by_weight, 0).astype(np.float64)
 
 
 def precise_equilibrium(

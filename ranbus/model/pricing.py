@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ranbus import limits
-from ranbus.errors import RunError
+from ranbus.errors import USER_FAULTS, RunError
 from ranbus.model.arrays import Floats
 
 
@@ -99,7 +99,7 @@ class PriceSetter:
         )
         try:
             price = np.full(len(capacity), self._policy.prices(market), dtype=np.float64)
-        except Exception as error:  # the policy may be the user's, and raise anything
+        except USER_FAULTS as error:
             raise RunError(
                 f"slot {slot}: the pricing policy failed: {type(error).__name__}: {error}"
             ) from error

@@ -154,9 +154,14 @@ def _judge(
 
 @kernel
 def _least_cost(
-    capacity: Floats, price: Floats, users: Floats, weight: Floats, by_price: Order, by_weight: Order
+    capacity: Floats,
+    price: Floats,
+    users: Floats,
+    weight: Floats,
+    by_price: Order,
+    by_weight: Order,
 ) -> Floats:
-    return least_cost(capacity, price, users, weight, by_price, by_weight, 1e-12)
+    return least_cost(capacity, price, users, weight, by_price, by_weight, 1e-13)
 
 
 @kernel

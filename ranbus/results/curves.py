@@ -15,14 +15,15 @@ GAP_FLOOR = 1e-16  # where a gap of 0 is drawn on a logarithmic axis
 class Curves:
     """Values at some `rounds`, which count through all slots.
 
-    Slot s covers the rounds from ``edges[s]`` up to ``edges[s + 1]``. `gap` and `duration_s` are
-    the largest since the round shown before, so that thinning hides no spike. `congestion` has a
-    column for each of `rrhs`, with NaN where the RRH is unavailable.
+    Slot s covers the rounds from ``edges[s]`` up to ``edges[s + 1]``. `gap`, `misplaced` (NaN if
+    unknown) and `duration_s` are the largest since the round shown before, so that thinning hides
+    no spike. `congestion` has a column for each of `rrhs`, with NaN where the RRH is unavailable.
     """
 
     rounds: NDArray[np.intp]
     edges: NDArray[np.intp]
     gap: Floats
+    misplaced: Floats
     duration_s: Floats
     congestion: Floats
     rrhs: list[str]
@@ -35,7 +36,8 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
     edges = np.cumsum([0, *counts], dtype=np.intp)
     total = int(edges[-1])
     if not total:
-        return Curves(edges[:0], edges, np.empty(0), np.empty(0), np.empty((0, 0)), [], 0)
+        none = np.empty(0)
+        return Curves(edges[:0], edges, none, none, none, np.empty((0, 0)), [], 0)
     chosen = [np.linspace(0, total - 1, min(points, total)).round().astype(np.intp)]
     if len(counts) <= points // 4:
         chosen += [edges[:-1], edges[1:] - 1]
@@ -45,18 +47,18 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
     capacity = rrhs["capacity"].to_numpy().reshape(len(counts), -1)
     size = capacity.shape[1]
     shown = np.linspace(0, size - 1, min(lines, size)).round().astype(np.intp)
-    gap, duration_s, congestion, start = np.zeros(len(rounds)), np.zeros(len(rounds)), [], 0
+    peaks = {key: np.full(len(rounds), np.nan) for key in ("gap", "misplaced", "duration_s")}
+    congestion, start = [], 0
     pieces = (run.chunks(table, cluster=cluster) for table in ("rounds", "congestion"))
     for figures, vectors in zip(*pieces, strict=True):
         numbers = np.arange(start, start + len(figures))
         bucket = np.searchsorted(rounds, numbers)
-        np.maximum.at(gap, bucket, figures["gap"].to_numpy())
-        np.maximum.at(duration_s, bucket, figures["duration_s"].to_numpy())
+        for key, peak in peaks.items():
+            np.fmax.at(peak, bucket, figures[key].to_numpy())
         congestion.append(matrix(vectors)[rounds[bucket] == numbers][:, shown])
         start += len(figures)
     available = capacity[:, shown][np.searchsorted(edges, rounds, side="right") - 1] > 0
     names = rrhs["rrh"].take(shown).to_pylist()
     shown_congestion = np.where(available, np.vstack(congestion), np.nan)
-    return Curves(
-        rounds, edges, np.maximum(gap, GAP_FLOOR), duration_s, shown_congestion, names, size
-    )
+    gap, misplaced = (np.maximum(peaks[key], GAP_FLOOR) for key in ("gap", "misplaced"))
+    return Curves(rounds, edges, gap, misplaced, peaks["duration_s"], shown_congestion, names, size)

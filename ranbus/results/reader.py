@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.results.tables import FORMAT, SCHEMAS, parts
+from ranbus.results.tables import FORMAT, SCHEMAS, parts, with_all_columns
 from ranbus.results.writer import LOCK
 from ranbus.text import suggestion
 
@@ -37,6 +37,8 @@ class Run:
         self._finished = set(parts(path, "slots").values())
         if len(self.summary["slots"]) != len(self._finished):
             self.summary["slots"] = self.table("slots").to_pylist()
+        for row in self.summary["slots"]:
+            row.update({column: None for column in SCHEMAS["slots"].names if column not in row})
         if self.summary["status"] == "running" and not _in_use(path):
             self.summary["status"] = "interrupted"
 
@@ -45,7 +47,7 @@ class Run:
 
     @property
     def status(self) -> str:
-        """completed, missed-gap, diverged, failed, interrupted or running."""
+        """completed, incomplete, missed-gap, diverged, failed, interrupted or running."""
         return str(self.summary["status"])
 
     @cached_property
@@ -84,7 +86,7 @@ class Run:
         for path, key in self._parts[name].items():
             if key in self._finished and cluster in (None, key[0]) and slot in (None, key[1]):
                 try:
-                    yield pq.ParquetFile(path).read(use_threads=False)
+                    yield with_all_columns(name, pq.ParquetFile(path).read(use_threads=False))
                 except (OSError, pa.ArrowException) as error:
                     raise InputError(f"{path}: this part is damaged: {error}") from None
 

@@ -22,6 +22,12 @@ def literal(text: object, width: int = 40) -> str:
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
 
 
+def learner_title(name: str) -> str:
+    """A learner as a picture names it, so that nobody takes our variant for the paper's."""
+    titles = {"exponential": "exponential (our variant)", "algorithm-2": "Algorithm 2"}
+    return titles.get(name, name)
+
+
 def new_figure(
     rows: int, columns: int, size: tuple[float, float], **options: Any
 ) -> tuple[Figure, list[Axes]]:

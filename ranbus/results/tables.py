@@ -8,6 +8,7 @@ import pyarrow as pa
 FORMAT = 1
 
 GAP_COLUMNS = {"rounds_to_1e-3": 1e-3, "rounds_to_1e-6": 1e-6, "rounds_to_1e-9": 1e-9}
+SETTLED = 1e-4  # the `misplaced` that counts as the equilibrium: one user in ten thousand
 DROP_REASONS = (
     "malformed",
     "oversized",
@@ -42,24 +43,39 @@ _TO_GAP = " ".join(f"{name}:int" for name in GAP_COLUMNS)
 
 # `slots` comes last: a slot is finished once its part of that table is in place.
 SCHEMAS = {
-    "rounds": _schema("round:int gap mean_congestion duration_s exact:bool staleness:int"),
+    "rounds": _schema(
+        "round:int gap mean_congestion duration_s exact:bool staleness:int misplaced"
+    ),
     "congestion": _schema("round:int congestion:list"),
     "rrhs": _schema(
         "rrh:text capacity price congestion users resources class:text x_m y_m lat lon"
     ),
     "mvnos": _schema(
-        f"mvno:text users cost price_weight state:text {_spread('reply', 'compute', 'wait')}"
+        f"mvno:text users cost price_weight state:text {_spread('reply', 'compute', 'wait')} "
+        "learner:text"
     ),
     "slices": _schema("mvno:text rrh:text users resources"),
     "positions": _schema("x_m y_m"),
-    "events": _schema(f"round:int kind:text subject:text detail:text {_TO_GAP}"),
+    "events": _schema(
+        f"round:int kind:text subject:text detail:text {_TO_GAP} rounds_to_settle:int"
+    ),
+    "scores": _schema("mvno:text rrh:text score"),
     "slots": _schema(
         "status:text rounds:int gap mvnos:int rrhs:int users mean_congestion max_congestion cost "
         f"price_of_anarchy profit mean_price_paid duration_s {_spread('round')} {_TO_GAP} "
         "max_staleness:int messages_in:int bytes_in:int messages_out:int bytes_out:int "
         + " ".join(f"dropped_{reason}:int" for reason in DROP_REASONS)
+        + " misplaced rounds_to_settle:int"
     ),
 }
+
+
+def with_all_columns(name: str, part: pa.Table) -> pa.Table:
+    """A part of a table, with nulls for the columns added since it was written. They come last."""
+    for field in SCHEMAS[name]:
+        if field.name not in part.schema.names:
+            part = part.append_column(field, pa.nulls(len(part), field.type))
+    return part
 
 
 def part_name(cluster: int, slot: int, chunk: int) -> str:

@@ -7,33 +7,38 @@ from typing import Any
 Row = dict[str, Any]
 
 _SUMS = ("rrhs", "users", "cost", "profit")
-_MAXIMA = ("mvnos", "rounds", "gap", "max_congestion")
+_MAXIMA = ("mvnos", "rounds", "gap", "max_congestion", "misplaced")
+_MEANS = {"mean_congestion": "rrhs", "mean_price_paid": "users"}  # and their weights
 
 
-def whole_area(rows: Iterable[Row]) -> list[Row]:
-    """One row a slot, from one for each slot and cluster."""
+def whole_area(rows: Iterable[Row], clusters: int = 1) -> list[Row]:
+    """One row for each slot that all `clusters` have finished, from one for each of theirs."""
     by_slot: dict[int, list[Row]] = defaultdict(list)
     for row in rows:
         by_slot[row["slot"]].append(row)
-    return [{"slot": slot, **combined(group)} for slot, group in sorted(by_slot.items())]
+    return [
+        {"slot": slot, **combined(group)}
+        for slot, group in sorted(by_slot.items())
+        if len(group) >= clusters
+    ]
 
 
 def combined(rows: Sequence[Row]) -> Row:
-    """Totals are added, means weighted, and rounds and gaps are the worst cluster's."""
-    whole = {key: max(row[key] for row in rows) for key in _MAXIMA}
-    for key in _SUMS:
-        whole[key] = None if rows[0][key] is None else sum(row[key] for row in rows)
+    """Totals are added and means weighted, and the rest is the worst cluster's.
+
+    What one cluster lacks, the whole lacks.
+    """
+    whole: Row = {}
+    for key in *_MAXIMA, *_SUMS:
+        values: list[Any] = [row.get(key) for row in rows]
+        whole[key] = None if None in values else (max if key in _MAXIMA else sum)(values)
     if len(rows) == 1:
-        return {
-            **whole,
-            **{
-                key: rows[0][key]
-                for key in ("mean_congestion", "mean_price_paid", "price_of_anarchy")
-            },
-        }
-    for key, weight in ("mean_congestion", "rrhs"), ("mean_price_paid", "users"):
+        return whole | {key: rows[0][key] for key in (*_MEANS, "price_of_anarchy")}
+    for key, weight in _MEANS.items():
         total = sum((row[key] or 0.0) * row[weight] for row in rows)
         whole[key] = total / whole[weight] if whole[weight] else None
-    least = whole["cost"] and sum(row["cost"] / row["price_of_anarchy"] for row in rows)
-    whole["price_of_anarchy"] = whole["cost"] / least if least else rows[0]["price_of_anarchy"]
+    whole["price_of_anarchy"] = None
+    if all(row["price_of_anarchy"] for row in rows):
+        least = sum(row["cost"] / row["price_of_anarchy"] for row in rows)
+        whole["price_of_anarchy"] = whole["cost"] / least if least else 1.0
     return whole

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from ranbus.errors import InputError, RunError
-from ranbus.results.tables import SCHEMAS, part_name, parts
+from ranbus.results.tables import SCHEMAS, part_name, parts, with_all_columns
 
 LOCK = ".lock"
 _RESERVE = ".reserve"  # given up when the disk is full, to make room for a last summary
@@ -94,10 +94,8 @@ class Writer:
                     shutil.rmtree(entry)
                 entry.unlink(missing_ok=True)
             (self.path / "logs").mkdir()
-            for table, schema in SCHEMAS.items():
-                (self.path / table).mkdir()
-                pq.write_table(schema.empty_table(), self.path / table / "_empty.parquet")
-                _unveil(self.path / table / "_empty.parquet")
+            for table in SCHEMAS:
+                self._lay_out(table)
             (self.path / "scenario.toml").write_text(scenario_toml, encoding="utf-8")
         self.write_summary(summary)
         self._reserve()
@@ -111,6 +109,8 @@ class Writer:
             ]
             for path in *leftovers, *(self.path / table).glob("_*"):
                 path.unlink()
+            with self._guard():
+                self._lay_out(table)
         self._reserve()
 
     def stage(self, table: str, cluster: int, slot: int, columns: Mapping[str, Any]) -> None:
@@ -146,6 +146,18 @@ class Writer:
         with self._guard():
             path.write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n", encoding="utf-8")
             _unveil(path)
+
+    def _lay_out(self, table: str) -> None:
+        """Make a table's folder. Earlier parts get any new columns, so that all read as one."""
+        folder, schema = self.path / table, SCHEMAS[table]
+        folder.mkdir(exist_ok=True)
+        empty = folder / "empty.parquet"
+        if empty.exists() and pq.read_schema(empty).names == schema.names:
+            return
+        for path in *parts(self.path, table), empty:  # the last marks the work as done
+            part = schema.empty_table() if path == empty else pq.ParquetFile(path).read()
+            pq.write_table(with_all_columns(table, part), folder / f"_{path.name}")
+            _unveil(folder / f"_{path.name}")
 
     def _reserve(self) -> None:
         with self._guard():

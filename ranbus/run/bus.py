@@ -1,6 +1,7 @@
 """The ``bus`` engine: the broker in this process, and agents in others, over ZeroMQ."""
 
-from collections.abc import Callable, Iterable
+import json
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from itertools import count
@@ -11,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from ranbus.errors import RunError
-from ranbus.model.arrays import Floats
-from ranbus.run.plan import Plan
+from ranbus.run.plan import NO_PAST, Past, Plan
 from ranbus.run.processes import Helper
 from ranbus.run.setup import Setup
 from ranbus.scenario.world import World
-from ranbus.text import file_stem
+from ranbus.text import file_stem, listed
 from ranbus.wire.listener import Listener
 from ranbus_agents.learners import BUILT_IN
 from ranbus_broker.broker import Broker
@@ -34,7 +34,7 @@ def play(
     run: str,
     record: Callable[[Record], None],
     traffic: Traffic,
-    history: Iterable[Floats] = (),
+    past: Past = NO_PAST,
     logs: Path | None = None,
 ) -> None:
     """Run one cluster to its end. However that comes, no agent process is left."""
@@ -44,7 +44,7 @@ def play(
         if helper:
             helper.instruct(_orders(plan, world, setup, listener, groups, logs))
         warm_up(plan.schedule)
-        broker = plan.broker(world, run, perf_counter(), history, listener.feed_port)
+        broker = plan.broker(world, run, perf_counter(), past, listener.feed_port)
         supervise = _supervisor(helper, broker, groups) if helper else None
         Server(broker, listener, traffic, record).serve(supervise)
         if helper:
@@ -89,7 +89,6 @@ def _orders(
     return {
         "fork": setup.forks,
         "learner": asdict(plan.learner),
-        "synchronous": plan.scenario.bus.mode == "barrier",
         "leftovers": Path(address.place).parent
         if address.port is None and not setup.bind
         else None,
@@ -103,12 +102,16 @@ def _supervisor(
     def supervise(now: float) -> list[Output]:
         outputs = []
         while helper.lines:
-            for seat in groups[int(helper.lines.popleft())]:
-                outputs += broker.excuse(broker.rules.mvnos[seat], now)
+            number, cause = json.loads(helper.lines.popleft())
+            for name in (broker.rules.mvnos[seat] for seat in groups[number]):
+                outputs += broker.lose(name, cause, now) if cause else broker.excuse(name, now)
+                deaths.extend([f"that of {name!r} {cause}"] * bool(cause))
         # One more call lets the agents' last messages in, which may say why they ended.
         if helper.ended and next(calls_since_end):
-            outputs += broker.abort("every agent process has ended; see the logs", now)
+            outputs += broker.abort(
+                f"every agent process has ended; {listed(deaths, 5) or 'see the logs'}", now
+            )
         return outputs
 
-    calls_since_end = count()
+    calls_since_end, deaths = count(), list[str]()
     return supervise

@@ -4,7 +4,7 @@ import json
 import os
 import secrets
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import Any
@@ -12,17 +12,18 @@ from typing import Any
 import ranbus
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
-from ranbus.model.arrays import Floats
 from ranbus.results.reader import Run
 from ranbus.results.tables import FORMAT
 from ranbus.results.timing import Timings
 from ranbus.results.writer import Writer
 from ranbus.run import bus
-from ranbus.run.plan import Plan
+from ranbus.run.plan import NO_PAST, Plan
 from ranbus.run.processes import Helper
 from ranbus.run.recorder import Recorder, Row
+from ranbus.run.resuming import fingerprints, past_of
 from ranbus.run.setup import Setup
 from ranbus.run.sim import Simulation
+from ranbus.run.verdict import Verdict
 from ranbus.scenario.world import World
 from ranbus.wire.listener import Listener
 from ranbus_broker.outputs import RoundRecord
@@ -30,10 +31,8 @@ from ranbus_broker.outputs import RoundRecord
 # Called with the slots finished, the slots in all, and the newest round if there is one.
 Progress = Callable[[int, int, RoundRecord | None], None]
 
-_TIMED_FAULTS = {"evicted", "left", "failed", "joined", "returned"}
 
-
-def new_summary(plan: Plan) -> dict[str, Any]:
+def new_summary(plan: Plan, setup: Setup, scenario_toml: str) -> dict[str, Any]:
     """The summary of a run that has not begun."""
     scenario = plan.scenario
     return {
@@ -43,7 +42,7 @@ def new_summary(plan: Plan) -> dict[str, Any]:
         "seed": scenario.seed,
         "status": "running",
         "message": "",
-        "learner": scenario.learner,
+        "learner": "unknown" if setup.remote else scenario.learner,
         "mode": scenario.bus.mode,
         "stop_at_gap": scenario.stop_at_gap,
         "clusters": len(plan.worlds),
@@ -51,7 +50,9 @@ def new_summary(plan: Plan) -> dict[str, Any]:
         "id": secrets.token_hex(6),
         "starts": 0,
         "inputs": plan.fingerprint(),
-        "notes": plan.inputs.notes,
+        "fingerprints": fingerprints(plan, scenario_toml),
+        "notes": [*plan.notes(), *setup.notes(plan)],
+        "warnings": [],
         "slots": [],
     }
 
@@ -92,7 +93,6 @@ class Conductor:
             else:
                 for world in worlds:
                     self.play(world, self._slot_finished)
-            summary.update(_verdict(summary))
         except BaseException as error:
             status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
             summary.update(status=status, message=str(error))
@@ -109,27 +109,22 @@ class Conductor:
         plan, setup, logs = self._plan, self._setup, self._writer.path / "logs"
         echo = "info" if setup.remote else "warning"
         with open_log(logs / "broker.jsonl", echo, cluster=world.cluster, pid=os.getpid()) as log:
+            past = past_of(Run(self._writer.path), world) if self._played(world) else NO_PAST
             record = Recorder(
-                plan, world, self._writer, log, self._timings, self._on_round, on_slot
+                plan, world, self._writer, log, self._timings, self._on_round, on_slot, past.rounds
             )
-            history = self._history(world)
             if self._listener is None:
                 log.info("started", engine="sim")
-                Simulation(plan, world, record, record.traffic, history).run()
+                Simulation(plan, world, record, record.traffic, past).run()
             else:
                 log.info("listening", address=str(self._listener.address))
                 run = f"{self._summary['id']}-{world.cluster}.{self._summary['starts']}"
                 bus.play(
-                    plan, world, setup, self._listener, run, record, record.traffic, history, logs
+                    plan, world, setup, self._listener, run, record, record.traffic, past, logs
                 )
 
     def _played(self, world: World) -> int:
         return sum(row["cluster"] == world.cluster for row in self._summary["slots"])
-
-    def _history(self, world: World) -> Iterator[Floats]:
-        if played := self._played(world):
-            run = Run(self._writer.path)
-            yield from (run.allocation(slot, world.cluster) for slot in range(played))
 
     def _on_round(self, record: RoundRecord | None) -> None:
         if self._progress:
@@ -167,7 +162,7 @@ class Conductor:
         run = Run(self._writer.path)  # the tables know best, if the end came in mid-step
         summary["slots"] = (
             run.table("slots").to_pylist()
-            if summary["status"] != "completed"
+            if summary["status"] != "running"
             else sorted(summary["slots"], key=lambda row: (row["cluster"], row["slot"]))
         )
         agents = self._timings.of_agents()
@@ -178,34 +173,10 @@ class Conductor:
                 name: {key: agents[key][at] for key in agents} for at, name in enumerate(names)
             },
         }
-        summary["not_reproducible"] = self._why_not_reproducible(run)
+        verdict = Verdict(self._plan, self._setup, run)
+        if summary["status"] == "running":
+            summary["status"], summary["message"] = verdict.status()
+        summary["learner"], summary["warnings"] = verdict.learner(), verdict.warnings()
+        summary["not_reproducible"] = verdict.not_reproducible()
         with suppress(*([RunError] if summary["status"] == "failed" else [])):
             self._writer.write_summary(summary)
-
-    def _why_not_reproducible(self, run: Run) -> str | None:
-        timed = self._plan.scenario.bus.mode != "barrier"
-        faults = _TIMED_FAULTS.intersection(run.table("events")["kind"].to_pylist())
-        if self._setup.engine == "sim" and self._summary["starts"] == 1:
-            return None
-        if timed:
-            return "rounds ended by the clock, so the slices depend on timing"
-        return "agents came or went, so the slices depend on timing" if faults else None
-
-
-def _verdict(summary: dict[str, Any]) -> dict[str, str]:
-    for status in "diverged", "missed-gap":
-        if rows := [row for row in summary["slots"] if row["status"] == status]:
-            row = rows[0]
-            where = f"slot {row['slot']}" + (
-                f" of cluster {row['cluster']}" * (summary["clusters"] > 1)
-            )
-            where += f" (and {len(rows) - 1} more)" * (len(rows) > 1)
-            state = f"its gap is {row['gap']:.2g} after {row['rounds']} rounds"
-            message = (
-                f"{where} diverged: load swings between RRHs, and {state}; "
-                'lower `step`, or use "auto"'
-                if status == "diverged"
-                else f"{where} missed stop_at_gap = {summary['stop_at_gap']:g}: {state}"
-            )
-            return {"status": status, "message": message}
-    return {"status": "completed", "message": ""}

@@ -5,34 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from ranbus.model.game import Game
-from ranbus.model.solvers import equilibrium, price_of_anarchy
+from ranbus.model.solvers import cost_ratio
+from ranbus.results.tables import SETTLED
 from ranbus.run.plan import Plan
+from ranbus.run.referee import Solved
 from ranbus.scenario.schema import Scenario
 from ranbus.scenario.world import World
 from ranbus_broker.outputs import SlotRecord
 
-_SETTLED_GAP = 1e-3  # below this a run with no target of its own is not called diverged
+_SETTLED_GAP = 1e-9  # stands in for `SETTLED` where the private values are not known
 
 
-def slot_status(scenario: Scenario, slot: SlotRecord) -> str:
-    """completed, missed-gap, or diverged: under a fixed step, load still swings to and fro."""
-    if slot.gap <= (scenario.stop_at_gap or _SETTLED_GAP):
+def slot_status(scenario: Scenario, slot: SlotRecord, misplaced: float | None = None) -> str:
+    """completed, missed-gap, or diverged: under a given step, load still swings to and fro."""
+    figures = (slot.gap, scenario.stop_at_gap), (misplaced, scenario.stop_at_misplaced)
+    met = [value is not None and value <= target for value, target in figures if target]
+    settled = slot.gap <= _SETTLED_GAP if misplaced is None else misplaced <= SETTLED
+    if all(met) if met else settled:
         return "completed"
-    given_step = scenario.step != "auto" or scenario.step_decay > 0
-    if slot.oscillating and scenario.learner == "exponential" and given_step:
+    untuned = scenario.learner == "exponential" and (scenario.step != "auto" or scenario.step_decay)
+    if slot.oscillating and (untuned or scenario.learner == "algorithm-2"):
         return "diverged"
-    return "missed-gap" if scenario.stop_at_gap else "completed"
+    return "missed-gap" if met else "completed"
 
 
-def played_game(world: World, slot: SlotRecord) -> Game:
-    """The game among the MVNOs that were there as the slot ended."""
-    users = world.users[slot.slot] * slot.counted
-    return Game(slot.capacity, slot.price, users, world.price_weight[slot.slot])
-
-
-def slot_figures(slot: SlotRecord, game: Game | None) -> dict[str, Any]:
-    """The figures of a slot. Without the `game`, those that need private values are None."""
+def slot_figures(slot: SlotRecord, solved: Solved | None) -> dict[str, Any]:
+    """The figures of a slot. Without its game, those that need private values are None."""
     congestion = slot.congestion[slot.capacity > 0]
     return {
         "rounds": slot.rounds,
@@ -42,35 +40,39 @@ def slot_figures(slot: SlotRecord, game: Game | None) -> dict[str, Any]:
         "users": float(slot.allocation.sum()),
         "mean_congestion": float(congestion.mean()) if len(congestion) else 0.0,
         "max_congestion": float(slot.congestion.max()),
-        "cost": float(game.costs(slot.allocation).sum()) if game else None,
-        "price_of_anarchy": price_of_anarchy(game) if game else None,
+        "cost": float(solved.game.costs(slot.allocation).sum()) if solved else None,
+        "price_of_anarchy": cost_ratio(solved.nash, solved.best) if solved else None,
         "profit": slot.profit,
         "mean_price_paid": slot.mean_price_paid,
+        "misplaced": solved.misplaced(slot.allocation) if solved else None,
     }
 
 
-def solved_slots(plan: Plan, world: World) -> Iterator[tuple[SlotRecord, Game]]:
+def solved_slots(plan: Plan, world: World) -> Iterator[tuple[SlotRecord, Solved]]:
     """Each slot at its equilibrium, found directly, under the scenario's pricing policy."""
-    prices = plan.price_setter()
+    prices, seats = plan.price_setter(world), len(world.mvnos)
     for slot in range(plan.scenario.slots):
         capacity = world.capacity(slot)
-        game = world.game(slot, capacity, prices.open(slot, capacity, world.list_price[slot]))
-        solution = equilibrium(game)
-        profit, mean_price_paid = prices.close(solution.allocation.sum(axis=0))
+        price = prices.open(slot, capacity, world.list_price[slot])
+        solved = Solved(world.game(slot, capacity, price))
+        nash = solved.nash
+        profit, mean_price_paid = prices.close(nash.allocation.sum(axis=0))
         record = SlotRecord(
             slot,
             capacity,
-            game.price,
+            price,
             world.resources,
-            solution.allocation,
-            solution.congestion,
-            counted=[True] * len(world.mvnos),
-            gap=solution.nash_gap,
+            nash.allocation,
+            nash.congestion,
+            counted=[True] * seats,
+            gap=nash.nash_gap,
             rounds=0,
             duration_s=0.0,
             oscillating=False,
             profit=profit,
             mean_price_paid=mean_price_paid,
             dropped={},
+            learners=[""] * seats,
+            scores=[b""] * seats,
         )
-        yield record, game
+        yield record, solved

@@ -12,9 +12,10 @@ from ranbus.results.reader import Run
 from ranbus.results.writer import check_vacant, claim, new_folder
 from ranbus.run.conductor import Conductor, Progress, new_summary
 from ranbus.run.plan import Plan, overrides, prepare
+from ranbus.run.resuming import check_unchanged, fingerprints, saved_scenario
 from ranbus.run.setup import Setup
 from ranbus.scenario.loading import ScenarioLike, to_toml
-from ranbus.text import file_stem
+from ranbus.text import file_stem, note
 from ranbus.wire.listener import Listener, listen
 
 
@@ -47,16 +48,27 @@ def simulate(
 
     Raises:
         InputError: the scenario or an argument is wrong.
-        RunError: the run could not go on. One that only misses its gap is returned.
+        RunError: the run could not go on. One that misses its gap or loses an agent is returned.
     """
     plan = prepare(scenario, overrides(set, learner, seed, sites))
     setup = Setup(engine, processes, start_method, jobs)
-    return start(plan, setup, None if out is None else Path(out), overwrite=overwrite)
+    note([*plan.notes(), *setup.notes(plan)])
+    return _with_warnings(
+        start(plan, setup, None if out is None else Path(out), overwrite=overwrite)
+    )
 
 
 def resume(folder: str | Path) -> Run:
     """Go on with an unfinished run from its last finished slot, as ``ranbus run --resume`` does."""
-    return restart(Path(folder), {})
+    return _with_warnings(restart(Path(folder), {}))
+
+
+def _with_warnings(run: Run) -> Run:
+    """A program may never look at the summary, so say on stderr what the command would."""
+    note(run.summary.get("warnings", []))
+    if run.status != "completed":
+        note([f"{run.status}: {run.summary['message']}"])
+    return run
 
 
 @contextmanager
@@ -87,7 +99,7 @@ def start(
         out = out or new_folder(Path("runs", file_stem(plan.scenario.name)))
         with claim(out) as writer:
             check_vacant(out, overwrite=overwrite)  # again, now that no other run can come first
-            summary = new_summary(plan)
+            summary = new_summary(plan, setup, resolved)
             writer.begin(resolved, summary)
             Conductor(plan, setup, writer, summary, listener, progress).conduct()
     return Run(out)
@@ -97,7 +109,8 @@ def restart(folder: Path, changes: Mapping[str, Any], progress: Progress | None 
     """Go on with a run as it was set up, but for `changes`."""
     Run(folder)  # so that a wrong path is not made into a folder
     with claim(folder) as writer:
-        summary = Run(folder).summary
+        run = Run(folder)
+        summary = run.summary
         before = Setup(**summary.get("setup", {"remote": changes.get("remote", False)}))
         setup = replace(before, **{"remote": False, **changes})
         if setup.remote != before.remote:
@@ -106,10 +119,12 @@ def restart(folder: Path, changes: Mapping[str, Any], progress: Progress | None 
         if setup.remote and "bind" not in changes and summary.get("address"):
             setup = replace(setup, bind=summary["address"])  # the port that agents know
         plan = prepare(folder / "scenario.toml", private=not setup.remote)
-        if plan.fingerprint() != summary["inputs"]:
-            raise InputError(f"{folder}: a file that scenario.toml names has changed since the run")
+        unfinished = summary["status"] in ("interrupted", "failed", "running")
+        if unfinished or "fingerprints" in summary:
+            check_unchanged(plan, run)
         setup.check(plan)
-        if summary["status"] in ("interrupted", "failed", "running"):
+        if unfinished:
+            summary["fingerprints"] = fingerprints(plan, saved_scenario(run))
             with listening(plan, setup) as listener:
                 writer.rewind()
                 Conductor(plan, setup, writer, summary, listener, progress).conduct()

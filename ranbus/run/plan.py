@@ -2,15 +2,20 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ranbus.errors import InputError
+from numpy.typing import ArrayLike
+
+from ranbus.errors import USER_FAULTS, InputError
 from ranbus.model import pricing
 from ranbus.model.arrays import Floats
 from ranbus.plugins import load_class
+from ranbus.randomness import OwnGlobals, derived_seed
+from ranbus.run.referee import Referee
+from ranbus.run.unused import unused_keys, unused_notes
 from ranbus.scenario import loading
 from ranbus.scenario.consistency import resolve
 from ranbus.scenario.document import Document, Mistake
@@ -23,6 +28,7 @@ from ranbus_agents.casting import Part
 from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.link import Impairment, Outage
 from ranbus_broker.broker import Broker
+from ranbus_broker.outputs import RoundRecord
 from ranbus_broker.rules import Offer, Rules
 
 _LINK_KEYS = {"delay_ms", "jitter_ms", "loss", "duplicate", "compute_ms", "start_after_ms"}
@@ -62,14 +68,28 @@ def prepare(
         scenario = loading.check(document)
         if not private:
             scenario = without_private_values(scenario)
+            if scenario.stop_at_misplaced:
+                cause = "this needs the MVNOs' private values, so a broker alone cannot judge it"
+                raise Mistake(("stop_at_misplaced",), cause)
         learner, schedule = _learner(scenario)
-        _policy(scenario)
+        _policy(scenario, 0)
         links = _links(scenario)
         return Plan(
             scenario, inputs, build_worlds(scenario, inputs), learner, schedule, links, private
         )
     except Mistake as mistake:
         raise document.explain(mistake) from None
+
+
+class Past(NamedTuple):
+    """A cluster's finished slots: their allocations, and the last one's scores and rounds."""
+
+    allocations: Iterable[Floats] = ()
+    scores: Mapping[str, bytes] | None = None
+    rounds: int = 0
+
+
+NO_PAST = Past()
 
 
 @dataclass(frozen=True)
@@ -83,13 +103,34 @@ class Plan:
     schedule: str
     links: dict[int, dict[str, Any]]
     private: bool
+    _referees: dict[int, Referee] = field(default_factory=dict)
 
-    def price_setter(self) -> pricing.PriceSetter:
-        """The pricing policy, as it is before the first slot."""
-        return pricing.PriceSetter(_policy(self.scenario), self.scenario.pricing.unit_cost)
+    def notes(self, given: Iterable[str] = (), *, solved: bool = False) -> list[str]:
+        """What a user should know of the files and keys; see `unused_notes` for the arguments."""
+        scenario, pricing = self.scenario, self.scenario.pricing
+        unused = unused_keys(scenario, solved=solved)
+        if not self.private:  # its agents may take their users from the same file
+            unused.pop("positions.users_per_km2")
+        notes = [*self.inputs.notes, *unused_notes(scenario, unused, given)]
+        levelled = pricing.policy in ("uniform", "adaptive") and pricing.mean_price is None
+        if len(self.worlds) > 1 and (levelled or pricing.policy == "weighted"):
+            notes.append(f"each cluster sets its {pricing.policy} prices from its own RRHs alone")
+        return notes
+
+    def price_setter(self, world: World) -> pricing.PriceSetter:
+        """A cluster's pricing policy, as it is before the first slot."""
+        scenario = self.scenario
+        return pricing.PriceSetter(_policy(scenario, world.cluster), scenario.pricing.unit_cost)
+
+    def referee(self, world: World) -> Referee:
+        """The one that follows a cluster, so that nobody solves a slot's game again."""
+        if world.cluster not in self._referees:
+            self._referees.clear()
+            self._referees[world.cluster] = Referee(world)
+        return self._referees[world.cluster]
 
     def broker(
-        self, world: World, run: str, now: float, history: Iterable[Floats] = (), feed_port: int = 0
+        self, world: World, run: str, now: float, past: Past = NO_PAST, feed_port: int = 0
     ) -> Broker:
         """The broker's logic for one cluster."""
         scenario = self.scenario
@@ -100,6 +141,7 @@ class Plan:
             slots=scenario.slots,
             rounds_per_slot=scenario.rounds_per_slot,
             stop_at_gap=scenario.stop_at_gap,
+            seed=self._learners_seed(world),
             schedule=self.schedule,
             learner=scenario.learner if scenario.learner in BUILT_IN else "custom",
             step=_step(scenario),
@@ -110,7 +152,15 @@ class Plan:
         def offer(slot: int) -> Offer:
             return Offer(world.capacity(slot), world.list_price[slot], world.resources)
 
-        return Broker(rules, offer, self.price_setter(), now, history, feed_port)
+        goal = None
+        if most := scenario.stop_at_misplaced:
+            misplaced = self.referee(world).misplaced
+
+            def goal(record: RoundRecord) -> bool:
+                return misplaced(record) <= most
+
+        prices = self.price_setter(world)
+        return Broker(rules, offer, prices, now, past.allocations, feed_port, past.scores, goal)
 
     def part(self, world: World, seat: int, *, local: bool = True) -> Part:
         """One MVNO's own values. A `local` agent lives and dies with its launcher."""
@@ -122,16 +172,34 @@ class Plan:
             self.learner,
             patience_s=math.inf if local else Profile.patience_s,
             confide=local,
+            seed=self._learners_seed(world),
         )
         seed = f"{self.scenario.seed} {world.cluster} {name}"
         return Part(profile, Impairment(seed, **link) if link else None)
 
     def fingerprint(self) -> str:
-        """Changes if any file that the scenario names gives other numbers."""
+        """The summary's `inputs`: a digest of the positions and series in the scenario's files."""
         digest = hashlib.sha256()
         for array in self.inputs.arrays():
             digest.update(array.tobytes())
         return digest.hexdigest()[:16]
+
+    def _learners_seed(self, world: World) -> int:
+        return derived_seed("learners", self.scenario.seed, world.cluster)
+
+
+class _Repeatable(pricing.Pricing):
+    """A user's policy, whose draws from the global generators follow from the seed.
+
+    Without that, a resumed run would replay it to other prices than those that were charged.
+    """
+
+    def __init__(self, kind: type, options: Mapping[str, Any], own: OwnGlobals) -> None:
+        self._prices: Callable[[pricing.Market], ArrayLike]
+        self._prices = own.around(own.around(kind)(**options).prices)
+
+    def prices(self, market: pricing.Market) -> ArrayLike:
+        return self._prices(market)
 
 
 def _step(scenario: Scenario) -> float:
@@ -158,7 +226,7 @@ def _learner(scenario: Scenario) -> tuple[Recipe, str]:
     return recipe, schedule
 
 
-def _policy(scenario: Scenario) -> pricing.Pricing:
+def _policy(scenario: Scenario, cluster: int) -> pricing.Pricing:
     settings, place = scenario.pricing, ("pricing", "policy")
     match settings.policy:
         case "listed":
@@ -173,10 +241,9 @@ def _policy(scenario: Scenario) -> pricing.Pricing:
             raise Mistake(place, f"unknown policy {name!r}; {suggestion(name, _POLICIES)}")
     try:
         kind = load_class(settings.policy, "pricing policy", "prices", scenario.import_path)
-        policy: pricing.Pricing = kind(**settings.options)
-    except Exception as error:  # the class is the user's, and may raise anything
+        return _Repeatable(kind, settings.options, OwnGlobals("pricing", scenario.seed, cluster))
+    except USER_FAULTS as error:
         raise Mistake(place, str(error)) from error
-    return policy
 
 
 def _links(scenario: Scenario) -> dict[int, dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Turning one cluster's broker records into rows of the run folder's tables."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from itertools import chain
 from operator import itemgetter
@@ -8,27 +9,34 @@ from typing import Any
 
 import numpy as np
 
-from ranbus.errors import RunError
+from ranbus.errors import UncertifiedError
 from ranbus.logs import Log
 from ranbus.model.totals import slices_of
-from ranbus.results.tables import DROP_REASONS, GAP_COLUMNS
+from ranbus.results.tables import DROP_REASONS, GAP_COLUMNS, SETTLED
 from ranbus.results.timing import Timings
 from ranbus.results.writer import Writer
-from ranbus.run.figures import played_game, slot_figures, slot_status
+from ranbus.run.figures import slot_figures, slot_status
 from ranbus.run.plan import Plan
+from ranbus.run.verdict import lost_agents, raise_if_failed
 from ranbus.scenario.world import World
+from ranbus_agents.link import Outage
 from ranbus_broker.outputs import Dropped, Event, Record, RoundRecord, SlotRecord, Traffic
 
 _CHUNK_VALUES = 400_000  # buffered before rounds go to disk, which keeps memory flat
 _SHOWN_USERS = 500
 _ROUTINE = ("joined", "stale", "duplicate")  # logged, but not worth a warning
-_EVENT_KEYS = ("round", "kind", "subject", "detail", *GAP_COLUMNS)
+_ROUNDS_TO = (*GAP_COLUMNS, "rounds_to_settle")
+_EVENT_KEYS = ("round", "kind", "subject", "detail", *_ROUNDS_TO)
+_KEPT_OF_A_ROUND = RoundRecord._fields.index("offer")  # the rest would fill the memory
 
 Row = dict[str, Any]
 
 
 class Recorder:
-    """Call it with each record. `on_round` and `on_slot` hear of progress."""
+    """Call it with each record. `on_round` and `on_slot` hear of progress.
+
+    In a resumed run, `rounds_before` is the number of rounds in the last finished slot.
+    """
 
     def __init__(
         self,
@@ -39,6 +47,7 @@ class Recorder:
         totals: Timings,
         on_round: Callable[[RoundRecord], None],
         on_slot: Callable[[Row], None],
+        rounds_before: int = 0,
     ) -> None:
         self._plan, self._world, self._writer, self._log = plan, world, writer, log
         self._totals, self._on_round, self._on_slot = totals, on_round, on_slot
@@ -46,14 +55,17 @@ class Recorder:
         self._counted = asdict(self.traffic)
         self._timings = Timings(len(world.mvnos))
         self._chunk = _CHUNK_VALUES // (len(world.rrhs) + 3 * len(world.mvnos) + 20) + 1
-        self._rounds: list[RoundRecord] = []
+        self._rounds: list[tuple[Any, ...]] = []
+        self._referee = plan.referee(world) if plan.private else None
+        self._latest: dict[str, Event] = {}  # of each MVNO's comings and goings
+        self._rounds_before, self._just_resumed = rounds_before, rounds_before > 0
         self._begin_slot()
 
     def __call__(self, record: Record) -> None:
         if type(record) is RoundRecord:
             if len(self._rounds) == self._chunk:
                 self._write_rounds()
-            self._rounds.append(record)
+            self._rounds.append((*record[:_KEPT_OF_A_ROUND], self._misplaced(record)))
             self._on_round(record)
         elif isinstance(record, SlotRecord):
             self._write_slot(record)
@@ -62,6 +74,12 @@ class Recorder:
         elif isinstance(record, Dropped):
             say = self._log.info if record.reason in _ROUTINE else self._log.warning
             say("dropped messages", reason=record.reason, in_this_slot=record.total)
+
+    def _misplaced(self, record: RoundRecord) -> float:
+        try:
+            return self._referee.misplaced(record) if self._referee else np.nan
+        except UncertifiedError:  # recorded as null, and the run says so
+            return np.nan
 
     def _begin_slot(self) -> None:
         self._events: list[Row] = []
@@ -72,31 +90,36 @@ class Recorder:
         kind, mvno, slot, number, detail = event
         if kind == "failed" and self._plan.private:
             self._log.info(kind, mvno=mvno, slot=slot, round=number, detail=detail)
-            raise RunError(f"slot {slot}, round {number}: the agent of {mvno!r} failed: {detail}")
+            raise_if_failed(event)
         say = self._log.info if kind in _ROUTINE else self._log.warning
         say(kind, mvno=mvno, slot=slot, round=number, **({"detail": detail} if detail else {}))
-        if kind != "joined" or number:
+        if kind != "slow":
+            self._latest[mvno] = event
+        if kind != "joined" or detail:
             self._events.append({"round": number, "kind": kind, "subject": mvno, "detail": detail})
 
     def _stage(self, table: str, slot: int, columns: Row) -> None:
         self._writer.stage(table, self._world.cluster, slot, columns)
 
     def _write_rounds(self) -> None:
-        slots, numbers, gaps, exact, durations_s, staleness, available, vectors, replies = zip(
-            *self._rounds, strict=True
-        )
+        *columns, shares = zip(*self._rounds, strict=True)
+        slots, numbers, gaps, exact, durations_s, staleness, available, vectors, replies = columns
         self._rounds = []
         rounds, gap, congestion = np.array(numbers), np.array(gaps), np.array(vectors)
         self._timings.add(np.array(durations_s), np.fromiter(chain(*replies), float).reshape(-1, 3))
         self._staleness = max(self._staleness, *staleness)
+        misplaced = np.array(shares)
+        close = {column: gap <= level for column, level in GAP_COLUMNS.items()}
+        close["rounds_to_settle"] = misplaced <= SETTLED
         for change in self._start, *self._events:
             # A newcomer is asked in the next round, and counted in the one after.
             felt = change["round"] + 1 + (change.get("kind") in ("joined", "returned"))
-            for column, level in GAP_COLUMNS.items():
-                reached = rounds[(gap <= level) & (rounds >= felt)]
+            for column in _ROUNDS_TO:
+                reached = rounds[close[column] & (rounds >= felt)]
                 if len(reached):
                     change.setdefault(column, int(reached[0]) - change["round"])
         figures = {"gap": gap, "duration_s": durations_s, "exact": exact, "staleness": staleness}
+        figures["misplaced"] = misplaced
         means = congestion.sum(axis=1) / max(available[0], 1)
         self._stage("rounds", slots[0], {"round": rounds, "mean_congestion": means, **figures})
         self._stage("congestion", slots[0], {"round": rounds, "congestion": congestion})
@@ -104,15 +127,21 @@ class Recorder:
     def _write_slot(self, record: SlotRecord) -> None:
         world, slot = self._world, record.slot
         self._write_rounds()
-        game = played_game(world, record) if self._plan.private else None
+        solved = self._referee.of_slot(record) if self._referee else None
+        figures = slot_figures(record, None)
+        with suppress(UncertifiedError):  # those that need a solution stay null
+            figures = slot_figures(record, solved)
         self._write_rrhs(record)
         self._write_slices(record)
+        self._write_scores(record)
         state = np.where(
             world.in_market[slot], np.where(record.counted, "playing", "missing"), "out"
         )
         mvnos = {"mvno": world.mvnos, "state": state, "users": record.allocation.sum(axis=1)}
-        if game:
-            costs = game.costs(record.allocation)
+        mvnos["learner"] = [name or None for name in record.learners]
+        if solved:
+            game, costs = solved.game, solved.game.costs(record.allocation)
+            figures["cost"] = float(costs.sum())
             mvnos |= {"users": game.users, "cost": costs, "price_weight": game.price_weight}
         self._stage("mvnos", slot, {**mvnos, **self._timings.of_agents()})
         scripted = [
@@ -125,11 +154,11 @@ class Recorder:
 
         counted, self._counted = self._counted, asdict(self.traffic)
         row = {
-            "status": slot_status(self._plan.scenario, record),
-            **slot_figures(record, game),
+            "status": self._status(record, figures["misplaced"]),
+            **figures,
             "duration_s": record.duration_s,
             **self._timings.of_rounds(),
-            **{column: self._start.get(column) for column in GAP_COLUMNS},
+            **{column: self._start.get(column) for column in _ROUNDS_TO},
             "max_staleness": self._staleness,
             **{key: total - counted[key] for key, total in self._counted.items()},
             **{f"dropped_{reason}": record.dropped.get(reason, 0) for reason in DROP_REASONS},
@@ -139,21 +168,35 @@ class Recorder:
         self._timings.drain_into(self._totals)
         self._log.info("slot finished", slot=slot, rounds=record.rounds, gap=record.gap)
         self._begin_slot()
+        self._rounds_before, self._just_resumed = record.rounds, False
         self._on_slot({"cluster": world.cluster, "slot": slot, **row})
 
+    def _status(self, record: SlotRecord, misplaced: float | None) -> str:
+        last = record.slot == self._plan.scenario.slots - 1
+        if lost_agents(self._plan, self._latest.values(), at_the_end=last):
+            return "incomplete"
+        return slot_status(self._plan.scenario, record, misplaced)
+
     def _faults(self, record: SlotRecord) -> list[Row]:
-        """The scripted partitions and crashes that this slot reached."""
+        """The scripted partitions and crashes that began in this slot."""
         return [
             {
-                "round": outage.round,
+                "round": outage.round if outage.slot == record.slot else 0,
                 "kind": "crash" if outage.crash else "partition",
                 "subject": self._world.mvnos[seat],
                 "detail": f"scripted, for {outage.duration_ms:g} ms".replace("inf ms", "good"),
             }
             for seat, link in self._plan.links.items()
             for outage in link.get("outages", ())
-            if outage.slot == record.slot and outage.round < record.rounds
+            if self._began(outage, record)
         ]
+
+    def _began(self, outage: Outage, record: SlotRecord) -> bool:
+        if outage.slot == record.slot:
+            return outage.round < record.rounds
+        put_off = outage.slot == record.slot - 1 and outage.round >= self._rounds_before
+        # An agent that starts anew keeps, of earlier slots' faults, only those that never end.
+        return put_off and (outage.duration_ms == np.inf or not self._just_resumed)
 
     def _write_rrhs(self, record: SlotRecord) -> None:
         layout = self._world.layout
@@ -182,3 +225,13 @@ class Recorder:
             "resources": slices_of(record.allocation, record.resources)[used],
         }
         self._stage("slices", record.slot, columns)
+
+    def _write_scores(self, record: SlotRecord) -> None:
+        world = self._world
+        scoring = [name for name, saved in zip(world.mvnos, record.scores, strict=True) if saved]
+        columns = {
+            "mvno": np.repeat(np.array(scoring, dtype=object), len(world.rrhs)),
+            "rrh": world.rrhs * len(scoring),
+            "score": np.frombuffer(b"".join(record.scores)),
+        }
+        self._stage("scores", record.slot, columns)

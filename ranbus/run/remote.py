@@ -1,6 +1,6 @@
 """One agent on its own, dialling a broker that someone else runs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
 from ranbus.run.plan import prepare
-from ranbus.text import suggestion
+from ranbus.text import note, suggestion
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
@@ -28,13 +28,19 @@ def cast(
     """An MVNO's part: from a scenario with `values` replaced, under the `own` values given."""
     if scenario:
         plan = prepare(scenario, values)
+        if len(plan.worlds) > 1:
+            raise InputError(
+                f"{scenario}: a broker serves one cluster, but this has {len(plan.worlds)}"
+            )
         world = plan.worlds[0]
+        note([*plan.notes(), *_brokers_keys(values)])
         if name not in world.mvnos:
             raise InputError(
                 f"{scenario}: no MVNO is named {name!r}; {suggestion(name, world.mvnos)}"
             )
         part = plan.part(world, world.mvnos.index(name), local=False)
-        if "learner" not in values and ":" not in plan.learner.name:  # follow the broker's choice
+        chosen = values.keys() & {"learner", "step", "step_decay"}
+        if not chosen and ":" not in plan.learner.name:  # follow the broker's choice
             part = replace(part, profile=replace(part.profile, learner=None))
     elif own["users"] is None:
         raise InputError("give the MVNO's --users, or a --scenario to take them from")
@@ -47,6 +53,15 @@ def cast(
         part = Part(Profile(name, [], [0.0], recipe))
     given: dict[str, Any] = {key: numbers for key, numbers in own.items() if numbers is not None}
     return replace(part, profile=replace(part.profile, patience_s=patience_s, **given))
+
+
+def _brokers_keys(keys: Iterable[str]) -> list[str]:
+    theirs = ("bus", "pricing", "radio", "classes", "rounds_per_slot", "stop_at_gap")
+    return [
+        f"`{key}` has no effect: the broker decides that"
+        for key in keys
+        if key.partition(".")[0] in theirs
+    ]
 
 
 def play_remotely(

@@ -43,6 +43,17 @@ class Setup:
         """The secret key with which a local agent plays an MVNO."""
         return str(secret_path(Path(self.keys), "mvno", mvno)) if self.keys else None
 
+    def notes(self, plan: Plan) -> list[str]:
+        """The options that were given in vain."""
+        alone = "the sim engine starts no agent processes"
+        unused = (
+            ("processes", self.processes and self.engine == "sim", alone),
+            ("start-method", self.start_method and self.engine == "sim", alone),
+            ("jobs", self.jobs > 1 and len(plan.worlds) == 1, "there is only one cluster"),
+            ("insecure", self.insecure and self.keys, "with --keys, only those are admitted"),
+        )
+        return [f"--{option} has no effect: {why}" for option, given, why in unused if given]
+
     def check(self, plan: Plan) -> None:
         """Raise `InputError` if the plan cannot be run this way."""
         for key, value, choices in (

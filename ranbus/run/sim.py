@@ -2,13 +2,12 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import count
 
 from ranbus.errors import RunError
-from ranbus.model.arrays import Floats
-from ranbus.run.plan import Plan
+from ranbus.run.plan import NO_PAST, Past, Plan
 from ranbus.scenario.world import World
 from ranbus.wire.codec import encode
 from ranbus.wire.messages import Message
@@ -26,10 +25,10 @@ class Simulation:
         world: World,
         record: Callable[[Record], None],
         traffic: Traffic | None = None,
-        history: Iterable[Floats] = (),
+        past: Past = NO_PAST,
     ) -> None:
         self.now = 0.0
-        self.broker = plan.broker(world, "sim.0", self.now, history)
+        self.broker = plan.broker(world, "sim.0", self.now, past)
         self._record, self._traffic = record, traffic
         self._order = count()
         sessions = (f"{number:016x}" for number in count())

@@ -112,6 +112,9 @@ def _check_event(scenario: Scenario, event: Event, place: Place) -> None:
             raise Mistake(place, f"a {event.kind} event needs `{key}`")
         if given and key not in needed + optional:
             raise Mistake((*place, key), f"a {event.kind} event does not take this key")
+        if getattr(event, key) == []:
+            rest = ", or leave the key out to mean all" * (key in optional)
+            raise Mistake((*place, key), f"the list is empty; name at least one{rest}")
     if event.kind == "price" and (event.price is None) == (event.factor is None):
         raise Mistake(place, "a price event needs either `price` or `factor`")
     if event.kind == "price" and scenario.pricing.policy in ("uniform", "weighted", "adaptive"):

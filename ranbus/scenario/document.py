@@ -15,7 +15,7 @@ from ranbus.text import printable, quoted, suggestion
 
 Place = tuple[str | int, ...]
 
-_FILE_KEYS = ("file", "trace", "import_path")
+FILE_KEYS = ("file", "trace", "import_path")
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.\s-]+?)\s*\]\]?\s*(#.*)?$")
 _KEY = re.compile(r"\s*([\w.\"' -]+?)\s*=")
 
@@ -141,7 +141,7 @@ def anchored(value: Any, folder: Path, key: str = "") -> Any:
         return {name: anchored(item, folder, str(name)) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [anchored(item, folder, key) for item in value]
-    if isinstance(value, str | Path) and key.rpartition(".")[2] in _FILE_KEYS:
+    if isinstance(value, str | Path) and key.rpartition(".")[2] in FILE_KEYS:
         return str(folder / (Path.home() / str(value)[2:] if str(value)[:2] == "~/" else value))
     return value.tolist() if hasattr(value, "tolist") else value  # numpy's values as Python's
 

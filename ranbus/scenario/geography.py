@@ -51,6 +51,13 @@ def nearest(points: Floats, centre: Floats, count: int) -> Indices:
     return np.argsort(((points - centre) ** 2).sum(axis=1), kind="stable")[:count]
 
 
+def nearest_of(candidates: Floats, points: Floats) -> Indices:
+    """For each of `points`, the place of the nearest candidate."""
+    from scipy.spatial import KDTree
+
+    return np.asarray(KDTree(candidates).query(points)[1])
+
+
 def span_m(points: Floats) -> float:
     """The distance across a set: from the point farthest out to the one farthest from that."""
     outlier = points[np.argmax(((points - points.mean(axis=0)) ** 2).sum(axis=1))]

@@ -1,5 +1,6 @@
 """What a scenario's files hold, read once. It pickles, so workers need no copy of the files."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -53,8 +54,20 @@ class Inputs:
         return self._once(key, lambda: read_trace(trace, slots, slot_minutes, self.notes))
 
     def arrays(self) -> list[Floats]:
-        """Every number read, to tell later whether the files have changed."""
+        """The positions and series read. Saved runs and sweeps hold a digest of just these."""
         return [getattr(value, "lat_lon", value) for _, value in sorted(self._read.items())]
+
+    def digest(self) -> str:
+        """Changes with anything that was read: also users' slots, and sites' names."""
+        digest = hashlib.sha256()
+        for value in self._read.values():
+            digest.update(getattr(value, "lat_lon", value).tobytes())
+            if isinstance(value, Selection):
+                digest.update(repr((value.names, value.survey.planar)).encode())
+            elif isinstance(value, UserFile):
+                slots = b"" if value.slots is None else value.slots.tobytes()
+                digest.update(bytes([value.planar]) + slots)
+        return digest.hexdigest()[:16]
 
     def _once(self, key: str, read: Callable[[], T]) -> T:
         if key not in self._read:

@@ -27,7 +27,7 @@ _CLUSTER_SIZE = 100
 
 @dataclass(frozen=True)
 class Layout:
-    """One cluster. Arrays have a row for each RRH, with NaN for what is unknown.
+    """A cluster, or the whole area. Arrays have a row for each RRH, with NaN for what is unknown.
 
     `index` gives each RRH's place among all clusters' RRHs, `box_m` the area's south-west and
     north-east corners, and `origin` the latitude and longitude at (0, 0) m.
@@ -58,11 +58,12 @@ class Layout:
         )
 
 
-def lay_out(scenario: Scenario, inputs: Inputs) -> list[Layout]:
-    """The scenario's clusters: one, unless it has [clusters]."""
+def lay_out(scenario: Scenario, inputs: Inputs) -> tuple[Layout, list[Layout]]:
+    """The whole area, and its clusters: itself alone, unless [clusters] splits it."""
     sites = scenario.sites
     if sites is None:
-        return [_listed(scenario)]
+        whole = _listed(scenario)
+        return whole, [whole]
     whole = _from_file(sites, inputs) if sites.file else _synthetic(scenario, sites)
     whole = replace(whole, classes=_drawn_classes(scenario, sites, len(whole.names)))
     if sites.pick:
@@ -75,15 +76,16 @@ def lay_out(scenario: Scenario, inputs: Inputs) -> list[Layout]:
         count = scenario.clusters.count
         size = scenario.clusters.size or (limits.RRHS if count else _CLUSTER_SIZE)
         groups = clusters.split(space, size, count or 1, 1e3 * sites.max_span_km)
-        return [_recentred(whole.part(group)) for group in groups]
-    if sites.file and (span_km := geography.span_m(space) / 1e3) > sites.max_span_km:
+        if len(groups) > 1:
+            return whole, [_recentred(whole.part(group)) for group in groups]
+    elif sites.file and (span_km := geography.span_m(space) / 1e3) > sites.max_span_km:
         raise Mistake(
             ("sites",),
             f"these {len(space):,} sites span {span_km:,.0f} km, too wide to be one cluster "
             f"(max_span_km = {sites.max_span_km:g}); take fewer with `count` or `box`, "
             "or split them with [clusters]",
         )
-    return [whole]
+    return whole, [whole]
 
 
 def radios_of(scenario: Scenario, layout: Layout) -> Radios:

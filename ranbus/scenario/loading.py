@@ -70,9 +70,22 @@ def to_toml(scenario: Scenario) -> str:
     if ":" not in scenario.learner + scenario.pricing.policy:
         data.pop("import_path", None)
     try:
-        return tomli_w.dumps(data)
+        return _dumps(data)
     except TypeError as error:  # only from Python: a plug-in's options can hold anything
         raise InputError(f"options must be values that TOML can hold: {error}") from None
+
+
+def _dumps(data: dict[str, Any]) -> str:
+    """Lists of tables are written as ``[[tables]]``, so that a user can append another."""
+    holders = [("", data, key) for key in ("rrh", "mvno", "event")]
+    holders += [("network", data["network"], key) for key in ("link", "partition", "crash")]
+    tables = []
+    for parent, holder, key in holders:
+        for entry in holder.pop(key):
+            text = tomli_w.dumps({parent: {key: entry}} if parent else {key: entry})
+            header, _, body = text.partition("\n")
+            tables.append(f"[{header}]\n{body}")
+    return "\n".join([tomli_w.dumps(data), *tables])
 
 
 def json_schema() -> dict[str, Any]:

@@ -364,13 +364,15 @@ class Scenario(Section):
     rounds_per_slot: Annotated[int, Field(ge=1, le=limits.ROUNDS_PER_SLOT), _WHOLE] = 1000
     stop_at_gap: Annotated[float, Field(gt=0, lt=1)] | None = None
     """End a slot at this Nash gap; a slot that misses it fails the run."""
+    stop_at_misplaced: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Likewise, once no MVNO has more than this share of its users away from the equilibrium."""
     learner: str = "exponential"
-    """exponential, best-response, newton, or module:Class."""
+    """exponential, algorithm-2, best-response, newton, or module:Class."""
     step: Annotated[
         Annotated[Positive, Tag("<number>")] | Annotated[Literal["auto"], Tag("<word>")],
         Discriminator(_word_or_number),
     ] = "auto"
-    """The step size of exponential learning."""
+    """The step size of exponential and algorithm-2."""
     step_decay: Share = 0.0
     """β: the n-th step is step / n^β."""
     learner_options: dict[str, Any] = {}

@@ -1,13 +1,12 @@
-"""Applying a scenario's events to one cluster's values."""
+"""Applying a scenario's events to the whole area's values."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ranbus.model.arrays import Floats
 from ranbus.scenario.consistency import resolve
-from ranbus.scenario.crowd import Gathering
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.layout import Layout
 from ranbus.scenario.schema import Event, Scenario
@@ -16,69 +15,104 @@ from ranbus.text import listed
 _CROWD_RADIUS_M = 150.0
 
 
-@dataclass
+class Gathering(NamedTuple):
+    """In each slot from `first` on, a share of a cluster's users stand around `centres_m`."""
+
+    first: int
+    shares: Floats
+    centres_m: Floats
+    radius_m: float
+
+
 class Script:
-    """Values by slot (rows) and by MVNO or RRH (columns), after the events."""
+    """Values after the events, which apply in order of slot, then as written.
 
-    users: Floats
-    price: Floats
-    in_market: NDArray[np.bool_]
-    working: NDArray[np.bool_]
-    gatherings: list[Gathering] = field(default_factory=list)
-    happenings: list[tuple[int, str, str]] = field(default_factory=list)  # slot, kind, to whom
+    Attributes:
+        users: shape (clusters, slots, M).
+        in_market: shape (slots, M).
+        price, working: shape (slots, the area's RRHs).
+        gatherings: for each cluster, its flash crowds.
+        happenings: for each cluster, each event's slot, kind and subjects.
+    """
 
+    def __init__(
+        self,
+        scenario: Scenario,
+        area: Layout,
+        clusters: Sequence[Layout],
+        shares: Floats,
+        users: Floats,
+        price: Floats,
+    ) -> None:
+        """`users` are the whole area's, and `shares` (clusters, slots) divides them."""
+        self._scenario, self._area, self._clusters = scenario, area, clusters
+        self.users, self.price = shares[:, :, None] * users, price.copy()
+        self.in_market = np.ones(users.shape, dtype=bool)
+        self.working = np.ones(price.shape, dtype=bool)
+        self.gatherings: list[list[Gathering]] = [[] for _ in clusters]
+        self.happenings: list[list[tuple[int, str, str]]] = [[] for _ in clusters]
+        # Positions go by these, as if all MVNOs were equal: their true users are private.
+        self._headcount = shares.copy()
+        self._mentioned: set[int] = set()
+        for at, event in sorted(enumerate(scenario.event), key=lambda pair: pair[1].slot):
+            self._apply(event, ("event", at))
+        self.users *= self.in_market
 
-def play_events(
-    scenario: Scenario, layout: Layout, all_rrhs: list[str], users: Floats, price: Floats
-) -> Script:
-    """Events apply in order of slot, then as written. `all_rrhs` names every cluster's RRHs."""
-    script = Script(
-        users.copy(),
-        price.copy(),
-        np.ones(users.shape, dtype=bool),
-        np.ones(price.shape, dtype=bool),
-    )
-    names, mentioned = scenario.mvno_names, set[int]()
-    for at, event in sorted(enumerate(scenario.event), key=lambda pair: pair[1].slot):
-        mvnos = resolve(event.mvno or range(len(names)), names, ("event", at, "mvno"))
-        named = resolve(event.rrh or range(len(all_rrhs)), all_rrhs, ("event", at, "rrh"))
-        rrhs = np.flatnonzero(np.isin(layout.index, named)).tolist()
-        if not rrhs:  # it happens in another cluster
-            continue
-        length = event.slots or (1 if event.kind == "flash-crowd" else scenario.slots)
+    def _apply(self, event: Event, place: Place) -> None:
+        names, everywhere = self._scenario.mvno_names, self._area.names
+        mvnos = resolve(event.mvno or range(len(names)), names, (*place, "mvno"))
+        mvnos = list(dict.fromkeys(mvnos))
+        rrhs = sorted(
+            set(resolve(event.rrh or range(len(everywhere)), everywhere, (*place, "rrh")))
+        )
+        length = event.slots or (1 if event.kind == "flash-crowd" else self._scenario.slots)
         during = slice(event.slot, event.slot + length)
+        local = [
+            np.flatnonzero(np.isin(cluster.index, rrhs)).tolist() for cluster in self._clusters
+        ]
         if event.kind in ("rrh-fails", "rrh-returns"):
-            script.working[during, rrhs] = event.kind == "rrh-returns"
+            self.working[during, rrhs] = event.kind == "rrh-returns"
         elif event.kind in ("mvno-enters", "mvno-leaves"):
             if event.kind == "mvno-enters":  # as its first event, it was not there before
-                script.in_market[: event.slot, [m for m in mvnos if m not in mentioned]] = False
-            script.in_market[during, mvnos] = event.kind == "mvno-enters"
-            mentioned.update(mvnos)
+                self.in_market[: event.slot, [m for m in mvnos if m not in self._mentioned]] = False
+            self.in_market[during, mvnos] = event.kind == "mvno-enters"
+            self._mentioned.update(mvnos)
         elif event.kind == "flash-crowd":
-            script.users[during, mvnos] *= event.factor or 0.0
-            if event.rrh:
-                share = len(mvnos) / len(names)
-                script.gatherings.append(_gathering(event, ("event", at), layout, rrhs, share))
+            self._crowd(event, place, during, mvnos, local)
         elif event.price is not None:
-            script.price[during, rrhs] = event.price
+            self.price[during, rrhs] = event.price
         else:
-            script.price[during, rrhs] *= event.factor or 0.0
-        subjects = [layout.names[r] for r in rrhs if event.rrh] + [
-            names[m] for m in mvnos if event.mvno
-        ]
-        script.happenings.append((event.slot, event.kind, listed(subjects) or "all"))
-    script.users *= script.in_market
-    return script
+            self.price[during, rrhs] *= event.factor or 0.0
+        for cluster, its_rrhs, happenings in zip(
+            self._clusters, local, self.happenings, strict=True
+        ):
+            if its_rrhs:
+                subjects = [cluster.names[r] for r in its_rrhs if event.rrh]
+                subjects += [names[m] for m in mvnos if event.mvno]
+                happenings.append((event.slot, event.kind, listed(subjects) or "all"))
 
-
-def _gathering(
-    event: Event, place: Place, layout: Layout, rrhs: list[int], mvnos: float
-) -> Gathering:
-    """The added users gather at the RRHs. `mvnos` is the share of MVNOs that gain them."""
-    centre_m = layout.position_m[rrhs].mean(axis=0)
-    if np.isnan(centre_m).any():
-        raise Mistake((*place, "rrh"), "a crowd can gather only at an RRH that has a position")
-    added = max((event.factor or 0.0) - 1, 0.0) * mvnos
-    radius_m = _CROWD_RADIUS_M if event.radius_m is None else event.radius_m
-    slots = range(event.slot, event.slot + (event.slots or 1))
-    return Gathering(slots, centre_m, radius_m, added / (1 + added))
+    def _crowd(
+        self, event: Event, place: Place, during: slice, mvnos: list[int], local: list[list[int]]
+    ) -> None:
+        """Multiply the area's users. With `rrh`, the added ones gather at each in equal parts."""
+        factor = event.factor or 0.0
+        gathers = bool(event.rrh) and factor > 1
+        parts = np.array([len(rrhs) for rrhs in local]) / sum(map(len, local))
+        if gathers and len(local) > 1:
+            added = (factor - 1) * self.users[:, during, mvnos].sum(axis=0)
+            self.users[:, during, mvnos] += parts[:, None, None] * added
+        else:
+            self.users[:, during, mvnos] *= factor
+        if not gathers:
+            return
+        growth = (factor - 1) * len(mvnos) / self.users.shape[2]
+        newcomers = parts[:, None] * growth * self._headcount[:, during].sum(axis=0)
+        self._headcount[:, during] += newcomers
+        radius_m = _CROWD_RADIUS_M if event.radius_m is None else event.radius_m
+        for number in np.flatnonzero(parts).tolist():
+            centres_m = self._clusters[number].position_m[local[number]]
+            if np.isnan(centres_m).any():
+                cause = "a crowd can gather only at an RRH that has a position"
+                raise Mistake((*place, "rrh"), cause)
+            shares = newcomers[number] / self._headcount[number, during]
+            self.gatherings[number].append(Gathering(event.slot, shares, centres_m, radius_m))

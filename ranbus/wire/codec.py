@@ -6,7 +6,7 @@ from typing import Any, get_args, get_origin
 import msgpack
 
 from ranbus import limits
-from ranbus.wire.messages import VERSION, Message
+from ranbus.wire.messages import VERSION, Message, Update
 
 
 class MalformedError(ValueError):
@@ -34,9 +34,9 @@ class _Shape:
         self.hints = [kind.__annotations__[field] for field in kind._fields]
         self.types = [get_origin(hint) or hint for hint in self.hints]
 
-    def conform(self, values: list[Any]) -> list[Any]:
+    def conform(self, values: list[Any]) -> Message:
         """The fields, checked one by one. Later ones are a newer release's, and are left off."""
-        if len(values) < len(self.hints):
+        if len(values) < len(self.hints) - len(self.kind._field_defaults):
             raise MalformedError(f"{self.name}: a field is missing")
         fields = []
         for name, hint, wanted, value in zip(
@@ -46,17 +46,20 @@ class _Shape:
             if not (type(value) is wanted or whole) or (
                 wanted is list and any((type(item),) != get_args(hint) for item in value)
             ):
+                if name in self.kind._field_defaults:  # to an earlier peer, this place was free
+                    break
                 raise MalformedError(f"{self.name}: {name} has the wrong type")
             fields.append(float(value) if whole else value)
-        return fields
+        message: Message = self.kind(*fields)
+        return message
 
 
 _SHAPES = {shape.name: shape for shape in map(_Shape, get_args(Message))}
 _HEADS = {shape.kind: (VERSION, name) for name, shape in _SHAPES.items()}
-# First sendings of a round and an update: the last field of each is then empty or false.
+# By the types of a frame's items: its head, its class, and the fields that it leaves off.
 _USUAL = {
-    (int, str, *_SHAPES[name].types): ([VERSION, name], _SHAPES[name].kind)
-    for name in ("round", "update")
+    (int, str, *_SHAPES[name].types[:end]): ([VERSION, name], _SHAPES[name].kind, rest)
+    for name, end, rest in (("round", None, []), ("update", None, []), ("update", -1, [b""]))
 }
 _new: Callable[[Any, list[Any]], Message] = tuple.__new__  # skips a call in Python
 _pack = msgpack.Packer(buf_size=4096).pack  # runs in C under the GIL, so threads may share it
@@ -65,7 +68,8 @@ _unpack = msgpack.unpackb  # bounds every declared length by the size of its inp
 
 def encode(message: Message) -> bytes:
     """One frame: an array of the version, the type, and the message's fields in order."""
-    frame: bytes = _pack(_HEADS[type(message)] + message)
+    fields = message[:-1] if type(message) is Update and not message[-1] else message  # no scores
+    frame: bytes = _pack(_HEADS[type(message)] + fields)
     return frame
 
 
@@ -77,11 +81,13 @@ def decode(frame: bytes) -> Message:
         raise MalformedError("not msgpack") from None
     if type(items) is list:  # a round's two messages are known at a glance, by their types
         usual = _USUAL.get(tuple(map(type, items)))
-        if usual is not None and items[:2] == usual[0] and not items[-1]:
-            return _new(usual[1], items[2:])
+        if usual is not None and items[:2] == usual[0]:
+            last = items[-1]  # only a repeated round has a list whose items need checking
+            if type(last) is not list or not last:
+                return _new(usual[1], items[2:] + usual[2])
     match items:
         case [version, *_] if type(version) is int and version != VERSION:
             raise VersionError(version)
         case [version, str(name), *values] if type(version) is int and name in _SHAPES:
-            return _new(_SHAPES[name].kind, _SHAPES[name].conform(values))
+            return _SHAPES[name].conform(values)
     raise MalformedError("not an array of a version, a known type and its fields")

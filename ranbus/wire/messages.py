@@ -1,4 +1,7 @@
-"""The protocol's messages. A `bytes` field is a vector of little-endian float64, bar `held`."""
+"""The protocol's messages. A `bytes` field is a vector of little-endian float64, bar `held`.
+
+A field with a default may be left off, as peers from before it was added do.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +9,7 @@ VERSION = 1
 
 OPENING = -1  # the round number of an answer to `Open`
 EVERYONE = -1  # the turn in a round where all may move
+AS_ADVISED = "*"  # in `Hello`: the learner will be the one that `Welcome` names
 
 
 class Hello(NamedTuple):
@@ -13,6 +17,7 @@ class Hello(NamedTuple):
 
     mvno: str
     session: str
+    learner: str = ""
 
 
 class Welcome(NamedTuple):
@@ -33,6 +38,8 @@ class Welcome(NamedTuple):
     step_decay: float
     heartbeat_s: float
     allocation: bytes
+    scores: bytes = b""
+    seed: int = 0
 
 
 class Refuse(NamedTuple):
@@ -81,6 +88,7 @@ class Update(NamedTuple):
     gap: float
     compute_s: float
     repeat: bool
+    scores: bytes = b""
 
 
 class Alive(NamedTuple):

@@ -13,7 +13,7 @@ def test_fig14_is_within_its_gap_for_any_seed():
     for seed in range(100):
         slots = slots_of("fig14", {"seed": seed, "positions.sample": 1000})
         assert [slot.rounds for slot in slots] == [50] * 6
-        assert max(slot.gap for slot in slots) <= 1e-3
+        assert max(slot.gap for slot in slots) <= 1e-9
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -38,7 +38,7 @@ def test_an_rrh_that_was_poor_or_down_comes_back(keys):
 @pytest.mark.parametrize(
     ("keys", "sizes"), [({"step": 0.3}, [0.3] * 3), ({"step_decay": 0.6}, [1, 2**-0.6, 3**-0.6])]
 )
-def test_given_steps_are_the_papers_equation_24(keys, sizes):
+def test_within_a_slot_our_variants_given_steps_are_those_of_equation_24(keys, sizes):
     game, scores = ranbus.Game(**WORKED), np.zeros((2, 3))
 
     def softmax():
@@ -89,3 +89,10 @@ def test_every_newton_round_is_feasible():
         (slot,) = slots_of(scenario_of(game, learner="newton", rounds_per_slot=rounds))
         assert slot.allocation.min() >= 0
         assert slot.allocation.sum(axis=1) == pytest.approx(game.users, rel=1e-12)
+
+
+def test_best_response_gives_no_turn_to_an_mvno_with_no_users():
+    keys = {"learner": "best-response", "stop_at_gap": 1e-9}
+    (alone,) = slots_of(worked_scenario(**keys))
+    (among,) = slots_of(worked_scenario(mvnos={"count": 200, "users": 0}, **keys))
+    assert among.rounds == alone.rounds == 15

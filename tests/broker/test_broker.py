@@ -218,3 +218,20 @@ def test_observers_cannot_keep_the_broker_busy():
         table.say(Watch())
     (status,) = table.seen[before:]
     assert status.states == ["present", "present"]
+
+
+@pytest.mark.parametrize(
+    ("scores", "reason"), [(bytes(8), "malformed"), (np.full(3, np.nan).tobytes(), "non-finite")]
+)
+def test_bad_scores_are_dropped(scores, reason):
+    table = Table()
+    table.answer("a", -1, scores=scores)
+    assert table.all(Dropped) == [Dropped(reason, 1)]
+
+
+def test_a_lost_process_is_not_brought_back_by_what_it_had_sent():
+    table = Table()
+    table.everyone_answers(-1)
+    table._note(table.broker.lose("b", "was killed by SIGKILL", 0.0))
+    table.everyone_answers(0)
+    assert [(event.kind, event.lost) for event in table.all(Event)[2:]] == [("evicted", True)]

@@ -147,11 +147,14 @@ def test_names_stay_text_in_the_terminal(capsys):
 
 def test_bench(commands):
     out, _ = commands.run(
-        "bench", "--mvnos", 2, "--rrhs", 5, "--rounds", 20, "--seeds", 1, "--out", "b", "--json"
+        "bench", "--mvnos", 2, "--rrhs", 5, "--rounds", 20, "--seeds", 3, "--out", "b", "--json"
     )
     results = json.loads(out)
     assert [row["transport"] for row in results["latency"]] == ["ipc", "tcp"]
-    assert all(row["rounds_to_1e-9"] == len(row["gaps"]) for row in results["convergence"])
+    for row in results["convergence"]:  # the table's figures are where the plotted curves end
+        assert row["rounds_to_1e-9"] == len(row["gaps"])
+        assert row["rounds_to_settle"] == len(row["misplaced"])
+        assert row["misplaced"][-1] <= 1e-4 < min(row["misplaced"][:-1], default=1)
     assert {path.name for path in Path("b").iterdir()} == {
         "bench.json",
         "latency.png",

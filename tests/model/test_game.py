@@ -56,3 +56,22 @@ def test_a_bad_game_is_refused(change, message):
 def test_the_gap_of_what_is_no_allocation_is_refused(allocation):
     with pytest.raises(ranbus.InputError):
         ranbus.Game(**WORKED).nash_gap(allocation)
+
+
+@pytest.mark.parametrize(
+    "figure", ["nash_gap", "costs", "congestion", "marginal_costs", "potential", "slices"]
+)
+def test_users_on_an_rrh_with_no_capacity_are_refused(figure):
+    game = ranbus.Game(**{**WORKED, "capacity": [100, 0, 50]})
+    with pytest.raises(
+        ranbus.InputError, match=r"allocation\[1\]\[1\] puts users on an RRH with no"
+    ):
+        getattr(game, figure)([[120, 0, 0], [0, 60, 0]])
+
+
+def test_the_gap_is_not_hidden_by_users_who_are_left_out():
+    game = ranbus.Game([100, 100], 0, [100], 0)
+    short = np.array([[50.3, 49.7]]) * (1 - 9e-5)
+    assert game.nash_gap(short) == pytest.approx(0.18 / 5000.18)
+    with pytest.raises(ranbus.InputError, match="must sum to"):
+        ranbus.Game([100, 100], 0, [1e9, 1], 0).nash_gap([[5e8, 5e8], [0, 0]])

@@ -18,9 +18,10 @@ from ranbus.results.curves import curves
 from ranbus.results.export import export
 from ranbus.results.plots import convergence_figure
 from ranbus.results.report import write_report
+from ranbus.results.report.data import page_data
 from ranbus.results.timing import Histogram
 from ranbus.results.totals import whole_area
-from support import worked_scenario
+from support import rewind, worked_scenario
 
 NAMES = [
     "</script><script>document.title='owned'</script>",
@@ -145,7 +146,10 @@ def test_the_figure_has_a_line_for_each_rrh_and_marks_the_slots():
     assert np.array_equal(
         np.array([line.get_ydata() for line in top.lines[:10]]).T, run.congestion()
     )
-    assert [line.get_xdata()[0] for line in bottom.lines[1:]] == [49.5, 99.5, 149.5, 199.5, 249.5]
+    assert [line.get_xdata()[0] for line in bottom.lines[2:]] == [49.5, 99.5, 149.5, 199.5, 249.5]
+    for line, column in zip(bottom.lines, ("gap", "misplaced"), strict=False):
+        assert np.array_equal(line.get_ydata(), np.maximum(run.rounds[column], 1e-16))
+    assert "our variant" in top.get_title("left")
 
 
 def test_exports_hold_the_runs_values_and_read_back_as_sites(commands):
@@ -193,3 +197,11 @@ def test_clusters_add_up():
     assert [whole[key] for key in keys.split()] == pytest.approx(
         [0, 2, 9, 1e-7, 3, 4, 40, 42, 160, 1.5, 4, 1.05]
     )
+
+
+def test_the_report_counts_slots_and_clusters_apart_and_sums_only_whole_slots():
+    values = {"sites.count": 30, "clusters.count": 7, "learner": "newton"}
+    run = ranbus.simulate("boston", engine="sim", set=values, out="out")
+    assert "1 of 1 slot in each of 7 clusters" in rendered(run)
+    rewind("out", 6)
+    assert page_data([ranbus.load("out")])[0]["whole"] == []

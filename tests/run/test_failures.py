@@ -19,6 +19,7 @@ from support import (
     finished_slots,
     logged,
     qp_equilibrium,
+    rewind,
     wait_for,
     worked_scenario,
     write_scenario,
@@ -56,7 +57,7 @@ def learner(body):
         (signal.SIGINT, 130, ["--learner", "exponential"]),
         (signal.SIGTERM, 130, ["--learner", "best-response"]),
         (signal.SIGKILL, -9, ["--learner", "newton"]),
-        (signal.SIGKILL, -9, ["--learner", "exponential", "--start-method", "spawn"]),
+        (signal.SIGKILL, -9, ["--learner", "algorithm-2", "--start-method", "spawn"]),
     ],
 )
 def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(
@@ -84,15 +85,51 @@ def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(
     assert len(pd.read_parquet("out/rounds")) == 12 * 8
 
 
-def test_a_killed_agent_is_evicted_and_the_run_goes_on(commands):
-    process = start_long(commands, "--learner", "newton", **{"bus.dead_after_s": 1})
+def test_the_others_play_on_without_a_killed_agent_but_the_run_is_incomplete(commands):
+    process = start_long(commands, "--learner", "newton")
     os.kill(agent_pid("mvno-1"), signal.SIGKILL)
-    assert "evicted mvno=mvno-1" in commands.finish(process)[1]
+    _, err = commands.finish(process, 1)
     run = ranbus.load("out")
-    assert events_of(run) == [("evicted", "mvno-1")]
+    (event,) = run.table("events").to_pylist()
+    assert f"'mvno-1' was lost in slot {event['slot']}: its process was killed by SIGKILL" in err
+    assert (run.status, event["kind"]) == ("incomplete", "evicted")
+    statuses = [slot["status"] for slot in run.summary["slots"]]
+    assert statuses == ["completed"] * event["slot"] + ["incomplete"] * (12 - event["slot"])
     assert not run.allocation()[1].any()
     assert run.summary["slots"][-1]["gap"] < 1e-9
     assert "came or went" in run.summary["not_reproducible"]
+
+
+@pytest.mark.parametrize(
+    ("end", "keys", "options", "cause"),
+    [
+        ("__import__('ctypes').string_at(0)", {}, {}, "its process was killed by SIGSEGV"),
+        ("os._exit(0)", {}, {"start_method": "spawn"}, "its process exited with status 0"),
+        ("os.abort()", {"network": {"loss": 0.1}}, {}, "its process was killed by SIGABRT"),
+        ("time.sleep(600)", {"bus": {"answer_timeout_s": 3}}, {}, "no answer in 3 s"),
+    ],
+)
+def test_simulate_returns_a_run_that_lost_an_agent(end, keys, options, cause):
+    dying = learner(
+        f"if view.slot == 1 and view.name == 'm1' and not os.path.exists('mended'): {end}"
+    )
+    scenario = worked_scenario(3, learner=dying, rounds_per_slot=3, **keys)
+    run = ranbus.simulate(scenario, out="out", **options)
+    message = f"'m1' was lost in slot 1: {cause}; the others played on"
+    assert (run.status, run.summary["message"]) == ("incomplete", message)
+    assert run.allocation().sum(axis=1) == pytest.approx([120, 0])
+    if cause.endswith("SIGSEGV"):  # and a resume does not make the slots without it whole
+        Path("mended").touch()
+        rewind("out", 2)
+        assert ranbus.resume("out").summary["message"] == message
+
+
+def test_an_agent_that_a_script_removes_is_no_loss():
+    crash = {"crash": [{"mvno": "m1", "round": 1}]}
+    run = ranbus.simulate(
+        worked_scenario(2, rounds_per_slot=3, network=crash, bus={"dead_after_s": 2})
+    )
+    assert (run.status, events_of(run)) == ("completed", [("crash", "m1"), ("evicted", "m1")])
 
 
 def test_a_stopped_agent_is_evicted_and_returns(commands):
@@ -140,7 +177,7 @@ def test_a_slow_learner_is_not_taken_for_dead(commands, network):
         ("if view.slot: return -view.allocation", "negative or non-finite"),
         ("if view.slot: return 2 * view.allocation", "does not sum"),
         ("if view.slot: return [1.0]", "returned shape (1,)"),
-        ("if view.slot: os._exit(3)", "every agent process has ended"),
+        ("if view.slot: os._exit(3)", "every agent process has ended; that of 'm"),
     ],
 )
 def test_a_learner_that_fails_ends_the_run_with_its_cause(commands, body, message):
@@ -209,8 +246,7 @@ def test_a_full_disk(commands, tmp_path):
 def test_a_slot_that_was_half_written_is_ignored_then_replayed():
     whole = ranbus.simulate("fig14", engine="sim", out="out")
     slices = whole.slices
-    max(Path("out/slots").glob("c*")).unlink()
-    Path("out/summary.json").write_text(json.dumps({**whole.summary, "status": "running"}))
+    rewind("out", 5)
     assert max(ranbus.load("out").slices["slot"].to_pylist()) == 4
     assert ranbus.resume("out").slices.equals(slices)
 
@@ -221,8 +257,7 @@ def test_a_scripted_crash_for_good_outlasts_a_resume():
     )
     whole = ranbus.simulate(scenario, engine="sim", out="out")
     slices = whole.slices
-    max(Path("out/slots").glob("c*")).unlink()
-    Path("out/summary.json").write_text(json.dumps({**whole.summary, "status": "running"}))
+    rewind("out", 2)
     assert ranbus.resume("out").slices.equals(slices)
 
 

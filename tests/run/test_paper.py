@@ -5,9 +5,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from scipy import stats
 
-from ranbus.run.paper.claims import within_bound
-from ranbus.run.paper.evidence import Evidence
+import ranbus
+from ranbus.run.paper.claims import OF_SWEEPS, within_bound
+from ranbus.run.paper.control import CONTROL, controlled
+from ranbus.run.paper.evidence import Evidence, Finding, change, judged
+from ranbus.run.sweep.pool import Pool
+from ranbus.run.sweep.runner import run_sweep
 from ranbus.run.sweep.spec import load_sweep
 from ranbus.run.sweep.trials import run_trials
 
@@ -37,6 +42,14 @@ def test_a_verdict_follows_the_data(slopes, noise, verdict):
     assert evidence(slopes, noise).trend("y", "x", 1).verdict == verdict
 
 
+@pytest.mark.parametrize(("shift", "sign"), [(2.4, 0), (2.6, 1), (-2.4, 0), (-2.6, -1)])
+def test_a_change_counts_where_a_paired_t_test_says_so(shift, sign):
+    before = np.array([10.0, 50, 30])
+    after = before + shift + np.array([-1, 0, 1])
+    assert (stats.ttest_rel(before, after).pvalue < 0.05) == bool(sign)
+    assert change(*(Evidence(pa.table({"y": y}), []) for y in (before, after)), "y") == sign
+
+
 def test_a_comparison_can_go_either_way():
     data = evidence([1, 2])
     assert [data.against("y", "x", *pair).verdict for pair in ((0, 3), (3, 0))] == [
@@ -63,6 +76,11 @@ def test_the_command_draws_every_figure_with_its_data(commands):
     verdicts = json.loads(Path("out/verdicts.json").read_text())["verdicts"]
     assert {row["figure"] for row in verdicts} == {0, *range(5, 13), 14}
     assert verdicts[0]["verdict"] == "holds"
+    about_learning = [row for row in verdicts if row["figure"] in (7, 8, 14)]
+    assert [row["control"] for row in about_learning].count(None) == 2  # those of solvers alone
+    assert {row["control"] for row in about_learning} == {None, "fails"}
+    assert "| fails: 0 of 6 slots settle" in Path("out/verdicts.md").read_text()
+    assert ranbus.load("out/data/fig14").summary["learner"] == "algorithm-2"
     curve = (
         pd.read_csv("out/fig06.csv")
         .query("metric == 'price_of_anarchy'")
@@ -79,6 +97,63 @@ def test_fig13_times_cold_starts_of_real_processes():
         for at, point in enumerate(sweep.points)
         if point.labels["case"] == "newton" and point.labels["network.delay_ms"]
     )
-    rows = run_trials(sweep, number, range(1))
-    assert [row["slot"] for row in rows] == [1, 3, 5, 7]
-    assert all(row["converged"] and row["duration_s"] >= 0.02 * (row["rounds"] + 1) for row in rows)
+    (row,) = run_trials(sweep, number, range(1))
+    assert (row["converged"], row["misplaced"] <= 1e-4) == (1, True)
+    assert row["duration_s"] >= 0.02 * (row["rounds"] + 1)
+
+
+def test_the_control_fails_fig13s_claims():
+    sweep = controlled(load_sweep("fig13", repeats=2))
+    runs = run_sweep(sweep, Path("out"), Pool(), lambda *_: None).runs
+    findings = [finding for _, finding in OF_SWEEPS[13](Evidence(runs, sweep.keys))]
+    assert [(finding.verdict, finding.learning) for finding in findings] == [("fails", True)] * 2
+
+
+def test_a_learner_that_gave_up_is_not_the_faster_one():
+    rows = [
+        {"case": case, "x": x, "rounds": rounds + noise, "converged": converged}
+        for case, x, rounds, converged in [
+            ("a", 0, 1, 0),
+            ("b", 0, 9, 1),
+            ("a", 1, 1, 1),
+            ("b", 1, 9, 1),
+        ]
+        for noise in (0.0, 0.1)
+    ]
+    data = Evidence(pa.Table.from_pylist(rows), ["case", "x"])
+    assert data.against("rounds", "case", "a", "b").verdict == "partly"
+
+
+@pytest.mark.parametrize(
+    ("own", "control", "verdict"),
+    [
+        ("holds", "fails", "holds"),
+        ("holds", "holds", "unclear"),
+        ("partly", "partly", "unclear"),
+        ("fails", "holds", "fails"),
+    ],
+)
+def test_a_test_that_the_control_passes_gives_no_holds(own, control, verdict):
+    result = judged(14, "claim", Finding("", own, True), Finding("", control, True))
+    assert (result.verdict, result.control) == (verdict, control)
+
+
+@pytest.mark.parametrize(
+    ("settings", "verdict", "control"),
+    [
+        ([f"learner={CONTROL}"], "fails", "fails"),
+        (["learner=newton"], "holds", "fails"),
+        (["learner=newton", "mvnos.price_weight=0"], "unclear", "holds"),  # the split is right then
+    ],
+)
+def test_fig14_judges_the_learner_that_is_given(commands, settings, verdict, control):
+    options = [word for setting in settings for word in ("--set", setting)]
+    (row,) = json.loads(commands.run("paper", "--figures", 14, "--json", *options)[0])
+    assert (row["verdict"], row["control"]) == (verdict, control)
+    assert settings[0].partition("=")[2] in row["claim"]
+
+
+@pytest.mark.parametrize("setting", ["learner=newton", "radio.sinr_db=0"])
+def test_what_a_figure_chooses_itself_cannot_be_set(commands, setting):
+    _, err = commands.run("paper", "--figures", 8, "--set", setting, status=2)
+    assert "Fig. 8 chooses this itself" in err

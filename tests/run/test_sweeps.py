@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow as pa
 import pytest
 from scipy import stats
 
@@ -14,7 +15,8 @@ import ranbus
 from ranbus.run.sweep.pool import Pool
 from ranbus.run.sweep.runner import run_sweep
 from ranbus.run.sweep.spec import load_sweep
-from support import wait_for, worked_scenario, write_scenario
+from ranbus.run.sweep.statistics import RUNS, summarise
+from support import WORKED, WORKED_EQUILIBRIUM, wait_for, worked_scenario, write_scenario
 
 
 def sweep_file(**keys):
@@ -165,3 +167,151 @@ def test_a_sweep_over_a_scenario_file_beside_it():
     write_scenario(worked_scenario(), "worked.toml")
     outcome = in_process(scenario="worked.toml", repeats=1, set={}, grid={"mvno.m1.users": [60, 0]})
     assert outcome.runs["price_of_anarchy"].to_pylist() == pytest.approx([1.047589, 1], abs=1e-6)
+
+
+def test_a_set_key_of_the_grid_replaces_that_axis():
+    sweep = load_sweep(sweep_file(), {"radio.sinr_db": 0})
+    assert [point.labels for point in sweep.points] == [
+        {"radio.sinr_db": 0, "mvnos.count": count} for count in (2, 3)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("keys", "values"),
+    [
+        ({}, {"radio": {"sinr_db": 0}}),
+        (
+            {"scenario": "outage", "set": {}, "grid": {"rrh.mall.price": [1, 2]}},
+            {"rrh[4].price": 3},
+        ),
+        ({"case": [{"name": "fast", "set": {"learner": "newton"}}]}, {"learner": "exponential"}),
+    ],
+)
+def test_a_set_key_that_would_make_the_labels_lie_is_refused(keys, values):
+    with pytest.raises(ranbus.InputError, match=r"would (overwrite|undo)"):
+        load_sweep(sweep_file(**keys), values)
+
+
+def test_a_set_seed_is_the_sweeps():
+    def seeds(values=None, **keys):
+        sweep = load_sweep(sweep_file(**keys), values)
+        return [sweep.seed(sweep.points[0], repeat) for repeat in range(3)]
+
+    assert seeds({"seed": 77}) == seeds(seed=77) == seeds(set={"seed": 77}) != seeds()
+
+
+def test_keys_that_no_point_heeds_are_named():
+    def notes(**keys):
+        return [note.split("`")[1] for note in load_sweep(sweep_file(**keys)).inputs.notes]
+
+    learners = {"learner": ["newton", "exponential"], "step": [0.1, 0.2]}
+    assert notes(grid=learners) == ["learner", "step"]
+    assert notes(grid=learners, method="learn") == notes() == []
+    assert notes(case=[{"name": "a", "set": {"radio.sinr_db": 1}}]) == ["radio.sinr_db"]
+
+
+def test_the_repeat_is_the_unit_of_an_interval():
+    outcome = in_process(observe="each", set={"positions.sample": 200}, grid={})
+    (row,) = outcome.results.to_pandas().query("metric == 'users'").to_dict("records")
+    means = outcome.runs.to_pandas().groupby("repeat").users.mean()
+    assert (len(outcome.runs), row["n"], row["mean"]) == (24, 4, pytest.approx(means.mean()))
+    interval = stats.t.interval(0.95, 3, means.mean(), stats.sem(means))
+    assert (row["ci_low"], row["ci_high"]) == pytest.approx(interval)
+
+
+def summary_of(metric, values):
+    rows = [{"point": 0, "repeat": at, metric: value} for at, value in enumerate(values)]
+    sweep = load_sweep(sweep_file(grid={}))
+    (row,) = summarise(sweep, pa.Table.from_pylist(rows, RUNS)).to_pylist()
+    return row["ci_low"], row["ci_high"]
+
+
+@pytest.mark.parametrize("reached", [0, 1, 9, 10])
+def test_a_share_has_wilsons_interval(reached):
+    wilson = stats.binomtest(reached, 10).proportion_ci(method="wilson")
+    values = [1.0] * reached + [0.0] * (10 - reached)
+    assert summary_of("converged", values) == pytest.approx(tuple(wilson), abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("metric", "values", "interval"),
+    [
+        ("price_of_anarchy", [1, 1.3], (1, 1.5)),
+        ("gap", [0, 0.5], (0, 1)),
+        ("misplaced", [0, 0.5], (0, 1)),
+        ("rounds", [1, 3], (1, 14.706205)),
+        ("cost", [1, 3], (0, 14.706205)),
+        ("profit", [1, 3], (-10.706205, 14.706205)),
+        ("cost", [1], (None, None)),
+    ],
+)
+def test_an_interval_stays_within_what_is_possible(metric, values, interval):
+    assert summary_of(metric, values) == pytest.approx(interval)
+
+
+def test_converged_needs_a_target_and_tells_whether_it_was_met():
+    write_scenario(worked_scenario(), "worked.toml")
+    keys = {"scenario": "worked.toml", "method": "learn", "repeats": 1}
+    cases = [
+        {"name": "none"},
+        {"name": "gap", "set": {"stop_at_gap": 1e-9}},
+        {"name": "misplaced", "set": {"stop_at_misplaced": 1e-4}},
+    ]
+    runs = in_process(**keys, set={}, grid={"rounds_per_slot": [1, 500]}, case=cases).runs
+    assert runs["converged"].to_pylist() == [None, None, 0, 1, 0, 1]
+    assert runs["misplaced"][0].as_py() == pytest.approx(0.343, abs=1e-3)
+
+
+def test_the_deployment_cost_is_what_one_mvno_pays():
+    write_scenario(worked_scenario(), "worked.toml")
+    runs = in_process(scenario="worked.toml", repeats=1, set={}, grid={}).runs
+    paid = np.dot(WORKED_EQUILIBRIUM, WORKED["price"]).mean()
+    assert runs["deployment_cost"].to_pylist() == pytest.approx([paid])
+
+
+@pytest.mark.parametrize(
+    ("end", "method", "error"),
+    [("1 / 0", "learn", "ZeroDivisionError"), ("os.abort()", "bus", "was killed by SIGABRT")],
+)
+def test_a_run_that_lacks_an_mvno_is_an_error_and_no_sample(end, method, error):
+    Path("mine.py").write_text(
+        "import os\nfrom ranbus_agents import Learner\nclass Mine(Learner):\n"
+        f"    def step(self, view): return {end} if view.name == 'mvno-1' else view.allocation\n"
+    )
+    outcome = in_process(method=method, repeats=1, grid={"learner": ["mine:Mine"]})
+    assert error in outcome.failures()[0][1]
+
+
+def test_saved_runs_are_not_reused_once_what_made_them_has_changed(capsys):
+    def profit(price):
+        Path("mine.py").write_text(f"class Policy:\n    def prices(self, _): return {price}\n")
+        runs = in_process(**keys).runs
+        return runs["profit"][0].as_py() / runs["users"][0].as_py()
+
+    Path("users.csv").write_text("slot,x_m,y_m\n0,500,0\n1,900,0\n")
+    values = {
+        "positions.kind": "file",
+        "positions.file": "users.csv",
+        "pricing.policy": "mine:Policy",
+    }
+    keys = {"repeats": 1, "grid": {}, "set": values}
+    assert [profit(1), profit(2)] == pytest.approx([1, 2])
+    assert "the file of mine:Policy has changed" in capsys.readouterr().err
+
+    stamp = json.loads(Path("here/sweep.json").read_text())
+    Path("here/sweep.json").write_text(
+        json.dumps({"format": 1, "fingerprint": stamp["fingerprint"]})
+    )
+    profit(2)
+    assert "from ranbus 0.1.0, so they are made again" in capsys.readouterr().err
+
+    Path("users.csv").write_text("slot,x_m,y_m\n0,500,0\n9,900,0\n")
+    with pytest.raises(ranbus.InputError, match="other settings or files"):
+        profit(2)
+
+
+def test_no_table_of_an_earlier_sweep_stays(commands):
+    options = "sweep", sweep_file(timed=True, repeats=2), "--out", "out"
+    commands.run(*options, "--csv")
+    commands.run(*options, "--overwrite", "--set", "seed=1")
+    assert not list(Path("out").glob("*.csv"))

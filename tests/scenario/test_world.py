@@ -189,3 +189,40 @@ def test_luxembourg_in_clusters(data):
     }
     sizes = [len(world.rrhs) for world in prepare("boston", values).worlds]
     assert (sum(sizes), max(sizes) <= 100) == (4165, True)
+
+
+@pytest.mark.parametrize("gain_db", [-6, 6])
+def test_antenna_gain_adds_to_the_power(gain_db):
+    gained, powered = (
+        world_of("boston", {key: value}).capacity(0)
+        for key, value in (("radio.gain_db", gain_db), ("radio.power_dbm", 30 + gain_db))
+    )
+    assert gained == pytest.approx(powered)
+    assert np.all(np.sign(gained - world_of("boston").capacity(0)) == np.sign(gain_db))
+
+
+def test_events_last_their_slots_and_apply_in_order_of_slot():
+    events = [
+        {"slot": 2, "kind": "price", "rrh": "r0", "factor": 2, "slots": 1},
+        {"slot": 1, "kind": "price", "rrh": "r0", "price": 7, "slots": 3},
+        {"slot": 1, "kind": "rrh-fails", "rrh": "r1", "slots": 2},
+        {"slot": 1, "kind": "mvno-leaves", "mvno": "m1", "slots": 1},
+        {"slot": 2, "kind": "flash-crowd", "mvno": "m0", "factor": 3, "slots": 2},
+    ]
+    world = world_of(worked_scenario(5, event=events))
+    assert world.list_price[:, 0].tolist() == [10, 7, 14, 7, 10]
+    assert [world.capacity(slot)[1] for slot in range(5)] == [200, 0, 0, 200, 200]
+    assert world.users.T.tolist() == [[120, 120, 360, 360, 120], [60, 0, 60, 60, 60]]
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"kind": "mvno-leaves", "mvno": []},
+        {"kind": "rrh-fails", "rrh": []},
+        {"kind": "price", "rrh": [], "price": 1},
+    ],
+)
+def test_an_empty_list_in_an_event_does_not_mean_all(event):
+    with pytest.raises(ranbus.InputError, match=r"event\[0\]\.(mvno|rrh): the list is empty"):
+        prepare(worked_scenario(event=[{"slot": 0, **event}]))

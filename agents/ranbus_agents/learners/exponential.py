@@ -1,4 +1,4 @@
-"""Exponential learning, the paper's Algorithm 2: ``z −= γ v`` and ``ξ = n · softmax(z)``.
+"""Our variant of Algorithm 2, with a floor under its shares and a step that can tune itself.
 
 A score is the logarithm of a share, up to a constant. So the allocation carries the scores from
 slot to slot, and a step multiplies each share by ``exp(−γ v)``.

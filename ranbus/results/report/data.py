@@ -29,16 +29,18 @@ def page_data(runs: Sequence[Run]) -> list[Data]:
 def _run(run: Run, label: str, budget: int) -> Data:
     summary = run.summary
     timing, timed = summary.get("timing", {}), summary.get("not_reproducible")
+    whole = whole_area(summary["slots"], summary["clusters"])
+    notes = summary["notes"] + summary.get("warnings", [])
     return {
         **{key: summary[key] for key in _SUMMARY_KEYS},
         "label": label,
         "engine": summary.get("setup", {}).get("engine", "bus"),
-        "planned": summary["slots_planned"] * summary["clusters"],
-        "finished": len(summary["slots"]),
+        "planned": summary["slots_planned"],
+        "finished": len(whole),
         "rounds": sum(row["rounds"] for row in summary["slots"]),
-        "notes": summary["notes"] + [f"Not exactly reproducible: {timed}."] * bool(timed),
+        "notes": notes + [f"Not exactly reproducible: {timed}."] * bool(timed),
         "round_p50_s": timing.get("round_p50_s"),
-        "whole": _spread(whole_area(summary["slots"]), _MOST_ROWS),
+        "whole": _spread(whole, _MOST_ROWS),
         "clusters": [_cluster(run, cluster, budget) for cluster in range(summary["clusters"])],
     }
 
@@ -63,6 +65,7 @@ def _cluster(run: Run, cluster: int, budget: int) -> Data | None:
         "rounds": lines.rounds.tolist(),
         "edges": lines.edges.tolist(),
         "gap": _short(lines.gap, 3),
+        "misplaced": _short(lines.misplaced, 3),
         "duration_s": _short(lines.duration_s, 3),
         "congestion": dict(
             zip(

@@ -4,23 +4,26 @@ const RUNS = JSON.parse(document.getElementById("data").textContent);
 
 const SLOT_COLUMNS = [
   ["slot", "slot"], ["MVNOs", "mvnos"], ["RRHs", "rrhs"], ["users", "users"], ["rounds", "rounds"], ["gap", "gap"],
-  ["congestion", "mean_congestion"], ["price of anarchy", "price_of_anarchy", precise], ["profit", "profit"],
+  ["misplaced", "misplaced"], ["congestion", "mean_congestion"], ["price of anarchy", "price_of_anarchy", precise], ["profit", "profit"],
   ["price paid", "mean_price_paid"],
 ];
 const EVENT_COLUMNS = [
   ["slot", "slot"], ["round", "round"], ["event", "kind", String], ["who", "subject", String],
-  ["detail", "detail", String], ["rounds to a gap of 1e-3", "rounds_to_1e-3"],
+  ["detail", "detail", String], ["rounds until 0.01% are misplaced", "rounds_to_settle"],
+  ["to a gap of 1e-9", "rounds_to_1e-9"],
 ];
 
 const bySlot = (name, rows, key) => ({ name, x: rows.map((row) => row.slot), y: rows.map((row) => row[key]) });
 const gaps = (name, cluster) => ({ name, x: cluster.rounds, y: cluster.gap });
+const misplaced = (name, cluster) => ({ name, x: cluster.rounds, y: cluster.misplaced });
+const learnerOf = ({ learner }) => (learner === "exponential" ? "exponential (our variant)" : learner);
 const times = (name, cluster) => ({ name, x: cluster.rounds, y: cluster.duration_s.map((s) => 1e3 * s) });
 
 function comparison() {
   const played = RUNS.filter((run) => run.clusters[0]);
   const overlay = (key, label) => lineChart(played.map((run) => bySlot(run.label, run.whole, key)), "Slot", label);
   const first = RUNS.some((run) => run.clusters.length > 1) ? " (cluster 0)" : "";
-  const rows = RUNS.map((run) => ({ ...run, gap: run.whole.length ? extent(run.whole.map((row) => row.gap))[1] : null }));
+  const rows = RUNS.map((run) => ({ ...run, learner: learnerOf(run), gap: run.whole.length ? extent(run.whole.map((row) => row.gap))[1] : null }));
   const columns = [
     ...["label", "name", "learner", "mode", "engine", "status"].map((key) => [{ label: "run", name: "scenario" }[key] ?? key, key, String]),
     ["seed", "seed"], ["slots", "finished"], ["rounds", "rounds"], ["worst gap", "gap"], ["median round (ms)", "round_p50_s", milliseconds],
@@ -28,6 +31,7 @@ function comparison() {
   return html("div", { id: "comparison" }, html("h1", {}, `${RUNS.length} runs compared`), grid(
     wide(card("Runs", table(columns, rows))),
     card(`Nash gap${first}`, lineChart(played.map((run) => gaps(run.label, run.clusters[0])), "Round", "Nash gap", { log: true })),
+    card(`Misplaced users${first}`, lineChart(played.map((run) => misplaced(run.label, run.clusters[0])), "Round", "Share", { log: true })),
     card(`Round time${first}`, lineChart(played.map((run) => times(run.label, run.clusters[0])), "Round", "Time (ms)", { log: true })),
     card("Mean congestion", overlay("mean_congestion", "Users / capacity")),
     card("Rounds played", overlay("rounds", "Rounds")),
@@ -40,12 +44,13 @@ function convergence(run, cluster) {
   const { names, lines } = cluster.congestion;
   const marks = cluster.edges.slice(1, -1).map((edge) => edge - 0.5);
   const series = names.map((name, r) => ({ name, x: cluster.rounds, y: lines[r] }));
+  const distances = [gaps("Nash gap", cluster), misplaced("misplaced", cluster)].filter(({ y }) => y.some(Boolean));
   const total = cluster.rrhs.rrh.length;
   const thinned = cluster.rounds.length < cluster.edges.at(-1) ? "; the highest over each stretch of rounds" : "";
   return grid(
     wide(card(`Congestion per RRH${names.length < total ? `: ${names.length} of ${number(total)}` : ""}`,
       lineChart(series, "Round", "Users / capacity", { marks, width: 1120, height: 280 }))),
-    card(`Nash gap${thinned}`, lineChart([gaps("gap", cluster)], "Round", "Nash gap", { log: true, marks })),
+    card(`Nash gap and misplaced users${thinned}`, lineChart(distances, "Round", "Share", { log: true, marks })),
     card(`Round time${run.engine === "sim" ? " on the virtual clock" : ""}${thinned}`,
       lineChart([times("ms", cluster)], "Round", "Time (ms)", { log: true, marks })),
   );
@@ -70,8 +75,9 @@ function showRun(runAt, clusterAt) {
   const run = RUNS[runAt];
   const cluster = run.clusters[clusterAt];
   const several = run.clusters.length > 1;
-  const facts = `${run.learner} learner · ${run.mode} rounds · ${run.engine} engine · seed ${run.seed} · ` +
-    `${number(run.finished)} of ${number(run.planned)} slots · ${number(run.rounds)} rounds · ranbus ${run.version}`;
+  const facts = `${learnerOf(run)} · ${run.mode} rounds · ${run.engine} engine · seed ${run.seed} · ` +
+    `${number(run.finished)} of ${number(run.planned)} slot${run.planned > 1 ? "s" : ""}` +
+    `${several ? ` in each of ${run.clusters.length} clusters` : ""} · ${number(run.rounds)} rounds · ranbus ${run.version}`;
   const heading = (text) => html("h2", {}, text);
   const slotColumns = [...SLOT_COLUMNS, ["messages in", "messages_in"], ["bytes in", "bytes_in"], ["status", "status", String]];
   document.title = `${RUNS.length > 1 ? "Comparison" : run.name} · ranbus`;

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ranbus.model.arrays import Floats
+from ranbus.results.tables import SETTLED
 from ranbus.run.bench.latency import paper_setting
 from ranbus.run.plan import prepare
 from ranbus.run.sim import Simulation
@@ -17,16 +19,17 @@ MOST_ROUNDS = 10_000
 _WEIGHTS = (5e-4, 5e-2)
 
 
-def gaps_by_round(scenario: dict[str, Any]) -> list[float]:
-    """The gap in each round on the sim engine, which is the same as on the bus."""
-    plan, gaps = prepare(scenario), []
+def history(scenario: dict[str, Any]) -> Floats:
+    """Each round's gap and `misplaced`, shape (rounds, 2), on the sim engine as on the bus."""
+    plan, rows = prepare(scenario), []
+    referee = plan.referee(plan.worlds[0])
 
     def record(item: Record) -> None:
         if isinstance(item, RoundRecord):
-            gaps.append(item.gap)
+            rows.append((item.gap, referee.misplaced(item)))
 
     Simulation(plan, plan.worlds[0], record).run()
-    return gaps
+    return np.array(rows)
 
 
 def cases() -> list[tuple[str, float]]:
@@ -35,18 +38,31 @@ def cases() -> list[tuple[str, float]]:
 
 
 def measure(case: tuple[str, float], mvnos: int, rrhs: int, seeds: int) -> dict[str, Any]:
-    """Median rounds to each gap, None if most seeds miss it; and the first seed's gaps."""
+    """The median over seeds of the least gap and `misplaced` so far, round by round.
+
+    The rounds to each level are read off those curves, so they are the medians too, and the table
+    agrees with the plot. None means that the median seed never got there.
+    """
     learner, weight = case
-    scenario = paper_setting(
-        mvnos, rrhs, learner=learner, stop_at_gap=min(GAPS.values()), rounds_per_slot=MOST_ROUNDS
-    )
+    targets = {"stop_at_gap": min(GAPS.values()), "stop_at_misplaced": SETTLED}
+    scenario = paper_setting(mvnos, rrhs, learner=learner, rounds_per_slot=MOST_ROUNDS, **targets)
     scenario["mvnos"]["price_weight"] = {"draw": "uniform", "high": weight}
-    histories = [gaps_by_round({**scenario, "seed": seed}) for seed in range(seeds)]
-    row: dict[str, Any] = {"learner": learner, "price_weight": weight, "mvnos": mvnos, "rrhs": rrhs}
-    for name, level in GAPS.items():
-        needed = [
-            next((n for n, gap in enumerate(gaps, 1) if gap <= level), np.inf) for gaps in histories
-        ]
-        median = float(np.median(needed))
-        row[f"rounds_to_{name}"] = median if np.isfinite(median) else None
-    return {**row, "gaps": histories[0]}
+    histories = [history({**scenario, "seed": seed}) for seed in range(seeds)]
+    longest = max(map(len, histories))
+    padded = [np.pad(one, ((0, longest - len(one)), (0, 0)), "edge") for one in histories]
+    gaps, misplaced = np.sort(np.minimum.accumulate(padded, axis=1), axis=0)[seeds // 2].T
+    needed = {name: _rounds_to(gaps, level) for name, level in GAPS.items()}
+    needed["settle"] = _rounds_to(misplaced, SETTLED)
+    return {
+        "learner": learner,
+        "price_weight": weight,
+        "mvnos": mvnos,
+        "rrhs": rrhs,
+        **{f"rounds_to_{name}": rounds for name, rounds in needed.items()},
+        "gaps": gaps[: needed["1e-9"]].tolist(),
+        "misplaced": misplaced[: needed["settle"]].tolist(),
+    }
+
+
+def _rounds_to(curve: Floats, level: float) -> int | None:
+    return int(np.argmax(curve <= level)) + 1 if curve[-1] <= level else None

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ranbus.results.curves import GAP_FLOOR
-from ranbus.results.style import COLOURS, DASHES, MARKERS, add_legend, new_figure
+from ranbus.results.style import COLOURS, DASHES, MARKERS, add_legend, learner_title, new_figure
+from ranbus.results.tables import SETTLED
 
 Rows = list[dict[str, Any]]
 
@@ -37,18 +38,19 @@ def latency_figure(rows: Rows) -> Figure:
 
 
 def convergence_figure(rows: Rows) -> Figure:
-    """The gap by round for the first seed, with a panel for each price weight."""
+    """The median `misplaced` and gap by round, with a column for each price weight."""
     weights = sorted({row["price_weight"] for row in rows})
-    figure, panels = new_figure(1, len(weights), (10, 3.9), sharey=True)
-    for panel, weight in zip(panels, weights, strict=True):
+    figure, panels = new_figure(2, len(weights), (11, 6.2), sharex=True, sharey="row")
+    for top, bottom, weight in zip(panels, panels[len(weights) :], weights, strict=False):
         group = [row for row in rows if row["price_weight"] == weight]
-        for at, row in enumerate(group):
-            gaps = np.maximum(row["gaps"], GAP_FLOOR)
-            panel.loglog(np.arange(1, len(gaps) + 1), gaps, color=COLOURS[at], ls=DASHES[at])
-        panel.set(
-            xlabel="Rounds",
-            title=f"M = {group[0]['mvnos']}, R = {group[0]['rrhs']}, π up to {weight:g}",
-        )
-    panels[0].set(ylabel="Nash gap", ylim=(1e-10, 1))
-    add_legend(figure, panels[-1].lines, [row["learner"] for row in group])
+        for panel, key in (top, "misplaced"), (bottom, "gaps"):
+            for at, row in enumerate(group):
+                values = np.maximum(row[key], GAP_FLOOR)
+                style = {"color": COLOURS[at], "ls": DASHES[at], "marker": "." * (len(values) < 20)}
+                panel.loglog(np.arange(1, len(values) + 1), values, **style)
+        top.set_title(f"M = {group[0]['mvnos']}, R = {group[0]['rrhs']}, π up to {weight:g}")
+        bottom.set_xlabel("Rounds")
+    panels[0].set(ylabel="Misplaced, least so far", ylim=(SETTLED, 1))
+    panels[len(weights)].set(ylabel="Nash gap, least so far", ylim=(1e-9, 1))
+    add_legend(figure, panels[-1].lines, [learner_title(row["learner"]) for row in group])
     return figure

@@ -6,6 +6,7 @@ import numpy as np
 
 from ranbus.model.solvers import anarchy_bound
 from ranbus.results.reader import Run
+from ranbus.results.tables import SETTLED
 from ranbus.run.paper.evidence import Evidence, Finding, change, fact, spelled, tally
 
 Claims = Iterator[tuple[str, Finding]]
@@ -13,6 +14,9 @@ Claims = Iterator[tuple[str, Finding]]
 POA, CONGESTION, DEPLOYMENT = "price_of_anarchy", "mean_congestion", "deployment_cost"
 RRHS, SINR, WEIGHT = "sites.pick", "radio.sinr_db", "mvnos.price_weight.high"
 RISES, FALLS = 1, -1
+
+_NEVER = "not every run reaches the equilibrium"
+_FEW_ROUNDS = 15
 
 
 def within_bound(sweeps: list[Evidence]) -> Claims:
@@ -60,7 +64,7 @@ def _fig06(data: Evidence) -> Claims:
 
 
 def _fig07(data: Evidence) -> Claims:
-    qp, ours, first, second, newton = data.levels("case")
+    qp, ours, first, second, variant, newton = data.levels("case")
     yield (
         "The centralised solver slows as RRHs are added (s)",
         data.where("case", qp).trend("time_s", RRHS, RISES),
@@ -78,6 +82,10 @@ def _fig07(data: Evidence) -> Claims:
     yield (
         "That is so in the MVNOs' own steps too (s)",
         data.against("steps_s", "case", second, first),
+    )
+    yield (
+        "Not in the paper: our variant is faster than Algorithm 2 (s)",
+        data.against("time_s", "case", variant, second),
     )
     yield (
         "Not in the paper: newton is faster than Algorithm 2 (s)",
@@ -101,7 +109,7 @@ def _fig08(data: Evidence) -> Claims:
     signs = [1 if point.converged else -1 for point in points]
     yield (
         "A fixed step converges",
-        Finding(f"in every run at {len(good)} of {len(points)} points", tally(signs)),
+        Finding(f"in every run at {len(good)} of {len(points)} points", tally(signs), True),
     )
     best, rounds = (
         min((point.mean("rounds") for point in good), default=np.inf),
@@ -109,7 +117,11 @@ def _fig08(data: Evidence) -> Claims:
     )
     yield (
         "Not in the paper: newton needs fewer rounds than any step",
-        fact(f"{rounds:.3g} against {best:.3g} at best", rounds < best),
+        fact(
+            f"{rounds:.3g} against {best:.3g} at best" if newton.converged else _NEVER,
+            newton.converged and rounds < best,
+            learning=True,
+        ),
     )
 
 
@@ -172,7 +184,11 @@ def _fig13(data: Evidence) -> Claims:
     )
     yield (
         "40 MVNOs on 50 RRHs converge within 13 s",
-        fact(measured, largest.converged and max(times) < 13),
+        fact(
+            measured if largest.converged else _NEVER,
+            largest.converged and max(times) < 13,
+            learning=True,
+        ),
     )
     yield (
         "Not in the paper: newton converges sooner (s)",
@@ -180,18 +196,27 @@ def _fig13(data: Evidence) -> Claims:
     )
 
 
-def of_fig14(run: Run) -> Claims:
-    """The one claim that rests on a run, not a sweep."""
-    needed = [slot["rounds_to_1e-3"] for slot in run.summary["slots"]]
+def follows_changes(run: Run) -> Finding:
+    """Fig. 14's test, the one that rests on a run and not on a sweep."""
+    slots = run.summary["slots"]
+    needed = [slot["rounds_to_settle"] for slot in slots]
     reached = [rounds for rounds in needed if rounds is not None]
-    measured = (
-        f"{len(reached)} of {len(needed)} slots reach a gap of 1e-3; "
-        f"most rounds needed: {max(reached, default=0)}"
+    measured = f"{len(reached)} of {len(slots)} slots settle"
+    if reached:
+        measured += f", in {min(reached)} to {max(reached)} rounds"
+    ended = [slot["misplaced"] for slot in slots]
+    measured += f"; at most {max(ended):.1e} misplaced as a slot ends"
+    stays = max(ended) <= SETTLED
+    return fact(
+        measured, stays and reached == needed and max(reached) <= _FEW_ROUNDS, learning=True
     )
-    yield (
-        "Learning follows each change in a few rounds (taken as 15)",
-        fact(measured, reached == needed and max(reached) <= 15),
-    )
+
+
+def fig14_claim(learner: str) -> str:
+    """The claim, as it reads for a learner."""
+    names = {"algorithm-2": "Algorithm 2", "exponential": "Not in the paper: our variant"}
+    subject = names.get(learner, f"The learner {learner}")
+    return f"{subject} follows each change in a few rounds (taken as {_FEW_ROUNDS})"
 
 
 OF_SWEEPS: dict[int, Callable[[Evidence], Claims]] = {

@@ -13,24 +13,41 @@ from ranbus.model.arrays import Floats
 
 
 class Verdict(NamedTuple):
-    """`verdict` is holds, partly, fails, or unclear where the runs are too few to tell."""
+    """`verdict` is holds, partly, fails, or unclear where the runs cannot tell.
+
+    A claim about learning also has the `control`'s verdict, and what was measured of that.
+    """
 
     figure: int
     claim: str
     measured: str
     verdict: str
+    control: str | None = None
+    control_measured: str | None = None
 
 
 class Finding(NamedTuple):
-    """What was measured, and what that says of the claim."""
+    """What was measured, what that says of the claim, and whether the claim is about `learning`."""
 
     measured: str
     verdict: str
+    learning: bool = False
 
 
-def fact(measured: str, holds: bool) -> Finding:
+def judged(figure: int, claim: str, finding: Finding, control: Finding | None) -> Verdict:
+    """A finding about learning stands only if the control does not pass the same test."""
+    measured, verdict, learning = finding
+    if not learning:
+        return Verdict(figure, claim, measured, verdict)
+    assert control, f"no control for {claim!r}"
+    if verdict in ("holds", "partly") and control.verdict in ("holds", verdict):
+        measured, verdict = f"{measured}; but the control passes too", "unclear"
+    return Verdict(figure, claim, measured, verdict, control.verdict, control.measured)
+
+
+def fact(measured: str, holds: bool, *, learning: bool = False) -> Finding:
     """A claim that is plainly true or false."""
-    return Finding(measured, "holds" if holds else "fails")
+    return Finding(measured, "holds" if holds else "fails", learning)
 
 
 def tally(signs: list[int]) -> str:
@@ -73,29 +90,49 @@ class Evidence:
             yield [line.where(along, level) for level in line.levels(along)]
 
     def trend(self, metric: str, along: str, direction: int) -> Finding:
-        """Whether a metric rises (1) or falls (−1) at each step along a key, all else equal."""
+        """Whether a metric rises (1) or falls (−1) at each step along a key, all else equal.
+
+        Points at which learning missed its target have no such figure, and are passed over.
+        """
         lines = [[point for point in line if point.converged] for line in self.lines(along)]
         signs = [direction * change(a, b, metric) for line in lines for a, b in pairwise(line)]
-        ends = [(line[0].mean(metric), line[-1].mean(metric)) for line in lines if len(line) > 1]
-        if not ends:
-            return Finding("too few points converged", "unclear")
-        first, last = np.mean(ends, axis=0)
-        digits = 6 if metric == "price_of_anarchy" else 3
-        counts = f"{signs.count(1)} of {len(signs)} steps agree, {signs.count(-1)} disagree"
-        return Finding(
-            f"{spelled(first, digits)} → {spelled(last, digits)}; {counts}", tally(signs)
-        )
+        return self._finding(metric, lines, signs, "→", "steps")
 
     def against(self, metric: str, key: str, low: Any, high: Any) -> Finding:
-        """Whether a metric is lower at the value `low` of a key than at `high`, all else equal."""
-        kept = self._runs.filter(pc.is_in(self._runs[key], pa.array([low, high])))
-        ordered = pa.concat_tables(kept.filter(pc.equal(kept[key], value)) for value in (low, high))
-        measured, verdict = Evidence(ordered, self._keys).trend(metric, key, 1)
-        return Finding(measured.replace(" → ", " against ").replace("steps", "points"), verdict)
+        """Whether a metric is lower at the value `low` of a key than at `high`, all else equal.
+
+        A point at which learning missed its target loses, however soon it gave up.
+        """
+        both = (self._runs.filter(pc.equal(self._runs[key], value)) for value in (low, high))
+        kept = Evidence(pa.concat_tables(both), self._keys)
+        pairs = list(kept.lines(key))
+        signs = [
+            -1 if not a.converged else change(a, b, metric) if b.converged else 1 for a, b in pairs
+        ]
+        lines = [[point for point in pair if point.converged] for pair in pairs]
+        return kept._finding(metric, lines, signs, "against", "points")
+
+    def _finding(
+        self, metric: str, lines: list[list["Evidence"]], signs: list[int], link: str, unit: str
+    ) -> Finding:
+        ends = [(line[0].mean(metric), line[-1].mean(metric)) for line in lines if len(line) > 1]
+        if not ends and 1 not in signs:
+            return Finding("too few points reach the equilibrium", "fails", self.learning)
+        measured = f"{signs.count(1)} of {len(signs)} {unit} agree, {signs.count(-1)} disagree"
+        if ends:
+            digits = 6 if metric == "price_of_anarchy" else 3
+            first, last = (spelled(mean, digits) for mean in np.mean(ends, axis=0))
+            measured = f"{first} {link} {last}; {measured}"
+        return Finding(measured, tally(signs), self.learning)
+
+    @property
+    def learning(self) -> bool:
+        """Whether any of these runs was played by learners."""
+        return "rounds" in self._runs.column_names and not np.isnan(self.values("rounds")).all()
 
     @property
     def converged(self) -> bool:
-        """Whether every run that learned reached its gap."""
+        """Whether every run that learned reached its target."""
         return (
             "converged" not in self._runs.column_names or not (self.values("converged") == 0).any()
         )

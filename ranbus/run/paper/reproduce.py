@@ -2,7 +2,7 @@
 
 import importlib.util
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +13,29 @@ from matplotlib.figure import Figure
 from ranbus.errors import InputError, RunError
 from ranbus.results.csv_file import write_csv
 from ranbus.results.plots import convergence_figure
+from ranbus.results.reader import Run
 from ranbus.results.style import COLOURS, new_figure, save
+from ranbus.results.tables import SETTLED
 from ranbus.run.launch import start
 from ranbus.run.paper import claims
-from ranbus.run.paper.evidence import Evidence, Verdict
+from ranbus.run.paper.control import CONTROL, controlled
+from ranbus.run.paper.evidence import Evidence, Verdict, judged
 from ranbus.run.plan import Plan, prepare
 from ranbus.run.setup import Setup
 from ranbus.run.sweep.plot import sweep_figure
 from ranbus.run.sweep.pool import Pool
-from ranbus.run.sweep.runner import run_sweep
+from ranbus.run.sweep.runner import Outcome, run_sweep
+from ranbus.run.sweep.schema import LEARNING
 from ranbus.run.sweep.spec import Sweep, load_sweep
 from ranbus.scenario.loading import SWEEPS
+from ranbus.text import listed, note, printable
 
 FIGURES = range(4, 15)
 PAPER_RUNS = 2000
 
 # Figures whose runs are slow get a share of the runs asked for: (at least, at the paper's 2,000).
-_FEWER_RUNS = {7: (5, 50), 8: (4, 100), 13: (1, 3)}
+_FEWER_RUNS = {7: (5, 50), 8: (4, 40), 13: (1, 3)}
+_OF_THE_LEARNER = ("learner", "step", "step_decay")
 _LAYOUT = {"sites.layout_seed": 1}  # as in the sweep files
 
 
@@ -54,48 +60,102 @@ def reproduce(
         raise InputError("Fig. 7 times a QP solver: pip install piqp, or ranbus's extra `paper`")
     cluster = prepare("boston", {**_LAYOUT, **values})
     sweeps = {
-        figure: load_sweep(SWEEPS / f"fig{figure:02}.toml", values, runs_for(figure, runs))
-        for figure in figures
-        if figure in claims.OF_SWEEPS
+        figure: _load(figure, values, runs) for figure in figures if figure in claims.OF_SWEEPS
     }
+    plans = _fig14_plans(values) if 14 in figures else {}
+    _note_settings(sweeps, plans, values, cluster)
     out.mkdir(parents=True, exist_ok=True)
-    found: dict[int, claims.Claims] = {}
+
+    def run(figure: int, sweep: Sweep) -> Outcome:
+        outcome = run_sweep(sweep, out / "data" / sweep.name, pool, progress, overwrite=overwrite)
+        for _, error in outcome.failures().values():
+            raise RunError(f"Fig. {figure}: {error}")
+        return outcome
+
     if 4 in figures:
         _publish(out, 4, *_site_map(cluster))
-    evidence = []
+    verdicts, evidence = [], []
     for figure, sweep in sorted(sweeps.items(), key=lambda pair: pair[1].spec.timed):
         if sweep.spec.timed:
             pool.close()  # idle workers would disturb the clock
-        evidence.append(_sweep(out, figure, sweep, pool, progress, overwrite=overwrite))
-        found[figure] = claims.OF_SWEEPS[figure](evidence[-1])
-    if 14 in figures:
-        run = start(prepare("fig14", values), Setup(), out / "data" / "fig14", overwrite=True)
-        table = run.rounds.select(["slot", "round", "gap"])
-        for at, column in enumerate(run.congestion().T):
-            table = table.append_column(f"congestion_{at}", [column])
-        _publish(out, 14, convergence_figure(run), table)
-        found[14] = claims.of_fig14(run)
+        outcome, ask = run(figure, sweep), claims.OF_SWEEPS[figure]
+        _publish(out, figure, sweep_figure(sweep, outcome.results), outcome.results)
+        evidence.append(Evidence(outcome.runs, sweep.keys))
+        control = {}
+        if any(point.method in LEARNING for point in sweep.points):
+            control = dict(ask(Evidence(run(figure, controlled(sweep)).runs, sweep.keys)))
+        for claim, finding in ask(evidence[-1]):
+            verdicts.append(judged(figure, claim, finding, control.get(claim)))
+    if plans:
+        verdicts += _fig14(out, plans)
     if evidence:
-        found[0] = claims.within_bound(evidence)
-    verdicts = [Verdict(n, claim, *finding) for n in sorted(found) for claim, finding in found[n]]
+        verdicts += [judged(0, *pair, None) for pair in claims.within_bound(evidence)]
+    verdicts.sort(key=lambda verdict: verdict.figure)
     _write_verdicts(out, verdicts, {figure: sweep.spec.repeats for figure, sweep in sweeps.items()})
+    if earlier := [n for n in FIGURES if n not in figures and (out / f"fig{n:02}.png").exists()]:
+        note([f"from an earlier call, and not in verdicts.md: Fig. {listed(earlier)}"])
     return verdicts
 
 
-def _sweep(
-    out: Path,
-    figure: int,
-    sweep: Sweep,
-    pool: Pool,
-    progress: Callable[[float, float, str], None],
-    *,
-    overwrite: bool,
-) -> Evidence:
-    outcome = run_sweep(sweep, out / "data" / sweep.name, pool, progress, overwrite=overwrite)
-    for _, error in outcome.failures().values():
-        raise RunError(f"Fig. {figure}: {error}")
-    _publish(out, figure, sweep_figure(sweep, outcome.results), outcome.results)
-    return Evidence(outcome.runs, sweep.keys)
+def _load(figure: int, values: Mapping[str, Any], runs: int) -> Sweep:
+    """A figure's sweep. Its claims are about its axes and learners, so those cannot be set."""
+
+    def refuse(own: Iterable[str]) -> None:
+        if keys := values.keys() & own:
+            raise InputError(
+                f"--set {listed(sorted(keys))}: Fig. {figure} chooses this itself; leave it out "
+                f"with --figures, or change a copy from `ranbus init --from sweeps/fig{figure:02}`"
+            )
+
+    if figure in _FEWER_RUNS:  # those are the figures that learn
+        refuse(_OF_THE_LEARNER)
+    sweep = load_sweep(SWEEPS / f"fig{figure:02}.toml", values, runs_for(figure, runs))
+    refuse(sweep.keys)
+    return sweep
+
+
+def _note_settings(
+    sweeps: Mapping[int, Sweep], plans: Mapping[str, Plan], values: Mapping[str, Any], cluster: Plan
+) -> None:
+    """Say how the files were read, and which of the user's keys no figure heeds."""
+    notes = [sweep.inputs.notes for sweep in sweeps.values()]
+    notes += [plans["learner"].notes(values)] if plans else []
+    note(cluster.inputs.notes)
+    for key in values:
+        about = [[text for text in some if text.startswith(f"`{key}`")] for some in notes]
+        if about and all(about):
+            note(about[0])
+
+
+def _fig14_plans(values: Mapping[str, Any]) -> dict[str, Plan]:
+    """The learner under test, or else Algorithm 2 and our variant; and the control."""
+    world = {key: value for key, value in values.items() if not key.startswith(_OF_THE_LEARNER)}
+    settings = {"learner": {"learner": "algorithm-2", **values}}
+    if "learner" not in values:
+        settings["variant"] = {**world, "learner": "exponential"}
+    settings["control"] = {**world, "learner": CONTROL}
+    return {role: prepare("fig14", keys) for role, keys in settings.items()}
+
+
+def _fig14(out: Path, plans: Mapping[str, Plan]) -> list[Verdict]:
+    runs: dict[str, Run] = {}
+    for role, plan in plans.items():
+        folder = out / "data" / f"fig14-{role}".removesuffix("-learner")
+        runs[role] = start(plan, Setup(), folder, overwrite=True)
+        if runs[role].status == "incomplete":
+            raise RunError(f"Fig. 14: {runs[role].summary['message']}")
+    run = runs["learner"]
+    table = run.rounds.select(["slot", "round", "gap"])
+    for at, column in enumerate(run.congestion().T):
+        table = table.append_column(f"congestion_{at}", [column])
+    table = table.append_column("misplaced", run.rounds["misplaced"])
+    beside = {role: other for role, other in runs.items() if other is not run}
+    _publish(out, 14, convergence_figure(run, beside=beside), table)
+    control = claims.follows_changes(runs.pop("control"))
+    return [
+        judged(14, claims.fig14_claim(one.summary["learner"]), claims.follows_changes(one), control)
+        for one in runs.values()
+    ]
 
 
 def _publish(out: Path, number: int, figure: Figure, data: pa.Table) -> None:
@@ -129,15 +189,19 @@ def _write_verdicts(out: Path, verdicts: list[Verdict], repeats: dict[int, int])
     content = {"repeats": repeats, "verdicts": [verdict._asdict() for verdict in verdicts]}
     (out / "verdicts.json").write_text(json.dumps(content, indent=1) + "\n", "utf-8")
     rows = [
-        f"| {figure or 'all'} | {claim} | {measured} | {verdict} |"
-        for figure, claim, measured, verdict in verdicts
+        f"| {v.figure or 'all'} | {printable(v.claim)} | {v.measured} | {v.verdict} | "
+        + (f"{v.control}: {v.control_measured} |" if v.control else "|")
+        for v in verdicts
     ]
     counts = ", ".join(f"Fig. {figure}: {count:,}" for figure, count in repeats.items())
     lines = [
-        "| Fig. | claim | measured | verdict |",
-        "| --- | --- | --- | --- |",
+        "| Fig. | claim | measured | verdict | control |",
+        "| --- | --- | --- | --- | --- |",
         *rows,
         "",
         f"Repeats a point: {counts or 'none'}.",
+        "",
+        f"A learner has reached the equilibrium when at most {SETTLED:g} of any MVNO's users are "
+        "misplaced. The control splits its users by capacity, and never learns.",
     ]
     (out / "verdicts.md").write_text("\n".join(lines) + "\n", "utf-8")

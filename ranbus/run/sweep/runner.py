@@ -6,16 +6,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+import ranbus
 from ranbus.errors import InputError
 from ranbus.results.writer import LOCK, claim
 from ranbus.run.sweep.pool import Chunk, Pool
 from ranbus.run.sweep.spec import Sweep
 from ranbus.run.sweep.statistics import RUNS, labelled, summarise
+from ranbus.text import listed, note
 
+_OUTPUTS = ("results.parquet", "runs.parquet", "results.csv", "runs.csv", "plot.png", "plot.pdf")
 _CHUNKS = 64  # to aim for; never the number of workers, or a resumed sweep would cut differently
 _MOST_IN_A_CHUNK = {"solve": 250, "optimum": 250, "qp": 250, "learn": 10, "bus": 1}
 
@@ -94,19 +98,44 @@ def _resumable(out: Path) -> Iterator[None]:
 
 
 def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
-    """Make sure that the chunks in `out` are this sweep's."""
-    stamp = json.dumps({"format": 1, "fingerprint": sweep.fingerprint()})
+    """Make sure that the chunks in `out` are those that this sweep would give."""
+    stamp = {
+        "format": 1,
+        "fingerprint": sweep.fingerprint(),
+        "version": ranbus.__version__,
+        "files": sweep.inputs.digest(),
+        "code": sweep.code,
+    }
     marker = out / "sweep.json"
+    if not overwrite and any(out.glob("parts/*.parquet")):
+        before: dict[str, Any] = {"version": "0.1.0", "files": stamp["files"], "code": {}}
+        before |= _read_stamp(marker)
+        if any(before.get(key) != stamp[key] for key in ("format", "fingerprint", "files")):
+            raise InputError(
+                f"{out}: this holds a sweep with other settings or files; "
+                "choose another folder, or --overwrite"
+            )
+        edited = [name for name, digest in sweep.code.items() if before["code"].get(name) != digest]
+        if before["version"] != ranbus.__version__:
+            note([f"the runs in {out} are from ranbus {before['version']}, so they are made again"])
+            overwrite = True
+        elif edited:
+            note([f"the file of {listed(edited)} has changed, so the runs in {out} are made again"])
+            overwrite = True
     if overwrite:
         shutil.rmtree(out / "parts", ignore_errors=True)
-    elif (
-        marker.exists() and marker.read_text("utf-8") != stamp and any(out.glob("parts/*.parquet"))
-    ):
-        raise InputError(
-            f"{out}: this holds a sweep with other settings; choose another folder, or --overwrite"
-        )
-    marker.write_text(stamp, "utf-8")
+        for name in _OUTPUTS:
+            (out / name).unlink(missing_ok=True)
+    marker.write_text(json.dumps(stamp), "utf-8")
     (out / "parts").mkdir(exist_ok=True)
+
+
+def _read_stamp(marker: Path) -> dict[str, Any]:
+    """Nothing, if the file is damaged."""
+    try:
+        return dict(json.loads(marker.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def _chunks(sweep: Sweep) -> list[Chunk]:

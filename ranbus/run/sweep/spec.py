@@ -1,109 +1,37 @@
-"""A sweep file, and the points that it describes."""
+"""Reading a sweep file into all that its workers need."""
 
 import hashlib
 import json
-import math
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import Field
-
-from ranbus import limits
 from ranbus.errors import InputError
+from ranbus.plugins import source_digest
 from ranbus.run.plan import prepare
+from ranbus.run.sweep.points import Point, check_labels, points_of
+from ranbus.run.sweep.schema import LEARNING, METRICS, Spec
+from ranbus.run.unused import unused_keys, unused_notes
 from ranbus.scenario import loading
 from ranbus.scenario.document import Document, Mistake
 from ranbus.scenario.inputs import Inputs
-from ranbus.scenario.schema import Count, Positive, References, Section, Whole
+from ranbus.scenario.schema import Scenario
 from ranbus.scenario.validation import validated
 from ranbus.text import suggestion
-
-Method = Literal["solve", "learn", "bus", "optimum", "qp"]
-
-METRICS = {
-    "price_of_anarchy": "Price of anarchy",
-    "mean_congestion": "Mean congestion (users / capacity)",
-    "max_congestion": "Highest congestion (users / capacity)",
-    "cost": "Total cost to MVNOs",
-    "deployment_cost": "Deployment cost per MVNO (price units)",
-    "profit": "Profit (price units)",
-    "mean_price_paid": "Mean price paid (price units)",
-    "users": "Users",
-    "mvnos": "MVNOs with users",
-    "rrhs": "Available RRHs",
-    "gap": "Nash gap",
-    "rounds": "Rounds",
-    "converged": "Share of runs that converged",
-    "duration_s": "Time to converge (s)",
-    "time_s": "Execution time (s)",
-    "steps_s": "Time in MVNOs' own steps (s)",
-}
-
-
-class Plot(Section):
-    """By default: the first key along x, the next as colours, and the third as dashes."""
-
-    x: str | None = None
-    y: References = ["price_of_anarchy", "mean_congestion"]
-    colour: str | None = None
-    dash: str | None = None
-    log_x: bool = False
-    log_y: bool = False
-    x_scale: Positive = 1.0
-    labels: dict[str, str] = {}
-
-
-class Variation(Section):
-    set: dict[str, Any] = {}
-    grid: dict[str, Any] = {}
-
-
-class Case(Variation):
-    """A named variant, with keys of its own."""
-
-    name: str
-    method: Method | None = None
-
-
-class Spec(Variation):
-    """The keys of a sweep file; docs/sweeps.md explains them."""
-
-    format: Annotated[Count, Field(le=1)] = 1
-    description: str = ""
-    scenario: str
-    seed: Whole = 0
-    repeats: Annotated[Count, Field(le=limits.SWEEP_RUNS)] = 1
-    method: Method = "solve"
-    paired: bool = True
-    observe: Literal["last", "each"] = "last"
-    timed: bool = False
-    case: list[Case] = []
-    plot: Plot = Plot()
-
-
-@dataclass(frozen=True)
-class Point:
-    """`labels` tells it from other points; `values` is all that it changes in the scenario."""
-
-    labels: dict[str, Any]
-    values: dict[str, Any]
-    method: Method
-    error: str = ""
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """All that a worker needs. Every file has been read into `inputs`."""
+    """Every file has been read into `inputs`. `code` has a digest of each custom class's file."""
 
     name: str
     spec: Spec
     base: Document
     inputs: Inputs
     points: list[Point]
+    code: dict[str, str]
 
     @property
     def keys(self) -> list[str]:
@@ -112,16 +40,18 @@ class Sweep:
 
     def seed(self, point: Point, repeat: int) -> int:
         """Paired points share each repeat's world, so their differences are not the draw's."""
-        if "seed" in point.labels and not repeat:
-            return int(point.labels["seed"])
+        root = point.values.get("seed", self.spec.seed)
+        if "seed" in point.labels:
+            if not repeat:
+                return int(point.labels["seed"])
+            root = self.spec.seed
         own = json.dumps(
             point.labels.get("seed") if self.spec.paired else point.labels, default=str
         )
-        digest = hashlib.sha256(f"{self.spec.seed} {repeat} {own}".encode()).digest()
-        return int.from_bytes(digest[:6])
+        return int.from_bytes(hashlib.sha256(f"{root} {repeat} {own}".encode()).digest()[:6])
 
     def fingerprint(self) -> int:
-        """Changes with anything that could change a result."""
+        """Changes with the settings, and with the positions and series in their files."""
         settings = (
             self.spec.model_dump(exclude={"plot", "description"}),
             self.base.data,
@@ -146,57 +76,54 @@ def load_sweep(
         if "scenario" not in document.data:
             raise Mistake((), "a sweep needs the key `scenario`; for a scenario, use `ranbus run`")
         spec = validated(Spec, document.data)
-        points = [replace(p, values={**p.values, **(values or {})}) for p in _points(spec)]
         beside = path.absolute().parent / spec.scenario
         base = loading.read_document(beside if beside.is_file() or beside.suffix else spec.scenario)
-        inputs = Inputs([*document.notes, *base.notes])
-        sweep = Sweep(
-            path.stem, spec, base, inputs, [_tried(point, base, inputs) for point in points]
-        )
+        sweep = _tried(path.stem, spec, base, values or {}, [*document.notes, *base.notes])
         _check(sweep)
     except Mistake as mistake:
         raise document.explain(mistake) from None
     return sweep
 
 
-def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Dotted keys, whether or not they were quoted. A draw, curve or trace stays whole."""
-    for key, value in table.items():
-        if isinstance(value, dict) and not {"draw", "curve", "trace"} & set(value):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
+def _tried(
+    name: str, spec: Spec, base: Document, values: Mapping[str, Any], notes: list[str]
+) -> Sweep:
+    """Check each point here, which also reads its files."""
+    sweep, unused = Sweep(name, spec, base, Inputs(notes), [], {}), _Unused()
+    for point in list(points_of(spec, values, notes)):
+        try:
+            scenario = prepare(base, point.values, inputs=sweep.inputs).scenario
+        except InputError as error:
+            sweep.points.append(replace(point, error=str(error)))
+            continue
+        check_labels(spec, point, base, values)
+        sweep.points.append(point)
+        unused.add(scenario, point)
+        for reference in scenario.learner, scenario.pricing.policy:
+            if ":" in reference and reference not in sweep.code:
+                sweep.code[reference] = source_digest(reference, scenario.import_path)
+    notes += unused.notes()
+    return sweep
 
 
-def _points(spec: Spec) -> Iterator[Point]:
-    runs = 0
-    for case in spec.case or [Case(name="")]:
-        grid = dict([*_flat(case.grid), *_flat(spec.grid)])
-        for key, choices in grid.items():
-            if not isinstance(choices, list) or not choices:
-                raise Mistake(("grid", *key.split(".")), "must be a list of the values to try")
-        runs += (size := math.prod(map(len, grid.values()))) * spec.repeats
-        if size > limits.SWEEP_POINTS or runs > limits.SWEEP_RUNS:
-            raise Mistake(
-                ("grid",),
-                f"past the limit of {limits.SWEEP_POINTS:,} points or {limits.SWEEP_RUNS:,} runs",
-            )
-        method = case.method or spec.method
-        if method == "bus" and not spec.timed:
-            raise Mistake(("timed",), 'the method "bus" needs timed = true')
-        for combination in product(*grid.values()):
-            chosen = dict(zip(grid, combination, strict=True))
-            values = dict([*_flat(spec.set), *_flat(case.set), *chosen.items()])
-            yield Point({**chosen, "case": case.name} if spec.case else chosen, values, method)
+class _Unused:
+    """Finds the keys that have no effect at any point."""
 
+    def __init__(self) -> None:
+        self._everywhere: dict[str, str] | None = None
+        self._seen: dict[frozenset[str], Scenario] = {}  # one for each set of changed keys
 
-def _tried(point: Point, base: Document, inputs: Inputs) -> Point:
-    """Check a point here, which also reads its files."""
-    try:
-        prepare(base, point.values, inputs=inputs)
-    except InputError as error:
-        return replace(point, error=str(error))
-    return point
+    def add(self, scenario: Scenario, point: Point) -> None:
+        here = unused_keys(scenario, solved=point.method not in LEARNING)
+        before = here if self._everywhere is None else self._everywhere
+        self._everywhere = {key: why for key, why in before.items() if key in here}
+        self._seen[frozenset(point.values)] = scenario
+
+    def notes(self) -> list[str]:
+        notes = (
+            unused_notes(one, self._everywhere or {}, keys) for keys, one in self._seen.items()
+        )
+        return sorted({note for some in notes for note in some})
 
 
 def _check(sweep: Sweep) -> None:

@@ -7,15 +7,28 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from scipy.special import stdtrit
+from numpy.typing import NDArray
+from scipy.special import ndtri, stdtrit
 
-from ranbus.run.sweep.spec import METRICS, Sweep
+from ranbus.model.arrays import Floats
+from ranbus.run.sweep.schema import METRICS
+from ranbus.run.sweep.spec import Sweep
 
 RUNS = pa.schema(
     [(name, pa.int64()) for name in ("point", "repeat", "run_seed", "slot")]
     + [(name, pa.float64()) for name in METRICS]
     + [("error", pa.string())]
 )
+
+# What a metric's mean can be, where that is not anything from 0 up. Theorem 5's bound tends to 1.5.
+_RANGES = {
+    "price_of_anarchy": (1.0, 1.5),
+    "gap": (0.0, 1.0),
+    "misplaced": (0.0, 1.0),
+    "converged": (0.0, 1.0),
+    "rounds": (1.0, np.inf),
+    "profit": (-np.inf, np.inf),
+}
 
 
 def labelled(sweep: Sweep, table: pa.Table) -> pa.Table:
@@ -27,12 +40,13 @@ def labelled(sweep: Sweep, table: pa.Table) -> pa.Table:
 
 
 def summarise(sweep: Sweep, runs: pa.Table) -> pa.Table:
-    """A row for each point and metric: the mean, its 95% Student interval, and the counts.
+    """A row for each point and metric: the mean, its 95% interval, and the counts.
 
     `runs` is sorted by point. A point whose runs all failed has one row, with no metric.
     """
     edges = np.searchsorted(runs["point"].to_numpy(), np.arange(len(sweep.points) + 1))
     columns = {name: runs[name].to_numpy() for name in METRICS}
+    repeats = runs["repeat"].to_numpy()
     rows: list[dict[str, Any]] = []
     for point, (start, stop) in enumerate(pairwise(edges)):
         errors = runs["error"][start:stop].drop_null()
@@ -42,11 +56,13 @@ def summarise(sweep: Sweep, runs: pa.Table) -> pa.Table:
             "error": errors[0].as_py() if len(errors) else None,
         }
         samples = {
-            name: values[start:stop][~np.isnan(values[start:stop])]
+            name: _by_repeat(values[start:stop], repeats[start:stop])
             for name, values in columns.items()
         }
         figures = [
-            {"metric": name, **_interval(values)} for name, values in samples.items() if len(values)
+            {"metric": name, **_interval(name, values)}
+            for name, values in samples.items()
+            if len(values)
         ]
         rows += [{**common, **row} for row in figures or [{"n": 0}]]
     floats = [(name, pa.float64()) for name in ("mean", "ci_low", "ci_high")]
@@ -57,12 +73,28 @@ def summarise(sweep: Sweep, runs: pa.Table) -> pa.Table:
     return labelled(sweep, pa.Table.from_pylist(rows, schema))
 
 
-def _interval(values: np.ndarray) -> dict[str, Any]:
+def _by_repeat(values: Floats, repeats: NDArray[np.int64]) -> Floats:
+    """Each repeat's mean. Its slots share a world, so they are not independent samples."""
+    known = ~np.isnan(values)
+    _, repeat = np.unique(repeats[known], return_inverse=True)
+    return np.bincount(repeat, values[known]) / np.bincount(repeat)
+
+
+def _interval(metric: str, values: Floats) -> dict[str, Any]:
+    """Student's, cut to what is possible; for a share of runs Wilson's, which is never empty."""
     mean, count = float(values.mean()), len(values)
     if count < 2:
         return {"mean": mean, "n": count}
-    half = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count))
-    return {"mean": mean, "ci_low": mean - half, "ci_high": mean + half, "n": count}
+    if metric == "converged":
+        weight = ndtri(0.975) ** 2 / count
+        centre = (mean + weight / 2) / (1 + weight)
+        half = np.sqrt(weight * mean * (1 - mean) + weight**2 / 4) / (1 + weight)
+    else:
+        centre, half = mean, stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count)
+    low, high = np.clip(
+        [centre - half, centre + half], *_RANGES.get(metric, (0.0, np.inf))
+    ).tolist()
+    return {"mean": mean, "ci_low": min(low, mean), "ci_high": max(high, mean), "n": count}
 
 
 def _column(values: Sequence[Any]) -> pa.Array:

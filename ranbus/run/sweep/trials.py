@@ -6,21 +6,24 @@ from functools import partial
 from time import perf_counter
 from typing import Any
 
-from ranbus.errors import InputError, RunError
+from ranbus.errors import USER_FAULTS, InputError, RunError
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium, optimum
 from ranbus.results.totals import combined
 from ranbus.run import bus
-from ranbus.run.figures import played_game, slot_figures, slot_status, solved_slots
+from ranbus.run.figures import slot_figures, slot_status, solved_slots
 from ranbus.run.launch import listening
 from ranbus.run.plan import Plan, prepare
 from ranbus.run.setup import Setup
 from ranbus.run.sim import Simulation
-from ranbus.run.sweep.spec import Method, Point, Sweep
+from ranbus.run.sweep.points import Point
+from ranbus.run.sweep.schema import LEARNING, Method
+from ranbus.run.sweep.spec import Sweep
+from ranbus.run.verdict import losses, lost_agents, raise_if_failed
 from ranbus.scenario.world import World
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import Recipe
-from ranbus_broker.outputs import Record, SlotRecord, Traffic
+from ranbus_broker.outputs import Event, Record, SlotRecord, Traffic
 
 Row = dict[str, Any]
 
@@ -32,7 +35,7 @@ def run_trials(sweep: Sweep, number: int, repeats: range) -> list[Row]:
         seed = sweep.seed(point, repeat)
         try:
             results = [{"error": point.error}] if point.error else _trial(sweep, point, seed)
-        except Exception as error:  # whatever goes wrong at one point, the others must finish
+        except USER_FAULTS as error:  # whatever goes wrong at one point, the others must finish
             known = isinstance(error, InputError | RunError)
             results = [{"error": str(error) if known else f"{type(error).__name__}: {error}"}]
         rows += [
@@ -43,7 +46,11 @@ def run_trials(sweep: Sweep, number: int, repeats: range) -> list[Row]:
 
 def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
     plan = prepare(sweep.base, {**point.values, "seed": seed}, inputs=sweep.inputs)
-    by_cluster = [_observe(sweep, plan, world, point.method) for world in plan.worlds]
+    observe = _learn if point.method in LEARNING else _solve
+    first = plan.scenario.slots - 1 if sweep.spec.observe == "last" else 0
+    by_cluster = [
+        observe(plan, world, point.method, first, sweep.spec.timed) for world in plan.worlds
+    ]
     rows = []
     for clusters in zip(*by_cluster, strict=True):
         row = {"slot": clusters[0]["slot"], **combined(clusters)}
@@ -58,47 +65,48 @@ def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
         ):
             if key in clusters[0]:
                 row[key] = merge(cluster[key] for cluster in clusters)
-        if point.method not in ("learn", "bus"):
-            del row["rounds"]
+        if point.method not in LEARNING:
+            del row["rounds"], row["misplaced"]
         if row["users"] or sweep.spec.observe == "last":
             rows.append(row)
     return rows
 
 
-def _observe(sweep: Sweep, plan: Plan, world: World, method: Method) -> list[Row]:
-    first = plan.scenario.slots - 1 if sweep.spec.observe == "last" else 0
-    if method not in ("learn", "bus"):
-        rows = []
-        for slot, game in solved_slots(plan, world):
-            if slot.slot >= first:
-                timing = _solver_time(game, method) if sweep.spec.timed else {}
-                rows.append({"slot": slot.slot, **slot_figures(slot, game), **timing})
-        return rows
+def _solve(plan: Plan, world: World, method: Method, first: int, timed: bool) -> list[Row]:
+    """A row for each slot from the `first` on, at its equilibrium."""
+    return [
+        {
+            "slot": slot.slot,
+            **slot_figures(slot, solved),
+            **(_solver_time(solved.game, method) if timed else {}),
+        }
+        for slot, solved in solved_slots(plan, world)
+        if slot.slot >= first
+    ]
 
-    rows, steps = [], _Timed(plan.learner.name, plan.learner.options, plan.learner.folder)
-    timing_steps, opened_at = sweep.spec.timed and method == "learn", perf_counter()
 
-    def record(slot: Record) -> None:
+def _learn(plan: Plan, world: World, method: Method, first: int, timed: bool) -> list[Row]:
+    """Like `_solve`, with agents. A run that loses one is an error, not a sample."""
+    scenario, referee, rows, events = plan.scenario, plan.referee(world), [], []
+    steps = _Timed(plan.learner.name, plan.learner.options, plan.learner.folder)
+    timing_steps, opened_at = timed and method == "learn", perf_counter()
+
+    def record(item: Record) -> None:
         nonlocal opened_at
-        if not isinstance(slot, SlotRecord):
+        if isinstance(item, Event):
+            raise_if_failed(item)
+            events.append(item)
+        if not isinstance(item, SlotRecord):
             return
-        times = (
-            {"time_s": perf_counter() - opened_at, "steps_s": sum(steps.spent)}
-            if timing_steps
-            else {}
-        )
-        if slot.slot >= first:
-            converged = slot_status(plan.scenario, slot) == "completed"
-            figures = slot_figures(slot, played_game(world, slot))
-            rows.append(
-                {
-                    "slot": slot.slot,
-                    **figures,
-                    "converged": float(converged),
-                    "duration_s": slot.duration_s,
-                    **times,
-                }
-            )
+        times = {"time_s": perf_counter() - opened_at, "steps_s": sum(steps.spent)}
+        if lost := lost_agents(plan, events, at_the_end=item.slot == scenario.slots - 1):
+            raise RunError("; ".join(losses(lost)))
+        if item.slot >= first:
+            row = {"slot": item.slot, **slot_figures(item, referee.of_slot(item))}
+            if scenario.stop_at_gap or scenario.stop_at_misplaced:
+                status = slot_status(scenario, item, row["misplaced"])
+                row["converged"] = float(status == "completed")
+            rows.append({**row, "duration_s": item.duration_s, **(times if timing_steps else {})})
         steps.spent.clear()
         opened_at = perf_counter()
 
@@ -128,8 +136,8 @@ class _Timed(Recipe):
 
     spent: list[float] = field(default_factory=list)
 
-    def make(self) -> Learner:
-        learner = super().make()
+    def make(self, seed: int = 0, mvno: str = "") -> Learner:
+        learner = super().make(seed, mvno)
         step = learner.step
 
         def timed_step(view: View) -> Any:

@@ -1,0 +1,49 @@
+"""Random numbers for users' learners and policies, which repeat with the run's seed."""
+
+import hashlib
+import random
+import threading
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+from numpy.random.mtrand import get_bit_generator, set_bit_generator
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_swapping = threading.RLock()
+
+
+def derived_seed(*purpose: object) -> int:
+    """A seed that follows from these values alone, small enough for any language's numbers."""
+    return int.from_bytes(hashlib.sha256(repr(purpose).encode()).digest()[:6])
+
+
+class OwnGlobals:
+    """One party's own state of the generators behind ``np.random`` and ``random``.
+
+    It is in force only during its calls, so parties that share a process draw what they would draw
+    alone, and the program around them keeps its own numbers.
+    """
+
+    def __init__(self, *purpose: object) -> None:
+        self._numpy = np.random.MT19937(derived_seed("numpy", *purpose))
+        self._python = random.Random(derived_seed("python", *purpose)).getstate()
+
+    def around(self, function: Callable[P, T]) -> Callable[P, T]:
+        """A user's function, to be called with this state."""
+
+        def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+            with _swapping:
+                numpy, python = get_bit_generator(), random.getstate()
+                set_bit_generator(self._numpy)
+                random.setstate(self._python)
+                try:
+                    return function(*arguments, **keywords)
+                finally:
+                    self._python = random.getstate()
+                    set_bit_generator(numpy)
+                    random.setstate(python)
+
+        return call

@@ -1,0 +1,34 @@
+"""The control: a learner that never learns. A test of learning that it passes shows nothing."""
+
+from dataclasses import replace
+
+from ranbus.model.arrays import Floats
+from ranbus.run.sweep.schema import LEARNING
+from ranbus.run.sweep.spec import Sweep
+from ranbus_agents.learner import Learner, View
+
+CONTROL = f"{__name__}:ByCapacity"
+
+
+class ByCapacity(Learner):
+    """Splits its users by capacity, and heeds neither congestion nor prices."""
+
+    def step(self, view: View) -> Floats:
+        return view.capacity / float(view.capacity.sum()) * view.users
+
+    open = step
+
+
+def controlled(sweep: Sweep) -> Sweep:
+    """The same games, with the control in place of every learner.
+
+    It never moves, so two rounds tell as much as any number, and need no real processes.
+    """
+    changes = {"learner": CONTROL, "rounds_per_slot": 2}
+    points = [
+        replace(point, values=point.values | changes, method="learn")
+        if point.method in LEARNING
+        else point
+        for point in sweep.points
+    ]
+    return replace(sweep, name=f"{sweep.name}-control", points=points)

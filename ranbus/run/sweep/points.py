@@ -1,0 +1,73 @@
+"""The points of a sweep's grid. A point's labels must say what is really run there."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from ranbus import limits
+from ranbus.run.sweep.schema import Case, Method, Spec
+from ranbus.scenario.document import Document, Mistake
+
+
+@dataclass(frozen=True)
+class Point:
+    """`labels` tells it from other points; `values` is all that it changes in the scenario."""
+
+    labels: dict[str, Any]
+    values: dict[str, Any]
+    method: Method
+    error: str = ""
+
+
+def points_of(spec: Spec, given: Mapping[str, Any], notes: list[str]) -> Iterator[Point]:
+    """Each point, with the values `given` by ``--set``. One for a key of the grid is its axis."""
+    runs = 0
+    for case in spec.case or [Case(name="")]:
+        grid = dict([*_flat(case.grid), *_flat(spec.grid)])
+        for key, choices in grid.items():
+            if not isinstance(choices, list) or not choices:
+                raise Mistake(("grid", *key.split(".")), "must be a list of the values to try")
+        grid |= {key: [value] for key, value in given.items() if key in grid}
+        for key, _ in *_flat(case.set), *_flat(case.grid):
+            if key in dict(_flat(spec.grid)):
+                notes.append(f"`{key}` has no effect in the case {case.name!r}: [grid] sets it")
+        runs += (size := math.prod(map(len, grid.values()))) * spec.repeats
+        if size > limits.SWEEP_POINTS or runs > limits.SWEEP_RUNS:
+            raise Mistake(
+                ("grid",),
+                f"past the limit of {limits.SWEEP_POINTS:,} points or {limits.SWEEP_RUNS:,} runs",
+            )
+        method = case.method or spec.method
+        if method == "bus" and not spec.timed:
+            raise Mistake(("timed",), 'the method "bus" needs timed = true')
+        for combination in product(*grid.values()):
+            chosen = dict(zip(grid, combination, strict=True))
+            values = dict([*_flat(spec.set), *_flat(case.set), *chosen.items(), *given.items()])
+            yield Point({**chosen, "case": case.name} if spec.case else chosen, values, method)
+
+
+def check_labels(spec: Spec, point: Point, base: Document, given: Mapping[str, Any]) -> None:
+    """Refuse a key that would undo what a point's labels or its case's name stand for."""
+    case = next((case for case in spec.case if case.name == point.labels["case"]), None)
+    of_case = dict(_flat(case.set)) if case else {}
+    if clash := next(iter(of_case.keys() & given.keys() - point.labels.keys()), None):
+        raise Mistake(
+            (), f"--set {clash} would undo the case {point.labels['case']!r}, which sets it"
+        )
+    keys, places = list(point.values), base.with_values(point.values).changed[len(base.changed) :]
+    for at, (key, place) in enumerate(zip(keys, places, strict=True)):
+        if key in point.labels or key in of_case:
+            for later, wider in zip(keys[at + 1 :], places[at + 1 :], strict=True):
+                if place[: len(wider)] == wider:
+                    raise Mistake((), f"`{later}` would overwrite `{key}`, which this sweep varies")
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted keys, whether or not they were quoted. A draw, curve or trace stays whole."""
+    for key, value in table.items():
+        if isinstance(value, dict) and not {"draw", "curve", "trace"} & set(value):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

@@ -1,0 +1,72 @@
+"""The keys of a sweep file, and what a sweep measures."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from ranbus import limits
+from ranbus.scenario.schema import Count, Positive, References, Section, Whole
+
+Method = Literal["solve", "learn", "bus", "optimum", "qp"]
+LEARNING = ("learn", "bus")  # the methods that play rounds
+
+METRICS = {
+    "price_of_anarchy": "Price of anarchy",
+    "mean_congestion": "Mean congestion (users / capacity)",
+    "max_congestion": "Highest congestion (users / capacity)",
+    "cost": "Total cost to MVNOs",
+    "deployment_cost": "Deployment cost per MVNO (price units)",
+    "profit": "Profit (price units)",
+    "mean_price_paid": "Mean price paid (price units)",
+    "users": "Users",
+    "mvnos": "MVNOs with users",
+    "rrhs": "Available RRHs",
+    "gap": "Nash gap",
+    "rounds": "Rounds",
+    "converged": "Share of runs that reached their target",
+    "duration_s": "Time to converge (s)",
+    "time_s": "Execution time (s)",
+    "steps_s": "Time in MVNOs' own steps (s)",
+    "misplaced": "Share of an MVNO's users misplaced",
+}
+
+
+class Plot(Section):
+    """By default: the first key along x, the next as colours, and the third as dashes."""
+
+    x: str | None = None
+    y: References = ["price_of_anarchy", "mean_congestion"]
+    colour: str | None = None
+    dash: str | None = None
+    log_x: bool = False
+    log_y: bool = False
+    x_scale: Positive = 1.0
+    labels: dict[str, str] = {}
+
+
+class Variation(Section):
+    set: dict[str, Any] = {}
+    grid: dict[str, Any] = {}
+
+
+class Case(Variation):
+    """A named variant, with keys of its own."""
+
+    name: str
+    method: Method | None = None
+
+
+class Spec(Variation):
+    """The keys of a sweep file; docs/sweeps.md explains them."""
+
+    format: Annotated[Count, Field(le=1)] = 1
+    description: str = ""
+    scenario: str
+    seed: Whole = 0
+    repeats: Annotated[Count, Field(le=limits.SWEEP_RUNS)] = 1
+    method: Method = "solve"
+    paired: bool = True
+    observe: Literal["last", "each"] = "last"
+    timed: bool = False
+    case: list[Case] = []
+    plot: Plot = Plot()

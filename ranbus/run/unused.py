@@ -1,0 +1,155 @@
+"""Keys that are valid, but have no effect beside the others. Users are told, not refused."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
+from typing import Any
+
+from pydantic import BaseModel
+
+from ranbus.scenario.schema import Daily, PointFile, Scenario, Trace
+from ranbus_agents.learners import WITH_A_STEP
+
+_Keys = Iterator[tuple[str, str]]  # a dotted key, or a table's name; and why it does nothing
+
+_OF_ROUNDS = (
+    "learner",
+    "learner_options",
+    "step",
+    "step_decay",
+    "rounds_per_slot",
+    "stop_at_gap",
+    "stop_at_misplaced",
+    "bus",
+    "network",
+)
+_OF_A_FILE = [key for key in PointFile.model_fields if key != "file"]
+_OF_HOTSPOTS = ("hotspots", "hotspot_radius_m", "hotspot_share", "speed_m_per_slot")
+_OF_THE_CHANNEL = (
+    "access_rate",
+    "sinr_db",
+    "power_dbm",
+    "gain_db",
+    "noise_dbm_per_hz",
+    "path_loss_exponent",
+    "reference_distance_m",
+)
+
+
+def unused_keys(scenario: Scenario, *, solved: bool = False) -> dict[str, str]:
+    """Every key that could have no effect, whatever its value. `solved`: no round is played."""
+    parts = _of_learning, _of_pricing, _of_places, _of_radio, _of_script
+    keys = dict(pair for part in parts for pair in part(scenario))
+    if solved:
+        keys |= dict.fromkeys(_OF_ROUNDS, "the equilibrium is solved directly, with no rounds")
+    return keys
+
+
+def unused_notes(scenario: Scenario, unused: Mapping[str, str], given: Iterable[str]) -> list[str]:
+    """A note for each of the `unused` keys that is among those `given`, or is not at its default.
+
+    A scenario may keep its keys for rounds while it is solved, so those count only if given.
+    """
+    told = {key: why for key, why in unused.items() if _differs(scenario, key)}
+    for key in set(told) & set(_OF_ROUNDS) - set(unused_keys(scenario)):
+        del told[key]
+    for key, (name, why) in product(given, unused.items()):
+        if f"{key}.".startswith(f"{name}."):
+            told[key] = why
+    return [f"`{key}` has no effect: {why}" for key, why in told.items()]
+
+
+def _differs(scenario: Scenario, key: str) -> bool:
+    holder: Any = scenario
+    *tables, last = key.split(".", 1) if key.startswith("classes.") else key.split(".")
+    for part in tables:
+        holder = holder[int(part)] if isinstance(holder, list) else getattr(holder, part)
+    if isinstance(holder, dict):
+        return True
+    return bool(getattr(holder, last) != type(holder).model_fields[last].default)
+
+
+def _each(table: str, keys: Iterable[str], why: str) -> _Keys:
+    return ((f"{table}.{key}".lstrip("."), why) for key in keys)
+
+
+def _of_learning(scenario: Scenario) -> _Keys:
+    if scenario.learner not in WITH_A_STEP:
+        hint = "; a custom one gets `learner_options`" * (":" in scenario.learner)
+        yield from _each("", ["step", "step_decay"], f"{scenario.learner} takes no step{hint}")
+    mode = scenario.bus.mode
+    others = {"barrier": ["deadline_ms", "period_ms", "max_staleness"], "deadline": ["period_ms"]}
+    yield from _each("bus", others.get(mode, ["deadline_ms"]), f'`bus.mode` is "{mode}"')
+
+
+def _of_pricing(scenario: Scenario) -> _Keys:
+    pricing = scenario.pricing
+    why = f'`pricing.policy` is "{pricing.policy}"'
+    if pricing.policy != "adaptive":
+        yield from _each("pricing", ["step", "initial_load"], why)
+    if ":" not in pricing.policy:
+        yield "pricing.options", why
+    if pricing.policy not in ("uniform", "weighted", "adaptive"):
+        yield "pricing.mean_price", why
+    elif pricing.mean_price is not None:
+        tables = ["sites"] if scenario.sites else [f"rrh.{at}" for at in range(len(scenario.rrh))]
+        yield from ((f"{table}.price", "`pricing.mean_price` takes its place") for table in tables)
+
+
+def _of_places(scenario: Scenario) -> _Keys:
+    sites, positions = scenario.sites, scenario.positions
+    if sites and sites.file:
+        yield from _each("sites", ["per_km2", "layout_seed"], "the sites come from a file")
+        for key in "radio", "operator":
+            if getattr(sites, key) == []:
+                yield f"sites.{key}", "an empty list leaves out no site"
+    elif sites:
+        yield from _each("sites", [*_OF_A_FILE, "merge"], "there is no `sites.file`")
+        if not scenario.clusters:
+            yield "sites.max_span_km", "there is no `sites.file`, and no [clusters]"
+    if positions.file:
+        yield "positions.sample", "the positions come from a file"
+    else:
+        yield from _each("positions", _OF_A_FILE, "there is no `positions.file`")
+    if positions.kind != "hotspots":
+        yield from _each("positions", _OF_HOTSPOTS, '`positions.kind` is not "hotspots"')
+    if all(mvno.users is not None for mvno in (*scenario.mvno, scenario.mvnos) if mvno):
+        yield "positions.users_per_km2", "every MVNO has its `users`"
+
+
+def _of_radio(scenario: Scenario) -> _Keys:
+    sites = scenario.sites
+    classes = {rrh.rrh_class for rrh in scenario.rrh}
+    if sites:
+        classes = {name for name, share in sites.classes.items() if share} or {None}
+    for name in scenario.classes.keys() - classes:
+        yield f"classes.{name}", "no RRH is of this class"
+    if classes <= {"macro", "micro", "pico", "femto"}:
+        yield from _each("radio", ["power_dbm", "bandwidth_mhz"], "every RRH's class sets its own")
+    if not sites and all(rrh.capacity is not None for rrh in scenario.rrh):
+        why = "every RRH has its `capacity`"
+        yield from _each("radio", _OF_THE_CHANNEL, why)
+        yield from _each("positions", ["kind", "file", "sample", *_OF_HOTSPOTS], why)
+
+
+def _of_script(scenario: Scenario) -> _Keys:
+    if not _follows_the_clock(scenario):
+        yield "slot_minutes", "no value is a daily curve or a trace"
+    for at, event in enumerate(scenario.event):
+        if event.kind == "flash-crowd" and (event.factor or 0.0) <= 1:
+            why = "with no users added, the factor applies everywhere"
+            yield from _each(f"event.{at}", ["rrh", "radius_m"], why)
+        elif event.kind == "flash-crowd" and not event.rrh:
+            yield f"event.{at}.radius_m", "the crowd has no `rrh` to gather at"
+    for table in "link", "partition", "crash":
+        for at, entry in enumerate(getattr(scenario.network, table)):
+            if not entry.mvno:
+                yield f"network.{table}.{at}.mvno", "the list is empty"
+
+
+def _follows_the_clock(value: Any) -> bool:
+    if isinstance(value, BaseModel):
+        return isinstance(value, Daily | Trace) or any(
+            map(_follows_the_clock, vars(value).values())
+        )
+    tables = isinstance(value, list) and value and isinstance(value[0], BaseModel)
+    return bool(tables) and any(map(_follows_the_clock, value))

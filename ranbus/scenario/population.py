@@ -1,0 +1,152 @@
+"""Where the whole area's users are, slot by slot, and so how they divide among its clusters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.scenario import geography
+from ranbus.scenario.document import Mistake
+from ranbus.scenario.geography import Indices
+from ranbus.scenario.inputs import Inputs, UserFile
+from ranbus.scenario.layout import Layout
+from ranbus.scenario.schema import Scenario
+from ranbus.scenario.streams import stream
+
+_FARTHEST_KM = 100
+
+
+def population_of(
+    scenario: Scenario, inputs: Inputs, area: Layout, clusters: Sequence[Layout]
+) -> "Population":
+    """The kind of population that [positions] asks for."""
+    if scenario.positions.file:
+        if area.box_m is None:
+            raise Mistake(("positions", "file"), "no RRH has a position, so this has no effect")
+        return _FromFile(scenario, area, clusters, inputs.users(scenario.positions))
+    kind = _InHotspots if scenario.positions.kind == "hotspots" else Population
+    return kind(scenario, area, clusters)
+
+
+class Population:
+    """Users spread evenly over each cluster, which has them in proportion to its RRHs.
+
+    `shares` is (clusters, slots). Drawn positions are a sample of fixed size, so capacities reveal
+    no MVNO's users.
+    """
+
+    def __init__(self, scenario: Scenario, area: Layout, clusters: Sequence[Layout]) -> None:
+        self._scenario, self._area, self._clusters = scenario, area, clusters
+        by_rrhs = [[len(cluster.names) / len(area.names)] for cluster in clusters]
+        self.shares: Floats = np.repeat(by_rrhs, scenario.slots, axis=1)
+
+    def positions(self, cluster: int, slot: int, random: np.random.Generator) -> Floats:
+        """In the cluster's own metres, shape (users, 2)."""
+        box = self._clusters[cluster].box_m
+        assert box is not None
+        points = random.random((self._scenario.positions.sample, 2))
+        return np.asarray(box[0] + (box[1] - box[0]) * points)
+
+    def _nearest_cluster(self, rrhs: Floats, points: Floats) -> Indices:
+        """For each point, the cluster of the nearest of the area's RRHs."""
+        if len(self._clusters) == 1:
+            return np.zeros(len(points), np.intp)
+        cluster_of = np.zeros(len(rrhs), np.intp)
+        for number, cluster in enumerate(self._clusters):
+            cluster_of[cluster.index] = number
+        return cluster_of[geography.nearest_of(rrhs, points)]
+
+
+class _InHotspots(Population):
+    """Hotspots belong to the whole area. The users of each go to the cluster nearest its centre."""
+
+    def __init__(self, scenario: Scenario, area: Layout, clusters: Sequence[Layout]) -> None:
+        super().__init__(scenario, area, clusters)
+        settings, self._owners = scenario.positions, None
+        if len(clusters) > 1:
+            centres = np.vstack([self._centres(slot) for slot in range(scenario.slots)])
+            owners = self._nearest_cluster(area.position_m, centres).reshape(scenario.slots, -1)
+            counts = np.array([np.bincount(row, minlength=len(clusters)) for row in owners]).T
+            self.shares *= 1 - settings.hotspot_share
+            self.shares += settings.hotspot_share * counts / settings.hotspots
+            self._owners = owners
+
+    def positions(self, cluster: int, slot: int, random: np.random.Generator) -> Floats:
+        settings, layout = self._scenario.positions, self._clusters[cluster]
+        points, centres = super().positions(cluster, slot, random), self._centres(slot)
+        if self._owners is not None:
+            centres = centres[self._owners[slot] == cluster]
+        gathered = settings.hotspot_share * len(centres) / settings.hotspots
+        drawn = random.random(len(points)) * self.shares[cluster, slot] < gathered
+        if drawn.any():
+            around = random.choice(centres, drawn.sum())
+            points[drawn] = self._folded(random.normal(around, settings.hotspot_radius_m))
+            if self._owners is not None:  # a cluster may count its metres from another origin
+                points[drawn] += layout.position_m[0] - self._area.position_m[layout.index[0]]
+        return points
+
+    def _centres(self, slot: int) -> Floats:
+        settings, box = self._scenario.positions, self._area.box_m
+        assert box is not None
+        speed = settings.speed_m_per_slot
+        random = stream(self._scenario.seed, "hotspots", 0, slot if speed is None else 0)
+        start = random.uniform(box[0], box[1], (settings.hotspots, 2))
+        heading = random.uniform(0, 2 * np.pi, settings.hotspots)
+        travel = (speed or 0.0) * slot * np.column_stack([np.cos(heading), np.sin(heading)])
+        return self._folded(start + travel)
+
+    def _folded(self, points: Floats) -> Floats:
+        """Reflect what lies outside the area back into it."""
+        box = self._area.box_m
+        assert box is not None
+        low, side = box[0], box[1] - box[0]
+        return np.asarray(low + side - np.abs((points - low) % (2 * side) - side))
+
+
+class _FromFile(Population):
+    """Each row is in the cluster of its nearest RRH, and a cluster has its share of a slot's rows.
+
+    A slot with no rows in the whole file keeps those of the last one that has some.
+    """
+
+    def __init__(
+        self, scenario: Scenario, area: Layout, clusters: Sequence[Layout], users: UserFile
+    ) -> None:
+        super().__init__(scenario, area, clusters)
+        if users.planar != (area.origin is None):
+            units = ("metres", "degrees") if users.planar else ("degrees", "metres")
+            cause = f"the users are in {units[0]}, the RRHs in {units[1]}"
+            raise Mistake(("positions", "file"), cause)
+        rrhs = area.position_m[:, ::-1] if users.planar else area.lat_lon
+        owner = self._nearest_cluster(
+            *(geography.in_space(points, planar=users.planar) for points in (rrhs, users.lat_lon))
+        )
+        slots = np.zeros(len(owner)) if users.slots is None else users.slots
+        listed, group = np.unique(slots, return_inverse=True)
+        self._group_of = (listed.searchsorted(np.arange(scenario.slots), "right") - 1).clip(0)
+        self._rows: list[tuple[Floats, Indices]] = []
+        for number, cluster in enumerate(clusters):
+            mine = owner == number
+            self._rows.append((_in_metres(users.lat_lon[mine], cluster), group[mine]))
+            self.shares[number] = np.bincount(group[mine], minlength=len(listed))[self._group_of]
+        self.shares /= self.shares.sum(axis=0)
+
+    def positions(self, cluster: int, slot: int, random: np.random.Generator) -> Floats:
+        points, group = self._rows[cluster]
+        return np.array(points[group == self._group_of[slot]])
+
+
+def _in_metres(lat_lon: Floats, layout: Layout) -> Floats:
+    assert layout.box_m is not None
+    if layout.origin is None or not len(lat_lon):
+        points = lat_lon[:, ::-1].copy()
+    else:
+        points = geography.project(lat_lon, layout.origin)
+    away_km = np.linalg.norm(points - points.clip(*layout.box_m), axis=1) / 1e3
+    if len(points) and away_km.min() > _FARTHEST_KM:
+        raise Mistake(
+            ("positions", "file"),
+            f"the nearest user is {away_km.min():,.0f} km from the RRHs; "
+            "if latitude and longitude are swapped, set `swap`",
+        )
+    return points
