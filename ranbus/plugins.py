@@ -42,12 +42,15 @@ def source_digest(reference: str, folder: str | None) -> str:
     return hashlib.sha256(_source(module)).hexdigest()[:16]
 
 
+class _Added(str):
+    """An entry of `sys.path` that was put there for a user's module, and may be taken out again."""
+
+
 class _Modules:
     """The modules that were loaded from the folders now in use."""
 
     def __init__(self) -> None:
         self._folders: list[str] = []
-        self._added: list[str] = []  # to sys.path
         self._loaded: dict[str, ModuleType] = {}  # by the name that was asked for
         self._local: list[ModuleType] = []  # with the neighbours that they import
         self._sources: dict[ModuleType, bytes] = {}
@@ -67,14 +70,15 @@ class _Modules:
 
     def _start_afresh(self, folders: list[str]) -> None:
         local = set(map(id, self._local))
+        added: list[str] = [entry for entry in sys.path if isinstance(entry, _Added)]
         for name, module in list(sys.modules.items()):
             # A learner may also import its neighbours later, as it plays.
-            if id(module) in local or _stands_in(name, module, self._added):
+            if id(module) in local or _stands_in(name, module, added):
                 del sys.modules[name]
-        sys.path[:] = [entry for entry in sys.path if entry not in self._added]
+        sys.path[:] = [entry for entry in sys.path if not isinstance(entry, _Added)]
         on_path = [str(Path(entry).absolute()) for entry in sys.path]
-        self._folders, self._added = folders, [one for one in folders if one not in on_path]
-        sys.path.extend(self._added)
+        sys.path.extend(_Added(folder) for folder in folders if folder not in on_path)
+        self._folders = folders
         self._loaded, self._local, self._sources = {}, [], {}
 
     @contextmanager

@@ -11,7 +11,7 @@ import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
-from ranbus.model.sums import dot, total
+from ranbus.model.sums import dot, least, most, total
 
 TOLERANCE = 1e-10  # of the residual
 MOST_LEEWAY = 1e-7
@@ -50,17 +50,15 @@ def examine(
     for m in range(len(users)):
         own = allocation[m]
         lowest = _marginal_costs(capacity, surcharge, weight[m], own, congestion, social, marginal)
-        served, worst, negative = total(own), 0.0, 0
+        served = total(own)
         for r in range(len(own)):
             marginal[r] = (marginal[r] - lowest) * (own[r] > 0.0)
-            negative += own[r] < 0.0
             # The potential curves by at least 1/N in each share, which limits what a move saves.
             saving[r] = own[r] if social else min(own[r], capacity[r] * marginal[r] / 2)
-        if negative or not abs(served - users[m]) <= TOLERANCE * users[m]:  # NaN fails too
+        if least(own) < 0.0 or not abs(served - users[m]) <= TOLERANCE * users[m]:  # NaN fails too
             return Certificate(np.inf, np.inf, np.inf)
         if served:
-            for r in range(len(own)):
-                worst = marginal[r] if marginal[r] > worst else worst
+            worst = most(marginal)
             residual = max(residual, worst / lowest if worst else 0.0)
             excess += dot(saving, marginal)
             noise = max(noise, worst + _ROUNDING * lowest)
@@ -117,7 +115,4 @@ def _marginal_costs(
     for r in range(len(own)):
         harm = congestion[r] if social else own[r] / capacity[r]
         out[r] = congestion[r] + harm + weight * surcharge[r]
-    lowest = np.inf
-    for r in range(len(own)):
-        lowest = out[r] if out[r] < lowest else lowest
-    return lowest
+    return least(out)

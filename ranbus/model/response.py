@@ -7,7 +7,7 @@ import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
-from ranbus.model.sums import dot, total
+from ranbus.model.sums import dot, least, total
 
 
 @kernel
@@ -16,9 +16,7 @@ def water_fill(width: Floats, floor: Floats, volume: float, out: Floats) -> None
 
     Starts with every vessel wet and drops those above the level until none is (Michelot's method).
     """
-    size, lowest = len(width), floor[0]
-    for r in range(size):
-        lowest = floor[r] if floor[r] < lowest else lowest
+    size, lowest = len(width), least(floor)
     for r in range(size):
         floor[r] -= lowest  # or a shallow fill would be lost to rounding
     level, wet_before = (volume + dot(width, floor)) / total(width), size

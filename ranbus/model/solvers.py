@@ -19,6 +19,7 @@ from ranbus.model.newton import QUOTE, advance, new_search
 from ranbus.model.precise import exact_optimum, precise_equilibrium
 from ranbus.model.response import water_fill
 from ranbus.model.social import Order, least_cost, orders
+from ranbus.model.sums import least
 from ranbus.model.totals import assess, congestion_of
 
 _MOST_ITERATIONS = 200
@@ -143,7 +144,7 @@ def _judge(
 ) -> tuple[bool, Floats, float, float, float]:
     """Whether an allocation passes; then its congestion, cost, Nash gap and duality gap."""
     congestion, cost, nash_gap = assess(capacity, price, users, weight, allocation)
-    surcharge = price - price.min()
+    surcharge = price - least(price)
     proof = examine(capacity, surcharge, users, weight, allocation, congestion, social)
     passed = proof.residual <= TOLERANCE
     if passed and rounded:
@@ -169,7 +170,7 @@ def _newton(
     capacity: Floats, price: Floats, users: Floats, weight: Floats, tolerance: float
 ) -> Floats:
     """The broker's iteration, until congestion is within `tolerance` of the quote."""
-    size, surcharge = len(capacity), price - price.min()  # a common price would only cost digits
+    size, surcharge = len(capacity), price - least(price)  # a common price would only cost digits
     allocation, floor = np.empty((len(users), size)), np.empty(size)
     vectors, scalars = new_search(np.zeros(size))
     quote, previous = vectors[QUOTE], np.inf

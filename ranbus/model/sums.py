@@ -1,11 +1,13 @@
-"""Sums for use inside kernels: as fast as SIMD allows, and in one fixed order.
+"""Sums and extremes for use inside kernels: as fast as SIMD allows, and in one fixed order.
 
 With fastmath the compiler may reorder a sum, and picks the order at run time by how far apart the
 arrays happen to lie in memory, so equal inputs give unequal bits. Without it a sum is not
-vectorised. These two spell out eight running totals, which gives the same bits on every processor.
+vectorised. These spell out eight running totals, which gives the same bits on every processor.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -18,10 +20,25 @@ from ranbus.model.arrays import Floats
 _LANES = 8
 _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, _LANES)
+_Combine = Callable[[Any, Any, Any], Any]  # emits the combination of two values, or of two vectors
 
 
-def _sum_of_products(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Emit ``Σ_i Π_a a[i]`` over the argument arrays."""
+def _add(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fadd(left, right)
+
+
+def _lesser(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", right, left), right, left)
+
+
+def _greater(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", right, left), right, left)
+
+
+def _fold(
+    combine: _Combine, neutral: float, context: Any, builder: Any, signature: Any, values: Any
+) -> Any:
+    """Emit the combination over i of ``Π_a a[i]``, for the argument arrays."""
     arrays = [
         context.make_array(kind)(context, builder, value)
         for kind, value in zip(signature.args, values, strict=True)
@@ -38,29 +55,39 @@ def _sum_of_products(context: Any, builder: Any, signature: Any, values: Any) ->
             term, *factors = (builder.load(place, align=1) for place in places)
             for factor in factors:
                 term = builder.fmul(term, factor)
-            builder.store(builder.fadd(builder.load(running), term), running)
+            builder.store(combine(builder, builder.load(running), term), running)
         return builder.load(running)
 
-    lanes = accumulate(_VECTOR([0.0] * _LANES), size.type(0), whole, _LANES)
+    lanes = accumulate(_VECTOR([neutral] * _LANES), size.type(0), whole, _LANES)
     parts = [builder.extract_element(lanes, ir.IntType(32)(lane)) for lane in range(_LANES)]
     while len(parts) > 1:
         half = len(parts) // 2
-        parts = [builder.fadd(a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
+        parts = [combine(builder, a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
     return accumulate(parts[0], whole, size, 1)
 
 
-def _typed(*arrays: Any) -> Any:
+def _typed(combine: _Combine, neutral: float, *arrays: Any) -> Any:
     flat = all((a.dtype, a.ndim, a.layout) == (types.float64, 1, "C") for a in arrays)
-    return (types.float64(*arrays), _sum_of_products) if flat else None
+    return (types.float64(*arrays), partial(_fold, combine, neutral)) if flat else None
 
 
 def _total(_context: Any, values: Any) -> Any:
-    return _typed(values)
+    return _typed(_add, 0.0, values)
 
 
 def _dot(_context: Any, left: Any, right: Any) -> Any:
-    return _typed(left, right)
+    return _typed(_add, 0.0, left, right)
+
+
+def _least(_context: Any, values: Any) -> Any:
+    return _typed(_lesser, math.inf, values)
+
+
+def _most(_context: Any, values: Any) -> Any:
+    return _typed(_greater, -math.inf, values)
 
 
 total: Callable[[Floats], float] = intrinsic(_total)
 dot: Callable[[Floats, Floats], float] = intrinsic(_dot)
+least: Callable[[Floats], float] = intrinsic(_least)  # this and `most` pass over NaN
+most: Callable[[Floats], float] = intrinsic(_most)

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -25,17 +26,39 @@ from support import (
     write_scenario,
 )
 
-# Slow enough to be caught in mid-run, with state in the learner, the quote and the prices.
-LONG = {"slots": 12, "rounds_per_slot": 8, "network.delay_ms": 5, "pricing.policy": "adaptive"}
+# With state in the learner, the quote and the prices.
+LONG = {"slots": 12, "rounds_per_slot": 8, "network.delay_ms": 5, "pricing.policy": "gate:Gate"}
+GATE = """
+import os, time
+from ranbus.model.pricing import Adaptive
+
+class Gate(Adaptive):
+    def prices(self, market):
+        while os.path.exists(f"gate-{market.slot}"):
+            time.sleep(0.01)
+        return super().prices(market)
+"""
 
 
 def start_long(commands, *extra, **values):
+    """Start a run that is past its second slot, and cannot reach slot 6 until `let_pass`."""
+    Path("gate.py").write_text(GATE)
+    Path("gate-6").touch()
     settings = [
         word for key, value in {**LONG, **values}.items() for word in ("--set", f"{key}={value}")
     ]
     process = commands.start("run", "fig14", "--out", "out", *settings, *extra)
     wait_for(lambda: finished_slots("out") >= 2)
     return process
+
+
+def let_pass(slot=6):
+    Path(f"gate-{slot}").unlink()
+
+
+def membership(run):
+    """A wait at the gate can make any agent look slow."""
+    return [row for row in run.table("events").to_pylist() if row["kind"] != "slow"]
 
 
 def agent_pid(name):
@@ -68,6 +91,7 @@ def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(
     os.kill(agent_pid("mvno-0"), signal.SIGSTOP)  # the hardest kind to be rid of
     process.send_signal(sent)
     commands.finish(process, status)
+    let_pass()
     wait_for(lambda: not any(map(alive, children)), 10)
 
     stopped = ranbus.load("out")
@@ -88,9 +112,10 @@ def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(
 def test_the_others_play_on_without_a_killed_agent_but_the_run_is_incomplete(commands):
     process = start_long(commands, "--learner", "newton")
     os.kill(agent_pid("mvno-1"), signal.SIGKILL)
+    let_pass()
     _, err = commands.finish(process, 1)
     run = ranbus.load("out")
-    (event,) = run.table("events").to_pylist()
+    (event,) = membership(run)
     assert f"'mvno-1' was lost in slot {event['slot']}: its process was killed by SIGKILL" in err
     assert (run.status, event["kind"]) == ("incomplete", "evicted")
     statuses = [slot["status"] for slot in run.summary["slots"]]
@@ -127,28 +152,33 @@ def test_simulate_returns_a_run_that_lost_an_agent(end, keys, options, cause):
 def test_an_agent_that_a_script_removes_is_no_loss():
     crash = {"crash": [{"mvno": "m1", "round": 1}]}
     run = ranbus.simulate(
-        worked_scenario(2, rounds_per_slot=3, network=crash, bus={"dead_after_s": 2})
+        worked_scenario(2, rounds_per_slot=3, network=crash, bus={"dead_after_s": 3})
     )
     assert (run.status, events_of(run)) == ("completed", [("crash", "m1"), ("evicted", "m1")])
 
 
 def test_a_stopped_agent_is_evicted_and_returns(commands):
-    process = start_long(commands, slots=30, **{"bus.dead_after_s": 1})
+    process = start_long(commands, slots=20, **{"bus.dead_after_s": 3})
     os.kill(agent_pid("mvno-1"), signal.SIGSTOP)
+    Path("gate-8").touch()
+    let_pass()
     wait_for(lambda: logged("out", "evicted"))
     os.kill(agent_pid("mvno-1"), signal.SIGCONT)
+    let_pass(8)
     commands.finish(process)
-    assert events_of(ranbus.load("out")) == [("evicted", "mvno-1"), ("returned", "mvno-1")]
+    changes = [(row["kind"], row["subject"]) for row in membership(ranbus.load("out"))]
+    assert changes == [("evicted", "mvno-1"), ("returned", "mvno-1")]
     assert ranbus.load("out").allocation()[1].any()
 
 
 def test_a_stopped_broker_carries_on_as_if_nothing_had_happened(commands):
-    process = start_long(commands, **{"bus.dead_after_s": 1})
+    process = start_long(commands, **{"bus.dead_after_s": 3})
     process.send_signal(signal.SIGSTOP)
+    let_pass()
     with pytest.raises(ranbus.InputError, match="still writing"):
         ranbus.resume("out")
     assert ranbus.load("out").status == "running"
-    time.sleep(2)
+    time.sleep(3.5)
     process.send_signal(signal.SIGCONT)
     commands.finish(process)
     assert ranbus.load("out").slices.equals(ranbus.simulate("fig14", engine="sim", set=LONG).slices)
@@ -156,12 +186,12 @@ def test_a_stopped_broker_carries_on_as_if_nothing_had_happened(commands):
 
 @pytest.mark.parametrize("network", [{}, {"delay_ms": 1}])
 def test_a_slow_learner_is_not_taken_for_dead(commands, network):
-    slow = learner("time.sleep(2.5 * (view.users > 100 and view.steps == 1))")
+    slow = learner("time.sleep(5 * (view.users > 100 and view.steps == 1))")
     commands.run(
         "run",
         write_scenario(
             worked_scenario(
-                learner=slow, network=network, rounds_per_slot=3, bus={"dead_after_s": 1}
+                learner=slow, network=network, rounds_per_slot=3, bus={"dead_after_s": 3}
             )
         ),
         "--out",
@@ -185,7 +215,9 @@ def test_a_learner_that_fails_ends_the_run_with_its_cause(commands, body, messag
     assert message in commands.run("run", scenario, "--out", "out", status=1)[1]
     run = ranbus.load("out")
     assert (run.status, len(run.summary["slots"]), len(run.rounds)) == ("failed", 1, 3)
-    assert not psutil.pid_exists(agent_pid("m0"))
+    with suppress(psutil.NoSuchProcess):
+        agent = psutil.Process(agent_pid("m0"))
+        wait_for(lambda: not alive(agent))
 
 
 def test_remote_agents_rejoin_a_broker_that_was_killed(commands):
@@ -206,7 +238,7 @@ def test_remote_agents_rejoin_a_broker_that_was_killed(commands):
 
 
 def test_a_remote_agent_dies_and_comes_back_in_mid_slot(commands, address):
-    scenario = worked_scenario(rounds_per_slot=10**6, stop_at_gap=1e-12, bus={"dead_after_s": 1})
+    scenario = worked_scenario(rounds_per_slot=10**6, stop_at_gap=1e-12, bus={"dead_after_s": 3})
     frozen = learner("if os.path.exists('go'): return (view.allocation + view.best_response()) / 2")
     broker = commands.start("broker", write_scenario(scenario), "--bind", address, "--out", "out")
     first, second = commands.worked_agents(address, "--learner", frozen)

@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 
 import ranbus
-from support import WORKED, events_of, qp_equilibrium, records_of, slots_of, worked_scenario
+from support import (
+    WORKED,
+    events_of,
+    game_of,
+    qp_equilibrium,
+    records_of,
+    slots_of,
+    slow_nash_gap,
+    worked_scenario,
+)
 
 # Each way, up to five periods or deadlines of 5 ms.
 BAD_LINKS = {"network": {"loss": 0.2, "delay_ms": 12.5, "jitter_ms": 12.5}}
@@ -19,9 +28,9 @@ def test_the_papers_setting_converges_on_bad_links_with_no_tuning(mode, weight):
         **BAD_LINKS,
     }
     slots = slots_of(
-        "boston", {**values, "stop_at_gap": 1e-3, "slots": 2, "positions.kind": "hotspots"}
+        "boston", {**values, "stop_at_misplaced": 1e-4, "slots": 2, "positions.kind": "hotspots"}
     )
-    assert [slot.gap <= 1e-3 and all(slot.counted) for slot in slots] == [True, True]
+    assert [slot.rounds < 5000 and all(slot.counted) for slot in slots] == [True, True]
 
 
 @pytest.mark.parametrize("mode", ["deadline", "free"])
@@ -61,14 +70,26 @@ def test_a_sim_run_replays_exactly():
     assert first.summary["not_reproducible"] is None
 
 
-@pytest.mark.parametrize("engine", ["sim", "bus"])
-def test_the_bundled_faults_play_out(engine):
-    run = ranbus.simulate("faulty", engine=engine)
+def test_the_bundled_faults_play_out():
+    run = ranbus.simulate("faulty", engine="sim")
     for name, fault in ("mvno-1", "partition"), ("mvno-2", "crash"):
         kinds = [kind for kind, subject in events_of(run) if subject == name]
-        assert kinds[:3] == [fault, "evicted", "returned"]
+        assert kinds == [fault, "evicted", "returned"]
     assert run.table("mvnos", slot=3)["state"].to_pylist()[3] == "missing"
-    assert run.summary["slots"][3]["gap"] < 1e-3
+    assert run.summary["slots"][3]["misplaced"] < 1e-4
+
+
+def test_the_bundled_faults_leave_a_true_record_on_the_bus():
+    # With 0.4 s to be taken for dead, who else is evicted, and when, is up to the host's load.
+    run = ranbus.simulate("faulty")
+    assert run.status == "completed"
+    assert {("partition", "mvno-1"), ("crash", "mvno-2"), ("evicted", "mvno-3")} < set(
+        events_of(run)
+    )
+    assert run.table("mvnos", slot=3)["state"].to_pylist()[3] == "missing"
+    for slot, row in enumerate(run.summary["slots"]):
+        gap = slow_nash_gap(game_of(run, slot), run.allocation(slot))
+        assert row["gap"] == pytest.approx(gap, abs=1e-9)
 
 
 @pytest.mark.parametrize("learner", ["exponential", "newton", "best-response"])

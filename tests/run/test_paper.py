@@ -64,30 +64,32 @@ def test_a_run_past_the_bound_would_be_noticed():
     assert finding.verdict == "fails"
 
 
-def test_the_command_draws_every_figure_with_its_data(commands):
-    # Fig. 13 is left out, as it launches a bus for each of its points.
-    commands.run("paper", "--runs", 2, "--out", "out", "--figures", "4,5,6,7,8,9,10,11,12,14")
-    for figure in [*range(4, 13), 14]:
-        assert (
-            min(Path(f"out/fig{figure:02}.{suffix}").stat().st_size for suffix in ("png", "pdf"))
-            > 5000
-        )
+def drawn(commands, figures, runs):
+    """The verdicts, once each figure has been drawn with its data."""
+    commands.run("paper", "--runs", runs, "--out", "out", "--figures", ",".join(map(str, figures)))
+    for figure in figures:
+        sizes = [Path(f"out/fig{figure:02}.{suffix}").stat().st_size for suffix in ("png", "pdf")]
+        assert min(sizes) > 5000
         assert len(pd.read_csv(f"out/fig{figure:02}.csv")) > 50
     verdicts = json.loads(Path("out/verdicts.json").read_text())["verdicts"]
-    assert {row["figure"] for row in verdicts} == {0, *range(5, 13), 14}
+    assert {row["figure"] for row in verdicts} == {0, *figures} - {4}
     assert verdicts[0]["verdict"] == "holds"
-    about_learning = [row for row in verdicts if row["figure"] in (7, 8, 14)]
-    assert [row["control"] for row in about_learning].count(None) == 2  # those of solvers alone
-    assert {row["control"] for row in about_learning} == {None, "fails"}
+    return verdicts[1:]
+
+
+def test_the_figures_that_are_solved(commands):
+    assert {row["control"] for row in drawn(commands, [4, 5, 6, 9, 10, 11, 12], 2)} == {None}
+    rows = pd.read_csv("out/fig06.csv").query("metric == 'price_of_anarchy'")
+    curve = rows.groupby("mvnos.price_weight.high")["mean"].mean()
+    assert max(curve.iloc[0], curve.iloc[-1]) < 1.005 < 1.02 < curve.max()
+
+
+def test_the_figures_that_learn_each_have_a_control_that_fails(commands):
+    # Fig. 13 is left out, as it launches a bus for each of its points.
+    controls = [row["control"] for row in drawn(commands, [7, 8, 14], 1)]
+    assert (controls.count(None), controls.count("fails")) == (2, 12)  # two are of solvers alone
     assert "| fails: 0 of 6 slots settle" in Path("out/verdicts.md").read_text()
     assert ranbus.load("out/data/fig14").summary["learner"] == "algorithm-2"
-    curve = (
-        pd.read_csv("out/fig06.csv")
-        .query("metric == 'price_of_anarchy'")
-        .groupby("mvnos.price_weight.high")["mean"]
-        .mean()
-    )
-    assert max(curve.iloc[0], curve.iloc[-1]) < 1.005 < 1.02 < curve.max()
 
 
 def test_fig13_times_cold_starts_of_real_processes():
