@@ -77,4 +77,6 @@ def _draw_distance(
         panel.plot(theirs.rounds, theirs.misplaced, DASHES[at + 1], c=colour, lw=1.2, label=label)
     if target := run.summary["stop_at_gap"]:
         panel.axhline(target, color="#888888", lw=0.8, ls="--", label="stop_at_gap")
-    panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize=9)
+    panel.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=2 if beside else 3, frameon=False, fontsize=9
+    )

@@ -75,3 +75,22 @@ def test_the_gap_is_not_hidden_by_users_who_are_left_out():
     assert game.nash_gap(short) == pytest.approx(0.18 / 5000.18)
     with pytest.raises(ranbus.InputError, match="must sum to"):
         ranbus.Game([100, 100], 0, [1e9, 1], 0).nash_gap([[5e8, 5e8], [0, 0]])
+
+
+def test_capacities_and_loads_under_one_are_no_special_case():
+    game, xi = ranbus.Game([0.5, 0, 0.25], 1, [0.3, 0], 2), [[0.2, 0, 0.1], [0, 0, 0]]
+    assert game.marginal_costs(xi) == pytest.approx(
+        np.array([[2.8, np.inf, 2.8], [2.4, np.inf, 2.4]])
+    )
+    assert game.potential(xi) == pytest.approx(0.08 + 0.04 + 0.6)
+    assert game.slices(xi, 84).tolist() == [[84, 0, 84], [0, 0, 0]]
+    assert game.nash_gap(xi) == pytest.approx(0, abs=1e-12)
+    assert ranbus.Game([0], 1, [0], 1).nash_gap([[0]]) == 0
+
+
+def test_only_a_rounding_error_may_be_negative_or_on_an_rrh_with_no_capacity():
+    game = ranbus.Game([100, 0], 0, [1000, 0], 0)
+    assert game.costs([[1000, 1e-4], [-1e-4, 1e-4]])[0] == pytest.approx(1e4)
+    for allocation in [[1000, 0], [-0.01, 0]], [[1000, 0.01], [0, 0]]:
+        with pytest.raises(ranbus.InputError):
+            game.costs(allocation)

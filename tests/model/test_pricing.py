@@ -46,3 +46,15 @@ def test_a_bad_policy_is_reported_with_its_slot(answer):
 
     with pytest.raises(RunError, match="slot 0: the pricing policy"):
         prices(Bad(), [[1, 1]])
+
+
+def test_a_policy_may_charge_nothing_and_is_told_the_slot():
+    class BySlot(Pricing):
+        def prices(self, market):
+            assert (market.last_price is None) == (market.last_load is None) == (market.slot == 0)
+            return market.slot / 2
+
+    setter = PriceSetter(BySlot())
+    for slot in range(2):
+        assert setter.open(slot, np.ones(2), np.ones(2)).tolist() == [slot / 2] * 2
+        setter.close(np.ones(2))

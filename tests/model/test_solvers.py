@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import ranbus
 from ranbus.model.qp import Programme
+from ranbus.model.solvers import anarchy_bound
 from support import WORKED, WORKED_EQUILIBRIUM, qp_equilibrium, random_game, slow_nash_gap
 
 
@@ -92,3 +93,7 @@ def test_equal_games_give_equal_bits_wherever_their_arrays_lie():
         )
         answers.add(ranbus.equilibrium(game).allocation.tobytes())
     assert len(answers) == 1
+
+
+def test_theorem_5s_bound():
+    assert [anarchy_bound(mvnos) for mvnos in (1, 2, 7)] == pytest.approx([1, 7 / 6, 11 / 8])

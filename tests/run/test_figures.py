@@ -1,10 +1,15 @@
 """Every recorded figure, against its definition."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import ranbus
 from ranbus.model import solvers
+from ranbus.run import recorder
+from ranbus.run.figures import slot_figures, slot_status, solved_slots
+from ranbus.run.plan import prepare
 from support import (
     WORKED,
     WORKED_EQUILIBRIUM,
@@ -177,3 +182,78 @@ def test_a_fault_that_is_put_off_has_its_row_or_is_said_never_to_begin(kind):
     assert ((kind, "m1") in events_of(ranbus.resume("out"))) == (kind == "crash")
     last = ranbus.simulate(scenario, engine="sim", set={f"network.{kind}.0.slot": 2})
     assert f"network.{kind}[0] never began" in last.summary["warnings"][-1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "swings", "gap", "share", "status"),
+    [
+        ({"step": 1}, True, 1e-12, 2e-4, "diverged"),
+        ({"step": 1}, True, 1e-3, 1e-4, "completed"),
+        ({"step": 1}, True, 1e-8, None, "diverged"),
+        ({"step": 1}, True, 1e-9, None, "completed"),
+        ({"step": 1}, False, 0.1, 0.1, "completed"),
+        ({"step_decay": 0.5}, True, 0.1, 0.1, "diverged"),
+        ({}, True, 0.1, 0.1, "completed"),
+        ({"learner": "algorithm-2"}, True, 0.1, 0.1, "diverged"),
+        ({"learner": "newton", "step": 1, "stop_at_gap": 0.01}, True, 0.1, 0.1, "missed-gap"),
+        ({"stop_at_gap": 0.1, "stop_at_misplaced": 0.2}, False, 0.1, 0.2, "completed"),
+        ({"stop_at_gap": 0.1, "stop_at_misplaced": 0.2}, False, 0.1, 0.3, "missed-gap"),
+    ],
+)
+def test_a_slots_status(keys, swings, gap, share, status):
+    slot = SimpleNamespace(gap=gap, oscillating=swings)
+    assert slot_status(prepare(worked_scenario(**keys)).scenario, slot, share) == status
+
+
+def test_a_solved_slot_has_the_figures_of_a_played_one():
+    small = ranbus.Game([0.5, 0.25, 0], [1, 2, 3], [0.3, 0.1], [0.1, 0.2])
+    empty = ranbus.Game([0, 0, 0], 1, [0, 0], 0)
+    scenario = scenario_of(small, empty, learner="newton", rounds_per_slot=9)
+    plan = prepare(scenario)
+    solved = [slot_figures(*pair) for pair in solved_slots(plan, plan.worlds[0])]
+    played = ranbus.simulate(scenario, engine="sim")
+    for figures, row in zip(solved, played.summary["slots"], strict=True):
+        assert figures == pytest.approx(
+            {key: row[key] for key in figures} | {"rounds": 0}, abs=1e-12
+        )
+    assert [(row["rrhs"], row["mean_congestion"] > 0) for row in solved] == [(2, True), (0, False)]
+
+
+def test_counts_and_states_are_each_slots_own():
+    network = {
+        "link": [{"mvno": "m1", "duplicate": 1}],
+        "crash": [{"mvno": "m1", "slot": 3, "round": 1}],
+    }
+    out = {"slot": 3, "kind": "mvno-leaves", "mvno": "m0"}
+    scenario = worked_scenario(4, rounds_per_slot=5, network=network, event=[out])
+    run = ranbus.simulate(scenario, engine="sim")
+    _, second, third, _ = run.summary["slots"]
+    for row in second, third:  # an opening and five rounds, each answered once and twice
+        assert [row[f"messages_{way}"] for way in ("out", "in")] == [6, 18]
+        assert row["dropped_stale"] + row["dropped_duplicate"] == 6
+        assert (row["dropped_malformed"], row["max_staleness"]) == (0, 0)
+    assert run.mvnos["state"].to_pylist()[-4:] == ["playing", "playing", "out", "missing"]
+    events = run.table("events").select(["round", "kind"]).to_pylist()
+    assert [tuple(row.values()) for row in events[:2]] == [(0, "mvno-leaves"), (1, "crash")]
+
+    slow = {"link": [{"mvno": "m1", "compute_ms": 30}]}
+    run = ranbus.simulate(
+        worked_scenario(rounds_per_slot=30, network=slow, bus={"mode": "free"}), engine="sim"
+    )
+    assert run.summary["slots"][0]["max_staleness"] == max(run.rounds["staleness"].to_pylist()) > 3
+
+
+def test_positions_are_a_sample_of_the_worlds():
+    values = {"slots": 1, "rounds_per_slot": 1, "positions.sample": 1000}
+    table = ranbus.simulate("fig14", engine="sim", set=values).table("positions")
+    drawn = prepare("fig14", values).worlds[0].positions(0)
+    assert np.array_equal(np.column_stack([table["x_m"], table["y_m"]]), drawn[::2])
+
+
+def test_rounds_written_in_pieces_give_the_same_tables(monkeypatch):
+    scenario = worked_scenario(2, rounds_per_slot=40)
+    whole = ranbus.simulate(scenario, engine="sim")
+    monkeypatch.setattr(recorder, "_CHUNK_VALUES", 100)
+    pieces = ranbus.simulate(scenario, engine="sim")
+    assert len(list(pieces.chunks("rounds"))) > 10
+    assert all(pieces.table(name).equals(whole.table(name)) for name in ("rounds", "slots"))

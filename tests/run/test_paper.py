@@ -10,7 +10,7 @@ from scipy import stats
 import ranbus
 from ranbus.run.paper.claims import OF_SWEEPS, within_bound
 from ranbus.run.paper.control import CONTROL, controlled
-from ranbus.run.paper.evidence import Evidence, Finding, change, judged
+from ranbus.run.paper.evidence import Evidence, Finding, change, fact, judged, spelled, tally
 from ranbus.run.sweep.pool import Pool
 from ranbus.run.sweep.runner import run_sweep
 from ranbus.run.sweep.spec import load_sweep
@@ -159,3 +159,21 @@ def test_fig14_judges_the_learner_that_is_given(commands, settings, verdict, con
 def test_what_a_figure_chooses_itself_cannot_be_set(commands, setting):
     _, err = commands.run("paper", "--figures", 8, "--set", setting, status=2)
     assert "Fig. 8 chooses this itself" in err
+
+
+def test_a_finding_says_what_was_measured():
+    data = evidence([1000, 3000, -1], noise=0)
+    assert data.trend("y", "x", 1) == ("0 → 3,999; 6 of 9 steps agree, 3 disagree", "partly", False)
+    assert (
+        data.against("y", "x", 1, 2).measured
+        == "1,333 against 2,666; 2 of 3 points agree, 1 disagree"
+    )
+    assert [spelled(value) for value in (0.12345, 123.45, 1234.5)] == ["0.123", "123", "1,234"]
+    assert [tally(signs) for signs in ([1, 0], [1, 0, 0], [])] == ["holds", "unclear", "unclear"]
+    assert judged(5, "claim", fact("seen", True), None) == (5, "claim", "seen", "holds", None, None)
+    ours, control = fact("seen", True, learning=True), fact("not seen", False, learning=True)
+    assert judged(8, "claim", ours, control) == (8, "claim", "seen", "holds", "fails", "not seen")
+
+
+def test_a_single_run_shows_no_change():
+    assert change(*(Evidence(pa.table({"y": [y]}), []) for y in (1.0, 9.0)), "y") == 0

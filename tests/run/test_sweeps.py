@@ -315,3 +315,11 @@ def test_no_table_of_an_earlier_sweep_stays(commands):
     commands.run(*options, "--csv")
     commands.run(*options, "--overwrite", "--set", "seed=1")
     assert not list(Path("out").glob("*.csv"))
+
+
+def test_each_points_rows_carry_its_labels_and_failures():
+    grid = {"mvnos.users": [5, {"draw": "uniform", "high": 9}, -1]}
+    results = in_process(repeats=2, grid=grid).results.to_pandas()
+    rows = results.groupby("point")[["mvnos.users", "n", "failed"]].first().to_numpy().tolist()
+    assert rows == [["5", 2, 0], ['{"draw": "uniform", "high": 9}', 2, 0], ["-1", 0, 2]]
+    assert "must be at least 0" in results.error.iloc[-1]

@@ -48,6 +48,9 @@ def sweep_figure(sweep: Sweep, results: pa.Table) -> Figure:
             panel.set_xscale("log")
         if plot.log_y:
             panel.set_yscale("log")
+            means = [row["mean"] for row in (*rows, *flat) if row["metric"] == metric]
+            if lowest := min(filter(lambda mean: mean > 0, means), default=0):
+                panel.set_ylim(bottom=max(panel.get_ylim()[0], lowest / 3))  # a band may reach 0
         else:
             panel.ticklabel_format(axis="y", useOffset=False, useMathText=True)
 
