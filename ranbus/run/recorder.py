@@ -1,7 +1,6 @@
 """Turning one cluster's broker records into rows of the run folder's tables."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict
 from itertools import chain
 from operator import itemgetter
@@ -66,6 +65,8 @@ class Recorder:
             if len(self._rounds) == self._chunk:
                 self._write_rounds()
             self._rounds.append((*record[:_KEPT_OF_A_ROUND], self._misplaced(record)))
+            if self._newcomers:
+                self._note_counted(record)
             self._on_round(record)
         elif isinstance(record, SlotRecord):
             self._write_slot(record)
@@ -83,7 +84,9 @@ class Recorder:
 
     def _begin_slot(self) -> None:
         self._events: list[Row] = []
-        self._start: Row = {"round": -1}  # the slot's own change, followed like an event's
+        # A change is `felt` from some round on. The slot's own is followed like an event's.
+        self._start: Row = {"round": -1, "felt": 0}
+        self._newcomers: list[tuple[int, Row]] = []  # seats whose load is yet to be counted
         self._staleness = 0
 
     def _note(self, event: Event) -> None:
@@ -96,7 +99,19 @@ class Recorder:
         if kind != "slow":
             self._latest[mvno] = event
         if kind != "joined" or detail:
-            self._events.append({"round": number, "kind": kind, "subject": mvno, "detail": detail})
+            row: Row = {"round": number, "kind": kind, "subject": mvno, "detail": detail}
+            self._events.append(row)
+            row["felt"] = number + 1
+            if kind in ("joined", "returned"):
+                row["felt"] = np.inf
+                self._newcomers.append((self._world.mvnos.index(mvno), row))
+
+    def _note_counted(self, record: RoundRecord) -> None:
+        """Until a newcomer's load is in, a round's figures are those of the game without it."""
+        for seat, row in self._newcomers:
+            if record.held[seat] and record.round > row["round"]:
+                row["felt"] = record.round
+        self._newcomers = [pair for pair in self._newcomers if pair[1]["felt"] == np.inf]
 
     def _stage(self, table: str, slot: int, columns: Row) -> None:
         self._writer.stage(table, self._world.cluster, slot, columns)
@@ -112,10 +127,8 @@ class Recorder:
         close = {column: gap <= level for column, level in GAP_COLUMNS.items()}
         close["rounds_to_settle"] = misplaced <= SETTLED
         for change in self._start, *self._events:
-            # A newcomer is asked in the next round, and counted in the one after.
-            felt = change["round"] + 1 + (change.get("kind") in ("joined", "returned"))
             for column in _ROUNDS_TO:
-                reached = rounds[close[column] & (rounds >= felt)]
+                reached = rounds[close[column] & (rounds >= change["felt"])]
                 if len(reached):
                     change.setdefault(column, int(reached[0]) - change["round"])
         figures = {"gap": gap, "duration_s": durations_s, "exact": exact, "staleness": staleness}
@@ -128,9 +141,10 @@ class Recorder:
         world, slot = self._world, record.slot
         self._write_rounds()
         solved = self._referee.of_slot(record) if self._referee else None
-        figures = slot_figures(record, None)
-        with suppress(UncertifiedError):  # those that need a solution stay null
+        try:
             figures = slot_figures(record, solved)
+        except UncertifiedError:  # those that need a solution are null, and the run says so
+            figures = slot_figures(record, None)
         self._write_rrhs(record)
         self._write_slices(record)
         self._write_scores(record)

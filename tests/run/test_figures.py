@@ -257,3 +257,12 @@ def test_rounds_written_in_pieces_give_the_same_tables(monkeypatch):
     pieces = ranbus.simulate(scenario, engine="sim")
     assert len(list(pieces.chunks("rounds"))) > 10
     assert all(pieces.table(name).equals(whole.table(name)) for name in ("rounds", "slots"))
+
+
+def test_a_newcomers_rounds_do_not_end_before_its_load_is_counted():
+    far = {"link": [{"mvno": "m1", "start_after_ms": 300, "delay_ms": 20}]}
+    bus = {"quorum": 1, "mode": "free"}
+    run = ranbus.simulate(worked_scenario(rounds_per_slot=600, network=far, bus=bus), engine="sim")
+    (joined,) = run.table("events").to_pylist()
+    counted = np.argmax(run.congestion() @ WORKED["capacity"] > 150) - joined["round"]
+    assert 2 < counted < min(joined["rounds_to_settle"], joined["rounds_to_1e-6"])
