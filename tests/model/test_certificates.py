@@ -174,3 +174,30 @@ def test_past_the_limits_a_game_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "PRECISE_CELLS", 5)
     with pytest.raises(ranbus.RunError, match="too far apart"):
         ranbus.equilibrium(ranbus.Game([3e14, 7e14, 1e13], 0, [1e15, 1e-9], 0))
+
+
+def test_small_numbers_beside_an_rrh_that_is_down():
+    game = ranbus.Game([0.5, 0, 0.25], 0, [0.03, 0], 0)
+    nash = ranbus.equilibrium(game)
+    assert nash.congestion == pytest.approx([0.04, 0, 0.04])
+    assert game.nash_gap([[0.03, 0, 0], [0, 0, 0]]) == pytest.approx(1 / 3)
+    none = ranbus.equilibrium(ranbus.Game([1, 2], 0, [0], 0))
+    assert (none.congestion.tolist(), none.cost, none.nash_gap, none.duality_gap) == (
+        [0, 0],
+        0,
+        0,
+        0,
+    )
+
+
+def test_neither_a_common_price_nor_an_empty_mvno_blinds_the_certificate(monkeypatch):
+    tiny = ranbus.Game([3e14, 7e14, 1e13], 0, [0, 1e15, 1e-9], 0)
+    truth = ranbus.equilibrium(tiny).allocation
+    misled = np.array([truth[0], truth[1], [1e-9, 0, 0]])
+    monkeypatch.setattr(solvers, "_newton", lambda *_: misled)
+    assert np.array_equal(ranbus.equilibrium(tiny).allocation > 0, [[0] * 3, [1] * 3, [1] * 3])
+    monkeypatch.setattr(solvers, "_least_cost", split_by_capacity)
+    dear = ranbus.Game(**{**WORKED, "price": np.add(WORKED["price"], 1e14)})
+    assert ranbus.Game(**WORKED).costs(ranbus.optimum(dear).allocation).sum() == pytest.approx(
+        161.022857
+    )
