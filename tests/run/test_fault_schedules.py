@@ -103,9 +103,8 @@ def play(seed):
 def check_allocation(users, live, state):
     assert state.allocation.min() >= 0
     assert np.allclose(state.allocation.sum(axis=1), users * live, rtol=1e-12, atol=0)
-    assert np.allclose(
-        state.congestion * state.capacity, state.allocation.sum(axis=0), rtol=1e-12, atol=0
-    )
+    load = state.allocation.sum(axis=0)  # under Algorithm 2 it can be too small to keep its digits
+    assert np.allclose(state.congestion * state.capacity, load, rtol=1e-12, atol=1e-300)
 
 
 @pytest.mark.parametrize("batch", range(BATCHES))
