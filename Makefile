@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint faults games bench
+.PHONY: demo test lint faults games lowest bench
 
 demo: $(VENV)/.base  ## Play the paper's Fig. 14 and write its report
 	$(BIN)/ranbus run fig14 --learner algorithm-2 --out runs/fig14 --overwrite
@@ -22,6 +22,13 @@ faults: $(VENV)/.dev  ## Play 10,000 seeded fault schedules
 
 games: $(VENV)/.dev  ## Check the solvers against PIQP on 100,000 games of round numbers
 	$(BIN)/pytest -q -n 2 tests/model/test_round_numbers.py --games 100000
+
+lowest:  ## Run the tests, or those in TESTS, on the lowest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) .ci/lowest > $(VENV)-lowest/constraints.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet --no-compile --only-binary :all: \
+		--constraint $(VENV)-lowest/constraints.txt --editable ".[test]"
+	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/kernels $(VENV)-lowest/bin/pytest -q -n 2 $(TESTS)
 
 BENCHMARKS := rounds solvers round_time scale endurance straggler sweep_workers site_dump
 

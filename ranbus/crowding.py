@@ -9,6 +9,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from ranbus.cores import usable_cores
+
 _PROCESSES_A_CORE = 4
 
 
@@ -36,4 +38,4 @@ def keep_to_one_core(rank: int, processes: int) -> None:
 
 
 def _crowded(processes: int) -> bool:
-    return processes >= _PROCESSES_A_CORE * (os.cpu_count() or 1)
+    return processes >= _PROCESSES_A_CORE * usable_cores()

@@ -9,6 +9,8 @@ ROUNDS_PER_SLOT = 1_000_000_000
 NAME_LENGTH = 200
 
 QUANTITY = 1e15  # users, capacities, prices and weights; keeps every product finite
+MOST_USERS = QUANTITY * (1 + 1e-6)  # on one RRH in an update, with room for rounding
+COMPUTE_S = 1e9  # that an update may claim
 LEAST_CAPACITY = 1e-100  # less counts as none, so congestion cannot overflow
 LEAST_USERS = 1e-100  # for the solvers, other than none; costs would underflow
 PRECISE_CELLS = 2_000_000  # MVNOs × RRHs, for an equilibrium that needs more digits

@@ -5,7 +5,9 @@ import re
 import sys
 import unicodedata
 import zlib
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 
 def printable(text: str) -> str:
@@ -21,7 +23,8 @@ def printable(text: str) -> str:
 def note(notes: Iterable[str]) -> None:
     """Print what a user should know beside the result, on stderr."""
     for text in notes:
-        print(f"note: {printable(text)}", file=sys.stderr)
+        with suppress(OSError):  # nobody is reading any more
+            print(f"note: {printable(text)}", file=sys.stderr)
 
 
 def quoted(value: object, width: int = 60) -> str:
@@ -45,7 +48,19 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"did you mean {lowered[near[0]]!r}?" if near else f"choose from {listed(choices, 30)}"
 
 
-def file_stem(name: str) -> str:
-    """A name that is safe as one path component, and distinct for distinct names."""
+def file_stem(name: str, *, marked: bool = False) -> str:
+    """A name that is safe within a file's, with a checksum if it had to change or is `marked`."""
     stem = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:60]
-    return stem if stem == name else f"{stem or 'x'}-{zlib.crc32(name.encode()):08x}"
+    return stem if stem == name and not marked else f"{stem or 'x'}-{zlib.crc32(name.encode()):08x}"
+
+
+def file_stems(names: Sequence[str]) -> list[str]:
+    """A stem for each name, distinct also where files' names ignore case."""
+    counts = Counter(name.lower() for name in names)
+    return [file_stem(name, marked=counts[name.lower()] > 1) for name in names]
+
+
+def folder_name(name: str) -> str:
+    """A stem that can stand alone. Windows keeps some names for devices."""
+    device = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name, re.IGNORECASE)
+    return file_stem(name, marked=bool(device))

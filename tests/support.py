@@ -16,9 +16,12 @@ import ranbus
 from ranbus.model.qp import Programme
 from ranbus.run.plan import prepare
 from ranbus.run.sim import Simulation
+from ranbus.run.sweep.trials import run_trials
 from ranbus_broker.outputs import SlotRecord
 
 ROOT = Path(__file__).parents[1]
+_DASK = sys.executable, "-m", "dask"
+_QUIET = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
 WORKED = {
     "capacity": [100, 200, 50],
@@ -27,6 +30,18 @@ WORKED = {
     "price_weight": [0.02, 0.1],
 }
 WORKED_EQUILIBRIUM = [[33.714286, 75.428571, 10.857143], [18.857143, 13.714286, 27.428571]]
+
+# As gate.py: adaptive pricing that holds a run before slot N while the file gate-N exists.
+GATE = """
+import os, time
+from ranbus.model.pricing import Adaptive
+
+class Gate(Adaptive):
+    def prices(self, market):
+        while os.path.exists(f"gate-{market.slot}"):
+            time.sleep(0.01)
+        return super().prices(market)
+"""
 
 
 def random_game(seed, mvnos=6, rrhs=12, decades=2, weight=5e-2):
@@ -142,6 +157,13 @@ def alive(process):
         return False
 
 
+class InProcess:
+    """Stands in for a sweep's pool where only the numbers matter, and starts no process."""
+
+    def run(self, sweep, chunks):
+        return ((chunk, run_trials(sweep, *chunk)) for chunk in chunks)
+
+
 class Commands:
     """Starts commands, and at the end kills by id any that still run."""
 
@@ -175,6 +197,24 @@ class Commands:
 
     def run(self, *arguments, status=0, **options):
         return self.finish(self.start(*arguments, **options), status)
+
+    def dask_scheduler(self):
+        """Start one by its own command, and return its address."""
+        file = Path("scheduler.json")
+        self.scheduler = self.program(
+            *_DASK, "scheduler", "--port", 0, "--scheduler-file", file, *_QUIET
+        )
+        wait_for(lambda: file.exists() and file.read_text().strip().endswith("}"))
+        return json.loads(file.read_text())["address"]
+
+    def dask_worker(self, address, *extra, **options):
+        return self.program(*_DASK, "worker", address, "--no-nanny", *extra, *_QUIET, **options)
+
+    def wait_for_workers(self, address, count):
+        from distributed import Client
+
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(count, timeout=60)
 
     def worked_agents(self, address, *extra):
         return [self.worked_agent(address, seat, *extra) for seat in (0, 1)]

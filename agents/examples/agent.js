@@ -14,7 +14,9 @@ const [address, mvno, usersText, weightText, keyFile, brokerKeyFile] = process.a
 const [users, weight, session] = [Number(usersText), Number(weightText), randomUUID()];
 if (!(users >= 0 && weight >= 0)) quit(2, "usage: node agent.js ADDRESS NAME USERS PRICE_WEIGHT");
 
-const options = { linger: 300, sendTimeout: 0 };
+// With pings, ZeroMQ replaces a connection that died in silence. A full queue would then abort it.
+const pings = { heartbeatInterval: 500, heartbeatTimeout: 2500, receiveHighWaterMark: 0 };
+const options = { linger: 300, sendTimeout: 0, connectTimeout: 5000, handshakeInterval: 5000, ...pings };
 if (keyFile) {
   const [own, broker] = [keyFile, brokerKeyFile].map((file) => JSON.parse(readFileSync(file)));
   options.curvePublicKey = own.public;
@@ -26,7 +28,7 @@ const direct = new Dealer(options);
 const feed = new Subscriber(feedOptions);
 
 const send = (...fields) => direct.send(encode([VERSION, ...fields])).catch(() => {});
-const hello = () => send("hello", mvno, session, "agent.js");
+const hello = () => send("hello", mvno, session, "agent.js", rules?.run ?? "");
 const floats = (bytes) => [...new Float64Array(Uint8Array.from(bytes).buffer)];
 const bytesOf = (values) => new Uint8Array(Float64Array.from(values).buffer);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -68,7 +70,7 @@ function respond({ capacity, charge }, own, congestion) {
 
 // The protocol
 
-let rules, play, feedAddress;
+let rules, play, feedAddress, lastRefusal;
 let heardAt = Date.now();
 
 function answer(round, gap, waiting) {
@@ -95,6 +97,8 @@ const handlers = {
   },
   refuse(_mvno, _session, reason, retry) {
     if (!retry) quit(1, reason);
+    if (reason !== lastRefusal) console.error(`the broker refused: ${reason}`);
+    lastRefusal = reason;
   },
   open(run, slot, capacity, price, quote, waiting) {
     if (run !== rules?.run || capacity.length !== 8 * rules.rrhs) return;

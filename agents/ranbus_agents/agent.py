@@ -114,7 +114,7 @@ class Agent:
             self.wake_at = now + min(self._retry_s, heartbeat_s)
             self._retry_s = min(2 * self._retry_s, heartbeat_s)
             learner = self.profile.learner.name if self.profile.learner else wire.AS_ADVISED
-            return [wire.Hello(self.profile.name, self.session, learner)]
+            return [wire.Hello(self.profile.name, self.session, learner, self._run)]
         self.wake_at = now + heartbeat_s
         if now - self._spoke_at < heartbeat_s / 2:
             return []

@@ -19,6 +19,7 @@ from ranbus_agents.casting import Actor, Part
 
 _FEED_HEARTBEATS = 20  # without a broadcast in an open slot, before the feed counts as blocked
 _POLL_S = 0.1
+_HOARD_S = 10.0  # that a learner may compute before the broadcasts that pile up are thrown away
 
 
 class Host:
@@ -38,6 +39,9 @@ class Host:
         self._heartbeat_s = 0.5
         self._skips_ahead = False
         self._busy_since = math.inf
+        self._free = threading.Lock()  # held to end a busy spell, or to use the feed during one
+        self._saved: bytes | None = None  # the newest of the broadcasts that were thrown away
+        self._refusals: set[tuple[str, str]] = set()
         self._malformed = self._reported = 0
         self._report_at = 0.0
 
@@ -49,6 +53,7 @@ class Host:
         try:
             self._loop()
         except BaseException:
+            self._end_busy_spell()
             for actor in self._actors:
                 self._push(actor.leave("interrupted"))
             raise
@@ -68,7 +73,11 @@ class Host:
                 self._push(actor.tick(now))
                 if actor.ending:
                     self._retire(actor)
-            self._busy_since = math.inf
+            self._end_busy_spell()
+            if self._saved:
+                frame, self._saved = self._saved, None
+                self._take_broadcasts(frame)
+                continue
             if not self._actors:
                 return
             self._chores(now)
@@ -88,6 +97,7 @@ class Host:
         """The usual case, kept short: a blocking receive costs far less than a poll, and with many
         processes on few cores, every line here runs from cold caches."""
         receive, direct, actors = self._feed.recv, self._dialer.direct, self._actors
+        free = self._free
         self._timeout.limit(until - perf_counter())
         try:
             while True:
@@ -100,12 +110,13 @@ class Host:
                     for actor in actors:
                         for reply in actor.receive(message, now):
                             send(direct, encode(reply), DONTWAIT)
-                    self._busy_since = math.inf
+                    with free:
+                        self._busy_since = math.inf
                 for actor in actors:
                     if actor.unsettled or now >= until:
                         return
         except zmq.Again:  # silence; or a full queue, which is a loss that the protocol survives
-            self._busy_since = math.inf
+            self._end_busy_spell()
         except MalformedError:
             self._malformed += 1
 
@@ -124,6 +135,8 @@ class Host:
         if message is None:
             return
         self._dialer.admitted()
+        if isinstance(message, wire.Refuse) and message.retry:  # a final one ends the agent
+            self._note_refusal(message)
         if not isinstance(message, wire.Welcome | wire.Refuse) or not message.mvno:
             if isinstance(message, wire.Open) and self._feed_due_at == math.inf:
                 self._feed_due_at = perf_counter() + _FEED_HEARTBEATS * self._heartbeat_s
@@ -132,6 +145,11 @@ class Host:
             if isinstance(message, wire.Welcome):
                 self._tune_in(message)
             self._deliver(message, [actor])
+
+    def _note_refusal(self, refusal: wire.Refuse) -> None:
+        if (refusal.mvno, refusal.reason) not in self._refusals and len(self._refusals) < 1000:
+            self._refusals.add((refusal.mvno, refusal.reason))
+            self._log.warning("the broker refused", mvno=refusal.mvno, reason=refusal.reason)
 
     def _tune_in(self, welcome: wire.Welcome) -> None:
         if not (0 <= welcome.feed_port < 65536 and 0 < welcome.heartbeat_s <= 60):
@@ -160,7 +178,11 @@ class Host:
         self._busy_since = now = perf_counter()
         for actor in actors:
             self._push(actor.receive(message, now))
-        self._busy_since = math.inf
+        self._end_busy_spell()
+
+    def _end_busy_spell(self) -> None:
+        with self._free:
+            self._busy_since = math.inf
 
     def _push(self, messages: list[wire.Message], socket: Socket | None = None) -> None:
         for message in messages:
@@ -194,5 +216,13 @@ class Host:
                     self._push(
                         [wire.Alive(a.profile.name, a.session) for a in self._actors], socket
                     )
+                self._clear_backlog()
         if socket:
             socket.close(0)
+
+    def _clear_backlog(self) -> None:
+        """A checked socket's queue has no bound, and a learner may never return."""
+        with self._free:
+            if self._dialer.checked and perf_counter() - self._busy_since > _HOARD_S:
+                while has_input(self._feed):
+                    self._saved = self._feed.recv()

@@ -3,22 +3,29 @@
 import heapq
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 from ranbus.wire import messages as wire
 from ranbus_agents.agent import Agent, Ending
 
+PATHS = ("up", "down", "feed")
+
 
 @dataclass(frozen=True)
 class Outage:
-    """From the first broadcast at or after a round, the link is cut or the agent has crashed."""
+    """From the first broadcast at or after a round, the agent has crashed, or paths are cut.
+
+    `kind` is crash, partition or silence. The paths are ``up`` and ``down`` the direct socket, and
+    the ``feed``.
+    """
 
     slot: int
     round: int
     duration_ms: float  # infinite if it never ends
-    crash: bool
+    kind: str
+    paths: Sequence[str] = PATHS
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Link:
         self._agent = start(now)
         self._down_until = now + impairment.start_after_ms / 1e3
         self._crashed = impairment.start_after_ms > 0
-        self._cut_until = self._busy_until = now
+        self._cut_until, self._busy_until = dict.fromkeys(PATHS, now), now
         self._backlog: list[wire.Open | wire.Round] = []
         self._queue: list[tuple[float, int, bool, wire.Message]] = []
         self._order = count()
@@ -113,17 +120,21 @@ class Link:
             until = now + outage.duration_ms / 1e3
             if outage.slot < position[0] and self._agent.player is None and until < math.inf:
                 continue  # it was over before the slot at which this run was resumed
-            if outage.crash:
+            if outage.kind == "crash":
                 self._crashed, self._down_until = True, max(until, self._down_until)
                 self._backlog.clear()
             else:
-                self._cut_until = max(until, self._cut_until)
+                for path in outage.paths:
+                    self._cut_until[path] = max(until, self._cut_until[path])
 
     def _transmit(self, message: wire.Message, now: float, *, outward: bool) -> None:
         link, draw = self._impairment, self._random.random
         # That a learner failed is no part of the experiment, and must not pass for a lost agent.
         failed = type(message) is wire.Leave and message.failed
-        if not failed and (now < self._cut_until or draw() < link.loss):
+        path = (
+            "up" if outward else "down" if type(message) in (wire.Welcome, wire.Refuse) else "feed"
+        )
+        if not failed and (now < self._cut_until[path] or draw() < link.loss):
             return
         for _ in range(1 + (draw() < link.duplicate)):
             delay_ms = max(link.delay_ms + link.jitter_ms * (2 * draw() - 1), 0.0)

@@ -1,9 +1,8 @@
 """The helper process that starts a run's agent processes: ``python -m ranbus_agents.nursery``.
 
-It reads one line of JSON orders from standard input, loads the kernels once, then forks or spawns
-a child for each order. As a child exits, it prints a line of JSON: that order's number, and what
-ended the child unless it played its part to the end. The launcher never writes again but keeps the
-pipe open, so the end of input tells every process here that it is gone.
+It loads the kernels once, then forks or spawns a child for each order. As a child exits, it reports
+that order's number, and what ended the child unless it played its part to the end. Every process
+here watches the launcher's pipe.
 """
 
 import gc
@@ -21,6 +20,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ranbus.children import exit_cause, first_orders, follow_launcher, reporter
 from ranbus.crowding import keep_to_one_core
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
@@ -41,35 +41,27 @@ _PLAYED_OUT = 86  # not 0, with which a learner could also end the process
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the launcher's to handle
-    plan = json.loads(sys.stdin.buffer.readline())
+    plan = first_orders()
     if "parts" in plan:  # this is a spawned child
+        _warm_up(Recipe(**plan["parts"][0]["profile"]["learner"]))
         _play(plan)
-    report = os.fdopen(os.dup(1), "w", buffering=1)
-    os.dup2(2, 1)  # what a learner prints must not pass for a report
+    report = reporter()
     _warm_up(Recipe(**plan["learner"]))
     gc.freeze()  # or the children's collections would copy every page that they visit
     start = _fork if plan["fork"] else _spawn
     children = {number: start(plan["orders"], number) for number in range(len(plan["orders"]))}
-    orphaned = _launcher_gone()
+    orphaned = threading.Event()
+    follow_launcher(orphaned.set)
     while children and not orphaned.wait(0.02):
         for number, child in list(children.items()):
             if (status := child(False)) is not None:
                 del children[number]
-                with suppress(OSError):
-                    print(json.dumps([number, _cause(status)]), file=report)
+                report([number, "" if status == _PLAYED_OUT else exit_cause(status)])
     for child in children.values():
         child(True)
     if orphaned.is_set() and plan["leftovers"]:
         _tidy(plan["leftovers"])
     os._exit(0)
-
-
-def _cause(status: int) -> str:
-    if status >= 0:
-        return "" if status == _PLAYED_OUT else f"exited with status {status}"
-    names = {int(known): known.name for known in signal.Signals}
-    return f"was killed by {names.get(-status, f'signal {-status}')}"
 
 
 class _StandIn(BestResponse):
@@ -120,18 +112,6 @@ def _spawn(orders: list[Order], number: int) -> Child:
     return exited
 
 
-def _launcher_gone(then: Callable[[], None] | None = None) -> threading.Event:
-    gone = threading.Event()
-
-    def wait() -> None:
-        while os.read(0, 1):
-            pass
-        (then or gone.set)()
-
-    threading.Thread(target=wait, daemon=True).start()
-    return gone
-
-
 def _tidy(folder: str) -> None:
     """Remove the private socket folder that a killed launcher could not."""
     with suppress(OSError):
@@ -144,12 +124,14 @@ def _play(order: Order) -> NoReturn:
     status = 1
     try:
         keep_to_one_core(*order["rank"])
-        _launcher_gone(lambda: os._exit(1))
+        follow_launcher()
         parts = [Part.from_data(data) for data in order["parts"]]
         credentials = Credentials.read(Path(order["key"])) if order["key"] else None
         with (
             open_log(Path(order["log"]) if order["log"] else None, pid=os.getpid()) as log,
-            Dialer(Address.parse(order["address"]), credentials, len(parts)) as dialer,
+            Dialer(
+                Address.parse(order["address"]), credentials, len(parts), checked=False
+            ) as dialer,
         ):
             log.info("started", mvnos=[part.profile.name for part in parts])
             Host(dialer, parts, log).run()  # an agent that fails tells the broker itself

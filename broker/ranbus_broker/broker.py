@@ -16,6 +16,8 @@ from ranbus.model.totals import congestion_of
 from ranbus.text import listed
 from ranbus.wire import messages as wire
 from ranbus_broker import replies
+from ranbus_broker.complaints import Complaints
+from ranbus_broker.flaws import flaw_of
 from ranbus_broker.journal import Journal
 from ranbus_broker.outputs import PROCESS_LOST, Event, Output, Send, SlotRecord
 from ranbus_broker.patience import Patience
@@ -58,6 +60,7 @@ class Broker:
         self._congestion = np.zeros(rules.rrhs)
         self._excused: set[str] = set()
         self._journal = Journal(self._out)
+        self._complaints = Complaints(self._journal, rules.dead_after_s)
         self._give_up_at = now + rules.join_timeout_s
         self._check_at = self.wake_at = now
         for allocation in history:
@@ -68,30 +71,33 @@ class Broker:
     ) -> list[Output]:
         """Handle a message. On a bus with keys, `owner` is the MVNO that its key belongs to."""
         if type(message) is wire.Update:
-            if seat := self._speaker(message, owner, now):
+            if seat := self._speaker(message, route, owner, now):
                 if not seat.present:
-                    self._admit(seat, now)
-                if fault := self.rounds.take(seat, message, now) if self.rounds else "stale":
-                    self._journal.drop(fault, now)
+                    self._update_of_absent(seat, message, route, now)
+                elif fault := self.rounds.take(seat, message, now) if self.rounds else "stale":
+                    self._drop_update(fault, seat, message, route, now)
                 if not self._out:  # as after most updates: nothing is due any sooner
                     return []
         elif isinstance(message, wire.Hello):
             self._hello(message, route, owner, now)
         elif isinstance(message, wire.Alive):
-            seat = self._speaker(message, owner, now)
+            seat = self._speaker(message, route, owner, now)
             if seat and not seat.present and not seat.stuck:
                 self._admit(seat, now)
         elif isinstance(message, wire.Leave):
-            if seat := self._speaker(message, owner, now):
+            if seat := self._speaker(message, route, owner, now):
                 seat.session = ""
                 kind = "failed" if message.failed else "left"
+                if self.rounds:
+                    self._excuse(seat.name)
                 self._release(seat, kind, message.reason, now, news=message.failed)
         elif isinstance(message, wire.Watch):
             if self._journal.due("status", now, _STATUS_S):
                 state = self.rounds, self.phase, *self._position()
                 self._out.append(Send(replies.status(self.rules, self.roster, *state), route))
         else:
-            self._journal.drop("malformed", now)
+            cause = f"`{type(message).__name__.lower()}` is not for an agent to send"
+            return self.reject("malformed", cause, route, now)
         return self._flush(now)
 
     def tick(self, now: float) -> list[Output]:
@@ -102,14 +108,20 @@ class Broker:
             self.rounds.proceed(now)
         return self._flush(now)
 
-    def reject(self, reason: str, now: float) -> list[Output]:
-        """Count a frame that never became a message."""
+    def reject(
+        self, reason: str, cause: str, route: bytes, now: float, mvno: str = ""
+    ) -> list[Output]:
+        """Count a frame that never became a message, and say why."""
         self._journal.drop(reason, now)
+        if reason == "version":
+            self._refuse(wire.Refuse("", "", cause, False), route, now)
+        else:
+            self._complaints.of_frame(cause, mvno or self.roster.name_at(route), route, now)
         return self._flush(now)
 
     def excuse(self, mvno: str, now: float) -> list[Output]:
         """Do not hold the start for an MVNO whose process has ended."""
-        self._excused.add(mvno)
+        self._excuse(mvno)
         return self._flush(now)
 
     def lose(self, mvno: str, cause: str, now: float) -> list[Output]:
@@ -130,8 +142,10 @@ class Broker:
         if self.phase == "playing" and rounds:
             if rounds.finished:
                 self._end_slot(rounds, now)
-        elif self.phase == "lobby" and self._quorate():
+        elif self.phase == "lobby" and len(self.roster.present) >= self._quorum():
             self._start_slot(now)
+            if self.rounds:
+                self.rounds.quorum = self._quorum()
         if self.phase == "playing" and self.rounds:
             self.wake_at = min(self._check_at, self.rounds.wake_at)
         else:
@@ -144,9 +158,13 @@ class Broker:
 
     # Slots
 
-    def _quorate(self) -> bool:
-        excused = sum(not self.roster.by_name[name].present for name in self._excused)
-        return len(self.roster.present) >= max(self.rules.quorum - excused, 1)
+    def _quorum(self) -> int:
+        return max(self.rules.quorum - len(self._excused), 1)
+
+    def _excuse(self, mvno: str) -> None:
+        self._excused.add(mvno)
+        if self.rounds and self.rounds.quorum:
+            self.rounds.quorum = self._quorum()
 
     def _next_offer(self) -> Offer:
         offer = self._offers(self._slot)
@@ -232,13 +250,18 @@ class Broker:
             return
         for seat in self.roster.silent_since(now - rules.dead_after_s):
             self._release(seat, "evicted", f"silent for {rules.dead_after_s:g} s", now)
-        if self.rounds and self.roster.present:
-            self._check_answers(self.rounds, now)
-        elif now >= self._give_up_at and self._slot and self.roster.present:
-            self._start_slot(now)  # resumed, and some may have left for good before that
-        elif now >= self._give_up_at:
-            missing = listed(self.roster.missing())
+        rounds = self.rounds
+        if rounds and self.roster.present and (rounds.waiting or not rounds.inquorate):
+            self._check_answers(rounds, now)
+        elif now < self._give_up_at:
+            return
+        elif not (self._slot and self.roster.present):
+            missing = listed(self.roster.missing() or self.roster.unheard())
             self._stop(f"waited {rules.join_timeout_s:g} s in vain for {missing}", now)
+        elif rounds:  # resumed, and some may have left for good before that
+            rounds.quorum = 0
+        else:
+            self._start_slot(now)
 
     def _check_answers(self, rounds: Rounds, now: float) -> None:
         rules, waited_s = self.rules, now - rounds.started_at
@@ -246,8 +269,7 @@ class Broker:
             return
         for seat in rounds.holding_up():
             if waited_s > rules.answer_timeout_s:
-                self._release(seat, "evicted", f"no answer in {rules.answer_timeout_s:g} s", now)
-                seat.stuck = True
+                self._give_up_on(seat, rounds, f"no answer in {rules.answer_timeout_s:g} s", now)
             elif seat.heard_at > now - rules.dead_after_s / 2 and self._journal.due(
                 f"slow {seat.name}", now, 30.0
             ):
@@ -256,23 +278,62 @@ class Broker:
     # Agents
 
     def _speaker(
-        self, message: wire.Update | wire.Alive | wire.Leave, owner: str | None, now: float
+        self,
+        message: wire.Update | wire.Alive | wire.Leave,
+        route: bytes,
+        owner: str | None,
+        now: float,
     ) -> Seat | None:
         """The seat that a message rightly speaks for."""
         seat = self.roster.by_name.get(message.mvno)
         if seat is None or (owner is not None and owner != seat.name):
-            self._journal.drop("unauthorised", now)
+            reason = "unauthorised"
         elif seat.session != message.session or not seat.session:
-            self._journal.drop("stale", now)
+            reason = "stale"
         else:
             seat.heard_at = now
             return seat
+        self._journal.drop(reason, now)
+        self._complaints.of_speaker(message, reason, route, now)
         return None
+
+    def _update_of_absent(self, seat: Seat, update: wire.Update, route: bytes, now: float) -> None:
+        """An update seats its agent again, unless it shows that nothing would come of that."""
+        flaw = flaw_of(update, seat, self.rounds) if self.rounds else None
+        if flaw and (seat.rejected or not flaw.routine):
+            fault: str | None = flaw.reason
+        else:
+            self._admit(seat, now)
+            fault = self.rounds.take(seat, update, now) if self.rounds else "stale"
+        if fault:
+            self._drop_update(fault, seat, update, route, now)
+
+    def _drop_update(
+        self, fault: str, seat: Seat, update: wire.Update, route: bytes, now: float
+    ) -> None:
+        self._journal.drop(fault, now)
+        if not self.rounds or self.rounds.finished:
+            return
+        cause = self._complaints.of_update(update, seat, self.rounds, route, now)
+        if cause and seat.present:
+            self._give_up_on(seat, self.rounds, cause, now)
+
+    def _give_up_on(self, seat: Seat, rounds: Rounds, cause: str, now: float) -> None:
+        """Evict an agent that is alive, but of no use."""
+        rejected = seat.dropped_since(rounds.slot) is not None
+        self._excuse(seat.name)
+        self._release(seat, "evicted", cause, now)
+        seat.stuck, seat.rejected = True, rejected
+
+    def _refuse(self, refusal: wire.Refuse, route: bytes, now: float) -> None:
+        """It is sent each time, as the peer may be waiting for an answer, but logged once."""
+        self._out.append(Send(refusal, route))
+        self._journal.explain((route, refusal.reason), refusal, None, now)
 
     def _hello(self, hello: wire.Hello, route: bytes, owner: str | None, now: float) -> None:
         rules = self.rules
         if refusal := replies.refusal(rules, self.roster, hello, owner, now):
-            self._out.append(Send(refusal, route))
+            self._refuse(refusal, route, now)
             if not refusal.retry:
                 self._journal.drop("unauthorised", now)
             return
@@ -282,7 +343,7 @@ class Broker:
             seat.session, seat.stuck, seat.answered = hello.session, False, wire.OPENING - 1
             advised = hello.learner == wire.AS_ADVISED
             seat.learner = rules.learner if advised else hello.learner[: limits.NAME_LENGTH]
-        carried = self._allocation[seat.index]
+        seat.route, carried = route, self._allocation[seat.index]
         self._out.append(Send(replies.welcome(rules, seat, self._feed_port, carried), route))
         if self.phase == "stopping":
             self._out.append(Send(wire.Stop(rules.run, bool(self.failure), self.failure), route))
@@ -301,6 +362,8 @@ class Broker:
             self._event("joined", seat.name, "" if self.phase == "lobby" else "after the start")
             self._give_up_at = now + self.rules.join_timeout_s
         self.roster.admit(seat)
+        if not self.rounds:
+            self._excused.discard(seat.name)
         if self.phase == "playing" and self.rounds:
             self.rounds.admit(seat)
             self.rounds.proceed(now)

@@ -1,9 +1,13 @@
-"""Counting dropped messages, and keeping the broker from repeating itself."""
+"""Counting and explaining dropped messages, and keeping the broker from repeating itself."""
 
 import math
 from collections import Counter
 
-from ranbus_broker.outputs import Dropped, Output
+from ranbus.wire.messages import Refuse
+from ranbus_broker.outputs import Dropped, Output, Refusal, Send
+
+_REMEMBERED = 20_000  # topics; peers choose them, so they must not grow without end
+_LOGGED_A_SECOND = 200
 
 
 class Journal:
@@ -13,6 +17,8 @@ class Journal:
         self._out = out
         self._dropped: Counter[str] = Counter()
         self._quiet_until: dict[str, float] = {}
+        self._first_seen: dict[object, float] = {}
+        self._logged = 0
 
     def due(self, topic: str, now: float, every_s: float) -> bool:
         """Whether it is time to speak of `topic` again."""
@@ -26,6 +32,21 @@ class Journal:
         self._dropped[reason] += 1
         if self.due(f"dropped {reason}", now, 1.0):
             self._out.append(Dropped(reason, self._dropped[reason]))
+
+    def explain(
+        self, topic: object, refusal: Refuse, route: bytes | None, now: float, after_s: float = 0.0
+    ) -> None:
+        """Log a refusal, and send it on any `route`: once, when its topic is `after_s` old."""
+        if len(self._first_seen) > _REMEMBERED:
+            self._first_seen.clear()
+        if now < self._first_seen.setdefault(topic, now) + after_s:
+            return
+        self._first_seen[topic] = math.inf
+        if route is not None:
+            self._out.append(Send(refusal, route))
+        self._logged = 1 if self.due("refusals", now, 1.0) else self._logged + 1
+        if self._logged <= _LOGGED_A_SECOND:
+            self._out.append(Refusal(refusal.mvno, refusal.reason))
 
     def take_counts(self) -> dict[str, int]:
         """The counts by reason since the last call."""

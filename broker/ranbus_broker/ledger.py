@@ -32,7 +32,7 @@ class Ledger:
         self.joined = False  # likewise
         # One array for the kernel: the proposals, then their ceiling, then the newest update.
         self._desk = np.zeros((seats + 2, len(capacity)))
-        self._desk[-2] = np.where(capacity > 0, limits.QUANTITY * (1 + 1e-6), 0.0)
+        self._desk[-2] = np.where(capacity > 0, limits.MOST_USERS, 0.0)
         self._proposals, self._inbox = self._desk[:-2], self._desk[-1].data.cast("B")
         self._recent: deque[Floats] = deque(maxlen=_WINDOW)
 

@@ -80,6 +80,13 @@ class Dropped(NamedTuple):
     total: int
 
 
+class Refusal(NamedTuple):
+    """Why a peer was refused, or its messages are dropped. It has been told. This comes once."""
+
+    mvno: str
+    reason: str
+
+
 @dataclass(slots=True)
 class Traffic:
     """Running totals that a driver keeps of the broker's messages. A broadcast counts once."""
@@ -90,5 +97,5 @@ class Traffic:
     bytes_out: int = 0
 
 
-Record = RoundRecord | SlotRecord | Event | Dropped
+Record = RoundRecord | SlotRecord | Event | Dropped | Refusal
 Output = Send | Record

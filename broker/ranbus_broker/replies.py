@@ -18,6 +18,8 @@ def refusal(
     seat = roster.by_name.get(name)
     if owner is not None and owner != name:
         return Refuse(name, session, f"this key does not belong to {quoted(name)}", False)
+    if hello.run and hello.run.partition(".")[0] != rules.run.partition(".")[0]:
+        return Refuse(name, session, "another run has taken the broker's address", False)
     if seat is None:
         hint = suggestion(name[:200], rules.mvnos)
         return Refuse(name, session, f"no MVNO is named {quoted(name)}; {hint}", False)

@@ -1,6 +1,7 @@
 """One slot, round by round. No I/O: time is passed in, and outputs are appended to a list.
 
-1. The slot opens with `Open`, which every present seat answers with a first allocation.
+1. The slot opens with `Open`, which every present seat answers with a first allocation. A run's
+   first opening also waits for a `quorum` of answers, as a hello may come from a stray agent.
 2. A round broadcasts the congestion of the held allocations and collects answers. A *barrier*
    round waits for every present seat. Others end on time, unless a seat is too far behind.
 3. Whatever is overdue is published again, naming the seats that it is for.
@@ -13,6 +14,7 @@ import struct
 from collections import deque
 from collections.abc import Callable
 
+from ranbus import limits
 from ranbus.model.arrays import Floats
 from ranbus.wire.messages import OPENING, Open, Round, Update
 from ranbus_broker.ledger import Ledger
@@ -54,7 +56,7 @@ class Rounds:
         self._patience, self._goal = patience, goal
         self.round, self.gap, self.finished = OPENING, 1.0, False
         self.opened_at = self._due_at = self._repeat_at = now
-        self._patience_s = 0.0
+        self._patience_s, self.quorum = 0.0, 0
         for seat in roster.seats:
             seat.answered = OPENING - 1
         self.opening = Open(
@@ -67,6 +69,18 @@ class Rounds:
         )
         self._broadcast(self.opening, now, barrier=True)
 
+    @property
+    def oldest(self) -> int:
+        """The earliest round to which an answer is still taken."""
+        return self.round - self._lag
+
+    @property
+    def inquorate(self) -> bool:
+        """Whether too few have answered the opening for it to end."""
+        if self.round != OPENING:
+            return False
+        return sum(seat.answered == OPENING for seat in self._roster.seats) < self.quorum
+
     def take(self, seat: Seat, update: Update, now: float) -> str | None:
         """Accept a present seat's update, or say why it is dropped."""
         run, _, _, slot, answers, move, allocation, gap, compute_s, repeat, scores = update
@@ -75,7 +89,7 @@ class Rounds:
             return "stale"
         if answers <= seat.answered:
             return "duplicate" if answers == seat.answered else "stale"
-        if not (0.0 <= gap <= 1.0 and 0.0 <= compute_s < 1e9):
+        if not (0.0 <= gap <= 1.0 and 0.0 <= compute_s <= limits.COMPUTE_S):
             return "malformed" if math.isfinite(gap + compute_s) else "non-finite"
         index, waiting = seat.index, self.waiting
         playing = self.ledger.held[index] or not self._closed_to_newcomers()
@@ -105,7 +119,7 @@ class Rounds:
 
     def holding_up(self) -> list[Seat]:
         """The seats without which this round cannot end."""
-        oldest = self.round if self._barrier else self.round - self._lag
+        oldest = self.round if self._barrier else self.oldest
         seats = self._roster.seats
         return [seats[index] for index in sorted(self.waiting) if seats[index].answered < oldest]
 
@@ -114,7 +128,8 @@ class Rounds:
         if self.finished:
             return
         early = not self.waiting and (self._barrier or self._rules.mode == "deadline")
-        if self._roster.present and (early or (now >= self._due_at and not self.holding_up())):
+        over = early or (now >= self._due_at and not self.holding_up())
+        if over and self._roster.present and not self.inquorate:
             self._end_round(now)
         elif now >= self._repeat_at:
             # With nobody left, ask everyone: an agent that was only cut off will answer.

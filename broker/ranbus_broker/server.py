@@ -11,7 +11,7 @@ from ranbus.wire import sockets
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.keys import Keyring
 from ranbus.wire.listener import Listener
-from ranbus.wire.messages import VERSION, Refuse, Update
+from ranbus.wire.messages import VERSION, Update
 from ranbus.wire.sockets import MORE, send
 from ranbus_broker.broker import Broker
 from ranbus_broker.ledger import Ledger
@@ -82,14 +82,16 @@ class Server:
             traffic.messages_in += 1
             traffic.bytes_in += len(data)
             if frame.more or len(data) > largest:
-                return broker.reject("malformed" if self._skip_rest(frame) else "oversized", now)
+                if self._skip_rest(frame):
+                    return broker.reject("malformed", "it has more than one frame", route, now)
+                return broker.reject("oversized", f"it has over {largest:,} bytes", route, now)
             try:
                 message = decode(data)
             except VersionError as error:
-                reason = f"the broker speaks protocol version {VERSION}, the agent {error.theirs}"
-                return [Send(Refuse("", "", reason, False), route), *broker.reject("version", now)]
-            except MalformedError:
-                return broker.reject("malformed", now)
+                cause = f"the broker speaks protocol version {VERSION}, the agent {error.theirs}"
+                return broker.reject("version", cause, route, now)
+            except MalformedError as error:
+                return broker.reject("malformed", str(error), route, now, error.mvno)
             outputs = broker.receive(
                 message, route, now, _owner(keyring, frame) if keyring else None
             )

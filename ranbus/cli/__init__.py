@@ -2,8 +2,10 @@
 
 import errno
 import os
+import re
 import signal
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -24,7 +26,8 @@ from ranbus.cli import (
     sweep,
     watch,
 )
-from ranbus.errors import InputError, RunError
+from ranbus.errors import NO_ROOM, InputError, RunError, cause_of
+from ranbus.streams import forgive_closed_pipes
 from ranbus.text import printable
 
 app = typer.Typer(
@@ -73,19 +76,30 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads compete with agents
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, signal.default_int_handler)
-    for stream in sys.stdout, sys.stderr:
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Another environment may name a backend that this one lacks, and then matplotlib cannot load.
+    os.environ.pop("MPLBACKEND", None)
+    forgive_closed_pipes(results_on_stdout=True)
     try:
-        app(prog_name="ranbus")
+        try:
+            app([_with_home(word) for word in sys.argv[1:]], prog_name="ranbus")
+        finally:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         sys.exit(130)
-    except (InputError, RunError) as error:
-        _fail(str(error), 2 if isinstance(error, InputError) else 1)
-    except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-        _fail(cause, 1 if error.errno == errno.ENOSPC else 2)
+    except (InputError, RunError, OSError, MemoryError) as error:
+        print(f"error: {printable(_with_what_is_kept(error))}", file=sys.stderr)
+        no_room = isinstance(error, OSError) and error.errno in (
+            *NO_ROOM,
+            errno.ENOMEM,
+            errno.EAGAIN,
+        )
+        sys.exit(2 if isinstance(error, InputError | OSError) and not no_room else 1)
 
 
-def _fail(cause: str, status: int) -> None:
-    print(f"error: {printable(cause)}", file=sys.stderr)
-    sys.exit(status)
+def _with_home(word: str) -> str:
+    """A shell expands ``--out ~/r``, but not ``--out=~/r``."""
+    return re.sub(r"^(--[\w-]+=)?~(?=/|$)", lambda found: f"{found[1] or ''}{Path.home()}", word)
+
+
+def _with_what_is_kept(error: BaseException) -> str:
+    return "; ".join([cause_of(error), *getattr(error, "__notes__", [])])

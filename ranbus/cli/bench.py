@@ -1,8 +1,8 @@
 """``ranbus bench``"""
 
 import json
-import os
 import platform
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +11,7 @@ from typer import Argument, Option
 import ranbus
 from ranbus.cli import options as o
 from ranbus.cli.output import Column, print_json, print_table, progress_bar, say
+from ranbus.cores import usable_cores
 from ranbus.errors import InputError
 from ranbus.text import suggestion
 
@@ -46,7 +47,7 @@ def bench(
     as_json: o.Json = False,
 ) -> None:
     """Measure round latency and convergence on this machine."""
-    from ranbus.results.style import save
+    from ranbus.results.style import draw
     from ranbus.results.writer import new_folder
     from ranbus.run.bench import convergence, latency, plots
 
@@ -71,18 +72,18 @@ def bench(
         (out / f"{name}.png").unlink(missing_ok=True)
     machine = {
         "system": platform.platform(),
-        "cores": os.cpu_count(),
+        "cores": usable_cores(),
         "python": platform.python_version(),
     }
     results: dict[str, Any] = {"version": ranbus.__version__, "machine": machine}
     for name in [only] if only else benchmarks:
-        cases, measure, draw = benchmarks[name]
+        cases, measure, figure = benchmarks[name]
         rows = results[name] = []
         with progress_bar() as show:
             for case in cases:
                 show(len(rows), len(cases), f"{name} {case}")
                 rows.append(measure(case))
-        save(draw(rows), out / f"{name}.png")
+        draw(partial(figure, rows), out / f"{name}.png")
         if not as_json:
             print_table(_COLUMNS[name], rows)
             print()

@@ -4,10 +4,9 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
-from ranbus.errors import InputError, RunError
 from ranbus.text import note, printable
 
 if TYPE_CHECKING:
@@ -25,12 +24,17 @@ def say(text: str) -> None:
 
 
 @contextmanager
-def noting_what_is_kept() -> Iterator[None]:
-    """If the work is cut short, print the error's notes, which say where its results are."""
+def working() -> Iterator[None]:
+    """Around the work, as opposed to showing its result.
+
+    What a user's learner or policy prints goes to stderr, so that stdout holds the result alone.
+    If an interruption cuts the work short, its notes say where the results are.
+    """
     try:
-        yield
-    except (KeyboardInterrupt, InputError, RunError) as error:
-        note(getattr(error, "__notes__", []))
+        with redirect_stdout(sys.stderr):
+            yield
+    except KeyboardInterrupt as stop:
+        note(getattr(stop, "__notes__", []))
         raise
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ranbus.cli import options as o
-from ranbus.cli.output import noting_what_is_kept, print_json, print_table, progress_bar, say
+from ranbus.cli.output import print_json, print_table, progress_bar, say, working
 from ranbus.errors import InputError
 
 
@@ -33,7 +33,7 @@ def paper(
     if not all(word.isdecimal() and int(word) in FIGURES for word in words):
         raise InputError(f"--figures {figures}: give numbers from 4 to 14, with commas between")
     chosen, values = sorted(set(map(int, words))), o.changed_keys(settings, sites=sites)
-    with noting_what_is_kept(), Pool(scheduler, workers) as pool, progress_bar() as show:
+    with working(), Pool(scheduler, workers) as pool, progress_bar() as show:
         verdicts = reproduce(chosen, runs, values, out, pool, show, overwrite=overwrite)
     if as_json:
         print_json([verdict._asdict() for verdict in verdicts])

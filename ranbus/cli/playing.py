@@ -7,11 +7,11 @@ from typing import Any
 
 from ranbus.cli.output import (
     Column,
-    noting_what_is_kept,
     print_json,
     print_table,
     progress_bar,
     say,
+    working,
 )
 from ranbus.errors import InputError, RunError
 from ranbus.results.reader import Run
@@ -57,7 +57,7 @@ def play(
             "--resume goes on as the run began, so it takes no scenario, "
             "--learner, --seed, --sites, --set, --out or --overwrite"
         )
-    with noting_what_is_kept(), progress_bar() as show:
+    with working(), progress_bar() as show:
         shown_at = 0.0
 
         def progress(done: int, total: int, newest: RoundRecord | None) -> None:
@@ -85,10 +85,10 @@ def play(
 
 def _show(run: Run, *, as_json: bool) -> None:
     from ranbus.results.plots import convergence_figure
-    from ranbus.results.style import save
+    from ranbus.results.style import draw
 
     summary, picture = run.summary, run.path / "convergence.png"
-    save(convergence_figure(run), picture)
+    drawn = draw(lambda: convergence_figure(run), picture)
     note(summary.get("warnings", []))
     if reason := summary.get("not_reproducible"):
         note([f"this run is not exactly reproducible: {reason}"])
@@ -107,4 +107,5 @@ def _show(run: Run, *, as_json: bool) -> None:
         pace = f"; median round {timing['round_p50_s'] * 1e3:.2f} ms"
     say(f"{run.status} in {timing['wall_s']:.1f} s{pace}")
     say(f"run folder: {run.path}")
-    say(f"figure:     {picture}")
+    if drawn:
+        say(f"figure:     {picture}")

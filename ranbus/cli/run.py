@@ -25,7 +25,7 @@ def run(
     ] = None,
     start_method: Annotated[
         str | None,
-        Option(metavar="fork|spawn", help="How agents start; by default fork, if it exists."),
+        Option(metavar="fork|spawn", help="How agents start; by default fork on Linux."),
     ] = None,
     jobs: Annotated[int | None, Option(min=1, help="Play this many clusters at once.")] = None,
     bind: o.Bind = None,

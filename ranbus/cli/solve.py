@@ -1,7 +1,7 @@
 """``ranbus solve``"""
 
 from ranbus.cli import options as o
-from ranbus.cli.output import Column, print_json, print_table, say
+from ranbus.cli.output import Column, print_json, print_table, say, working
 from ranbus.text import note
 
 _COLUMNS: list[Column] = [
@@ -29,20 +29,19 @@ def solve(
     from ranbus.run.plan import prepare
 
     values = o.changed_keys(settings, None, seed, sites)
-    plan = prepare(scenario, values)
-    note(plan.notes(values, solved=True))
     rows = []
-    for world in plan.worlds:
-        for slot, solved in solved_slots(plan, world):
-            best = solved.best
-            row = {"cluster": world.cluster, "slot": slot.slot, **slot_figures(slot, solved)}
-            row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
-            if as_json:
-                row |= {
-                    "equilibrium": slot.allocation.tolist(),
-                    "optimum": best.allocation.tolist(),
-                }
-            rows.append(row)
+    with working():
+        plan = prepare(scenario, values)
+        note(plan.notes(values, solved=True))
+        for world in plan.worlds:
+            for slot, solved in solved_slots(plan, world):
+                best = solved.best
+                row = {"cluster": world.cluster, "slot": slot.slot, **slot_figures(slot, solved)}
+                row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
+                if as_json:
+                    row["equilibrium"] = slot.allocation.tolist()
+                    row["optimum"] = best.allocation.tolist()
+                rows.append(row)
     if as_json:
         rrhs = [world.rrhs for world in plan.worlds]
         print_json({"mvnos": plan.scenario.mvno_names, "rrhs": rrhs, "slots": rows})

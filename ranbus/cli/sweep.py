@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ranbus.cli import options as o
-from ranbus.cli.output import noting_what_is_kept, print_json, print_table, progress_bar, say
+from ranbus.cli.output import print_json, print_table, progress_bar, say, working
 from ranbus.errors import RunError
 from ranbus.text import file_stem, note
 
@@ -17,6 +17,10 @@ def sweep(
     file: Annotated[str, Argument(help="A sweep file, or a bundled one such as fig06.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="By default runs/sweep-NAME.")] = None,
     repeats: Annotated[int | None, Option(min=1, help="Replace the file's repeats.")] = None,
+    timeout: Annotated[
+        float | None,
+        Option(min=0.1, metavar="SECONDS", help="Replace the file's time limit for a run."),
+    ] = None,
     sites: o.Sites = None,
     settings: o.Settings = None,
     workers: o.Workers = None,
@@ -27,29 +31,31 @@ def sweep(
 ) -> None:
     """Run a grid of scenarios, times repeats. Run it again to resume."""
     from ranbus.results.csv_file import write_csv
-    from ranbus.results.style import save
+    from ranbus.results.style import draw
     from ranbus.run.sweep.plot import sweep_figure
     from ranbus.run.sweep.pool import Pool
     from ranbus.run.sweep.runner import run_sweep
     from ranbus.run.sweep.spec import load_sweep
 
-    study = load_sweep(file, o.changed_keys(settings, sites=sites), repeats)
+    with working():
+        study = load_sweep(file, o.changed_keys(settings, sites=sites), repeats, timeout)
     note(study.inputs.notes)
     out = out or Path("runs", f"sweep-{file_stem(study.name)}")
     csv = csv or (not overwrite and (out / "results.csv").exists())  # or those would go stale
     if workers and study.spec.timed:
         note(["--workers has no effect: a timed sweep runs one point at a time"])
-    with noting_what_is_kept(), Pool(scheduler, workers) as pool, progress_bar() as show:
+    with working(), Pool(scheduler, workers) as pool, progress_bar() as show:
         outcome = run_sweep(study, out, pool, show, overwrite=overwrite)
-    save(sweep_figure(study, outcome.results), out / "plot.png", out / "plot.pdf")
     for name, table in [("results", outcome.results), ("runs", outcome.runs)] * csv:
         write_csv(out / f"{name}.csv", table.column_names, [table])
+    drawn = draw(lambda: sweep_figure(study, outcome.results), out / "plot.png", out / "plot.pdf")
     if as_json:
         print_json(outcome.results.to_pylist())
     else:
         _show(outcome.results.to_pylist(), study.keys, list(map(str, study.spec.plot.y)))
         say(f"table: {out / 'results.parquet'}")
-        say(f"plot:  {out / 'plot.png'}")
+        if drawn:
+            say(f"plot:  {out / 'plot.png'}")
     if failures := outcome.failures():
         note(
             f"{count} runs failed at {json.dumps(study.points[point].labels, default=str)}: {error}"

@@ -52,6 +52,8 @@ def watch(
                 else f"{_headline(facts)}; {_congestion(facts)}; {_attendance(facts)}"
             )
             sys.stdout.flush()
+            if getattr(sys.stdout, "abandoned", False):
+                return
     else:
         with Live(auto_refresh=False) as live:
             for facts in views:
@@ -68,9 +70,7 @@ def _address(text: str) -> Address:
     run = load(text)
     if run.status != "running" or not run.summary.get("address"):
         raise InputError(f"{text}: no broker is running on the bus for this folder ({run.status})")
-    return Address.parse(
-        run.summary["address"].replace("//0.0.0.0:", "//127.0.0.1:").replace("//*:", "//127.0.0.1:")
-    )
+    return Address.parse(run.summary["address"]).dialled
 
 
 def _facts(status: Status) -> dict[str, Any]:

@@ -9,13 +9,18 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from ranbus import limits
+from ranbus.lock import holding
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: it would let results vary from run to run (see `sums`), and assume away NaN.
 _OPTIONS = {"error_model": "numpy"}
 
-# numba's cache notices a change only in a kernel's own file, but kernels call into this package.
-_STAMP = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+# numba's cache notices a change only in a kernel's own file, but kernels call into this package,
+# and have the limits compiled in.
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(limits.__file__)]
+_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
 def kernel(function: F) -> F:
@@ -25,8 +30,8 @@ def kernel(function: F) -> F:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # a read-only install and no writable home
         return cast(F, numba.njit(**_OPTIONS)(function))
-    with suppress(AttributeError):  # numba's internals; without them only the lock is lost
-        _save_under_lock(dispatcher._cache)
+    with suppress(AttributeError):  # numba's internals; there are none with NUMBA_DISABLE_JIT
+        _harden(dispatcher._cache)
     return cast(F, dispatcher)
 
 
@@ -35,14 +40,21 @@ def portable(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
-def _save_under_lock(cache: Any) -> None:
-    """Two processes that save different signatures at once could file one under the other's."""
-    save, lock = cache.save_overload, Path(cache.cache_path, "kernels.lock")
+def _harden(cache: Any) -> None:
+    """Let nothing that is wrong with the cache cost more than a compile."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_overload(*arguments: object) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # a damaged pickle may raise anything, as after a power cut
+            with suppress(OSError):
+                cache.flush()  # or saving would read the same damaged index
+            return None
 
     def save_overload(*arguments: object) -> None:
-        from filelock import FileLock
-
-        with suppress(OSError), FileLock(lock, timeout=30):  # a full disk only costs a compile
+        # Two processes that save different signatures at once could file one under the other's.
+        with suppress(Exception), holding(Path(cache.cache_path), patience_s=30.0):
             save(*arguments)
 
-    cache.save_overload = save_overload
+    cache.load_overload, cache.save_overload = load_overload, save_overload

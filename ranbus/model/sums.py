@@ -7,11 +7,12 @@ vectorised. These spell out eight running totals, which gives the same bits on e
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import partial, reduce
+from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -87,7 +88,20 @@ def _most(_context: Any, values: Any) -> Any:
     return _typed(_greater, -math.inf, values)
 
 
+def _total_in_python(values: Floats) -> float:
+    """The same sum in the same order, for when kernels run as Python (NUMBA_DISABLE_JIT=1)."""
+    whole = len(values) - len(values) % _LANES
+    lanes = reduce(np.add, values[:whole].reshape(-1, _LANES), np.zeros(_LANES))
+    while len(lanes) > 1:
+        lanes = lanes[: len(lanes) // 2] + lanes[len(lanes) // 2 :]
+    return cast(float, reduce(np.add, values[whole:], lanes[0]))
+
+
 total: Callable[[Floats], float] = intrinsic(_total)
 dot: Callable[[Floats, Floats], float] = intrinsic(_dot)
 least: Callable[[Floats], float] = intrinsic(_least)  # this and `most` pass over NaN
 most: Callable[[Floats], float] = intrinsic(_most)
+
+if config.DISABLE_JIT:
+    total, dot = _total_in_python, lambda left, right: _total_in_python(left * right)
+    least, most = partial(np.fmin.reduce, initial=np.inf), partial(np.fmax.reduce, initial=-np.inf)

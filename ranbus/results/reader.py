@@ -8,19 +8,18 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from ranbus.errors import InputError
+from ranbus.lock import in_use
 from ranbus.model.arrays import Floats
+from ranbus.results.files import read_parquet
 from ranbus.results.tables import FORMAT, SCHEMAS, parts, with_all_columns
-from ranbus.results.writer import LOCK
 from ranbus.text import suggestion
 
 
 def load(path: str | Path) -> "Run":
     """Open a run folder, finished or not."""
-    return Run(Path(path))
+    return Run(Path(path).expanduser())
 
 
 class Run:
@@ -39,7 +38,7 @@ class Run:
             self.summary["slots"] = self.table("slots").to_pylist()
         for row in self.summary["slots"]:
             row.update({column: None for column in SCHEMAS["slots"].names if column not in row})
-        if self.summary["status"] == "running" and not _in_use(path):
+        if self.summary["status"] == "running" and not in_use(path):
             self.summary["status"] = "interrupted"
 
     def __repr__(self) -> str:
@@ -86,7 +85,7 @@ class Run:
         for path, key in self._parts[name].items():
             if key in self._finished and cluster in (None, key[0]) and slot in (None, key[1]):
                 try:
-                    yield with_all_columns(name, pq.ParquetFile(path).read(use_threads=False))
+                    yield with_all_columns(name, read_parquet(path))
                 except (OSError, pa.ArrowException) as error:
                     raise InputError(f"{path}: this part is damaged: {error}") from None
 
@@ -135,13 +134,3 @@ def _read_summary(path: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{file}: not the summary of a ranbus run") from None
     return summary
-
-
-def _in_use(path: Path) -> bool:
-    try:
-        with FileLock(path / LOCK, timeout=0):
-            return False
-    except Timeout:
-        return True
-    except OSError:  # a read-only copy
-        return False

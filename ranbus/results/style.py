@@ -1,14 +1,17 @@
 """What all figures share. Drawn without pyplot, they need no screen and keep no state."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ranbus.text import printable
+from ranbus.errors import cause_of
+from ranbus.text import note, printable
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -50,9 +53,22 @@ def add_legend(
     figure.legend(lines, spaced, loc="outside right center", frameon=False, fontsize=9, title=title)
 
 
-def save(figure: Figure, *paths: Path) -> None:
-    """Write a figure in the format of each path's suffix."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        for path in paths:
-            figure.savefig(path, dpi=160)
+def draw(make: Callable[[], Figure], *paths: Path) -> bool:
+    """Make a figure, and write it in the format of each path's suffix. Returns whether it could.
+
+    The user's own matplotlib settings play no part. The numbers are saved by now, so a failure here
+    is only worth a note.
+    """
+    try:
+        with matplotlib.style.context("default"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            figure = make()
+            for path in paths:
+                figure.savefig(path, dpi=160)
+    except Exception as error:  # matplotlib, its fonts and the disk can fail in many ways
+        for path in paths:  # half written, or of an earlier run
+            with suppress(OSError):
+                path.unlink()
+        note([f"{paths[0]} could not be drawn: {cause_of(error) or type(error).__name__}"])
+        return False
+    return True

@@ -1,26 +1,26 @@
 """Writing a run folder so that, wherever the process is killed, every finished slot is readable.
 
-A file is written under a name that starts with ``_``, which Parquet readers skip, and renamed once
-it is whole. A slot's parts are all renamed as the slot ends.
+A file is written in a folder of drafts, where no reader of a table looks, and moved into place
+once it is whole. A slot's parts are all moved as the slot ends.
 """
 
 import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
-from ranbus.errors import InputError, RunError
+from ranbus.errors import NO_ROOM, InputError, RunError
+from ranbus.lock import LOCK, holding
+from ranbus.results.files import put_in_place, read_parquet, write_parquet
 from ranbus.results.tables import SCHEMAS, part_name, parts, with_all_columns
 
-LOCK = ".lock"
+_DRAFTS = ".drafts"
 _RESERVE = ".reserve"  # given up when the disk is full, to make room for a last summary
 _RESERVE_BYTES = 1 << 18
 _OWN = [
@@ -38,17 +38,17 @@ _OWN = [
 @contextmanager
 def claim(path: Path) -> Iterator["Writer"]:
     """Hold a folder, so that no other run writes to it."""
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(path / LOCK).acquire(timeout=0.5)
-    except Timeout:
-        raise InputError(f"{path}: a run is still writing to this folder") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot write a run here: {error.strerror}") from None
-    with lock:
+    with ExitStack() as stack:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(holding(path))
+        except OSError as error:
+            kind = RunError if error.errno in NO_ROOM else InputError
+            raise kind(f"{path}: cannot write a run here: {error.strerror}") from None
         try:
             yield Writer(path)
         finally:
+            shutil.rmtree(path / _DRAFTS, ignore_errors=True)
             (path / _RESERVE).unlink(missing_ok=True)
 
 
@@ -84,7 +84,7 @@ class Writer:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._staged: list[Path] = []
+        self._staged: list[Path] = []  # where each is to go
 
     def begin(self, scenario_toml: str, summary: Mapping[str, Any]) -> None:
         """Lay out an empty run. What an earlier run left goes; any other file stays."""
@@ -94,6 +94,7 @@ class Writer:
                     shutil.rmtree(entry)
                 entry.unlink(missing_ok=True)
             (self.path / "logs").mkdir()
+            (self.path / _DRAFTS).mkdir(exist_ok=True)
             for table in SCHEMAS:
                 self._lay_out(table)
             (self.path / "scenario.toml").write_text(scenario_toml, encoding="utf-8")
@@ -102,12 +103,14 @@ class Writer:
 
     def rewind(self) -> None:
         """Remove what an unfinished slot left."""
+        with self._guard():
+            (self.path / _DRAFTS).mkdir(exist_ok=True)
         finished = set(parts(self.path, "slots").values())
         for table in SCHEMAS:
             leftovers = [
                 path for path, key in parts(self.path, table).items() if key not in finished
             ]
-            for path in *leftovers, *(self.path / table).glob("_*"):
+            for path in *leftovers, *(self.path / table).glob("_*"):  # 0.1.0's drafts
                 path.unlink()
             with self._guard():
                 self._lay_out(table)
@@ -120,44 +123,49 @@ class Writer:
             return
         columns = {"cluster": np.full(size, cluster), "slot": np.full(size, slot), **columns}
         arrays = [_array(columns.get(field.name), field.type, size) for field in schema]
-        path = self.path / table / f"_{part_name(cluster, slot, len(self._staged))}"
+        path = self.path / table / part_name(cluster, slot, len(self._staged))
         self._staged.append(path)
         with self._guard():
             repetitive = [
                 name for name in ("cluster", "slot", "mvno", "rrh") if name in schema.names
             ]
-            pq.write_table(pa.table(arrays, schema=schema), path, use_dictionary=repetitive)
+            write_parquet(
+                pa.table(arrays, schema=schema), self._draft(path), use_dictionary=repetitive
+            )
 
     def commit(self) -> None:
         """Show all that is staged, in order."""
         with self._guard():
             for path in self._staged:
-                _unveil(path)
+                put_in_place(self._draft(path), path)
         self._staged.clear()
 
     def discard(self) -> None:
         """Drop all that is staged."""
         while self._staged:
-            self._staged.pop().unlink(missing_ok=True)
+            self._draft(self._staged.pop()).unlink(missing_ok=True)
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
         """Replace ``summary.json`` in one step."""
-        path = self.path / "_summary.json"
+        path, text = self.path / "summary.json", json.dumps(summary, indent=1, allow_nan=False)
         with self._guard():
-            path.write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-            _unveil(path)
+            self._draft(path).write_text(text + "\n", encoding="utf-8")
+            put_in_place(self._draft(path), path)
+
+    def _draft(self, path: Path) -> Path:
+        return self.path / _DRAFTS / f"{path.parent.name[:20]}-{path.name}.draft"
 
     def _lay_out(self, table: str) -> None:
         """Make a table's folder. Earlier parts get any new columns, so that all read as one."""
         folder, schema = self.path / table, SCHEMAS[table]
         folder.mkdir(exist_ok=True)
         empty = folder / "empty.parquet"
-        if empty.exists() and pq.read_schema(empty).names == schema.names:
+        if empty.exists() and read_parquet(empty).schema.names == schema.names:
             return
         for path in *parts(self.path, table), empty:  # the last marks the work as done
-            part = schema.empty_table() if path == empty else pq.ParquetFile(path).read()
-            pq.write_table(with_all_columns(table, part), folder / f"_{path.name}")
-            _unveil(folder / f"_{path.name}")
+            part = schema.empty_table() if path == empty else read_parquet(path)
+            write_parquet(with_all_columns(table, part), self._draft(path))
+            put_in_place(self._draft(path), path)
 
     def _reserve(self) -> None:
         with self._guard():
@@ -170,17 +178,14 @@ class Writer:
         except OSError as error:
             with suppress(OSError):
                 self.discard()
-                for name in _RESERVE, "_summary.json":
-                    (self.path / name).unlink(missing_ok=True)
+                for path in self.path / _RESERVE, self._draft(self.path / "summary.json"):
+                    path.unlink(missing_ok=True)
+            remedy = "make room" if error.errno in NO_ROOM else "mend that"
             cause = os.strerror(error.errno) if error.errno else str(error)
             raise RunError(
                 f"cannot write to {self.path}: {cause}. Finished slots are safe; "
-                "make room, then go on with --resume"
+                f"{remedy}, then go on with --resume"
             ) from error
-
-
-def _unveil(path: Path) -> None:
-    path.replace(path.with_name(path.name[1:]))
 
 
 def _array(values: Any, kind: pa.DataType, size: int) -> pa.Array:

@@ -1,9 +1,8 @@
 """The ``bus`` engine: the broker in this process, and agents in others, over ZeroMQ."""
 
-import json
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 from time import perf_counter
@@ -16,7 +15,7 @@ from ranbus.run.plan import NO_PAST, Past, Plan
 from ranbus.run.processes import Helper
 from ranbus.run.setup import Setup
 from ranbus.scenario.world import World
-from ranbus.text import file_stem, listed
+from ranbus.text import file_stems, listed
 from ranbus.wire.listener import Listener
 from ranbus_agents.learners import BUILT_IN
 from ranbus_broker.broker import Broker
@@ -70,13 +69,10 @@ def _orders(
     groups: list[list[int]],
     logs: Path | None,
 ) -> dict[str, Any]:
-    address = listener.address
-    if address.place in ("*", "0.0.0.0", "[::]"):
-        address = replace(address, place="[::1]" if address.place == "[::]" else "127.0.0.1")
-    orders = []
+    address, stems, orders = listener.address.dialled, file_stems(world.mvnos), []
     for number, seats in enumerate(groups):
         name = world.mvnos[seats[0]]
-        stem = f"agent-{file_stem(name)}" if len(seats) == 1 else f"agents-{number}"
+        stem = f"agent-{stems[seats[0]]}" if len(seats) == 1 else f"agents-{number}"
         orders.append(
             {
                 "address": str(address),
@@ -101,8 +97,7 @@ def _supervisor(
 ) -> Callable[[float], list[Output]]:
     def supervise(now: float) -> list[Output]:
         outputs = []
-        while helper.lines:
-            number, cause = json.loads(helper.lines.popleft())
+        for number, cause in helper.reports():
             for name in (broker.rules.mvnos[seat] for seat in groups[number]):
                 outputs += broker.lose(name, cause, now) if cause else broker.excuse(name, now)
                 deaths.extend([f"that of {name!r} {cause}"] * bool(cause))

@@ -1,16 +1,16 @@
 """Playing a plan's clusters into a run folder, and keeping its summary true."""
 
-import json
 import os
 import secrets
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 import ranbus
-from ranbus.errors import InputError, RunError
+from ranbus.errors import InputError, RunError, cause_of
 from ranbus.logs import open_log
 from ranbus.results.reader import Run
 from ranbus.results.tables import FORMAT
@@ -95,14 +95,16 @@ class Conductor:
                     self.play(world, self._slot_finished)
         except BaseException as error:
             status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-            summary.update(status=status, message=str(error))
+            summary.update(status=status, message=cause_of(error))
             error.add_note(
                 f"{status} after {len(summary['slots'])} slots, which are in {self._writer.path}"
             )
-            raise
-        finally:
             self._writer.discard()
-            self._close(time.perf_counter() - started)
+            with suppress(RunError, MemoryError):  # no room for these either; the cause comes first
+                self._writer.write_summary(summary)
+                self._close(time.perf_counter() - started)
+            raise
+        self._close(time.perf_counter() - started)
 
     def play(self, world: World, on_slot: Callable[[Row], None]) -> None:
         """Play what is left of one cluster."""
@@ -146,14 +148,14 @@ class Conductor:
             for number, helper in enumerate(helpers):
                 clusters = [world.cluster for world in worlds[number::jobs]]
                 helper.instruct({"folder": self._writer.path.absolute(), "clusters": clusters})
-            while busy := [helper for helper in helpers if not helper.ended or helper.lines]:
+            ended = False
+            while not ended:
                 time.sleep(0.02)
-                for helper in busy:
-                    while helper.lines:
-                        report = json.loads(helper.lines.popleft())
-                        if "error" in report:
-                            raise (InputError if report["input"] else RunError)(report["error"])
-                        self._slot_finished(report)
+                ended = all(helper.ended for helper in helpers)
+                for report in chain.from_iterable(helper.reports() for helper in helpers):
+                    if "error" in report:
+                        raise (InputError if report["input"] else RunError)(report["error"])
+                    self._slot_finished(report)
         if len(self._summary["slots"]) < self._total:
             raise RunError("a worker process ended early; go on with --resume")
 
@@ -178,5 +180,4 @@ class Conductor:
             summary["status"], summary["message"] = verdict.status()
         summary["learner"], summary["warnings"] = verdict.learner(), verdict.warnings()
         summary["not_reproducible"] = verdict.not_reproducible()
-        with suppress(*([RunError] if summary["status"] == "failed" else [])):
-            self._writer.write_summary(summary)
+        self._writer.write_summary(summary)

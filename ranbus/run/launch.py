@@ -15,7 +15,7 @@ from ranbus.run.plan import Plan, overrides, prepare
 from ranbus.run.resuming import check_unchanged, fingerprints, saved_scenario
 from ranbus.run.setup import Setup
 from ranbus.scenario.loading import ScenarioLike, to_toml
-from ranbus.text import file_stem, note
+from ranbus.text import folder_name, note
 from ranbus.wire.listener import Listener, listen
 
 
@@ -43,7 +43,7 @@ def simulate(
         learner: replaces the scenario's; likewise `seed`, and `sites` for its site file.
         set: other keys to replace, as in ``{"radio.sinr_db": 5}``.
         processes: how many processes host the MVNOs; by default one each.
-        start_method: ``"fork"``, the default where it exists, or ``"spawn"``.
+        start_method: ``"fork"``, or ``"spawn"``, which is the default on Windows and macOS.
         jobs: how many clusters are played at once.
 
     Raises:
@@ -54,13 +54,13 @@ def simulate(
     setup = Setup(engine, processes, start_method, jobs)
     note([*plan.notes(), *setup.notes(plan)])
     return _with_warnings(
-        start(plan, setup, None if out is None else Path(out), overwrite=overwrite)
+        start(plan, setup, None if out is None else Path(out).expanduser(), overwrite=overwrite)
     )
 
 
 def resume(folder: str | Path) -> Run:
     """Go on with an unfinished run from its last finished slot, as ``ranbus run --resume`` does."""
-    return _with_warnings(restart(Path(folder), {}))
+    return _with_warnings(restart(Path(folder).expanduser(), {}))
 
 
 def _with_warnings(run: Run) -> Run:
@@ -96,7 +96,7 @@ def start(
     plan.worlds[0].capacity(0)  # users out of everyone's reach would show only here
     resolved = to_toml(plan.scenario)
     with listening(plan, setup) as listener:
-        out = out or new_folder(Path("runs", file_stem(plan.scenario.name)))
+        out = out or new_folder(Path("runs", folder_name(plan.scenario.name)))
         with claim(out) as writer:
             check_vacant(out, overwrite=overwrite)  # again, now that no other run can come first
             summary = new_summary(plan, setup, resolved)

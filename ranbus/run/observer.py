@@ -33,7 +33,7 @@ def follow(
                 time.sleep(interval_s)
                 heard_at, answered = time.monotonic(), True
         if not answered:
-            raise RunError(f"no broker answered at {address} within {patience_s:g} s")
+            raise RunError(f"no broker answered at {address} within {patience_s:g} s{dialer.hint}")
 
 
 def _ask(dialer: Dialer) -> Status | None:

@@ -20,13 +20,14 @@ from ranbus.scenario import loading
 from ranbus.scenario.consistency import resolve
 from ranbus.scenario.document import Document, Mistake
 from ranbus.scenario.inputs import Inputs
-from ranbus.scenario.schema import Scenario
+from ranbus.scenario.schema import FAULTS, Crash, Partition, Scenario, Silence
 from ranbus.scenario.world import World, build_worlds, without_private_values
 from ranbus.text import suggestion
+from ranbus.wire.messages import SILENT_CONNECTION_S
 from ranbus_agents.agent import Profile
 from ranbus_agents.casting import Part
 from ranbus_agents.learners import BUILT_IN, Recipe
-from ranbus_agents.link import Impairment, Outage
+from ranbus_agents.link import PATHS, Impairment, Outage
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import RoundRecord
 from ranbus_broker.rules import Offer, Rules
@@ -253,14 +254,21 @@ def _links(scenario: Scenario) -> dict[int, dict[str, Any]]:
     for at, link in enumerate(network.link):
         for seat in resolve(link.mvno, names, ("network", "link", at, "mvno")):
             links[seat].update(link.model_dump(include=_LINK_KEYS, exclude_none=True))
-    outages = [
-        (("partition", at), fault.mvno, Outage(fault.slot, fault.round, fault.duration_ms, False))
-        for at, fault in enumerate(network.partition)
-    ]
-    for at, crash in enumerate(network.crash):
-        down_ms = math.inf if crash.restart_after_ms is None else crash.restart_after_ms
-        outages.append((("crash", at), crash.mvno, Outage(crash.slot, crash.round, down_ms, True)))
-    for place, mvnos, outage in outages:
-        for seat in resolve(mvnos, names, ("network", *place, "mvno")):
-            links[seat]["outages"] = (*links[seat].get("outages", ()), outage)
+    for kind in FAULTS:
+        for at, fault in enumerate(getattr(network, kind)):
+            for seat in resolve(fault.mvno, names, ("network", kind, at, "mvno")):
+                links[seat]["outages"] = (*links[seat].get("outages", ()), _outage(fault))
     return {seat: link for seat, link in links.items() if link}
+
+
+def _outage(fault: Partition | Crash | Silence) -> Outage:
+    if isinstance(fault, Partition):
+        return Outage(fault.slot, fault.round, fault.duration_ms, "partition")
+    if isinstance(fault, Crash):
+        down_ms = math.inf if fault.restart_after_ms is None else fault.restart_after_ms
+        return Outage(fault.slot, fault.round, down_ms, "crash")
+    spared = {"direct": ["feed"], "feed": ["up", "down"]}.get(fault.socket, [])
+    spared += {"to-broker": ["down", "feed"], "from-broker": ["up"]}.get(fault.direction, [])
+    paths = [path for path in PATHS if path not in spared]
+    noticed_ms = 1.2e3 * SILENT_CONNECTION_S  # at the latest, as the next ping may not be due yet
+    return Outage(fault.slot, fault.round, noticed_ms, "silence", paths)

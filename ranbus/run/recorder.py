@@ -19,7 +19,7 @@ from ranbus.run.plan import Plan
 from ranbus.run.verdict import lost_agents, raise_if_failed
 from ranbus.scenario.world import World
 from ranbus_agents.link import Outage
-from ranbus_broker.outputs import Dropped, Event, Record, RoundRecord, SlotRecord, Traffic
+from ranbus_broker.outputs import Dropped, Event, Record, Refusal, RoundRecord, SlotRecord, Traffic
 
 _CHUNK_VALUES = 400_000  # buffered before rounds go to disk, which keeps memory flat
 _SHOWN_USERS = 500
@@ -72,6 +72,8 @@ class Recorder:
             self._write_slot(record)
         elif isinstance(record, Event):
             self._note(record)
+        elif isinstance(record, Refusal):
+            self._log.warning("refused", mvno=record.mvno or None, reason=record.reason)
         elif isinstance(record, Dropped):
             say = self._log.info if record.reason in _ROUTINE else self._log.warning
             say("dropped messages", reason=record.reason, in_this_slot=record.total)
@@ -192,11 +194,11 @@ class Recorder:
         return slot_status(self._plan.scenario, record, misplaced)
 
     def _faults(self, record: SlotRecord) -> list[Row]:
-        """The scripted partitions and crashes that began in this slot."""
+        """The scripted faults that began in this slot."""
         return [
             {
                 "round": outage.round if outage.slot == record.slot else 0,
-                "kind": "crash" if outage.crash else "partition",
+                "kind": outage.kind,
                 "subject": self._world.mvnos[seat],
                 "detail": f"scripted, for {outage.duration_ms:g} ms".replace("inf ms", "good"),
             }

@@ -71,4 +71,4 @@ def play_remotely(
     with open_log(log_file, "info") as log, Dialer(Address.parse(address), credentials) as dialer:
         log.info("dialling", address=str(dialer.address), mvno=part.profile.name)
         for cause in Host(dialer, [part], log).run().values():
-            raise RunError(f"{dialer.address}: {cause}")
+            raise RunError(f"{dialer.address}: {cause}{dialer.hint}")

@@ -1,6 +1,7 @@
 """How a scenario is to be run, as opposed to what it describes."""
 
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,7 +34,10 @@ class Setup:
     @property
     def forks(self) -> bool:
         """Whether agents are forked from a warmed helper, as opposed to spawned."""
-        return hasattr(os, "fork") and self.start_method != "spawn"
+        default = (
+            "spawn" if sys.platform == "darwin" else "fork"
+        )  # its libraries may not survive one
+        return hasattr(os, "fork") and (self.start_method or default) == "fork"
 
     def keyring(self) -> Keyring | None:
         """The broker's keys, if it has any."""

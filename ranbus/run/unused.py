@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ranbus.scenario.schema import Daily, PointFile, Scenario, Trace
+from ranbus.scenario.schema import FAULTS, Daily, PointFile, Scenario, Trace
 from ranbus_agents.learners import WITH_A_STEP
 
 _Keys = Iterator[tuple[str, str]]  # a dotted key, or a table's name; and why it does nothing
@@ -140,7 +140,7 @@ def _of_script(scenario: Scenario) -> _Keys:
             yield from _each(f"event.{at}", ["rrh", "radius_m"], why)
         elif event.kind == "flash-crowd" and not event.rrh:
             yield f"event.{at}.radius_m", "the crowd has no `rrh` to gather at"
-    for table in "link", "partition", "crash":
+    for table in "link", *FAULTS:
         for at, entry in enumerate(getattr(scenario.network, table)):
             if not entry.mvno:
                 yield f"network.{table}.{at}.mvno", "the list is empty"

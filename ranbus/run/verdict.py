@@ -11,6 +11,7 @@ from ranbus.errors import RunError
 from ranbus.results.reader import Run
 from ranbus.run.plan import Plan
 from ranbus.run.setup import Setup
+from ranbus.scenario.schema import FAULTS
 from ranbus.text import listed
 from ranbus_broker.outputs import Event
 
@@ -71,7 +72,7 @@ class Verdict:
             if rows := [row for row in self._slots if row["status"] == status]:
                 explain = self._losses if status == "incomplete" else self._shortfall
                 return status, explain(rows)
-        return "completed", ""
+        return "completed", "".join(self._absences()) if self._setup.remote else ""
 
     def learner(self) -> str:
         """What the agents played. Those that dial in choose for themselves."""
@@ -162,7 +163,7 @@ class Verdict:
         """A fault whose round never comes is put off to the next slot, if there is one."""
         scenario = self._plan.scenario
         last = [row["rounds"] for row in self._slots if row["slot"] == scenario.slots - 1]
-        for kind in "partition", "crash":
+        for kind in FAULTS:
             for at, fault in enumerate(getattr(scenario.network, kind)):
                 if last and fault.slot == scenario.slots - 1 and fault.round >= min(last):
                     yield (

@@ -1,12 +1,13 @@
 """A process that plays some of a run's clusters: ``python -m ranbus.run.worker``."""
 
-import json
 import os
 import sys
-import threading
 from pathlib import Path
 
-from ranbus.errors import InputError, RunError
+from ranbus.children import first_orders, follow_launcher, reporter
+from ranbus.errors import InputError, RunError, cause_of
+from ranbus.model.game import Game
+from ranbus.model.solvers import price_of_anarchy
 from ranbus.results.reader import Run
 from ranbus.results.writer import Writer
 from ranbus.run.conductor import Conductor
@@ -16,10 +17,9 @@ from ranbus.run.setup import Setup
 
 
 def main() -> None:
-    orders = json.loads(sys.stdin.buffer.readline())
-    threading.Thread(target=_exit_with_launcher, daemon=True).start()
-    report = os.fdopen(os.dup(1), "w", buffering=1)
-    os.dup2(2, 1)  # what a learner prints must not pass for a report
+    orders, report = first_orders(), reporter()
+    price_of_anarchy(Game(1, 0, 1, 0))  # loads the first kernels
+    follow_launcher()
     folder = Path(orders["folder"])
     try:
         summary, plan = Run(folder).summary, prepare(folder / "scenario.toml")
@@ -27,19 +27,11 @@ def main() -> None:
         with listening(plan, setup) as listener:
             conductor = Conductor(plan, setup, Writer(folder), summary, listener)
             for cluster in orders["clusters"]:
-                conductor.play(
-                    plan.worlds[cluster], lambda row: print(json.dumps(row), file=report)
-                )
-    except (InputError, RunError) as error:
-        print(
-            json.dumps({"error": str(error), "input": isinstance(error, InputError)}), file=report
-        )
-
-
-def _exit_with_launcher() -> None:
-    while os.read(0, 1):
-        pass
-    os._exit(1)
+                conductor.play(plan.worlds[cluster], report)
+    except (InputError, RunError, OSError, MemoryError) as error:
+        report({"error": cause_of(error), "input": isinstance(error, InputError)})
+    sys.stdout.flush()
+    os._exit(0)  # a thread still reads the input, which a normal exit would have to wait for
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ranbus import limits
 from ranbus.scenario.document import Mistake, Place
-from ranbus.scenario.schema import Event, PointFile, Scenario, Sites
+from ranbus.scenario.schema import FAULTS, Event, PointFile, Scenario, Sites
 from ranbus.text import suggestion
 
 # For each kind of event: the keys that it needs, and the others that it takes.
@@ -30,10 +30,12 @@ def check(scenario: Scenario) -> None:
         raise Mistake(("positions", "kind"), 'kind = "file" and the key `file` go together')
     for at, event in enumerate(scenario.event):
         _check_event(scenario, event, ("event", at))
-    network = scenario.network
-    for key, faults in ("partition", network.partition), ("crash", network.crash):
-        for at, fault in enumerate(faults):
+    for key in FAULTS:
+        for at, fault in enumerate(getattr(scenario.network, key)):
             _check_slot(scenario, fault.slot, ("network", key, at, "slot"))
+    for at, silence in enumerate(scenario.network.silence):
+        if (silence.socket, silence.direction) == ("feed", "to-broker"):
+            raise Mistake(("network", "silence", at), "the feed carries nothing to the broker")
 
 
 def check_sites(sites: Sites) -> None:

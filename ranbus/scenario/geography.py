@@ -39,11 +39,12 @@ def project(lat_lon: Floats, origin: Floats) -> Floats:
 
 def densest(points: Floats, count: int) -> int:
     """The point whose `count` nearest lie closest about it."""
-    from scipy.spatial import KDTree
+    from pykdtree.kdtree import KDTree
 
     stride = len(points) // _CANDIDATES + 1
-    reach, _ = KDTree(points).query(points[::stride], k=[min(count, len(points), _NEIGHBOURS)])
-    return int(np.argmin(reach)) * stride
+    candidates = np.ascontiguousarray(points[::stride])
+    distances, _ = KDTree(points).query(candidates, k=min(count, len(points), _NEIGHBOURS))
+    return int(np.argmin(distances.reshape(len(candidates), -1)[:, -1])) * stride
 
 
 def nearest(points: Floats, centre: Floats, count: int) -> Indices:
@@ -53,9 +54,10 @@ def nearest(points: Floats, centre: Floats, count: int) -> Indices:
 
 def nearest_of(candidates: Floats, points: Floats) -> Indices:
     """For each of `points`, the place of the nearest candidate."""
-    from scipy.spatial import KDTree
+    from pykdtree.kdtree import KDTree
 
-    return np.asarray(KDTree(candidates).query(points)[1])
+    _, places = KDTree(np.ascontiguousarray(candidates)).query(np.ascontiguousarray(points))
+    return np.asarray(places, np.intp)
 
 
 def span_m(points: Floats) -> float:

@@ -9,7 +9,7 @@ import tomli_w
 from ranbus.errors import InputError
 from ranbus.scenario import consistency
 from ranbus.scenario.document import Document, Mistake, anchored
-from ranbus.scenario.schema import FORMAT, Scenario
+from ranbus.scenario.schema import FAULTS, FORMAT, Scenario
 from ranbus.scenario.validation import validated
 from ranbus.text import suggestion
 
@@ -78,7 +78,7 @@ def to_toml(scenario: Scenario) -> str:
 def _dumps(data: dict[str, Any]) -> str:
     """Lists of tables are written as ``[[tables]]``, so that a user can append another."""
     holders = [("", data, key) for key in ("rrh", "mvno", "event")]
-    holders += [("network", data["network"], key) for key in ("link", "partition", "crash")]
+    holders += [("network", data["network"], key) for key in ("link", *FAULTS)]
     tables = []
     for parent, holder, key in holders:
         for entry in holder.pop(key):

@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from ranbus import limits
 
 FORMAT = 1
+FAULTS = ("partition", "crash", "silence")  # the lists of them in [network]
 
 
 class Section(BaseModel):
@@ -337,6 +338,13 @@ class Crash(Fault):
     restart_after_ms: Milliseconds | None = None
 
 
+class Silence(Fault):
+    """A connection dies with no word to either end. The agent notices, and connects anew."""
+
+    socket: Literal["both", "direct", "feed"] = "both"
+    direction: Literal["both", "to-broker", "from-broker"] = "both"
+
+
 class Network(Section):
     """Emulated links. Each value applies to every message, in each direction."""
 
@@ -349,6 +357,7 @@ class Network(Section):
     link: list[Link] = []
     partition: list[Partition] = []
     crash: list[Crash] = []
+    silence: list[Silence] = []
 
 
 class Scenario(Section):

@@ -43,6 +43,12 @@ class Address:
         except ValueError:
             return False
 
+    @property
+    def dialled(self) -> "Address":
+        """Where this machine reaches a broker that is bound here, perhaps to every interface."""
+        loopback = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
+        return Address(loopback.get(self.place, self.place), self.port)
+
     def feed(self, port: int) -> "Address":
         """The broadcast socket beside this one. A broker can name its port, never another host."""
         return Address(f"{self.place}.feed") if self.port is None else Address(self.place, port)

@@ -6,11 +6,26 @@ from typing import Any, get_args, get_origin
 import msgpack
 
 from ranbus import limits
+from ranbus.text import quoted
 from ranbus.wire.messages import VERSION, Message, Update
+
+_TYPES = {
+    str: "a string",
+    int: "an integer",
+    float: "a float",
+    bool: "a bool",
+    bytes: "a bin",
+    list[int]: "an array of integers",
+    list[str]: "an array of strings",
+}
 
 
 class MalformedError(ValueError):
-    """The peer sent something that is not a message."""
+    """The peer sent something that is not a message. `mvno` is whom it seems to speak for."""
+
+    def __init__(self, cause: str, mvno: str = "") -> None:
+        super().__init__(cause)
+        self.mvno = mvno
 
 
 class VersionError(MalformedError):
@@ -37,7 +52,7 @@ class _Shape:
     def conform(self, values: list[Any]) -> Message:
         """The fields, checked one by one. Later ones are a newer release's, and are left off."""
         if len(values) < len(self.hints) - len(self.kind._field_defaults):
-            raise MalformedError(f"{self.name}: a field is missing")
+            raise self._error(self.kind._fields[len(values)], "is missing", values)
         fields = []
         for name, hint, wanted, value in zip(
             self.kind._fields, self.hints, self.types, values, strict=False
@@ -48,10 +63,16 @@ class _Shape:
             ):
                 if name in self.kind._field_defaults:  # to an earlier peer, this place was free
                     break
-                raise MalformedError(f"{self.name}: {name} has the wrong type")
+                raise self._error(name, f"must be {_TYPES[hint]}, not {quoted(value, 30)}", values)
             fields.append(float(value) if whole else value)
         message: Message = self.kind(*fields)
         return message
+
+    def _error(self, field: str, cause: str, values: list[Any]) -> MalformedError:
+        mvno = dict(zip(self.kind._fields, values, strict=False)).get("mvno")
+        return MalformedError(
+            f"in `{self.name}`, {field} {cause}", mvno if type(mvno) is str else ""
+        )
 
 
 _SHAPES = {shape.name: shape for shape in map(_Shape, get_args(Message))}
@@ -78,7 +99,7 @@ def decode(frame: bytes) -> Message:
     try:
         items = _unpack(frame)
     except Exception:  # msgpack documents that bad input may raise anything
-        raise MalformedError("not msgpack") from None
+        raise MalformedError("the frame is not msgpack") from None
     if type(items) is list:  # a round's two messages are known at a glance, by their types
         usual = _USUAL.get(tuple(map(type, items)))
         if usual is not None and items[:2] == usual[0]:
@@ -90,4 +111,4 @@ def decode(frame: bytes) -> Message:
             raise VersionError(version)
         case [version, str(name), *values] if type(version) is int and name in _SHAPES:
             return _SHAPES[name].conform(values)
-    raise MalformedError("not an array of a version, a known type and its fields")
+    raise MalformedError("the frame is not an array of a version, a known type and its fields")

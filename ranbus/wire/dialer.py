@@ -1,5 +1,7 @@
 """A client's sockets: an agent's, or an observer's."""
 
+import socket as system
+
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
@@ -7,28 +9,39 @@ from ranbus.errors import InputError, RunError
 from ranbus.wire.address import Address
 from ranbus.wire.codec import size_limit
 from ranbus.wire.keys import Credentials
-from ranbus.wire.sockets import Context, Socket, new_socket
+from ranbus.wire.sockets import Context, Socket, keep_checking, new_socket
 
 _FAILURES = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
+_FAILURES_A_PROBE = 3
 
 
 class Dialer:
-    """Opens sockets to one broker, and closes them all at the end of a ``with`` block."""
+    """Opens sockets to one broker, and closes them all at the end of a ``with`` block.
 
-    def __init__(self, address: Address, credentials: Credentials | None, mvnos: int = 1) -> None:
+    Without `checked`, connections are taken never to die in silence, as within one machine.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        credentials: Credentials | None,
+        mvnos: int = 1,
+        *,
+        checked: bool = True,
+    ) -> None:
         if address.port == 0 or address.place == "*":
             raise InputError(f"cannot connect to {address}: name the broker's host and port")
-        self.address = address
+        self.address, self.checked = address, checked
         self._credentials = credentials
         self._queue = 1000 + 4 * mvnos
         self._context: Context = zmq.Context()
         self.direct = self.socket(zmq.DEALER)
         self._monitor: Socket | None = self.direct.get_monitor_socket(_FAILURES)
-        self._failures = 0
+        self._failures = self._greetings = 0
         self.direct.connect(str(address))
 
     def __enter__(self) -> "Dialer":
@@ -41,6 +54,8 @@ class Dialer:
     def socket(self, kind: int) -> Socket:
         """A socket with the right keys, not yet connected."""
         socket = new_socket(self._context, kind, self.address, self._queue, size_limit())
+        if self.checked:
+            keep_checking(socket)
         if self._credentials:
             socket.curve_serverkey = self._credentials.broker.public.encode()
             socket.curve_publickey = self._credentials.own.public.encode()
@@ -60,12 +75,43 @@ class Dialer:
             event = recv_monitor_message(self._monitor)["event"]
             if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
                 raise RunError(f"the broker at {self.address} does not know this key")
-            # With no detail it may be a broker that just went away; ZeroMQ then tries again.
-            self._failures += 1 if event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL else 5
-            if self._failures >= 5:
+            if event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL or self._broker_keeps_closing():
                 cause = (
                     "it has another broker key, or uses none"
                     if self._credentials
                     else "it needs a key (--key), or is no ranbus broker"
                 )
                 raise RunError(f"the handshake with {self.address} failed: {cause}")
+
+    @property
+    def hint(self) -> str:
+        """What may explain a broker that never answered."""
+        closes = self._monitor and self._failures
+        return "; something there accepts and closes, like a tunnel to no broker" if closes else ""
+
+    def _broker_keeps_closing(self) -> bool:
+        """Count a handshake that ended with no detail.
+
+        A broker closes so on a wrong broker key, but so does ``ssh -L`` with nothing behind it.
+        Only the broker greets first. It must do so twice, as it may have only just started.
+        """
+        self._failures += 1
+        if self._failures % _FAILURES_A_PROBE == 0:
+            self._greetings = self._greetings + 1 if _greets(self.address) else 0
+        return self._greetings >= 2
+
+
+def _greets(address: Address) -> bool:
+    """Whether ZeroMQ is there, which sends the byte FF on any new connection."""
+    try:
+        if address.port is None:
+            probe = system.socket(system.AF_UNIX)
+        else:
+            probe = system.create_connection((address.place.strip("[]"), address.port), 2.0)
+        with probe:
+            probe.settimeout(2.0)
+            if address.port is None:
+                probe.connect(address.place)
+            return probe.recv(1) == b"\xff"
+    except OSError:
+        return False

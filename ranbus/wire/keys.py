@@ -1,7 +1,10 @@
 """CURVE keys on disk. A key has one owner: the broker, one MVNO, or an observer."""
 
+import getpass
 import json
 import os
+import subprocess
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,7 +12,7 @@ import zmq
 from zmq.utils import z85
 
 from ranbus.errors import InputError
-from ranbus.text import file_stem
+from ranbus.text import file_stem, note
 
 FORMAT = 1
 _ROLES = ("broker", "mvno", "observer")
@@ -66,8 +69,17 @@ class Keyring:
 
 
 def secret_path(folder: Path, role: str, name: str) -> Path:
-    """Where `create_key` puts a secret key. The public one ends in ``.public``."""
-    return folder / ("broker.secret" if role == "broker" else f"{role}-{file_stem(name)}.secret")
+    """Where an owner's secret key is, or `create_key` puts it. The public one ends in ``.public``.
+
+    Windows and macOS take ``Alpha`` and ``alpha`` for one name, so the later of two gets a mark.
+    """
+    if role == "broker":
+        return folder / "broker.secret"
+    plain, marked = (folder / f"{role}-{file_stem(name, marked=m)}.secret" for m in (False, True))
+    if marked.with_suffix(".public").exists() or marked.exists():
+        return marked
+    alike = [path for path in folder.glob(f"{role}-*") if path.stem.lower() == plain.stem.lower()]
+    return marked if alike and all(path.stem != plain.stem for path in alike) else plain
 
 
 def create_key(folder: Path, role: str, name: str) -> Path:
@@ -83,8 +95,19 @@ def create_key(folder: Path, role: str, name: str) -> Path:
     for target, content, mode in files:
         descriptor = os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
         with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+            if sys.platform == "win32" and target == path:
+                _keep_private_on_windows(path)
             print(json.dumps(content, indent=2), file=file)
     return path
+
+
+def _keep_private_on_windows(path: Path) -> None:
+    """A file's mode means nothing there; its access list must name this user alone."""
+    words = ["icacls", str(path), "/inheritance:r", "/grant:r", f"{getpass.getuser()}:F"]
+    try:
+        subprocess.run(words, check=True, capture_output=True)
+    except (OSError, subprocess.CalledProcessError):
+        note([f"{path} could not be made private, so other users may be able to read it"])
 
 
 def read_key(path: Path, *, secret: bool = False) -> Key:

@@ -57,6 +57,8 @@ def listen(
         feed.sndhwm = 100  # old broadcasts are of no use to a stalled agent
         for socket in router, feed:
             socket.backlog = max(100, mvnos)
+            # Frees the connections of vanished clients that send no pings of their own.
+            socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 60
             if keyring:
                 socket.curve_secretkey = keyring.own.secret.encode()
                 socket.curve_server = True

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 VERSION = 1
 
+SILENT_CONNECTION_S = 2.5  # with no answer to a ping for this long, a client connects anew
+
 OPENING = -1  # the round number of an answer to `Open`
 EVERYONE = -1  # the turn in a round where all may move
 AS_ADVISED = "*"  # in `Hello`: the learner will be the one that `Welcome` names
@@ -18,6 +20,7 @@ class Hello(NamedTuple):
     mvno: str
     session: str
     learner: str = ""
+    run: str = ""
 
 
 class Welcome(NamedTuple):

@@ -1,11 +1,13 @@
 """Socket habits that the broker and its clients share."""
 
 import math
+import socket as system
 from typing import Any
 
 import zmq
 
 from ranbus.wire.address import Address
+from ranbus.wire.messages import SILENT_CONNECTION_S
 
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
@@ -26,8 +28,34 @@ def new_socket(context: Context, kind: int, address: Address, queue: int, larges
     socket.linger = LINGER_MS
     socket.hwm = queue
     socket.maxmsgsize = largest
-    socket.ipv6 = address.place.startswith("[")
+    socket.ipv6 = _needs_ipv6(address)
     return socket
+
+
+def keep_checking(socket: Socket) -> None:
+    """Make a client's socket notice a connection that died in silence, and connect anew.
+
+    ZeroMQ pings from its own thread, so a learner that computes for long does not hold that up.
+    If a ping timed out while a full queue had stopped the input, the next receive would abort the
+    process (libzmq 3937 and 4767). So the queue has no bound, and its owner must see to that.
+    """
+    limit_ms = round(1e3 * SILENT_CONNECTION_S)
+    socket.rcvhwm = 0
+    socket.heartbeat_ivl, socket.heartbeat_timeout = limit_ms // 5, limit_ms
+    socket.heartbeat_ttl = 4 * limit_ms  # asks the broker to close its end, should ours go
+    # A host that is down answers no SYN, and the system's own retries grow a minute apart.
+    socket.connect_timeout = socket.handshake_ivl = 2 * limit_ms
+
+
+def _needs_ipv6(address: Address) -> bool:
+    """With this option ZeroMQ tries only a name's IPv6 address, so use it if there is no other."""
+    if address.port is None or address.place == "*":
+        return False
+    try:
+        found = system.getaddrinfo(address.place.strip("[]"), None)
+    except (OSError, UnicodeError):  # an interface's name, or a host that is not known yet
+        return False
+    return all(family == system.AF_INET6 for family, *_ in found)
 
 
 def has_input(socket: Socket) -> bool:

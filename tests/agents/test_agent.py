@@ -81,7 +81,7 @@ def test_it_moves_again_only_once_its_last_move_is_held():
 
 def test_a_missed_opening_makes_it_ask_again():
     agent = agent_after(WELCOME, OPEN, ROUND._replace(slot=1))
-    assert agent.tick(0.0) == [Hello("a", "s", "*")]
+    assert agent.tick(0.0) == [Hello("a", "s", "*", "r.1")]
 
 
 def test_it_follows_a_resumed_broker_but_not_a_stranger():

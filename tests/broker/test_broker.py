@@ -6,7 +6,7 @@ import pytest
 from ranbus.model.pricing import PriceSetter, Pricing
 from ranbus.wire.messages import Alive, Hello, Leave, Open, Refuse, Round, Update, Watch, Welcome
 from ranbus_broker.broker import Broker
-from ranbus_broker.outputs import Dropped, Event, RoundRecord, Send, SlotRecord
+from ranbus_broker.outputs import Dropped, Event, Refusal, RoundRecord, Send, SlotRecord
 from ranbus_broker.rules import Offer, Rules
 
 
@@ -235,3 +235,70 @@ def test_a_lost_process_is_not_brought_back_by_what_it_had_sent():
     table._note(table.broker.lose("b", "was killed by SIGKILL", 0.0))
     table.everyone_answers(0)
     assert [(event.kind, event.lost) for event in table.all(Event)[2:]] == [("evicted", True)]
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"gap": 37.0}, "gap is 37, but must be from 0 to 1"),
+        ({"compute_s": -1.0}, "compute_s is -1"),
+        ({"move": 0}, "move is 0"),
+        ({"allocation": (1, 1)}, "allocation has 16 bytes, but needs 8 for each of 3 RRHs"),
+        ({"allocation": (1, -2, 0)}, "allocation is -2 for RRH 1"),
+        ({"allocation": (1, 1, 1)}, "allocation has users on RRH 2"),
+        ({"scores": bytes(8)}, "scores has 8 bytes"),
+        ({"round": 1}, "round is 1, but the broker waits for an answer to 0"),
+        ({"round": -1}, "round is -1, but the broker waits for an answer to 0"),
+        ({"slot": 1}, "slot is 1, but the broker is at 0"),
+        ({"run": "r"}, "run is 'r', but this run is 'r.1'"),
+        ({"session": "other"}, "session is not the one that was welcomed"),
+        ({"owner": "a"}, "mvno 'b' is unknown, or not this key's owner"),
+    ],
+)
+def test_an_agent_whose_updates_are_dropped_is_told_once_and_never_reseated(fields, cause):
+    table = Table(answer_timeout_s=20)
+    table.everyone_answers(-1)
+    table.answer("a", 0)
+    while ("evicted", "b") not in table.events():
+        table.answer("b", 0, **fields)
+        table.wait(0.5, alive="ab")
+    for _ in range(0 if {"session", "owner"} & set(fields) else 3):
+        table.answer(
+            "b", 1, **{**fields, **({"round": fields["round"] + 1} if "round" in fields else {})}
+        )
+    (told,), (logged,) = table.all(Refuse), table.all(Refusal)
+    assert (told.mvno, told.retry, logged) == ("b", True, ("b", told.reason))
+    assert cause in told.reason
+    assert ("returned", "b") not in table.events()
+    table.answer("b", 1)
+    assert table.events()[-1] == ("returned", "b")
+
+
+def test_a_late_update_is_no_cause_for_complaint_and_a_refused_hello_is_logged_once():
+    table = Table()
+    table.everyone_answers(-1, -1, 0, -1, 0)
+    for _ in range(20):  # a doubled answer, while the broker waits for the other seat
+        table.answer("a", 1)
+        table.wait(0.5, alive="ab")
+    assert not table.all(Refuse)
+    for _ in range(3):
+        table.say(Hello("z", "s"))
+    assert (len(table.all(Refuse)), [logged.mvno for logged in table.all(Refusal)]) == (3, ["z"])
+
+
+def test_a_stray_hello_that_names_no_run_does_not_fill_the_quorum():
+    table = Table(join="b", join_timeout_s=30)
+    table.say(Hello("a", "stray"))  # as an earlier run's agent of 0.1.0 would, before it quits
+    table.answer("b", -1)
+    table.wait(20, alive="b")
+    assert not table.all(Round)
+    table.say(Hello("a", "a"))
+    table.answer("a", -1)
+    assert table.congestion() == [1, 0.5, 0]
+
+
+def test_a_start_that_a_stray_set_off_fails_in_the_end_and_names_who_is_missing():
+    table = Table(join_timeout_s=10)
+    table.answer("b", -1)
+    table.wait(20, alive="b")
+    assert table.broker.failure == "waited 10 s in vain for a"

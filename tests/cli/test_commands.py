@@ -16,6 +16,7 @@ def test_help_and_import_load_nothing_heavy(commands):
     probe = f"import sys, ranbus.cli; print({heavy} & set(sys.modules))"
     assert commands.finish(commands.program(sys.executable, "-c", probe))[0] == "set()\n"
     assert commands.run("--version")[0] == f"ranbus {ranbus.__version__}\n"
+    assert "--overwrite" in commands.run("run", "--help")[0]
 
 
 def test_shell_completion(commands):

@@ -14,6 +14,7 @@ import pytest
 
 import ranbus
 from support import (
+    GATE,
     WORKED,
     alive,
     events_of,
@@ -28,16 +29,6 @@ from support import (
 
 # With state in the learner, the quote and the prices.
 LONG = {"slots": 12, "rounds_per_slot": 8, "network.delay_ms": 5, "pricing.policy": "gate:Gate"}
-GATE = """
-import os, time
-from ranbus.model.pricing import Adaptive
-
-class Gate(Adaptive):
-    def prices(self, market):
-        while os.path.exists(f"gate-{market.slot}"):
-            time.sleep(0.01)
-        return super().prices(market)
-"""
 
 
 def start_long(commands, *extra, **values):

@@ -1,4 +1,4 @@
-"""Seeded schedules of drops, duplicates, reordering, crashes and partitions on the sim engine.
+"""Seeded schedules of drops, duplicates, reordering, crashes, partitions and silent connections.
 
 `make faults` plays 10,000. A failure names its seed, and `schedule(seed)` is the scenario.
 """
@@ -16,6 +16,14 @@ from ranbus_broker.outputs import RoundRecord, SlotRecord
 from support import random_game, scenario_of, slow_nash_gap
 
 BATCHES = 10
+SILENCES = [
+    {},
+    {"socket": "feed"},
+    {"socket": "direct"},
+    {"socket": "direct", "direction": "to-broker"},
+    {"socket": "direct", "direction": "from-broker"},
+    {"direction": "from-broker"},
+]
 LONGEST_S = 600  # of virtual time; anything longer is a hang
 
 
@@ -57,6 +65,7 @@ def schedule(seed):
         ],
         "partition": [{**fault(), "duration_ms": outage_ms()} for _ in range(draw.randint(0, 2))],
         "crash": crashes,
+        "silence": [{**fault(), **draw.choice(SILENCES)} for _ in range(draw.randint(0, 2))],
     }
     bus = {
         "mode": mode,

@@ -125,3 +125,28 @@ def test_delay_applies_each_way_and_computing_is_told_from_waiting():
         [0.03, 0.0202], rel=0.02
     )
     assert figures["m0"]["reply_max_s"] == pytest.approx(0.0202)
+
+
+@pytest.mark.parametrize(
+    ("silence", "waits"),
+    [
+        ({}, True),
+        ({"socket": "feed"}, True),
+        ({"direction": "to-broker"}, True),
+        ({"socket": "direct", "direction": "from-broker"}, False),  # a round needs nothing on it
+    ],
+)
+def test_an_emulated_connection_dies_in_silence_and_is_replaced_in_time(silence, waits):
+    scenario = worked_scenario(2, rounds_per_slot=9)
+    clean = ranbus.simulate(scenario, engine="sim")
+    fault = {"mvno": "m1", "round": 3, **silence}
+    run = ranbus.simulate(scenario, engine="sim", set={"network.silence": [fault]})
+    assert events_of(run) == [("silence", "m1")]
+    assert run.slices.equals(clean.slices)
+    assert (3 <= run.summary["slots"][0]["duration_s"] < 4) == waits
+
+
+def test_a_learner_that_computes_for_a_minute_is_not_taken_for_dead():
+    slow = {"link": [{"mvno": "m1", "compute_ms": 60_000}], "silence": [{"mvno": "m1"}]}
+    run = ranbus.simulate(worked_scenario(rounds_per_slot=2, network=slow), engine="sim")
+    assert {kind for kind, _ in events_of(run)} == {"slow", "silence"}

@@ -11,10 +11,10 @@ import ranbus
 from ranbus.run.paper.claims import OF_SWEEPS, within_bound
 from ranbus.run.paper.control import CONTROL, controlled
 from ranbus.run.paper.evidence import Evidence, Finding, change, fact, judged, spelled, tally
-from ranbus.run.sweep.pool import Pool
 from ranbus.run.sweep.runner import run_sweep
 from ranbus.run.sweep.spec import load_sweep
 from ranbus.run.sweep.trials import run_trials
+from support import InProcess
 
 
 def evidence(slopes, noise=0.01):
@@ -106,7 +106,7 @@ def test_fig13_times_cold_starts_of_real_processes():
 
 def test_the_control_fails_fig13s_claims():
     sweep = controlled(load_sweep("fig13", repeats=2))
-    runs = run_sweep(sweep, Path("out"), Pool(), lambda *_: None).runs
+    runs = run_sweep(sweep, Path("out"), InProcess(), lambda *_: None).runs
     findings = [finding for _, finding in OF_SWEEPS[13](Evidence(runs, sweep.keys))]
     assert [(finding.verdict, finding.learning) for finding in findings] == [("fails", True)] * 2
 

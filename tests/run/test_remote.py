@@ -81,11 +81,9 @@ def test_rubbish_is_counted_and_the_run_is_unharmed(commands, address):
         dialer.direct.send_multipart([encode(Hello("m0", "s")), b"second frame"])
         dialer.direct.send(bytes(20_000))
         dialer.direct.send(msgpack.packb([7, "hello"]))
-        assert dialer.direct.poll(20_000)
-        assert (
-            decode(dialer.direct.recv()).reason
-            == "the broker speaks protocol version 1, the agent 7"
-        )
+        while dialer.direct.poll(20_000) and (refusal := decode(dialer.direct.recv())).retry:
+            pass
+        assert refusal.reason == "the broker speaks protocol version 1, the agent 7"
         dialer.direct.send(bytes(10**6))  # so large that ZeroMQ hangs up
     assert ends_at_the_equilibrium(commands, broker, *commands.worked_agents(address))
     (slot,) = ranbus.load("out").summary["slots"]

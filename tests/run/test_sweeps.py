@@ -1,7 +1,6 @@
 import json
 import os
 import signal
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,8 @@ from ranbus.run.sweep.pool import Pool
 from ranbus.run.sweep.runner import run_sweep
 from ranbus.run.sweep.spec import load_sweep
 from ranbus.run.sweep.statistics import RUNS, summarise
-from support import WORKED, WORKED_EQUILIBRIUM, wait_for, worked_scenario, write_scenario
+from ranbus.run.sweep.student import student_95
+from support import WORKED, WORKED_EQUILIBRIUM, InProcess, wait_for, worked_scenario, write_scenario
 
 
 def sweep_file(**keys):
@@ -31,8 +31,7 @@ def sweep_file(**keys):
 
 
 def in_process(out="here", **keys):
-    """A timed sweep runs in this process, so it needs no cluster."""
-    return run_sweep(load_sweep(sweep_file(timed=True, **keys)), Path(out), Pool(), lambda *_: None)
+    return run_sweep(load_sweep(sweep_file(**keys)), Path(out), InProcess(), lambda *_: None)
 
 
 def parts(folder):
@@ -127,22 +126,9 @@ def test_a_local_cluster_stays_on_loopback_and_a_stopped_sweep_resumes(commands)
 
 
 def test_a_users_own_scheduler_with_no_shared_files_loses_nothing_with_a_worker(commands):
-    dask, quiet = (
-        (sys.executable, "-m", "dask"),
-        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
-    )
-    commands.program(*dask, "scheduler", "--port", 0, "--scheduler-file", "scheduler.json", *quiet)
-    wait_for(
-        lambda: (
-            Path("scheduler.json").exists()
-            and Path("scheduler.json").read_text().strip().endswith("}")
-        )
-    )
-    address = json.loads(Path("scheduler.json").read_text())["address"]
-    workers = [
-        commands.program(*dask, "worker", address, "--nthreads", 1, "--no-nanny", *quiet)
-        for _ in range(2)
-    ]
+    address = commands.dask_scheduler()
+    workers = [commands.dask_worker(address, "--nthreads", 1) for _ in range(2)]
+    commands.wait_for_workers(address, 2)
 
     Path("cells.csv").write_text(
         "lat,lon\n" + "".join(f"48.{at:03},2.{at * 7 % 10:03}\n" for at in range(10))
@@ -160,7 +146,7 @@ def test_a_users_own_scheduler_with_no_shared_files_loses_nothing_with_a_worker(
     with Pool(address) as pool:
         outcome = run_sweep(study, Path("out"), pool, progress)
     assert workers[0].wait() == -signal.SIGKILL
-    assert outcome.runs.equals(expected.runs.drop_columns("time_s"))
+    assert outcome.runs.equals(expected.runs)
 
 
 def test_a_sweep_over_a_scenario_file_beside_it():
@@ -278,7 +264,7 @@ def test_a_run_that_lacks_an_mvno_is_an_error_and_no_sample(end, method, error):
         "import os\nfrom ranbus_agents import Learner\nclass Mine(Learner):\n"
         f"    def step(self, view): return {end} if view.name == 'mvno-1' else view.allocation\n"
     )
-    outcome = in_process(method=method, repeats=1, grid={"learner": ["mine:Mine"]})
+    outcome = in_process(method=method, timed=True, repeats=1, grid={"learner": ["mine:Mine"]})
     assert error in outcome.failures()[0][1]
 
 
@@ -315,6 +301,11 @@ def test_no_table_of_an_earlier_sweep_stays(commands):
     commands.run(*options, "--csv")
     commands.run(*options, "--overwrite", "--set", "seed=1")
     assert not list(Path("out").glob("*.csv"))
+
+
+@pytest.mark.parametrize("freedom", [1, 2, 3, 4, 5, 30, 31, 999, 1000, 10**7])
+def test_students_quantile(freedom):
+    assert student_95(freedom) == pytest.approx(stats.t.ppf(0.975, freedom), rel=1e-9)
 
 
 def test_each_points_rows_carry_its_labels_and_failures():

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.special import stdtrit
 
 from ranbus.model.arrays import Floats
+from ranbus.run.sweep.student import student_95
 
 
 class Verdict(NamedTuple):
@@ -144,7 +144,7 @@ def change(before: Evidence, after: Evidence, metric: str) -> int:
     if len(a) != len(b) or len(a) < 2:
         return 0
     differences = b - a
-    error = stdtrit(len(a) - 1, 0.975) * differences.std(ddof=1) / np.sqrt(len(a))
+    error = student_95(len(a) - 1) * differences.std(ddof=1) / np.sqrt(len(a))
     significant = abs(differences.mean()) > max(error, 1e-12 * abs(a.mean()))
     return int(np.sign(differences.mean())) if significant else 0
 

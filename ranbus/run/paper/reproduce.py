@@ -3,6 +3,7 @@
 import importlib.util
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ranbus.errors import InputError, RunError
 from ranbus.results.csv_file import write_csv
 from ranbus.results.plots import convergence_figure
 from ranbus.results.reader import Run
-from ranbus.results.style import COLOURS, new_figure, save
+from ranbus.results.style import COLOURS, draw, new_figure
 from ranbus.results.tables import SETTLED
 from ranbus.run.launch import start
 from ranbus.run.paper import claims
@@ -73,13 +74,14 @@ def reproduce(
         return outcome
 
     if 4 in figures:
-        _publish(out, 4, *_site_map(cluster))
+        sites = _sites(cluster)
+        _publish(out, 4, partial(_site_map, cluster, sites), sites)
     verdicts, evidence = [], []
     for figure, sweep in sorted(sweeps.items(), key=lambda pair: pair[1].spec.timed):
         if sweep.spec.timed:
             pool.close()  # idle workers would disturb the clock
         outcome, ask = run(figure, sweep), claims.OF_SWEEPS[figure]
-        _publish(out, figure, sweep_figure(sweep, outcome.results), outcome.results)
+        _publish(out, figure, partial(sweep_figure, sweep, outcome.results), outcome.results)
         evidence.append(Evidence(outcome.runs, sweep.keys))
         control = {}
         if any(point.method in LEARNING for point in sweep.points):
@@ -150,7 +152,7 @@ def _fig14(out: Path, plans: Mapping[str, Plan]) -> list[Verdict]:
         table = table.append_column(f"congestion_{at}", [column])
     table = table.append_column("misplaced", run.rounds["misplaced"])
     beside = {role: other for role, other in runs.items() if other is not run}
-    _publish(out, 14, convergence_figure(run, beside=beside), table)
+    _publish(out, 14, partial(convergence_figure, run, beside=beside), table)
     control = claims.follows_changes(runs.pop("control"))
     return [
         judged(14, claims.fig14_claim(one.summary["learner"]), claims.follows_changes(one), control)
@@ -158,16 +160,22 @@ def _fig14(out: Path, plans: Mapping[str, Plan]) -> list[Verdict]:
     ]
 
 
-def _publish(out: Path, number: int, figure: Figure, data: pa.Table) -> None:
+def _publish(out: Path, number: int, figure: Callable[[], Figure], data: pa.Table) -> None:
     stem = out / f"fig{number:02}"
-    save(figure, stem.with_suffix(".png"), stem.with_suffix(".pdf"))
     write_csv(stem.with_suffix(".csv"), data.column_names, [data])
+    draw(figure, stem.with_suffix(".png"), stem.with_suffix(".pdf"))
 
 
-def _site_map(plan: Plan) -> tuple[Figure, pa.Table]:
+def _sites(plan: Plan) -> pa.Table:
     world = plan.worlds[0]
     layout, capacity = world.layout, world.capacity(0)
     east, north = (layout.position_m - np.min(layout.position_m, axis=0)).T / 1e3
+    return pa.table({"rrh": layout.names, "east_km": east, "north_km": north, "capacity": capacity})
+
+
+def _site_map(plan: Plan, sites: pa.Table) -> Figure:
+    layout = plan.worlds[0].layout
+    east, north, capacity = (sites[key].to_numpy() for key in ("east_km", "north_km", "capacity"))
     figure, (panel,) = new_figure(1, 1, (5.6, 4.6))
     dots = panel.scatter(
         east, north, c=capacity, cmap="viridis", marker="^", s=36, edgecolors=COLOURS[-1], lw=0.3
@@ -180,9 +188,7 @@ def _site_map(plan: Plan) -> tuple[Figure, pa.Table]:
     panel.set_title(
         f"{len(east)} RRHs on {kind}, {layout.area_km2:.1f} km²", loc="left", fontsize=10
     )
-    return figure, pa.table(
-        {"rrh": layout.names, "east_km": east, "north_km": north, "capacity": capacity}
-    )
+    return figure
 
 
 def _write_verdicts(out: Path, verdicts: list[Verdict], repeats: dict[int, int]) -> None:

@@ -1,21 +1,21 @@
-"""Running a sweep's chunks: on Dask, or one at a time here if they are being timed."""
+"""Sharing out a sweep's chunks: over Dask's workers, or one at a time if they are being timed."""
 
+import base64
 import logging
-import os
 import pickle
+import pkgutil
 import queue
-import signal
+import secrets
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
+import ranbus
+from ranbus.cores import usable_cores
 from ranbus.errors import InputError, RunError
-from ranbus.run.processes import ONE_THREAD
+from ranbus.run.sweep.isolation import Chunk, Job, Row, dismiss, other_release, run_chunk
 from ranbus.run.sweep.spec import Sweep
-from ranbus.run.sweep.trials import Row, run_trials
-
-Chunk = tuple[int, range]  # a point's number, and some of its repeats
 
 _PATIENCE_S = 60.0  # with no worker at all
 
@@ -26,8 +26,8 @@ class Pool:
     def __init__(self, scheduler: str | None = None, workers: int | None = None) -> None:
         if scheduler and workers:
             raise InputError("a scheduler brings its own workers; leave out --workers")
-        self._scheduler, self._workers = scheduler, workers or os.cpu_count() or 1
-        self._stack = ExitStack()
+        self._scheduler, self._workers = scheduler, workers or usable_cores()
+        self._stack, self._name = ExitStack(), secrets.token_hex(8)
         self._client: Any = None
 
     def __enter__(self) -> "Pool":
@@ -37,24 +37,32 @@ class Pool:
         self.close()
 
     def close(self) -> None:
-        """Disconnect, and stop a local cluster."""
+        """End this pool's processes, disconnect, and stop a local cluster."""
+        dismiss(self._name)
+        if self._scheduler and self._client and self._client.status == "running":
+            with suppress(Exception):  # they also end by themselves, when idle
+                self._client.run(dismiss, self._name, on_error="ignore")
         self._stack.close()
-        self._client = None
+        self._client, self._name = None, secrets.token_hex(8)
 
     def run(self, sweep: Sweep, chunks: Sequence[Chunk]) -> Iterator[tuple[Chunk, list[Row] | str]]:
         """Each chunk as it finishes, with its rows, or else why no worker could run it."""
+        packed = base64.b64encode(pickle.dumps(sweep)).decode()
+        job = Job(
+            ranbus.__version__, self._name, secrets.token_hex(8), packed, sweep.spec.timeout_s
+        )
         if sweep.spec.timed:
-            yield from _one_at_a_time(sweep, chunks)
+            yield from ((chunk, run_chunk(chunk, job)) for chunk in chunks)
         elif chunks:
-            yield from self._on_dask(sweep, chunks)
+            yield from self._on_dask(job, chunks)
 
     def _on_dask(
-        self, sweep: Sweep, chunks: Sequence[Chunk]
+        self, job: Job, chunks: Sequence[Chunk]
     ) -> Iterator[tuple[Chunk, list[Row] | str]]:
         client = self._client = self._client or self._connect()
         # A task and not a scatter, so that Dask can make it again when its worker is lost.
-        shared = client.submit(pickle.loads, pickle.dumps(sweep), pure=False)
-        futures = client.map(_run_chunk, chunks, sweep=shared, pure=False)
+        shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)
+        futures = client.map(run_chunk, chunks, job=shared, pure=False)
         pending = dict(zip(futures, chunks, strict=True))
         del futures
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -72,8 +80,10 @@ class Pool:
                 staffed_at = self._check_staffed(staffed_at)
                 finished.put(future)
                 continue
-            except Exception as error:  # such as a point that kills every worker it is given to
+            except Exception as error:  # a worker that joined late may be of another release
                 self._check_staffed(time.monotonic())
+                if self._scheduler:
+                    _check_releases(client)
                 outcome = f"{type(error).__name__}: {error}"
             staffed_at = time.monotonic()
             yield pending.pop(future), outcome
@@ -98,46 +108,42 @@ class Pool:
             ) from None
         if self._scheduler:
             try:
-                return self._stack.enter_context(
-                    Client(self._scheduler, timeout=15, set_as_default=False)
-                )
+                client = Client(self._scheduler, timeout=15, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise InputError(
                     f"cannot reach a Dask scheduler at {self._scheduler}: {error}"
                 ) from None
-        # Dask's profiler would take a tenth of each worker's time.
+            _check_releases(self._stack.enter_context(client))
+            return client
         self._stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
         cluster = LocalCluster(
-            n_workers=self._workers,
-            threads_per_worker=1,
+            processes=False,  # each thread only waits for its own child process
+            n_workers=1,
+            threads_per_worker=self._workers,
+            memory_limit=None,
+            protocol="tcp",
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",  # even with no dashboard, it would bind everywhere
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
-            env=ONE_THREAD,
         )
         self._stack.enter_context(cluster)
-        client = self._stack.enter_context(Client(cluster, set_as_default=False))
-        client.run(_ignore_ctrl_c)
-        return client
+        return self._stack.enter_context(Client(cluster, set_as_default=False))
 
 
-def _ignore_ctrl_c() -> None:
-    """It reaches the terminal's whole process group, but is the client's to handle."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _run_chunk(chunk: Chunk, sweep: Sweep) -> list[Row]:
-    return run_trials(sweep, *chunk)
-
-
-def _one_at_a_time(sweep: Sweep, chunks: Sequence[Chunk]) -> Iterator[tuple[Chunk, list[Row]]]:
-    warm = set()
-    for chunk in chunks:
-        point = sweep.points[chunk[0]]
-        kind = point.method, point.labels.get("case"), point.values.get("learner")
-        if kind not in warm and point.method != "bus":  # the first call loads kernels
-            warm.add(kind)
-            _run_chunk(chunk, sweep)
-        yield chunk, _run_chunk(chunk, sweep)
+def _check_releases(client: Any) -> None:
+    """Ask by a function of Python's own, as ours may not exist there."""
+    question = pkgutil.resolve_name, "ranbus:__version__"
+    answers = {
+        f"the worker at {at}": v for at, v in client.run(*question, on_error="return").items()
+    }
+    try:
+        answers["the Dask scheduler"] = client.run_on_scheduler(*question)
+    except ImportError as error:
+        answers["the Dask scheduler"] = error
+    for who, version in answers.items():
+        if isinstance(version, ImportError):
+            raise InputError(f"{who} has no ranbus; the scheduler and every worker need it")
+        if isinstance(version, str) and version != ranbus.__version__:
+            raise InputError(other_release(who, version, ranbus.__version__))

@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 import ranbus
-from ranbus.errors import InputError
-from ranbus.results.writer import LOCK, claim
-from ranbus.run.sweep.pool import Chunk, Pool
+from ranbus.errors import InputError, RunError
+from ranbus.lock import LOCK
+from ranbus.results.files import put_in_place, read_parquet, write_parquet
+from ranbus.results.writer import claim
+from ranbus.run.sweep.isolation import Chunk, Row
+from ranbus.run.sweep.pool import Pool
 from ranbus.run.sweep.spec import Sweep
 from ranbus.run.sweep.statistics import RUNS, labelled, summarise
 from ranbus.text import listed, note
@@ -58,43 +60,73 @@ def run_sweep(
     with claim(out), _resumable(out):
         _adopt(sweep, out, overwrite=overwrite)
         chunks = _chunks(sweep)
-        missing = [chunk for chunk in chunks if not _part(out, chunk).exists()]
+        missing = [chunk for chunk in chunks if not _is_whole(_part(out, chunk))]
         total = len(sweep.points) * sweep.spec.repeats
-        done, unsaved = total - sum(len(repeats) for _, repeats in missing), {}
-        for chunk, outcome in pool.run(sweep, missing):
-            if isinstance(outcome, str):
-                outcome = [
-                    {"point": chunk[0], "repeat": repeat, "error": outcome} for repeat in chunk[1]
-                ]
-            table = pa.Table.from_pylist(outcome, RUNS)
-            if table["error"].null_count == len(table):
-                _write(table, _part(out, chunk))
-            else:  # tried again next time, as the cause may have been mended by then
-                unsaved[chunk] = table
-            done += len(chunk[1])
-            progress(done, total, f"{sweep.name}: {done:,} of {total:,} runs")
-        tables = [
-            unsaved[c] if c in unsaved else pq.ParquetFile(_part(out, c)).read() for c in chunks
-        ]
-        runs = pa.concat_tables(tables).sort_by([("point", "ascending"), ("repeat", "ascending")])
-        measured = [
-            name
-            for name in runs.column_names
-            if name == "error" or runs[name].null_count < len(runs)
-        ]
-        finished = Outcome(summarise(sweep, runs), labelled(sweep, runs.select(measured)))
-        _write(finished.runs, out / "runs.parquet")
-        _write(finished.results, out / "results.parquet")
+        done = total - sum(len(repeats) for _, repeats in missing)
+        unsaved: dict[Chunk, pa.Table] = {}
+        try:
+            for chunk, outcome in pool.run(sweep, missing):
+                table = _table(sweep, chunk, outcome)
+                if table["error"].null_count == len(table):
+                    _write(table, out, _part(out, chunk))
+                else:  # tried again next time, as the cause may have been mended by then
+                    unsaved[chunk] = table
+                done += len(chunk[1])
+                progress(done, total, f"{sweep.name}: {done:,} of {total:,} runs")
+        except RunError as error:  # the workers are gone, but what they finished still counts
+            for chunk in missing:
+                if chunk not in unsaved and not _part(out, chunk).exists():
+                    unsaved[chunk] = _table(sweep, chunk, f"not run: {error}")
+            _conclude(sweep, out, chunks, unsaved)
+            raise
+        return _conclude(sweep, out, chunks, unsaved)
+
+
+def _table(sweep: Sweep, chunk: Chunk, outcome: list[Row] | str) -> pa.Table:
+    number, repeats = chunk
+    if isinstance(outcome, str):
+        outcome = [{"point": number, "repeat": repeat, "error": outcome} for repeat in repeats]
+    for row in outcome:
+        if "run_seed" not in row:  # so that `ranbus run --seed` can replay a crash too
+            row["run_seed"] = sweep.seed(sweep.points[number], row["repeat"])
+    return pa.Table.from_pylist(outcome, RUNS)
+
+
+def _conclude(
+    sweep: Sweep, out: Path, chunks: list[Chunk], unsaved: dict[Chunk, pa.Table]
+) -> Outcome:
+    tables = [unsaved[c] if c in unsaved else read_parquet(_part(out, c)) for c in chunks]
+    runs = pa.concat_tables(tables).sort_by([("point", "ascending"), ("repeat", "ascending")])
+    measured = [
+        name for name in runs.column_names if name == "error" or runs[name].null_count < len(runs)
+    ]
+    finished = Outcome(summarise(sweep, runs), labelled(sweep, runs.select(measured)))
+    _write(finished.runs, out, out / "runs.parquet")
+    _write(finished.results, out, out / "results.parquet")
     return finished
 
 
 @contextmanager
 def _resumable(out: Path) -> Iterator[None]:
+    kept = f"finished runs are in {out}, and the same command goes on"
     try:
         yield
     except KeyboardInterrupt as stop:
-        stop.add_note(f"interrupted; finished runs are in {out}, and the same command goes on")
+        stop.add_note(f"interrupted; {kept}")
         raise
+    except (OSError, MemoryError) as error:
+        error.add_note(kept)
+        raise
+
+
+def _is_whole(part: Path) -> bool:
+    """A power cut can leave a file empty; its runs are then made again."""
+    try:
+        read_parquet(part)
+    except (OSError, pa.ArrowException):
+        part.unlink(missing_ok=True)
+        return False
+    return True
 
 
 def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
@@ -152,7 +184,6 @@ def _part(out: Path, chunk: Chunk) -> Path:
     return out / "parts" / f"{chunk[0]:06}-{chunk[1].start:08}-{len(chunk[1])}.parquet"
 
 
-def _write(table: pa.Table, path: Path) -> None:
-    draft = path.with_name(f"_{path.stem}.draft")
-    pq.write_table(table, draft)
-    draft.replace(path)
+def _write(table: pa.Table, out: Path, path: Path) -> None:
+    write_parquet(table, out / ".draft")
+    put_in_place(out / ".draft", path)

@@ -68,5 +68,6 @@ class Spec(Variation):
     paired: bool = True
     observe: Literal["last", "each"] = "last"
     timed: bool = False
+    timeout_s: Positive = 86_400.0
     case: list[Case] = []
     plot: Plot = Plot()

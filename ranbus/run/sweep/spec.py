@@ -53,7 +53,7 @@ class Sweep:
     def fingerprint(self) -> int:
         """Changes with the settings, and with the positions and series in their files."""
         settings = (
-            self.spec.model_dump(exclude={"plot", "description"}),
+            self.spec.model_dump(exclude={"plot", "description", "timeout_s"}),
             self.base.data,
             self.points,
         )
@@ -63,7 +63,10 @@ class Sweep:
 
 
 def load_sweep(
-    source: str | Path, values: Mapping[str, Any] | None = None, repeats: int | None = None
+    source: str | Path,
+    values: Mapping[str, Any] | None = None,
+    repeats: int | None = None,
+    timeout_s: float | None = None,
 ) -> Sweep:
     """Read a sweep file or a bundled one. `values` replace keys of its scenario."""
     path, label = loading.find(
@@ -71,7 +74,8 @@ def load_sweep(
         loading.SWEEPS,
         "sweep",
     )
-    document = Document.read(path, label).with_values({"repeats": repeats} if repeats else {})
+    own = {"repeats": repeats, "timeout_s": timeout_s}
+    document = Document.read(path, label).with_values({key: own[key] for key in own if own[key]})
     try:
         if "scenario" not in document.data:
             raise Mistake((), "a sweep needs the key `scenario`; for a scenario, use `ranbus run`")

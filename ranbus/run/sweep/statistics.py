@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
-from scipy.special import ndtri, stdtrit
 
 from ranbus.model.arrays import Floats
 from ranbus.run.sweep.schema import METRICS
 from ranbus.run.sweep.spec import Sweep
+from ranbus.run.sweep.student import NORMAL_95, student_95
 
 RUNS = pa.schema(
     [(name, pa.int64()) for name in ("point", "repeat", "run_seed", "slot")]
@@ -86,11 +86,11 @@ def _interval(metric: str, values: Floats) -> dict[str, Any]:
     if count < 2:
         return {"mean": mean, "n": count}
     if metric == "converged":
-        weight = ndtri(0.975) ** 2 / count
+        weight = NORMAL_95**2 / count
         centre = (mean + weight / 2) / (1 + weight)
         half = np.sqrt(weight * mean * (1 - mean) + weight**2 / 4) / (1 + weight)
     else:
-        centre, half = mean, stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count)
+        centre, half = mean, student_95(count - 1) * values.std(ddof=1) / np.sqrt(count)
     low, high = np.clip(
         [centre - half, centre + half], *_RANGES.get(metric, (0.0, np.inf))
     ).tolist()

@@ -1,6 +1,6 @@
-"""Running one point's repeats. This is all that a worker does, and it opens no file."""
+"""Running one point's repeats. This opens no file, so workers need no shared disk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from time import perf_counter
@@ -28,7 +28,7 @@ from ranbus_broker.outputs import Event, Record, SlotRecord, Traffic
 Row = dict[str, Any]
 
 
-def run_trials(sweep: Sweep, number: int, repeats: range) -> list[Row]:
+def run_trials(sweep: Sweep, number: int, repeats: Iterable[int]) -> list[Row]:
     """A row for each observed slot of each repeat, or one with the error if a repeat fails."""
     point, rows = sweep.points[number], []
     for repeat in repeats:

@@ -1,0 +1,63 @@
+"""The process in which a sweep's runs are made: ``python -m ranbus.run.sweep.child``."""
+
+import base64
+import os
+import pickle
+import queue
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from numba.core import event
+
+from ranbus import children
+from ranbus.model.game import Game
+from ranbus.model.solvers import price_of_anarchy
+from ranbus.run.sweep.trials import run_trials
+
+_IDLE_S = 120.0  # then it ends, as whoever ran the sweep may be gone
+
+
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Tells the launcher when to stop the clock."""
+
+    def __init__(self, report: Callable[[Any], None]) -> None:
+        self._report, self._depth = report, 0
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        self._report({"compiling": True})
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        self._report({"compiling": self._depth > 0})
+
+
+def main() -> None:
+    orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    orders.put(children.first_orders())
+    report = children.reporter()
+    price_of_anarchy(Game(1, 0, 1, 0))  # loads the first kernels
+    children.follow_launcher(ordered=orders.put)
+    event.register("numba:compile", _Compiling(report))
+    with suppress(queue.Empty):
+        while order := orders.get(timeout=_IDLE_S):
+            if order["sweep"]:
+                sweep, warm = pickle.loads(base64.b64decode(order["sweep"])), set()
+            number, point = order["point"], sweep.points[order["point"]]
+            kind = point.method, point.labels.get("case"), point.values.get("learner")
+            report({})
+            if sweep.spec.timed and point.method != "bus" and kind not in warm:
+                warm.add(kind)  # the first run loads kernels, and must not be the one that is timed
+                run_trials(sweep, number, order["repeats"][:1])
+                report({})
+            for repeat in order["repeats"]:
+                rows = run_trials(sweep, number, [repeat])
+                sys.stdout.flush()
+                report({"rows": rows})
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

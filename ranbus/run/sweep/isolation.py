@@ -1,0 +1,128 @@
+"""Making a sweep's runs in a child process, so that one which crashes or hangs costs only itself.
+
+A Dask worker runs this module, and so never a user's code. It imports nothing heavy.
+"""
+
+import threading
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import ranbus
+from ranbus.children import exit_cause
+from ranbus.errors import RunError
+from ranbus.run.processes import Helper
+
+Chunk = tuple[int, range]  # a point's number, and some of its repeats
+Row = dict[str, Any]
+
+_LOADING_S = 600.0  # for a child to start, or to compile a kernel; neither counts against a run
+
+
+@dataclass(frozen=True)
+class Job:
+    """A sweep as workers get it: `sweep` is its pickle in base64, and `key` is this job's alone."""
+
+    version: str
+    pool: str
+    key: str
+    sweep: str
+    timeout_s: float
+
+
+def run_chunk(chunk: Chunk, job: Job) -> list[Row]:
+    """The rows of a chunk's runs. One whose process dies is tried once more, in a new one."""
+    if job.version != ranbus.__version__:
+        raise RunError(other_release("a worker", ranbus.__version__, job.version))
+    (point, repeats), rows, crew = chunk, list[Row](), _crews[job.pool]
+    left, crashed = list(repeats), None
+    while left:
+        runner = crew.take()
+        try:
+            runner.run(job, point, left, rows)
+        except _LostError as loss:
+            if loss.timed_out or crashed == left[0]:
+                rows.append({"point": point, "repeat": left.pop(0), "error": str(loss)})
+            else:
+                crashed = left[0]
+        finally:
+            crew.give_back(runner)
+    return rows
+
+
+def dismiss(pool: str) -> None:
+    """End a pool's processes here, busy or not."""
+    _crews[pool].dismiss()
+
+
+def other_release(who: str, theirs: object, ours: str) -> str:
+    """Why a worker or scheduler cannot be used."""
+    return f"{who} has ranbus {theirs}, but this is {ours}; install the same release everywhere"
+
+
+class _LostError(Exception):
+    def __init__(self, cause: str, *, timed_out: bool) -> None:
+        super().__init__(cause)
+        self.timed_out = timed_out
+
+
+class _Runner:
+    """One child process, `ranbus.run.sweep.child`."""
+
+    def __init__(self) -> None:
+        self.helper, self._key = Helper("ranbus.run.sweep.child"), ""
+
+    def run(self, job: Job, point: int, left: list[int], rows: list[Row]) -> None:
+        """Make the repeats that are `left`, taking each out as its rows come."""
+        sweep = None if self._key == job.key else job.sweep
+        self.helper.instruct({"sweep": sweep, "point": point, "repeats": left})
+        self._key, wait_s = job.key, _LOADING_S
+        while left:
+            try:
+                report = self.helper.next_report(wait_s)
+            except TimeoutError:
+                self.helper.close()
+                cause = f"it passed the time limit of {job.timeout_s:g} s (timeout_s)"
+                raise _LostError(cause, timed_out=True) from None
+            if report is None:
+                self.helper.close()
+                raise _LostError(f"its process {exit_cause(self.helper.status)}", timed_out=False)
+            if "rows" in report:
+                rows += report["rows"]
+                left.pop(0)
+            wait_s = job.timeout_s + _LOADING_S * report.get("compiling", False)
+
+
+class _Crew:
+    """The children of one pool in this process: one for each thread that is at work."""
+
+    def __init__(self) -> None:
+        self._lock, self._dismissed = threading.Lock(), False
+        self._all: list[_Runner] = []
+        self._idle: list[_Runner] = []
+
+    def take(self) -> _Runner:
+        with self._lock:
+            if self._dismissed:
+                raise RunError("the sweep was stopped")
+            for runner in [runner for runner in self._idle if runner.helper.ended]:
+                runner.helper.close()
+                self._idle.remove(runner)
+                self._all.remove(runner)
+            if self._idle:
+                return self._idle.pop()
+            self._all.append(_Runner())
+            return self._all[-1]
+
+    def give_back(self, runner: _Runner) -> None:
+        with self._lock:
+            self._idle.append(runner)
+
+    def dismiss(self) -> None:
+        with self._lock:
+            self._dismissed = True
+            for runner in self._all:
+                runner.helper.close()
+
+
+_crews: dict[str, _Crew] = defaultdict(_Crew)
