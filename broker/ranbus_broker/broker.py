@@ -161,6 +161,9 @@ class Broker:
     def _quorum(self) -> int:
         return max(self.rules.quorum - len(self._excused), 1)
 
+    def _starting(self) -> bool:
+        return self.phase == "lobby" or bool(self.rounds and self.rounds.inquorate)
+
     def _excuse(self, mvno: str) -> None:
         self._excused.add(mvno)
         if self.rounds and self.rounds.quorum:
@@ -322,7 +325,7 @@ class Broker:
         """Evict an agent that is alive, but of no use."""
         rejected = seat.dropped_since(rounds.slot) is not None
         self._excuse(seat.name)
-        self._release(seat, "evicted", cause, now)
+        self._release(seat, "evicted", cause, now, news=True)
         seat.stuck, seat.rejected = True, rejected
 
     def _refuse(self, refusal: wire.Refuse, route: bytes, now: float) -> None:
@@ -359,7 +362,7 @@ class Broker:
         if seat.known:
             self._event("returned", seat.name)
         else:
-            self._event("joined", seat.name, "" if self.phase == "lobby" else "after the start")
+            self._event("joined", seat.name, "" if self._starting() else "after the start")
             self._give_up_at = now + self.rules.join_timeout_s
         self.roster.admit(seat)
         if not self.rounds:
@@ -371,12 +374,14 @@ class Broker:
     def _release(
         self, seat: Seat, kind: str, detail: str, now: float, *, news: bool = False
     ) -> None:
-        """Count a seat out. `news` is reported even if the seat was out already."""
+        """Count a seat out. `news` is reported even if the seat was out, or never played."""
         present = seat.present
         self.roster.release(seat)
         if self.phase in ("stopping", "done"):
             return
-        if present or news:
+        if kind == "evicted" and not news and self._starting() and seat.answered < wire.OPENING:
+            seat.known = False  # it only said hello, as an agent of another run may
+        elif present or news:
             self._event(kind, seat.name, detail[:1000])
         if present and self.rounds:
             self._give_up_at = now + self.rules.join_timeout_s

@@ -295,6 +295,7 @@ def test_a_stray_hello_that_names_no_run_does_not_fill_the_quorum():
     table.say(Hello("a", "a"))
     table.answer("a", -1)
     assert table.congestion() == [1, 0.5, 0]
+    assert {(event.kind, event.detail) for event in table.all(Event)} == {("joined", "")}
 
 
 def test_a_start_that_a_stray_set_off_fails_in_the_end_and_names_who_is_missing():
