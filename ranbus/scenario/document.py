@@ -10,7 +10,7 @@ from typing import Any
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.scenario.files.source import open_source
+from ranbus.scenario.readers.source import open_source
 from ranbus.text import printable, quoted, suggestion
 
 Place = tuple[str | int, ...]

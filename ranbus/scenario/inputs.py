@@ -10,9 +10,9 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.scenario.files.numbers import number
-from ranbus.scenario.files.points import Points
-from ranbus.scenario.files.trace import read_trace
+from ranbus.scenario.readers.numbers import number
+from ranbus.scenario.readers.points import Points
+from ranbus.scenario.readers.trace import read_trace
 from ranbus.scenario.schema import PointFile, Sites, Trace
 from ranbus.scenario.sites import Selection, select
 

@@ -12,8 +12,8 @@ from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.scenario import geography
-from ranbus.scenario.files.point import Point, operator_code
-from ranbus.scenario.files.points import Points
+from ranbus.scenario.readers.point import Point, operator_code
+from ranbus.scenario.readers.points import Points
 from ranbus.scenario.schema import Sites
 from ranbus.text import listed
 

@@ -9,7 +9,7 @@ import pytest
 
 from ranbus import InputError, limits
 from ranbus.scenario import geography
-from ranbus.scenario.files.points import Points
+from ranbus.scenario.readers.points import Points
 from ranbus.scenario.schema import Sites
 from ranbus.scenario.sites import select, survey_of
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from ranbus import InputError
-from ranbus.scenario.files.trace import read_trace
+from ranbus.scenario.readers.trace import read_trace
 from ranbus.scenario.schema import Trace
 
 TIMES = [datetime(2026, 3, 12, 23, tzinfo=UTC) + timedelta(minutes=30 * at) for at in range(4)]

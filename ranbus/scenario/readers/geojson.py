@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ranbus import limits
-from ranbus.scenario.files.numbers import coordinate
-from ranbus.scenario.files.point import Point, described
-from ranbus.scenario.files.source import Source
+from ranbus.scenario.readers.numbers import coordinate
+from ranbus.scenario.readers.point import Point, described
+from ranbus.scenario.readers.source import Source
 
 
 def read_geojson(source: Source) -> Iterator[Point]:

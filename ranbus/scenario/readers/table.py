@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Generic, TypeVar
 
-from ranbus.scenario.files.source import Source
+from ranbus.scenario.readers.source import Source
 
 Layout = TypeVar("Layout")
 Row = list[str]

@@ -8,8 +8,8 @@ from itertools import accumulate, pairwise
 
 from dateutil import parser, tz
 
-from ranbus.scenario.files.numbers import coordinate
-from ranbus.scenario.files.source import Source
+from ranbus.scenario.readers.numbers import coordinate
+from ranbus.scenario.readers.source import Source
 from ranbus.text import quoted
 
 UNITS_S = {"ms": 1e-3, "s": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}

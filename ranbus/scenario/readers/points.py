@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ranbus.scenario.files.geojson import read_geojson
-from ranbus.scenario.files.kml import read_kml
-from ranbus.scenario.files.point import Point
-from ranbus.scenario.files.point_table import PointTable
-from ranbus.scenario.files.source import Source, open_source
+from ranbus.scenario.readers.geojson import read_geojson
+from ranbus.scenario.readers.kml import read_kml
+from ranbus.scenario.readers.point import Point
+from ranbus.scenario.readers.point_table import PointTable
+from ranbus.scenario.readers.source import Source, open_source
 from ranbus.scenario.schema import PointFile
 from ranbus.text import listed
 

@@ -10,9 +10,9 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from ranbus import limits
-from ranbus.scenario.files.numbers import coordinate
-from ranbus.scenario.files.point import Point, described
-from ranbus.scenario.files.source import Source
+from ranbus.scenario.readers.numbers import coordinate
+from ranbus.scenario.readers.point import Point, described
+from ranbus.scenario.readers.source import Source
 
 
 def read_kml(source: Source) -> Iterator[Point]:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ranbus.scenario.files.numbers import coordinate, coordinate_pair
-from ranbus.scenario.files.point import SPELLINGS, Point, operator_code
-from ranbus.scenario.files.source import Source
-from ranbus.scenario.files.table import Row, Table, find_column, first_column, plain
+from ranbus.scenario.readers.numbers import coordinate, coordinate_pair
+from ranbus.scenario.readers.point import SPELLINGS, Point, operator_code
+from ranbus.scenario.readers.source import Source
+from ranbus.scenario.readers.table import Row, Table, find_column, first_column, plain
 from ranbus.scenario.schema import PointFile
 from ranbus.text import quoted
 

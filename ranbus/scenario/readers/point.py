@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ranbus.scenario.files.table import plain
+from ranbus.scenario.readers.table import plain
 
 # Header spellings, best first, lower-case and without spaces or accents.
 SPELLINGS = {

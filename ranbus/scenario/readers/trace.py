@@ -8,10 +8,10 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.model.arrays import Floats
-from ranbus.scenario.files.numbers import decimal_mark, is_blank, number
-from ranbus.scenario.files.source import Source, open_source
-from ranbus.scenario.files.table import Row, Table, find_column, first_column, plain
-from ranbus.scenario.files.times import UNITS_S, read_times
+from ranbus.scenario.readers.numbers import decimal_mark, is_blank, number
+from ranbus.scenario.readers.source import Source, open_source
+from ranbus.scenario.readers.table import Row, Table, find_column, first_column, plain
+from ranbus.scenario.readers.times import UNITS_S, read_times
 from ranbus.scenario.schema import Trace
 from ranbus.text import quoted
 
