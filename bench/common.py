@@ -1,8 +1,10 @@
 """What the benchmarks share: interleaved repeats, and a verdict against a target."""
 
+import os
 import statistics
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Mapping
 
 from ranbus import Game
@@ -56,3 +58,11 @@ def ranbus_command(*arguments: object) -> "subprocess.Popen[bytes]":
     """Start the command, with its output dropped."""
     words = [sys.executable, "-m", "ranbus", *map(str, arguments)]
     return subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def seconds_and_mb(*arguments: object) -> tuple[float, float]:
+    """The time that a command takes, and its peak memory."""
+    started = time.perf_counter()
+    _, status, usage = os.wait4(ranbus_command(*arguments).pid, 0)
+    assert status == 0
+    return time.perf_counter() - started, usage.ru_maxrss / 1e3

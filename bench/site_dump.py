@@ -1,13 +1,11 @@
 """Taking 100 cells from a generated, gzipped OpenCellID dump of ten million rows."""
 
 import gzip
-import os
 import random
 import tempfile
-import time
 from pathlib import Path
 
-from common import finish, judge, ranbus_command
+from common import finish, judge, seconds_and_mb
 
 ROWS = 10_000_000
 
@@ -31,15 +29,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         dump = Path(folder, "cells.csv.gz")
         generate(dump)
-        started = time.perf_counter()
-        process = ranbus_command(
+        seconds, peak_mb = seconds_and_mb(
             "sites", dump, "--radio", "LTE", "--box", "47,6,55,15", "--count", 100
         )
-        _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0
-        print(
-            f"{ROWS:,} rows, {dump.stat().st_size / 1e6:.0f} MB packed, "
-            f"in {time.perf_counter() - started:.0f} s"
-        )
-    judge("peak memory, MB", usage.ru_maxrss / 1e3, at_most=500)
+        print(f"{ROWS:,} rows, {dump.stat().st_size / 1e6:.0f} MB packed, in {seconds:.0f} s")
+    judge("peak memory, MB", peak_mb, at_most=500)
     finish()

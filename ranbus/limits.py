@@ -18,12 +18,18 @@ CONGESTION = 1e150  # past any honest value, and still finite when multiplied by
 SCORE = 1e300  # of Algorithm 2, either way; their differences are still finite
 
 SCENARIO_BYTES = 16 << 20
-DOCUMENT_BYTES = 256 << 20  # KML and GeoJSON, unpacked
+DOCUMENT_BYTES = 256 << 20  # XML and JSON, unpacked
+JSON_VALUES = 20_000_000
+WORKBOOK_BYTES = 1 << 30  # unpacked
+WORKBOOK_ELEMENTS = 500_000  # of XML in one row, or outside the rows
+PARTS = 1000  # files in an archive
 TABLE_BYTES = 16 << 30  # unpacked; tables are streamed
 UNPACKING = 200  # times the packed size; real tables reach about 10
 LINE_LENGTH = 1 << 20
 NESTING = 64
 KEPT_ROWS = 2_000_000  # that pass the filters
+TRACE_ROWS = 10_000_000  # of a table with times
+TRACE_CELLS = 50_000_000  # its rows × the columns that are used
 
 SWEEP_POINTS = 100_000
 SWEEP_RUNS = 10_000_000

@@ -1,6 +1,7 @@
 """Users' text in messages, terminals and file names."""
 
 import difflib
+import json
 import re
 import sys
 import unicodedata
@@ -64,3 +65,8 @@ def folder_name(name: str) -> str:
     """A stem that can stand alone. Windows keeps some names for devices."""
     device = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name, re.IGNORECASE)
     return file_stem(name, marked=bool(device))
+
+
+def toml_text(value: object) -> str:
+    """A name, a number or a list of them, as a scenario would have it."""
+    return json.dumps(value, ensure_ascii=False)

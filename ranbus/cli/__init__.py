@@ -24,6 +24,7 @@ from ranbus.cli import (
     sites,
     solve,
     sweep,
+    trace,
     watch,
 )
 from ranbus.errors import NO_ROOM, InputError, RunError, cause_of
@@ -44,6 +45,7 @@ for command in (
     scenarios.init,
     scenarios.schema,
     sites.sites,
+    trace.trace,
     solve.solve,
     report.report,
     export.export,

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ranbus.cli import options as o
 from ranbus.cli.output import print_json, print_table, say
 from ranbus.errors import InputError
-from ranbus.text import suggestion
+from ranbus.text import listed, suggestion
 
 
 def scenarios(as_json: o.Json = False) -> None:
@@ -37,11 +37,16 @@ def init(
         raise InputError(f"nothing bundled is named {source!r}; {suggestion(source, known)}")
     if file.is_dir():
         file /= "scenario.toml"
-    if file.exists() and not overwrite:
-        raise InputError(f"{file} exists; choose another name, or --overwrite")
+    copies = {file: known[source]}
+    if (table := known[source].with_suffix(".csv")).exists():  # the scenario reads it
+        copies[file.with_name(table.name)] = table
+    for copy in copies:
+        if copy.exists() and not overwrite:
+            raise InputError(f"{copy} exists; choose another place, or --overwrite")
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_bytes(known[source].read_bytes())
-    say(f"wrote {file}; next: ranbus {'sweep' if '/' in source else 'run'} {file}")
+    for copy, original in copies.items():
+        copy.write_bytes(original.read_bytes())
+    say(f"wrote {listed(copies)}; next: ranbus {'sweep' if '/' in source else 'run'} {file}")
 
 
 def schema() -> None:

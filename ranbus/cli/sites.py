@@ -6,13 +6,14 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ranbus.cli import options as o
+from ranbus.cli.account import print_account
 from ranbus.cli.output import print_json, print_table, say
 from ranbus.errors import InputError
 from ranbus.text import listed, note
 
 
 def sites(
-    file: Annotated[Path, Argument(help="OpenCellID CSV, KML, GeoJSON or a lat/lon table.")],
+    file: Annotated[Path, Argument(help="A table of positions, KML, GeoJSON or the like.")],
     radio: Annotated[list[str] | None, Option(help="Keep this radio, such as LTE.")] = None,
     operator: Annotated[list[str] | None, Option(help="Keep this name, MCC-MNC or MNC.")] = None,
     box: Annotated[
@@ -29,7 +30,7 @@ def sites(
     show: Annotated[bool, Option("--list", help="List the sites that a run would take.")] = False,
     as_json: o.Json = False,
 ) -> None:
-    """Show what a site file holds, and what a selection takes from it."""
+    """Show how a site file is read, and what a selection takes from it."""
     from ranbus.scenario import sites as reader
     from ranbus.scenario.consistency import check_sites
     from ranbus.scenario.document import parse_setting
@@ -78,6 +79,8 @@ def _numbers(option: str, text: str | None) -> list[float] | None:
 
 
 def _describe(facts: dict[str, Any]) -> None:
+    print_account(facts["reading"])
+    print()
     say(f"{facts['points']:,} points in a {facts['form']} file, {facts['skipped']:,} skipped")
     axes = ("north (m)", "east (m)") if facts["planar"] else ("latitude", "longitude")
     for label, (low, high) in zip(axes, (facts["lat"], facts["lon"]), strict=True):

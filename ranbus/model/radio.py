@@ -34,6 +34,14 @@ class Radios:
     path_loss_exponent: float = 3.0
     reference_distance_m: float = 1.0
 
+    def reach_m(self) -> Floats:
+        """For each RRH, the distance from which (4) is 0."""
+        loss = (1 + 10 ** (-self.sinr_db / 10)) * self.reference_power_w / self.noise_w
+        with np.errstate(over="ignore"):
+            return np.where(
+                loss > 1, self.reference_distance_m * loss ** (1 / self.path_loss_exponent), 0.0
+            )
+
     def capacity(self, users_m: Floats, access_rate: float = 0.8) -> Floats:
         """``N_r`` (5): the mean of (4) over users at the positions `users_m`, shape (U, 2)."""
         served = _mean_share(

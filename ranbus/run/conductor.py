@@ -52,6 +52,7 @@ def new_summary(plan: Plan, setup: Setup, scenario_toml: str) -> dict[str, Any]:
         "inputs": plan.fingerprint(),
         "fingerprints": fingerprints(plan, scenario_toml),
         "notes": [*plan.notes(), *setup.notes(plan)],
+        "readings": plan.inputs.accounts(),
         "warnings": [],
         "slots": [],
     }

@@ -69,7 +69,7 @@ def past_of(run: Run, world: World) -> Past:
 def _without_paths(value: Any) -> Any:
     if isinstance(value, dict):
         return {
-            key: item if key.endswith("options") else _without_paths(item)
+            key: item if key.endswith(("options", "where")) else _without_paths(item)
             for key, item in value.items()
             if key not in FILE_KEYS
         }

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from ranbus.scenario.inputs import USER_FILE_KEYS
 from ranbus.scenario.schema import FAULTS, Daily, PointFile, Scenario, Trace
 from ranbus_agents.learners import WITH_A_STEP
 
@@ -109,7 +110,9 @@ def _of_places(scenario: Scenario) -> _Keys:
     if positions.file:
         yield "positions.sample", "the positions come from a file"
     else:
-        yield from _each("positions", _OF_A_FILE, "there is no `positions.file`")
+        yield from _each(
+            "positions", sorted(USER_FILE_KEYS - {"file"}), "there is no `positions.file`"
+        )
     if positions.kind != "hotspots":
         yield from _each("positions", _OF_HOTSPOTS, '`positions.kind` is not "hotspots"')
     if all(mvno.users is not None for mvno in (*scenario.mvno, scenario.mvnos) if mvno):
@@ -132,7 +135,7 @@ def _of_radio(scenario: Scenario) -> _Keys:
 
 
 def _of_script(scenario: Scenario) -> _Keys:
-    if not _follows_the_clock(scenario):
+    if not (_follows_the_clock(scenario) or scenario.positions.file):
         yield "slot_minutes", "no value is a daily curve or a trace"
     for at, event in enumerate(scenario.event):
         if event.kind == "flash-crowd" and (event.factor or 0.0) <= 1:

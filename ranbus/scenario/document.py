@@ -10,7 +10,7 @@ from typing import Any
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.scenario.readers.source import open_source
+from ranbus.scenario.readers.packing import GZIP, gunzipped, open_source
 from ranbus.text import printable, quoted, suggestion
 
 Place = tuple[str | int, ...]
@@ -59,9 +59,12 @@ class Document:
     def read(cls, path: Path, label: str | None = None) -> "Document":
         """Read a file; names of other files in it count from its folder."""
         notes: list[str] = []
-        with open_source(path, notes, remedy="save it as UTF-8") as source:
+        with open_source(path) as file:
+            source = gunzipped(file) if file.head.startswith(GZIP) else file
+            source.remedy = "save it as UTF-8"
             text = source.read(limits.SCENARIO_BYTES)
-            source.check_nesting(text)
+            source.report(notes)
+            source.check_brackets(text)
             if re.search(rf"^\s*\[*(?:[\w-]+\.){{{limits.NESTING}}}", text, re.MULTILINE):
                 raise source.error(f"nested deeper than the limit of {limits.NESTING} levels")
             try:
@@ -135,7 +138,7 @@ class Document:
 
 def anchored(value: Any, folder: Path, key: str = "") -> Any:
     """A copy in which the names of files count from `folder`."""
-    if key.endswith("options"):  # a plug-in's own
+    if key.endswith(("options", "where")):  # a plug-in's own keys, or the names of columns
         return value
     if isinstance(value, Mapping):
         return {name: anchored(item, folder, str(name)) for name, item in value.items()}

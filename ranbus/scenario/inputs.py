@@ -1,34 +1,34 @@
 """What a scenario's files hold, read once. It pickles, so workers need no copy of the files."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
+from pydantic import BaseModel
 
-from ranbus import limits
-from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.scenario.readers.numbers import number
-from ranbus.scenario.readers.points import Points
-from ranbus.scenario.readers.trace import read_trace
-from ranbus.scenario.schema import PointFile, Sites, Trace
+from ranbus.scenario.readers.users import UserFile, read_users
+from ranbus.scenario.schema import FileKeys, PointFile, Scenario, Sites, TimeKeys, Trace
 from ranbus.scenario.sites import Selection, select
+
+if TYPE_CHECKING:
+    from ranbus.scenario.readers.trace import Traced
 
 T = TypeVar("T")
 
-_READING = set(PointFile.model_fields)
-_SELECTING = _READING | {"count", "centre", "radio", "operator", "box", "merge", "max_span_km"}
-
-
-@dataclass(frozen=True)
-class UserFile:
-    """Users' positions as in `Selection`, and the slot of each if the file has that column."""
-
-    lat_lon: Floats
-    planar: bool
-    slots: Floats | None
+USER_FILE_KEYS = {*PointFile.model_fields, *TimeKeys.model_fields, "id_column"}
+_SELECTING = {
+    *PointFile.model_fields,
+    "count",
+    "centre",
+    "radio",
+    "operator",
+    "box",
+    "merge",
+    "max_span_km",
+}
+_OF_THE_TABLE = {*FileKeys.model_fields, *TimeKeys.model_fields, "trace"}
 
 
 @dataclass
@@ -37,31 +37,48 @@ class Inputs:
 
     notes: list[str] = field(default_factory=list)
     _read: dict[str, Any] = field(default_factory=dict)
+    _read_ahead: "dict[str, Traced]" = field(default_factory=dict)
 
     def sites(self, sites: Sites) -> Selection:
         """The sites chosen from a file."""
         key = sites.model_dump_json(include=_SELECTING)
         return self._once(f"sites {key}", lambda: select(sites, self.notes))
 
-    def users(self, positions: PointFile) -> UserFile:
-        """The positions in a file of users."""
-        key = positions.model_dump_json(include=_READING)
-        return self._once(f"users {key}", lambda: _read_users(positions, self.notes))
+    def users(self, scenario: Scenario, rrh_units: str) -> UserFile:
+        """The positions in the scenario's file of users."""
+        keys, timing = scenario.positions, (scenario.slots, scenario.slot_minutes)
+        key = f"users {keys.model_dump_json(include=USER_FILE_KEYS)} {timing} {rrh_units}"
+        return self._once(key, lambda: read_users(keys, *timing, rrh_units, self.notes))
 
-    def trace(self, trace: Trace, slots: int, slot_minutes: float) -> Floats:
-        """A trace's value in each slot."""
-        key = f"trace {slots} {slot_minutes} {trace.model_dump_json()}"
-        return self._once(key, lambda: read_trace(trace, slots, slot_minutes, self.notes))
+    def trace(self, trace: Trace, scenario: Scenario) -> Floats:
+        """A trace's value in each slot. The scenario's other traces of that file share its pass."""
+        from ranbus.scenario.readers.trace import read_traces
+
+        key = _trace_key(trace, scenario)
+        if key not in self._read and key not in self._read_ahead:
+            table = trace.model_dump(include=_OF_THE_TABLE)
+            alike = [
+                other
+                for other in _traces_in(scenario)
+                if other != trace and other.model_dump(include=_OF_THE_TABLE) == table
+            ]
+            found = read_traces([trace, *alike], scenario.slots, scenario.slot_minutes, self.notes)
+            self._read_ahead |= {_trace_key(one, scenario): traced for one, traced in found}
+        return self._once(key, lambda: self._read_ahead.pop(key)).values
+
+    def accounts(self) -> list[dict[str, Any]]:
+        """What was understood of each file."""
+        return [{"of": key.partition(" ")[0], **one.account} for key, one in self._read.items()]
 
     def arrays(self) -> list[Floats]:
         """The positions and series read. Saved runs and sweeps hold a digest of just these."""
-        return [getattr(value, "lat_lon", value) for _, value in sorted(self._read.items())]
+        return [_array(value) for _, value in sorted(self._read.items())]
 
     def digest(self) -> str:
         """Changes with anything that was read: also users' slots, and sites' names."""
         digest = hashlib.sha256()
         for value in self._read.values():
-            digest.update(getattr(value, "lat_lon", value).tobytes())
+            digest.update(_array(value).tobytes())
             if isinstance(value, Selection):
                 digest.update(repr((value.names, value.survey.planar)).encode())
             elif isinstance(value, UserFile):
@@ -76,19 +93,22 @@ class Inputs:
         return value
 
 
-def _read_users(settings: PointFile, notes: list[str]) -> UserFile:
-    points = Points(settings, notes)
-    rows: list[tuple[float, float, float, int]] = []
-    for point in points:
-        if len(rows) == limits.KEPT_ROWS:
-            raise InputError(f"{settings.file}: more than the limit of {limits.KEPT_ROWS:,} users")
-        slot = number(point.slot.replace(",", "."), ".") if point.slot else np.nan
-        rows.append((point.lat, point.lon, slot, point.place))
-    table = np.array(rows)
-    slots = table[:, 2]
-    if np.isnan(slots).all():
-        return UserFile(table[:, :2], points.planar, None)
-    if not (whole := (slots >= 0) & (slots % 1 == 0)).all():
-        line = table[np.argmin(whole), 3]
-        raise InputError(f"{settings.file}, line {line:.0f}: `slot` must be a whole number from 0")
-    return UserFile(table[:, :2], points.planar, slots)
+def _array(read: "Selection | UserFile | Traced") -> Floats:
+    return read.lat_lon if isinstance(read, Selection | UserFile) else read.values
+
+
+def _trace_key(trace: Trace, scenario: Scenario) -> str:
+    """`arrays` go in the order of these, which must stay for saved digests to hold."""
+    first = trace.model_dump_json(include={"trace", "column"}).removesuffix("}")
+    return f"trace {scenario.slots} {scenario.slot_minutes} {first},{trace.model_dump_json()}"
+
+
+def _traces_in(value: Any) -> Iterator[Trace]:
+    if isinstance(value, Trace):
+        yield value
+    elif isinstance(value, BaseModel):
+        for item in vars(value).values():
+            yield from _traces_in(item)
+    elif isinstance(value, list) and value and isinstance(value[0], BaseModel):
+        for item in value:
+            yield from _traces_in(item)

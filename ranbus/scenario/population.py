@@ -1,6 +1,6 @@
 """Where the whole area's users are, slot by slot, and so how they divide among its clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from ranbus.model.arrays import Floats
 from ranbus.scenario import geography
 from ranbus.scenario.document import Mistake
 from ranbus.scenario.geography import Indices
-from ranbus.scenario.inputs import Inputs, UserFile
-from ranbus.scenario.layout import Layout
+from ranbus.scenario.inputs import Inputs
+from ranbus.scenario.layout import Layout, radios_of
+from ranbus.scenario.readers.users import UserFile
 from ranbus.scenario.schema import Scenario
 from ranbus.scenario.streams import stream
 
@@ -23,7 +24,12 @@ def population_of(
     if scenario.positions.file:
         if area.box_m is None:
             raise Mistake(("positions", "file"), "no RRH has a position, so this has no effect")
-        return _FromFile(scenario, area, clusters, inputs.users(scenario.positions))
+        users = inputs.users(scenario, "m" if area.origin is None else "degrees")
+        population = _FromFile(scenario, area, clusters, users)
+        inputs.notes += [
+            text for text in _far_users(scenario, area, users) if text not in inputs.notes
+        ]
+        return population
     kind = _InHotspots if scenario.positions.kind == "hotspots" else Population
     return kind(scenario, area, clusters)
 
@@ -117,10 +123,7 @@ class _FromFile(Population):
             units = ("metres", "degrees") if users.planar else ("degrees", "metres")
             cause = f"the users are in {units[0]}, the RRHs in {units[1]}"
             raise Mistake(("positions", "file"), cause)
-        rrhs = area.position_m[:, ::-1] if users.planar else area.lat_lon
-        owner = self._nearest_cluster(
-            *(geography.in_space(points, planar=users.planar) for points in (rrhs, users.lat_lon))
-        )
+        owner = self._nearest_cluster(*_in_space(area, users))
         slots = np.zeros(len(owner)) if users.slots is None else users.slots
         listed, group = np.unique(slots, return_inverse=True)
         self._group_of = (listed.searchsorted(np.arange(scenario.slots), "right") - 1).clip(0)
@@ -134,6 +137,33 @@ class _FromFile(Population):
     def positions(self, cluster: int, slot: int, random: np.random.Generator) -> Floats:
         points, group = self._rows[cluster]
         return np.array(points[group == self._group_of[slot]])
+
+
+def _in_space(area: Layout, users: UserFile) -> tuple[Floats, Floats]:
+    """The RRHs and the users, in metres in which distances are true."""
+    rrhs = area.position_m[:, ::-1] if users.planar else area.lat_lon
+    return (
+        geography.in_space(rrhs, planar=users.planar),
+        geography.in_space(users.lat_lon, planar=users.planar),
+    )
+
+
+def _far_users(scenario: Scenario, area: Layout, users: UserFile) -> Iterator[str]:
+    """A note of the positions that no RRH reaches, if there are any."""
+    rrhs, points = _in_space(area, users)
+    placed = ~np.isnan(rrhs[:, 0])
+    rrhs, reach_m = rrhs[placed], radios_of(scenario, area).reach_m()[placed]
+    reached = np.zeros(len(points), bool)
+    for reach in np.unique(reach_m):  # one for each class
+        some = rrhs[reach_m == reach]
+        away_m = np.linalg.norm(points - some[geography.nearest_of(some, points)], axis=1)
+        reached |= away_m < reach
+    if far := int((~reached).sum()):
+        yield (
+            f"{scenario.positions.file}: {far:,} of {len(points):,} users are out of every RRH's "
+            f"reach, which is at most {reach_m.max() / 1e3:,.1f} km; they count in the mean over "
+            "users, and so lower every capacity"
+        )
 
 
 def _in_metres(lat_lon: Floats, layout: Layout) -> Floats:

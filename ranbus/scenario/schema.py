@@ -58,6 +58,18 @@ References = Annotated[
 ]
 
 
+def _kind_of_columns(value: Any) -> str:
+    return "<list>" if isinstance(value, list) else "<no>" if value is False else "<one>"
+
+
+_One = Annotated[Reference, Tag("<one>")]
+_Several = Annotated[list[Reference], Field(min_length=1), Tag("<list>")]
+Columns = Annotated[_One | _Several, Discriminator(lambda value: _kind_of_columns(value or 0))]
+ColumnsOrNone = Annotated[
+    _One | _Several | Annotated[Literal[False], Tag("<no>")], Discriminator(_kind_of_columns)
+]
+
+
 class Uniform(Section):
     """Drawn evenly between two values, anew in each slot unless `once`."""
 
@@ -85,20 +97,48 @@ class Daily(Section):
     peak_hour: Annotated[float, Field(ge=0, le=24)] = 20.0
 
 
-class Trace(Section):
+class FileKeys(Section):
+    """What settles how any file is read."""
+
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    part: str | None = None
+    """Which file of an archive, sheet of a workbook, or list of a JSON file."""
+    separator: Literal[",", ";", "\t", "|", " ", "none"] | None = None
+    header: bool | None = None
+    """Whether a table's first row names its columns."""
+
+
+class TimeKeys(Section):
+    """What settles how a file's times are read."""
+
+    time_column: ColumnsOrNone | None = None
+    """A column, or those of a date and a time of day; false to use none."""
+    time_unit: Literal["ms", "s", "minutes", "hours", "days", "slots"] | None = None
+    """What a time that is a bare number counts."""
+    day_first: bool | None = None
+    """Whether 01/02/2026 is the first of February."""
+    year_first: bool | None = None
+    """Whether 26-02-01 is in 2026."""
+    time_format: str | None = None
+    """As for strptime, such as "%d%m%Y %H%M"."""
+    time_zone: str | None = None
+    """That of local times, such as "Europe/Rome"."""
+    in_order: bool | None = None
+    """Whether a time of day that goes back begins a new day."""
+
+
+class Trace(FileKeys, TimeKeys):
     """A column of a table, resampled to slots."""
 
     trace: str
     """The file."""
     column: Reference
     """The column's name, or its number from 1."""
-    time_column: Reference | None = None
-    time_unit: Literal["ms", "s", "minutes", "hours", "days", "slots"] | None = None
-    """What a time that is a bare number counts."""
-    day_first: bool | None = None
-    """Whether 01/02/2026 is the first of February."""
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
+    where: dict[str, References] | None = None
+    """Takes only the rows with these values in these columns."""
+    sum_over: Reference | None = None
+    """A column, such as a cell's name: each of its values is resampled apart, and all are added."""
     scale: Quantity = 1.0
     resample: Literal["mean", "max", "sum"] = "mean"
     """How the samples within one slot are combined."""
@@ -148,17 +188,20 @@ class Rrh(Section):
     rrh_class: Name | None = Field(None, alias="class")
 
 
-class PointFile(Section):
+class PointFile(FileKeys):
     """A file of positions, and what settles how it is read."""
 
     file: str | None = None
-    lat_column: Reference | None = None
-    """The latitude's column: its name, or its number from 1."""
-    lon_column: Reference | None = None
+    lat_column: Columns | None = None
+    """A name, or a number from 1; or a list for degrees, minutes, seconds and the hemisphere."""
+    lon_column: Columns | None = None
     swap: bool = False
     """Exchange latitude and longitude."""
     units: Literal["degrees", "m"] | None = None
-    encoding: str | None = None
+    crs: Reference | None = None
+    """The coordinate system of projected positions, such as "EPSG:2154"."""
+    compass: Literal["NSEW", "NSEO", "NSOW"] | None = None
+    """The file's letters for north, south, east and west."""
 
 
 class Sites(PointFile):
@@ -242,11 +285,13 @@ class Mvnos(Demand):
     count: Annotated[int, Field(ge=1, le=limits.MVNOS), _WHOLE]
 
 
-class Positions(PointFile):
+class Positions(PointFile, TimeKeys):
     """Where the users are."""
 
     kind: Literal["uniform", "hotspots", "file"] | None = None
     """By default "file" if there is one, else "uniform"."""
+    id_column: Reference | None = None
+    """The column that tells a file's users apart."""
     users_per_km2: Annotated[float, Field(ge=0, le=1e7)] = 5000.0
     sample: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), _WHOLE] = 10_000
     """Positions drawn in each slot, over which capacity is averaged."""

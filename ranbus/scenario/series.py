@@ -30,7 +30,7 @@ def evaluate(
         hours = np.arange(slots)[:, None] * scenario.slot_minutes / 60 - series.peak_hour
         values = series.low + (series.high - series.low) * (1 + np.cos(hours * np.pi / 12)) / 2
     elif isinstance(series, Trace):
-        values = inputs.trace(series, slots, scenario.slot_minutes)[:, None]
+        values = inputs.trace(series, scenario)[:, None]
     elif isinstance(series, list) and len(series) != slots:
         raise Mistake(place, f"has {len(series)} values, but needs one a slot, and slots = {slots}")
     else:

@@ -3,8 +3,10 @@
 import math
 from array import array
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -12,19 +14,20 @@ from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.scenario import geography
-from ranbus.scenario.readers.point import Point, operator_code
-from ranbus.scenario.readers.points import Points
+from ranbus.scenario.readers.labels import operator_filter, radio_filter
+from ranbus.scenario.readers.point import Point
+from ranbus.scenario.readers.points import open_points
+from ranbus.scenario.readers.source import Source
 from ranbus.scenario.schema import Sites
 from ranbus.text import listed
 
-_GENERATIONS = {"2G": "GSM", "3G": "UMTS", "4G": "LTE", "5G": "NR"}
 _USUAL_COUNT = 100  # neighbours that define the densest place when all sites are taken
 _MOST_LABELS = 5000
 
 
 @dataclass
 class Survey:
-    """What a file holds, before any filter."""
+    """What a file holds, before any filter. `reading` is the account of how it was read."""
 
     form: str = ""
     planar: bool = False
@@ -35,6 +38,7 @@ class Survey:
     radios: Counter[str] = field(default_factory=Counter)
     operators: Counter[str] = field(default_factory=Counter)
     matching: int = 0
+    reading: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,11 @@ class Selection:
     lat_lon: Floats
     survey: Survey
     distinct: int
+
+    @property
+    def account(self) -> dict[str, Any]:
+        """How the file was read, and which of its rows are left out."""
+        return self.survey.reading
 
     def extent_m(self) -> list[float]:
         """The width and height of the box around the sites."""
@@ -63,20 +72,26 @@ def survey_of(sites: Sites, notes: list[str]) -> Survey:
 
 def _matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Point]:
     """Stream the points that pass the filters, and fill in `survey` on the way."""
-    points, passes = Points(sites, notes), _filter(sites)
+    filters = _Filters(sites)
     lat, lon, radios, operators = survey.lat, survey.lon, survey.radios, survey.operators
-    for point in points:
-        if not (lat[0] <= point.lat <= lat[1] and lon[0] <= point.lon <= lon[1]):
-            lat[:] = min(lat[0], point.lat), max(lat[1], point.lat)
-            lon[:] = min(lon[0], point.lon), max(lon[1], point.lon)
-        for counts, label in (radios, point.radio), (operators, point.operator):
-            if label and (label in counts or len(counts) < _MOST_LABELS):
-                counts[label] += 1
-        if passes(point):
-            survey.matching += 1
-            yield point
-    survey.form, survey.planar = points.form, points.planar
+    with open_points(sites) as points:
+        for point in points:
+            if not (lat[0] <= point.lat <= lat[1] and lon[0] <= point.lon <= lon[1]):
+                lat[:] = min(lat[0], point.lat), max(lat[1], point.lat)
+                lon[:] = min(lon[0], point.lon), max(lon[1], point.lon)
+            for counts, label in (
+                (radios, point.radio),
+                (operators, point.operator or point.network),
+            ):
+                if label and (label in counts or len(counts) < _MOST_LABELS):
+                    counts[label] += 1
+            if filters.passes(point):
+                survey.matching += 1
+                yield point
+        filters.report(points.source, points.usable)
+    survey.form, survey.planar = points.features.form, points.planar
     survey.points, survey.skipped = points.usable, points.skipped
+    survey.reading = points.source.report(notes)
     if not survey.matching:
         raise InputError(f"{sites.file}: {_why_none(sites, survey)}")
 
@@ -99,35 +114,55 @@ def select(sites: Sites, notes: list[str]) -> Selection:
         neighbours = sites.count or min(_USUAL_COUNT, (len(kept) + 1) // 2)
         centre = space[geography.densest(space, neighbours)]
     chosen = kept[geography.nearest(space, centre, sites.count or len(kept))]
+    merged = {
+        "at the position of an earlier one": len(names) - len(kept),
+        "past `count`": len(kept) - len(chosen),
+    }
+    if merged := {what: count for what, count in merged.items() if count}:
+        survey.reading["left_out"] = survey.reading.get("left_out", {}) | merged
     return Selection(_unique([names[at] for at in chosen]), lat_lon[chosen], survey, len(kept))
 
 
-def _filter(sites: Sites) -> Callable[[Point], bool]:
-    radios = {_radio(str(radio)) for radio in sites.radio or []}
-    operators = {_operator(str(operator)) for operator in sites.operator or []}
-    south, west, north, east = sites.box or (-math.inf, -math.inf, math.inf, math.inf)
+class _Filters:
+    """The keys `box`, `radio` and `operator`, with a count by label of what each leaves out."""
 
-    def passes(point: Point) -> bool:
+    def __init__(self, sites: Sites) -> None:
+        self._box = sites.box or [-math.inf, -math.inf, math.inf, math.inf]
+        self._radio = sites.radio and lru_cache(4096)(radio_filter(map(str, sites.radio)))
+        self._operator = sites.operator and lru_cache(4096)(
+            operator_filter(map(str, sites.operator))
+        )
+        self._left_out: dict[str, Counter[str]] = {
+            key: Counter() for key in ("box", "radio", "operator")
+        }
+
+    def passes(self, point: Point) -> bool:
+        south, west, north, east = self._box
         # A box whose west lies past its east crosses the date line.
         across = west <= point.lon <= east if west <= east else not east < point.lon < west
         if not (across and south <= point.lat <= north):
-            return False
-        if radios and _radio(point.radio) not in radios:
-            return False
-        run_by = point.operator.casefold()
-        network = run_by.partition("-")[2] if run_by[:3].isdigit() else run_by
-        return not operators or run_by in operators or network in operators
+            key, label = "box", ""
+        elif self._radio and not self._radio(point.radio):
+            key, label = "radio", point.radio
+        elif self._operator and not (
+            self._operator(point.operator) or self._operator(point.network)
+        ):
+            key, label = "operator", point.operator or point.network
+        else:
+            return True
+        counts = self._left_out[key]
+        counts[label if label in counts or len(counts) < _MOST_LABELS else "others"] += 1
+        return False
 
-    return passes
-
-
-def _radio(label: str) -> str:
-    return _GENERATIONS.get(label.upper(), label.upper())
-
-
-def _operator(label: str) -> str:
-    mcc, _, net = label.rpartition("-")
-    return operator_code(mcc, net) if (mcc + net).isdigit() else label.casefold()
+    def report(self, source: Source, points: int) -> None:
+        for key, counts in self._left_out.items():
+            if counts:
+                source.left_out(f"by `{key}`", counts.total())
+                labels = (
+                    f"{label or 'no label'} ({count:,})" for label, count in counts.most_common()
+                )
+                which = "" if key == "box" else f": {listed(labels, 40)}"
+                source.note(f"`{key}` left out {counts.total():,} of {points:,}{which}")
 
 
 def _collect(sites: Sites, points: Iterable[Point]) -> tuple[list[str], Floats]:

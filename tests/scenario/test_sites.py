@@ -9,7 +9,7 @@ import pytest
 
 from ranbus import InputError, limits
 from ranbus.scenario import geography
-from ranbus.scenario.readers.points import Points
+from ranbus.scenario.readers.points import open_points
 from ranbus.scenario.schema import Sites
 from ranbus.scenario.sites import select, survey_of
 
@@ -53,11 +53,15 @@ def saved(content, **settings):
     return Sites(file="sites", **settings)
 
 
+def points_of(content, notes=None, **settings):
+    with open_points(saved(content, **settings)) as points:
+        found = list(points)
+    points.source.report([] if notes is None else notes)
+    return found
+
+
 def read(content, notes=None, **settings):
-    return [
-        (point.lat, point.lon)
-        for point in Points(saved(content, **settings), [] if notes is None else notes)
-    ]
+    return [(point.lat, point.lon) for point in points_of(content, notes, **settings)]
 
 
 FORMS = {
@@ -88,6 +92,26 @@ FORMS = {
     "one column with decimal commas": "id;Coordinates\na;48,5, -2,25\nb;48,75 -2,5\n",
     "wkt": "WKT,id\nPOINT (-2.25 48.5),a\nPOINT(-2.5 48.75),b\n",
     "compass": "lat;lon\n48°30′N;2°15'0\"W\n48.75 N;−2.5\n",
+    "spaced degrees, minutes and seconds": "lat,lon\n48 30 00 N,2 15 0 W\nN 48 45.000,W 2 30.0\n",
+    "letters in the middle": "lat;lon\n48N30'00\";02W15'00\"\n48N45'00\";02W30'00\"\n",
+    "dashes and words": "lat;lon\n48-30-00 Nord;2-15-00 Ouest\n48d45m0s;-2:30\n",
+    "letters that undo a swap": "lat,lon\n2.25 W,48.5 N\n48.75N,2.5W\n",
+    "one lettered column": "position;n\n48 30 0 N 2 15 0 W;1\nW 2 30.0 N 48 45.0;2\n",
+    "split": "id;X_NB_DG_LAT;X_NB_MN_LAT;X_NB_SC_LAT;X_CD_NS_LAT;X_NB_DG_LON;X_NB_MN_LON;"
+    "X_NB_SC_LON;X_CD_EW_LON\n1;48;30;0;N;2;15;0;W\n2;48;45;0;N;2;30;0;W\n",
+    "split, with short names": "LatD,LatM,LatS,LonD,LonM,LonS\n48,30,0,-2,15,0\n48,44,60,-2,30,0\n",
+    "split, under one name": "Breite,Min,N/S,Länge,Min,O/W\n48,30,N,2,15,W\n48,45,N,2,30,W\n",
+    "split, with exponents": "latd,latm,lond,lonm\n4.8E+01,3E+01,-2E+00,15\n48,45,-2,30\n",
+    "accountants' minus": "lat,lon\n48.5,(2.25)\n48.75,2.5-\n",
+    "hemispheres": "lat,lon,a,b\n48.5,2.25,N,W\n48.75,2.5,North,West\n",
+    "hemisphere in the header": "Latitude (N),Longitude (W)\n48.5,2.25\n48.75,2.5\n",
+    "a sector's direction is none": "lat,lon,n,sector\n48.5,-2.25,1,S\n48.75,-2.5,1,N\n",
+    "latency": "lat_ms,site_lat,site_lon\n12,48.5,-2.25\n18,48.75,-2.5\n",
+    "a user beside the cell": "ue_lat,ue_lon,cell_lat,cell_lon\n1,1,48.5,-2.25\n1,2,48.75,-2.5\n",
+    "twice the same": "lat,lon,lat_dms,lon_dms\n48.5,-2.25,48°30',-2°15'\n48.75,-2.5,48°45',-2°30'",
+    "other scripts": "经度,纬度\n-2.25,48.5\n-2.5,48.75\n",
+    "multipoint": 'geometry,id\n"MULTIPOINT Z ((-2.25 48.5 0), (-2.5 48.75 0))",a\n',
+    "a cell of 200 KB": PLAIN.replace("Café", "x" * 200_000),
     "cell over two lines": 'name,lat,lon\n"a\nb",48.5,-2.25\nB,48.75,-2.5\n',
 }
 
@@ -101,9 +125,8 @@ def test_every_form_gives_the_same_positions_with_nothing_to_note(content):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_encodings(encoding):
     notes = []
-    assert [
-        point.name for point in Points(saved(PLAIN.replace("\n", "\r\n").encode(encoding)), notes)
-    ] == ["Café", "B"]
+    points = points_of(PLAIN.replace("\n", "\r\n").encode(encoding), notes)
+    assert [point.name for point in points] == ["Café", "B"]
     assert bool(notes) == (encoding == "cp1252")  # a code page is a guess, so it is reported
 
 
@@ -125,15 +148,51 @@ def test_rows_with_no_usable_position_are_counted():
         ("lat,lon\n144.9,-37.8\n", "swapped; set `swap` to true", {"swap": True}, (-37.8, 144.9)),
         (
             "lat,lon\n6862035,652469\n",
-            'projected.*`units` to "m"',
+            'projected.*`crs = .*`units = "m"`',
             {"units": "m"},
             (6862035, 652469),
         ),
-        ("x,y\n2,48\n", "degrees or projected metres; set `units`", {"units": "degrees"}, (48, 2)),
+        (
+            "x,y\n2,48\n",
+            "degrees or projected metres. Set `units = ",
+            {"units": "degrees"},
+            (48, 2),
+        ),
         (
             "2.5,48.5\n",
             "Set `lat_column` and `lon_column`",
             {"lat_column": 2, "lon_column": 1},
+            (48.5, 2.5),
+        ),
+        (
+            "Alder,12,48.5,2.5,30,5,45,1,2,3\n",
+            r"`lat_column = 3, lon_column = 4` for \(48.5, 2.5\)",
+            {"lat_column": 3, "lon_column": 4},
+            (48.5, 2.5),
+        ),
+        (
+            "old_lat,old_lon,new_lat,new_lon\n1,2,3,4\n",
+            'line 2: .*lat_column = "old_lat".*, or .*"new_lon"` for .3, 4.. The row reads .1,2,3,4',
+            {"lat_column": "new_lat", "lon_column": "new_lon"},
+            (3, 4),
+        ),
+        (
+            "lat,a,lon,b\n48,30,2,15\n",
+            r'lat_column = \["lat"\].*lat_column = \["lat", "a"\]',
+            {"lat_column": ["lat", "a"], "lon_column": ["lon", "b"]},
+            (48.5, 2.25),
+        ),
+        ("lat,lon\n48 N,2 O\n", 'compass = "NSEO"` for O as west', {"compass": "NSEO"}, (48, -2)),
+        (
+            'easting,northing\n"530,120","180,450"\n',
+            'fractions or thousands. Set `decimal = "."`',
+            {"decimal": "."},
+            (180450, 530120),
+        ),
+        (
+            '[{"coordinates": [2.5, 48.5]}]',
+            "swap = true` for .48.5, 2.5",
+            {"lat_column": "coordinates", "lon_column": "coordinates", "swap": True},
             (48.5, 2.5),
         ),
         ("a,b\n2.5,48.5\n", "no header names", {"lat_column": "B", "lon_column": "a"}, (48.5, 2.5)),
@@ -152,7 +211,7 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(content, message, s
         ("lat,lon\n", "no usable position"),
         (bytes(range(256)), "not a text file"),
         (gzip.compress(PLAIN.encode())[:-12], "cut short"),
-        (zipped("xl/workbook.xml", ""), "save it as CSV"),
+        (zipped("xl/workbook.xml", ""), "the workbook is damaged"),
         (KML[:-9], "not well-formed"),
         (GEOJSON[:-9], "line 1: not valid JSON"),
         ("[1, 2]", "not GeoJSON"),
@@ -212,6 +271,49 @@ def test_selection(settings, names):
 def test_a_selection_that_cannot_be_made_says_why(content, settings, message):
     with pytest.raises(InputError, match=message):
         select(saved(content, **settings), [])
+
+
+def test_a_stray_row_or_a_blank_hemisphere_is_skipped_and_changes_no_other():
+    split = "lat_deg,lat_min,lon_deg,lon_min,lon_ew\n48,30,2,15,W\n48,45,2,30,W\n48,0,2,0,W\n"
+    assert read(split + "144.5,75,6,45,x\n48,0,2,0,\n") == [*POSITIONS, (48, -2)]
+    with pytest.raises(InputError, match="no usable position"):
+        read(split.replace("W", ""))
+
+
+def test_other_rows_settle_a_spelling():
+    assert read("lat,lon\n48 N,2 O\n48 N,3 E\n") == [(48, -2), (48, 3)]
+    assert read("lat,lon\n48 N,2 O\n48 N,3 W\n") == [(48, 2), (48, -3)]
+    assert read('x_m,y_m\n"1,200","3,400"\n"1,200.5",7\n') == [(3400, 1200), (7, 1200.5)]
+
+
+def test_rows_that_start_with_a_hash_are_read_if_they_hold_a_position():
+    notes = []
+    assert read("name,lat,lon\n# 1 Mill,48.5,-2.25\n# surveyed\nB,48.75,-2.5\n", notes) == POSITIONS
+    assert ["skipped 1 comments" in notes[0], "1 rows start with #" in notes[1]] == [True, True]
+
+
+LABELS = "LTE", "5GNR", "5G DSS", "LTE 1800", "2G/3G/4G", "UMTS2100", "WiMAX 3.5GHz", "4.5G", ""
+
+
+@pytest.mark.parametrize(
+    ("radio", "kept"),
+    [("4G", [0, 3, 4, 7]), ("nr", [1, 2]), (["3G", "5G"], [1, 2, 4, 5]), ("lte 1800", [3])],
+)
+def test_a_radio_filter_knows_registers_labels_and_names_those_it_leaves_out(radio, kept):
+    rows = "".join(f"{at},48,2.{at},{label}\n" for at, label in enumerate(LABELS))
+    notes = []
+    chosen = select(saved("id,lat,lon,technology\n" + rows, radio=radio), notes)
+    assert sorted(map(int, chosen.names)) == kept
+    left = [f"{label or 'no label'} (1)" for at, label in enumerate(LABELS) if at not in kept]
+    assert notes == [f"sites: `radio` left out {len(left)} of 9: {', '.join(left)}"]
+    assert chosen.account["left_out"] == {"by `radio`": len(left)}
+
+
+@pytest.mark.parametrize("label", ["20801", "208-01", "208 1", "208/001", "20801.0"])
+@pytest.mark.parametrize("wanted", ["208-01", 20801, 1])
+def test_a_network_is_known_however_its_codes_are_joined(label, wanted):
+    content = f"id;PLMN;lat;lon\na;{label};48.1;2.3\nb;20810;48.2;2.4\n"
+    assert select(saved(content, operator=wanted), []).names == ["a"]
 
 
 def test_outliers_and_the_date_line_do_no_harm():

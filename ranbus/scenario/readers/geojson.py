@@ -1,40 +1,44 @@
 """Points from GeoJSON features."""
 
-import json
-import math
 from collections.abc import Iterator
 from typing import Any
 
-from ranbus import limits
-from ranbus.scenario.readers.numbers import coordinate
-from ranbus.scenario.readers.point import Point, described
+from ranbus.scenario.readers.angles import angle
+from ranbus.scenario.readers.point import NOWHERE, Features, Point, described
 from ranbus.scenario.readers.source import Source
 
 
-def read_geojson(source: Source) -> Iterator[Point]:
+def read_geojson(source: Source, document: Any) -> Features:
     """The points of a feature collection, a list of features, a feature or a geometry."""
-    text = source.read(limits.DOCUMENT_BYTES)
-    source.check_nesting(text)
-    try:
-        document = json.loads(text, parse_int=str, strict=False)
-    except json.JSONDecodeError as error:
-        raise source.error(f"not valid JSON: {error.msg}", error.lineno) from None
     features = document.get("features", [document]) if isinstance(document, dict) else document
-    if not isinstance(features, list) or not all(isinstance(f, dict | None) for f in features):
+    if not all(isinstance(feature, dict | None) for feature in features):
         raise source.error("this JSON is not GeoJSON: it needs a list of `features`")
+    shapes: set[str] = set()
+    crs = _crs(document.get("crs")) if isinstance(document, dict) else None
+    return Features("GeoJSON", "feature", _points(features, shapes), crs=crs, shapes=shapes)
+
+
+def _crs(member: Any) -> str | None:
+    """The member that GeoJSON had before RFC 7946, and that GDAL still writes."""
+    if not isinstance(member, dict):
+        return str(member) if member else None
+    properties = member.get("properties")
+    if not isinstance(properties, dict):
+        return str(member)
+    return str(properties.get("name") or f"EPSG:{properties.get('code')}")
+
+
+def _points(features: list[Any], shapes: set[str]) -> Iterator[Point]:
     for place, feature in enumerate(filter(None, features), 1):
-        properties = feature.get("properties")
-        properties = {
-            "id": feature.get("id"),
-            **(properties if isinstance(properties, dict) else {}),
-        }
-        for lat, lon in list(_positions(feature.get("geometry", feature))) or [
-            (math.nan, math.nan)
-        ]:
+        own = feature.get("properties")
+        properties = {"id": feature.get("id"), **(own if isinstance(own, dict) else {})}
+        if "properties" not in feature and "geometry" in feature:
+            properties |= feature  # a record with a geometry
+        for lat, lon in list(_positions(feature.get("geometry", feature), shapes)) or [NOWHERE]:
             yield described(place, lat, lon, properties)
 
 
-def _positions(geometry: Any) -> Iterator[tuple[float, float]]:
+def _positions(geometry: Any, shapes: set[str]) -> Iterator[tuple[float, float]]:
     if not isinstance(geometry, dict):
         return
     kind = str(geometry.get("type")).strip().lower()
@@ -43,6 +47,8 @@ def _positions(geometry: Any) -> Iterator[tuple[float, float]]:
         return
     for part in [parts] if kind == "point" else parts:
         if kind == "geometrycollection":
-            yield from _positions(part)
-        elif kind in ("point", "multipoint") and isinstance(part, list) and len(part) >= 2:
-            yield coordinate(str(part[1])), coordinate(str(part[0]))
+            yield from _positions(part, shapes)
+        elif kind not in ("point", "multipoint"):
+            shapes.add(str(geometry.get("type"))[:30])
+        elif isinstance(part, list) and len(part) >= 2:
+            yield angle(str(part[1]))[0], angle(str(part[0]))[0]

@@ -2,73 +2,71 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 
-_TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": "", "\u202f": "", "\u2009": "", " ": ""})
-_TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
+from ranbus.scenario.readers.choice import Reading, the_one_for_rows
+from ranbus.scenario.readers.source import Source
+
+_SPACES = "\u00a0\u202f\u2009 "
+PLAIN_FORMS = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(_SPACES, " "))
+PLAIN_FORMS |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
+
 _BLANKS = {"", "-", "--", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_PART = r"(\d+(?:[.,]\d+)?)"
-_ANGLE = re.compile(
-    rf"([NSEW+-]?){_PART}(?:[°º:d](?:{_PART}(?:['′’:m](?:{_PART}(?:\"|″|”|''|s)?)?)?)?)?([NSEW]?)"
-)
+_GROUPED = {
+    mark: re.compile(
+        rf"[+-]?[1-9]\d{{0,2}}([{other}'’ ]\d{{2,3}})*[{other}'’ ]\d{{3}}(\{mark}\d*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_MEANINGS = {".": "a decimal point", ",": "a decimal comma"}
 
 
 def is_blank(text: str) -> bool:
     """Whether a cell says that it has no value."""
-    return text.translate(_TIDY).strip().lower() in _BLANKS
+    return text.translate(PLAIN_FORMS).strip().lower() in _BLANKS
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell is a number under either decimal mark, perhaps in percent."""
+    text = text.strip().removesuffix("%")
+    return not (math.isnan(number(text, ".")) and math.isnan(number(text, ",")))
 
 
 def number(text: str, decimal: str) -> float:
     """A number with the given decimal mark, whose thousands may be grouped; NaN if it is none."""
-    text = text.translate(_TIDY).strip().lstrip("'")
-    group = "[,'’]" if decimal == "." else "[.'’]"
-    if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+({re.escape(decimal)}\d*)?", text):
-        text = re.sub(group, "", text)
+    text = text.translate(PLAIN_FORMS).strip().lstrip("'")
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^\d+\-\{decimal}]", "", text)
+    elif " " in text and not re.search(r"\d \d{1,2}\b", text):  # as in "- 5", and not "5 7"
+        text = text.replace(" ", "")
     if decimal == "," and "." in text:
         return math.nan
     text = text.replace(decimal, ".")
     return float(text) if _PLAIN.fullmatch(text) else math.nan
 
 
-def decimal_mark(cells: Sequence[str], delimiter: str) -> str | None:
-    """The decimal mark of a column, or None if it could be either and that would matter."""
-    marked = [cell for cell in cells if "." in cell or "," in cell]
-    readable = {
-        mark: sum(not math.isnan(number(cell, mark)) for cell in marked) for mark in (".", ",")
-    }
-    if readable["."] != readable[","]:
-        return max(readable, key=lambda mark: readable[mark])
-    # 1.234 is a fraction in a comma-separated file, but may be thousands beside semicolons.
-    if not readable["."] or (delimiter != ";" and not any("," in cell for cell in marked)):
+def the_decimal_mark(
+    source: Source, cells: Callable[[], Iterable[tuple[int, str]]], separator: str
+) -> str:
+    """The mark of a column, from its cells with their lines."""
+
+    def under(mark: str) -> Callable[[str], float | None]:
+        return lambda text: None if math.isnan(value := number(text, mark)) else value
+
+    # 1.234 is a fraction, unless semicolons or commas show that it may be thousands.
+    if separator != ";" and not any("," in text for _, text in cells()):
         return "."
-    return None
 
+    def until_one_tells() -> Iterable[tuple[int, str]]:
+        for line, text in cells():
+            if "." in text or "," in text:
+                yield line, text
+                if math.isnan(number(text, ".")) != math.isnan(number(text, ",")):
+                    return
 
-def coordinate(text: str) -> float:
-    """Degrees or metres: with either decimal mark, a compass letter, or minutes and seconds."""
-    try:
-        return float(text)
-    except ValueError:
-        text = text.translate(_TIDY).strip().lstrip("'")
-    if angle := _ANGLE.fullmatch(text):
-        degrees, minutes, seconds = (float(p.replace(",", ".")) for p in angle.groups("0")[1:4])
-        sign = -1 if angle[1] in ("S", "W", "-") or angle[5] in ("S", "W") else 1
-        return (
-            sign * (degrees + minutes / 60 + seconds / 3600)
-            if max(minutes, seconds) < 60
-            else math.nan
-        )
-    return number(text, "," if text.rfind(",") > text.rfind(".") else ".")
-
-
-def coordinate_pair(text: str) -> tuple[float, float]:
-    """Two coordinates in one cell, in the order written; NaNs if there are not two."""
-    text = text.strip().strip("()[]").strip()
-    for separator in r";", r",\s+", r",", r"(?<=[NS])\s+", r"\s+":
-        parts = re.split(separator, text)
-        if len(parts) == 2 and (separator != "," or "." in text):
-            return coordinate(parts[0]), coordinate(parts[1])
-    if len(parts := text.split(",")) == 4:  # 48,85,2,35
-        return coordinate(".".join(parts[:2])), coordinate(".".join(parts[2:]))
-    return math.nan, math.nan
+    readings = [
+        Reading(name, f'decimal = "{mark}"', under(mark)) for mark, name in _MEANINGS.items()
+    ]
+    doubt = "its numbers may be fractions or thousands"
+    return "." if the_one_for_rows(source, readings, until_one_tells, doubt) is readings[0] else ","

@@ -1,143 +1,288 @@
-"""Points from a table: OpenCellID's, or any with latitudes and longitudes."""
+"""Points from a table: OpenCellID's, or any with columns of positions."""
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import permutations
 
-from ranbus.scenario.readers.numbers import coordinate, coordinate_pair
-from ranbus.scenario.readers.point import SPELLINGS, Point, operator_code
-from ranbus.scenario.readers.source import Source
-from ranbus.scenario.readers.table import Row, Table, find_column, first_column, plain
-from ranbus.scenario.schema import PointFile
-from ranbus.text import quoted
+from ranbus.scenario.readers import position_columns
+from ranbus.scenario.readers.angles import COMPASSES, angle, halves
+from ranbus.scenario.readers.choice import Reading, the_one_for_rows
+from ranbus.scenario.readers.grid import Row
+from ranbus.scenario.readers.headers import find_column, first_column
+from ranbus.scenario.readers.labels import generations_of, operator_code
+from ranbus.scenario.readers.numbers import is_blank, number, the_decimal_mark
+from ranbus.scenario.readers.parts import Part
+from ranbus.scenario.readers.point import NOWHERE, SPELLINGS, Features, Point
+from ranbus.scenario.readers.position_columns import Columns
+from ranbus.scenario.readers.table import Table
+from ranbus.scenario.readers.time_columns import TimeColumns, time_columns_of
+from ranbus.scenario.schema import PointFile, Positions
+
+Position = tuple[float, float]
+Locator = Callable[[Row], Sequence[Position]]
 
 _OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
-_LAT = re.compile(r"lat|lati|latt?itud[eo]?|latitudine|breite|breitengrad")
-_LON = re.compile(r"lon|lng|long|longi?t?itud[eo]?|longtitude|longitudine|lange|langengrad")
-_LAT_LON = ("latlon", "latlng", "latlong", "latitudelongitude", "geopoint2d", "geopoint")
-_LON_LAT = (
-    "lonlat",
-    "lnglat",
-    "longlat",
-    "longitudelatitude",
-    "wkt",
-    "geometry",
-    "geom",
-    "thegeom",
-)
-_PAIRS = ("coordinates", "coords", "coordonnees", "position", "location", "gps")
-_PLANAR = [("ym", "xm"), ("northing", "easting"), ("y", "x"), ("ycoord", "xcoord")]
-_WKT = re.compile(r"\s*(?:SRID=\d+;)?POINT\s*Z?\s*\(\s*(\S+)\s+([^\s)]+)", re.IGNORECASE)
+_WKT = re.compile(r"\s*(?:SRID=(\d+);)?\s*([A-Z]+?)\s*Z?M?\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
+_EXPONENT = re.compile(r"-?\d\.?\d*[eE][+-]?\d\d?")
+_SAME_DEGREES = 3e-4  # two columns may give one place, rounded to seconds in one of them
 
 
-@dataclass(frozen=True)
-class _Columns:
-    """Where things are in a row. If `lat` is `lon`, one cell holds both."""
+def read_point_table(part: Part, keys: PointFile) -> Features:
+    """The points of a table, under the one reading of its columns."""
+    table = Table(part, keys, partial(_recognise, keys), partial(_failure, keys))
+    users = isinstance(keys, Positions)
+    header = table.header
+    if not header and keys.lat_column is None:
+        header = table.header = [""] * (not _is_opencellid(table.sample[0])) + _OPENCELLID
+        table.header = header + [""] * (table.width - len(header))
+    columns = _the_columns(table, keys, users=users)
+    first = table.cells(columns.lat[0])[:1]
+    wkt = _WKT.match(first[0]) if first else None
+    crs = f"EPSG:{wkt[1]}" if wkt and wkt[1] else None
+    if wkt or columns.units != "degrees":
+        crs = crs or table.grid.crs
+    projected = keys.crs or crs or (keys.units or columns.units) == "m"
+    shapes: set[str] = set()
+    locate = _the_spelling(table, keys, columns, shapes, projected=bool(projected))
 
-    lat: int
-    lon: int
-    fields: dict[str, int | None]
-    lon_first: bool = False
-    units: str | None = "degrees"  # None if the header does not say
+    labels = {label: first_column(table.header, names) for label, names in SPELLINGS.items()}
+    times: list[TimeColumns] = []
+    if isinstance(keys, Positions):
+        if keys.id_column is not None:
+            labels["user"] = table.column(keys.id_column)
+            if labels["user"] is None:
+                raise table.source.error(f"no column is named {keys.id_column!r}")
+        if labels["slot"] is None or keys.time_column:
+            labels["slot"] = None
+            times = time_columns_of(table, keys, {*columns.lat, *columns.lon}, named_only=True)
+    else:
+        labels["user"] = labels["slot"] = None
+    shown = {"lat": columns.lat, "lon": columns.lon, "time": times[0].columns if times else ()}
+    shown |= {label: (at,) for label, at in labels.items() if at is not None}
+    table.source.account["columns"] = {
+        label: [table.name(at) for at in some] for label, some in shown.items() if some
+    }
+    return Features(
+        "table",
+        "line",
+        _points(table, columns, locate, labels, times),
+        columns.units,
+        crs,
+        [f"time_column = {table.spelled(one.columns)}" for one in times],
+        times[0].unit if times else None,
+        shapes,
+    )
 
 
-class PointTable:
-    """Iterates over a table's points; `units` is what its header says that they are in."""
+def _points(
+    table: Table,
+    columns: Columns,
+    locate: Locator,
+    labels: dict[str, int | None],
+    times: Sequence[TimeColumns],
+) -> Iterator[Point]:
+    code, new = lru_cache(4096)(operator_code), tuple.__new__
+    # A missing column reads the blank that is added to each row.
+    name, radio, operator, mcc, net, slot, user = (
+        -1 if at is None else at for at in labels.values()
+    )
+    others = {*columns.lat, *columns.lon, *(at for one in times for at in one.columns)}
+    others |= {at for at in labels.values() if at is not None}
+    readers, when = [one.reader() for one in times], ()
+    for line, row in table.rows({columns.lat[0], columns.lon[0]}, others):
+        if row is None:
+            yield Point(line, *NOWHERE)
+            continue
+        row.append("")
+        if readers:
+            when = tuple(read(row) for read in readers)  # type: ignore[assignment]
+        network = code(row[mcc], row[net])
+        rest = row[name].strip(), row[radio].strip(), row[operator].strip(), network, row[slot]
+        for lat, lon in locate(row):
+            yield new(Point, (line, lat, lon, *rest, row[user].strip(), when))
 
-    def __init__(self, source: Source, settings: PointFile) -> None:
-        self._source, self._settings = source, settings
-        self._table = Table(source, self._recognise)
-        if self._table.layout is None:
-            wanted = [settings.lat_column, settings.lon_column]
-            cause = (
-                "no header names a latitude and a longitude"
-                if None in wanted
-                else f"no row has the columns {wanted[0]!r} and {wanted[1]!r}"
-            )
-            raise source.error(
-                f"{cause}; it starts {quoted(self._table.first_line)}. "
-                "Set `lat_column` and `lon_column` to their names, or their numbers from 1"
-            )
-        self._columns = self._table.layout
-        self.units = self._columns.units
 
-    def __iter__(self) -> Iterator[Point]:
-        columns, code = self._columns, lru_cache(4096)(operator_code)
-        # A missing column reads the blank that is added to each row.
-        name, radio, operator, mcc, net, slot = (
-            -1 if at is None else at for at in columns.fields.values()
-        )
-        for line, row, overfull in self._table.rows():
-            if overfull:
-                yield Point(line, math.nan, math.nan)
-                continue
-            row.append("")
-            if columns.lat != columns.lon:
-                lat, lon = coordinate(row[columns.lat]), coordinate(row[columns.lon])
-            elif wkt := _WKT.match(row[columns.lat]):
-                lat, lon = coordinate(wkt[2]), coordinate(wkt[1])
-            else:
-                lat, lon = coordinate_pair(row[columns.lat])[:: -1 if columns.lon_first else 1]
-            run_by = row[operator].strip() or code(row[mcc], row[net])
-            yield Point(line, lat, lon, row[name].strip(), row[radio].strip(), run_by, row[slot])
-
-    def _recognise(self, row: Row) -> tuple[_Columns, bool] | None:
-        fields = {field: first_column(row, names) for field, names in SPELLINGS.items()}
-        lat, lon = self._settings.lat_column, self._settings.lon_column
-        if lat is not None and lon is not None:
-            lat, lon = find_column(row, lat), find_column(row, lon)
-            if lat is None or lon is None:
+def _given(keys: PointFile, header: Row) -> list[list[int]] | None:
+    """The columns that the keys name, if this row has them all."""
+    found: list[list[int]] = []
+    for key in keys.lat_column, keys.lon_column:
+        found.append([])
+        for name in key if isinstance(key, list) else [key]:
+            if name is None or (at := find_column(header, name)) is None:
                 return None
-            value = coordinate_pair(row[lat])[0] if lat == lon else coordinate(row[lat])
-            if math.isnan(value):
-                return _Columns(lat, lon, fields), True
-            return _Columns(lat, lon, dict.fromkeys(SPELLINGS)), False
-        for skip in 0, 1:  # there may be an index column
-            if _is_opencellid(row[skip:]):
-                known = self._recognise([""] * skip + _OPENCELLID)
-                return known and (known[0], False)
-        columns = _by_header(row, fields)
-        return (columns, True) if columns else None
+            found[-1].append(at)
+    return found
+
+
+def _recognise(keys: PointFile, row: Row, _: Sequence[Row]) -> bool | None:
+    if keys.lat_column is None:
+        if _is_opencellid(row) or _is_opencellid(row[1:]):  # there may be an index column
+            return False
+        return position_columns.names_positions(row) or None
+    if not (given := _given(keys, row)):
+        return None
+    cell = row[given[0][0]]
+    by_name = any(isinstance(one, str) for one in (keys.lat_column, keys.lon_column))
+    values = angle(halves(cell)[0] or cell)[0], angle(cell, "NSEO")[0]
+    return by_name or not (is_blank(cell) or _WKT.match(cell) or any(map(math.isfinite, values)))
+
+
+def _failure(keys: PointFile, first: Row) -> str:
+    if keys.lat_column is not None:
+        return f"no row has the columns {keys.lat_column!r} and {keys.lon_column!r}"
+    fractions = {at: value for at, cell in enumerate(first, 1) if (value := angle(cell)[0]) % 1 > 0}
+    offers = [
+        f"`lat_column = {lat}, lon_column = {lon}` for ({fractions[lat]:g}, {fractions[lon]:g})"
+        for lat, lon in permutations(list(fractions)[:3], 2)
+        if abs(fractions[lat]) <= 90 and abs(fractions[lon]) <= 180
+    ]
+    return (
+        "no header names a latitude and a longitude. Set `lat_column` and `lon_column` to their "
+        f"names, or their numbers from 1{': ' * bool(offers)}{', or '.join(offers)}"
+    )
 
 
 def _is_opencellid(row: Row) -> bool:
     """Whether a row reads as a radio, a country code, three more codes, and so on."""
-    if len(row) < len(_OPENCELLID) + 2 or not any(map(str.isalpha, row[0])):
+    if len(row) < len(_OPENCELLID) + 2:
         return False
-    codes = [coordinate(cell) for cell in row[1:5]]
-    return 0 < codes[0] < 1000 and codes[0].is_integer() and all(code >= 0 for code in codes)
+    radio = generations_of(row[0]) or re.fullmatch(r"\s*(CDMA|NB-?IOT|IDEN)\d*\s*", row[0].upper())
+    codes = [angle(cell)[0] for cell in row[1:5]]
+    return bool(radio) and 0 < codes[0] < 1000 and all(code >= 0 and not code % 1 for code in codes)
 
 
-def _by_header(row: Row, fields: dict[str, int | None]) -> _Columns | None:
-    lat, lon = _mention(row, _LAT, _LON), _mention(row, _LON, _LAT)
-    if lat is not None and lon is not None:
-        return _Columns(lat, lon, fields)
-    for names in _LAT_LON, _LON_LAT, _PAIRS:
-        if (both := first_column(row, names)) is not None and (lat, lon) == (None, None):
-            if names is _PAIRS and _planar(row, fields):
-                break
-            return _Columns(both, both, fields, lon_first=names is _LON_LAT)
-    return _planar(row, fields)
+def _the_columns(table: Table, keys: PointFile, *, users: bool) -> Columns:
+    if given := _given(keys, table.header or [""] * table.width):
+        lat, lon = given
+        units = keys.units or position_columns.units_of(
+            table.header[lat[0]] if table.header else ""
+        )
+        exactly = isinstance(keys.lat_column, list) or isinstance(keys.lon_column, list)
+        found = [Columns(tuple(lat), tuple(lon), units)]
+        found = found if exactly else position_columns.around(table, lat[0], lon[0], units)
+    else:
+        found = position_columns.by_header(table, users=users)
+    if not found:
+        raise table.source.unfit(_failure(keys, table.sample[0] if table.sample else []))
+
+    def reading(columns: Columns) -> Reading[Callable[[Row], Position | None]]:
+        names = [table.spelled(some) for some in (columns.lat, columns.lon)]
+        if any(len(other.lat + other.lon) > 2 for other in found):
+            names = [name if name.startswith("[") else f"[{name}]" for name in names]
+        chosen = f"lat_column = {names[0]}, lon_column = {names[1]}"
+        first = _first_of(
+            _locator(replace(columns, units="degrees"), _in_any_compass, set(), swap=keys.swap),
+            columns,
+        )
+        shown = next(filter(None, map(first, table.sample)), NOWHERE)
+        meaning = f"({shown[0]:.6g}, {shown[1]:.6g})"
+        return Reading(meaning, chosen + ", swap = true" * columns.lon_first, first)
+
+    readings = [reading(columns) for columns in found] if len(found) > 1 else []
+    if not readings:
+        return found[0]
+    needed = {at for columns in found for at in columns.lat + columns.lon}
+    chosen = the_one_for_rows(
+        table.source,
+        readings,
+        lambda: ((line, row) for line, row in table.rows((), needed) if row),
+        "its positions can be read in more than one way",
+        lambda one, other: math.dist(one, other) <= _SAME_DEGREES,
+        stray_share=0.5,
+    )
+    return found[readings.index(chosen)]
 
 
-def _planar(row: Row, fields: dict[str, int | None]) -> _Columns | None:
-    for north, east in _PLANAR:
-        y, x = first_column(row, [north]), first_column(row, [east])
-        if y is not None and x is not None:
-            return _Columns(y, x, fields, units="m" if north in ("ym", "northing") else None)
-    return None
+def _in_any_compass(text: str) -> tuple[float, str]:
+    found = angle(text)
+    return angle(text, "NSEO") if math.isnan(found[0]) else found
 
 
-def _mention(row: Row, word: re.Pattern[str], other: re.Pattern[str]) -> int | None:
-    """The column with the shortest header that has `word` and not `other`, as in "Site lat (°)"."""
-    headers = [(plain(cell).split(), at) for at, cell in enumerate(row)]
-    found = [
-        (len(words), at)
-        for words, at in headers
-        if len(words) <= 4
-        and any(map(word.fullmatch, words))
-        and not any(map(other.fullmatch, words))
+def _first_of(locate: Locator, columns: Columns) -> Callable[[Row], Position | None]:
+    """A row's first position, if it is one that the columns' units allow."""
+    north, east = (90, 180) if columns.units == "degrees" else (math.inf, math.inf)
+
+    def first(row: Row) -> Position | None:
+        lat, lon = locate(row)[0]
+        return (lat, lon) if abs(lat) <= north and abs(lon) <= east else None
+
+    return first
+
+
+def _the_spelling(
+    table: Table, keys: PointFile, columns: Columns, shapes: set[str], *, projected: bool
+) -> Locator:
+    """Settle the decimal mark of metres, or the compass letters of degrees."""
+    needed = {*columns.lat, *columns.lon}
+
+    def rows() -> Iterator[tuple[int, Row]]:
+        return ((line, row) for line, row in table.rows((), needed) if row)
+
+    def cells() -> Iterator[tuple[int, str]]:
+        return ((line, row[at]) for line, row in rows() for at in needed)
+
+    sample = [cell for at in needed for cell in table.cells(at)]
+    lettered = any(
+        re.search("[NSEWO]", cell.upper()) and _in_any_compass(cell)[1] for cell in sample
+    )
+    lettered |= len(needed) != 2
+    if projected and not lettered:
+        mark = keys.decimal or the_decimal_mark(table.source, cells, table.grid.separator)
+        return _locator(columns, partial(_metres, mark), shapes, swap=keys.swap)
+    compasses = [keys.compass] if keys.compass else list(COMPASSES)[: 3 if lettered else 1]
+    locators = [
+        _locator(columns, partial(angle, compass=one), shapes, swap=keys.swap) for one in compasses
     ]
-    return min(found)[1] if found else None
+    readings = [
+        Reading(COMPASSES[compass], f'compass = "{compass}"', _first_of(locate, columns))
+        for compass, locate in zip(compasses, locators, strict=True)
+    ]
+    chosen = the_one_for_rows(table.source, readings, rows, "the letter O may be east or west")
+    return locators[readings.index(chosen)]
+
+
+def _metres(mark: str, text: str) -> tuple[float, str]:
+    value = number(text, mark)
+    return angle(text) if math.isnan(value) else (value, "")
+
+
+def _locator(
+    columns: Columns, read: Callable[[str], tuple[float, str]], shapes: set[str], *, swap: bool
+) -> Locator:
+    """A function from a row to its positions, of which there is always one at least."""
+    (north, *more_north), (east, *more_east) = columns.lat, columns.lon
+    up, right = columns.signs
+
+    def position(lat_text: str, lon_text: str) -> Position:
+        (lat, lat_is), (lon, lon_is) = read(lat_text), read(lon_text)
+        if not (lat_is or lon_is):
+            return (right * lon, up * lat) if swap else (up * lat, right * lon)
+        if lat_is == lon_is:
+            return NOWHERE
+        return (lon, lat) if lat_is == "lon" or lon_is == "lat" else (lat, lon)  # as letters say
+
+    def in_one_cell(row: Row) -> Sequence[Position]:
+        if not (wkt := _WKT.match(row[north])):
+            return [position(*halves(row[north])[:: -1 if columns.lon_first else 1])]
+        if wkt[2].upper() not in ("POINT", "MULTIPOINT"):
+            shapes.add(wkt[2][:30])
+            return [NOWHERE]
+        points = (point.strip("() ").split() for point in wkt[3].split(","))
+        return [position(xy[1], xy[0]) if len(xy) > 1 else NOWHERE for xy in points]
+
+    def in_parts(row: Row) -> Sequence[Position]:
+        return [position(*(_joined(row, some) for some in (columns.lat, columns.lon)))]
+
+    if columns.lat == columns.lon:
+        return in_one_cell
+    return in_parts if more_north or more_east else lambda row: (position(row[north], row[east]),)
+
+
+def _joined(row: Row, columns: Sequence[int]) -> str:
+    """A blank part makes the whole unusable, as it may be the hemisphere."""
+    cells = [row[at].strip() for at in columns]
+    plain = (f"{float(cell):.10f}" if _EXPONENT.fullmatch(cell) else cell for cell in cells)
+    return " ".join(plain) if all(cells) else ""

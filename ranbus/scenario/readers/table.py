@@ -1,137 +1,220 @@
-"""Delimited text: finding the delimiter and the header, then streaming the rows."""
+"""A table in a grid: finding the separator and the header, then streaming the rows of data."""
 
-import csv
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
-from typing import Generic, TypeVar
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
 
-from ranbus.scenario.readers.source import Source
+from ranbus.scenario.readers.choice import Reading, the_one
+from ranbus.scenario.readers.grid import NO_SEPARATOR, SAMPLE_ROWS, SEPARATORS, Delimited, Grid, Row
+from ranbus.scenario.readers.headers import find_column
+from ranbus.scenario.readers.numbers import is_blank, is_number
+from ranbus.scenario.readers.parts import Part
+from ranbus.scenario.schema import FileKeys
+from ranbus.text import quoted, toml_text
 
-Layout = TypeVar("Layout")
-Row = list[str]
+# From a row and those below it: True if it is the header, False if the first data, else None.
+Recogniser = Callable[[Row, Sequence[Row]], bool | None]
 
-_DELIMITERS = ",;\t| "
-_SAMPLE_LINES = 200
-
-
-def plain(header: str) -> str:
-    """A header reduced to lower-case words, with no accents or punctuation."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
-    )
-    return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
+_ONE_NUMBER = re.compile(r"\s*[+-]?[\d. ]+(,\d+)?\s*%?\s*")
 
 
-def find_column(header: Row, wanted: str | int) -> int | None:
-    """The place of a column given by its number from 1, or by its name however it is spelled."""
-    if isinstance(wanted, int):
-        return wanted - 1 if 0 < wanted <= len(header) else None
-    exact = [at for at, cell in enumerate(header) if cell.strip() == wanted]
-    return exact[0] if exact else first_column(header, [plain(wanted).replace(" ", "")])
+@dataclass(frozen=True)
+class _Layout:
+    """How one grid holds the table. `at` is the first row's place, and `below` are the next."""
+
+    grid: Grid
+    at: int
+    first: Row
+    below: list[Row]
+    is_header: bool
+
+    def fit(self) -> tuple[float, float]:
+        """The share of rows that are as wide as the first; then that of cells that look whole."""
+        widths = [len(row) for row in self.below]
+        cells = [cell for row in [self.first, *self.below[:20]] for cell in row]
+        split = sum(bool(re.search("[;\t|,]", cell)) and not is_number(cell) for cell in cells)
+        return (widths.count(len(self.first)) / len(widths) if widths else 1.0), -split / len(cells)
 
 
-def first_column(header: Row, names: Sequence[str]) -> int | None:
-    """The column with the earliest of `names`, which are lower-case with no spaces."""
-    cells = [plain(cell).replace(" ", "") for cell in header]
-    return next((cells.index(name) for name in names if name and name in cells), None)
+class Table:
+    """Starts at the first row that is recognised; anything above that is a title.
 
-
-class Table(Generic[Layout]):
-    """A table that starts at the first row which `recognise` makes a layout of.
-
-    Anything above that row is a title. `recognise` returns the layout, and whether the row is a
-    header as opposed to data. `layout` is None if no row was recognised.
+    `header` is empty if there is none, and `sample` has the first rows of data. `failure` says what
+    is missing if no row is recognised.
     """
 
     def __init__(
-        self, source: Source, recognise: Callable[[Row], tuple[Layout, bool] | None]
+        self, part: Part, keys: FileKeys, recognise: Recogniser, failure: Callable[[Row], str]
     ) -> None:
-        self._source = source
-        lines = source.lines()
-        sample = list(islice(lines, _SAMPLE_LINES))
-        self.first_line = next((line.strip() for line in sample if line.strip()), "")
-        if not self.first_line:
-            raise source.error("the file is empty")
-        self.layout: Layout | None = None
-        self.header: Row = []
-        self.delimiter, self._start, self._skip = ",", 0, 0
-        best = 0.0
-        for delimiter in _DELIMITERS:
-            rows = [_split(line, delimiter) for line in sample]
-            for at, row in enumerate(rows):
-                found = recognise(row) if any(row) and (len(row) > 1 or delimiter == ",") else None
-                if found and (score := _fit(row, rows[at + 1 :], delimiter)) > best:
-                    best, (self.layout, is_header) = score, found
-                    self.header, self.delimiter = (row if is_header else []), delimiter
-                    self._start, self._skip = at + is_header, _row_labels(row, rows[at + 1 :])
-                    self._width = len(row)
-                if found and len(row) >= max(map(_used, rows[at : at + 4])):
-                    break
-        if not self.header and any(
-            line.strip(self.delimiter + " ") for line in sample[: self._start]
-        ):
-            source.note(f"the data starts on line {self._start + 1}; what is above is skipped")
-        self._lines = chain(sample[self._start :], lines)
+        self.source = source = part.source
+        layout = _the_layout(part, keys, recognise, failure)
+        self.grid, source.row_at = layout.grid, layout.grid.row_at
+        is_header = layout.is_header if keys.header is None else keys.header
+        self.header = layout.first if is_header else []
+        self.width, self._start = len(layout.first), layout.at + is_header
+        self._labelled = _has_row_labels(layout.first, layout.below)
+        rows = [row[self._labelled :] for row in [layout.first] * (not is_header) + layout.below]
+        rows = [row + [""] * (self.width - len(row)) for row in rows if row != self.header]
+        self.sample = [row for row in rows if row[0][:1] != "#" or is_blank(row[0])] or rows
+        self.first_line = self._start + 1
+        source.account["form"] = self.grid.form
+        if self.grid.separator:
+            source.account["separator"] = self.grid.separator
+        source.account["header_row"] = layout.at + 1 if is_header else None
+        titles = (
+            sum(any(map(str.strip, row)) for row in self.grid.sample()[: layout.at])
+            if layout.at
+            else 0
+        )
+        source.left_out("above the table", titles)
+        if titles and not is_header:
+            source.note(f"the data starts on line {self.first_line}; what is above is skipped")
 
-    def rows(self) -> Iterator[tuple[int, Row, bool]]:
-        """Each row that is not empty: its line, its cells padded to the header's width, and
-        whether it had more cells than that, in which case they cannot be trusted."""
-        # The reader needs the line ends back to keep them inside quoted cells.
-        lines = (line + "\n" for line in self._lines)
-        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
-        width, skip, start, before = self._width, self._skip, self._start, 0
-        try:
-            for cells in reader:
-                row = cells[skip:] if skip else cells
-                line, before = start + before + 1, reader.line_num
-                if before + start > line and _runaway(row, self.delimiter, width):
-                    raise self._source.error("a quotation mark is opened and not closed", line)
-                if len(row) < width:
-                    row += [""] * (width - len(row))
-                blank = not row[0].strip() and not "".join(row).strip()
-                if not blank and row != self.header and not row[0].startswith("# "):
-                    yield line, row, len(row) > width and _used(row) > width
-        except csv.Error as error:
-            raise self._source.error(f"not a readable table: {error}", start + before + 1) from None
+    def column(self, wanted: str | int) -> int | None:
+        """The place of a column that a key names."""
+        return find_column(self.header or [""] * self.width, wanted)
+
+    def name(self, at: int) -> str | int:
+        """A column as a key would name it: by its header if that is its own, or by its number."""
+        cell = self.header[at].strip() if self.header else ""
+        return cell if cell and find_column(self.header, cell) == at else at + 1
+
+    def spelled(self, columns: Sequence[int]) -> str:
+        """Some columns as the value of a key."""
+        names = [self.name(at) for at in columns]
+        return toml_text(names[0] if len(names) == 1 else names)
+
+    def cells(self, at: int) -> list[str]:
+        """A column's values in the sample, without the blanks."""
+        return [row[at].strip() for row in self.sample if not is_blank(row[at])]
+
+    def rows(
+        self, numeric: Collection[int], others: Collection[int] = ()
+    ) -> Iterator[tuple[int, Row | None]]:
+        """Each row of data with its line, padded to the table's width.
+
+        One with more cells than that cannot be trusted, and comes as None. A row that starts with
+        ``#`` is a comment unless it has numbers in the `numeric` columns, the first not among them.
+        """
+        width, header, labelled = self.width, self.header, self._labelled
+        left_out: Counter[str] = Counter()
+        empty, hashed = 0, []
+        for line, row in self.grid.rows(self._start, None if labelled else {*numeric, *others}):
+            if labelled:
+                del row[:1]
+            if (cells := len(row)) < width:
+                row += [""] * (width - cells)
+            lead = row[0]
+            if not lead.strip() and not "".join(row).strip() and not self.grid.named:
+                empty += 1
+                continue
+            if empty:  # those at the end of a file are not worth counting
+                left_out["empty"], empty = left_out["empty"] + empty, 0
+            if lead[:1] == "#" and (lead[1:2] in ("", " ") or cells < width):
+                if 0 in numeric or not all(re.search(r"\d", row[at]) for at in numeric):
+                    left_out["comments"] += 1
+                    continue
+                hashed.append(line)
+            if row == header:
+                left_out["repeated headers"] += 1
+            else:
+                yield line, None if cells > width and _used(row) > width else row
+        for what, count in left_out.items():
+            self.source.left_out(what, count)
+        if left_out["comments"]:
+            self.source.note(f"skipped {left_out['comments']:,} comments, which start with #")
+        if hashed:
+            self.source.note(
+                f"{len(hashed):,} rows start with # but hold values, so they are read "
+                f"(first on line {hashed[0]})"
+            )
 
 
-def _split(line: str, delimiter: str) -> Row:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return []
+def _the_layout(
+    part: Part, keys: FileKeys, recognise: Recogniser, failure: Callable[[Row], str]
+) -> _Layout:
+    source = part.source
+    grids = [part.grid] if part.grid else _delimited(part, keys)
+    layouts: list[_Layout] = []
+    for grid in grids:
+        # Spaces stand in many cells, so they separate only where nothing else does.
+        if not (layouts and grid.separator == " ") and (found := _layout(grid, recognise, keys)):
+            layouts.append(found)
+    if not layouts:
+        rows = [[row for row in grid.sample() if any(map(str.strip, row))] for grid in grids]
+        if not any(rows):
+            raise source.unfit("the file is empty")
+        first = max((some[0] for some in rows if some), key=len)
+        shown = grids[0].row_at(
+            1 + next(at for at, row in enumerate(grids[0].sample()) if any(row))
+        )
+        raise source.unfit(f"{failure(first)}. It starts {quoted(shown, 160)}")
+    if len(layouts) == 1:
+        return layouts[0]
+    best = max(layout.fit() for layout in layouts)
+    readings = [
+        Reading(
+            f"the cells {quoted(layout.first[:4])}",
+            f"separator = {toml_text(layout.grid.separator)}",
+            layout,
+        )
+        for layout in layouts
+        if layout.fit() == best
+    ]
+    return the_one(
+        source,
+        readings,
+        "its cells can be divided in more than one way",
+        readings[0].value.at + 1,
+        lambda one, other: (one.first, one.below) == (other.first, other.below),
+    ).value
+
+
+def _delimited(part: Part, keys: FileKeys) -> list[Grid]:
+    """A grid for each separator that the text may have."""
+    lines = list(islice(part.source.lines(), SAMPLE_ROWS))
+    separators = [mark for mark in SEPARATORS if any(mark in line.strip(" ") for line in lines)]
+    first, *rest = [line for line in lines if line.strip()] or [""]
+    if "," not in separators:
+        separators.insert(0, NO_SEPARATOR)
+    elif ("," not in first or _ONE_NUMBER.fullmatch(first)) and all(
+        _ONE_NUMBER.fullmatch(line) or is_blank(line) for line in rest
+    ):
+        separators.insert(1, NO_SEPARATOR)  # one column, with decimal commas
+    return [
+        Delimited(part.source, mark, lines)
+        for mark in ([keys.separator] if keys.separator else separators)
+    ]
+
+
+def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Layout | None:
+    """The table's best first row: the first that is recognised, unless wider ones follow."""
+    rows = grid.sample()
+    filled = [(at, row) for at, row in enumerate(rows) if any(map(str.strip, row))]
+    found: list[_Layout] = []
+    may_be_narrow = keys.separator or grid.separator in ("", ",", NO_SEPARATOR)
+    for place, (at, row) in enumerate(filled[:1] if grid.named else filled):
+        below = [other for _, other in filled[place + 1 :]]
+        if (len(row) > 1 or may_be_narrow) and (is_header := recognise(row, below)) is not None:
+            found.append(_Layout(grid, at, row, below, is_header or grid.named))
+            width = len(row) if grid.separator else _used(row) + (not row[0].strip())
+            if width >= max(map(_used, rows[at : at + 4])):
+                break
+    if len(found) < 2:
+        return next(iter(found), None)
+    return max(found, key=lambda one: one.fit()[0] + min(_used(one.first), 50) / 100)
 
 
 def _used(row: Row) -> int:
     """The width without trailing blanks."""
-    return max((at for at, cell in enumerate(row, 1) if cell.strip()), default=0)
+    return next((at for at in range(len(row), 0, -1) if row[at - 1].strip()), 0)
 
 
-def _fit(row: Row, below: list[Row], delimiter: str) -> float:
-    """How well a row heads those below: mostly their agreeing in width, then its own width."""
-    widths = [len(other) for other in below if any(other)]
-    agreeing = sum(width == len(row) for width in widths) / len(widths) if widths else 1.0
-    score = 1 + agreeing + min(_used(row), 50) / 100
-    return score / 10 if delimiter == " " else score
-
-
-def _row_labels(header: Row, below: list[Row]) -> int:
-    """1 if rows start with a counter that has no cell in the header, as R writes them."""
-    rows = [row for row in below if any(row)]
-    if len(rows) < 2 or any(len(row) != len(header) + 1 for row in rows):
-        return 0
-    labels = [row[0].strip() for row in rows]
-    return int(any(labels == [str(first + n) for n in range(len(rows))] for first in (0, 1)))
-
-
-def _runaway(row: Row, delimiter: str, width: int) -> bool:
-    """Whether a cell over several lines has swallowed what look like whole rows."""
-    inner = [line for cell in row for line in cell.split("\n")[1:] if line]
-    return (
-        width > 1
-        and sum(line.count(delimiter) >= width - 1 for line in inner) > len(inner) / 2
-        and (len(row) != width or len(inner) > 1)
-    )
+def _has_row_labels(header: Row, below: list[Row]) -> bool:
+    """Whether rows start with a counter that has no cell in the header, as R writes them."""
+    if len(below) < 2 or any(len(row) != len(header) + 1 for row in below):
+        return False
+    labels = [row[0].strip() for row in below]
+    return any(labels == [str(first + n) for n in range(len(below))] for first in (0, 1))

@@ -1,0 +1,76 @@
+"""Users' positions from a file, by slot and by time."""
+
+from pathlib import Path
+
+import pytest
+
+from ranbus import InputError
+from ranbus.run.plan import prepare
+
+SUMO = """<?xml version="1.0"?><!-- {} --><fcd-export>
+<timestep time="0.00"><vehicle id="v" x="{}" y="{}"/><person id="v" x="{}" y="{}"/></timestep>
+<timestep time="60.00"/><timestep time="120.00"><vehicle id="v" x="{}" y="{}"/></timestep>
+</fcd-export>"""
+
+
+def plan_of(text, sites="x_m,y_m\n0,0\n", slots=3, slot_minutes=60, **keys):
+    Path("users").write_text(text)
+    Path("sites").write_text(sites)
+    scenario = {"slots": slots, "slot_minutes": slot_minutes, "sites": {"file": "sites"}}
+    return prepare({**scenario, "mvnos": {"count": 1}, "positions": {"file": "users", **keys}})
+
+
+def eastings(plan):
+    world = plan.worlds[0]
+    return [world.positions(slot)[:, 0].round().tolist() for slot in range(world.scenario.slots)]
+
+
+def test_a_user_counts_once_where_first_seen_and_an_empty_slot_keeps_the_last():
+    text = "time,id,cell,x_m,y_m\n08:40,a,c,2,0\n08:00,a,c,1,0\n08:50,b,c,3,0\n10:00,a,c,4,0\n12:00,a,c,5,0"
+    plan = plan_of(text, in_order=True)
+    assert eastings(plan) == [[1, 3], [1, 3], [4]]
+    for part in "1 rows are of a user already seen", "1 slots have no rows", "1 rows come after":
+        assert sum(part in note for note in plan.notes()) == 1
+    assert eastings(plan_of(text, id_column="cell")) == [[1], [1], [4]]
+    assert eastings(plan_of(text, time_column=False)) == [[2, 1, 3, 4, 5]] * 3
+
+
+def test_rows_that_name_nobody_all_count_and_a_time_of_editing_is_none():
+    rows = "\n2026-01-01 00:00,1,0\n2026-01-01 00:00,2,0\n2026-01-01 01:00,3,0"
+    assert eastings(plan_of("Zeit,x_m,y_m" + rows, slots=2)) == [[1, 2], [3]]
+    assert eastings(plan_of("updated time,x_m,y_m" + rows, slots=1)) == [[1, 2, 3]]
+
+
+def test_a_users_file_takes_the_users_columns():
+    text = "cell_lat,cell_lon,ue_lat,ue_lon\n45,0,45,0.001\n"
+    assert eastings(plan_of(text, "lat,lon\n45,0\n", slots=1)) == [[79]]
+
+
+def test_sumo_in_metres_and_in_degrees():
+    assert eastings(plan_of(SUMO.format("", 10, 0, 20, 0, 30, 0), slot_minutes=1)) == [
+        [10, 20],
+        [10, 20],
+        [30],
+    ]
+    small = SUMO.format("", 0.001, 45, 0.002, 45, 0.003, 45)
+    assert eastings(plan_of(small, "lat,lon\n45,0\n", slot_minutes=1)) == [
+        [79, 158],
+        [79, 158],
+        [237],
+    ]
+    with pytest.raises(InputError, match=r'`units = "degrees"`.*`units = "m"`'):
+        plan_of(small)
+    with pytest.raises(InputError, match="the users are in degrees, the RRHs in metres"):
+        plan_of(small.replace("<!-- ", '<!-- <fcd-output.geo value="true"/>'))
+
+
+def test_gpx_tracks_are_users():
+    point = '<trkpt lat="45" lon="{}"><time>2026-01-01T0{}:00:00Z</time></trkpt>'.format
+    text = f"<gpx><trk>{point(0.001, 0)}{point(0.002, 1)}</trk><trk>{point(0.003, 1)}</trk></gpx>"
+    assert eastings(plan_of(text, "lat,lon\n45,0\n", slots=2)) == [[79], [158, 237]]
+
+
+def test_users_out_of_reach_are_counted():
+    (note,) = plan_of("x_m,y_m\n0,1300\n0,1400\n9000000,0\n").notes()
+    assert "2 of 3 users are out of every RRH's reach, which is at most 1.4 km" in note
+    assert not plan_of("x_m,y_m\n0,1300\n").notes()
