@@ -93,6 +93,9 @@ class _Reader:
         series = trace.scale * resampled(source, trace, samples, values, owners, slots)
         source.left_out("after the last slot", samples.rows_from(slots))
         times = [kept.table.name(at) for one in kept.times[:1] for at in one.columns]
+        source.account.setdefault(
+            "units", "the file's own" + f", times {trace.scale:g}" * (trace.scale != 1)
+        )
         source.account |= {
             "columns": {"values": [kept.table.name(column)]} | ({"time": times} if times else {}),
             "rows": len(values),
