@@ -6,10 +6,10 @@ from pathlib import Path
 import psutil
 
 from common import finish, judge
-from ranbus.run.bench.latency import paper_setting
-from ranbus.run.launch import start
+from ranbus.run.batch import start
+from ranbus.run.options import Setup
 from ranbus.run.plan import prepare
-from ranbus.run.setup import Setup
+from ranbus.studies.bench.latency import paper_setting
 from ranbus_broker.outputs import RoundRecord
 
 

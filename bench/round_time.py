@@ -5,8 +5,8 @@ from pathlib import Path
 
 from common import finish, interleave, judge, ratio
 from peers import bare_round_ms, helics_round_ms
-from ranbus.run.bench.latency import round_time
-from ranbus.run.setup import Setup
+from ranbus.run.options import Setup
+from ranbus.studies.bench.latency import round_time
 from ranbus.wire.keys import create_key
 
 MVNOS, RRHS, ROUNDS, REPEATS = 20, 100, 1500, 7

@@ -7,8 +7,8 @@ import numpy as np
 
 from common import finish, judge
 from ranbus.results.tables import SETTLED
-from ranbus.run.bench.convergence import history
-from ranbus.run.bench.latency import paper_setting
+from ranbus.studies.bench.convergence import history
+from ranbus.studies.bench.latency import paper_setting
 
 MOST_ROUNDS = 20_000
 

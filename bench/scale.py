@@ -9,10 +9,10 @@ import psutil
 
 from common import finish, interleave, judge, ranbus_command, ratio
 from peers import bare_round_ms
-from ranbus.run.bench.latency import paper_setting, round_time, scratch_run
-from ranbus.run.launch import start
+from ranbus.run.batch import start
+from ranbus.run.options import Setup
 from ranbus.run.plan import prepare
-from ranbus.run.setup import Setup
+from ranbus.studies.bench.latency import paper_setting, round_time, scratch_run
 from ranbus_broker.outputs import RoundRecord
 
 

@@ -4,8 +4,8 @@ from functools import partial
 
 from common import interleave, ratio
 from ranbus.results.tables import SETTLED
-from ranbus.run.bench.latency import paper_setting, scratch_run
-from ranbus.run.setup import Setup
+from ranbus.run.options import Setup
+from ranbus.studies.bench.latency import paper_setting, scratch_run
 
 USUAL_MS, SLOW_MS = 5, 50
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ranbus.model.game import Game
     from ranbus.model.solvers import Solution, equilibrium, optimum, price_of_anarchy
     from ranbus.results.reader import Run, load
-    from ranbus.run.launch import resume, simulate
+    from ranbus.run.batch import resume, simulate
 
 __version__ = "0.2.0"
 
@@ -38,8 +38,8 @@ _HOMES = {
     "load": "results.reader",
     "optimum": "model.solvers",
     "price_of_anarchy": "model.solvers",
-    "resume": "run.launch",
-    "simulate": "run.launch",
+    "resume": "run.batch",
+    "simulate": "run.batch",
 }
 
 

@@ -14,9 +14,9 @@ from scipy.optimize import brentq
 
 import ranbus
 from ranbus.model.qp import Programme
+from ranbus.run.engines.sim import Simulation
 from ranbus.run.plan import prepare
-from ranbus.run.sim import Simulation
-from ranbus.run.sweep.trials import run_trials
+from ranbus.studies.sweep.trials import run_trials
 from ranbus_broker.outputs import SlotRecord
 
 ROOT = Path(__file__).parents[1]

@@ -12,7 +12,7 @@ import ranbus
 from ranbus.results.export import export
 from ranbus.results.report import write_report
 from ranbus.results.tables import SCHEMAS
-from ranbus.run.sweep.spec import load_sweep
+from ranbus.studies.sweep.spec import load_sweep
 from ranbus.wire.keys import read_key
 from support import ROOT, rewind
 

@@ -21,7 +21,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.wire import messages as wire
 from ranbus_agents.learners import BUILT_IN, Recipe
-from ranbus_agents.player import Carried, MoveError, Player
+from ranbus_agents.slot_state import Carried, MoveError, Player
 
 _FIRST_RETRY_S = 0.05
 _move_at = struct.Struct("<I").unpack_from

@@ -15,7 +15,7 @@ from ranbus.wire import messages as wire
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.sockets import DONTWAIT, Socket, Timeout, has_input, send
-from ranbus_agents.casting import Actor, Part
+from ranbus_agents.specification import Actor, Part
 
 _FEED_HEARTBEATS = 20  # without a broadcast in an open slot, before the feed counts as blocked
 _POLL_S = 0.1

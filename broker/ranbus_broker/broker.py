@@ -11,16 +11,16 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.model.arrays import Floats
+from ranbus.model.outcomes import congestion_of
 from ranbus.model.pricing import PriceSetter
-from ranbus.model.totals import congestion_of
 from ranbus.text import listed
 from ranbus.wire import messages as wire
 from ranbus_broker import replies
 from ranbus_broker.complaints import Complaints
+from ranbus_broker.drops import Journal
 from ranbus_broker.flaws import flaw_of
-from ranbus_broker.journal import Journal
 from ranbus_broker.outputs import PROCESS_LOST, Event, Output, Send, SlotRecord
-from ranbus_broker.patience import Patience
+from ranbus_broker.retransmission import Patience
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rounds import Goal, Rounds
 from ranbus_broker.rules import Offer, Rules

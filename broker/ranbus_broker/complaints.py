@@ -3,8 +3,8 @@
 from ranbus import limits
 from ranbus.text import quoted
 from ranbus.wire.messages import Alive, Leave, Refuse, Update
+from ranbus_broker.drops import Journal
 from ranbus_broker.flaws import flaw_of
-from ranbus_broker.journal import Journal
 from ranbus_broker.roster import Seat
 from ranbus_broker.rounds import Rounds
 

@@ -12,7 +12,7 @@ from ranbus import limits
 from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.model.jit import kernel
-from ranbus.model.totals import congestion_of
+from ranbus.model.outcomes import congestion_of
 
 _WINDOW = 17  # rounds looked at for oscillation
 

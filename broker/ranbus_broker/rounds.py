@@ -19,7 +19,7 @@ from ranbus.model.arrays import Floats
 from ranbus.wire.messages import OPENING, Open, Round, Update
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.outputs import Output, RoundRecord, Send
-from ranbus_broker.patience import Patience
+from ranbus_broker.retransmission import Patience
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rules import Offer, Rules
 from ranbus_broker.schedules import SCHEDULES

@@ -28,7 +28,7 @@ from ranbus.cli import (
     watch,
 )
 from ranbus.errors import NO_ROOM, InputError, RunError, cause_of
-from ranbus.streams import forgive_closed_pipes
+from ranbus.process.streams import forgive_closed_pipes
 from ranbus.text import printable
 
 app = typer.Typer(

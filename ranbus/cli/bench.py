@@ -11,8 +11,8 @@ from typer import Argument, Option
 import ranbus
 from ranbus.cli import options as o
 from ranbus.cli.output import Column, print_json, print_table, progress_bar, say
-from ranbus.cores import usable_cores
 from ranbus.errors import InputError
+from ranbus.process.cores import usable_cores
 from ranbus.text import suggestion
 
 _COLUMNS: dict[str, list[Column]] = {
@@ -49,7 +49,7 @@ def bench(
     """Measure round latency and convergence on this machine."""
     from ranbus.results.style import draw
     from ranbus.results.writer import new_folder
-    from ranbus.run.bench import convergence, latency, plots
+    from ranbus.studies.bench import convergence, latency, plots
 
     if only and only not in _COLUMNS:
         raise InputError(f"unknown benchmark {only!r}; {suggestion(only, _COLUMNS)}")

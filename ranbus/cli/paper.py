@@ -26,8 +26,8 @@ def paper(
     as_json: o.Json = False,
 ) -> None:
     """Redraw the paper's figures, and judge its claims. Run it again to resume."""
-    from ranbus.run.paper.reproduce import FIGURES, reproduce
-    from ranbus.run.sweep.pool import Pool
+    from ranbus.studies.paper.reproduce import FIGURES, reproduce
+    from ranbus.studies.sweep.pool import Pool
 
     words = [word.strip() for word in figures.split(",")] if figures else list(map(str, FIGURES))
     if not all(word.isdecimal() and int(word) in FIGURES for word in words):

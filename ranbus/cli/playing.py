@@ -16,9 +16,9 @@ from ranbus.cli.output import (
 from ranbus.errors import InputError, RunError
 from ranbus.results.reader import Run
 from ranbus.results.totals import whole_area
-from ranbus.run import launch
+from ranbus.run import batch as launch
+from ranbus.run.options import Setup
 from ranbus.run.plan import prepare
-from ranbus.run.setup import Setup
 from ranbus.text import note
 from ranbus_broker.outputs import RoundRecord
 

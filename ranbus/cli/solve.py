@@ -25,7 +25,7 @@ def solve(
 ) -> None:
     """Find each slot's equilibrium, optimum and price of anarchy, with no bus."""
     from ranbus.results.totals import whole_area
-    from ranbus.run.figures import slot_figures, solved_slots
+    from ranbus.run.metrics import slot_figures, solved_slots
     from ranbus.run.plan import prepare
 
     values = o.changed_keys(settings, None, seed, sites)

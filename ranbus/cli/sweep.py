@@ -32,10 +32,10 @@ def sweep(
     """Run a grid of scenarios, times repeats. Run it again to resume."""
     from ranbus.results.csv_file import write_csv
     from ranbus.results.style import draw
-    from ranbus.run.sweep.plot import sweep_figure
-    from ranbus.run.sweep.pool import Pool
-    from ranbus.run.sweep.runner import run_sweep
-    from ranbus.run.sweep.spec import load_sweep
+    from ranbus.studies.sweep.plot import sweep_figure
+    from ranbus.studies.sweep.pool import Pool
+    from ranbus.studies.sweep.runner import run_sweep
+    from ranbus.studies.sweep.spec import load_sweep
 
     with working():
         study = load_sweep(file, o.changed_keys(settings, sites=sites), repeats, timeout)

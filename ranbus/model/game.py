@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.model.totals import assess, congestion_of, slices_of
+from ranbus.model.outcomes import assess, congestion_of, slices_of
 
 
 class Game:

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ranbus.model.arrays import Floats
+from ranbus.model.least_cost import least_cost, orders
 from ranbus.model.newton import newton_step
-from ranbus.model.social import least_cost, orders
 
 Numbers = NDArray[Any]  # of Decimals or of Fractions
 

@@ -15,12 +15,12 @@ from ranbus.model.arrays import Floats
 from ranbus.model.certificate import MOST_LEEWAY, TOLERANCE, examine, leeway
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
+from ranbus.model.least_cost import Order, least_cost, orders
 from ranbus.model.newton import QUOTE, advance, new_search
+from ranbus.model.outcomes import assess, congestion_of
 from ranbus.model.precise import exact_optimum, precise_equilibrium
 from ranbus.model.response import water_fill
-from ranbus.model.social import Order, least_cost, orders
 from ranbus.model.sums import least
-from ranbus.model.totals import assess, congestion_of
 
 _MOST_ITERATIONS = 200
 

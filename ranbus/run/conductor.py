@@ -12,17 +12,17 @@ from typing import Any
 import ranbus
 from ranbus.errors import InputError, RunError, cause_of
 from ranbus.logs import open_log
+from ranbus.process.parent import Helper
 from ranbus.results.reader import Run
 from ranbus.results.tables import FORMAT
 from ranbus.results.timing import Timings
 from ranbus.results.writer import Writer
-from ranbus.run import bus
+from ranbus.run.engines import bus
+from ranbus.run.engines.sim import Simulation
+from ranbus.run.options import Setup
 from ranbus.run.plan import NO_PAST, Plan
-from ranbus.run.processes import Helper
 from ranbus.run.recorder import Recorder, Row
 from ranbus.run.resuming import fingerprints, past_of
-from ranbus.run.setup import Setup
-from ranbus.run.sim import Simulation
 from ranbus.run.verdict import Verdict
 from ranbus.scenario.world import World
 from ranbus.wire.listener import Listener

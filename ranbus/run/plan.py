@@ -25,9 +25,9 @@ from ranbus.scenario.world import World, build_worlds, without_private_values
 from ranbus.text import suggestion
 from ranbus.wire.messages import SILENT_CONNECTION_S
 from ranbus_agents.agent import Profile
-from ranbus_agents.casting import Part
 from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.link import PATHS, Impairment, Outage
+from ranbus_agents.specification import Part
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import RoundRecord
 from ranbus_broker.rules import Offer, Rules

@@ -10,11 +10,11 @@ import numpy as np
 
 from ranbus.errors import UncertifiedError
 from ranbus.logs import Log
-from ranbus.model.totals import slices_of
+from ranbus.model.outcomes import slices_of
 from ranbus.results.tables import DROP_REASONS, GAP_COLUMNS, SETTLED
 from ranbus.results.timing import Timings
 from ranbus.results.writer import Writer
-from ranbus.run.figures import slot_figures, slot_status
+from ranbus.run.metrics import slot_figures, slot_status
 from ranbus.run.plan import Plan
 from ranbus.run.verdict import lost_agents, raise_if_failed
 from ranbus.scenario.world import World

@@ -8,8 +8,8 @@ import numpy as np
 from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
+from ranbus.model.outcomes import misplaced_share
 from ranbus.model.solvers import Solution, equilibrium, optimum
-from ranbus.model.totals import misplaced_share
 from ranbus.scenario.world import World
 from ranbus_broker.outputs import RoundRecord, SlotRecord
 from ranbus_broker.rules import Offer

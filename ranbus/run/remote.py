@@ -13,9 +13,9 @@ from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
 from ranbus_agents.agent import Profile
-from ranbus_agents.casting import Part
 from ranbus_agents.host import Host
 from ranbus_agents.learners import Recipe
+from ranbus_agents.specification import Part
 
 
 def cast(

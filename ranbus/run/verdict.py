@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from ranbus.errors import RunError
 from ranbus.results.reader import Run
+from ranbus.run.options import Setup
 from ranbus.run.plan import Plan
-from ranbus.run.setup import Setup
 from ranbus.scenario.schema import FAULTS
 from ranbus.text import listed
 from ranbus_broker.outputs import Event

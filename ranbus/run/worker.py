@@ -4,16 +4,16 @@ import os
 import sys
 from pathlib import Path
 
-from ranbus.children import first_orders, follow_launcher, reporter
 from ranbus.errors import InputError, RunError, cause_of
 from ranbus.model.game import Game
 from ranbus.model.solvers import price_of_anarchy
+from ranbus.process.child import first_orders, follow_launcher, reporter
 from ranbus.results.reader import Run
 from ranbus.results.writer import Writer
+from ranbus.run.batch import listening
 from ranbus.run.conductor import Conductor
-from ranbus.run.launch import listening
+from ranbus.run.options import Setup
 from ranbus.run.plan import prepare
-from ranbus.run.setup import Setup
 
 
 def main() -> None:

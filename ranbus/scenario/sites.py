@@ -14,8 +14,8 @@ from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.scenario import geography
+from ranbus.scenario.readers.feature import Point
 from ranbus.scenario.readers.labels import operator_filter, radio_filter
-from ranbus.scenario.readers.point import Point
 from ranbus.scenario.readers.points import open_points
 from ranbus.scenario.readers.source import Source
 from ranbus.scenario.schema import Sites

@@ -11,11 +11,11 @@ from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.scenario.document import Mistake, Place
+from ranbus.scenario.events import Script
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.layout import Layout, lay_out, radios_of
-from ranbus.scenario.population import population_of
+from ranbus.scenario.positions import population_of
 from ranbus.scenario.schema import Demand, Scenario, Series
-from ranbus.scenario.script import Script
 from ranbus.scenario.series import evaluate
 from ranbus.scenario.streams import stream
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ranbus
-from ranbus.run.figures import slot_status
+from ranbus.run.metrics import slot_status
 from ranbus.run.plan import prepare
 from support import WORKED, WORKED_EQUILIBRIUM, random_game, scenario_of, slots_of, worked_scenario
 

@@ -9,7 +9,7 @@ import ranbus
 from ranbus import limits
 from ranbus.model import solvers
 from ranbus.model.certificate import examine, leeway
-from ranbus.model.totals import misplaced_share
+from ranbus.model.outcomes import misplaced_share
 from support import WORKED, WORKED_EQUILIBRIUM, slow_nash_gap
 
 exact = np.vectorize(Fraction, otypes=[object])

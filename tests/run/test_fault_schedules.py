@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import ranbus
-from ranbus.model.totals import slices_of
+from ranbus.model.outcomes import slices_of
+from ranbus.run.engines.sim import Simulation
 from ranbus.run.plan import prepare
-from ranbus.run.sim import Simulation
 from ranbus_broker.outputs import RoundRecord, SlotRecord
 from support import random_game, scenario_of, slow_nash_gap
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ranbus.scenario.readers.angles import angle
-from ranbus.scenario.readers.point import NOWHERE, Features, Point, described
+from ranbus.scenario.readers.feature import NOWHERE, Features, Point, described
 from ranbus.scenario.readers.source import Source
 
 

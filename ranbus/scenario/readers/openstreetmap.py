@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from ranbus.scenario.readers.angles import angle
-from ranbus.scenario.readers.point import NOWHERE, Features, Point, described
+from ranbus.scenario.readers.feature import NOWHERE, Features, Point, described
 from ranbus.scenario.readers.source import Source
 
 _RADIOS = ("gsm", "umts", "lte", "nr", "5g")

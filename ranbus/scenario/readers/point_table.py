@@ -10,12 +10,12 @@ from itertools import permutations
 from ranbus.scenario.readers import position_columns
 from ranbus.scenario.readers.angles import COMPASSES, angle, halves
 from ranbus.scenario.readers.choice import Reading, the_one_for_rows
+from ranbus.scenario.readers.feature import NOWHERE, SPELLINGS, Features, Point
 from ranbus.scenario.readers.grid import Row
 from ranbus.scenario.readers.headers import find_column, first_column
 from ranbus.scenario.readers.labels import generations_of, operator_code
 from ranbus.scenario.readers.numbers import is_blank, number, the_decimal_mark
 from ranbus.scenario.readers.parts import Part
-from ranbus.scenario.readers.point import NOWHERE, SPELLINGS, Features, Point
 from ranbus.scenario.readers.position_columns import Columns
 from ranbus.scenario.readers.table import Table
 from ranbus.scenario.readers.time_columns import TimeColumns, time_columns_of

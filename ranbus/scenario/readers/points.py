@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ranbus.scenario.readers.choice import Reading, question
+from ranbus.scenario.readers.feature import Features, Point
 from ranbus.scenario.readers.geojson import read_geojson
 from ranbus.scenario.readers.openstreetmap import read_overpass
 from ranbus.scenario.readers.parts import Part, open_parts, the_part
-from ranbus.scenario.readers.point import Features, Point
 from ranbus.scenario.readers.point_table import read_point_table
 from ranbus.scenario.readers.xml_points import read_xml
 from ranbus.scenario.schema import PointFile

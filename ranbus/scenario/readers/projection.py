@@ -5,7 +5,7 @@ import math
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
-from ranbus.scenario.readers.point import NOWHERE
+from ranbus.scenario.readers.feature import NOWHERE
 from ranbus.scenario.readers.source import Source
 from ranbus.text import quoted
 

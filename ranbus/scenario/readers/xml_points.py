@@ -7,9 +7,9 @@ from typing import Any
 
 from ranbus import limits
 from ranbus.scenario.readers.angles import angle
+from ranbus.scenario.readers.feature import NOWHERE, Features, Point, described
 from ranbus.scenario.readers.markup import Walker
 from ranbus.scenario.readers.openstreetmap import read_overpass
-from ranbus.scenario.readers.point import NOWHERE, Features, Point, described
 from ranbus.scenario.readers.source import Source
 
 _ROOT = re.compile(

@@ -11,9 +11,9 @@ import numpy as np
 import zmq
 
 from ranbus.results.reader import Run
-from ranbus.run.launch import start
+from ranbus.run.batch import start
+from ranbus.run.options import Setup
 from ranbus.run.plan import prepare
-from ranbus.run.setup import Setup
 
 WARM_UP_ROUNDS = 50  # left out of every figure
 

@@ -1,4 +1,4 @@
-"""The process in which a sweep's runs are made: ``python -m ranbus.run.sweep.child``."""
+"""The process in which a sweep's runs are made: ``python -m ranbus.studies.sweep.child``."""
 
 import base64
 import os
@@ -11,10 +11,10 @@ from typing import Any
 
 from numba.core import event
 
-from ranbus import children
 from ranbus.model.game import Game
 from ranbus.model.solvers import price_of_anarchy
-from ranbus.run.sweep.trials import run_trials
+from ranbus.process import child as children
+from ranbus.studies.sweep.trials import run_trials
 
 _IDLE_S = 120.0  # then it ends, as whoever ran the sweep may be gone
 

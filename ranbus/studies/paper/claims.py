@@ -7,7 +7,7 @@ import numpy as np
 from ranbus.model.solvers import anarchy_bound
 from ranbus.results.reader import Run
 from ranbus.results.tables import SETTLED
-from ranbus.run.paper.evidence import Evidence, Finding, change, fact, spelled, tally
+from ranbus.studies.paper.evidence import Evidence, Finding, change, fact, spelled, tally
 
 Claims = Iterator[tuple[str, Finding]]
 

@@ -17,18 +17,18 @@ from ranbus.results.plots import convergence_figure
 from ranbus.results.reader import Run
 from ranbus.results.style import COLOURS, draw, new_figure
 from ranbus.results.tables import SETTLED
-from ranbus.run.launch import start
-from ranbus.run.paper import claims
-from ranbus.run.paper.control import CONTROL, controlled
-from ranbus.run.paper.evidence import Evidence, Verdict, judged
+from ranbus.run.batch import start
+from ranbus.run.options import Setup
 from ranbus.run.plan import Plan, prepare
-from ranbus.run.setup import Setup
-from ranbus.run.sweep.plot import sweep_figure
-from ranbus.run.sweep.pool import Pool
-from ranbus.run.sweep.runner import Outcome, run_sweep
-from ranbus.run.sweep.schema import LEARNING
-from ranbus.run.sweep.spec import Sweep, load_sweep
 from ranbus.scenario.loading import SWEEPS
+from ranbus.studies.paper import claims
+from ranbus.studies.paper.control import CONTROL, controlled
+from ranbus.studies.paper.evidence import Evidence, Verdict, judged
+from ranbus.studies.sweep.plot import sweep_figure
+from ranbus.studies.sweep.pool import Pool
+from ranbus.studies.sweep.runner import Outcome, run_sweep
+from ranbus.studies.sweep.schema import LEARNING
+from ranbus.studies.sweep.spec import Sweep, load_sweep
 from ranbus.text import listed, note, printable
 
 FIGURES = range(4, 15)

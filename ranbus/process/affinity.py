@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ranbus.cores import usable_cores
+from ranbus.process.cores import usable_cores
 
 _PROCESSES_A_CORE = 4
 

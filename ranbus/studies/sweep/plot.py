@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ranbus.results.style import COLOURS, DASHES, MARKERS, add_legend, literal, new_figure
-from ranbus.run.sweep.schema import METRICS
-from ranbus.run.sweep.spec import Sweep
+from ranbus.studies.sweep.schema import METRICS
+from ranbus.studies.sweep.spec import Sweep
 
 Row = dict[str, Any]
 

@@ -10,10 +10,10 @@ import psutil
 import pytest
 
 import ranbus
-from ranbus.cores import usable_cores
-from ranbus.run.sweep import pool as pools
-from ranbus.run.sweep.runner import run_sweep
-from ranbus.run.sweep.spec import load_sweep
+from ranbus.process.cores import usable_cores
+from ranbus.studies.sweep import pool as pools
+from ranbus.studies.sweep.runner import run_sweep
+from ranbus.studies.sweep.spec import load_sweep
 from support import alive, wait_for, worked_scenario, write_scenario
 
 LEARNERS = """

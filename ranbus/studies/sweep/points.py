@@ -7,8 +7,8 @@ from itertools import product
 from typing import Any
 
 from ranbus import limits
-from ranbus.run.sweep.schema import Case, Method, Spec
 from ranbus.scenario.document import Document, Mistake
+from ranbus.studies.sweep.schema import Case, Method, Spec
 
 
 @dataclass(frozen=True)

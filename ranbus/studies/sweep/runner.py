@@ -15,10 +15,10 @@ from ranbus.errors import InputError, RunError
 from ranbus.lock import LOCK
 from ranbus.results.files import put_in_place, read_parquet, write_parquet
 from ranbus.results.writer import claim
-from ranbus.run.sweep.isolation import Chunk, Row
-from ranbus.run.sweep.pool import Pool
-from ranbus.run.sweep.spec import Sweep
-from ranbus.run.sweep.statistics import RUNS, labelled, summarise
+from ranbus.studies.sweep.isolation import Chunk, Row
+from ranbus.studies.sweep.pool import Pool
+from ranbus.studies.sweep.spec import Sweep
+from ranbus.studies.sweep.statistics import RUNS, labelled, summarise
 from ranbus.text import listed, note
 
 _OUTPUTS = ("results.parquet", "runs.parquet", "results.csv", "runs.csv", "plot.png", "plot.pdf")

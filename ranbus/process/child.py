@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ranbus.streams import forgive_closed_pipes
+from ranbus.process.streams import forgive_closed_pipes
 
 
 def first_orders() -> Any:

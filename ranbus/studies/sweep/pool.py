@@ -12,10 +12,10 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 import ranbus
-from ranbus.cores import usable_cores
 from ranbus.errors import InputError, RunError
-from ranbus.run.sweep.isolation import Chunk, Job, Row, dismiss, other_release, run_chunk
-from ranbus.run.sweep.spec import Sweep
+from ranbus.process.cores import usable_cores
+from ranbus.studies.sweep.isolation import Chunk, Job, Row, dismiss, other_release, run_chunk
+from ranbus.studies.sweep.spec import Sweep
 
 _PATIENCE_S = 60.0  # with no worker at all
 

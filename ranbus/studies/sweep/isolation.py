@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import ranbus
-from ranbus.children import exit_cause
 from ranbus.errors import RunError
-from ranbus.run.processes import Helper
+from ranbus.process.child import exit_cause
+from ranbus.process.parent import Helper
 
 Chunk = tuple[int, range]  # a point's number, and some of its repeats
 Row = dict[str, Any]
@@ -67,10 +67,10 @@ class _LostError(Exception):
 
 
 class _Runner:
-    """One child process, `ranbus.run.sweep.child`."""
+    """One child process, `ranbus.studies.sweep.child`."""
 
     def __init__(self) -> None:
-        self.helper, self._key = Helper("ranbus.run.sweep.child"), ""
+        self.helper, self._key = Helper("ranbus.studies.sweep.child"), ""
 
     def run(self, job: Job, point: int, left: list[int], rows: list[Row]) -> None:
         """Make the repeats that are `left`, taking each out as its rows come."""

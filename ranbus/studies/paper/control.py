@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ranbus.model.arrays import Floats
-from ranbus.run.sweep.schema import LEARNING
-from ranbus.run.sweep.spec import Sweep
+from ranbus.studies.sweep.schema import LEARNING
+from ranbus.studies.sweep.spec import Sweep
 from ranbus_agents.learner import Learner, View
 
 CONTROL = f"{__name__}:ByCapacity"

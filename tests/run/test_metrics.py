@@ -8,7 +8,7 @@ import pytest
 import ranbus
 from ranbus.model import solvers
 from ranbus.run import recorder
-from ranbus.run.figures import slot_figures, slot_status, solved_slots
+from ranbus.run.metrics import slot_figures, slot_status, solved_slots
 from ranbus.run.plan import prepare
 from support import (
     WORKED,

@@ -1,4 +1,4 @@
-"""The helper process that starts a run's agent processes: ``python -m ranbus_agents.nursery``.
+"""The helper process that starts a run's agent processes: ``python -m ranbus_agents.launcher``.
 
 It loads the kernels once, then forks or spawns a child for each order. As a child exits, it reports
 that order's number, and what ended the child unless it played its part to the end. Every process
@@ -20,19 +20,19 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ranbus.children import exit_cause, first_orders, follow_launcher, reporter
-from ranbus.crowding import keep_to_one_core
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
 from ranbus.model.checks import within
+from ranbus.process.affinity import keep_to_one_core
+from ranbus.process.child import exit_cause, first_orders, follow_launcher, reporter
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
-from ranbus_agents.casting import Part
 from ranbus_agents.host import Host
 from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.learners.best_response import BestResponse
-from ranbus_agents.player import Carried, Player
+from ranbus_agents.slot_state import Carried, Player
+from ranbus_agents.specification import Part
 
 Order = dict[str, Any]  # address, key, log, rank and parts: all that one process is told
 Child = Callable[[bool], int | None]  # gives its exit status, once it has one; True kills it first

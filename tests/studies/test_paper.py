@@ -8,12 +8,12 @@ import pytest
 from scipy import stats
 
 import ranbus
-from ranbus.run.paper.claims import OF_SWEEPS, within_bound
-from ranbus.run.paper.control import CONTROL, controlled
-from ranbus.run.paper.evidence import Evidence, Finding, change, fact, judged, spelled, tally
-from ranbus.run.sweep.runner import run_sweep
-from ranbus.run.sweep.spec import load_sweep
-from ranbus.run.sweep.trials import run_trials
+from ranbus.studies.paper.claims import OF_SWEEPS, within_bound
+from ranbus.studies.paper.control import CONTROL, controlled
+from ranbus.studies.paper.evidence import Evidence, Finding, change, fact, judged, spelled, tally
+from ranbus.studies.sweep.runner import run_sweep
+from ranbus.studies.sweep.spec import load_sweep
+from ranbus.studies.sweep.trials import run_trials
 from support import InProcess
 
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ranbus.crowding import without_preempting
 from ranbus.errors import InputError
+from ranbus.process.affinity import without_preempting
 from ranbus.results.reader import Run
 from ranbus.results.writer import check_vacant, claim, new_folder
 from ranbus.run.conductor import Conductor, Progress, new_summary
+from ranbus.run.options import Setup
 from ranbus.run.plan import Plan, overrides, prepare
 from ranbus.run.resuming import check_unchanged, fingerprints, saved_scenario
-from ranbus.run.setup import Setup
 from ranbus.scenario.loading import ScenarioLike, to_toml
 from ranbus.text import folder_name, note
 from ranbus.wire.listener import Listener, listen

@@ -11,14 +11,14 @@ from typing import Any
 from ranbus.errors import InputError
 from ranbus.plugins import source_digest
 from ranbus.run.plan import prepare
-from ranbus.run.sweep.points import Point, check_labels, points_of
-from ranbus.run.sweep.schema import LEARNING, METRICS, Spec
 from ranbus.run.unused import unused_keys, unused_notes
 from ranbus.scenario import loading
 from ranbus.scenario.document import Document, Mistake
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.schema import Scenario
 from ranbus.scenario.validation import validated
+from ranbus.studies.sweep.points import Point, check_labels, points_of
+from ranbus.studies.sweep.schema import LEARNING, METRICS, Spec
 from ranbus.text import suggestion
 
 

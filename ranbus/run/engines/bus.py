@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ranbus.errors import RunError
+from ranbus.process.parent import Helper
+from ranbus.run.options import Setup
 from ranbus.run.plan import NO_PAST, Past, Plan
-from ranbus.run.processes import Helper
-from ranbus.run.setup import Setup
 from ranbus.scenario.world import World
 from ranbus.text import file_stems, listed
 from ranbus.wire.listener import Listener
@@ -39,7 +39,7 @@ def play(
     """Run one cluster to its end. However that comes, no agent process is left."""
     with ExitStack() as stack:
         groups = _groups(world, setup)
-        helper = None if setup.remote else stack.enter_context(Helper("ranbus_agents.nursery"))
+        helper = None if setup.remote else stack.enter_context(Helper("ranbus_agents.launcher"))
         if helper:
             helper.instruct(_orders(plan, world, setup, listener, groups, logs))
         warm_up(plan.schedule)

@@ -11,11 +11,11 @@ import pytest
 from scipy import stats
 
 import ranbus
-from ranbus.run.sweep.pool import Pool
-from ranbus.run.sweep.runner import run_sweep
-from ranbus.run.sweep.spec import load_sweep
-from ranbus.run.sweep.statistics import RUNS, summarise
-from ranbus.run.sweep.student import student_95
+from ranbus.studies.student import student_95
+from ranbus.studies.sweep.pool import Pool
+from ranbus.studies.sweep.runner import run_sweep
+from ranbus.studies.sweep.spec import load_sweep
+from ranbus.studies.sweep.statistics import RUNS, summarise
 from support import WORKED, WORKED_EQUILIBRIUM, InProcess, wait_for, worked_scenario, write_scenario
 
 

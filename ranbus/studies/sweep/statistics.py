@@ -10,9 +10,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ranbus.model.arrays import Floats
-from ranbus.run.sweep.schema import METRICS
-from ranbus.run.sweep.spec import Sweep
-from ranbus.run.sweep.student import NORMAL_95, student_95
+from ranbus.studies.student import NORMAL_95, student_95
+from ranbus.studies.sweep.schema import METRICS
+from ranbus.studies.sweep.spec import Sweep
 
 RUNS = pa.schema(
     [(name, pa.int64()) for name in ("point", "repeat", "run_seed", "slot")]

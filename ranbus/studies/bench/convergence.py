@@ -7,9 +7,9 @@ import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.results.tables import SETTLED
-from ranbus.run.bench.latency import paper_setting
+from ranbus.run.engines.sim import Simulation
 from ranbus.run.plan import prepare
-from ranbus.run.sim import Simulation
+from ranbus.studies.bench.latency import paper_setting
 from ranbus_agents.learners import BUILT_IN
 from ranbus_broker.outputs import Record, RoundRecord
 

@@ -18,7 +18,7 @@ ONE_THREAD = dict.fromkeys(
 
 
 class Helper:
-    """Runs ``python -m module``, which follows `ranbus.children`: it takes orders, and reports.
+    """Runs ``python -m module``, which follows `ranbus.process.child`: it takes orders, and reports.
 
     A fresh interpreter never imports the caller's script, so that needs no ``__main__`` guard, nor
     a file in the working folder in place of one of Python's own. The helper's input stays open

@@ -10,17 +10,17 @@ from ranbus.errors import USER_FAULTS, InputError, RunError
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium, optimum
 from ranbus.results.totals import combined
-from ranbus.run import bus
-from ranbus.run.figures import slot_figures, slot_status, solved_slots
-from ranbus.run.launch import listening
+from ranbus.run.batch import listening
+from ranbus.run.engines import bus
+from ranbus.run.engines.sim import Simulation
+from ranbus.run.metrics import slot_figures, slot_status, solved_slots
+from ranbus.run.options import Setup
 from ranbus.run.plan import Plan, prepare
-from ranbus.run.setup import Setup
-from ranbus.run.sim import Simulation
-from ranbus.run.sweep.points import Point
-from ranbus.run.sweep.schema import LEARNING, Method
-from ranbus.run.sweep.spec import Sweep
 from ranbus.run.verdict import losses, lost_agents, raise_if_failed
 from ranbus.scenario.world import World
+from ranbus.studies.sweep.points import Point
+from ranbus.studies.sweep.schema import LEARNING, Method
+from ranbus.studies.sweep.spec import Sweep
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import Recipe
 from ranbus_broker.outputs import Event, Record, SlotRecord, Traffic

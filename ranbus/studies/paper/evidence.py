@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ranbus.model.arrays import Floats
-from ranbus.run.sweep.student import student_95
+from ranbus.studies.student import student_95
 
 
 class Verdict(NamedTuple):
