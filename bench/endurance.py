@@ -7,13 +7,13 @@ import psutil
 
 from common import finish, judge
 from ranbus.run.batch import start
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.studies.bench.latency import paper_setting
 from ranbus_broker.outputs import RoundRecord
 
 
-def endure(mvnos: int, rrhs: int, rounds: int, setup: Setup) -> None:
+def endure(mvnos: int, rrhs: int, rounds: int, setup: RunOptions) -> None:
     samples: list[tuple[float, float]] = []
 
     def sample(_done: int, _total: int, newest: RoundRecord | None) -> None:
@@ -33,6 +33,6 @@ def endure(mvnos: int, rrhs: int, rounds: int, setup: Setup) -> None:
 
 
 if __name__ == "__main__":
-    endure(3, 10, 1_000_000, Setup())
-    endure(200, 1000, 5000, Setup(processes=2))
+    endure(3, 10, 1_000_000, RunOptions())
+    endure(200, 1000, 5000, RunOptions(processes=2))
     finish()

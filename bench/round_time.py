@@ -5,7 +5,7 @@ from pathlib import Path
 
 from common import finish, interleave, judge, ratio
 from peers import bare_round_ms, helics_round_ms
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.studies.bench.latency import round_time
 from ranbus.wire.keys import create_key
 
@@ -13,7 +13,7 @@ MVNOS, RRHS, ROUNDS, REPEATS = 20, 100, 1500, 7
 TCP = "tcp://127.0.0.1:0"
 
 
-def ranbus_ms(setup: Setup) -> float:
+def ranbus_ms(setup: RunOptions) -> float:
     return round_time(MVNOS, RRHS, ROUNDS, setup)["p50_ms"]
 
 
@@ -24,11 +24,11 @@ def main() -> None:
             create_key(Path(keys), "mvno", f"mvno-{at}")
         cases = {
             "bare pyzmq, ipc": lambda: bare_round_ms(MVNOS, RRHS, ROUNDS),
-            "ranbus, ipc": lambda: ranbus_ms(Setup()),
+            "ranbus, ipc": lambda: ranbus_ms(RunOptions()),
             "HELICS, tcp": lambda: helics_round_ms(MVNOS, RRHS, ROUNDS // 5),
             "bare pyzmq, tcp": lambda: bare_round_ms(MVNOS, RRHS, ROUNDS, "tcp"),
-            "ranbus, tcp": lambda: ranbus_ms(Setup(bind=TCP)),
-            "ranbus, tcp with CURVE": lambda: ranbus_ms(Setup(bind=TCP, keys=keys)),
+            "ranbus, tcp": lambda: ranbus_ms(RunOptions(bind=TCP)),
+            "ranbus, tcp with CURVE": lambda: ranbus_ms(RunOptions(bind=TCP, keys=keys)),
         }
         results = interleave(cases, REPEATS, "ms")
     for transport in "ipc", "tcp":

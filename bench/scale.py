@@ -10,7 +10,7 @@ import psutil
 from common import finish, interleave, judge, ranbus_command, ratio
 from peers import bare_round_ms
 from ranbus.run.batch import start
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.studies.bench.latency import paper_setting, round_time, scratch_run
 from ranbus_broker.outputs import RoundRecord
@@ -39,12 +39,16 @@ def private_mb(mvnos: int, start_method: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         plan = prepare(paper_setting(mvnos, 100, rounds_per_slot=510))
         start(
-            plan, Setup(start_method=start_method), Path(folder), overwrite=False, progress=sample
+            plan,
+            RunOptions(start_method=start_method),
+            Path(folder),
+            overwrite=False,
+            progress=sample,
         )
     return sum(sizes) / 1e6
 
 
-def large_run(mvnos: int, rrhs: int, setup: Setup) -> None:
+def large_run(mvnos: int, rrhs: int, setup: RunOptions) -> None:
     with scratch_run(paper_setting(mvnos, rrhs, learner="newton", stop_at_gap=1e-6), setup) as run:
         (slot,), wall_s = run.summary["slots"], run.summary["timing"]["wall_s"]
         print(
@@ -55,7 +59,7 @@ def large_run(mvnos: int, rrhs: int, setup: Setup) -> None:
 
 
 def round_ms(mvnos: int, rrhs: int, processes: int | None) -> float:
-    return round_time(mvnos, rrhs, 150, Setup(processes=processes))["p50_ms"]
+    return round_time(mvnos, rrhs, 150, RunOptions(processes=processes))["p50_ms"]
 
 
 def main() -> None:
@@ -74,8 +78,8 @@ def main() -> None:
     )
     spawned = (private_mb(7, "spawn") - private_mb(3, "spawn")) / 4
     print(f"MB for each further spawned agent: {spawned:.0f}")
-    large_run(200, 100, Setup())
-    large_run(1000, 1000, Setup(processes=2))
+    large_run(200, 100, RunOptions())
+    large_run(1000, 1000, RunOptions(processes=2))
 
     echo = interleave(
         {f"bare echo, {n}": partial(bare_round_ms, n, 100, 150) for n in (20, 200)}, 3, "ms"

@@ -4,7 +4,7 @@ from functools import partial
 
 from common import interleave, ratio
 from ranbus.results.tables import SETTLED
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.studies.bench.latency import paper_setting, scratch_run
 
 USUAL_MS, SLOW_MS = 5, 50
@@ -20,7 +20,7 @@ def seconds(mode: str, slowest_ms: float) -> float:
         network={"compute_ms": USUAL_MS, "link": [{"mvno": 0, "compute_ms": slowest_ms}]},
     )
     scenario["mvnos"]["price_weight"] = {"draw": "uniform", "high": 5e-2}
-    with scratch_run(scenario, Setup()) as run:
+    with scratch_run(scenario, RunOptions()) as run:
         assert run.status == "completed"
         return float(run.summary["slots"][0]["duration_s"])
 

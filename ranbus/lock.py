@@ -19,11 +19,11 @@ LOCK = ".lock"
 
 
 @contextmanager
-def holding(folder: Path, patience_s: float = 0.5) -> Iterator[None]:
-    """Be the folder's one writer; `InputError` if another stays for `patience_s`."""
+def holding(folder: Path, give_up_s: float = 0.5) -> Iterator[None]:
+    """Be the folder's one writer; `InputError` if another stays for `give_up_s`."""
     descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
     try:
-        give_up_at = time.monotonic() + patience_s
+        give_up_at = time.monotonic() + give_up_s
         while (locked := _try_lock(descriptor, shared=False)) is False:
             if time.monotonic() > give_up_at:
                 raise InputError(f"{folder}: a run is still writing to this folder")

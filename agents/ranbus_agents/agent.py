@@ -21,7 +21,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.wire import messages as wire
 from ranbus_agents.learners import BUILT_IN, Recipe
-from ranbus_agents.slot_state import Carried, MoveError, Player
+from ranbus_agents.slot_state import Carried, MoveError, SlotState
 
 _FIRST_RETRY_S = 0.05
 _move_at = struct.Struct("<I").unpack_from
@@ -40,7 +40,7 @@ class Profile:
     users: Sequence[float]
     price_weight: Sequence[float]
     learner: Recipe | None = None
-    patience_s: float = 60.0
+    give_up_s: float = 60.0
     confide: bool = False
     seed: int | None = None
 
@@ -61,7 +61,7 @@ class Agent:
         self.profile, self.session, self._stopwatch = profile, session, stopwatch
         self.welcome: wire.Welcome | None = None
         self.ending: Ending | None = None
-        self.player: Player | None = None
+        self.state: SlotState | None = None
         self.dropped = 0
         self.wake_at = self._heard_at = self._spoke_at = now
         self._run = self._refusal = ""
@@ -105,8 +105,8 @@ class Agent:
         if now - self.wake_at > heartbeat_s:  # its own pause is not the broker's silence
             self._heard_at = min(self._heard_at + now - self.wake_at, now)
         silence_s = now - self._heard_at
-        if silence_s > self.profile.patience_s:
-            cause = self._refusal or f"no word from the broker for {self.profile.patience_s:g} s"
+        if silence_s > self.profile.give_up_s:
+            cause = self._refusal or f"no word from the broker for {self.profile.give_up_s:g} s"
             self._end(cause)
             return []
         if self.unsettled or silence_s > 2 * heartbeat_s:
@@ -155,7 +155,7 @@ class Agent:
                 self._end("another run has taken the broker's address")
                 return
             self.welcome, self._run = welcome, welcome.run
-            self.player, self._answer, self._slot = None, None, -1
+            self.state, self._answer, self._slot = None, None, -1
             self._seat, self._held_bytes = welcome.seat, 4 * welcome.seats
             self._quoted = welcome.schedule == "quote"
             self._check_profile(welcome)
@@ -203,7 +203,7 @@ class Agent:
             self.dropped += 1
             return []
         users, weights = self.profile.users, self.profile.price_weight
-        self.player = Player(
+        self.state = SlotState(
             self._learner,
             slot,
             capacity,
@@ -211,38 +211,38 @@ class Agent:
             quote,
             float(users[slot % len(users)]),
             float(weights[slot % len(weights)]),
-            self.player.carried if self.player else Carried(welcome.allocation, welcome.scores),
+            self.state.carried if self.state else Carried(welcome.allocation, welcome.scores),
             name=self.profile.name,
             seed=self._seed,
             synchronous=welcome.mode == "barrier",
         )
         self._slot = slot
-        return self._update(self.player, wire.OPENING, 1.0, started, waiting, now)
+        return self._update(self.state, wire.OPENING, 1.0, started, waiting, now)
 
     def _round(self, message: wire.Round, now: float) -> list[wire.Message]:
         run, slot, number, congestion, quoted, held, turn, waiting = message
-        player, seat = self.player, self._seat
-        if player is None or run != self._run or slot != self._slot or number <= self._number:
+        state, seat = self.state, self._seat
+        if state is None or run != self._run or slot != self._slot or number <= self._number:
             return self._not_new(run, slot, max(number, 0), waiting, now)
         started = self._stopwatch()
         quote, sound = None, len(held) == self._held_bytes
         if self._quoted:
-            quote = _vector(quoted, player.size, -limits.CONGESTION, limits.CONGESTION)
+            quote = _vector(quoted, state.size, -limits.CONGESTION, limits.CONGESTION)
             sound = sound and quote is not None
         may_move = turn < 0 or turn == seat
         gap = (
-            player.answer(congestion, quote, _move_at(held, 4 * seat)[0], may_move)
+            state.answer(congestion, quote, _move_at(held, 4 * seat)[0], may_move)
             if sound
             else None
         )
         if gap is None:
             self.dropped += 1
             return []
-        return self._update(player, number, gap, started, waiting, now)
+        return self._update(state, number, gap, started, waiting, now)
 
     def _update(
         self,
-        player: Player,
+        state: SlotState,
         number: int,
         gap: float,
         started: float,
@@ -257,12 +257,12 @@ class Agent:
             self.session,
             self._slot,
             number,
-            player.move,
-            player.proposal,
+            state.move,
+            state.proposal,
             gap,
             self._stopwatch() - started,
             len(waiting) > 0,
-            player.scores,
+            state.scores,
         )
         self._answer = answer = tuple.__new__(wire.Update, fields)  # skips a call in Python
         return [answer]

@@ -15,7 +15,7 @@ from ranbus.wire import messages as wire
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.sockets import DONTWAIT, Socket, Timeout, has_input, send
-from ranbus_agents.specification import Actor, Part
+from ranbus_agents.specification import AgentSpec, Endpoint
 
 _FEED_HEARTBEATS = 20  # without a broadcast in an open slot, before the feed counts as blocked
 _POLL_S = 0.1
@@ -23,14 +23,14 @@ _HOARD_S = 10.0  # that a learner may compute before the broadcasts that pile up
 
 
 class Host:
-    """Plays `parts` until all have ended."""
+    """Plays `specs` until all have ended."""
 
-    def __init__(self, dialer: Dialer, parts: Sequence[Part], log: Log) -> None:
+    def __init__(self, dialer: Dialer, specs: Sequence[AgentSpec], log: Log) -> None:
         self._dialer, self._log = dialer, log
         now = perf_counter()
-        self._all = [part.cast(lambda: secrets.token_hex(8), perf_counter, now) for part in parts]
-        self._actors = self._all.copy()  # those still playing
-        self._by_name = {actor.profile.name: actor for actor in self._all}
+        self._all = [spec.cast(lambda: secrets.token_hex(8), perf_counter, now) for spec in specs]
+        self._endpoints = self._all.copy()  # those still playing
+        self._by_name = {endpoint.profile.name: endpoint for endpoint in self._all}
         self._feed = dialer.socket(zmq.SUB)
         self._feed.subscribe(b"")
         self._timeout = Timeout(self._feed)
@@ -54,13 +54,13 @@ class Host:
             self._loop()
         except BaseException:
             self._end_busy_spell()
-            for actor in self._actors:
-                self._push(actor.leave("interrupted"))
+            for endpoint in self._endpoints:
+                self._push(endpoint.leave("interrupted"))
             raise
         finally:
             finished.set()
             pulse.join()
-        endings = {actor.profile.name: actor.ending for actor in self._all}
+        endings = {endpoint.profile.name: endpoint.ending for endpoint in self._all}
         return {name: end.failure for name, end in endings.items() if end and end.failure}
 
     def _loop(self) -> None:
@@ -69,20 +69,20 @@ class Host:
         poller.register(direct, zmq.POLLIN)
         while True:
             self._busy_since = now = perf_counter()  # an emulated link delivers as it ticks
-            for actor in self._actors:
-                self._push(actor.tick(now))
-                if actor.ending:
-                    self._retire(actor)
+            for endpoint in self._endpoints:
+                self._push(endpoint.tick(now))
+                if endpoint.ending:
+                    self._retire(endpoint)
             self._end_busy_spell()
             if self._saved:
                 frame, self._saved = self._saved, None
                 self._take_broadcasts(frame)
                 continue
-            if not self._actors:
+            if not self._endpoints:
                 return
             self._chores(now)
-            wake_at = min(actor.wake_at for actor in self._actors)
-            settled = self._feed_due_at is None and not any(a.unsettled for a in self._actors)
+            wake_at = min(endpoint.wake_at for endpoint in self._endpoints)
+            settled = self._feed_due_at is None and not any(a.unsettled for a in self._endpoints)
             wait_ms = 0 if settled else math.ceil(1e3 * min(max(wake_at - now, 0.0), _POLL_S))
             ready = dict(poller.poll(wait_ms))
             while direct in ready and has_input(direct):
@@ -96,7 +96,7 @@ class Host:
     def _play_rounds(self, until: float) -> None:
         """The usual case, kept short: a blocking receive costs far less than a poll, and with many
         processes on few cores, every line here runs from cold caches."""
-        receive, direct, actors = self._feed.recv, self._dialer.direct, self._actors
+        receive, direct, endpoints = self._feed.recv, self._dialer.direct, self._endpoints
         free = self._free
         self._timeout.limit(until - perf_counter())
         try:
@@ -107,13 +107,13 @@ class Host:
                 else:
                     message = decode(receive())
                     self._busy_since = now = perf_counter()
-                    for actor in actors:
-                        for reply in actor.receive(message, now):
+                    for endpoint in endpoints:
+                        for reply in endpoint.receive(message, now):
                             send(direct, encode(reply), DONTWAIT)
                     with free:
                         self._busy_since = math.inf
-                for actor in actors:
-                    if actor.unsettled or now >= until:
+                for endpoint in endpoints:
+                    if endpoint.unsettled or now >= until:
                         return
         except zmq.Again:  # silence; or a full queue, which is a loss that the protocol survives
             self._end_busy_spell()
@@ -126,9 +126,9 @@ class Host:
         while self._skips_ahead and has_input(self._feed):
             earlier, message = message, self._decode(self._feed.recv())
             if earlier is not None and not (type(earlier) is type(message) is wire.Round):
-                self._deliver(earlier, self._actors)
+                self._deliver(earlier, self._endpoints)
         if message is not None:
-            self._deliver(message, self._actors)
+            self._deliver(message, self._endpoints)
 
     def _take_direct(self, frame: bytes) -> None:
         message = self._decode(frame)
@@ -140,11 +140,11 @@ class Host:
         if not isinstance(message, wire.Welcome | wire.Refuse) or not message.mvno:
             if isinstance(message, wire.Open) and self._feed_due_at == math.inf:
                 self._feed_due_at = perf_counter() + _FEED_HEARTBEATS * self._heartbeat_s
-            self._deliver(message, self._actors)
-        elif actor := self._by_name.get(message.mvno):
+            self._deliver(message, self._endpoints)
+        elif endpoint := self._by_name.get(message.mvno):
             if isinstance(message, wire.Welcome):
                 self._tune_in(message)
-            self._deliver(message, [actor])
+            self._deliver(message, [endpoint])
 
     def _note_refusal(self, refusal: wire.Refuse) -> None:
         if (refusal.mvno, refusal.reason) not in self._refusals and len(self._refusals) < 1000:
@@ -174,10 +174,10 @@ class Host:
             self._malformed += 1
             return None
 
-    def _deliver(self, message: wire.Message, actors: Sequence[Actor]) -> None:
+    def _deliver(self, message: wire.Message, endpoints: Sequence[Endpoint]) -> None:
         self._busy_since = now = perf_counter()
-        for actor in actors:
-            self._push(actor.receive(message, now))
+        for endpoint in endpoints:
+            self._push(endpoint.receive(message, now))
         self._end_busy_spell()
 
     def _end_busy_spell(self) -> None:
@@ -189,17 +189,19 @@ class Host:
             with suppress(zmq.Again):
                 send(socket or self._dialer.direct, encode(message), DONTWAIT)
 
-    def _retire(self, actor: Actor) -> None:
-        self._actors = [other for other in self._actors if other is not actor]
-        assert actor.ending
-        cause, trace = actor.ending
-        self._log.info("ended", mvno=actor.profile.name, cause=cause or "finished", traceback=trace)
+    def _retire(self, endpoint: Endpoint) -> None:
+        self._endpoints = [other for other in self._endpoints if other is not endpoint]
+        assert endpoint.ending
+        cause, trace = endpoint.ending
+        self._log.info(
+            "ended", mvno=endpoint.profile.name, cause=cause or "finished", traceback=trace
+        )
 
     def _chores(self, now: float) -> None:
         self._dialer.check_handshake()
         if self._feed_due_at is not None and now > self._feed_due_at and not self._feed.poll(0):
             raise RunError(f"no broadcast arrives from {self._feed_address}; is that port open?")
-        dropped = self._malformed + sum(actor.dropped for actor in self._all)
+        dropped = self._malformed + sum(endpoint.dropped for endpoint in self._all)
         if dropped > self._reported and now >= self._report_at:
             self._reported, self._report_at = dropped, now + 1.0
             self._log.warning("dropped bad messages from the broker", total=dropped)
@@ -214,7 +216,7 @@ class Host:
                         socket = self._dialer.socket(zmq.DEALER)
                         socket.connect(str(self._dialer.address))
                     self._push(
-                        [wire.Alive(a.profile.name, a.session) for a in self._actors], socket
+                        [wire.Alive(a.profile.name, a.session) for a in self._endpoints], socket
                     )
                 self._clear_backlog()
         if socket:

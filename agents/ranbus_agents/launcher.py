@@ -31,8 +31,8 @@ from ranbus.wire.keys import Credentials
 from ranbus_agents.host import Host
 from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.learners.best_response import BestResponse
-from ranbus_agents.slot_state import Carried, Player
-from ranbus_agents.specification import Part
+from ranbus_agents.slot_state import Carried, SlotState
+from ranbus_agents.specification import AgentSpec
 
 Order = dict[str, Any]  # address, key, log, rank and parts: all that one process is told
 Child = Callable[[bool], int | None]  # gives its exit status, once it has one; True kills it first
@@ -74,10 +74,10 @@ def _warm_up(recipe: Recipe) -> None:
     ones = np.frombuffer(np.ones(2).tobytes())
     within(ones, 0.0, 1.0)
     carried = Carried(ones.tobytes())
-    player = Player(
+    state = SlotState(
         learner, 0, ones, ones, ones, 1.0, 1.0, carried, name="", seed=0, synchronous=True
     )
-    player.answer(ones.tobytes(), ones, 1, True)
+    state.answer(ones.tobytes(), ones, 1, True)
 
 
 def _fork(orders: list[Order], number: int) -> Child:
@@ -125,7 +125,7 @@ def _play(order: Order) -> NoReturn:
     try:
         keep_to_one_core(*order["rank"])
         follow_launcher()
-        parts = [Part.from_data(data) for data in order["parts"]]
+        parts = [AgentSpec.from_data(data) for data in order["parts"]]
         credentials = Credentials.read(Path(order["key"])) if order["key"] else None
         with (
             open_log(Path(order["log"]) if order["log"] else None, pid=os.getpid()) as log,

@@ -118,7 +118,7 @@ class Link:
         while self._outages and (self._outages[-1].slot, self._outages[-1].round) <= position:
             outage = self._outages.pop()
             until = now + outage.duration_ms / 1e3
-            if outage.slot < position[0] and self._agent.player is None and until < math.inf:
+            if outage.slot < position[0] and self._agent.state is None and until < math.inf:
                 continue  # it was over before the slot at which this run was resumed
             if outage.kind == "crash":
                 self._crashed, self._down_until = True, max(until, self._down_until)

@@ -34,7 +34,7 @@ class Carried(NamedTuple):
     scores: bytes = b""
 
 
-class Player:
+class SlotState:
     """`proposal` is move number `move`, and `held` the last one seen to be held; both as bytes."""
 
     def __init__(

@@ -8,11 +8,11 @@ from ranbus_agents.agent import Agent, Profile
 from ranbus_agents.learners import Recipe
 from ranbus_agents.link import Impairment, Link, Outage
 
-Actor = Agent | Link
+Endpoint = Agent | Link
 
 
 @dataclass(frozen=True)
-class Part:
+class AgentSpec:
     """An MVNO's private values, and its link if that is not a clean one."""
 
     profile: Profile
@@ -20,7 +20,7 @@ class Part:
 
     def cast(
         self, new_session: Callable[[], str], stopwatch: Callable[[], float], now: float
-    ) -> Actor:
+    ) -> Endpoint:
         """The state machine that plays this part."""
 
         def start(moment: float) -> Agent:
@@ -33,7 +33,7 @@ class Part:
         return asdict(self)
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Part":
+    def from_data(cls, data: dict[str, Any]) -> "AgentSpec":
         """The inverse of `to_data`."""
         profile, link = data["profile"], data["impairment"]
         learner = Recipe(**profile["learner"]) if profile["learner"] else None

@@ -17,10 +17,10 @@ from ranbus.text import listed
 from ranbus.wire import messages as wire
 from ranbus_broker import replies
 from ranbus_broker.complaints import Complaints
-from ranbus_broker.drops import Journal
+from ranbus_broker.drops import DropCounts
 from ranbus_broker.flaws import flaw_of
-from ranbus_broker.outputs import PROCESS_LOST, Event, Output, Send, SlotRecord
-from ranbus_broker.retransmission import Patience
+from ranbus_broker.outputs import PROCESS_LOST, Attendance, Output, Send, SlotRecord
+from ranbus_broker.retransmission import RetransmissionTimer
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rounds import Goal, Rounds
 from ranbus_broker.rules import Offer, Rules
@@ -55,12 +55,12 @@ class Broker:
             self.roster.by_name[name].scores = saved
         self.rounds: Rounds | None = None
         self._out: list[Output] = []
-        self._slot, self._patience = 0, Patience()
+        self._slot, self._timer = 0, RetransmissionTimer()
         self._allocation = np.zeros((len(rules.mvnos), rules.rrhs))  # where the last slot ended
         self._congestion = np.zeros(rules.rrhs)
         self._excused: set[str] = set()
-        self._journal = Journal(self._out)
-        self._complaints = Complaints(self._journal, rules.dead_after_s)
+        self._drops = DropCounts(self._out)
+        self._complaints = Complaints(self._drops, rules.dead_after_s)
         self._give_up_at = now + rules.join_timeout_s
         self._check_at = self.wake_at = now
         for allocation in history:
@@ -92,7 +92,7 @@ class Broker:
                     self._excuse(seat.name)
                 self._release(seat, kind, message.reason, now, news=message.failed)
         elif isinstance(message, wire.Watch):
-            if self._journal.due("status", now, _STATUS_S):
+            if self._drops.due("status", now, _STATUS_S):
                 state = self.rounds, self.phase, *self._position()
                 self._out.append(Send(replies.status(self.rules, self.roster, *state), route))
         else:
@@ -112,7 +112,7 @@ class Broker:
         self, reason: str, cause: str, route: bytes, now: float, mvno: str = ""
     ) -> list[Output]:
         """Count a frame that never became a message, and say why."""
-        self._journal.drop(reason, now)
+        self._drops.drop(reason, now)
         if reason == "version":
             self._refuse(wire.Refuse("", "", cause, False), route, now)
         else:
@@ -186,7 +186,7 @@ class Broker:
             self._slot,
             offer,
             self._congestion,
-            self._patience,
+            self._timer,
             self._goal,
             now,
         )
@@ -215,7 +215,7 @@ class Broker:
                 oscillating=ledger.oscillating(),
                 profit=profit,
                 mean_price_paid=mean_price_paid,
-                dropped=self._journal.take_counts(),
+                dropped=self._drops.take_counts(),
                 learners=[seat.learner for seat in seats],
                 scores=[seat.scores for seat in seats],
             )
@@ -273,7 +273,7 @@ class Broker:
         for seat in rounds.holding_up():
             if waited_s > rules.answer_timeout_s:
                 self._give_up_on(seat, rounds, f"no answer in {rules.answer_timeout_s:g} s", now)
-            elif seat.heard_at > now - rules.dead_after_s / 2 and self._journal.due(
+            elif seat.heard_at > now - rules.dead_after_s / 2 and self._drops.due(
                 f"slow {seat.name}", now, 30.0
             ):
                 self._event("slow", seat.name, f"alive, but no answer for {waited_s:.1f} s")
@@ -296,7 +296,7 @@ class Broker:
         else:
             seat.heard_at = now
             return seat
-        self._journal.drop(reason, now)
+        self._drops.drop(reason, now)
         self._complaints.of_speaker(message, reason, route, now)
         return None
 
@@ -314,7 +314,7 @@ class Broker:
     def _drop_update(
         self, fault: str, seat: Seat, update: wire.Update, route: bytes, now: float
     ) -> None:
-        self._journal.drop(fault, now)
+        self._drops.drop(fault, now)
         if not self.rounds or self.rounds.finished:
             return
         cause = self._complaints.of_update(update, seat, self.rounds, route, now)
@@ -331,14 +331,14 @@ class Broker:
     def _refuse(self, refusal: wire.Refuse, route: bytes, now: float) -> None:
         """It is sent each time, as the peer may be waiting for an answer, but logged once."""
         self._out.append(Send(refusal, route))
-        self._journal.explain((route, refusal.reason), refusal, None, now)
+        self._drops.explain((route, refusal.reason), refusal, None, now)
 
     def _hello(self, hello: wire.Hello, route: bytes, owner: str | None, now: float) -> None:
         rules = self.rules
         if refusal := replies.refusal(rules, self.roster, hello, owner, now):
             self._refuse(refusal, route, now)
             if not refusal.retry:
-                self._journal.drop("unauthorised", now)
+                self._drops.drop("unauthorised", now)
             return
         seat = self.roster.by_name[hello.mvno]
         if seat.session != hello.session:
@@ -397,4 +397,4 @@ class Broker:
         return min(self._slot, self.rules.slots - 1), 0
 
     def _event(self, kind: str, mvno: str, detail: str = "") -> None:
-        self._out.append(Event(kind, mvno, *self._position(), detail))
+        self._out.append(Attendance(kind, mvno, *self._position(), detail))

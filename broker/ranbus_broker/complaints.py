@@ -3,7 +3,7 @@
 from ranbus import limits
 from ranbus.text import quoted
 from ranbus.wire.messages import Alive, Leave, Refuse, Update
-from ranbus_broker.drops import Journal
+from ranbus_broker.drops import DropCounts
 from ranbus_broker.flaws import flaw_of
 from ranbus_broker.roster import Seat
 from ranbus_broker.rounds import Rounds
@@ -14,14 +14,14 @@ _ANONYMOUS_S = 2.0
 class Complaints:
     """What may only be late is explained once it has gone on for `persists_s`."""
 
-    def __init__(self, journal: Journal, persists_s: float) -> None:
-        self._journal, self._persists_s = journal, persists_s
+    def __init__(self, drops: DropCounts, persists_s: float) -> None:
+        self._drops, self._persists_s = drops, persists_s
 
     def of_frame(self, cause: str, mvno: str, route: bytes, now: float) -> None:
         """One that is no message. With no `mvno` it may be from no agent, so it must persist."""
         refusal = Refuse(mvno[: limits.NAME_LENGTH], "", f"a message is dropped: {cause}", True)
         topic = route, cause.partition(", not ")[0]  # the value may differ each time
-        self._journal.explain(topic, refusal, route, now, 0.0 if mvno else _ANONYMOUS_S)
+        self._drops.explain(topic, refusal, route, now, 0.0 if mvno else _ANONYMOUS_S)
 
     def of_speaker(
         self, message: Update | Alive | Leave, reason: str, route: bytes, now: float
@@ -33,7 +33,7 @@ class Complaints:
         else:
             cause, after_s = f"mvno {quoted(name)} is unknown, or not this key's owner", 0.0
         refusal = Refuse(name, session, f"a message is dropped: {cause}", True)
-        self._journal.explain((name, session, reason), refusal, route, now, after_s)
+        self._drops.explain((name, session, reason), refusal, route, now, after_s)
 
     def of_update(
         self, update: Update, seat: Seat, rounds: Rounds, route: bytes, now: float
@@ -49,5 +49,5 @@ class Complaints:
         cause = f"its updates are dropped: {flaw.field} {flaw.cause}"
         if persists or not flaw.routine:
             refusal = Refuse(seat.name, seat.session, cause, True)
-            self._journal.explain((seat.name, seat.session, flaw.field), refusal, route, now)
+            self._drops.explain((seat.name, seat.session, flaw.field), refusal, route, now)
         return cause if persists and not flaw.routine else None

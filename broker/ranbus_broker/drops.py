@@ -10,7 +10,7 @@ _REMEMBERED = 20_000  # topics; peers choose them, so they must not grow without
 _LOGGED_A_SECOND = 200
 
 
-class Journal:
+class DropCounts:
     """Appends its notices to `out`."""
 
     def __init__(self, out: list[Output]) -> None:

@@ -55,7 +55,7 @@ class SlotRecord(NamedTuple):
     scores: list[bytes]
 
 
-class Event(NamedTuple):
+class Attendance(NamedTuple):
     """Something happened to an MVNO: joined, returned, left, failed, evicted or slow.
 
     One that joined in time for the start has no `detail`.
@@ -97,5 +97,5 @@ class Traffic:
     bytes_out: int = 0
 
 
-Record = RoundRecord | SlotRecord | Event | Dropped | Refusal
+Record = RoundRecord | SlotRecord | Attendance | Dropped | Refusal
 Output = Send | Record

@@ -5,7 +5,7 @@ _CLEAN_MARGIN_S = 0.04  # on a busy host a needless repeat would only add to the
 _CLEAN_AFTER_ROUNDS = 50
 
 
-class Patience:
+class RetransmissionTimer:
     """In a round, set `slowest_s` from first answers, and `lost` if only a repeat brought one."""
 
     def __init__(self) -> None:

@@ -19,7 +19,7 @@ from ranbus.model.arrays import Floats
 from ranbus.wire.messages import OPENING, Open, Round, Update
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.outputs import Output, RoundRecord, Send
-from ranbus_broker.retransmission import Patience
+from ranbus_broker.retransmission import RetransmissionTimer
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rules import Offer, Rules
 from ranbus_broker.schedules import SCHEDULES
@@ -40,7 +40,7 @@ class Rounds:
         slot: int,
         offer: Offer,
         last_congestion: Floats,
-        patience: Patience,
+        timer: RetransmissionTimer,
         goal: Goal | None,
         now: float,
     ) -> None:
@@ -53,10 +53,10 @@ class Rounds:
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
         self._sent_at = deque([now], self._lag + 1)  # of the last rounds, newest first
         self._replies: list[float] = []
-        self._patience, self._goal = patience, goal
+        self._timer, self._goal = timer, goal
         self.round, self.gap, self.finished = OPENING, 1.0, False
         self.opened_at = self._due_at = self._repeat_at = now
-        self._patience_s, self.quorum = 0.0, 0
+        self._repeat_after_s, self.quorum = 0.0, 0
         for seat in roster.seats:
             seat.answered = OPENING - 1
         self.opening = Open(
@@ -99,9 +99,9 @@ class Rounds:
         reply_s = now - self._sent_at[age]
         self._replies += (index, reply_s, compute_s)
         if repeat:
-            self._patience.lost |= answers != OPENING  # a new subscriber misses that on any link
-        elif reply_s > self._patience.slowest_s:
-            self._patience.slowest_s = reply_s
+            self._timer.lost |= answers != OPENING  # a new subscriber misses that on any link
+        elif reply_s > self._timer.slowest_s:
+            self._timer.slowest_s = reply_s
         if not age:
             waiting.discard(index)
         if not waiting or now >= self._due_at:
@@ -135,8 +135,8 @@ class Rounds:
             # With nobody left, ask everyone: an agent that was only cut off will answer.
             seats = sorted(self.waiting) or list(range(len(self._rules.mvnos)))
             self._out.append(Send(self._message._replace(waiting=seats)))
-            self._patience_s = min(1.25 * self._patience_s, self._rules.heartbeat_s)
-            self.wake_at = self._repeat_at = now + self._patience_s
+            self._repeat_after_s = min(1.25 * self._repeat_after_s, self._rules.heartbeat_s)
+            self.wake_at = self._repeat_at = now + self._repeat_after_s
             if now < self._due_at:
                 self.wake_at = min(self.wake_at, self._due_at)
         elif now >= self._due_at:
@@ -152,11 +152,11 @@ class Rounds:
         self.waiting = set(self._roster.present)
         self.started_at = now
         self._sent_at.appendleft(now)
-        self._patience_s = min(self._patience.next_s(), self._rules.heartbeat_s)
+        self._repeat_after_s = min(self._timer.next_s(), self._rules.heartbeat_s)
         # Free rounds count from when the last was due, so that the clock does not drift.
         on_time = self._rules.mode == "free" and 0 <= now - self._due_at < self._pace_s / 2
         self._due_at = math.inf if barrier else (self._due_at if on_time else now) + self._pace_s
-        self._repeat_at = now + self._patience_s + (0.0 if barrier else self._pace_s)
+        self._repeat_at = now + self._repeat_after_s + (0.0 if barrier else self._pace_s)
         self.wake_at = min(self._due_at, self._repeat_at)
 
     def _end_round(self, now: float) -> None:

@@ -17,7 +17,7 @@ from ranbus.errors import InputError, RunError
 from ranbus.results.reader import Run
 from ranbus.results.totals import whole_area
 from ranbus.run import batch as launch
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.text import note
 from ranbus_broker.outputs import RoundRecord
@@ -48,7 +48,7 @@ def play(
     as_json: bool,
     default_bind: str | None = None,
 ) -> None:
-    """Start or resume a run. `setup` has the fields of `Setup`, None or False where not given."""
+    """Start or resume a run. `setup` has the fields of `RunOptions`, None or False where not given."""
     given = {key: value for key, value in setup.items() if value is not None and value is not False}
     if "keys" in given:
         given["keys"] = str(given["keys"].absolute())
@@ -71,7 +71,7 @@ def play(
             run = launch.restart(resume, given, progress)
         elif scenario:
             plan = prepare(scenario, values, private=not given.get("remote"))
-            how = Setup(**{"bind": default_bind, **given})
+            how = RunOptions(**{"bind": default_bind, **given})
             note([*plan.notes(), *how.notes(plan)])
             run = launch.start(plan, how, out, overwrite=overwrite, progress=progress)
         else:

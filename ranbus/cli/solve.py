@@ -25,7 +25,7 @@ def solve(
 ) -> None:
     """Find each slot's equilibrium, optimum and price of anarchy, with no bus."""
     from ranbus.results.totals import whole_area
-    from ranbus.run.metrics import slot_figures, solved_slots
+    from ranbus.run.metrics import slot_metrics, solved_slots
     from ranbus.run.plan import prepare
 
     values = o.changed_keys(settings, None, seed, sites)
@@ -36,7 +36,7 @@ def solve(
         for world in plan.worlds:
             for slot, solved in solved_slots(plan, world):
                 best = solved.best
-                row = {"cluster": world.cluster, "slot": slot.slot, **slot_figures(slot, solved)}
+                row = {"cluster": world.cluster, "slot": slot.slot, **slot_metrics(slot, solved)}
                 row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
                 if as_json:
                     row["equilibrium"] = slot.allocation.tolist()

@@ -54,7 +54,7 @@ def _harden(cache: Any) -> None:
 
     def save_overload(*arguments: object) -> None:
         # Two processes that save different signatures at once could file one under the other's.
-        with suppress(Exception), holding(Path(cache.cache_path), patience_s=30.0):
+        with suppress(Exception), holding(Path(cache.cache_path), give_up_s=30.0):
             save(*arguments)
 
     cache.load_overload, cache.save_overload = load_overload, save_overload

@@ -17,7 +17,7 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
-class Helper:
+class ChildProcess:
     """Runs ``python -m module``, which follows `ranbus.process.child`: it takes orders, and reports.
 
     A fresh interpreter never imports the caller's script, so that needs no ``__main__`` guard, nor
@@ -44,7 +44,7 @@ class Helper:
         self._talker: threading.Thread | None = None
         self._closing = threading.Lock()
 
-    def __enter__(self) -> "Helper":
+    def __enter__(self) -> "ChildProcess":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -11,7 +11,7 @@ from ranbus.process.affinity import without_preempting
 from ranbus.results.reader import Run
 from ranbus.results.writer import check_vacant, claim, new_folder
 from ranbus.run.conductor import Conductor, Progress, new_summary
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, overrides, prepare
 from ranbus.run.resuming import check_unchanged, fingerprints, saved_scenario
 from ranbus.scenario.loading import ScenarioLike, to_toml
@@ -51,7 +51,7 @@ def simulate(
         RunError: the run could not go on. One that misses its gap or loses an agent is returned.
     """
     plan = prepare(scenario, overrides(set, learner, seed, sites))
-    setup = Setup(engine, processes, start_method, jobs)
+    setup = RunOptions(engine, processes, start_method, jobs)
     note([*plan.notes(), *setup.notes(plan)])
     return _with_warnings(
         start(plan, setup, None if out is None else Path(out).expanduser(), overwrite=overwrite)
@@ -72,7 +72,7 @@ def _with_warnings(run: Run) -> Run:
 
 
 @contextmanager
-def listening(plan: Plan, setup: Setup) -> Iterator[Listener | None]:
+def listening(plan: Plan, setup: RunOptions) -> Iterator[Listener | None]:
     """The broker's sockets, or None for the sim engine."""
     if setup.engine == "sim":
         yield None
@@ -87,7 +87,12 @@ def listening(plan: Plan, setup: Setup) -> Iterator[Listener | None]:
 
 
 def start(
-    plan: Plan, setup: Setup, out: Path | None, *, overwrite: bool, progress: Progress | None = None
+    plan: Plan,
+    setup: RunOptions,
+    out: Path | None,
+    *,
+    overwrite: bool,
+    progress: Progress | None = None,
 ) -> Run:
     """Play a plan into a new folder. Nothing is written until all that can be checked has been."""
     setup.check(plan)
@@ -111,7 +116,7 @@ def restart(folder: Path, changes: Mapping[str, Any], progress: Progress | None 
     with claim(folder) as writer:
         run = Run(folder)
         summary = run.summary
-        before = Setup(**summary.get("setup", {"remote": changes.get("remote", False)}))
+        before = RunOptions(**summary.get("setup", {"remote": changes.get("remote", False)}))
         setup = replace(before, **{"remote": False, **changes})
         if setup.remote != before.remote:
             command = "broker" if before.remote else "run"

@@ -12,14 +12,14 @@ from typing import Any
 import ranbus
 from ranbus.errors import InputError, RunError, cause_of
 from ranbus.logs import open_log
-from ranbus.process.parent import Helper
+from ranbus.process.parent import ChildProcess
 from ranbus.results.reader import Run
 from ranbus.results.tables import FORMAT
 from ranbus.results.timing import Timings
 from ranbus.results.writer import Writer
 from ranbus.run.engines import bus
 from ranbus.run.engines.sim import Simulation
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import NO_PAST, Plan
 from ranbus.run.recorder import Recorder, Row
 from ranbus.run.resuming import fingerprints, past_of
@@ -32,7 +32,7 @@ from ranbus_broker.outputs import RoundRecord
 Progress = Callable[[int, int, RoundRecord | None], None]
 
 
-def new_summary(plan: Plan, setup: Setup, scenario_toml: str) -> dict[str, Any]:
+def new_summary(plan: Plan, setup: RunOptions, scenario_toml: str) -> dict[str, Any]:
     """The summary of a run that has not begun."""
     scenario = plan.scenario
     return {
@@ -64,7 +64,7 @@ class Conductor:
     def __init__(
         self,
         plan: Plan,
-        setup: Setup,
+        setup: RunOptions,
         writer: Writer,
         summary: dict[str, Any],
         listener: Listener | None,
@@ -145,7 +145,7 @@ class Conductor:
         """Share clusters among worker processes, which report each slot as a line of JSON."""
         jobs = min(self._setup.jobs, len(worlds))
         with ExitStack() as stack:
-            helpers = [stack.enter_context(Helper("ranbus.run.worker")) for _ in range(jobs)]
+            helpers = [stack.enter_context(ChildProcess("ranbus.run.worker")) for _ in range(jobs)]
             for number, helper in enumerate(helpers):
                 clusters = [world.cluster for world in worlds[number::jobs]]
                 helper.instruct({"folder": self._writer.path.absolute(), "clusters": clusters})

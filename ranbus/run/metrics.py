@@ -29,7 +29,7 @@ def slot_status(scenario: Scenario, slot: SlotRecord, misplaced: float | None = 
     return "missed-gap" if met else "completed"
 
 
-def slot_figures(slot: SlotRecord, solved: Solved | None) -> dict[str, Any]:
+def slot_metrics(slot: SlotRecord, solved: Solved | None) -> dict[str, Any]:
     """The figures of a slot. Without its game, those that need private values are None."""
     congestion = slot.congestion[slot.capacity > 0]
     return {

@@ -17,13 +17,13 @@ _GONE_AFTER_S = 3.0
 
 
 def follow(
-    address: Address, credentials: Credentials | None, interval_s: float, patience_s: float
+    address: Address, credentials: Credentials | None, interval_s: float, give_up_s: float
 ) -> Iterator[Status]:
     """Yield statuses until the broker is gone; `RunError` if it never answers."""
     with Dialer(address, credentials) as dialer:
         dialer.direct.linger = 0
         heard_at, answered = time.monotonic(), False
-        while time.monotonic() < heard_at + (_GONE_AFTER_S if answered else patience_s):
+        while time.monotonic() < heard_at + (_GONE_AFTER_S if answered else give_up_s):
             dialer.check_handshake()
             if status := _ask(dialer):
                 dialer.admitted()
@@ -33,7 +33,7 @@ def follow(
                 time.sleep(interval_s)
                 heard_at, answered = time.monotonic(), True
         if not answered:
-            raise RunError(f"no broker answered at {address} within {patience_s:g} s{dialer.hint}")
+            raise RunError(f"no broker answered at {address} within {give_up_s:g} s{dialer.hint}")
 
 
 def _ask(dialer: Dialer) -> Status | None:

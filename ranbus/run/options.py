@@ -14,7 +14,7 @@ from ranbus.wire.listener import check_exposure
 
 
 @dataclass(frozen=True)
-class Setup:
+class RunOptions:
     """See `ranbus.simulate`. With `remote`, only the broker is started, and agents dial in."""
 
     engine: str = "bus"

@@ -27,7 +27,7 @@ from ranbus.wire.messages import SILENT_CONNECTION_S
 from ranbus_agents.agent import Profile
 from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.link import PATHS, Impairment, Outage
-from ranbus_agents.specification import Part
+from ranbus_agents.specification import AgentSpec
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import RoundRecord
 from ranbus_broker.rules import Offer, Rules
@@ -163,7 +163,7 @@ class Plan:
         prices = self.price_setter(world)
         return Broker(rules, offer, prices, now, past.allocations, feed_port, past.scores, goal)
 
-    def part(self, world: World, seat: int, *, local: bool = True) -> Part:
+    def part(self, world: World, seat: int, *, local: bool = True) -> AgentSpec:
         """One MVNO's own values. A `local` agent lives and dies with its launcher."""
         name, link = world.mvnos[seat], self.links.get(seat)
         profile = Profile(
@@ -171,12 +171,12 @@ class Plan:
             world.users[:, seat].tolist(),
             world.price_weight[:, seat].tolist(),
             self.learner,
-            patience_s=math.inf if local else Profile.patience_s,
+            give_up_s=math.inf if local else Profile.give_up_s,
             confide=local,
             seed=self._learners_seed(world),
         )
         seed = f"{self.scenario.seed} {world.cluster} {name}"
-        return Part(profile, Impairment(seed, **link) if link else None)
+        return AgentSpec(profile, Impairment(seed, **link) if link else None)
 
     def fingerprint(self) -> str:
         """The summary's `inputs`: a digest of the positions and series in the scenario's files."""

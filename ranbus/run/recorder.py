@@ -14,12 +14,20 @@ from ranbus.model.outcomes import slices_of
 from ranbus.results.tables import DROP_REASONS, GAP_COLUMNS, SETTLED
 from ranbus.results.timing import Timings
 from ranbus.results.writer import Writer
-from ranbus.run.metrics import slot_figures, slot_status
+from ranbus.run.metrics import slot_metrics, slot_status
 from ranbus.run.plan import Plan
 from ranbus.run.verdict import lost_agents, raise_if_failed
 from ranbus.scenario.world import World
 from ranbus_agents.link import Outage
-from ranbus_broker.outputs import Dropped, Event, Record, Refusal, RoundRecord, SlotRecord, Traffic
+from ranbus_broker.outputs import (
+    Attendance,
+    Dropped,
+    Record,
+    Refusal,
+    RoundRecord,
+    SlotRecord,
+    Traffic,
+)
 
 _CHUNK_VALUES = 400_000  # buffered before rounds go to disk, which keeps memory flat
 _SHOWN_USERS = 500
@@ -56,7 +64,7 @@ class Recorder:
         self._chunk = _CHUNK_VALUES // (len(world.rrhs) + 3 * len(world.mvnos) + 20) + 1
         self._rounds: list[tuple[Any, ...]] = []
         self._referee = plan.referee(world) if plan.private else None
-        self._latest: dict[str, Event] = {}  # of each MVNO's comings and goings
+        self._latest: dict[str, Attendance] = {}  # of each MVNO's comings and goings
         self._rounds_before, self._just_resumed = rounds_before, rounds_before > 0
         self._begin_slot()
 
@@ -70,7 +78,7 @@ class Recorder:
             self._on_round(record)
         elif isinstance(record, SlotRecord):
             self._write_slot(record)
-        elif isinstance(record, Event):
+        elif isinstance(record, Attendance):
             self._note(record)
         elif isinstance(record, Refusal):
             self._log.warning("refused", mvno=record.mvno or None, reason=record.reason)
@@ -91,7 +99,7 @@ class Recorder:
         self._newcomers: list[tuple[int, Row]] = []  # seats whose load is yet to be counted
         self._staleness = 0
 
-    def _note(self, event: Event) -> None:
+    def _note(self, event: Attendance) -> None:
         kind, mvno, slot, number, detail = event
         if kind == "failed" and self._plan.private:
             self._log.info(kind, mvno=mvno, slot=slot, round=number, detail=detail)
@@ -144,9 +152,9 @@ class Recorder:
         self._write_rounds()
         solved = self._referee.of_slot(record) if self._referee else None
         try:
-            figures = slot_figures(record, solved)
+            figures = slot_metrics(record, solved)
         except UncertifiedError:  # those that need a solution are null, and the run says so
-            figures = slot_figures(record, None)
+            figures = slot_metrics(record, None)
         self._write_rrhs(record)
         self._write_slices(record)
         self._write_scores(record)

@@ -15,7 +15,7 @@ from ranbus.wire.keys import Credentials
 from ranbus_agents.agent import Profile
 from ranbus_agents.host import Host
 from ranbus_agents.learners import Recipe
-from ranbus_agents.specification import Part
+from ranbus_agents.specification import AgentSpec
 
 
 def cast(
@@ -23,8 +23,8 @@ def cast(
     own: Mapping[str, list[float] | None],
     scenario: str | None,
     values: Mapping[str, Any],
-    patience_s: float,
-) -> Part:
+    give_up_s: float,
+) -> AgentSpec:
     """An MVNO's part: from a scenario with `values` replaced, under the `own` values given."""
     if scenario:
         plan = prepare(scenario, values)
@@ -50,9 +50,9 @@ def cast(
         recipe = Recipe(values["learner"]) if values else None
         if recipe:
             recipe.make()
-        part = Part(Profile(name, [], [0.0], recipe))
+        part = AgentSpec(Profile(name, [], [0.0], recipe))
     given: dict[str, Any] = {key: numbers for key, numbers in own.items() if numbers is not None}
-    return replace(part, profile=replace(part.profile, patience_s=patience_s, **given))
+    return replace(part, profile=replace(part.profile, give_up_s=give_up_s, **given))
 
 
 def _brokers_keys(keys: Iterable[str]) -> list[str]:
@@ -65,7 +65,7 @@ def _brokers_keys(keys: Iterable[str]) -> list[str]:
 
 
 def play_remotely(
-    part: Part, address: str, credentials: Credentials | None, log_file: Path | None
+    part: AgentSpec, address: str, credentials: Credentials | None, log_file: Path | None
 ) -> None:
     """Play to the end of the run; `RunError` if that does not come."""
     with open_log(log_file, "info") as log, Dialer(Address.parse(address), credentials) as dialer:

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 
 from ranbus.errors import RunError
 from ranbus.results.reader import Run
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
 from ranbus.scenario.schema import FAULTS
 from ranbus.text import listed
-from ranbus_broker.outputs import Event
+from ranbus_broker.outputs import Attendance
 
 Row = dict[str, Any]
 
@@ -22,14 +22,14 @@ _SMALL_GAP = 1e-3  # looks like convergence, in a run with no target of its own
 _FAR = 0.01  # misplaced
 
 
-def raise_if_failed(event: Event) -> None:
+def raise_if_failed(event: Attendance) -> None:
     """End a run of our own agents if one of their learners has failed."""
     if event.kind == "failed":
         where = f"slot {event.slot}, round {event.round}"
         raise RunError(f"{where}: the agent of {event.mvno!r} failed: {event.detail}")
 
 
-def lost_agents(plan: Plan, events: Iterable[Event], *, at_the_end: bool) -> list[Event]:
+def lost_agents(plan: Plan, events: Iterable[Attendance], *, at_the_end: bool) -> list[Attendance]:
     """The evictions by which a run lost agents that no script removed.
 
     A dead process is lost at once. One that hangs may yet come back, until the end.
@@ -44,7 +44,7 @@ def lost_agents(plan: Plan, events: Iterable[Event], *, at_the_end: bool) -> lis
     return lost
 
 
-def losses(lost: Sequence[Event], where: str = "") -> list[str]:
+def losses(lost: Sequence[Attendance], where: str = "") -> list[str]:
     """Each loss in words."""
     return [
         f"{event.mvno!r} was lost in slot {event.slot}{where}: {event.detail}" for event in lost
@@ -54,7 +54,7 @@ def losses(lost: Sequence[Event], where: str = "") -> list[str]:
 class Verdict:
     """Read from a folder's tables, so that slots from before a resume count too."""
 
-    def __init__(self, plan: Plan, setup: Setup, run: Run) -> None:
+    def __init__(self, plan: Plan, setup: RunOptions, run: Run) -> None:
         self._plan, self._setup, self._slots = plan, setup, run.summary["slots"]
         self._resumed = run.summary["starts"] > 1
         self._events: list[Row] = run.table("events").to_pylist()
@@ -105,7 +105,7 @@ class Verdict:
         words = []
         for cluster in dict.fromkeys(row["cluster"] for row in rows):
             events = (
-                Event(row["kind"], row["subject"], row["slot"], row["round"], row["detail"])
+                Attendance(row["kind"], row["subject"], row["slot"], row["round"], row["detail"])
                 for row in self._events
                 if row["cluster"] == cluster
             )

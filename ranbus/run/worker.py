@@ -12,7 +12,7 @@ from ranbus.results.reader import Run
 from ranbus.results.writer import Writer
 from ranbus.run.batch import listening
 from ranbus.run.conductor import Conductor
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 
 
@@ -23,7 +23,7 @@ def main() -> None:
     folder = Path(orders["folder"])
     try:
         summary, plan = Run(folder).summary, prepare(folder / "scenario.toml")
-        setup = Setup(**summary["setup"])
+        setup = RunOptions(**summary["setup"])
         with listening(plan, setup) as listener:
             conductor = Conductor(plan, setup, Writer(folder), summary, listener)
             for cluster in orders["clusters"]:

@@ -24,7 +24,7 @@ class Gathering(NamedTuple):
     radius_m: float
 
 
-class Script:
+class Events:
     """Values after the events, which apply in order of slot, then as written.
 
     Attributes:

@@ -70,7 +70,7 @@ ColumnsOrNone = Annotated[
 ]
 
 
-class Uniform(Section):
+class UniformDraw(Section):
     """Drawn evenly between two values, anew in each slot unless `once`."""
 
     draw: Literal["uniform"]
@@ -79,7 +79,7 @@ class Uniform(Section):
     once: bool = False
 
 
-class Normal(Section):
+class NormalDraw(Section):
     """Drawn from a normal distribution cut at 0, anew in each slot unless `once`."""
 
     draw: Literal["normal"]
@@ -152,15 +152,15 @@ def _kind_of_series(value: Any) -> str | None:
     if not isinstance(value, dict):
         return "<list>" if isinstance(value, list) else "<number>"
     if value.get("draw") in ("uniform", "normal"):
-        return f"<{value['draw'].title()}>"
+        return f"<{value['draw'].title()}Draw>"
     return "<Daily>" if "curve" in value else "<Trace>" if "trace" in value else None
 
 
 Series = Annotated[
     Annotated[Quantity, Tag("<number>")]
     | Annotated[list[Quantity], Tag("<list>")]
-    | Annotated[Uniform, Tag("<Uniform>")]
-    | Annotated[Normal, Tag("<Normal>")]
+    | Annotated[UniformDraw, Tag("<UniformDraw>")]
+    | Annotated[NormalDraw, Tag("<NormalDraw>")]
     | Annotated[Daily, Tag("<Daily>")]
     | Annotated[Trace, Tag("<Trace>")],
     Discriminator(
@@ -172,8 +172,8 @@ Series = Annotated[
     ),
 ]
 
-_PAPER_PRICE = Normal(draw="normal", mean=10.0, sd=4.0, once=True)
-_PAPER_WEIGHT = Uniform(draw="uniform", high=5e-4, once=True)
+_PAPER_PRICE = NormalDraw(draw="normal", mean=10.0, sd=4.0, once=True)
+_PAPER_WEIGHT = UniformDraw(draw="uniform", high=5e-4, once=True)
 
 
 class Rrh(Section):
@@ -317,7 +317,7 @@ class Event(Section):
     radius_m: Quantity | None = None
 
 
-class Pricing(Section):
+class PricingKeys(Section):
     """How the broker sets prices from slot to slot."""
 
     policy: str = "listed"
@@ -351,7 +351,7 @@ class Bus(Section):
     join_timeout_s: Positive = 60.0
 
 
-class Link(Section):
+class LinkOverride(Section):
     """What differs for some MVNOs' links."""
 
     mvno: References
@@ -399,7 +399,7 @@ class Network(Section):
     duplicate: Share = 0.0
     compute_ms: Milliseconds = 0.0
     """Time added to each answer, to make an agent slow."""
-    link: list[Link] = []
+    link: list[LinkOverride] = []
     partition: list[Partition] = []
     crash: list[Crash] = []
     silence: list[Silence] = []
@@ -442,7 +442,7 @@ class Scenario(Section):
     mvnos: Mvnos | None = None
     positions: Positions = Positions()
     event: list[Event] = []
-    pricing: Pricing = Pricing()
+    pricing: PricingKeys = PricingKeys()
     bus: Bus = Bus()
     network: Network = Network()
 

@@ -6,7 +6,7 @@ from ranbus import limits
 from ranbus.model.arrays import Floats
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.inputs import Inputs
-from ranbus.scenario.schema import Daily, Normal, Scenario, Series, Trace, Uniform
+from ranbus.scenario.schema import Daily, NormalDraw, Scenario, Series, Trace, UniformDraw
 from ranbus.scenario.streams import stream
 
 
@@ -15,14 +15,14 @@ def evaluate(
 ) -> Floats:
     """Shape (slots, count). Draws come from a stream named after `owner` and the key."""
     slots = scenario.slots
-    if isinstance(series, Uniform | Daily) and series.low > series.high:
+    if isinstance(series, UniformDraw | Daily) and series.low > series.high:
         raise Mistake(place, f"low ({series.low:g}) is more than high ({series.high:g})")
-    if isinstance(series, Uniform | Normal):
+    if isinstance(series, UniformDraw | NormalDraw):
         random, shape = (
             stream(scenario.seed, place[-1], owner),
             (1 if series.once else slots, count),
         )
-        if isinstance(series, Uniform):
+        if isinstance(series, UniformDraw):
             values = random.uniform(series.low, series.high, shape)
         else:
             values = np.clip(random.normal(series.mean, series.sd, shape), 0.0, limits.QUANTITY)

@@ -14,7 +14,7 @@ from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.scenario import geography
-from ranbus.scenario.readers.feature import Point
+from ranbus.scenario.readers.feature import Feature
 from ranbus.scenario.readers.labels import operator_filter, radio_filter
 from ranbus.scenario.readers.points import open_points
 from ranbus.scenario.readers.source import Source
@@ -70,7 +70,7 @@ def survey_of(sites: Sites, notes: list[str]) -> Survey:
     return survey
 
 
-def _matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Point]:
+def _matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Feature]:
     """Stream the points that pass the filters, and fill in `survey` on the way."""
     filters = _Filters(sites)
     lat, lon, radios, operators = survey.lat, survey.lon, survey.radios, survey.operators
@@ -136,7 +136,7 @@ class _Filters:
             key: Counter() for key in ("box", "radio", "operator")
         }
 
-    def passes(self, point: Point) -> bool:
+    def passes(self, point: Feature) -> bool:
         south, west, north, east = self._box
         # A box whose west lies past its east crosses the date line.
         across = west <= point.lon <= east if west <= east else not east < point.lon < west
@@ -165,7 +165,7 @@ class _Filters:
                 source.note(f"`{key}` left out {counts.total():,} of {points:,}{which}")
 
 
-def _collect(sites: Sites, points: Iterable[Point]) -> tuple[list[str], Floats]:
+def _collect(sites: Sites, points: Iterable[Feature]) -> tuple[list[str], Floats]:
     names: list[str] = []
     positions = array("d")
     for point in points:

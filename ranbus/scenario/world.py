@@ -11,7 +11,7 @@ from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.scenario.document import Mistake, Place
-from ranbus.scenario.events import Script
+from ranbus.scenario.events import Events
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.layout import Layout, lay_out, radios_of
 from ranbus.scenario.positions import population_of
@@ -37,7 +37,7 @@ class _Area:
         self.population = population_of(scenario, inputs, layout, clusters)
         users, self.price_weight = self._demand()
         shares = self.population.shares
-        self.script = Script(scenario, layout, clusters, shares, users, self._prices())
+        self.events = Events(scenario, layout, clusters, shares, users, self._prices())
         self.given_capacity = {
             at: self._series(rrh.capacity, ("rrh", at, "capacity"), rrh.name)[:, 0]
             for at, rrh in enumerate(scenario.rrh)
@@ -83,13 +83,13 @@ class _Area:
 
     def _check(self) -> None:
         for name, values in (
-            ("users", self.script.users),
-            ("prices", self.script.price),
+            ("users", self.events.users),
+            ("prices", self.events.price),
             ("price weights", self.price_weight),
         ):
             if values.max() > limits.QUANTITY:
                 raise Mistake((), f"some {name} pass the limit of {limits.QUANTITY:g}")
-        if ((self.script.users > 0) & (self.script.users < limits.LEAST_USERS)).any():
+        if ((self.events.users > 0) & (self.events.users < limits.LEAST_USERS)).any():
             raise Mistake(
                 (), f"some users are under the limit of {limits.LEAST_USERS:g}, but not 0"
             )
@@ -107,11 +107,11 @@ class World:
         self._area, self.scenario, self.cluster = area, area.scenario, cluster
         self.layout: Layout = area.clusters[cluster]
         self.mvnos, self.rrhs = self.scenario.mvno_names, self.layout.names
-        script = area.script
-        self.users, self.price_weight = script.users[cluster], area.price_weight
-        self.in_market, self.happenings = script.in_market, script.happenings[cluster]
-        self.list_price = script.price.take(self.layout.index, axis=1)
-        self._working = script.working.take(self.layout.index, axis=1)
+        events = area.events
+        self.users, self.price_weight = events.users[cluster], area.price_weight
+        self.in_market, self.happenings = events.in_market, events.happenings[cluster]
+        self.list_price = events.price.take(self.layout.index, axis=1)
+        self._working = events.working.take(self.layout.index, axis=1)
         self._radios = radios_of(self.scenario, self.layout)
         self.resources = self._radios.resources
         self._check()
@@ -122,7 +122,7 @@ class World:
             return np.empty((0, 2))
         random = stream(self.scenario.seed, "positions", self.cluster, slot)
         points = self._area.population.positions(self.cluster, slot, random)
-        for first, shares, centres_m, radius_m in self._area.script.gatherings[self.cluster]:
+        for first, shares, centres_m, radius_m in self._area.events.gatherings[self.cluster]:
             if 0 <= slot - first < len(shares):
                 if not len(points):  # the crowd is all that there is, so its share is 1
                     points = np.zeros((self.scenario.positions.sample, 2))

@@ -37,7 +37,7 @@ ROUND = Round("r.1", 0, 0, vector(1, 1), b"", held(1), -1, [])
 
 
 def agent_after(*messages, users=(40,)):
-    agent = Agent(Profile("a", users, [0.1], patience_s=10), "s", 0.0, lambda: 0.0)
+    agent = Agent(Profile("a", users, [0.1], give_up_s=10), "s", 0.0, lambda: 0.0)
     for message in messages:
         agent.receive(message, 0.0)
     return agent

@@ -6,7 +6,7 @@ import pytest
 from ranbus.model.pricing import PriceSetter, Pricing
 from ranbus.wire.messages import Alive, Hello, Leave, Open, Refuse, Round, Update, Watch, Welcome
 from ranbus_broker.broker import Broker
-from ranbus_broker.outputs import Dropped, Event, Refusal, RoundRecord, Send, SlotRecord
+from ranbus_broker.outputs import Attendance, Dropped, Refusal, RoundRecord, Send, SlotRecord
 from ranbus_broker.rules import Offer, Rules
 
 
@@ -63,7 +63,7 @@ class Table:
         return np.frombuffer(self.all(Round)[-1].congestion).tolist()
 
     def events(self):
-        return [(event.kind, event.mvno) for event in self.all(Event)][2:]
+        return [(event.kind, event.mvno) for event in self.all(Attendance)][2:]
 
 
 @pytest.mark.parametrize(
@@ -234,7 +234,7 @@ def test_a_lost_process_is_not_brought_back_by_what_it_had_sent():
     table.everyone_answers(-1)
     table._note(table.broker.lose("b", "was killed by SIGKILL", 0.0))
     table.everyone_answers(0)
-    assert [(event.kind, event.lost) for event in table.all(Event)[2:]] == [("evicted", True)]
+    assert [(event.kind, event.lost) for event in table.all(Attendance)[2:]] == [("evicted", True)]
 
 
 @pytest.mark.parametrize(
@@ -295,7 +295,7 @@ def test_a_stray_hello_that_names_no_run_does_not_fill_the_quorum():
     table.say(Hello("a", "a"))
     table.answer("a", -1)
     assert table.congestion() == [1, 0.5, 0]
-    assert {(event.kind, event.detail) for event in table.all(Event)} == {("joined", "")}
+    assert {(event.kind, event.detail) for event in table.all(Attendance)} == {("joined", "")}
 
 
 def test_a_start_that_a_stray_set_off_fails_in_the_end_and_names_who_is_missing():

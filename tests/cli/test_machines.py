@@ -14,7 +14,7 @@ import pytest
 
 import ranbus
 from ranbus.results.files import put_in_place
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.wire.keys import read_key, secret_path
 from support import GATE, ROOT, finished_slots, wait_for, worked_scenario, write_scenario
 
@@ -228,7 +228,7 @@ def test_names_that_differ_only_by_case_or_are_devices_get_files_of_their_own(co
 
 def test_macos_spawns_unless_told_to_fork(monkeypatch):
     monkeypatch.setattr(sys, "platform", "darwin")
-    assert [Setup(start_method=method).forks for method in (None, "fork")] == [False, True]
+    assert [RunOptions(start_method=method).forks for method in (None, "fork")] == [False, True]
 
 
 def test_on_windows_a_summary_is_replaced_once_its_reader_lets_go(monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 import ranbus
 from ranbus.model import solvers
 from ranbus.run import recorder
-from ranbus.run.metrics import slot_figures, slot_status, solved_slots
+from ranbus.run.metrics import slot_metrics, slot_status, solved_slots
 from ranbus.run.plan import prepare
 from support import (
     WORKED,
@@ -210,7 +210,7 @@ def test_a_solved_slot_has_the_figures_of_a_played_one():
     empty = ranbus.Game([0, 0, 0], 1, [0, 0], 0)
     scenario = scenario_of(small, empty, learner="newton", rounds_per_slot=9)
     plan = prepare(scenario)
-    solved = [slot_figures(*pair) for pair in solved_slots(plan, plan.worlds[0])]
+    solved = [slot_metrics(*pair) for pair in solved_slots(plan, plan.worlds[0])]
     played = ranbus.simulate(scenario, engine="sim")
     for figures, row in zip(solved, played.summary["slots"], strict=True):
         assert figures == pytest.approx(

@@ -13,7 +13,7 @@ class Algorithm2(Learner):
     """A slot's n-th step is ``γ_n = step / n^decay``.
 
     `scores` has an entry for every RRH, and that of an unavailable one rests. They are never
-    bounded, lifted or reset; the `Player` hands them on from slot to slot.
+    bounded, lifted or reset; the `SlotState` hands them on from slot to slot.
     """
 
     scores: Floats

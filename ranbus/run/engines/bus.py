@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ranbus.errors import RunError
-from ranbus.process.parent import Helper
-from ranbus.run.options import Setup
+from ranbus.process.parent import ChildProcess
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import NO_PAST, Past, Plan
 from ranbus.scenario.world import World
 from ranbus.text import file_stems, listed
@@ -28,7 +28,7 @@ _EXIT_GRACE_S = 0.5
 def play(
     plan: Plan,
     world: World,
-    setup: Setup,
+    setup: RunOptions,
     listener: Listener,
     run: str,
     record: Callable[[Record], None],
@@ -39,7 +39,9 @@ def play(
     """Run one cluster to its end. However that comes, no agent process is left."""
     with ExitStack() as stack:
         groups = _groups(world, setup)
-        helper = None if setup.remote else stack.enter_context(Helper("ranbus_agents.launcher"))
+        helper = (
+            None if setup.remote else stack.enter_context(ChildProcess("ranbus_agents.launcher"))
+        )
         if helper:
             helper.instruct(_orders(plan, world, setup, listener, groups, logs))
         warm_up(plan.schedule)
@@ -52,7 +54,7 @@ def play(
         raise RunError(broker.failure)
 
 
-def _groups(world: World, setup: Setup) -> list[list[int]]:
+def _groups(world: World, setup: RunOptions) -> list[list[int]]:
     """The seats that each process plays."""
     seats = np.arange(len(world.mvnos))
     return [
@@ -64,7 +66,7 @@ def _groups(world: World, setup: Setup) -> list[list[int]]:
 def _orders(
     plan: Plan,
     world: World,
-    setup: Setup,
+    setup: RunOptions,
     listener: Listener,
     groups: list[list[int]],
     logs: Path | None,
@@ -93,7 +95,7 @@ def _orders(
 
 
 def _supervisor(
-    helper: Helper, broker: Broker, groups: list[list[int]]
+    helper: ChildProcess, broker: Broker, groups: list[list[int]]
 ) -> Callable[[float], list[Output]]:
     def supervise(now: float) -> list[Output]:
         outputs = []

@@ -27,7 +27,7 @@ _SPELLINGS = {
 SPELLINGS = {label: words.split() for label, words in _SPELLINGS.items()}
 
 
-class Point(NamedTuple):
+class Feature(NamedTuple):
     """A position as the file gives it, NaN if it gives none, and the line or feature it is on.
 
     `network` is ``MCC-MNC``. `times` has the text of each reading of its time.
@@ -55,7 +55,7 @@ class Features:
 
     form: str
     unit: str
-    points: Iterable[Point]
+    points: Iterable[Feature]
     units: str | None = "degrees"
     crs: str | None = None
     time_keys: list[str] = field(default_factory=lambda: [""])
@@ -63,7 +63,7 @@ class Features:
     shapes: set[str] = field(default_factory=set)
 
 
-def described(place: int, lat: float, lon: float, properties: Mapping[str, object]) -> Point:
+def described(place: int, lat: float, lon: float, properties: Mapping[str, object]) -> Feature:
     """A point with what a feature's properties say of it."""
     known = {squeezed(key): value for key, value in properties.items() if value not in (None, "")}
 
@@ -75,4 +75,4 @@ def described(place: int, lat: float, lon: float, properties: Mapping[str, objec
     if not network and (identity := re.match(r"(\d{3})-(\d{1,3})-\d+-\d+$", found["name"])):
         network = operator_code(*identity.groups())  # a name that is a global cell identity
     time = first(["timestamp", "datetime", "time", "when"])
-    return Point(place, lat, lon, **found, network=network, times=(time,))
+    return Feature(place, lat, lon, **found, network=network, times=(time,))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ranbus.scenario.readers.angles import angle
-from ranbus.scenario.readers.feature import NOWHERE, Features, Point, described
+from ranbus.scenario.readers.feature import NOWHERE, Feature, Features, described
 from ranbus.scenario.readers.source import Source
 
 
@@ -28,7 +28,7 @@ def _crs(member: Any) -> str | None:
     return str(properties.get("name") or f"EPSG:{properties.get('code')}")
 
 
-def _points(features: list[Any], shapes: set[str]) -> Iterator[Point]:
+def _points(features: list[Any], shapes: set[str]) -> Iterator[Feature]:
     for place, feature in enumerate(filter(None, features), 1):
         own = feature.get("properties")
         properties = {"id": feature.get("id"), **(own if isinstance(own, dict) else {})}

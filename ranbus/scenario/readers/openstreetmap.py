@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from ranbus.scenario.readers.angles import angle
-from ranbus.scenario.readers.feature import NOWHERE, Features, Point, described
+from ranbus.scenario.readers.feature import NOWHERE, Feature, Features, described
 from ranbus.scenario.readers.source import Source
 
 _RADIOS = ("gsm", "umts", "lte", "nr", "5g")
@@ -22,7 +22,7 @@ def read_overpass(source: Source, document: dict[str, Any]) -> Features:
     return Features("Overpass", "element", _points(source, elements))
 
 
-def _points(source: Source, elements: list[Element]) -> Iterator[Point]:
+def _points(source: Source, elements: list[Element]) -> Iterator[Feature]:
     nodes = {str(one.get("id")): one for one in elements if one.get("type") == "node"}
     corners = {str(node) for one in elements for node in _list(one, "nodes")}
     outlines = 0

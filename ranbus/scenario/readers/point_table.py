@@ -10,7 +10,7 @@ from itertools import permutations
 from ranbus.scenario.readers import position_columns
 from ranbus.scenario.readers.angles import COMPASSES, angle, halves
 from ranbus.scenario.readers.choice import Reading, the_one_for_rows
-from ranbus.scenario.readers.feature import NOWHERE, SPELLINGS, Features, Point
+from ranbus.scenario.readers.feature import NOWHERE, SPELLINGS, Feature, Features
 from ranbus.scenario.readers.grid import Row
 from ranbus.scenario.readers.headers import find_column, first_column
 from ranbus.scenario.readers.labels import generations_of, operator_code
@@ -83,7 +83,7 @@ def _points(
     locate: Locator,
     labels: dict[str, int | None],
     times: Sequence[TimeColumns],
-) -> Iterator[Point]:
+) -> Iterator[Feature]:
     code, new = lru_cache(4096)(operator_code), tuple.__new__
     # A missing column reads the blank that is added to each row.
     name, radio, operator, mcc, net, slot, user = (
@@ -94,7 +94,7 @@ def _points(
     readers, when = [one.reader() for one in times], ()
     for line, row in table.rows({columns.lat[0], columns.lon[0]}, others):
         if row is None:
-            yield Point(line, *NOWHERE)
+            yield Feature(line, *NOWHERE)
             continue
         row.append("")
         if readers:
@@ -102,7 +102,7 @@ def _points(
         network = code(row[mcc], row[net])
         rest = row[name].strip(), row[radio].strip(), row[operator].strip(), network, row[slot]
         for lat, lon in locate(row):
-            yield new(Point, (line, lat, lon, *rest, row[user].strip(), when))
+            yield new(Feature, (line, lat, lon, *rest, row[user].strip(), when))
 
 
 def _given(keys: PointFile, header: Row) -> list[list[int]] | None:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ranbus.scenario.readers.choice import Reading, question
-from ranbus.scenario.readers.feature import Features, Point
+from ranbus.scenario.readers.feature import Feature, Features
 from ranbus.scenario.readers.geojson import read_geojson
 from ranbus.scenario.readers.openstreetmap import read_overpass
 from ranbus.scenario.readers.parts import Part, open_parts, the_part
@@ -55,7 +55,7 @@ class Points:
         self.source.account.setdefault("form", self.features.form)
         self.source.account.setdefault("units", "m" if self.planar else "degrees")
 
-    def __iter__(self) -> Iterator[Point]:
+    def __iter__(self) -> Iterator[Feature]:
         source, convert, planar = self.source, self._convert, self.planar
         north, east = (_FARTHEST_M, _FARTHEST_M) if planar else (90.0, 180.0)
         swap = self._keys.swap and self.features.form != "table"  # which heeds compass letters
@@ -126,7 +126,7 @@ class Points:
             )
         return fitting[0]
 
-    def _first(self) -> Point | None:
+    def _first(self) -> Feature | None:
         return next((p for p in self._features().points if math.isfinite(p.lat + p.lon)), None)
 
     def _fitting_units(self, rrh_units: str | None) -> list[str]:
@@ -139,7 +139,7 @@ class Points:
                 return ["m"]
         return ["degrees"] if rrh_units == "degrees" else ["degrees", "m"]
 
-    def _skip(self, point: Point) -> None:
+    def _skip(self, point: Feature) -> None:
         self.skipped += 1
         if len(self._examples) < 6:
             self._examples.append(point.place)

@@ -21,7 +21,7 @@ _ONE_NUMBER = re.compile(r"\s*[+-]?[\d. ]+(,\d+)?\s*%?\s*")
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Placement:
     """How one grid holds the table. `at` is the first row's place, and `below` are the next."""
 
     grid: Grid
@@ -134,10 +134,10 @@ class Table:
 
 def _the_layout(
     part: Part, keys: FileKeys, recognise: Recogniser, failure: Callable[[Row], str]
-) -> _Layout:
+) -> _Placement:
     source = part.source
     grids = [part.grid] if part.grid else _delimited(part, keys)
-    layouts: list[_Layout] = []
+    layouts: list[_Placement] = []
     for grid in grids:
         # Spaces stand in many cells, so they separate only where nothing else does.
         if not (layouts and grid.separator == " ") and (found := _layout(grid, recognise, keys)):
@@ -189,16 +189,16 @@ def _delimited(part: Part, keys: FileKeys) -> list[Grid]:
     ]
 
 
-def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Layout | None:
+def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | None:
     """The table's best first row: the first that is recognised, unless wider ones follow."""
     rows = grid.sample()
     filled = [(at, row) for at, row in enumerate(rows) if any(map(str.strip, row))]
-    found: list[_Layout] = []
+    found: list[_Placement] = []
     may_be_narrow = keys.separator or grid.separator in ("", ",", NO_SEPARATOR)
     for place, (at, row) in enumerate(filled[:1] if grid.named else filled):
         below = [other for _, other in filled[place + 1 :]]
         if (len(row) > 1 or may_be_narrow) and (is_header := recognise(row, below)) is not None:
-            found.append(_Layout(grid, at, row, below, is_header or grid.named))
+            found.append(_Placement(grid, at, row, below, is_header or grid.named))
             width = len(row) if grid.separator else _used(row) + (not row[0].strip())
             if width >= max(map(_used, rows[at : at + 4])):
                 break

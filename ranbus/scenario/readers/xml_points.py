@@ -7,7 +7,7 @@ from typing import Any
 
 from ranbus import limits
 from ranbus.scenario.readers.angles import angle
-from ranbus.scenario.readers.feature import NOWHERE, Features, Point, described
+from ranbus.scenario.readers.feature import NOWHERE, Feature, Features, described
 from ranbus.scenario.readers.markup import Walker
 from ranbus.scenario.readers.openstreetmap import read_overpass
 from ranbus.scenario.readers.source import Source
@@ -51,10 +51,10 @@ class _Finder(Walker):
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
-        self.found: list[Point] = []
+        self.found: list[Feature] = []
         self.count = 0
 
-    def points(self, limit: int | None = None) -> Iterator[Point]:
+    def points(self, limit: int | None = None) -> Iterator[Feature]:
         chunks = self.source.chunks(limit or limits.DOCUMENT_BYTES)
         for _ in self.walk(chunk.encode() for chunk in chain([next(chunks).lstrip()], chunks)):
             yield from self.found
@@ -128,7 +128,7 @@ class _Vehicles(_Finder):
             north, east = angle(attributes.get("y", ""))[0], angle(attributes.get("x", ""))[0]
             name = attributes.get("id", "")
             self.found.append(
-                Point(self.count, north, east, name, user=f"{tag} {name}", times=self._time)
+                Feature(self.count, north, east, name, user=f"{tag} {name}", times=self._time)
             )
 
 

@@ -12,7 +12,7 @@ import zmq
 
 from ranbus.results.reader import Run
 from ranbus.run.batch import start
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 
 WARM_UP_ROUNDS = 50  # left out of every figure
@@ -31,13 +31,15 @@ def paper_setting(mvnos: int, rrhs: int, **keys: Any) -> dict[str, Any]:
 
 
 @contextmanager
-def scratch_run(scenario: Mapping[str, Any], setup: Setup) -> Iterator[Run]:
+def scratch_run(scenario: Mapping[str, Any], setup: RunOptions) -> Iterator[Run]:
     """A finished run in a folder that is deleted afterwards."""
     with tempfile.TemporaryDirectory(prefix="ranbus-bench-") as folder:
         yield start(prepare(scenario), setup, Path(folder), overwrite=False)
 
 
-def round_time(mvnos: int, rrhs: int, rounds: int, setup: Setup, **keys: Any) -> dict[str, float]:
+def round_time(
+    mvnos: int, rrhs: int, rounds: int, setup: RunOptions, **keys: Any
+) -> dict[str, float]:
     """Figures of one run of `rounds` timed rounds."""
     scenario = paper_setting(mvnos, rrhs, rounds_per_slot=WARM_UP_ROUNDS + rounds, **keys)
     with scratch_run(scenario, setup) as run:
@@ -60,5 +62,5 @@ def cases(mvnos: Sequence[int], rrhs: Sequence[int]) -> list[tuple[int, int, str
 def measure(case: tuple[int, int, str], rounds: int) -> dict[str, Any]:
     """A row of the latency table."""
     mvnos, rrhs, transport = case
-    figures = round_time(mvnos, rrhs, rounds, Setup(bind=_BINDS[transport]))
+    figures = round_time(mvnos, rrhs, rounds, RunOptions(bind=_BINDS[transport]))
     return {"mvnos": mvnos, "rrhs": rrhs, "transport": transport, **figures}

@@ -18,7 +18,7 @@ from ranbus.results.reader import Run
 from ranbus.results.style import COLOURS, draw, new_figure
 from ranbus.results.tables import SETTLED
 from ranbus.run.batch import start
-from ranbus.run.options import Setup
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
 from ranbus.scenario.loading import SWEEPS
 from ranbus.studies.paper import claims
@@ -143,7 +143,7 @@ def _fig14(out: Path, plans: Mapping[str, Plan]) -> list[Verdict]:
     runs: dict[str, Run] = {}
     for role, plan in plans.items():
         folder = out / "data" / f"fig14-{role}".removesuffix("-learner")
-        runs[role] = start(plan, Setup(), folder, overwrite=True)
+        runs[role] = start(plan, RunOptions(), folder, overwrite=True)
         if runs[role].status == "incomplete":
             raise RunError(f"Fig. 14: {runs[role].summary['message']}")
     run = runs["learner"]

@@ -11,7 +11,7 @@ from typing import Any
 import ranbus
 from ranbus.errors import RunError
 from ranbus.process.child import exit_cause
-from ranbus.process.parent import Helper
+from ranbus.process.parent import ChildProcess
 
 Chunk = tuple[int, range]  # a point's number, and some of its repeats
 Row = dict[str, Any]
@@ -70,7 +70,7 @@ class _Runner:
     """One child process, `ranbus.studies.sweep.child`."""
 
     def __init__(self) -> None:
-        self.helper, self._key = Helper("ranbus.studies.sweep.child"), ""
+        self.helper, self._key = ChildProcess("ranbus.studies.sweep.child"), ""
 
     def run(self, job: Job, point: int, left: list[int], rows: list[Row]) -> None:
         """Make the repeats that are `left`, taking each out as its rows come."""

@@ -13,8 +13,8 @@ from ranbus.results.totals import combined
 from ranbus.run.batch import listening
 from ranbus.run.engines import bus
 from ranbus.run.engines.sim import Simulation
-from ranbus.run.metrics import slot_figures, slot_status, solved_slots
-from ranbus.run.options import Setup
+from ranbus.run.metrics import slot_metrics, slot_status, solved_slots
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
 from ranbus.run.verdict import losses, lost_agents, raise_if_failed
 from ranbus.scenario.world import World
@@ -23,7 +23,7 @@ from ranbus.studies.sweep.schema import LEARNING, Method
 from ranbus.studies.sweep.spec import Sweep
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import Recipe
-from ranbus_broker.outputs import Event, Record, SlotRecord, Traffic
+from ranbus_broker.outputs import Attendance, Record, SlotRecord, Traffic
 
 Row = dict[str, Any]
 
@@ -77,7 +77,7 @@ def _solve(plan: Plan, world: World, method: Method, first: int, timed: bool) ->
     return [
         {
             "slot": slot.slot,
-            **slot_figures(slot, solved),
+            **slot_metrics(slot, solved),
             **(_solver_time(solved.game, method) if timed else {}),
         }
         for slot, solved in solved_slots(plan, world)
@@ -93,7 +93,7 @@ def _learn(plan: Plan, world: World, method: Method, first: int, timed: bool) ->
 
     def record(item: Record) -> None:
         nonlocal opened_at
-        if isinstance(item, Event):
+        if isinstance(item, Attendance):
             raise_if_failed(item)
             events.append(item)
         if not isinstance(item, SlotRecord):
@@ -102,7 +102,7 @@ def _learn(plan: Plan, world: World, method: Method, first: int, timed: bool) ->
         if lost := lost_agents(plan, events, at_the_end=item.slot == scenario.slots - 1):
             raise RunError("; ".join(losses(lost)))
         if item.slot >= first:
-            row = {"slot": item.slot, **slot_figures(item, referee.of_slot(item))}
+            row = {"slot": item.slot, **slot_metrics(item, referee.of_slot(item))}
             if scenario.stop_at_gap or scenario.stop_at_misplaced:
                 status = slot_status(scenario, item, row["misplaced"])
                 row["converged"] = float(status == "completed")
@@ -113,9 +113,9 @@ def _learn(plan: Plan, world: World, method: Method, first: int, timed: bool) ->
     if method == "learn":
         Simulation(replace(plan, learner=steps) if timing_steps else plan, world, record).run()
     else:
-        with listening(plan, Setup()) as listener:
+        with listening(plan, RunOptions()) as listener:
             assert listener
-            bus.play(plan, world, Setup(), listener, "sweep.1", record, Traffic())
+            bus.play(plan, world, RunOptions(), listener, "sweep.1", record, Traffic())
     return rows
 
 
