@@ -1,15 +1,10 @@
 """A million recorded rounds on the bus, with the memory of the broker and its agents on the way."""
 
-import tempfile
-from pathlib import Path
-
 import psutil
 
 from common import finish, judge
-from ranbus.run.batch import start
 from ranbus.run.options import RunOptions
-from ranbus.run.plan import prepare
-from ranbus.studies.bench.latency import paper_setting
+from ranbus.studies.bench.latency import paper_setting, scratch_run
 from ranbus_broker.outputs import RoundRecord
 
 
@@ -21,9 +16,7 @@ def endure(mvnos: int, rrhs: int, rounds: int, setup: RunOptions) -> None:
             agents = sum(child.memory_full_info().uss for child in psutil.Process().children(True))
             samples.append((psutil.Process().memory_info().rss / 1e6, agents / 1e6))
 
-    with tempfile.TemporaryDirectory() as folder:
-        plan = prepare(paper_setting(mvnos, rrhs, rounds_per_slot=rounds))
-        run = start(plan, setup, Path(folder), overwrite=False, progress=sample)
+    with scratch_run(paper_setting(mvnos, rrhs, rounds_per_slot=rounds), setup, sample) as run:
         recorded = sum(len(chunk) for chunk in run.chunks("rounds"))
         wall_s = run.summary["timing"]["wall_s"]
         print(f"\n{mvnos} × {rrhs}: {recorded:,} rounds recorded in {wall_s:.0f} s")

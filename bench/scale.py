@@ -9,9 +9,7 @@ import psutil
 
 from common import finish, interleave, judge, ranbus_command, ratio
 from peers import bare_round_ms
-from ranbus.run.batch import start
 from ranbus.run.options import RunOptions
-from ranbus.run.plan import prepare
 from ranbus.studies.bench.latency import paper_setting, round_time, scratch_run
 from ranbus_broker.outputs import RoundRecord
 
@@ -36,16 +34,9 @@ def private_mb(mvnos: int, start_method: str) -> float:
         if newest and newest.round == 500:
             sizes.extend(child.memory_full_info().uss for child in psutil.Process().children(True))
 
-    with tempfile.TemporaryDirectory() as folder:
-        plan = prepare(paper_setting(mvnos, 100, rounds_per_slot=510))
-        start(
-            plan,
-            RunOptions(start_method=start_method),
-            Path(folder),
-            overwrite=False,
-            progress=sample,
-        )
-    return sum(sizes) / 1e6
+    scenario = paper_setting(mvnos, 100, rounds_per_slot=510)
+    with scratch_run(scenario, RunOptions(start_method=start_method), sample):
+        return sum(sizes) / 1e6
 
 
 def large_run(mvnos: int, rrhs: int, setup: RunOptions) -> None:

@@ -13,14 +13,19 @@ if TYPE_CHECKING:
     from ranbus.model.solvers import Solution, equilibrium, optimum, price_of_anarchy
     from ranbus.results.reader import Run, load
     from ranbus.run.batch import resume, simulate
+    from ranbus.run.session import Session
+    from ranbus.run.slot import Slot
+    from ranbus.studies.sweep.study import sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Game",
     "InputError",
     "Run",
     "RunError",
+    "Session",
+    "Slot",
     "Solution",
     "equilibrium",
     "load",
@@ -28,11 +33,14 @@ __all__ = [
     "price_of_anarchy",
     "resume",
     "simulate",
+    "sweep",
 ]
 
 _HOMES = {
     "Game": "model.game",
     "Run": "results.reader",
+    "Session": "run.session",
+    "Slot": "run.slot",
     "Solution": "model.solvers",
     "equilibrium": "model.solvers",
     "load": "results.reader",
@@ -40,6 +48,7 @@ _HOMES = {
     "price_of_anarchy": "model.solvers",
     "resume": "run.batch",
     "simulate": "run.batch",
+    "sweep": "studies.sweep.study",
 }
 
 

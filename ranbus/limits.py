@@ -6,6 +6,7 @@ ALLOCATION_CELLS = 50_000_000  # MVNOs × RRHs
 SLOTS = 100_000
 SERIES_CELLS = 50_000_000  # slots × (MVNOs + RRHs)
 ROUNDS_PER_SLOT = 1_000_000_000
+BLOCKS = 1_000_000  # of one RRH
 NAME_LENGTH = 200
 
 QUANTITY = 1e15  # users, capacities, prices and weights; keeps every product finite

@@ -1,4 +1,4 @@
-"""Loading a user's class from a ``module:Class`` reference.
+"""A user's classes: those given as objects, and those loaded from a ``module:Class`` reference.
 
 Python keeps one module of each name for good, but two scenarios may each have a ``mine.py``, and a
 file may be edited between two runs. So modules from a scenario's folder, or the working folder,
@@ -10,22 +10,88 @@ import importlib
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
+from itertools import count
 from pathlib import Path
 from types import ModuleType
+from typing import Any
+from weakref import WeakValueDictionary
 
 from ranbus.errors import USER_FAULTS, InputError
 
+_OURS = ("ranbus", "ranbus_agents", "ranbus_broker", "__main__")
+_given: WeakValueDictionary[str, type] = WeakValueDictionary()
 
-def load_class(reference: str, kind: str, method: str, folder: str | None = None) -> type:
-    """Import a class that has `method`: from `folder`, Python's path or the working folder."""
+
+def named_classes(data: Any) -> tuple[Any, dict[str, type]]:
+    """A scenario's keys with a name in place of each class, and the classes by those names.
+
+    A class that stands there by its name is among them if no other process could import it.
+    """
+    classes: dict[str, type] = {}
+
+    def named(value: Any, key: str) -> Any:
+        if isinstance(value, dict) and not key.endswith("options"):
+            return {name: named(item, str(name)) for name, item in value.items()}
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return [named(item, key) for item in value]
+        if key not in ("learner", "policy"):
+            return value
+        if isinstance(value, type):
+            names = (name_of(value) + f"#{at}" * (at > 1) for at in count(1))
+            return next(name for name in names if classes.setdefault(name, value) is value)
+        if isinstance(value, str) and (found := _known_here(value)):
+            classes[value] = found
+        return value
+
+    plain = named(data, "")
+    remember(classes)
+    return plain, classes
+
+
+def name_of(kind: type) -> str:
+    """A class as a scenario names it."""
+    return f"{kind.__module__}:{kind.__qualname__}"
+
+
+def remember(classes: Mapping[str, type]) -> None:
+    """Let these be found by their names for as long as they live, so that their runs resume."""
+    _given.update(classes)
+
+
+def _known_here(reference: str) -> type | None:
+    module, _, name = reference.partition(":")
+    found = getattr(sys.modules["__main__"], name, None) if module == "__main__" else None
+    if isinstance(found, type):
+        return found
+    kind = _given.get(reference)
+    return kind if kind and not is_importable(kind) else None
+
+
+def is_importable(kind: type) -> bool:
+    """Whether a child process, which has this one's path, would find a class by its name."""
+    module = sys.modules.get(kind.__module__)
+    if not module or getattr(module, kind.__qualname__, None) is not kind:
+        return False
+    file = getattr(module, "__file__", None) or ""
+    if not file.endswith(".py"):
+        return bool(file) or module.__name__ in sys.builtin_module_names
+    stems = (Path(entry, *module.__name__.split(".")).absolute() for entry in sys.path)
+    found = any(Path(file) in (stem.with_suffix(".py"), stem / "__init__.py") for stem in stems)
+    return found or module.__name__.partition(".")[0] in _OURS[:3]
+
+
+def load_class(
+    reference: str, kind: str, method: str, folder: str | None = None, given: type | None = None
+) -> type:
+    """A class with `method`: the `given` one, or from `folder`, the path or the working folder."""
     module_name, _, class_name = reference.partition(":")
     try:
         with _lock:
-            found = getattr(_modules.load(module_name, folder), class_name)
+            found = given or getattr(_modules.load(module_name, folder), class_name)
     except USER_FAULTS as error:
         raise InputError(
             f"cannot load the {kind} {reference!r}: {type(error).__name__}: {error}"
@@ -125,7 +191,7 @@ def _take_package(top: str) -> dict[str, ModuleType]:
 def _stands_in(name: str, module: ModuleType, folders: list[str]) -> bool:
     """Whether a module was found through one of the folders, and is not one of ranbus's own."""
     top, spec = name.partition(".")[0], getattr(module, "__dict__", {}).get("__spec__")
-    if not spec or top in ("ranbus", "ranbus_agents", "ranbus_broker", "__main__"):
+    if not spec or top in _OURS:
         return False
     place = spec.origin or next(iter(spec.submodule_search_locations or []), "")
     homes = [str(Path(folder, top)) for folder in folders]

@@ -31,19 +31,15 @@ class OwnGlobals:
         self._numpy = np.random.MT19937(derived_seed("numpy", *purpose))
         self._python = random.Random(derived_seed("python", *purpose)).getstate()
 
-    def around(self, function: Callable[P, T]) -> Callable[P, T]:
-        """A user's function, to be called with this state."""
-
-        def call(*arguments: P.args, **keywords: P.kwargs) -> T:
-            with _swapping:
-                numpy, python = get_bit_generator(), random.getstate()
-                set_bit_generator(self._numpy)
-                random.setstate(self._python)
-                try:
-                    return function(*arguments, **keywords)
-                finally:
-                    self._python = random.getstate()
-                    set_bit_generator(numpy)
-                    random.setstate(python)
-
-        return call
+    def call(self, function: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        """Call a user's function with this state."""
+        with _swapping:
+            numpy, python = get_bit_generator(), random.getstate()
+            set_bit_generator(self._numpy)
+            random.setstate(self._python)
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                self._python = random.getstate()
+                set_bit_generator(numpy)
+                random.setstate(python)

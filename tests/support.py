@@ -1,6 +1,7 @@
 """What many tests share: games, scenarios, an independent Nash gap, and real processes."""
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -9,15 +10,17 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import tomli_w
 from scipy.optimize import brentq
 
 import ranbus
 from ranbus.model.qp import Programme
-from ranbus.run.engines.sim import Simulation
+from ranbus.results.segments import part_name
+from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.studies.sweep.trials import run_trials
-from ranbus_broker.outputs import SlotRecord
 
 ROOT = Path(__file__).parents[1]
 _DASK = sys.executable, "-m", "dask"
@@ -105,15 +108,13 @@ def slow_nash_gap(game, allocation):
     return max(gaps)
 
 
-def records_of(scenario, values=None):
-    """All that the broker records on the sim engine, with no run folder."""
-    plan, records = prepare(scenario, values), []
-    Simulation(plan, plan.worlds[0], records.append).run()
-    return records
+def session_of(scenario, values=None, engine="sim"):
+    """One that records nothing, and prints no notes."""
+    return ranbus.Session.over((prepare(scenario, values), RunOptions(engine)))
 
 
 def slots_of(scenario, values=None):
-    return [record for record in records_of(scenario, values) if isinstance(record, SlotRecord)]
+    return list(session_of(scenario, values))
 
 
 def game_of(run, slot):
@@ -122,9 +123,24 @@ def game_of(run, slot):
 
 
 def rewind(folder, finished):
-    """Leave a run as if it had been killed after so many slots, with the next half written."""
-    for part in sorted(Path(folder, "slots").glob("c*"))[finished:]:
-        part.unlink()
+    """Leave a run as if it had been killed after so many slots, as it was writing later ones."""
+    kept = ranbus.load(folder).slots.select(["cluster", "slot"]).to_pylist()[:finished]
+    keys = [tuple(row.values()) for row in kept]
+    for part in Path(folder).glob("*/c*.parquet"):
+        table = pq.read_table(part)
+        pairs = zip(table["cluster"].to_pylist(), table["slot"].to_pylist(), strict=True)
+        before = table.filter([pair in keys for pair in pairs])
+        span = re.findall(r"c(\d+)-s(\d+)", part.name)
+        if tuple(map(int, span[-1])) not in keys:
+            if part.parent.name == "slots":
+                part.unlink()
+            if len(before):
+                first = tuple(map(int, span[0]))
+                with pq.ParquetWriter(
+                    part.with_name(part_name((first, keys[-1]))), table.schema
+                ) as out:
+                    for cluster in before["cluster"].unique():
+                        out.write_table(before.filter(pc.equal(before["cluster"], cluster)))
     summary = Path(folder, "summary.json")
     summary.write_text(json.dumps({**json.loads(summary.read_text()), "status": "running"}))
 
@@ -142,7 +158,9 @@ def wait_for(condition, seconds=60):
 
 
 def finished_slots(folder):
-    return len(list(Path(folder, "slots").glob("c*.parquet")))
+    return (
+        sum(ranbus.load(folder).finished.values()) if Path(folder, "summary.json").exists() else 0
+    )
 
 
 def logged(folder, text):

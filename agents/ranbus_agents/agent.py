@@ -3,12 +3,13 @@
 1. It says `Hello` until it is welcomed, and again whenever it is lost or the broker is silent.
 2. It answers each `Open` and `Round` once, and repeats that answer if a broadcast names it.
 3. It sends `Alive` when it has sent nothing else for a heartbeat.
-4. It ends on `Stop`, on a final `Refuse`, when its learner fails, or when its patience runs out.
+4. It ends on `Stop`, on a final `Refuse`, when its learner fails, or when the broker is silent for
+   too long.
 """
 
 import struct
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -20,8 +21,10 @@ from ranbus.errors import USER_FAULTS, InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.wire import messages as wire
+from ranbus_agents.demand import DemandSource
+from ranbus_agents.learner import Learner
 from ranbus_agents.learners import BUILT_IN, Recipe
-from ranbus_agents.slot_state import Carried, MoveError, SlotState
+from ranbus_agents.slot_state import Carried, MoveError, Opening, SlotState
 
 _FIRST_RETRY_S = 0.05
 _move_at = struct.Struct("<I").unpack_from
@@ -29,7 +32,7 @@ _move_at = struct.Struct("<I").unpack_from
 
 @dataclass(frozen=True)
 class Profile:
-    """One MVNO's private side. `users` and `price_weight` have one value, or one for each slot.
+    """One MVNO's private side.
 
     With no `learner`, the agent takes the built-in one that the broker names, and likewise the
     `seed` of its learner's random numbers. `confide` lets it tell the broker the text of an error,
@@ -37,8 +40,7 @@ class Profile:
     """
 
     name: str
-    users: Sequence[float]
-    price_weight: Sequence[float]
+    demand: DemandSource
     learner: Recipe | None = None
     give_up_s: float = 60.0
     confide: bool = False
@@ -62,11 +64,12 @@ class Agent:
         self.welcome: wire.Welcome | None = None
         self.ending: Ending | None = None
         self.state: SlotState | None = None
+        self.learner: Learner | None = None
         self.dropped = 0
         self.wake_at = self._heard_at = self._spoke_at = now
         self._run = self._refusal = ""
         self._slot = self._number = self._seat = self._held_bytes = -1
-        self._quoted = False
+        self._quoted = self._takes_turns = False
         self.unsettled = True  # lost or ending; otherwise it needs only broadcasts until `wake_at`
         self._retry_s = _FIRST_RETRY_S
         self._answer: wire.Update | None = None
@@ -114,7 +117,7 @@ class Agent:
             self.wake_at = now + min(self._retry_s, heartbeat_s)
             self._retry_s = min(2 * self._retry_s, heartbeat_s)
             learner = self.profile.learner.name if self.profile.learner else wire.AS_ADVISED
-            return [wire.Hello(self.profile.name, self.session, learner, self._run)]
+            return [wire.Hello(self.profile.name, self.session, learner, self._run, wire.FEATURES)]
         self.wake_at = now + heartbeat_s
         if now - self._spoke_at < heartbeat_s / 2:
             return []
@@ -157,22 +160,19 @@ class Agent:
             self.welcome, self._run = welcome, welcome.run
             self.state, self._answer, self._slot = None, None, -1
             self._seat, self._held_bytes = welcome.seat, 4 * welcome.seats
-            self._quoted = welcome.schedule == "quote"
-            self._check_profile(welcome)
+            self._quoted, self._takes_turns = (
+                welcome.schedule == one for one in ("quote", "turns")
+            )
+            self.profile.demand.check(welcome.slots)
             self._seed = welcome.seed if self.profile.seed is None else self.profile.seed
-            self._learner = self._recipe(welcome).make(self._seed, self.profile.name)
-            if self._learner.schedule != welcome.schedule:
+            self.learner = self._recipe(welcome).make(self._seed, self.profile.name)
+            if self.learner.schedule != welcome.schedule:
                 raise InputError(
-                    f"this learner's schedule is {self._learner.schedule!r}, "
-                    f"but the broker's is {welcome.schedule!r}"
+                    f"this learner's schedule is {self.learner.schedule!r}, "
+                    f"but the broker's scenario gives this MVNO one of {welcome.schedule!r}"
                 )
         self._heard_at, self.unsettled, self._refusal = now, False, ""
         self._retry_s = _FIRST_RETRY_S
-
-    def _check_profile(self, welcome: wire.Welcome) -> None:
-        for key in "users", "price_weight":
-            if (count := len(getattr(self.profile, key))) not in (1, welcome.slots):
-                raise InputError(f"{key} has {count} values, but the run has {welcome.slots} slots")
 
     def _recipe(self, welcome: wire.Welcome) -> Recipe:
         """The broker can name a built-in learner, but never something to import."""
@@ -202,15 +202,12 @@ class Agent:
         ):
             self.dropped += 1
             return []
-        users, weights = self.profile.users, self.profile.price_weight
+        if not (demand := self.profile.demand.of(slot)) or not self.learner:
+            return []
         self.state = SlotState(
-            self._learner,
-            slot,
-            capacity,
-            price,
-            quote,
-            float(users[slot % len(users)]),
-            float(weights[slot % len(weights)]),
+            self.learner,
+            Opening(slot, capacity, price, quote),
+            demand,
             self.state.carried if self.state else Carried(welcome.allocation, welcome.scores),
             name=self.profile.name,
             seed=self._seed,
@@ -229,7 +226,7 @@ class Agent:
         if self._quoted:
             quote = _vector(quoted, state.size, -limits.CONGESTION, limits.CONGESTION)
             sound = sound and quote is not None
-        may_move = turn < 0 or turn == seat
+        may_move = turn < 0 or turn == seat or not self._takes_turns
         gap = (
             state.answer(congestion, quote, _move_at(held, 4 * seat)[0], may_move)
             if sound

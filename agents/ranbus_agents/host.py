@@ -15,6 +15,7 @@ from ranbus.wire import messages as wire
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.sockets import DONTWAIT, Socket, Timeout, has_input, send
+from ranbus_agents.snapshots import Snapshots
 from ranbus_agents.specification import AgentSpec, Endpoint
 
 _FEED_HEARTBEATS = 20  # without a broadcast in an open slot, before the feed counts as blocked
@@ -25,10 +26,18 @@ _HOARD_S = 10.0  # that a learner may compute before the broadcasts that pile up
 class Host:
     """Plays `specs` until all have ended."""
 
-    def __init__(self, dialer: Dialer, specs: Sequence[AgentSpec], log: Log) -> None:
-        self._dialer, self._log = dialer, log
+    def __init__(
+        self,
+        dialer: Dialer,
+        specs: Sequence[AgentSpec],
+        log: Log,
+        snapshots: Snapshots | None = None,
+    ) -> None:
+        self._dialer, self._log, self._snapshots = dialer, log, snapshots
         now = perf_counter()
-        self._all = [spec.cast(lambda: secrets.token_hex(8), perf_counter, now) for spec in specs]
+        self._all = [
+            spec.endpoint(lambda: secrets.token_hex(8), perf_counter, now) for spec in specs
+        ]
         self._endpoints = self._all.copy()  # those still playing
         self._by_name = {endpoint.profile.name: endpoint for endpoint in self._all}
         self._feed = dialer.socket(zmq.SUB)
@@ -219,6 +228,9 @@ class Host:
                         [wire.Alive(a.profile.name, a.session) for a in self._endpoints], socket
                     )
                 self._clear_backlog()
+            elif self._snapshots:
+                learners = {one.profile.name: one.learner for one in self._all}
+                self._snapshots.answer({name: one for name, one in learners.items() if one})
         if socket:
             socket.close(0)
 

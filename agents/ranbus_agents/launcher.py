@@ -1,19 +1,17 @@
-"""The helper process that starts a run's agent processes: ``python -m ranbus_agents.launcher``.
+"""The process that starts a session's agent processes: ``python -m ranbus_agents.launcher``.
 
 It loads the kernels once, then forks or spawns a child for each order. As a child exits, it reports
-that order's number, and what ended the child unless it played its part to the end. Every process
-here watches the launcher's pipe.
+that order's number, and what ended the child unless it played to the end. Every process here
+watches the pipe from its parent.
 """
 
 import gc
-import json
 import os
+import shutil
 import signal
-import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
@@ -24,43 +22,52 @@ from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
 from ranbus.model.checks import within
 from ranbus.process.affinity import keep_to_one_core
-from ranbus.process.child import exit_cause, first_orders, follow_launcher, reporter
+from ranbus.process.child import exit_cause, first_orders, follow_parent, reporter
+from ranbus.process.parent import ChildProcess
+from ranbus.process.shipping import unpacked
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
+from ranbus_agents.demand import Demand
 from ranbus_agents.host import Host
-from ranbus_agents.learners import BUILT_IN, Recipe
+from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.learners.best_response import BestResponse
-from ranbus_agents.slot_state import Carried, SlotState
-from ranbus_agents.specification import AgentSpec
+from ranbus_agents.slot_state import Carried, Opening, SlotState
+from ranbus_agents.snapshots import Snapshots
 
-Order = dict[str, Any]  # address, key, log, rank and parts: all that one process is told
-Child = Callable[[bool], int | None]  # gives its exit status, once it has one; True kills it first
+Order = dict[str, Any]  # all that one process is told: `ranbus.run.engines.bus` writes it
 
 _PLAYED_OUT = 86  # not 0, with which a learner could also end the process
 
 
 def main() -> None:
     plan = first_orders()
-    if "parts" in plan:  # this is a spawned child
-        _warm_up(Recipe(**plan["parts"][0]["profile"]["learner"]))
+    spawned = "specs" in plan
+    report = None if spawned else reporter()
+    for name in plan["learners"]:
+        _warm_up(name)
+    if report is None:
+        reporter()  # so that what a learner prints goes to stderr
         _play(plan)
-    report = reporter()
-    _warm_up(Recipe(**plan["learner"]))
     gc.freeze()  # or the children's collections would copy every page that they visit
-    start = _fork if plan["fork"] else _spawn
-    children = {number: start(plan["orders"], number) for number in range(len(plan["orders"]))}
+    orders = plan["orders"]
+    children: dict[int, _Forked | ChildProcess] = {
+        number: _Forked(orders, number)
+        if plan["fork"]
+        else _spawned(orders[number], plan["learners"])
+        for number in range(len(orders))
+    }
     orphaned = threading.Event()
-    follow_launcher(orphaned.set)
+    follow_parent(orphaned.set)
     while children and not orphaned.wait(0.02):
         for number, child in list(children.items()):
-            if (status := child(False)) is not None:
+            if (status := child.poll()) is not None:
                 del children[number]
                 report([number, "" if status == _PLAYED_OUT else exit_cause(status)])
     for child in children.values():
-        child(True)
-    if orphaned.is_set() and plan["leftovers"]:
-        _tidy(plan["leftovers"])
+        child.kill()
+    for folder in plan["leftovers"] if orphaned.is_set() else ():
+        shutil.rmtree(folder, ignore_errors=True)  # as a killed session could not
     os._exit(0)
 
 
@@ -68,73 +75,63 @@ class _StandIn(BestResponse):
     """Uses the kernels as a user's learner would."""
 
 
-def _warm_up(recipe: Recipe) -> None:
+def _warm_up(name: str) -> None:
     """Play one round alone. A user's learner is left to the children, as it may start threads."""
-    learner = recipe.make() if recipe.name in BUILT_IN else _StandIn()
     ones = np.frombuffer(np.ones(2).tobytes())
     within(ones, 0.0, 1.0)
-    carried = Carried(ones.tobytes())
     state = SlotState(
-        learner, 0, ones, ones, ones, 1.0, 1.0, carried, name="", seed=0, synchronous=True
+        BUILT_IN.get(name, _StandIn)(),
+        Opening(0, ones, ones, ones),
+        Demand(1.0, 1.0),
+        Carried(ones.tobytes()),
+        name="",
+        seed=0,
+        synchronous=True,
     )
     state.answer(ones.tobytes(), ones, 1, True)
 
 
-def _fork(orders: list[Order], number: int) -> Child:
-    pid = os.fork()
-    if not pid:
-        order = orders[number]
-        orders.clear()  # the other MVNOs' private values
-        _play(order)
+class _Forked:
+    """A child that shares this process's memory, with the two methods that `main` needs."""
 
-    def exited(kill: bool) -> int | None:
-        if kill:
-            os.kill(pid, signal.SIGKILL)
-        ended, status = os.waitpid(pid, 0 if kill else os.WNOHANG)
+    def __init__(self, orders: list[Order], number: int) -> None:
+        self._pid = os.fork()
+        if not self._pid:
+            order = orders[number]
+            orders.clear()  # the other MVNOs' learners are not its business
+            _play(order)
+
+    def poll(self) -> int | None:
+        ended, status = os.waitpid(self._pid, os.WNOHANG)
         return os.waitstatus_to_exitcode(status) if ended else None
 
-    return exited
+    def kill(self) -> None:
+        os.kill(self._pid, signal.SIGKILL)
+        os.waitpid(self._pid, 0)
 
 
-def _spawn(orders: list[Order], number: int) -> Child:
-    """Like `_fork`, but with a fresh interpreter."""
-    child = subprocess.Popen([sys.executable, "-P", "-m", __spec__.name], stdin=subprocess.PIPE)
-    assert child.stdin
-    child.stdin.write(json.dumps(orders[number]).encode() + b"\n")
-    child.stdin.flush()
-
-    def exited(kill: bool) -> int | None:
-        if kill:
-            child.kill()
-            child.wait()
-        return child.poll()
-
-    return exited
-
-
-def _tidy(folder: str) -> None:
-    """Remove the private socket folder that a killed launcher could not."""
-    with suppress(OSError):
-        for name in "bus", "bus.feed":
-            Path(folder, name).unlink(missing_ok=True)
-        Path(folder).rmdir()
+def _spawned(order: Order, learners: list[str]) -> ChildProcess:
+    child = ChildProcess(__spec__.name, own_group=False)
+    child.instruct({**order, "learners": learners})
+    return child
 
 
 def _play(order: Order) -> NoReturn:
     status = 1
     try:
-        keep_to_one_core(*order["rank"])
-        follow_launcher()
-        parts = [AgentSpec.from_data(data) for data in order["parts"]]
+        if order["core"] is not None:
+            keep_to_one_core(order["core"])
+        follow_parent()
+        specs = unpacked(order["specs"])
         credentials = Credentials.read(Path(order["key"])) if order["key"] else None
+        address = Address.parse(order["address"])
         with (
             open_log(Path(order["log"]) if order["log"] else None, pid=os.getpid()) as log,
-            Dialer(
-                Address.parse(order["address"]), credentials, len(parts), checked=False
-            ) as dialer,
+            Dialer(address, credentials, len(specs), checked=False) as dialer,
         ):
-            log.info("started", mvnos=[part.profile.name for part in parts])
-            Host(dialer, parts, log).run()  # an agent that fails tells the broker itself
+            log.info("started", mvnos=[spec.profile.name for spec in specs])
+            snapshots = Snapshots(Path(order["snapshots"])) if order["snapshots"] else None
+            Host(dialer, specs, log, snapshots).run()  # an agent that fails tells the broker itself
         status = _PLAYED_OUT
     except (InputError, RunError, OSError) as error:
         print(f"agent: {error}", file=sys.stderr)

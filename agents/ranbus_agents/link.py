@@ -5,10 +5,11 @@ import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import count
 
 from ranbus.wire import messages as wire
 from ranbus_agents.agent import Agent, Ending
+from ranbus_agents.learner import Learner
+from ranbus_agents.slot_state import SlotState
 
 PATHS = ("up", "down", "feed")
 
@@ -57,13 +58,21 @@ class Link:
         self._cut_until, self._busy_until = dict.fromkeys(PATHS, now), now
         self._backlog: list[wire.Open | wire.Round] = []
         self._queue: list[tuple[float, int, bool, wire.Message]] = []
-        self._order = count()
+        self._sent = 0
         self.profile = self._agent.profile
         self.wake_at = now
 
     @property
     def session(self) -> str:
         return self._agent.session
+
+    @property
+    def learner(self) -> Learner | None:
+        return self._agent.learner
+
+    @property
+    def state(self) -> SlotState | None:
+        return self._agent.state
 
     @property
     def dropped(self) -> int:
@@ -138,7 +147,8 @@ class Link:
             return
         for _ in range(1 + (draw() < link.duplicate)):
             delay_ms = max(link.delay_ms + link.jitter_ms * (2 * draw() - 1), 0.0)
-            heapq.heappush(self._queue, (now + delay_ms / 1e3, next(self._order), outward, message))
+            self._sent += 1
+            heapq.heappush(self._queue, (now + delay_ms / 1e3, self._sent, outward, message))
 
     def _arrive(self, message: wire.Message, now: float) -> None:
         if now >= self._busy_until or not isinstance(message, wire.Open | wire.Round):

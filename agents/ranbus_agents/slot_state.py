@@ -5,6 +5,7 @@ So a learner always sees congestion that includes its own allocation, whatever i
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,15 +17,26 @@ from ranbus.model.checks import within
 from ranbus.model.jit import kernel
 from ranbus.model.response import gap_term
 from ranbus.randomness import OwnGlobals, derived_seed
+from ranbus_agents.demand import Demand
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.learners.algorithm_2 import Algorithm2
 
 _Rule = Callable[[View], ArrayLike]
+_NO_DRAWS = np.random.default_rng(0)  # for built-in learners, as making a generator is slow
 
 
 class MoveError(ValueError):
     """A learner returned something that is not an allocation, or none exists."""
+
+
+class Opening(NamedTuple):
+    """What the broker says as a slot opens, for all RRHs."""
+
+    slot: int
+    capacity: Floats
+    price: Floats
+    quote: Floats | None
 
 
 class Carried(NamedTuple):
@@ -40,18 +52,15 @@ class SlotState:
     def __init__(
         self,
         learner: Learner,
-        slot: int,
-        capacity: Floats,
-        price: Floats,
-        quote: Floats | None,
-        users: float,
-        price_weight: float,
+        opening: Opening,
+        demand: Demand,
         carried: Carried,
         *,
         name: str,
         seed: int,
         synchronous: bool,
     ) -> None:
+        (slot, capacity, price, quote), (users, price_weight) = opening, demand
         self.size = len(capacity)
         up, self._bytes = np.flatnonzero(capacity), capacity.nbytes
         self._up = None if len(up) == len(capacity) else up
@@ -60,10 +69,11 @@ class SlotState:
         # Built-in learners need no checks, nor read-only allocations. Either way an allocation's
         # type never varies, so no kernel has to be compiled again in mid-run.
         self._trusted = type(learner) in BUILT_IN.values()
-        opening: _Rule = learner.open
+        first: _Rule = learner.open
         self._step: _Rule = learner.step
         if not self._trusted:
-            opening, self._step = map(OwnGlobals(seed, name, slot).around, (opening, self._step))
+            call: Callable[..., ArrayLike] = OwnGlobals(seed, name, slot).call
+            first, self._step = partial(call, first), partial(call, self._step)
         self._scores, self.scores = None, b""
         if type(learner) is Algorithm2:
             self._scores = learner.scores = np.frombuffer(
@@ -85,17 +95,23 @@ class SlotState:
             quote=nothing if quote is None else self._narrow(quote),
             synchronous=synchronous,
             name=name,
-            rng=np.random.default_rng(derived_seed(seed, name, slot)),
+            rng=_NO_DRAWS
+            if self._trusted
+            else np.random.default_rng(derived_seed(seed, name, slot)),
         )
         self.held, self._held_move = carried.allocation, 0
         self.move = 1
         self._terms = np.array([self._view.capacity, self._view.charge])
-        self._propose(opening(self._view) if users else np.zeros(len(up)))
+        self._propose(first(self._view) if users else np.zeros(len(up)))
 
     @property
     def carried(self) -> Carried:
         """What the next slot starts from, if this one ends now."""
         return Carried(self.held, self.scores)
+
+    def give(self, move: Floats) -> None:
+        """Make this the next move, and each one after it, in place of the learner's."""
+        self._step = partial(_given, move.copy() if self._up is None else move[self._up])
 
     def answer(
         self, congestion: bytes, quote: Floats | None, held: int, may_move: bool
@@ -160,6 +176,10 @@ def _gap_if_sound(terms: Floats, users: float, own: Floats, congestion: Floats) 
     if not within(congestion, 0.0, CONGESTION):
         return -1.0
     return gap_term(terms[0], terms[1], users, own, congestion) if users else 0.0
+
+
+def _given(move: Floats, _: View) -> Floats:
+    return move
 
 
 def _frozen(vector: Floats) -> Floats:

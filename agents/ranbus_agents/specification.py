@@ -1,44 +1,31 @@
-"""An MVNO's part in a run: described as plain data, and brought to life on either engine."""
+"""An agent as plain data, from which either engine makes the state machine that plays it."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 from ranbus_agents.agent import Agent, Profile
-from ranbus_agents.learners import Recipe
-from ranbus_agents.link import Impairment, Link, Outage
+from ranbus_agents.link import Impairment, Link
 
-Endpoint = Agent | Link
+Endpoint = Agent | Link  # what an engine passes messages to
 
 
 @dataclass(frozen=True)
 class AgentSpec:
-    """An MVNO's private values, and its link if that is not a clean one."""
+    """An MVNO's private side, and its link if that is not a clean one."""
 
     profile: Profile
     impairment: Impairment | None = None
 
-    def cast(
+    def endpoint(
         self, new_session: Callable[[], str], stopwatch: Callable[[], float], now: float
     ) -> Endpoint:
-        """The state machine that plays this part."""
-
-        def start(moment: float) -> Agent:
-            return Agent(self.profile, new_session(), moment, stopwatch)
-
+        """A new agent, behind its emulated link if it has one."""
+        start = partial(_agent, self.profile, new_session, stopwatch)
         return Link(start, self.impairment, now) if self.impairment else start(now)
 
-    def to_data(self) -> dict[str, Any]:
-        """Plain values, to hand to another process."""
-        return asdict(self)
 
-    @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "AgentSpec":
-        """The inverse of `to_data`."""
-        profile, link = data["profile"], data["impairment"]
-        learner = Recipe(**profile["learner"]) if profile["learner"] else None
-        outages = tuple(Outage(**outage) for outage in link["outages"]) if link else ()
-        return cls(
-            Profile(**{**profile, "learner": learner}),
-            Impairment(**{**link, "outages": outages}) if link else None,
-        )
+def _agent(
+    profile: Profile, new_session: Callable[[], str], stopwatch: Callable[[], float], now: float
+) -> Agent:
+    return Agent(profile, new_session(), now, stopwatch)

@@ -1,18 +1,12 @@
 """The broker as a state machine: a message or the time goes in, and outputs come out.
 
-In the *lobby* it waits for a quorum. *Playing*, it runs a slot as a `Rounds`, and *between* slots
-it lets the last be recorded. *Stopping*, it repeats `Stop` until all agents have left, or briefly.
-Then it is *done*. Agents may come and go in any phase, and every wait has a limit.
+Its caller opens each slot. In the *lobby* it waits for a quorum, and for the first. *Playing*, it
+runs a slot as a `Rounds`; *between* slots it waits for the next. *Stopping*, it repeats `Stop`
+until all agents have left, or briefly. Then it is *done*. Agents may come and go in any phase, and
+every wait for them has a limit.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-
-import numpy as np
-
 from ranbus import limits
-from ranbus.model.arrays import Floats
-from ranbus.model.outcomes import congestion_of
-from ranbus.model.pricing import PriceSetter
 from ranbus.text import listed
 from ranbus.wire import messages as wire
 from ranbus_broker import replies
@@ -23,48 +17,37 @@ from ranbus_broker.outputs import PROCESS_LOST, Attendance, Output, Send, SlotRe
 from ranbus_broker.retransmission import RetransmissionTimer
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rounds import Goal, Rounds
-from ranbus_broker.rules import Offer, Rules
+from ranbus_broker.rules import Offer, Rules, Start
 
 _FAREWELL_S = 1.0
 _STATUS_S = 0.02  # between answers to observers, however many ask
 
 
 class Broker:
-    """`offers` gives each slot's resources.
+    """Call `open_slot`, then pass it messages and the time for as long as it is `busy`."""
 
-    To resume, give the allocations of the slots already played as `history`, and by MVNO the
-    `scores` with which the last one ended.
-    """
-
-    def __init__(
-        self,
-        rules: Rules,
-        offers: Callable[[int], Offer],
-        prices: PriceSetter,
-        now: float,
-        history: Iterable[Floats] = (),
-        feed_port: int = 0,
-        scores: Mapping[str, bytes] | None = None,
-        goal: Goal | None = None,
-    ) -> None:
-        self.rules, self._offers, self._prices = rules, offers, prices
-        self._feed_port, self._goal = feed_port, goal
-        self.phase, self.failure = "lobby", ""
+    def __init__(self, rules: Rules, start: Start, now: float, feed_port: int = 0) -> None:
+        self.rules, self._feed_port = rules, feed_port
+        self.phase, self.failure, self.busy = "lobby", "", False
         self.roster = Roster(rules.mvnos)
-        for name, saved in (scores or {}).items():
-            self.roster.by_name[name].scores = saved
+        for seat, saved in zip(self.roster.seats, start.scores, strict=True):
+            seat.scores = saved
         self.rounds: Rounds | None = None
         self._out: list[Output] = []
-        self._slot, self._timer = 0, RetransmissionTimer()
-        self._allocation = np.zeros((len(rules.mvnos), rules.rrhs))  # where the last slot ended
-        self._congestion = np.zeros(rules.rrhs)
+        self._slot, self._timer = start.slot, RetransmissionTimer()
+        self._allocation, self._congestion = start.allocation, start.congestion  # of the last slot
+        self._next: tuple[Offer, Goal | None] | None = None  # opened, but not yet begun
         self._excused: set[str] = set()
         self._drops = DropCounts(self._out)
         self._complaints = Complaints(self._drops, rules.dead_after_s)
         self._give_up_at = now + rules.join_timeout_s
         self._check_at = self.wake_at = now
-        for allocation in history:
-            self._settle(allocation, self._next_offer().capacity)
+
+    def open_slot(self, offer: Offer, goal: Goal | None, now: float) -> None:
+        """Have the next slot begin at the next `tick`, or once there is a quorum."""
+        if self.phase in ("lobby", "between"):
+            self._next, self.busy = (offer, goal), True
+            self._check_at = self.wake_at = min(self._check_at, now)
 
     def receive(
         self, message: wire.Message, route: bytes, now: float, owner: str | None = None
@@ -131,9 +114,9 @@ class Broker:
         self._release(seat, "evicted", PROCESS_LOST + cause, now, news=True)
         return self.excuse(mvno, now)
 
-    def abort(self, reason: str, now: float) -> list[Output]:
-        """End the run early, and tell the agents why."""
-        self._stop(reason, now)
+    def stop(self, now: float, failure: str = "") -> list[Output]:
+        """End the run, and tell the agents of any failure."""
+        self._stop(failure, now)
         return self._flush(now)
 
     def _flush(self, now: float) -> list[Output]:
@@ -142,7 +125,7 @@ class Broker:
         if self.phase == "playing" and rounds:
             if rounds.finished:
                 self._end_slot(rounds, now)
-        elif self.phase == "lobby" and len(self.roster.present) >= self._quorum():
+        elif self.phase == "lobby" and self._next and len(self.roster.present) >= self._quorum():
             self._start_slot(now)
             if self.rounds:
                 self.rounds.quorum = self._quorum()
@@ -151,7 +134,7 @@ class Broker:
         else:
             self.wake_at = self._check_at
             if self.phase == "stopping" and not self.roster.present:
-                self.phase = "done"
+                self.phase, self.busy = "done", False
         out = self._out.copy()
         self._out.clear()
         return out
@@ -169,16 +152,9 @@ class Broker:
         if self.rounds and self.rounds.quorum:
             self.rounds.quorum = self._quorum()
 
-    def _next_offer(self) -> Offer:
-        offer = self._offers(self._slot)
-        return offer._replace(price=self._prices.open(self._slot, offer.capacity, offer.price))
-
     def _start_slot(self, now: float) -> None:
-        if self._slot >= self.rules.slots:
-            self._stop("", now)
-            return
-        self.phase = "playing"
-        offer = self._next_offer()
+        assert self._next
+        (offer, goal), self._next, self.phase = self._next, None, "playing"
         self.rounds = Rounds(
             self.rules,
             self.roster,
@@ -187,25 +163,18 @@ class Broker:
             offer,
             self._congestion,
             self._timer,
-            self._goal,
+            goal,
             now,
         )
 
-    def _settle(self, allocation: Floats, capacity: Floats) -> tuple[float, float | None]:
-        self._allocation, self._congestion = allocation, congestion_of(allocation, capacity)
-        self._slot += 1
-        return self._prices.close(allocation.sum(axis=0))
-
     def _end_slot(self, rounds: Rounds, now: float) -> None:
-        """Record the slot. The next starts at the next call, so recording is not timed as play."""
         ledger, seats = rounds.ledger, self.roster.seats
         for seat, scores in zip(seats, ledger.scores, strict=True):
             seat.scores = scores if ledger.held[seat.index] else seat.scores
-        profit, mean_price_paid = self._settle(ledger.allocation, ledger.capacity)
+        self._allocation, self._congestion = ledger.allocation, ledger.congestion
         self._out.append(
             SlotRecord(
                 rounds.slot,
-                *rounds.offer,
                 allocation=ledger.allocation,
                 congestion=ledger.congestion,
                 counted=[move > 0 for move in ledger.held],
@@ -213,18 +182,16 @@ class Broker:
                 rounds=rounds.round + 1,
                 duration_s=now - rounds.opened_at,
                 oscillating=ledger.oscillating(),
-                profit=profit,
-                mean_price_paid=mean_price_paid,
                 dropped=self._drops.take_counts(),
                 learners=[seat.learner for seat in seats],
                 scores=[seat.scores for seat in seats],
             )
         )
-        self.phase, self._check_at = "between", now
+        self.phase, self.busy, self._slot = "between", False, self._slot + 1
 
     def _stop(self, failure: str, now: float) -> None:
         if self.phase not in ("stopping", "done"):
-            self.phase, self.failure = "stopping", failure
+            self.phase, self.failure, self.busy = "stopping", failure, True
             if self.rounds:
                 self.rounds.finished = True
             self._give_up_at = now + _FAREWELL_S
@@ -234,7 +201,7 @@ class Broker:
         self._out.append(Send(wire.Stop(self.rules.run, bool(self.failure), self.failure)))
         self._check_at = now + _FAREWELL_S / 25
         if now >= self._give_up_at:
-            self.phase = "done"
+            self.phase, self.busy = "done", False
 
     # Time
 
@@ -248,13 +215,15 @@ class Broker:
         if pause_s > rules.heartbeat_s:
             self.roster.forgive(pause_s)
             self._give_up_at += pause_s
-        if self.phase == "between":
+        if self.phase == "between" and self._next:
             self._start_slot(now)
             return
         for seat in self.roster.silent_since(now - rules.dead_after_s):
             self._release(seat, "evicted", f"silent for {rules.dead_after_s:g} s", now)
         rounds = self.rounds
-        if rounds and self.roster.present and (rounds.waiting or not rounds.inquorate):
+        if not self.busy:  # nobody is waited for until a slot is opened
+            self._give_up_at = now + rules.join_timeout_s
+        elif rounds and self.roster.present and (rounds.waiting or not rounds.inquorate):
             self._check_answers(rounds, now)
         elif now < self._give_up_at:
             return
@@ -344,8 +313,8 @@ class Broker:
         if seat.session != hello.session:
             self._release(seat, "evicted", "replaced by a new agent", now)
             seat.session, seat.stuck, seat.answered = hello.session, False, wire.OPENING - 1
-            advised = hello.learner == wire.AS_ADVISED
-            seat.learner = rules.learner if advised else hello.learner[: limits.NAME_LENGTH]
+            advice, advised = rules.seats[seat.index].learner, hello.learner == wire.AS_ADVISED
+            seat.learner = advice if advised else hello.learner[: limits.NAME_LENGTH]
         seat.route, carried = route, self._allocation[seat.index]
         self._out.append(Send(replies.welcome(rules, seat, self._feed_port, carried), route))
         if self.phase == "stopping":

@@ -30,10 +30,7 @@ class Ledger:
         self.scores = [b""] * seats  # as they came with the newest update
         self.released = False  # since the last commit
         self.joined = False  # likewise
-        # One array for the kernel: the proposals, then their ceiling, then the newest update.
-        self._desk = np.zeros((seats + 2, len(capacity)))
-        self._desk[-2] = np.where(capacity > 0, limits.MOST_USERS, 0.0)
-        self._proposals, self._inbox = self._desk[:-2], self._desk[-1].data.cast("B")
+        self._proposals = _Proposals(seats, capacity)
         self._recent: deque[Floats] = deque(maxlen=_WINDOW)
 
     def propose(
@@ -41,7 +38,7 @@ class Ledger:
     ) -> str | None:
         """Take a seat's newest allocation and gap term, or say what is wrong and change nothing."""
         before = self.moves[seat]
-        if len(allocation) != len(self._inbox) or not 0 < move < 1 << 32:
+        if len(allocation) != self.capacity.nbytes or not 0 < move < 1 << 32:
             return "malformed"
         if move < before:
             return "stale"
@@ -50,11 +47,11 @@ class Ledger:
                 return "malformed"
             if not within(np.frombuffer(scores), -limits.SCORE, limits.SCORE):
                 return "non-finite"
-        self._inbox[:] = allocation
-        if not _file_if_bounded(self._desk, seat):
-            if not np.isfinite(self._desk[-1]).all():
+        if not self._proposals.take(seat, allocation):
+            values = np.frombuffer(allocation)
+            if not np.isfinite(values).all():
                 return "non-finite"
-            return "negative" if (self._desk[-1] < 0).any() else "infeasible"
+            return "negative" if (values < 0).any() else "infeasible"
         if not before:
             self.joined = True
         self.moves[seat], self.scores[seat] = move, scores
@@ -64,12 +61,12 @@ class Ledger:
     def release(self, seat: int) -> None:
         """Take a seat's load away at the next commit."""
         self.released |= self.held[seat] > 0
-        self._proposals[seat] = 0.0
+        self._proposals.rows[seat] = 0.0
         self.moves[seat], self.gaps[seat] = 0, 0.0
 
     def commit(self) -> None:
         """Hold the proposals, and work out their congestion."""
-        self.allocation = self._proposals.copy()  # the last one lives on in a record
+        self.allocation = self._proposals.rows.copy()  # the last one lives on in a record
         self.held = self.moves.copy()
         self.released = self.joined = False
         self.congestion = congestion_of(self.allocation, self.capacity)
@@ -87,14 +84,41 @@ class Ledger:
         return bool(wandered and late > 0.75 * early and late > 1e-6 * load[-1].sum())
 
 
+class _Proposals:
+    """Each seat's newest allocation, in `rows`.
+
+    Passing an array to a kernel costs more than checking it, so the rows, the most that each RRH
+    may have, and the allocation under test all stand in one.
+    """
+
+    def __init__(self, seats: int, capacity: Floats) -> None:
+        ceiling = np.where(capacity > 0, limits.MOST_USERS, 0.0)
+        self.__setstate__(np.vstack([np.zeros((seats, len(capacity))), ceiling, ceiling]))
+
+    def take(self, seat: int, allocation: bytes) -> bool:
+        """Make it the seat's row, if it is within its bounds."""
+        self._under_test[:] = allocation
+        return _file_if_bounded(self._all, seat)
+
+    def __getstate__(self) -> Floats:
+        return self._all
+
+    def __setstate__(self, together: Floats) -> None:
+        self._all, self.rows, self._under_test = (
+            together,
+            together[:-2],
+            together[-1].data.cast("B"),
+        )
+
+
 @kernel
-def _file_if_bounded(desk: Floats, seat: int) -> bool:
+def _file_if_bounded(rows: Floats, seat: int) -> bool:
     """Copy the last row to a seat's, if each value is from 0 to the row before's; NaN is not."""
     good = 0
-    for r in range(desk.shape[1]):
-        good += (desk[-1, r] >= 0.0) & (desk[-1, r] <= desk[-2, r])
-    if good < desk.shape[1]:
+    for r in range(rows.shape[1]):
+        good += (rows[-1, r] >= 0.0) & (rows[-1, r] <= rows[-2, r])
+    if good < rows.shape[1]:
         return False
-    for r in range(desk.shape[1]):
-        desk[seat, r] = desk[-1, r]
+    for r in range(rows.shape[1]):
+        rows[seat, r] = rows[-1, r]
     return True

@@ -1,11 +1,11 @@
 """What the broker's logic asks of whatever drives it: send this, record that."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ranbus.model.arrays import Floats
 from ranbus.wire.messages import Message
-from ranbus_broker.rules import Offer
 
 PROCESS_LOST = "its process "
 
@@ -29,7 +29,6 @@ class RoundRecord(NamedTuple):
     available: int  # RRHs with capacity
     congestion: Floats
     replies: list[float]  # seat, reply time, compute time; then the next answer's
-    offer: Offer
     allocation: Floats
     held: list[int]  # each seat's move; 0 if its load is not in `allocation`
 
@@ -38,9 +37,6 @@ class SlotRecord(NamedTuple):
     """A finished slot. `counted` marks the seats whose load is in `allocation`."""
 
     slot: int
-    capacity: Floats
-    price: Floats
-    resources: Floats
     allocation: Floats
     congestion: Floats
     counted: list[bool]
@@ -48,8 +44,6 @@ class SlotRecord(NamedTuple):
     rounds: int
     duration_s: float
     oscillating: bool
-    profit: float
-    mean_price_paid: float | None
     dropped: dict[str, int]
     learners: list[str]
     scores: list[bytes]
@@ -96,6 +90,15 @@ class Traffic:
     messages_out: int = 0
     bytes_out: int = 0
 
+    def copy(self) -> "Traffic":
+        """The totals as they are now."""
+        return Traffic(self.messages_in, self.bytes_in, self.messages_out, self.bytes_out)
+
+    def since(self, earlier: "Traffic") -> dict[str, int]:
+        """By how much each has grown."""
+        return {key: getattr(self, key) - getattr(earlier, key) for key in self.__slots__}
+
 
 Record = RoundRecord | SlotRecord | Attendance | Dropped | Refusal
 Output = Send | Record
+Listener = Callable[[Record], None]

@@ -25,6 +25,10 @@ def refusal(
         return Refuse(name, session, f"no MVNO is named {quoted(name)}; {hint}", False)
     if not session:
         return Refuse(name, session, "the session must not be empty", False)
+    for feature, why in rules.needs(seat.index).items():
+        if feature not in hello.features:
+            cause = f"this run needs an agent with the feature {feature!r}, as {why}; update it"
+            return Refuse(name, session, cause, False)
     taken = seat.present and seat.session != session
     if taken and now - seat.heard_at < _TAKEOVER_HEARTBEATS * rules.heartbeat_s:
         return Refuse(name, session, f"another agent is playing {name!r}", True)
@@ -33,6 +37,7 @@ def refusal(
 
 def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcome:
     """A seat, the rules, and where that MVNO's last slot ended."""
+    own = rules.seats[seat.index]
     return Welcome(
         run=rules.run,
         mvno=seat.name,
@@ -43,10 +48,10 @@ def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcom
         slots=rules.slots,
         feed_port=feed_port,
         mode=rules.mode,
-        schedule=rules.schedule,
-        learner=rules.learner,
-        step=rules.step,
-        step_decay=rules.step_decay,
+        schedule=own.schedule,
+        learner=own.learner,
+        step=own.step,
+        step_decay=own.step_decay,
         heartbeat_s=rules.heartbeat_s,
         allocation=carried.tobytes(),
         scores=seat.scores,

@@ -10,7 +10,7 @@
 """
 
 import math
-import struct
+from array import array
 from collections import deque
 from collections.abc import Callable
 
@@ -47,8 +47,7 @@ class Rounds:
         self._rules, self._roster, self._out = rules, roster, out
         self._run, self.slot, self.offer = rules.run, slot, offer
         self.ledger = Ledger(len(rules.mvnos), offer.capacity)
-        self._schedule = SCHEDULES[rules.schedule](offer.capacity, last_congestion)
-        self._pack_held = struct.Struct(f"<{len(rules.mvnos)}I").pack
+        self._schedule = SCHEDULES[rules.schedule](rules, offer.capacity, last_congestion)
         self._lag = 0 if rules.mode == "barrier" else rules.max_staleness
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
         self._sent_at = deque([now], self._lag + 1)  # of the last rounds, newest first
@@ -144,7 +143,7 @@ class Rounds:
 
     def _closed_to_newcomers(self) -> bool:
         """Past the last round, seats that come and go must not keep the slot open for ever."""
-        return self.round >= self._rules.rounds_per_slot - 1 and any(self.ledger.moves)
+        return self._is_last() and any(self.ledger.moves)
 
     def _broadcast(self, message: Open | Round, now: float, *, barrier: bool) -> None:
         self._out.append(Send(message))
@@ -160,33 +159,40 @@ class Rounds:
         self.wake_at = min(self._due_at, self._repeat_at)
 
     def _end_round(self, now: float) -> None:
-        rules, ledger = self._rules, self.ledger
-        reshuffled = self.round != OPENING and (ledger.joined or ledger.released)
-        record, near = None, False
-        if self.round != OPENING:
-            record = self._record(now)
-            near = self._on_target(record)
-            complete = len(self._roster.present) + ledger.held.count(0) == len(ledger.held)
-            last = self.round >= rules.rounds_per_slot - 1
-            self.finished = record.exact and any(ledger.held) and (last or (near and complete))
+        if self.round == OPENING:
+            self._next_round(now, reshuffled=False, near=False)
+            return
+        record = self._record(now)
+        near = self._on_target(record)
+        self.finished = self._ends_the_slot(record, near=near)
         if not self.finished:
-            ledger.commit()
-            self._schedule.advance(ledger, reshuffled=reshuffled)
-            self.round += 1
-            message = Round(
-                rules.run,
-                self.slot,
-                self.round,
-                ledger.congestion.tobytes(),
-                self._schedule.quote,
-                self._pack_held(*ledger.held),
-                self._schedule.turn,
-                [],
-            )
-            barrier = rules.mode == "barrier" or near or self.round >= rules.rounds_per_slot - 1
-            self._broadcast(message, now, barrier=barrier)
-        if record:  # after the broadcast, so that recording overlaps the agents' work
-            self._out.append(record)
+            self._next_round(now, reshuffled=self.ledger.joined or self.ledger.released, near=near)
+        self._out.append(record)  # after the broadcast, so that recording overlaps the agents' work
+
+    def _ends_the_slot(self, record: RoundRecord, *, near: bool) -> bool:
+        """Its gap must be exact, and of some load.
+
+        It ends early only if no newcomer's is missing.
+        """
+        if not (record.exact and any(record.held)):
+            return False
+        all_counted = len(self._roster.present) + record.held.count(0) == len(record.held)
+        return self._is_last() or (near and all_counted)
+
+    def _is_last(self) -> bool:
+        return self.round >= self._rules.rounds_per_slot - 1
+
+    def _next_round(self, now: float, *, reshuffled: bool, near: bool) -> None:
+        """Hold the proposals and broadcast them: behind a barrier if the slot might end on that."""
+        ledger, schedule = self.ledger, self._schedule
+        ledger.commit()
+        schedule.advance(ledger, reshuffled=reshuffled)
+        self.round += 1
+        congestion, held = ledger.congestion.tobytes(), array("I", ledger.held).tobytes()
+        message = Round(
+            self._run, self.slot, self.round, congestion, schedule.quote, held, schedule.turn, []
+        )
+        self._broadcast(message, now, barrier=not self._lag or near or self._is_last())
 
     def _on_target(self, record: RoundRecord) -> bool:
         """Whether the slot has a target, and meets all that it has."""
@@ -213,7 +219,6 @@ class Rounds:
             ledger.available,
             ledger.congestion,
             replies,
-            self.offer,
             ledger.allocation,
             ledger.held,
         )

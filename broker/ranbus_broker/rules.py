@@ -1,9 +1,23 @@
-"""What a broker is told before a run. Nothing here is private to an MVNO."""
+"""What a broker is told. Nothing here is private to an MVNO."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ranbus.model.arrays import Floats
+from ranbus.wire import messages as wire
+
+
+class SeatRules(NamedTuple):
+    """When one MVNO moves, and the learner that its agent is advised to play."""
+
+    name: str
+    schedule: str
+    learner: str
+    step: float
+    step_decay: float
 
 
 @dataclass(frozen=True)
@@ -11,34 +25,64 @@ class Rules:
     """The shape and pace of a run; docs/scenarios.md explains each under the same name."""
 
     run: str
-    mvnos: tuple[str, ...]
+    seats: tuple[SeatRules, ...]
     rrhs: int
     slots: int
     rounds_per_slot: int
+    stop_at_gap: float | None
+    seed: int  # for learners' random numbers
+    mode: str
+    deadline_ms: float
+    period_ms: float
+    max_staleness: int
     quorum: int
-    stop_at_gap: float | None = None
-    seed: int = 0  # for learners' random numbers
-    schedule: str = "simultaneous"
-    learner: str = "exponential"
-    step: float = 0.0
-    step_decay: float = 0.0
-    mode: str = "barrier"
-    deadline_ms: float = 20.0
-    period_ms: float = 5.0
-    max_staleness: int = 50
-    dead_after_s: float = 5.0
-    answer_timeout_s: float = 600.0
-    join_timeout_s: float = 60.0
+    dead_after_s: float
+    answer_timeout_s: float
+    join_timeout_s: float
+
+    @cached_property
+    def mvnos(self) -> tuple[str, ...]:
+        """The seats' names."""
+        return tuple(seat.name for seat in self.seats)
+
+    @cached_property
+    def schedule(self) -> str:
+        """What the broker must do for the seats: quote, give turns, or neither."""
+        return min(
+            {seat.schedule for seat in self.seats}, key=("quote", "turns", "simultaneous").index
+        )
 
     @property
     def heartbeat_s(self) -> float:
         """An agent is dead after ten missed heartbeats, so lossy links do not kill it."""
         return min(self.dead_after_s / 10, 1.0)
 
+    def needs(self, seat: int) -> dict[str, str]:
+        """The features that a seat's agent must announce, each with the reason."""
+        mixed = self.seats[seat].schedule != self.schedule
+        return (
+            {wire.MIXED: "some MVNOs take turns, while this one moves in every round"}
+            if mixed
+            else {}
+        )
+
 
 class Offer(NamedTuple):
-    """What the owner has in one slot: ``N_r``, list prices, and ``Λ_r``."""
+    """What the owner has in one slot: ``N_r`` and ``p_r``."""
 
     capacity: Floats
     price: Floats
-    resources: Floats
+
+
+class Start(NamedTuple):
+    """The slot that is to be played next, and how the one before ended."""
+
+    slot: int
+    allocation: Floats
+    congestion: Floats
+    scores: list[bytes]  # by seat; empty unless it plays Algorithm 2
+
+    @classmethod
+    def afresh(cls, seats: int, rrhs: int) -> "Start":
+        """Before the first slot."""
+        return cls(0, np.zeros((seats, rrhs)), np.zeros(rrhs), [b""] * seats)

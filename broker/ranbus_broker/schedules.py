@@ -6,12 +6,13 @@ from ranbus.model.arrays import Floats
 from ranbus.model.newton import QUOTE, advance, new_search
 from ranbus.wire.messages import EVERYONE
 from ranbus_broker.ledger import Ledger
+from ranbus_broker.rules import Rules
 
 
 class Simultaneous:
     """Everyone moves in every round. A schedule lasts one slot."""
 
-    def __init__(self, capacity: Floats, last_congestion: Floats) -> None:
+    def __init__(self, rules: Rules, capacity: Floats, last_congestion: Floats) -> None:
         self.turn = EVERYONE
         self.quote = b""
 
@@ -22,13 +23,17 @@ class Simultaneous:
 class Turns(Simultaneous):
     """One MVNO moves at a time. It keeps the turn until its move is in, so moves never overlap."""
 
-    _move = 0
+    def __init__(self, rules: Rules, capacity: Floats, last_congestion: Floats) -> None:
+        super().__init__(rules, capacity, last_congestion)
+        self._takers = np.array([seat.schedule == "turns" for seat in rules.seats])
+        self._move = 0
 
     def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
         held = ledger.held
         if self._move and held[self.turn] == self._move:
             return
-        playing = np.flatnonzero(ledger.allocation.any(axis=1))  # a turn with no users is wasted
+        # A turn is wasted on an MVNO with no users, or on one that moves in every round.
+        playing = np.flatnonzero(ledger.allocation.any(axis=1) & self._takers)
         if len(playing):
             self.turn = int(playing[playing.searchsorted(self.turn, "right") % len(playing)])
             self._move = held[self.turn]
@@ -37,8 +42,8 @@ class Turns(Simultaneous):
 class Quotes(Simultaneous):
     """Everyone answers a quote, which starts at the last slot's congestion and follows Newton."""
 
-    def __init__(self, capacity: Floats, last_congestion: Floats) -> None:
-        super().__init__(capacity, last_congestion)
+    def __init__(self, rules: Rules, capacity: Floats, last_congestion: Floats) -> None:
+        super().__init__(rules, capacity, last_congestion)
         self._up = capacity > 0
         self._capacity = capacity[self._up]
         self._search = new_search(last_congestion[self._up])

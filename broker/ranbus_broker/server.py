@@ -1,76 +1,86 @@
 """Driving a `Broker` with real sockets and the real clock."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from time import perf_counter
 
 import numpy as np
 import zmq
 
-from ranbus.wire import sockets
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.keys import Keyring
-from ranbus.wire.listener import Listener
+from ranbus.wire.listener import Sockets
 from ranbus.wire.messages import VERSION, Update
-from ranbus.wire.sockets import MORE, send
+from ranbus.wire.sockets import MORE, Timeout, has_input, send
 from ranbus_broker.broker import Broker
 from ranbus_broker.ledger import Ledger
-from ranbus_broker.outputs import Output, Record, Send, Traffic
+from ranbus_broker.outputs import Listener, Output, Record, Send, Traffic
+from ranbus_broker.rules import Rules
 from ranbus_broker.schedules import SCHEDULES
 
 _SUPERVISE_S = 0.05
 
 
-def warm_up(schedule: str) -> None:
+def warm_up(rules: Rules) -> None:
     """Load the broker's kernels now, so that the first round does not pay for it."""
-    ledger = Ledger(1, np.ones(1))
+    ledger = Ledger(len(rules.seats), np.ones(1))
     ledger.propose(0, 1, np.ones(1).tobytes(), 1.0, np.ones(1).tobytes())
     ledger.commit()
-    SCHEDULES[schedule](ledger.capacity, ledger.congestion).advance(ledger, reshuffled=False)
+    SCHEDULES[rules.schedule](rules, ledger.capacity, ledger.congestion).advance(
+        ledger, reshuffled=False
+    )
 
 
 class Server:
-    """Carries messages between a listener and a broker, and passes records to `record`."""
+    """Carries messages between the sockets and a broker. `supervise` is called now and then."""
 
     def __init__(
-        self, broker: Broker, listener: Listener, traffic: Traffic, record: Callable[[Record], None]
+        self,
+        broker: Broker,
+        sockets: Sockets,
+        traffic: Traffic,
+        supervise: Callable[[float], list[Output]],
     ) -> None:
-        self._broker, self._listener = broker, listener
-        self._traffic, self._record = traffic, record
-        self._timeout = sockets.Timeout(listener.router)
+        self._broker, self._sockets = broker, sockets
+        self._traffic, self._supervise, self._supervise_at = traffic, supervise, 0.0
+        self._timeout = Timeout(sockets.router)
 
-    def serve(self, supervise: Callable[[float], list[Output]] | None = None) -> None:
-        """Run to the end. `supervise` is called now and then, and may act on the broker.
-
-        If anything is raised, Ctrl-C included, the agents are told before it goes on up.
-        """
-        try:
-            self._loop(supervise)
-        except BaseException as error:
-            reason = "interrupted" if isinstance(error, KeyboardInterrupt) else "the broker failed"
-            self._record = lambda _: None
-            with suppress(zmq.ZMQError):
-                self._perform(self._broker.abort(reason, perf_counter()))
-                self._loop(None)
-            raise
-
-    def _loop(self, supervise: Callable[[float], list[Output]] | None) -> None:
-        broker, supervise_at = self._broker, 0.0
-        while broker.phase != "done":
-            now = perf_counter()
-            if now >= broker.wake_at:
-                self._perform(broker.tick(now))
-            elif supervise and now >= supervise_at:
-                supervise_at = now + _SUPERVISE_S
-                self._perform(supervise(now))
-            else:
+    def serve(self, record: Listener) -> None:
+        """Go on for as long as the broker is busy, and pass on what it records."""
+        broker = self._broker
+        while broker.busy:
+            if (outputs := self._timely(now := perf_counter())) is None:
                 self._timeout.limit(broker.wake_at - now)
-                self._perform(self._receive(broker.wake_at))
+                outputs = self._receive(broker.wake_at)
+            self._perform(outputs, record)
+
+    def catch_up(self, record: Listener) -> None:
+        """Do what is due, without waiting for more."""
+        until = perf_counter() + _SUPERVISE_S
+        while (now := perf_counter()) < until:
+            if has_input(self._sockets.router):
+                self._perform(self._receive(now), record)
+            elif (outputs := self._timely(now)) is not None:
+                self._perform(outputs, record)
+            else:
+                return
+
+    def stop(self, failure: str) -> None:
+        """Tell the agents that the run is over, and wait a moment for them to leave."""
+        self._perform(self._broker.stop(perf_counter(), failure), _ignore)
+        self.serve(_ignore)
+
+    def _timely(self, now: float) -> list[Output] | None:
+        if now >= self._broker.wake_at and self._broker.phase != "done":
+            return self._broker.tick(now)
+        if now >= self._supervise_at:
+            self._supervise_at = now + _SUPERVISE_S
+            return self._supervise(now)
+        return None
 
     def _receive(self, until: float) -> list[Output]:
         """Take messages until one has an effect, or it is time for something else."""
-        broker, listener, traffic = self._broker, self._listener, self._traffic
-        receive, largest, keyring = listener.router.recv, listener.largest, listener.keyring
+        broker, sockets, traffic = self._broker, self._sockets, self._traffic
+        receive, largest, keyring = sockets.router.recv, sockets.largest, sockets.keyring
         timed = broker.rules.mode != "barrier"  # each receive then needs its own time-out
         while True:
             try:
@@ -102,14 +112,14 @@ class Server:
         """Discard a message's further frames, and say if there were any."""
         had_more = bool(frame.more)
         while frame.more:
-            frame = self._listener.router.recv(copy=False)
+            frame = self._sockets.router.recv(copy=False)
         return had_more
 
-    def _perform(self, outputs: list[Output]) -> None:
-        router, feed = self._listener.router, self._listener.feed
+    def _perform(self, outputs: list[Output], record: Listener) -> None:
+        router, feed = self._sockets.router, self._sockets.feed
         for output in outputs:
             if not isinstance(output, Send):
-                self._record(output)
+                record(output)
                 continue
             data = encode(output.message)
             if output.route is None:
@@ -119,6 +129,10 @@ class Server:
                 send(router, data)
             self._traffic.messages_out += 1
             self._traffic.bytes_out += len(data)
+
+
+def _ignore(_: Record) -> None:
+    pass
 
 
 def _owner(keyring: Keyring, frame: zmq.Frame) -> str:

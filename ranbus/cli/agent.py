@@ -37,7 +37,7 @@ def agent(
     ] = None,
 ) -> None:
     """Play one MVNO, before or after its broker starts."""
-    from ranbus.run.remote import cast, play_remotely
+    from ranbus.run.remote import own_agent, play_remotely
     from ranbus.wire.keys import Credentials
 
     if broker_key and not key:
@@ -51,7 +51,7 @@ def agent(
         "price_weight": _numbers("--price-weight", price_weight),
     }
     values = o.changed_keys(settings, learner, seed, sites)
-    play_remotely(cast(name, own, scenario, values, timeout), address, credentials, log)
+    play_remotely(own_agent(name, own, scenario, values, timeout), address, credentials, log)
 
 
 def _numbers(option: str, text: str | None) -> list[float] | None:
@@ -62,11 +62,8 @@ def _numbers(option: str, text: str | None) -> list[float] | None:
             f"{option} {text} may be one number or several; "
             f"write {text.replace(',', '')}, or '[{text}]' for one value a slot"
         )
-    try:
-        numbers = [float(part) for part in text.strip("[] ").split(",")]
-    except ValueError:
-        numbers = [-1.0]
-    if not all(0 <= number <= limits.QUANTITY for number in numbers):
+    numbers = o.listed_numbers(option, text, float)
+    if not numbers or not all(0 <= number <= limits.QUANTITY for number in numbers):
         raise InputError(
             f"{option} {quoted(text)}: give numbers of at least 0, with commas between"
         )

@@ -47,8 +47,8 @@ def bench(
     as_json: o.Json = False,
 ) -> None:
     """Measure round latency and convergence on this machine."""
+    from ranbus.results.folders import new_folder
     from ranbus.results.style import draw
-    from ranbus.results.writer import new_folder
     from ranbus.studies.bench import convergence, latency, plots
 
     if only and only not in _COLUMNS:
@@ -95,7 +95,7 @@ def bench(
 
 
 def _counts(option: str, text: str) -> list[int]:
-    words = [word.strip() for word in text.split(",")]
-    if not all(word.isdecimal() and int(word) for word in words):
-        raise InputError(f"{option} {text}: give whole numbers from 1, with commas between")
-    return sorted(set(map(int, words)))
+    counts = sorted(set(o.listed_numbers(option, text, int) or ()))
+    if counts[0] < 1:
+        raise InputError(f"{option} {text}: give whole numbers from 1")
+    return counts

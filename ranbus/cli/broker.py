@@ -23,17 +23,11 @@ def broker(
     It listens on tcp://127.0.0.1:5790 by default, and broadcasts on the port after that.
     It does not use the MVNOs' users or price weights, so its scenario can leave them out.
     """
-    from ranbus.cli.playing import play
+    from ranbus.cli.playing import play, recording_for
 
-    setup = {"remote": True, "bind": bind, "keys": keys, "insecure": insecure}
+    options = {"remote": True, "bind": bind, "keys": keys, "insecure": insecure}
     values = o.changed_keys(settings, learner, seed, sites)
-    play(
-        scenario,
-        resume,
-        values,
-        setup,
-        out,
-        overwrite=overwrite,
-        as_json=as_json,
-        default_bind=DEFAULT,
+    recording = recording_for(
+        scenario, resume, values, options, out, overwrite=overwrite, default_bind=DEFAULT
     )
+    play(recording, as_json=as_json)

@@ -24,7 +24,7 @@ def export(
     from ranbus.results.reader import load
 
     run, out = load(folder), out or folder / "export"
-    if slot is not None and all(row["slot"] != slot for row in run.summary["slots"]):
+    if slot is not None and not 0 <= slot < max(run.finished.values(), default=0):
         raise InputError(f"{folder}: slot {slot} is not among the finished slots")
     for path in (out / name for name in files.FILES):
         if path.exists() and not overwrite:

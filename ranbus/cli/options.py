@@ -1,9 +1,15 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
+
+from ranbus.errors import InputError
+from ranbus.text import quoted
+
+Number = TypeVar("Number", int, float)
 
 
 def _bundled(prefix: str) -> list[str]:
@@ -49,7 +55,7 @@ BrokerKey = Annotated[
 ]
 Scheduler = Annotated[
     str | None,
-    Option(metavar="ADDRESS", help="A Dask scheduler; by default a local one is started."),
+    Option(metavar="ADDRESS", help="A Dask scheduler; by default this machine alone."),
 ]
 Workers = Annotated[
     int | None, Option(min=1, help="Local worker processes; by default one a core.")
@@ -67,3 +73,14 @@ def changed_keys(
     from ranbus.scenario.document import parse_setting
 
     return overrides(dict(map(parse_setting, settings or [])), learner, seed, sites)
+
+
+def listed_numbers(
+    option: str, text: str | None, kind: Callable[[str], Number]
+) -> list[Number] | None:
+    """An option's numbers, with commas between; `kind` is int or float."""
+    try:
+        return None if text is None else [kind(word) for word in text.strip("[] ").split(",")]
+    except ValueError:
+        numbers = "whole numbers" if kind is int else "numbers"
+        raise InputError(f"{option} {quoted(text)}: give {numbers}, with commas between") from None

@@ -29,10 +29,10 @@ def paper(
     from ranbus.studies.paper.reproduce import FIGURES, reproduce
     from ranbus.studies.sweep.pool import Pool
 
-    words = [word.strip() for word in figures.split(",")] if figures else list(map(str, FIGURES))
-    if not all(word.isdecimal() and int(word) in FIGURES for word in words):
-        raise InputError(f"--figures {figures}: give numbers from 4 to 14, with commas between")
-    chosen, values = sorted(set(map(int, words))), o.changed_keys(settings, sites=sites)
+    chosen = sorted(set(o.listed_numbers("--figures", figures, int) or FIGURES))
+    if not set(chosen) <= set(FIGURES):
+        raise InputError(f"--figures {figures}: give numbers from 4 to 14")
+    values = o.changed_keys(settings, sites=sites)
     with working(), Pool(scheduler, workers) as pool, progress_bar() as show:
         verdicts = reproduce(chosen, runs, values, out, pool, show, overwrite=overwrite)
     if as_json:

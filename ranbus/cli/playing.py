@@ -1,62 +1,69 @@
 """What ``ranbus run`` and ``ranbus broker`` share: playing a run, and showing how it went."""
 
+import os
+import sys
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ranbus.cli.output import (
-    Column,
-    print_json,
-    print_table,
-    progress_bar,
-    say,
-    working,
-)
+from ranbus.cli.output import print_json, print_table, progress_bar, say, working
 from ranbus.errors import InputError, RunError
-from ranbus.results.reader import Run
+from ranbus.results.overview import COLUMNS
+from ranbus.results.reader import Run, load
 from ranbus.results.totals import whole_area
-from ranbus.run import batch as launch
+from ranbus.run.batch import play_through
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
+from ranbus.run.recording import UNDER_RUNS, Recording, Resumed
+from ranbus.run.session import Session, going_on_from
 from ranbus.text import note
 from ranbus_broker.outputs import RoundRecord
 
-_COLUMNS: list[Column] = [
-    ("slot", "slot", "d"),
-    ("MVNOs", "mvnos", "d"),
-    ("RRHs", "rrhs", "d"),
-    ("users", "users", ",.0f"),
-    ("rounds", "rounds", "d"),
-    ("gap", "gap", ".1e"),
-    ("misplaced", "misplaced", ".1e"),
-    ("congestion", "mean_congestion", ".4g"),
-    ("PoA", "price_of_anarchy", ".4f"),
-    ("profit", "profit", ",.0f"),
-    ("price", "mean_price_paid", ".2f"),
-]
 
-
-def play(
+def recording_for(
     scenario: str | None,
     resume: Path | None,
     values: Mapping[str, Any],
-    setup: Mapping[str, Any],
+    options: Mapping[str, Any],
     out: Path | None,
     *,
     overwrite: bool,
-    as_json: bool,
     default_bind: str | None = None,
-) -> None:
-    """Start or resume a run. `setup` has the fields of `RunOptions`, None or False where not given."""
-    given = {key: value for key, value in setup.items() if value is not None and value is not False}
+    earlier: tuple[Path, int] | None = None,
+) -> Recording:
+    """That of a new run, a resumed one, or one that goes on from a slot of an `earlier` one.
+
+    `options` has the fields of `RunOptions`, None or False where not given.
+    """
+    given = {
+        key: value for key, value in options.items() if value is not None and value is not False
+    }
     if "keys" in given:
         given["keys"] = str(given["keys"].absolute())
-    if resume and (scenario or values or out or overwrite):
+    if resume and (scenario or values or out or overwrite or earlier):
         raise InputError(
             "--resume goes on as the run began, so it takes no scenario, "
-            "--learner, --seed, --sites, --set, --out or --overwrite"
+            "--learner, --seed, --sites, --set, --from, --out or --overwrite"
         )
+    if scenario and earlier:
+        raise InputError("--from takes that run's own scenario; change it with --set")
+    how, out = RunOptions(**{"bind": default_bind, **given}), out or UNDER_RUNS
+    with working():
+        if resume:
+            return Resumed(resume, given)
+        if earlier:
+            return going_on_from(load(earlier[0]), earlier[1], values, how, out, overwrite)
+        if scenario:
+            return Recording(
+                prepare(scenario, values, private=not how.remote), how, out, overwrite=overwrite
+            )
+    raise InputError("give a scenario, such as fig14 (see `ranbus scenarios`), or --resume DIR")
+
+
+def play(recording: Recording, *, as_json: bool) -> None:
+    """Play it through, and show the result."""
     with working(), progress_bar() as show:
         shown_at = 0.0
 
@@ -67,45 +74,76 @@ def play(
                 text = newest and f"slot {newest.slot}, round {newest.round}, gap {newest.gap:.1e}"
                 show(done, total, text or f"{done} of {total} slots")
 
-        if resume:
-            run = launch.restart(resume, given, progress)
-        elif scenario:
-            plan = prepare(scenario, values, private=not given.get("remote"))
-            how = RunOptions(**{"bind": default_bind, **given})
-            note([*plan.notes(), *how.notes(plan)])
-            run = launch.start(plan, how, out, overwrite=overwrite, progress=progress)
-        else:
-            raise InputError(
-                "give a scenario, such as fig14 (see `ranbus scenarios`), or --resume DIR"
-            )
-    _show(run, as_json=as_json)
-    if run.status != "completed":
-        raise RunError(run.summary["message"])
+        run = play_through(recording, progress, tell=not isinstance(recording, Resumed))
+    picture = _conclude(run)
+    if as_json:
+        print_json({"folder": str(run.path), **run.summary})
+    else:
+        _show(run, picture)
+    _raise_unless_completed(run)
 
 
-def _show(run: Run, *, as_json: bool) -> None:
-    from ranbus.results.plots import convergence_figure
+def take_stdout() -> int:
+    """Its descriptor, for answers alone.
+
+    What else is printed, even by compiled code, goes to stderr.
+    """
+    sys.stdout.flush()
+    answers = os.dup(1)
+    os.dup2(2, 1)
+    return answers
+
+
+def play_live(recording: Recording, answers: int) -> None:
+    """Play a slot for each line of stdin."""
+    from ranbus.run.live import play_live
+
+    if isinstance(recording, Resumed) and not recording.unfinished:
+        raise InputError(f"{recording.writer.path}: this run is over; go on with --from and --slot")
+    names = len(recording.plan.learners) + max(len(world.rrhs) for world in recording.plan.worlds)
+
+    def answer(line: bytes) -> None:
+        with suppress(BrokenPipeError):
+            while line:
+                line = line[os.write(answers, line) :]
+
+    with working(), Session.over(recording, tell=True) as session:
+        note([f"run folder: {recording.writer.path}"])
+        play_live(session, sys.stdin.buffer, answer, names)
+    _conclude(run := session.run)
+    _raise_unless_completed(run)
+
+
+def _conclude(run: Run) -> Path | None:
+    """Give the run's warnings, and draw its picture if that can be done."""
     from ranbus.results.style import draw
 
-    summary, picture = run.summary, run.path / "convergence.png"
-    drawn = draw(lambda: convergence_figure(run), picture)
-    note(summary.get("warnings", []))
-    if reason := summary.get("not_reproducible"):
+    assert run.path
+    picture = run.path / "convergence.png"
+    drawn = draw(run.plot, picture)
+    note(run.about.get("warnings", []))
+    if reason := run.about.get("not_reproducible"):
         note([f"this run is not exactly reproducible: {reason}"])
-    if as_json:
-        print_json({"folder": str(run.path), **summary})
-        return
-    if summary["clusters"] > 1:
-        print_table([("cluster", "cluster", "d"), *_COLUMNS], summary["slots"])
+    return picture if drawn else None
+
+
+def _raise_unless_completed(run: Run) -> None:
+    if run.status != "completed":
+        raise RunError(run.about["message"])
+
+
+def _show(run: Run, picture: Path | None) -> None:
+    about, slots = run.about, run.summary["slots"]
+    if about["clusters"] > 1:
+        print_table([("cluster", "cluster", "d"), *COLUMNS], slots)
         print()
-        say(f"All {summary['clusters']} clusters together:")
-    print_table(_COLUMNS, whole_area(summary["slots"]))
+        say(f"All {about['clusters']} clusters together:")
+    print_table(COLUMNS, whole_area(slots))
     print()
-    timing = summary["timing"]
-    pace = ""
-    if summary["setup"]["engine"] == "bus" and timing["round_p50_s"]:
+    timing, pace = about["timing"], ""
+    if about["setup"]["engine"] == "bus" and timing["round_p50_s"]:
         pace = f"; median round {timing['round_p50_s'] * 1e3:.2f} ms"
     say(f"{run.status} in {timing['wall_s']:.1f} s{pace}")
     say(f"run folder: {run.path}")
-    if drawn:
+    if picture:
         say(f"figure:     {picture}")

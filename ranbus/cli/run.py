@@ -1,10 +1,12 @@
 """``ranbus run``"""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from ranbus.cli import options as o
+from ranbus.errors import InputError
 
 
 def run(
@@ -12,13 +14,25 @@ def run(
     out: o.Out = None,
     learner: o.Learner = None,
     engine: Annotated[
-        str | None, Option(metavar="bus|sim", help="Real processes (default), or a virtual clock.")
+        str | None,
+        Option(
+            metavar="bus|sim|solve", help="Real processes (default), a virtual clock, or no rounds."
+        ),
     ] = None,
     seed: o.Seed = None,
     sites: o.Sites = None,
     settings: o.Settings = None,
     overwrite: o.Overwrite = False,
     resume: o.Resume = None,
+    earlier: Annotated[
+        Path | None, Option("--from", metavar="DIR", help="Keep this run's slots before --slot.")
+    ] = None,
+    slot: Annotated[
+        int | None, Option(min=0, help="With --from: the first slot to play anew.")
+    ] = None,
+    live: Annotated[
+        bool, Option("--live", help="Play a slot for each line of JSON on stdin.")
+    ] = False,
     processes: Annotated[
         int | None,
         Option(min=1, help="Host the MVNOs in this many processes; by default one each."),
@@ -34,9 +48,14 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Run a scenario: a broker, and a process for each MVNO."""
-    from ranbus.cli.playing import play
+    from ranbus.cli import playing
 
-    setup = {
+    if (earlier is None) != (slot is None):
+        raise InputError("--from and --slot go together")
+    if live and (jobs or 1) > 1:
+        raise InputError("--live plays one slot at a time; leave out --jobs")
+    answers = playing.take_stdout() if live else None
+    options = {
         "engine": engine,
         "processes": processes,
         "start_method": start_method,
@@ -46,4 +65,16 @@ def run(
         "insecure": insecure,
     }
     values = o.changed_keys(settings, learner, seed, sites)
-    play(scenario, resume, values, setup, out, overwrite=overwrite, as_json=as_json)
+    recording = playing.recording_for(
+        scenario,
+        resume,
+        values,
+        options,
+        out,
+        overwrite=overwrite,
+        earlier=(earlier, slot or 0) if earlier else None,
+    )
+    if answers is None:
+        playing.play(recording, as_json=as_json)
+    else:
+        playing.play_live(recording, answers)

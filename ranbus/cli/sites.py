@@ -8,7 +8,6 @@ from typer import Argument, Option
 from ranbus.cli import options as o
 from ranbus.cli.account import print_account
 from ranbus.cli.output import print_json, print_table, say
-from ranbus.errors import InputError
 from ranbus.text import listed, note
 
 
@@ -43,7 +42,10 @@ def sites(
         "count": count,
         "file": str(file),
     }
-    flags |= {"box": _numbers("--box", box), "centre": _numbers("--centre", centre)}
+    flags |= {
+        "box": o.listed_numbers("--box", box, float),
+        "centre": o.listed_numbers("--centre", centre, float),
+    }
     keys = {key.removeprefix("sites."): value for key, value in map(parse_setting, settings or [])}
     wanted = validated(Sites, keys | {key: flag for key, flag in flags.items() if flag is not None})
     check_sites(wanted)
@@ -69,13 +71,6 @@ def sites(
         print_json({**vars(survey), **facts})
     else:
         _describe({**vars(survey), **facts})
-
-
-def _numbers(option: str, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option}: give numbers with commas between") from None
 
 
 def _describe(facts: dict[str, Any]) -> None:

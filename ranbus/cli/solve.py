@@ -25,23 +25,27 @@ def solve(
 ) -> None:
     """Find each slot's equilibrium, optimum and price of anarchy, with no bus."""
     from ranbus.results.totals import whole_area
-    from ranbus.run.metrics import slot_metrics, solved_slots
+    from ranbus.run.metrics import slot_metrics
+    from ranbus.run.options import RunOptions
     from ranbus.run.plan import prepare
+    from ranbus.run.session import Session
 
     values = o.changed_keys(settings, None, seed, sites)
     rows = []
     with working():
         plan = prepare(scenario, values)
         note(plan.notes(values, solved=True))
-        for world in plan.worlds:
-            for slot, solved in solved_slots(plan, world):
-                best = solved.best
-                row = {"cluster": world.cluster, "slot": slot.slot, **slot_metrics(slot, solved)}
-                row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
-                if as_json:
-                    row["equilibrium"] = slot.allocation.tolist()
-                    row["optimum"] = best.allocation.tolist()
-                rows.append(row)
+        for slot in Session.over((plan, RunOptions("solve"))):
+            assert slot.solved
+            best = slot.solved.best
+            row = {"cluster": slot.cluster, "slot": slot.number, **slot_metrics(slot)}
+            row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
+            if as_json:
+                row |= {
+                    "equilibrium": slot.allocation.tolist(),
+                    "optimum": best.allocation.tolist(),
+                }
+            rows.append(row)
     if as_json:
         rrhs = [world.rrhs for world in plan.worlds]
         print_json({"mvnos": plan.scenario.mvno_names, "rrhs": rrhs, "slots": rows})

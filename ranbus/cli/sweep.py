@@ -1,6 +1,5 @@
 """``ranbus sweep``"""
 
-import json
 import math
 from pathlib import Path
 from typing import Annotated, Any
@@ -32,7 +31,6 @@ def sweep(
     """Run a grid of scenarios, times repeats. Run it again to resume."""
     from ranbus.results.csv_file import write_csv
     from ranbus.results.style import draw
-    from ranbus.studies.sweep.plot import sweep_figure
     from ranbus.studies.sweep.pool import Pool
     from ranbus.studies.sweep.runner import run_sweep
     from ranbus.studies.sweep.spec import load_sweep
@@ -48,7 +46,7 @@ def sweep(
         outcome = run_sweep(study, out, pool, show, overwrite=overwrite)
     for name, table in [("results", outcome.results), ("runs", outcome.runs)] * csv:
         write_csv(out / f"{name}.csv", table.column_names, [table])
-    drawn = draw(lambda: sweep_figure(study, outcome.results), out / "plot.png", out / "plot.pdf")
+    drawn = draw(outcome.plot, out / "plot.png", out / "plot.pdf")
     if as_json:
         print_json(outcome.results.to_pylist())
     else:
@@ -56,11 +54,8 @@ def sweep(
         say(f"table: {out / 'results.parquet'}")
         if drawn:
             say(f"plot:  {out / 'plot.png'}")
-    if failures := outcome.failures():
-        note(
-            f"{count} runs failed at {json.dumps(study.points[point].labels, default=str)}: {error}"
-            for point, (count, error) in failures.items()
-        )
+    if failures := outcome.failure_notes():
+        note(failures)
         raise RunError(
             f"{len(failures)} of {len(study.points)} points had failures; the rest finished"
         )

@@ -68,9 +68,9 @@ def _address(text: str) -> Address:
     from ranbus.results.reader import load
 
     run = load(text)
-    if run.status != "running" or not run.summary.get("address"):
+    if run.status != "running" or not run.about.get("address"):
         raise InputError(f"{text}: no broker is running on the bus for this folder ({run.status})")
-    return Address.parse(run.summary["address"]).dialled
+    return Address.parse(run.about["address"]).dialled
 
 
 def _facts(status: Status) -> dict[str, Any]:

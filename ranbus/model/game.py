@@ -72,6 +72,15 @@ class Game:
         xi = np.ascontiguousarray(xi[:, up] * (self.users / np.where(served, served, 1))[:, None])
         return assess(self.capacity[up], self.price[up], self.users, self.price_weight, xi)[2]
 
+    def checked_move(self, mvno: int, move: ArrayLike) -> Floats:
+        """One MVNO's row of an allocation, if it is possible, scaled to serve its users exactly."""
+        row, users = _vector("it", move, len(self.capacity), "RRH"), self.users[mvno]
+        if row[self.capacity == 0].any():
+            raise InputError("it puts users on an RRH with no capacity")
+        if abs((total := row.sum()) - users) > 1e-5 * users:
+            raise InputError(f"it sums to {total:g}, but the MVNO has {users:g} users")
+        return np.asarray(row * (users / (total or 1.0)))
+
     def _dust(self) -> Floats:
         """For each MVNO, the rounding error that a general solver's answer may have."""
         dust = 1e-6 * self.users.max()

@@ -92,8 +92,15 @@ class PriceSetter:
         self._price: Floats | None = None
         self._load: Floats | None = None
 
-    def open(self, slot: int, capacity: Floats, list_price: Floats) -> Floats:
-        """The prices of the next slot."""
+    @property
+    def memory(self) -> int | None:
+        """How many of the last slots the policy must see again to go on; None for all."""
+        return 2 if type(self._policy) in (Pricing, Uniform, Weighted, Adaptive) else None
+
+    def open(
+        self, slot: int, capacity: Floats, list_price: Floats, charged: Floats | None = None
+    ) -> Floats:
+        """The prices of the next slot: the policy's, except where `charged` has a number."""
         market = Market(
             slot, capacity.copy(), list_price.copy(), self._unit_cost, self._price, self._load
         )
@@ -105,6 +112,8 @@ class PriceSetter:
             ) from error
         if not ((price >= 0) & (price <= limits.QUANTITY)).all():
             raise RunError(f"slot {slot}: the pricing policy gave a negative or non-finite price")
+        if charged is not None:
+            price = np.where(np.isnan(charged), price, charged)
         self._price = price.copy()
         return price
 

@@ -1,7 +1,7 @@
-"""What each of our child processes does, whichever launcher started it.
+"""What each of our child processes does, whichever parent started it.
 
 It takes orders as lines of JSON on standard input, and reports likewise on standard output. The
-launcher keeps the input open, so its end means that the launcher is gone.
+parent keeps the input open, so its end means that the parent is gone.
 """
 
 import json
@@ -18,7 +18,7 @@ from ranbus.process.streams import forgive_closed_pipes
 
 def first_orders() -> Any:
     """Set this process up as a child, and wait for its first line."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the launcher's to handle
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     forgive_closed_pipes(results_on_stdout=False)
     line = sys.stdin.buffer.readline()
     if not line.endswith(b"\n"):
@@ -38,11 +38,11 @@ def reporter() -> Callable[[Any], None]:
     return report
 
 
-def follow_launcher(
+def follow_parent(
     gone: Callable[[], object] = lambda: os._exit(1),
     ordered: Callable[[Any], object] = lambda _: None,
 ) -> None:
-    """From a thread, pass on any further orders, and act when the launcher is gone.
+    """From a thread, pass on any further orders, and act when the parent is gone.
 
     Load the kernels first. On Windows, loading a library that uses Fortran's runtime, as numba
     does if SciPy is there, hangs while another thread reads a piped input (numpy 24290).

@@ -1,4 +1,4 @@
-"""Child processes that cannot outlive their launcher."""
+"""Child processes that cannot outlive their parent."""
 
 import json
 import os
@@ -18,14 +18,16 @@ ONE_THREAD = dict.fromkeys(
 
 
 class ChildProcess:
-    """Runs ``python -m module``, which follows `ranbus.process.child`: it takes orders, and reports.
+    """Runs ``python -m module``, which takes orders and reports as `ranbus.process.child` says.
 
     A fresh interpreter never imports the caller's script, so that needs no ``__main__`` guard, nor
-    a file in the working folder in place of one of Python's own. The helper's input stays open
-    until `close`, or until this process dies; it exits then.
+    a file in the working folder in place of one of Python's own. The child's input stays open
+    until `close`, or until this process dies; it exits then. With its `own_group`, its children
+    end with it.
     """
 
-    def __init__(self, module: str) -> None:
+    def __init__(self, module: str, *, own_group: bool = True) -> None:
+        self._own_group = own_group and sys.platform != "win32"
         # The caller's own path, so that a learner which imports here imports there too.
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
         self._process = subprocess.Popen(
@@ -34,9 +36,9 @@ class ChildProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
-            # Ctrl-C goes to the launcher alone. Each system heeds one of these two.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            # Ctrl-C goes to the parent alone. Each system heeds one of these two.
+            start_new_session=own_group,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) * own_group,
         )
         self._input = cast(IO[bytes], self._process.stdin)
         self._output = cast(RawIOBase, self._process.stdout)
@@ -52,7 +54,7 @@ class ChildProcess:
 
     @property
     def ended(self) -> bool:
-        """Whether the helper and all its children are gone."""
+        """Whether it and all its children are gone."""
         return self._talker is not None and not self._talker.is_alive()
 
     @property
@@ -60,8 +62,17 @@ class ChildProcess:
         """Its exit status, once it is closed."""
         return self._process.wait()
 
+    def poll(self) -> int | None:
+        """Its exit status, if it has one yet."""
+        return self._process.poll()
+
+    def kill(self) -> None:
+        """End it at once, and it alone."""
+        self._process.kill()
+        self._process.wait()
+
     def instruct(self, orders: Any) -> None:
-        """Hand over orders. The first do not wait for the helper to start."""
+        """Hand over orders. The first do not wait for the child to start."""
         line = json.dumps(orders, default=str).encode() + b"\n"
         if self._talker:
             self._write(line)
@@ -76,14 +87,14 @@ class ChildProcess:
                 yield report
 
     def next_report(self, wait_s: float) -> Any:
-        """Wait for one; None if the helper has ended, and `TimeoutError` if it is silent."""
+        """Wait for one; None if the child has ended, and `TimeoutError` if it is silent."""
         try:
             return self._reports.get(timeout=min(wait_s, threading.TIMEOUT_MAX))
         except queue.Empty:
             raise TimeoutError from None
 
     def close(self, grace_s: float = 0.0) -> None:
-        """Wait up to `grace_s` for a natural end, then end the helper and its children."""
+        """Wait up to `grace_s` for a natural end, then end it and its children."""
         with self._closing:
             if self._process.returncode is not None:
                 return
@@ -92,12 +103,12 @@ class ChildProcess:
                 self._input.close()
                 self._wait(1.0)
             finally:
-                # Until it is waited for, the helper's id, and so its group's, cannot be reused.
+                # Until it is waited for, the child's id, and so its group's, cannot be reused.
                 with suppress(OSError):
-                    if sys.platform == "win32":
-                        self._process.kill()
-                    else:
+                    if self._own_group:
                         os.killpg(self._process.pid, signal.SIGKILL)
+                    else:
+                        self._process.kill()
                 self._process.wait()
                 self._wait(1.0)
                 self._output.close()

@@ -32,8 +32,8 @@ class Curves:
 
 def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> Curves:
     """About `points` rounds, with each slot's first and last, for at most `lines` RRHs."""
-    counts = [row["rounds"] for row in run.summary["slots"] if row["cluster"] == cluster]
-    edges = np.cumsum([0, *counts], dtype=np.intp)
+    counts = run.table("slots", cluster=cluster, columns=["rounds"])["rounds"].to_numpy()
+    edges = np.r_[0, counts.cumsum()].astype(np.intp)
     total = int(edges[-1])
     if not total:
         none = np.empty(0)
@@ -43,9 +43,8 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
         chosen += [edges[:-1], edges[1:] - 1]
     rounds = np.unique(np.concatenate(chosen))
 
-    rrhs = run.table("rrhs", cluster=cluster)
-    capacity = rrhs["capacity"].to_numpy().reshape(len(counts), -1)
-    size = capacity.shape[1]
+    rrhs = run.table("rrhs", cluster=cluster, slot=0)
+    size = len(rrhs)
     shown = np.linspace(0, size - 1, min(lines, size)).round().astype(np.intp)
     peaks = {key: np.full(len(rounds), np.nan) for key in ("gap", "misplaced", "duration_s")}
     congestion, start = [], 0
@@ -57,7 +56,9 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
             np.fmax.at(peak, bucket, figures[key].to_numpy())
         congestion.append(matrix(vectors)[rounds[bucket] == numbers][:, shown])
         start += len(figures)
-    available = capacity[:, shown][np.searchsorted(edges, rounds, side="right") - 1] > 0
+    chunks = run.chunks("rrhs", cluster=cluster, columns=["capacity"])
+    up = np.vstack([one["capacity"].to_numpy().reshape(-1, size)[:, shown] > 0 for one in chunks])
+    available = up[np.searchsorted(edges, rounds, side="right") - 1]
     names = rrhs["rrh"].take(shown).to_pylist()
     shown_congestion = np.where(available, np.vstack(congestion), np.nan)
     gap, misplaced = (np.maximum(peaks[key], GAP_FLOOR) for key in ("gap", "misplaced"))

@@ -3,8 +3,11 @@
 pyarrow is never given a path, as it takes ``run-12:30`` for a URI and ``~`` for a home.
 """
 
+import errno
+import os
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,3 +41,16 @@ def put_in_place(draft: Path, path: Path) -> None:
             time.sleep(0.01)
         else:
             return
+
+
+def sync(path: Path) -> None:
+    """Have a file, or a folder's list of names, reach the disk. Not every system can."""
+    with suppress(PermissionError):  # Windows opens no folder
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+                raise
+        finally:
+            os.close(descriptor)

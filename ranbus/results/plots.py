@@ -60,8 +60,8 @@ def convergence_figure(
     top.ticklabel_format(axis="y", useOffset=False)
     bottom.set(xlabel="Round", ylabel="Share")
     bottom.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    where = f", cluster {cluster}" if run.summary["clusters"] > 1 else ""
-    title = f"{run.summary['name']}{where}: {learner_title(run.summary['learner'])}"
+    where = f", cluster {cluster}" if run.about["clusters"] > 1 else ""
+    title = f"{run.about['name']}{where}: {learner_title(run.about['learner'])}"
     top.set_title(literal(title, 70), loc="left")
     return figure
 
@@ -75,7 +75,7 @@ def _draw_distance(
     for at, (name, other) in enumerate(beside.items()):
         theirs, colour, label = curves(other), COLOURS[2 * at], f"misplaced, {name}"
         panel.plot(theirs.rounds, theirs.misplaced, DASHES[at + 1], c=colour, lw=1.2, label=label)
-    if target := run.summary["stop_at_gap"]:
+    if target := run.about["stop_at_gap"]:
         panel.axhline(target, color="#888888", lw=0.8, ls="--", label="stop_at_gap")
     panel.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=2 if beside else 3, frameon=False, fontsize=9

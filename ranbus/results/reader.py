@@ -1,20 +1,24 @@
-"""Reading a run folder."""
+"""Reading a run, from its folder or from memory."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
+from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.lock import in_use
 from ranbus.model.arrays import Floats
-from ranbus.results.files import read_parquet
-from ranbus.results.tables import FORMAT, SCHEMAS, parts, with_all_columns
+from ranbus.results.segments import Segment, rows_between, segments_in
+from ranbus.results.tables import FORMAT, SCHEMAS
 from ranbus.text import suggestion
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def load(path: str | Path) -> "Run":
@@ -23,31 +27,67 @@ def load(path: str | Path) -> "Run":
 
 
 class Run:
-    """A run folder. Its tables are `pyarrow.Table`s of the slots finished when it was opened.
+    """What a run recorded, as `pyarrow.Table`s of the slots that were finished when it was opened.
 
     Attributes:
-        path: the folder.
-        summary: ``summary.json``, with its ``slots`` and ``status`` brought up to date.
+        path: the folder; None for a run in memory.
+        about: the summary without its ``slots``, which may be many.
     """
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self.summary = _read_summary(path)
-        self._finished = set(parts(path, "slots").values())
-        if len(self.summary["slots"]) != len(self._finished):
-            self.summary["slots"] = self.table("slots").to_pylist()
-        for row in self.summary["slots"]:
-            row.update({column: None for column in SCHEMAS["slots"].names if column not in row})
-        if self.summary["status"] == "running" and not in_use(path):
-            self.summary["status"] = "interrupted"
+        self.path: Path | None = path
+        self.about = _read_summary(path)
+        self._saved_slots = self.about.pop("slots", [])
+        self._segments = segments_in(path)
+        self._texts: Mapping[str, str] = {}
+        if self.about["status"] == "running" and not in_use(path):
+            self.about["status"] = "interrupted"
+
+    @classmethod
+    def in_memory(
+        cls, about: dict[str, Any], segments: list[Segment], texts: Mapping[str, str]
+    ) -> "Run":
+        """A run with no folder. `texts` are the files that one would have, by name."""
+        run = cls.__new__(cls)
+        run.path, run.about, run._saved_slots = None, about, []
+        run._segments, run._texts = segments, texts
+        return run
 
     def __repr__(self) -> str:
-        return f"<Run {str(self.path)!r}: {self.status}, {len(self._finished)} slots>"
+        where = repr(str(self.path)) if self.path else "in memory"
+        return f"<Run {where}: {self.status}, {sum(self.finished.values())} slots>"
+
+    def _repr_html_(self) -> str:
+        from ranbus.results.overview import as_html
+
+        return as_html(self)
 
     @property
     def status(self) -> str:
         """completed, incomplete, missed-gap, diverged, failed, interrupted or running."""
-        return str(self.summary["status"])
+        return str(self.about["status"])
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """``summary.json``, with its ``slots`` and ``status`` brought up to date."""
+        if len(self._saved_slots) != sum(self.finished.values()):
+            return {**self.about, "slots": self.slots.to_pylist()}
+        blank = dict.fromkeys(SCHEMAS["slots"].names)
+        return {**self.about, "slots": [blank | row for row in self._saved_slots]}
+
+    @cached_property
+    def finished(self) -> dict[int, int]:
+        """How many slots each cluster has finished, if it has finished any."""
+        counts: dict[int, int] = {}
+        for (first, _), (last, slot) in (segment.span for segment in self._segments):
+            counts |= dict.fromkeys(range(first, last), self.about["slots_planned"])
+            counts[last] = slot + 1
+        return counts
+
+    @cached_property
+    def slots(self) -> pa.Table:
+        """A row for each slot."""
+        return self.table("slots")
 
     @cached_property
     def rounds(self) -> pa.Table:
@@ -69,31 +109,55 @@ class Run:
         """A row for each slot, MVNO and RRH with users."""
         return self.table("slices")
 
-    def table(self, name: str, *, cluster: int | None = None, slot: int | None = None) -> pa.Table:
-        """Any table by name, or its rows for one cluster or slot."""
-        chunks = list(self.chunks(name, cluster=cluster, slot=slot))
-        return pa.concat_tables(chunks) if chunks else SCHEMAS[name].empty_table()
+    def table(
+        self,
+        name: str,
+        *,
+        cluster: int | None = None,
+        slot: int | range | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> pa.Table:
+        """Any table by name, or its part for one cluster, some slots or some columns."""
+        chunks = list(self.chunks(name, cluster=cluster, slot=slot, columns=columns))
+        empty = SCHEMAS[name].empty_table()
+        return pa.concat_tables(chunks) if chunks else empty.select(columns or empty.column_names)
 
     def chunks(
-        self, name: str, *, cluster: int | None = None, slot: int | None = None
+        self,
+        name: str,
+        *,
+        cluster: int | None = None,
+        slot: int | range | None = None,
+        columns: Sequence[str] | None = None,
     ) -> Iterator[pa.Table]:
         """Like `table`, a piece at a time, for runs too long to hold in memory."""
         if name not in SCHEMAS:
             raise InputError(f"no table is named {name!r}; {suggestion(name, SCHEMAS)}")
-        if name not in self._parts:
-            self._parts[name] = parts(self.path, name)
-        for path, key in self._parts[name].items():
-            if key in self._finished and cluster in (None, key[0]) and slot in (None, key[1]):
-                try:
-                    yield with_all_columns(name, read_parquet(path))
-                except (OSError, pa.ArrowException) as error:
-                    raise InputError(f"{path}: this part is damaged: {error}") from None
+        slots = (
+            slot
+            if isinstance(slot, range)
+            else range(limits.SLOTS)
+            if slot is None
+            else range(slot, slot + 1)
+        )
+        clusters = (0, limits.KEPT_ROWS) if cluster is None else (cluster, cluster)
+        low, high = (clusters[0], slots.start), (clusters[1], slots.stop - 1)
+        for segment in self._segments:
+            first, last = segment.span
+            elsewhere = first[0] == last[0] and (last[1] < low[1] or first[1] > high[1])
+            if low <= last and first <= high and not elsewhere:
+                for chunk in segment.chunks(name, low, high, columns):
+                    if len(rows := rows_between(chunk, low, high)):
+                        yield rows.select(columns) if columns else rows
 
     def allocation(self, slot: int = -1, cluster: int = 0) -> Floats:
         """``ξ`` as a slot ended, shape (M, R), in the order of the `mvnos` and `rrhs` tables."""
-        slot += sum(key[0] == cluster for key in self._finished) if slot < 0 else 0
-        if (cluster, slot) not in self._finished:
-            raise InputError(f"{self.path}: slot {slot} of cluster {cluster} is not finished")
+        count = self.finished.get(cluster, 0)
+        slot += count if slot < 0 else 0
+        if not 0 <= slot < count:
+            raise InputError(
+                f"{self.path or 'this run'}: slot {slot} of cluster {cluster} is not finished"
+            )
         slices, places = self.table("slices", cluster=cluster, slot=slot), []
         for key in "mvno", "rrh":
             names = self.table(f"{key}s", cluster=cluster, slot=slot)[key].to_pylist()
@@ -109,9 +173,20 @@ class Run:
         chunks = [matrix(chunk) for chunk in self.chunks("congestion", cluster=cluster)]
         return np.vstack(chunks) if chunks else np.empty((0, 0))
 
-    @cached_property
-    def _parts(self) -> dict[str, dict[Path, tuple[int, int]]]:
-        return {}
+    def plot(self, cluster: int = 0) -> "Figure":
+        """The run's picture, as a matplotlib figure that a notebook shows."""
+        from ranbus.results.plots import convergence_figure
+        from ranbus.results.style import own_style
+
+        with own_style():
+            return convergence_figure(self, cluster)
+
+    def text_of(self, name: str) -> str:
+        """That of ``scenario.toml`` or ``steering.jsonl``; empty if the run has no such file."""
+        if self.path is None or not (self.path / name).exists():
+            return self._texts.get(name, "")
+        data = (self.path / name).read_bytes()
+        return data.decode(json.detect_encoding(data), "replace").replace("\r\n", "\n")
 
 
 def matrix(chunk: pa.Table) -> Floats:
@@ -126,7 +201,7 @@ def _read_summary(path: Path) -> dict[str, Any]:
         summary: dict[str, Any] = json.loads(file.read_bytes())
         if summary["format"] > FORMAT:
             raise InputError(f"{file}: format {summary['format']} needs a newer ranbus")
-        summary["status"], summary["slots"]
+        summary["status"], summary["slots_planned"]
     except OSError as error:
         raise InputError(f"{path}: not a run folder (summary.json: {error.strerror})") from None
     except InputError:

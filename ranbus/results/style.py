@@ -1,8 +1,9 @@
 """What all figures share. Drawn without pyplot, they need no screen and keep no state."""
 
+import io
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +32,28 @@ def learner_title(name: str) -> str:
     return titles.get(name, name)
 
 
+class Picture(Figure):
+    """A figure that a notebook shows, though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        with own_style():
+            self.savefig(data := io.BytesIO(), format="png", dpi=110)
+        return data.getvalue()
+
+
+@contextmanager
+def own_style() -> Iterator[None]:
+    """Draw as if the user had no matplotlib settings."""
+    with matplotlib.style.context("default"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
 def new_figure(
     rows: int, columns: int, size: tuple[float, float], **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches, and its panels row by row."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Picture(figsize=size, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for panel in panels:
         panel.grid(color="#e4e4e4", linewidth=0.6)
@@ -56,12 +74,10 @@ def add_legend(
 def draw(make: Callable[[], Figure], *paths: Path) -> bool:
     """Make a figure, and write it in the format of each path's suffix. Returns whether it could.
 
-    The user's own matplotlib settings play no part. The numbers are saved by now, so a failure here
-    is only worth a note.
+    The numbers are saved by now, so a failure here is only worth a note.
     """
     try:
-        with matplotlib.style.context("default"), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        with own_style():
             figure = make()
             for path in paths:
                 figure.savefig(path, dpi=160)

@@ -1,11 +1,8 @@
-"""The tables of a run folder, and how their parts are named."""
-
-import re
-from pathlib import Path
+"""The tables of a run folder."""
 
 import pyarrow as pa
 
-FORMAT = 1
+FORMAT = 2
 
 GAP_COLUMNS = {"rounds_to_1e-3": 1e-3, "rounds_to_1e-6": 1e-6, "rounds_to_1e-9": 1e-9}
 SETTLED = 1e-4  # the `misplaced` that counts as the equilibrium: one user in ten thousand
@@ -41,20 +38,20 @@ def _schema(columns: str) -> pa.Schema:
 
 _TO_GAP = " ".join(f"{name}:int" for name in GAP_COLUMNS)
 
-# `slots` comes last: a slot is finished once its part of that table is in place.
+# `slots` comes last: a segment counts once its part of that table is in place.
 SCHEMAS = {
     "rounds": _schema(
         "round:int gap mean_congestion duration_s exact:bool staleness:int misplaced"
     ),
     "congestion": _schema("round:int congestion:list"),
     "rrhs": _schema(
-        "rrh:text capacity price congestion users resources class:text x_m y_m lat lon"
+        "rrh:text capacity price congestion users resources class:text x_m y_m lat lon blocks:int"
     ),
     "mvnos": _schema(
         f"mvno:text users cost price_weight state:text {_spread('reply', 'compute', 'wait')} "
         "learner:text"
     ),
-    "slices": _schema("mvno:text rrh:text users resources"),
+    "slices": _schema("mvno:text rrh:text users resources blocks:int"),
     "positions": _schema("x_m y_m"),
     "events": _schema(
         f"round:int kind:text subject:text detail:text {_TO_GAP} rounds_to_settle:int"
@@ -76,17 +73,3 @@ def with_all_columns(name: str, part: pa.Table) -> pa.Table:
         if field.name not in part.schema.names:
             part = part.append_column(field, pa.nulls(len(part), field.type))
     return part
-
-
-def part_name(cluster: int, slot: int, chunk: int) -> str:
-    """Names sort in the order of their rows."""
-    return f"c{cluster:06}-s{slot:06}-{chunk:06}.parquet"
-
-
-def parts(folder: Path, table: str) -> dict[Path, tuple[int, int]]:
-    """A table's parts in order, each with its cluster and slot."""
-    named = (
-        (path, re.match(r"c(\d+)-s(\d+)-", path.name))
-        for path in (folder / table).glob("c*.parquet")
-    )
-    return dict(sorted((path, (int(found[1]), int(found[2]))) for path, found in named if found))

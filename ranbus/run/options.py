@@ -5,7 +5,9 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from ranbus import limits
 from ranbus.errors import InputError
+from ranbus.process.affinity import is_crowded
 from ranbus.run.plan import Plan
 from ranbus.text import listed, suggestion
 from ranbus.wire.address import Address
@@ -15,7 +17,7 @@ from ranbus.wire.listener import check_exposure
 
 @dataclass(frozen=True)
 class RunOptions:
-    """See `ranbus.simulate`. With `remote`, only the broker is started, and agents dial in."""
+    """See `ranbus.Session`. With `remote`, only the broker is started, and agents dial in."""
 
     engine: str = "bus"
     processes: int | None = None
@@ -34,10 +36,14 @@ class RunOptions:
     @property
     def forks(self) -> bool:
         """Whether agents are forked from a warmed helper, as opposed to spawned."""
-        default = (
-            "spawn" if sys.platform == "darwin" else "fork"
-        )  # its libraries may not survive one
+        default = "spawn" if sys.platform == "darwin" else "fork"  # macOS may not survive a fork
         return hasattr(os, "fork") and (self.start_method or default) == "fork"
+
+    def crowds(self, plan: Plan) -> bool:
+        """Whether there are many more agent processes than cores."""
+        return not self.remote and is_crowded(
+            min(self.processes or limits.MVNOS, len(plan.learners))
+        )
 
     def keyring(self) -> Keyring | None:
         """The broker's keys, if it has any."""
@@ -49,10 +55,10 @@ class RunOptions:
 
     def notes(self, plan: Plan) -> list[str]:
         """The options that were given in vain."""
-        alone = "the sim engine starts no agent processes"
+        alone = f"the {self.engine} engine starts no agent processes"
         unused = (
-            ("processes", self.processes and self.engine == "sim", alone),
-            ("start-method", self.start_method and self.engine == "sim", alone),
+            ("processes", self.processes and self.engine != "bus", alone),
+            ("start-method", self.start_method and self.engine != "bus", alone),
             ("jobs", self.jobs > 1 and len(plan.worlds) == 1, "there is only one cluster"),
             ("insecure", self.insecure and self.keys, "with --keys, only those are admitted"),
         )
@@ -61,17 +67,19 @@ class RunOptions:
     def check(self, plan: Plan) -> None:
         """Raise `InputError` if the plan cannot be run this way."""
         for key, value, choices in (
-            ("engine", self.engine, ("bus", "sim")),
+            ("engine", self.engine, ("bus", "sim", "solve")),
             ("start method", self.start_method or "spawn", ("fork", "spawn")),
         ):
             if value not in choices:
-                raise InputError(f"unknown {key} {value!r}; {suggestion(value, choices)}")
+                raise InputError(f"unknown {key} {value!r}; {suggestion(str(value), choices)}")
         if self.start_method == "fork" and not self.forks:
             raise InputError("this system cannot fork; use the start method spawn")
         if min(self.jobs, 1 if self.processes is None else self.processes) < 1:
             raise InputError("processes and jobs must be at least 1")
-        if self.engine == "sim" and (self.bind or self.keys):
-            raise InputError("the sim engine has no sockets, so it takes no address or keys")
+        if self.engine != "bus" and (self.bind or self.keys):
+            raise InputError(
+                f"the {self.engine} engine has no sockets, so it takes no address or keys"
+            )
         if self.jobs > 1 and self.bind:
             raise InputError("parallel jobs cannot share one address; leave out --bind")
         if self.remote and len(plan.worlds) > 1:

@@ -1,9 +1,7 @@
-"""Turning one cluster's broker records into rows of the run folder's tables."""
+"""Turning what happens in one cluster into entries of the journal."""
 
-from collections.abc import Callable
-from dataclasses import asdict
+from array import array
 from itertools import chain
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,251 +9,164 @@ import numpy as np
 from ranbus.errors import UncertifiedError
 from ranbus.logs import Log
 from ranbus.model.outcomes import slices_of
-from ranbus.results.tables import DROP_REASONS, GAP_COLUMNS, SETTLED
+from ranbus.results.journal import CLUSTER, ROUNDS, SLOT, Entry
+from ranbus.results.tables import DROP_REASONS
 from ranbus.results.timing import Timings
 from ranbus.results.writer import Writer
-from ranbus.run.metrics import slot_metrics, slot_status
+from ranbus.run.changes import Changes
+from ranbus.run.metrics import slot_metrics
 from ranbus.run.plan import Plan
-from ranbus.run.verdict import lost_agents, raise_if_failed
+from ranbus.run.referee import Referee
+from ranbus.run.slot import Slot
 from ranbus.scenario.world import World
-from ranbus_agents.link import Outage
-from ranbus_broker.outputs import (
-    Attendance,
-    Dropped,
-    Record,
-    Refusal,
-    RoundRecord,
-    SlotRecord,
-    Traffic,
-)
+from ranbus_broker.outputs import Attendance, Dropped, Record, Refusal, RoundRecord, Traffic
 
-_CHUNK_VALUES = 400_000  # buffered before rounds go to disk, which keeps memory flat
-_SHOWN_USERS = 500
+_CHUNK_VALUES = 200_000  # buffered before rounds go to the journal, which keeps memory flat
+_SHOWN_USERS, _SHOWN_IN_ALL = 500, 1_000_000
 _ROUTINE = ("joined", "stale", "duplicate")  # logged, but not worth a warning
-_ROUNDS_TO = (*GAP_COLUMNS, "rounds_to_settle")
-_EVENT_KEYS = ("round", "kind", "subject", "detail", *_ROUNDS_TO)
-_KEPT_OF_A_ROUND = RoundRecord._fields.index("offer")  # the rest would fill the memory
-
-Row = dict[str, Any]
+_KEPT_OF_A_ROUND = RoundRecord._fields.index("allocation")  # the rest would fill the memory
 
 
 class Recorder:
-    """Call it with each record. `on_round` and `on_slot` hear of progress.
-
-    In a resumed run, `rounds_before` is the number of rounds in the last finished slot.
-    """
+    """`totals` gathers the whole run's times. `counted` is the traffic of earlier slots."""
 
     def __init__(
-        self,
-        plan: Plan,
-        world: World,
-        writer: Writer,
-        log: Log,
-        totals: Timings,
-        on_round: Callable[[RoundRecord], None],
-        on_slot: Callable[[Row], None],
-        rounds_before: int = 0,
+        self, plan: Plan, world: World, writer: Writer, log: Log, totals: Timings, changes: Changes
     ) -> None:
         self._plan, self._world, self._writer, self._log = plan, world, writer, log
-        self._totals, self._on_round, self._on_slot = totals, on_round, on_slot
-        self.traffic = Traffic()
-        self._counted = asdict(self.traffic)
+        self._totals, self.changes, self.counted = totals, changes, Traffic()
         self._timings = Timings(len(world.mvnos))
         self._chunk = _CHUNK_VALUES // (len(world.rrhs) + 3 * len(world.mvnos) + 20) + 1
+        self._shown = min(max(_SHOWN_IN_ALL // plan.scenario.slots, 10), _SHOWN_USERS)
         self._rounds: list[tuple[Any, ...]] = []
-        self._referee = plan.referee(world) if plan.private else None
-        self._latest: dict[str, Attendance] = {}  # of each MVNO's comings and goings
-        self._rounds_before, self._just_resumed = rounds_before, rounds_before > 0
-        self._begin_slot()
+        self._staleness = 0
+        self._described = False
 
-    def __call__(self, record: Record) -> None:
-        if type(record) is RoundRecord:
-            if len(self._rounds) == self._chunk:
-                self._write_rounds()
-            self._rounds.append((*record[:_KEPT_OF_A_ROUND], self._misplaced(record)))
-            if self._newcomers:
-                self._note_counted(record)
-            self._on_round(record)
-        elif isinstance(record, SlotRecord):
-            self._write_slot(record)
-        elif isinstance(record, Attendance):
-            self._note(record)
+    def add_round(self, record: RoundRecord, referee: Referee) -> None:
+        """Take a finished round."""
+        if len(self._rounds) == self._chunk:
+            self._write_rounds()
+        try:
+            misplaced = referee.misplaced(record) if self._plan.private else np.nan
+        except UncertifiedError:  # recorded as null, and the run says so
+            misplaced = np.nan
+        self._rounds.append((*record[:_KEPT_OF_A_ROUND], misplaced))
+        if self.changes.newcomers:
+            self.changes.note_counted(record)
+
+    def note(self, record: Record) -> None:
+        """Log what befell an agent or its messages."""
+        if isinstance(record, Attendance):
+            kind, mvno, slot, number, detail = record
+            quiet = kind in _ROUTINE or (kind == "failed" and self._plan.private)  # that is raised
+            say = self._log.info if quiet else self._log.warning
+            say(kind, mvno=mvno, slot=slot, round=number, **({"detail": detail} if detail else {}))
+            self.changes.add(record)
         elif isinstance(record, Refusal):
             self._log.warning("refused", mvno=record.mvno or None, reason=record.reason)
         elif isinstance(record, Dropped):
             say = self._log.info if record.reason in _ROUTINE else self._log.warning
             say("dropped messages", reason=record.reason, in_this_slot=record.total)
 
-    def _misplaced(self, record: RoundRecord) -> float:
-        try:
-            return self._referee.misplaced(record) if self._referee else np.nan
-        except UncertifiedError:  # recorded as null, and the run says so
-            return np.nan
-
-    def _begin_slot(self) -> None:
-        self._events: list[Row] = []
-        # A change is `felt` from some round on. The slot's own is followed like an event's.
-        self._start: Row = {"round": -1, "felt": 0}
-        self._newcomers: list[tuple[int, Row]] = []  # seats whose load is yet to be counted
+    def add_slot(self, slot: Slot, traffic: Traffic) -> None:
+        """Take a finished slot, with the traffic so far."""
+        self._write_rounds()
+        record, offer = slot.record, slot.terms.offer
+        of_rounds, of_agents = self._timings.figures()
+        self._timings.drain_into(self._totals)
+        rounds_to, events = self.changes.close(record)
+        row = {**self._figures(slot, traffic), **of_rounds, **rounds_to}
+        users = slot.terms.positions
+        users = users[:: (len(users) - 1) // self._shown + 1 or 1]
+        scoring = [seat for seat, scores in enumerate(record.scores) if scores]
+        tables = {
+            "rrhs": _as_bytes(
+                capacity=offer.capacity,
+                price=offer.price,
+                congestion=record.congestion,
+                users=record.allocation.sum(axis=0),
+            ),
+            "mvnos": self._of_mvnos(slot) | _as_bytes(**of_agents),
+            "slices": _as_bytes(
+                users=record.allocation,
+                resources=slices_of(record.allocation, self._world.resources),
+                blocks=slot.blocks.astype(np.float64),
+            ),
+            "positions": _as_bytes(x_m=users[:, 0], y_m=users[:, 1]),
+            **({"events": events} if events else {}),
+            **({"scores": {"seat": scoring, "score": b"".join(record.scores)}} if scoring else {}),
+            "slots": {key: [value] for key, value in row.items()},
+        }
+        self._write(SLOT, record.slot, tables)
+        self._log.info("slot finished", slot=record.slot, rounds=record.rounds, gap=record.gap)
         self._staleness = 0
 
-    def _note(self, event: Attendance) -> None:
-        kind, mvno, slot, number, detail = event
-        if kind == "failed" and self._plan.private:
-            self._log.info(kind, mvno=mvno, slot=slot, round=number, detail=detail)
-            raise_if_failed(event)
-        say = self._log.info if kind in _ROUTINE else self._log.warning
-        say(kind, mvno=mvno, slot=slot, round=number, **({"detail": detail} if detail else {}))
-        if kind != "slow":
-            self._latest[mvno] = event
-        if kind != "joined" or detail:
-            row: Row = {"round": number, "kind": kind, "subject": mvno, "detail": detail}
-            self._events.append(row)
-            row["felt"] = number + 1
-            if kind in ("joined", "returned"):
-                row["felt"] = np.inf
-                self._newcomers.append((self._world.mvnos.index(mvno), row))
+    def _figures(self, slot: Slot, traffic: Traffic) -> dict[str, Any]:
+        try:
+            metrics = slot_metrics(slot)
+        except UncertifiedError:  # those that need a solution are null, and the run says so
+            metrics = slot_metrics(slot, judged=False)
+        counts, self.counted = traffic.since(self.counted), traffic.copy()
+        return {
+            "status": slot.status,
+            **metrics,
+            "duration_s": slot.record.duration_s,
+            "max_staleness": self._staleness,
+            **counts,
+            **{f"dropped_{reason}": slot.record.dropped.get(reason, 0) for reason in DROP_REASONS},
+        }
 
-    def _note_counted(self, record: RoundRecord) -> None:
-        """Until a newcomer's load is in, a round's figures are those of the game without it."""
-        for seat, row in self._newcomers:
-            if record.held[seat] and record.round > row["round"]:
-                row["felt"] = record.round
-        self._newcomers = [pair for pair in self._newcomers if pair[1]["felt"] == np.inf]
-
-    def _stage(self, table: str, slot: int, columns: Row) -> None:
-        self._writer.stage(table, self._world.cluster, slot, columns)
+    def _of_mvnos(self, slot: Slot) -> dict[str, Any]:
+        record, in_market = slot.record, self._world.in_market[slot.number].tolist()
+        states = [
+            "out" if not (inside or users) else "playing" if counted else "missing"
+            for inside, users, counted in zip(
+                in_market, slot.terms.users.tolist(), record.counted, strict=True
+            )
+        ]
+        columns = {"state": states, "learner": [name or None for name in record.learners]}
+        if not slot.solved:
+            return columns | _as_bytes(users=record.allocation.sum(axis=1))
+        game = slot.game
+        return columns | _as_bytes(
+            users=game.users, cost=slot.costs, price_weight=game.price_weight
+        )
 
     def _write_rounds(self) -> None:
-        *columns, shares = zip(*self._rounds, strict=True)
+        if not self._rounds:
+            return
+        *columns, misplaced = zip(*self._rounds, strict=True)
         slots, numbers, gaps, exact, durations_s, staleness, available, vectors, replies = columns
         self._rounds = []
-        rounds, gap, congestion = np.array(numbers), np.array(gaps), np.array(vectors)
-        self._timings.add(np.array(durations_s), np.fromiter(chain(*replies), float).reshape(-1, 3))
+        congestion = np.array(vectors)
+        self._timings.add(np.array(durations_s), np.fromiter(chain(*replies), np.float64))
         self._staleness = max(self._staleness, *staleness)
-        misplaced = np.array(shares)
-        close = {column: gap <= level for column, level in GAP_COLUMNS.items()}
-        close["rounds_to_settle"] = misplaced <= SETTLED
-        for change in self._start, *self._events:
-            for column in _ROUNDS_TO:
-                reached = rounds[close[column] & (rounds >= change["felt"])]
-                if len(reached):
-                    change.setdefault(column, int(reached[0]) - change["round"])
-        figures = {"gap": gap, "duration_s": durations_s, "exact": exact, "staleness": staleness}
-        figures["misplaced"] = misplaced
-        means = congestion.sum(axis=1) / max(available[0], 1)
-        self._stage("rounds", slots[0], {"round": rounds, "mean_congestion": means, **figures})
-        self._stage("congestion", slots[0], {"round": rounds, "congestion": congestion})
-
-    def _write_slot(self, record: SlotRecord) -> None:
-        world, slot = self._world, record.slot
-        self._write_rounds()
-        solved = self._referee.of_slot(record) if self._referee else None
-        try:
-            figures = slot_metrics(record, solved)
-        except UncertifiedError:  # those that need a solution are null, and the run says so
-            figures = slot_metrics(record, None)
-        self._write_rrhs(record)
-        self._write_slices(record)
-        self._write_scores(record)
-        state = np.where(
-            world.in_market[slot], np.where(record.counted, "playing", "missing"), "out"
-        )
-        mvnos = {"mvno": world.mvnos, "state": state, "users": record.allocation.sum(axis=1)}
-        mvnos["learner"] = [name or None for name in record.learners]
-        if solved:
-            game, costs = solved.game, solved.game.costs(record.allocation)
-            figures["cost"] = float(costs.sum())
-            mvnos |= {"users": game.users, "cost": costs, "price_weight": game.price_weight}
-        self._stage("mvnos", slot, {**mvnos, **self._timings.of_agents()})
-        scripted = [
-            {**self._start, "round": 0, "kind": kind, "subject": subject, "detail": ""}
-            for when, kind, subject in world.happenings
-            if when == slot
-        ]
-        events = sorted(scripted + self._faults(record) + self._events, key=itemgetter("round"))
-        self._stage("events", slot, {key: [row.get(key) for row in events] for key in _EVENT_KEYS})
-
-        counted, self._counted = self._counted, asdict(self.traffic)
-        row = {
-            "status": self._status(record, figures["misplaced"]),
-            **figures,
-            "duration_s": record.duration_s,
-            **self._timings.of_rounds(),
-            **{column: self._start.get(column) for column in _ROUNDS_TO},
-            "max_staleness": self._staleness,
-            **{key: total - counted[key] for key, total in self._counted.items()},
-            **{f"dropped_{reason}": record.dropped.get(reason, 0) for reason in DROP_REASONS},
+        self.changes.follow(numbers, gaps, misplaced)
+        figures = {"round": numbers, "gap": gaps, "duration_s": durations_s, "exact": exact}
+        figures |= {"staleness": staleness, "misplaced": misplaced}
+        rounds = {key: array("d", values).tobytes() for key, values in figures.items()}
+        rounds |= _as_bytes(mean_congestion=congestion.sum(axis=1) / max(available[0], 1))
+        tables = {
+            "rounds": rounds,
+            "congestion": {"round": rounds["round"], "congestion": congestion.tobytes()},
         }
-        self._stage("slots", slot, {key: [value] for key, value in row.items()})
-        self._writer.commit()
-        self._timings.drain_into(self._totals)
-        self._log.info("slot finished", slot=slot, rounds=record.rounds, gap=record.gap)
-        self._begin_slot()
-        self._rounds_before, self._just_resumed = record.rounds, False
-        self._on_slot({"cluster": world.cluster, "slot": slot, **row})
+        self._write(ROUNDS, slots[0], tables)
 
-    def _status(self, record: SlotRecord, misplaced: float | None) -> str:
-        last = record.slot == self._plan.scenario.slots - 1
-        if lost_agents(self._plan, self._latest.values(), at_the_end=last):
-            return "incomplete"
-        return slot_status(self._plan.scenario, record, misplaced)
-
-    def _faults(self, record: SlotRecord) -> list[Row]:
-        """The scripted faults that began in this slot."""
-        return [
-            {
-                "round": outage.round if outage.slot == record.slot else 0,
-                "kind": outage.kind,
-                "subject": self._world.mvnos[seat],
-                "detail": f"scripted, for {outage.duration_ms:g} ms".replace("inf ms", "good"),
+    def _write(self, kind: int, slot: int, tables: dict[str, Any]) -> None:
+        world, layout = self._world, self._world.layout
+        if not self._described:
+            (x_m, y_m), (lat, lon) = layout.position_m.T, layout.lat_lon.T
+            numbers = _as_bytes(
+                resources=world.resources, blocks=world.blocks, x_m=x_m, y_m=y_m, lat=lat, lon=lon
+            )
+            fixed = {
+                "mvnos": {"mvno": world.mvnos},
+                "rrhs": {"rrh": layout.names, "class": layout.classes, **numbers},
             }
-            for seat, link in self._plan.links.items()
-            for outage in link.get("outages", ())
-            if self._began(outage, record)
-        ]
+            self._writer.add(Entry.of(CLUSTER, world.cluster, slot, fixed))
+            self._described = True
+        self._writer.add(Entry.of(kind, world.cluster, slot, tables))
 
-    def _began(self, outage: Outage, record: SlotRecord) -> bool:
-        if outage.slot == record.slot:
-            return outage.round < record.rounds
-        put_off = outage.slot == record.slot - 1 and outage.round >= self._rounds_before
-        # An agent that starts anew keeps, of earlier slots' faults, only those that never end.
-        return put_off and (outage.duration_ms == np.inf or not self._just_resumed)
 
-    def _write_rrhs(self, record: SlotRecord) -> None:
-        layout = self._world.layout
-        columns = {
-            "rrh": layout.names,
-            "capacity": record.capacity,
-            "price": record.price,
-            "congestion": record.congestion,
-            "users": record.allocation.sum(axis=0),
-            "resources": record.resources,
-            "class": layout.classes,
-            **dict(zip(("x_m", "y_m"), layout.position_m.T, strict=True)),
-            **dict(zip(("lat", "lon"), layout.lat_lon.T, strict=True)),
-        }
-        self._stage("rrhs", record.slot, columns)
-        users = self._world.positions(record.slot)
-        users = users[:: (len(users) - 1) // _SHOWN_USERS + 1 or 1]
-        self._stage("positions", record.slot, {"x_m": users[:, 0], "y_m": users[:, 1]})
-
-    def _write_slices(self, record: SlotRecord) -> None:
-        used = np.nonzero(record.allocation)
-        columns = {
-            "mvno": np.array(self._world.mvnos, dtype=object)[used[0]],
-            "rrh": np.array(self._world.rrhs, dtype=object)[used[1]],
-            "users": record.allocation[used],
-            "resources": slices_of(record.allocation, record.resources)[used],
-        }
-        self._stage("slices", record.slot, columns)
-
-    def _write_scores(self, record: SlotRecord) -> None:
-        world = self._world
-        scoring = [name for name, saved in zip(world.mvnos, record.scores, strict=True) if saved]
-        columns = {
-            "mvno": np.repeat(np.array(scoring, dtype=object), len(world.rrhs)),
-            "rrh": world.rrhs * len(scoring),
-            "score": np.frombuffer(b"".join(record.scores)),
-        }
-        self._stage("scores", record.slot, columns)
+def _as_bytes(**columns: Any) -> dict[str, Any]:
+    return {key: values.tobytes() for key, values in columns.items()}

@@ -1,7 +1,8 @@
-"""Judging play against the exact solutions, which takes the MVNOs' private values."""
+"""Judging a slot's play against the exact solutions, which takes the MVNOs' private values."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,19 @@ from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.outcomes import misplaced_share
 from ranbus.model.solvers import Solution, equilibrium, optimum
-from ranbus.scenario.world import World
-from ranbus_broker.outputs import RoundRecord, SlotRecord
+from ranbus_broker.outputs import RoundRecord
+from ranbus_broker.rounds import Goal
 from ranbus_broker.rules import Offer
+
+
+class Terms(NamedTuple):
+    """All that one slot is played with. The broker sees only the `offer`."""
+
+    slot: int
+    offer: Offer
+    users: Floats
+    price_weight: Floats
+    positions: Floats
 
 
 class Solved:
@@ -20,11 +31,19 @@ class Solved:
 
     def __init__(self, game: Game) -> None:
         self.game = game
+        self._nash: Solution | UncertifiedError | None = None
 
-    @cached_property
+    @property
     def nash(self) -> Solution:
         """The equilibrium."""
-        return equilibrium(self.game)
+        if self._nash is None:
+            try:
+                self._nash = equilibrium(self.game)
+            except UncertifiedError as error:  # it took long to fail, so do not try every round
+                self._nash = error
+        if isinstance(self._nash, UncertifiedError):
+            raise self._nash.with_traceback(None)
+        return self._nash
 
     @cached_property
     def best(self) -> Solution:
@@ -36,37 +55,44 @@ class Solved:
         return misplaced_share(allocation, self.nash.allocation, self.game.users)
 
 
+@cache
+def load_kernels() -> None:
+    """Solve a game of one cell, so that nothing timed or threaded has to load numba's code."""
+    solved = Solved(Game(1, 0, 1, 0))
+    solved.misplaced(solved.best.allocation)
+
+
 class Referee:
-    """Follows one cluster. The game is always that among the MVNOs whose load is counted."""
+    """Follows one slot. The game is always that among the MVNOs whose load is counted."""
 
-    def __init__(self, world: World) -> None:
-        self._world = world
-        self._state: tuple[Floats, list[bool] | None] | None = None
-        self._failure: UncertifiedError | None = None
-        self._solved = Solved(Game(1, 0, 1, 0))
-        self._solved.misplaced(np.ones((1, 1)))  # or a timed round would load the kernels
+    def __init__(self, terms: Terms, most_misplaced: float | None) -> None:
+        self.terms, self._most_misplaced = terms, most_misplaced
+        self._solved: tuple[list[bool] | None, Solved] | None = None
+        self._judged: tuple[int, float] = -1, 1.0  # the last round, and its `misplaced`
 
-    def of_slot(self, record: SlotRecord) -> Solved:
-        """The game as a slot ended."""
-        self._follow(record.slot, record, record.counted)
-        return self._solved
+    @property
+    def goal(self) -> Goal | None:
+        """What the broker asks of each round under `stop_at_misplaced`."""
+        return self._is_near if self._most_misplaced else None
+
+    def among_all(self) -> Solved:
+        """The game if nobody is missing."""
+        return self.among(())
+
+    def among(self, held: Sequence[int]) -> Solved:
+        """The game among the seats with a true value here."""
+        counted = [bool(move) for move in held] if 0 in held else None
+        if not self._solved or self._solved[0] != counted:
+            _, offer, users, price_weight, _ = self.terms
+            game = Game(offer.capacity, offer.price, users * np.array(counted or 1), price_weight)
+            self._solved = counted, Solved(game)
+        return self._solved[1]
 
     def misplaced(self, record: RoundRecord) -> float:
         """That of a round's allocations; `UncertifiedError` if there is nothing to hold it to."""
-        self._follow(record.slot, record.offer, record.held)
-        if not self._failure:
-            try:
-                return self._solved.misplaced(record.allocation)
-            except UncertifiedError as error:  # it took long to fail, so do not try every round
-                self._failure = error
-        raise self._failure.with_traceback(None)
+        if self._judged[0] != record.round:
+            self._judged = record.round, self.among(record.held).misplaced(record.allocation)
+        return self._judged[1]
 
-    def _follow(self, slot: int, offer: Offer | SlotRecord, held: Sequence[int]) -> None:
-        """Take up a new game if the slot or its players have changed."""
-        counted = [move > 0 for move in held] if 0 in held else None
-        if not self._state or self._state[0] is not offer.price or self._state[1] != counted:
-            world, self._state, self._failure = self._world, (offer.price, counted), None
-            users = world.users[slot] * (counted or 1)
-            self._solved = Solved(
-                Game(offer.capacity, offer.price, users, world.price_weight[slot])
-            )
+    def _is_near(self, record: RoundRecord) -> bool:
+        return self.misplaced(record) <= (self._most_misplaced or 0.0)

@@ -1,6 +1,6 @@
 """One agent on its own, dialling a broker that someone else runs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,41 +8,32 @@ from typing import Any
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
 from ranbus.run.plan import prepare
+from ranbus.scenario.steering import merged
 from ranbus.text import note, suggestion
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
 from ranbus_agents.agent import Profile
+from ranbus_agents.demand import Demand, Listed
 from ranbus_agents.host import Host
 from ranbus_agents.learners import Recipe
 from ranbus_agents.specification import AgentSpec
 
 
-def cast(
+def own_agent(
     name: str,
     own: Mapping[str, list[float] | None],
     scenario: str | None,
     values: Mapping[str, Any],
     give_up_s: float,
 ) -> AgentSpec:
-    """An MVNO's part: from a scenario with `values` replaced, under the `own` values given."""
+    """An MVNO's agent: from a scenario with `values` replaced, under the `own` values given."""
+    given: dict[str, Sequence[float]] = {
+        key: numbers for key, numbers in own.items() if numbers is not None
+    }
     if scenario:
-        plan = prepare(scenario, values)
-        if len(plan.worlds) > 1:
-            raise InputError(
-                f"{scenario}: a broker serves one cluster, but this has {len(plan.worlds)}"
-            )
-        world = plan.worlds[0]
-        note([*plan.notes(), *_brokers_keys(values)])
-        if name not in world.mvnos:
-            raise InputError(
-                f"{scenario}: no MVNO is named {name!r}; {suggestion(name, world.mvnos)}"
-            )
-        part = plan.part(world, world.mvnos.index(name), local=False)
-        chosen = values.keys() & {"learner", "step", "step_decay"}
-        if not chosen and ":" not in plan.learner.name:  # follow the broker's choice
-            part = replace(part, profile=replace(part.profile, learner=None))
-    elif own["users"] is None:
+        spec = _from_scenario(name, given, scenario, values)
+    elif "users" not in given:
         raise InputError("give the MVNO's --users, or a --scenario to take them from")
     elif set(values) - {"learner"}:
         raise InputError("--seed, --sites and --set change a --scenario, and there is none")
@@ -50,9 +41,34 @@ def cast(
         recipe = Recipe(values["learner"]) if values else None
         if recipe:
             recipe.make()
-        part = AgentSpec(Profile(name, [], [0.0], recipe))
-    given: dict[str, Any] = {key: numbers for key, numbers in own.items() if numbers is not None}
-    return replace(part, profile=replace(part.profile, give_up_s=give_up_s, **given))
+        spec = AgentSpec(Profile(name, Listed({"price_weight": [0.0], **given}), recipe))
+    return replace(spec, profile=replace(spec.profile, give_up_s=give_up_s, confide=False))
+
+
+def _from_scenario(
+    name: str, given: Mapping[str, Sequence[float]], scenario: str, values: Mapping[str, Any]
+) -> AgentSpec:
+    plan = prepare(scenario, values)
+    if len(plan.worlds) > 1:
+        raise InputError(
+            f"{scenario}: a broker serves one cluster, but this has {len(plan.worlds)}"
+        )
+    world = plan.worlds[0]
+    note([*plan.notes(), *_brokers_keys(values)])
+    if name not in world.mvnos:
+        raise InputError(f"{scenario}: no MVNO is named {name!r}; {suggestion(name, world.mvnos)}")
+    seat = world.mvnos.index(name)
+    series = {key: getattr(world, key)[:, seat].copy() for key in Demand._fields}
+    for (_, slot), replaced in plan.steering.items():
+        for key in series.keys() & replaced.keys() if slot < plan.scenario.slots else ():
+            series[key][slot] = merged(getattr(world, key)[slot], replaced[key])[seat]
+    spec = plan.agent(
+        world, seat, Listed({key: one.tolist() for key, one in series.items()} | dict(given))
+    )
+    chosen = any(key.rpartition(".")[2] in ("learner", "step", "step_decay") for key in values)
+    if chosen or ":" in plan.learners[seat].name:
+        return spec
+    return replace(spec, profile=replace(spec.profile, learner=None))  # the broker's choice
 
 
 def _brokers_keys(keys: Iterable[str]) -> list[str]:
@@ -65,10 +81,10 @@ def _brokers_keys(keys: Iterable[str]) -> list[str]:
 
 
 def play_remotely(
-    part: AgentSpec, address: str, credentials: Credentials | None, log_file: Path | None
+    spec: AgentSpec, address: str, credentials: Credentials | None, log_file: Path | None
 ) -> None:
     """Play to the end of the run; `RunError` if that does not come."""
     with open_log(log_file, "info") as log, Dialer(Address.parse(address), credentials) as dialer:
-        log.info("dialling", address=str(dialer.address), mvno=part.profile.name)
-        for cause in Host(dialer, [part], log).run().values():
+        log.info("dialling", address=str(dialer.address), mvno=spec.profile.name)
+        for cause in Host(dialer, [spec], log).run().values():
             raise RunError(f"{dialer.address}: {cause}{dialer.hint}")

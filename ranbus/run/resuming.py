@@ -3,16 +3,22 @@
 import hashlib
 import json
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ranbus.errors import InputError
+from ranbus.model.pricing import PriceSetter
 from ranbus.results.reader import Run
-from ranbus.run.plan import Past, Plan
-from ranbus.scenario.document import FILE_KEYS, Document
+from ranbus.results.writer import SCENARIO, STEERING
+from ranbus.run.plan import Plan, prepare
+from ranbus.scenario.document import FILE_KEYS, Document, anchored
+from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.world import World
+from ranbus_broker.rules import Start
 
 
 def fingerprints(plan: Plan, scenario_toml: str) -> dict[str, str]:
@@ -27,15 +33,10 @@ def fingerprints(plan: Plan, scenario_toml: str) -> dict[str, str]:
     }
 
 
-def saved_scenario(run: Run) -> str:
-    """The text of a folder's scenario, however an editor has saved it since."""
-    return Document.read(run.path / "scenario.toml").text
-
-
 def check_unchanged(plan: Plan, run: Run) -> None:
     """Raise `InputError` unless `plan`, from the folder's scenario, is the one that was played."""
-    summary, file = run.summary, run.path / "scenario.toml"
-    then, now = summary.get("fingerprints"), fingerprints(plan, saved_scenario(run))
+    summary, file = run.about, Path(run.path or "", SCENARIO)
+    then, now = summary.get("fingerprints"), fingerprints(plan, run.text_of(SCENARIO))
     afresh = f"undo that, or play it into a new folder with `ranbus run {file}`"
     if then and then["scenario"] != now["scenario"]:
         raise InputError(f"{file} has changed since the run began; {afresh}")
@@ -51,19 +52,70 @@ def check_unchanged(plan: Plan, run: Run) -> None:
         )
 
 
-def past_of(run: Run, world: World) -> Past:
-    """What a broker needs to go on after a cluster's finished slots."""
-    rounds = [row["rounds"] for row in run.summary["slots"] if row["cluster"] == world.cluster]
-    if not rounds:
-        return Past()
-    saved = run.table("scores", cluster=world.cluster, slot=len(rounds) - 1)
-    by_mvno = saved["score"].to_numpy().reshape(-1, len(world.rrhs))
-    names = saved["mvno"].to_pylist()[:: len(world.rrhs)]
-    return Past(
-        (run.allocation(slot, world.cluster) for slot in range(len(rounds))),
-        {name: scores.tobytes() for name, scores in zip(names, by_mvno, strict=True)},
-        rounds[-1],
+def plan_to_go_on(run: Run, slot: int, values: Mapping[str, Any]) -> Plan:
+    """A run's scenario with `values` replaced, if that can follow its slots before `slot`."""
+    where, folder = run.path or "this run", (run.path or Path()).absolute()
+    played = min(run.finished.get(cluster, 0) for cluster in range(run.about["clusters"]))
+    if isinstance(slot, bool) or not isinstance(slot, Integral) or not 0 <= slot <= played:
+        raise InputError(f"{where}: {played} slots are finished, so give a slot from 0 to {played}")
+    if run.about.get("setup", {}).get("remote"):
+        raise InputError(f"{where}: `ranbus broker` recorded no private values to go on with")
+    if run.path:
+        plan = prepare(run.path / SCENARIO, values)
+    else:
+        document = Document(SCENARIO, anchored(tomllib.loads(run.text_of(SCENARIO)), folder))
+        plan = prepare(
+            document, values, inputs=Inputs([], {str(folder / STEERING): run.text_of(STEERING)})
+        )
+    if slot > plan.scenario.slots:
+        raise InputError(
+            f"{where}: slot {slot} is past the end, as `slots` is {plan.scenario.slots}"
+        )
+    for world in plan.worlds if slot else ():
+        names = [
+            run.table(f"{key}s", cluster=world.cluster, slot=0)[key].to_pylist()
+            for key in ("mvno", "rrh")
+        ]
+        if names != [world.mvnos, world.rrhs] or len(plan.worlds) != run.about["clusters"]:
+            raise InputError(
+                f"{where}: these settings give other MVNOs, RRHs or clusters than its slots have; "
+                "take some out with events, or start a new run"
+            )
+    return plan
+
+
+def past_of(plan: Plan, world: World, run: Run | None) -> tuple[Start, PriceSetter, int]:
+    """Where a cluster stands after its finished slots: for the broker and the pricing policy.
+
+    Also the number of rounds in the last of them.
+    """
+    cluster, prices, size = world.cluster, plan.price_setter(world), len(world.rrhs)
+    if not run or not (count := run.finished.get(cluster, 0)):
+        return Start.afresh(len(world.mvnos), size), prices, 0
+    slots = range(max(count - (prices.memory or count), 0), count)
+    for chunk in run.chunks("rrhs", cluster=cluster, slot=slots):
+        columns = (
+            chunk[key].to_numpy().reshape(-1, size)
+            for key in ("slot", "capacity", "price", "users", "congestion")
+        )
+        for (slot, *_), capacity, price, load, congestion in zip(*columns, strict=True):  # noqa: B007
+            prices.open(int(slot), capacity, world.list_price[slot], price)
+            prices.close(load.copy())
+    saved = run.table("scores", cluster=cluster, slot=count - 1)
+    scores = dict(
+        zip(
+            saved["mvno"].to_pylist()[::size],
+            saved["score"].to_numpy().reshape(-1, size),
+            strict=True,
+        )
     )
+    start = Start(
+        count,
+        run.allocation(count - 1, cluster),
+        congestion.copy(),
+        [scores[name].tobytes() if name in scores else b"" for name in world.mvnos],
+    )
+    return start, prices, run.table("slots", cluster=cluster, slot=count - 1)["rounds"][0].as_py()
 
 
 def _without_paths(value: Any) -> Any:

@@ -74,12 +74,28 @@ def _each(table: str, keys: Iterable[str], why: str) -> _Keys:
 
 
 def _of_learning(scenario: Scenario) -> _Keys:
-    if scenario.learner not in WITH_A_STEP:
-        hint = "; a custom one gets `learner_options`" * (":" in scenario.learner)
-        yield from _each("", ["step", "step_decay"], f"{scenario.learner} takes no step{hint}")
+    tables = {f"mvno.{at}": mvno for at, mvno in enumerate(scenario.mvno)} | {
+        "mvnos": scenario.mvnos
+    }
+    groups = {table: one for table, one in tables.items() if one}
+    for table, group in groups.items():
+        if (learner := group.learner or scenario.learner) not in WITH_A_STEP:
+            yield from _each(table, ["step", "step_decay"], _takes_no_step(learner))
+    for key in "step", "step_decay":
+        heirs = [
+            one.learner or scenario.learner for one in groups.values() if getattr(one, key) is None
+        ]
+        if not set(heirs) & set(WITH_A_STEP):
+            yield key, _takes_no_step(heirs[0]) if heirs else "every MVNO has its own"
+    if all(one.learner not in (None, scenario.learner) for one in groups.values()):
+        yield from _each("", ["learner", "learner_options"], "every MVNO has its own `learner`")
     mode = scenario.bus.mode
     others = {"barrier": ["deadline_ms", "period_ms", "max_staleness"], "deadline": ["period_ms"]}
     yield from _each("bus", others.get(mode, ["deadline_ms"]), f'`bus.mode` is "{mode}"')
+
+
+def _takes_no_step(learner: str) -> str:
+    return f"{learner} takes no step" + "; a custom one gets `learner_options`" * (":" in learner)
 
 
 def _of_pricing(scenario: Scenario) -> _Keys:

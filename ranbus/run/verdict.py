@@ -1,8 +1,7 @@
 """What a played run comes to: its status, and what a reader of its numbers must know."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,6 +17,7 @@ from ranbus_broker.outputs import Attendance
 Row = dict[str, Any]
 
 _COMINGS_AND_GOINGS = ("evicted", "left", "failed", "joined", "returned")
+_OF_A_SLOT = ["cluster", "slot", "status", "rounds", "gap", "misplaced", "price_of_anarchy"]
 _SMALL_GAP = 1e-3  # looks like convergence, in a run with no target of its own
 _FAR = 0.01  # misplaced
 
@@ -51,38 +51,55 @@ def losses(lost: Sequence[Attendance], where: str = "") -> list[str]:
     ]
 
 
+class _Slots(NamedTuple):
+    """Some slots, as a message names them."""
+
+    first: Row
+    many: int
+
+    @classmethod
+    def of(cls, rows: pa.Table) -> "_Slots":
+        return cls(rows.slice(0, 1).to_pylist()[0], len(rows))
+
+
 class Verdict:
     """Read from a folder's tables, so that slots from before a resume count too."""
 
-    def __init__(self, plan: Plan, setup: RunOptions, run: Run) -> None:
-        self._plan, self._setup, self._slots = plan, setup, run.summary["slots"]
-        self._resumed = run.summary["starts"] > 1
+    def __init__(self, plan: Plan, options: RunOptions, run: Run) -> None:
+        self._plan, self._options = plan, options
+        self._slots = run.table("slots", columns=_OF_A_SLOT)
+        self._continued = run.about["starts"] > 1 or "continues" in run.about
         self._events: list[Row] = run.table("events").to_pylist()
-        self._missing: list[Row] = []
-        self._learners: set[str | None] = set()
-        for chunk in run.chunks("mvnos"):
-            missing = pc.equal(chunk["state"], pa.scalar("missing"))
-            self._missing += chunk.filter(missing).select(["cluster", "slot", "mvno"]).to_pylist()
-            playing = pc.equal(chunk["state"], pa.scalar("playing"))
-            self._learners.update(chunk["learner"].filter(playing).to_pylist())
+        self._missing: dict[str, _Slots] = {}
+        self._learners: dict[str | None, None] = {}
+        for chunk in run.chunks("mvnos", columns=["cluster", "slot", "mvno", "state", "learner"]):
+            for row in chunk.filter(pc.equal(chunk["state"], "missing")).to_pylist():
+                first, count = self._missing.get(row["mvno"], (row, 0))
+                self._missing[row["mvno"]] = _Slots(first, count + 1)
+            playing = chunk["learner"].filter(pc.equal(chunk["state"], "playing"))
+            self._learners |= dict.fromkeys(playing.unique().to_pylist())
 
     def status(self) -> tuple[str, str]:
         """The status of a run whose slots were all played, and its message."""
         for status in "incomplete", "diverged", "missed-gap":
-            if rows := [row for row in self._slots if row["status"] == status]:
-                explain = self._losses if status == "incomplete" else self._shortfall
-                return status, explain(rows)
-        return "completed", "".join(self._absences()) if self._setup.remote else ""
+            if len(rows := self._slots.filter(pc.equal(self._slots["status"], status))):
+                return status, self._losses(rows) if status == "incomplete" else self._shortfall(
+                    rows
+                )
+        return "completed", "".join(self._absences()) if self._options.remote else ""
 
     def learner(self) -> str:
         """What the agents played. Those that dial in choose for themselves."""
-        if not self._setup.remote:
-            return self._plan.scenario.learner
-        return listed(sorted(name or "unknown" for name in self._learners or {None}))
+        if self._options.remote:
+            return listed(sorted(name or "unknown" for name in self._learners or [None]))
+        own = [] if self._options.engine == "solve" else [one.name for one in self._plan.learners]
+        return listed(dict.fromkeys([*filter(None, self._learners), *own])) or "the exact solver"
 
     def not_reproducible(self) -> str | None:
         """Why another run could give other slices, if it could."""
-        if self._setup.engine == "sim" and not self._resumed:
+        if self._options.engine == "solve" or (
+            self._options.engine == "sim" and not self._continued
+        ):
             return None
         if self._plan.scenario.bus.mode != "barrier":
             return "rounds ended by the clock, so the slices depend on timing"
@@ -97,13 +114,13 @@ class Verdict:
     def _in_cluster(self, cluster: int) -> str:
         return f" of cluster {cluster}" * (len(self._plan.worlds) > 1)
 
-    def _where(self, rows: Sequence[Row]) -> str:
-        more = f" (and {len(rows) - 1} more)" * (len(rows) > 1)
-        return f"slot {rows[0]['slot']}{self._in_cluster(rows[0]['cluster'])}{more}"
+    def _where(self, slots: "_Slots") -> str:
+        first, more = slots.first, f" (and {slots.many - 1} more)" * (slots.many > 1)
+        return f"slot {first['slot']}{self._in_cluster(first['cluster'])}{more}"
 
-    def _losses(self, rows: Sequence[Row]) -> str:
+    def _losses(self, rows: pa.Table) -> str:
         words = []
-        for cluster in dict.fromkeys(row["cluster"] for row in rows):
+        for cluster in rows["cluster"].unique().to_pylist():
             events = (
                 Attendance(row["kind"], row["subject"], row["slot"], row["round"], row["detail"])
                 for row in self._events
@@ -113,56 +130,59 @@ class Verdict:
             words += losses(lost, self._in_cluster(cluster))
         return f"{listed(words, 5)}; the others played on"
 
-    def _shortfall(self, rows: Sequence[Row]) -> str:
-        row, scenario = rows[0], self._plan.scenario
+    def _shortfall(self, rows: pa.Table) -> str:
+        slots, scenario = _Slots.of(rows), self._plan.scenario
+        row = slots.first
         state = f"its gap is {row['gap']:.2g} after {row['rounds']} rounds"
         if row["misplaced"] is not None:
             state += f", and `misplaced` {row['misplaced']:.2g}"
         if row["status"] == "diverged":
-            tuned = ', or use "auto"' * (scenario.learner == "exponential")
+            tuned = ', or use "auto"' * any(
+                one.name == "exponential" for one in self._plan.learners
+            )
             return (
-                f"{self._where(rows)} diverged: load swings between RRHs, and {state}; "
+                f"{self._where(slots)} diverged: load swings between RRHs, and {state}; "
                 f"lower `step`{tuned}"
             )
         key = "stop_at_gap" if row["gap"] > (scenario.stop_at_gap or 1) else "stop_at_misplaced"
-        return f"{self._where(rows)} missed {key} = {getattr(scenario, key):g}: {state}"
+        return f"{self._where(slots)} missed {key} = {getattr(scenario, key):g}: {state}"
 
     def _far_slots(self) -> Iterator[str]:
         scenario = self._plan.scenario
         small, far = max(scenario.stop_at_gap or 0, _SMALL_GAP), scenario.stop_at_misplaced or 0
-        rows = [
-            row
-            for row in self._slots
-            if row["gap"] <= small and (row["misplaced"] or 0) > max(far, _FAR)
-        ]
-        if rows:
-            rows.sort(key=lambda row: -row["misplaced"])
+        rows = self._slots.filter(
+            (pc.field("gap") <= small) & (pc.field("misplaced") > max(far, _FAR))
+        )
+        if len(rows):
+            slots = _Slots.of(rows.sort_by([("misplaced", "descending")]))
             yield (
-                f"{self._where(rows)} ended far from the equilibrium: {rows[0]['misplaced']:.1%} "
-                f"of an MVNO's users are misplaced, though the gap is only {rows[0]['gap']:.1e}, "
+                f"{self._where(slots)} ended far from the equilibrium: "
+                f"{slots.first['misplaced']:.1%} "
+                "of an MVNO's users are misplaced, though the gap is only "
+                f"{slots.first['gap']:.1e}, "
                 "as that is relative to cost; `stop_at_misplaced` sets a target for this"
             )
 
     def _uncertified(self) -> Iterator[str]:
-        rows = [row for row in self._slots if row["price_of_anarchy"] is None]
-        if rows and self._plan.private:
+        rows = self._slots.filter(self._slots["price_of_anarchy"].is_null())
+        if len(rows) and self._plan.private:
             yield (
-                f"{self._where(rows)} has no price of anarchy and no `misplaced`: "
+                f"{self._where(_Slots.of(rows))} has no price of anarchy and no `misplaced`: "
                 "no exact solution of its game could be certified"
             )
 
     def _absences(self) -> Iterator[str]:
-        by_mvno: dict[str, list[Row]] = defaultdict(list)
-        for row in self._missing:
-            by_mvno[row["mvno"]].append(row)
-        if by_mvno:
-            absences = (f"{name!r} from {self._where(rows)}" for name, rows in by_mvno.items())
+        if self._missing:
+            absences = (
+                f"{name!r} from {self._where(slots)}" for name, slots in self._missing.items()
+            )
             yield f"missing from the bus, and so from the figures: {listed(absences)}"
 
     def _unplayed(self) -> Iterator[str]:
         """A fault whose round never comes is put off to the next slot, if there is one."""
         scenario = self._plan.scenario
-        last = [row["rounds"] for row in self._slots if row["slot"] == scenario.slots - 1]
+        ending = pc.equal(self._slots["slot"], scenario.slots - 1)
+        last = [rounds for rounds in self._slots["rounds"].filter(ending).to_pylist() if rounds]
         for kind in FAULTS:
             for at, fault in enumerate(getattr(scenario.network, kind)):
                 if last and fault.slot == scenario.slots - 1 and fault.round >= min(last):

@@ -5,29 +5,29 @@ import sys
 from pathlib import Path
 
 from ranbus.errors import InputError, RunError, cause_of
-from ranbus.model.game import Game
-from ranbus.model.solvers import price_of_anarchy
-from ranbus.process.child import first_orders, follow_launcher, reporter
+from ranbus.plugins import remember
+from ranbus.process.child import first_orders, follow_parent, reporter
+from ranbus.process.shipping import unpacked
 from ranbus.results.reader import Run
-from ranbus.results.writer import Writer
-from ranbus.run.batch import listening
-from ranbus.run.conductor import Conductor
+from ranbus.results.writer import SCENARIO
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
+from ranbus.run.recording import Shared
+from ranbus.run.referee import load_kernels
+from ranbus.run.session import Session
 
 
 def main() -> None:
     orders, report = first_orders(), reporter()
-    price_of_anarchy(Game(1, 0, 1, 0))  # loads the first kernels
-    follow_launcher()
-    folder = Path(orders["folder"])
+    load_kernels()
+    follow_parent()
+    folder, classes = Path(orders["folder"]), unpacked(orders["classes"])
+    remember(classes)
     try:
-        summary, plan = Run(folder).summary, prepare(folder / "scenario.toml")
-        setup = RunOptions(**summary["setup"])
-        with listening(plan, setup) as listener:
-            conductor = Conductor(plan, setup, Writer(folder), summary, listener)
-            for cluster in orders["clusters"]:
-                conductor.play(plan.worlds[cluster], report)
+        plan, options = prepare(folder / SCENARIO), RunOptions(**Run(folder).about["setup"])
+        with Session.over(Shared(plan, options, folder), orders["clusters"]) as session:
+            for slot in session:
+                report({"cluster": slot.cluster, "slot": slot.number})
     except (InputError, RunError, OSError, MemoryError) as error:
         report({"error": cause_of(error), "input": isinstance(error, InputError)})
     sys.stdout.flush()

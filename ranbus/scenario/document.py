@@ -15,7 +15,7 @@ from ranbus.text import printable, quoted, suggestion
 
 Place = tuple[str | int, ...]
 
-FILE_KEYS = ("file", "trace", "import_path")
+FILE_KEYS = ("file", "trace", "import_path", "steering")
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.\s-]+?)\s*\]\]?\s*(#.*)?$")
 _KEY = re.compile(r"\s*([\w.\"' -]+?)\s*=")
 

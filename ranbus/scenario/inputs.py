@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel
@@ -11,6 +12,7 @@ from ranbus.model.arrays import Floats
 from ranbus.scenario.readers.users import UserFile, read_users
 from ranbus.scenario.schema import FileKeys, PointFile, Scenario, Sites, TimeKeys, Trace
 from ranbus.scenario.sites import Selection, select
+from ranbus.scenario.steering import read_text
 
 if TYPE_CHECKING:
     from ranbus.scenario.readers.trace import Traced
@@ -36,6 +38,7 @@ class Inputs:
     """`notes` holds what users should know about how their files were read."""
 
     notes: list[str] = field(default_factory=list)
+    steering_texts: dict[str, str] = field(default_factory=dict)  # in no digest, as a run's grows
     _read: dict[str, Any] = field(default_factory=dict)
     _read_ahead: "dict[str, Traced]" = field(default_factory=dict)
 
@@ -65,6 +68,12 @@ class Inputs:
             found = read_traces([trace, *alike], scenario.slots, scenario.slot_minutes, self.notes)
             self._read_ahead |= {_trace_key(one, scenario): traced for one, traced in found}
         return self._once(key, lambda: self._read_ahead.pop(key)).values
+
+    def steering(self, file: str) -> str:
+        """The text of a steering file."""
+        if file not in self.steering_texts:
+            self.steering_texts[file] = read_text(Path(file))
+        return self.steering_texts[file]
 
     def accounts(self) -> list[dict[str, Any]]:
         """What was understood of each file."""

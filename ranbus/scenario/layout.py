@@ -1,11 +1,13 @@
 """Where each cluster's radio heads stand, and of what class they are."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ranbus import limits
 from ranbus.model.arrays import Floats
+from ranbus.model.blocks import RESOURCES_PER_BLOCK
 from ranbus.model.radio import RESOURCES_PER_MHZ, Radios, noise_power_w, reference_power_w
 from ranbus.scenario import clusters, geography
 from ranbus.scenario.document import Mistake, Place
@@ -88,14 +90,24 @@ def lay_out(scenario: Scenario, inputs: Inputs) -> tuple[Layout, list[Layout]]:
     return whole, [whole]
 
 
+def blocks_of(scenario: Scenario, layout: Layout, resources: Floats) -> Floats:
+    """Each RRH's whole resource blocks."""
+    given = {name: _of_class(scenario, name)["blocks"] for name in set(layout.classes)}
+    blocks = np.array([given[name] for name in layout.classes], dtype=np.float64)
+    return np.where(np.isnan(blocks), (resources + 1e-6) // RESOURCES_PER_BLOCK, blocks)
+
+
+def _of_class(scenario: Scenario, name: str) -> dict[str, Any]:
+    """Its keys: from [classes], the built-in class, then [radio]."""
+    given = scenario.classes[name].model_dump(exclude_none=True) if name in scenario.classes else {}
+    return {**vars(scenario.radio), **CLASSES.get(name, {}), **given}
+
+
 def radios_of(scenario: Scenario, layout: Layout) -> Radios:
-    """Each RRH's power, noise and resources: from [classes], the built-in class, then [radio]."""
+    """Each RRH's power, noise and resources."""
     radio, figures = scenario.radio, {}
     for name in set(layout.classes):
-        given = (
-            scenario.classes[name].model_dump(exclude_none=True) if name in scenario.classes else {}
-        )
-        values = {**vars(radio), **CLASSES.get(name, {}), **given}
+        values = _of_class(scenario, name)
         figures[name] = (
             reference_power_w(values["power_dbm"], values["gain_db"]),
             noise_power_w(values["bandwidth_mhz"], radio.noise_dbm_per_hz),

@@ -67,7 +67,10 @@ def check(document: Document) -> Scenario:
 def to_toml(scenario: Scenario) -> str:
     """Every value, defaults too, so that the text means the same to later releases."""
     data = scenario.model_dump(by_alias=True, exclude_none=True)
-    if ":" not in scenario.learner + scenario.pricing.policy:
+    groups = filter(None, [*scenario.mvno, scenario.mvnos])
+    if ":" not in "".join(
+        [scenario.learner, scenario.pricing.policy, *(one.learner or "" for one in groups)]
+    ):
         data.pop("import_path", None)
     try:
         return _dumps(data)

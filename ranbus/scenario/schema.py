@@ -41,6 +41,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
 Milliseconds = Annotated[float, Field(ge=0, le=1e9)]
+Blocks = Annotated[int, Field(ge=0, le=limits.BLOCKS), _WHOLE]
 Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)]
 
 
@@ -51,6 +52,10 @@ def _word_or_number(value: Any) -> str:
 # Tags in angle brackets mark the branch of a union; error messages leave them out.
 Reference = Annotated[
     Annotated[Name, Tag("<word>")] | Annotated[int, Field(ge=0), Tag("<number>")],
+    Discriminator(_word_or_number),
+]
+Step = Annotated[
+    Annotated[Positive, Tag("<number>")] | Annotated[Literal["auto"], Tag("<word>")],
     Discriminator(_word_or_number),
 ]
 References = Annotated[
@@ -247,6 +252,7 @@ class RrhClass(Section):
     gain_db: Decibels | None = None
     bandwidth_mhz: Positive | None = None
     resources: Positive | None = None
+    blocks: Blocks | None = None
 
 
 class Radio(Section):
@@ -260,6 +266,8 @@ class Radio(Section):
     bandwidth_mhz: Annotated[float, Field(gt=0, le=1e6)] = 20.0
     resources: Positive | None = None
     """Λ; by default 420 for each MHz."""
+    blocks: Blocks | None = None
+    """Whole resource blocks; by default one for each 84 resources."""
     noise_dbm_per_hz: Decibels = -174.0
     path_loss_exponent: Annotated[float, Field(gt=0, le=10)] = 3.0
     reference_distance_m: Annotated[float, Field(ge=1e-3, le=1e6)] = 1.0
@@ -271,6 +279,11 @@ class Demand(Section):
     users: Series | None = None
     """By default an equal share of the area's population."""
     price_weight: Series = _PAPER_WEIGHT
+    learner: str | None = None
+    """By default the scenario's; likewise the next three."""
+    step: Step | None = None
+    step_decay: Share | None = None
+    learner_options: dict[str, Any] | None = None
 
 
 class Mvno(Demand):
@@ -422,10 +435,7 @@ class Scenario(Section):
     """Likewise, once no MVNO has more than this share of its users away from the equilibrium."""
     learner: str = "exponential"
     """exponential, algorithm-2, best-response, newton, or module:Class."""
-    step: Annotated[
-        Annotated[Positive, Tag("<number>")] | Annotated[Literal["auto"], Tag("<word>")],
-        Discriminator(_word_or_number),
-    ] = "auto"
+    step: Step = "auto"
     """The step size of exponential and algorithm-2."""
     step_decay: Share = 0.0
     """β: the n-th step is step / n^β."""
@@ -433,6 +443,8 @@ class Scenario(Section):
     """Keyword arguments for a custom learner."""
     import_path: str | None = None
     """A folder with custom learners and policies; by default the scenario's own."""
+    steering: str | None = None
+    """A file of values that replace these in some slots, as a steered run records them."""
     rrh: Annotated[list[Rrh], Field(max_length=limits.RRHS)] = []
     sites: Sites | None = None
     clusters: Clusters | None = None

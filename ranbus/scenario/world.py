@@ -7,13 +7,12 @@ who plays with whom, but not the users, weights, prices or events.
 import numpy as np
 
 from ranbus import limits
-from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.events import Events
 from ranbus.scenario.inputs import Inputs
-from ranbus.scenario.layout import Layout, lay_out, radios_of
+from ranbus.scenario.layout import Layout, blocks_of, lay_out, radios_of
 from ranbus.scenario.positions import population_of
 from ranbus.scenario.schema import Demand, Scenario, Series
 from ranbus.scenario.series import evaluate
@@ -114,6 +113,9 @@ class World:
         self._working = events.working.take(self.layout.index, axis=1)
         self._radios = radios_of(self.scenario, self.layout)
         self.resources = self._radios.resources
+        self.blocks = blocks_of(self.scenario, self.layout, self.resources)
+        self.names = {"MVNO": self.mvnos, "RRH": self.rrhs}
+        self._last: tuple[int, Floats, Floats] | None = None
         self._check()
 
     def positions(self, slot: int) -> Floats:
@@ -132,16 +134,21 @@ class World:
         return points
 
     def capacity(self, slot: int) -> Floats:
-        """``N_r``; an error if the slot has users and no capacity at all."""
-        capacity, given = np.zeros(len(self.rrhs)), self._area.given_capacity
-        if len(given) < len(capacity) and len(positions := self.positions(slot)):
-            capacity = self._radios.capacity(positions, self._area.access_rate[slot])
-        for at, series in given.items():
-            capacity[at] = series[slot]
-        capacity[~self._working[slot] | (capacity < limits.LEAST_CAPACITY)] = 0.0
-        if self.users[slot].any() and not capacity.any():
-            raise InputError(self._no_capacity(slot))
-        return np.minimum(capacity, limits.QUANTITY)
+        """``N_r``."""
+        return self.positions_and_capacity(slot)[1]
+
+    def positions_and_capacity(self, slot: int) -> tuple[Floats, Floats]:
+        """Both from one draw, which is kept until another slot is asked for."""
+        if not (last := self._last) or last[0] != slot:
+            positions, given = self.positions(slot), self._area.given_capacity
+            capacity = np.zeros(len(self.rrhs))
+            if len(given) < len(capacity) and len(positions):
+                capacity = self._radios.capacity(positions, self._area.access_rate[slot])
+            for at, series in given.items():
+                capacity[at] = series[slot]
+            capacity[~self._working[slot] | (capacity < limits.LEAST_CAPACITY)] = 0.0
+            last = self._last = slot, positions, np.minimum(capacity, limits.QUANTITY)
+        return last[1], last[2].copy()
 
     def game(self, slot: int, capacity: Floats, price: Floats) -> Game:
         """The slot's game under the broker's capacities and prices."""
@@ -152,9 +159,10 @@ class World:
         for at, series in self._area.given_capacity.items():
             possible[:, at] &= series >= limits.LEAST_CAPACITY
         if (stranded := self.users.any(axis=1) & ~possible.any(axis=1)).any():
-            raise Mistake((), self._no_capacity(int(np.argmax(stranded))))
+            raise Mistake((), self.no_capacity(int(np.argmax(stranded))))
 
-    def _no_capacity(self, slot: int) -> str:
+    def no_capacity(self, slot: int) -> str:
+        """What is wrong with a slot in which nobody can be served."""
         where = f" of cluster {self.cluster}" if self.scenario.clusters else ""
         return f"slot {slot}{where} has users, but no RRH has any capacity"
 

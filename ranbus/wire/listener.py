@@ -19,7 +19,7 @@ from ranbus.wire.sockets import Context, Socket, new_socket
 
 
 @dataclass(frozen=True)
-class Listener:
+class Sockets:
     """A ROUTER for agents' messages and a PUB for broadcasts, both bound."""
 
     address: Address
@@ -38,7 +38,7 @@ def listen(
     keyring: Keyring | None = None,
     *,
     insecure: bool = False,
-) -> Iterator[Listener]:
+) -> Iterator[Sockets]:
     """Bind at `address`, or with None at a private one. Port 0 takes any free port."""
     check_exposure(address, keyring, insecure=insecure)
     _allow_files(3 * mvnos + 100)
@@ -64,7 +64,7 @@ def listen(
                 socket.curve_server = True
         bound = _bind(stack, router, address)
         feed_at = _bind(stack, feed, address.feed(address.port + 1 if address.port else 0))
-        yield Listener(bound, feed_at.port or 0, router, feed, keyring, largest)
+        yield Sockets(bound, feed_at.port or 0, router, feed, keyring, largest)
 
 
 def check_exposure(address: Address | None, keyring: Keyring | None, *, insecure: bool) -> None:

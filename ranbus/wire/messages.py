@@ -13,6 +13,10 @@ OPENING = -1  # the round number of an answer to `Open`
 EVERYONE = -1  # the turn in a round where all may move
 AS_ADVISED = "*"  # in `Hello`: the learner will be the one that `Welcome` names
 
+# Features, which an agent announces in `Hello`. It is refused a run that needs one it lacks.
+MIXED = "mixed"  # under the schedule "simultaneous" it moves whoever has the turn
+FEATURES = [MIXED]
+
 
 class Hello(NamedTuple):
     """Agent to broker: seat me, or tell me again where things stand."""
@@ -21,6 +25,7 @@ class Hello(NamedTuple):
     session: str
     learner: str = ""
     run: str = ""
+    features: list[str] = []
 
 
 class Welcome(NamedTuple):

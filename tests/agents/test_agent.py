@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from ranbus.wire.messages import Hello, Leave, Open, Round, Stop, Welcome
+from ranbus.wire.messages import FEATURES, Hello, Leave, Open, Round, Stop, Welcome
 from ranbus_agents.agent import Agent, Profile
+from ranbus_agents.demand import Listed
 
 
 def vector(*values):
@@ -37,7 +38,12 @@ ROUND = Round("r.1", 0, 0, vector(1, 1), b"", held(1), -1, [])
 
 
 def agent_after(*messages, users=(40,)):
-    agent = Agent(Profile("a", users, [0.1], give_up_s=10), "s", 0.0, lambda: 0.0)
+    agent = Agent(
+        Profile("a", Listed({"users": users, "price_weight": [0.1]}), give_up_s=10),
+        "s",
+        0.0,
+        lambda: 0.0,
+    )
     for message in messages:
         agent.receive(message, 0.0)
     return agent
@@ -81,7 +87,7 @@ def test_it_moves_again_only_once_its_last_move_is_held():
 
 def test_a_missed_opening_makes_it_ask_again():
     agent = agent_after(WELCOME, OPEN, ROUND._replace(slot=1))
-    assert agent.tick(0.0) == [Hello("a", "s", "*", "r.1")]
+    assert agent.tick(0.0) == [Hello("a", "s", "*", "r.1", FEATURES)]
 
 
 def test_it_follows_a_resumed_broker_but_not_a_stranger():

@@ -88,7 +88,7 @@ def test_loss_changes_nothing_and_a_restarted_agent_gets_its_scores_back():
     crash = {"mvno": 0, "slot": 1, "restart_after_ms": 6000}
     restarted = slots_of(alone, {"network.crash": [crash]})[-1]
     four_steps = slots_of(alone, {"rounds_per_slot": 2})[-1]  # three before the crash, one after
-    assert restarted.scores == four_steps.scores
+    assert restarted.record.scores == four_steps.record.scores
 
 
 def test_a_step_too_large_is_called_diverged():

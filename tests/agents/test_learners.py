@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import ranbus
-from ranbus.run.metrics import slot_status
-from ranbus.run.plan import prepare
 from support import WORKED, WORKED_EQUILIBRIUM, random_game, scenario_of, slots_of, worked_scenario
 
 
@@ -64,7 +62,7 @@ def test_best_response_moves_one_mvno_a_round():
 def test_a_step_that_diverges_is_told_from_one_that_is_slow(step, status):
     scenario = worked_scenario(step=step, rounds_per_slot=200)
     (slot,) = slots_of(scenario)
-    assert slot_status(prepare(scenario).scenario, slot) == status
+    assert slot.status == status
     assert slot.allocation.sum(axis=1) == pytest.approx(WORKED["users"])
 
 

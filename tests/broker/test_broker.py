@@ -3,30 +3,25 @@
 import numpy as np
 import pytest
 
-from ranbus.model.pricing import PriceSetter, Pricing
+from ranbus.scenario.schema import Bus
 from ranbus.wire.messages import Alive, Hello, Leave, Open, Refuse, Round, Update, Watch, Welcome
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import Attendance, Dropped, Refusal, RoundRecord, Send, SlotRecord
-from ranbus_broker.rules import Offer, Rules
+from ranbus_broker.rules import Offer, Rules, SeatRules, Start
 
 
 class Table:
     """A broker with seats a and b, on RRHs of capacity 10, 20 and 0."""
 
-    def __init__(self, join="ab", history=(), **rules):
-        rules = Rules(
-            **{
-                "run": "r.1",
-                "mvnos": ("a", "b"),
-                "rrhs": 3,
-                "slots": 1,
-                "rounds_per_slot": 100,
-                "quorum": 2,
-                **rules,
-            }
+    def __init__(self, join="ab", start=None, schedules=("simultaneous",) * 2, **rules):
+        seats = tuple(
+            SeatRules(name, one, "exponential", 0, 0)
+            for name, one in zip("ab", schedules, strict=True)
         )
-        offer = Offer(np.array([10.0, 20.0, 0.0]), np.ones(3), np.ones(3))
-        self.broker = Broker(rules, lambda _: offer, PriceSetter(Pricing()), 0.0, history)
+        shape = {"run": "r.1", "seats": seats, "rrhs": 3, "slots": 1, "rounds_per_slot": 100}
+        usual = {**vars(Bus()), **shape, "quorum": 2, "stop_at_gap": None, "seed": 0}
+        self.broker = Broker(Rules(**usual | rules), start or Start.afresh(2, 3), 0.0)
+        self.broker.open_slot(Offer(np.array([10.0, 20.0, 0.0]), np.ones(3)), None, 0.0)
         self.now, self.seen = 0.0, []
         for name in join:
             self.say(Hello(name, name))
@@ -131,7 +126,9 @@ def test_a_join_that_never_comes_is_named():
 
 
 def test_a_resumed_broker_goes_on_without_those_who_stay_away():
-    table = Table(join="a", history=[np.ones((2, 3))], slots=2, join_timeout_s=10)
+    table = Table(
+        join="a", start=Start(1, np.ones((2, 3)), np.ones(3), [b""] * 2), slots=2, join_timeout_s=10
+    )
     table.wait(11, alive="a")
     assert (table.all(Open)[0].slot, table.all(Welcome)[0].allocation) == (1, np.ones(3).tobytes())
 
@@ -303,3 +300,18 @@ def test_a_start_that_a_stray_set_off_fails_in_the_end_and_names_who_is_missing(
     table.answer("b", -1)
     table.wait(20, alive="b")
     assert table.broker.failure == "waited 10 s in vain for a"
+
+
+def test_an_agent_that_would_wait_for_a_turn_that_never_comes_is_refused():
+    table = Table(schedules=("turns", "simultaneous"))
+    (refusal,) = table.all(Refuse)
+    assert (refusal.mvno, refusal.retry, "feature 'mixed'" in refusal.reason) == ("b", False, True)
+    table.say(Hello("b", "b", features=["mixed"]))
+    assert [welcome.schedule for welcome in table.all(Welcome)] == ["turns", "simultaneous"]
+
+
+def test_between_slots_it_waits_for_its_caller_without_a_limit():
+    table = Table(slots=2, rounds_per_slot=1, join_timeout_s=10)
+    table.everyone_answers(-1, 0)
+    table.wait(100, alive="ab")
+    assert (table.broker.phase, table.broker.busy, len(table.all(Open))) == ("between", False, 1)

@@ -27,7 +27,8 @@ def env(**variables):
     return {**os.environ, **{key: str(value) for key, value in variables.items()}}
 
 
-def test_a_damaged_or_outdated_kernel_cache_is_compiled_again(commands):
+def test_a_damaged_or_outdated_kernel_cache_is_compiled_again(commands, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     for package in "ranbus", "agents/ranbus_agents":
         shutil.copytree(
             ROOT / package, Path(package).name, ignore=shutil.ignore_patterns("__pycache__")
@@ -157,14 +158,14 @@ def test_other_readers_see_only_the_finished_slots_of_a_killed_run(commands):
         "        if view.slot and view.steps == 250: os.kill(os.getpid(), 9)\n"
         "        return view.allocation\n"
     )
-    keys = "sites.count=2000", "positions.sample=20", "sites.per_km2=1e3", "rounds_per_slot=300"
+    keys = "sites.count=4000", "positions.sample=20", "sites.per_km2=1e3", "rounds_per_slot=300"
     options = [word for key in keys for word in ("--set", key)]
     commands.run("run", *QUICK, *options, "--learner", "mine:Mine", "--out", "out", status=-9)
-    assert list(Path("out/.drafts").iterdir())
+    assert (len(ranbus.load("out").rounds), len(polars.read_parquet("out/rounds"))) == (300, 300)
     assert duckdb.sql("select count(*), max(slot) from 'out/rounds/*.parquet'").fetchall() == [
         (300, 0)
     ]
-    assert len(polars.read_parquet("out/rounds")) == len(polars.read_parquet("out/rounds/*")) == 300
+    assert len(polars.read_parquet("out/rounds/*")) == 300
 
 
 def held_run(commands, **options):

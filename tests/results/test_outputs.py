@@ -19,7 +19,7 @@ from ranbus.results.export import export
 from ranbus.results.plots import convergence_figure
 from ranbus.results.report import write_report
 from ranbus.results.report.data import page_data
-from ranbus.results.timing import Histogram
+from ranbus.results.timing import Timings
 from ranbus.results.totals import whole_area
 from support import rewind, worked_scenario
 
@@ -98,8 +98,7 @@ def test_the_report_compares_runs_and_copes_with_one_that_never_began():
         ranbus.simulate("fig14", engine="sim", learner=name, out=name)
         for name in ("newton", "exponential")
     ]
-    for part in Path("exponential/slots").glob("c*"):
-        part.unlink()
+    rewind("exponential", 0)
     page = rendered(
         runs[0],
         ranbus.load("exponential"),
@@ -177,13 +176,11 @@ def test_exports_hold_the_runs_values_and_read_back_as_sites(commands):
 
 
 def test_percentiles_are_within_two_percent():
-    times, histogram = np.random.default_rng(0).lognormal(-7, 1, 20_000), Histogram(2)
-    histogram.add(np.zeros(len(times), np.intp), times)
-    figures = histogram.figures("t")
-    assert [figures[f"t_{level}_s"][0] for level in ("p50", "p99", "max")] == pytest.approx(
-        np.percentile(times, [50, 99, 100]), rel=0.021
-    )
-    assert figures["t_p50_s"][1] is None
+    times, timings = np.random.default_rng(0).lognormal(-7, 1, 20_000), Timings(1)
+    timings.add(times, np.empty(0))
+    of_rounds, of_agents = timings.figures()
+    assert list(of_rounds.values()) == pytest.approx(np.percentile(times, [50, 99, 100]), rel=0.021)
+    assert np.isnan(of_agents["reply_p50_s"]).all()
 
 
 def test_clusters_add_up():

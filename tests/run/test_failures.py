@@ -88,7 +88,7 @@ def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(
     stopped = ranbus.load("out")
     assert (stopped.status, len(children)) == ("interrupted", 4)
     assert not Path(stopped.summary["address"][6:]).parent.exists()
-    assert 2 <= len(stopped.summary["slots"]) <= pd.read_parquet("out/slices").slot.nunique() < 12
+    assert 2 <= len(stopped.summary["slots"]) == len(stopped.slices["slot"].unique()) < 12
 
     commands.run("run", "--resume", "out")
     resumed, unbroken = (
@@ -230,10 +230,13 @@ def test_remote_agents_rejoin_a_broker_that_was_killed(commands):
 
 def test_a_remote_agent_dies_and_comes_back_in_mid_slot(commands, address):
     scenario = worked_scenario(rounds_per_slot=10**6, stop_at_gap=1e-12, bus={"dead_after_s": 3})
-    frozen = learner("if os.path.exists('go'): return (view.allocation + view.best_response()) / 2")
+    frozen = learner(
+        "if open('playing', 'w') and os.path.exists('go'): "
+        "return (view.allocation + view.best_response()) / 2"
+    )
     broker = commands.start("broker", write_scenario(scenario), "--bind", address, "--out", "out")
     first, second = commands.worked_agents(address, "--learner", frozen)
-    wait_for(lambda: logged("out", '"m0"') and logged("out", '"m1"'))
+    wait_for(Path("playing").exists)
     second.kill()
     wait_for(lambda: logged("out", "evicted"))
     second = commands.worked_agent(address, 1)
@@ -250,7 +253,7 @@ def test_a_full_disk(commands, tmp_path):
     disk = tmp_path / "disk"
     disk.mkdir()
     if subprocess.run(
-        ["mount", "-t", "tmpfs", "-o", "size=600k", "tmpfs", disk], capture_output=True, check=False
+        ["mount", "-t", "tmpfs", "-o", "size=450k", "tmpfs", disk], capture_output=True, check=False
     ).returncode:
         pytest.skip("needs the right to mount a small file system")
     try:
@@ -258,7 +261,7 @@ def test_a_full_disk(commands, tmp_path):
         assert "No space left on device" in err
         run = ranbus.load(disk / "out")
         assert run.status == "failed"
-        assert 0 < len(run.summary["slots"]) == pd.read_parquet(run.path / "slices").slot.nunique()
+        assert 0 < len(run.summary["slots"]) == len(run.slices["slot"].unique())
         subprocess.run(["mount", "-o", "remount,size=20m", disk], check=True)
         whole = ranbus.simulate("fig14", engine="sim", set={"slots": 20})
         assert ranbus.resume(run.path).slices.equals(whole.slices)

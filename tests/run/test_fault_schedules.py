@@ -9,11 +9,7 @@ import numpy as np
 import pytest
 
 import ranbus
-from ranbus.model.outcomes import slices_of
-from ranbus.run.engines.sim import Simulation
-from ranbus.run.plan import prepare
-from ranbus_broker.outputs import RoundRecord, SlotRecord
-from support import random_game, scenario_of, slow_nash_gap
+from support import random_game, scenario_of, session_of, slow_nash_gap
 
 BATCHES = 10
 SILENCES = [
@@ -79,41 +75,31 @@ def schedule(seed):
 
 
 def play(seed):
-    plan = prepare(schedule(seed))
-    world, finished = plan.worlds[0], []
+    session = session_of(schedule(seed))
+    scenario, simulation = session._stage.plan.scenario, session._stage.play.engine
+    users = session._stage.plan.worlds[0].users
 
     def check(record):
         assert simulation.now < LONGEST_S
-        if isinstance(record, RoundRecord):
-            assert 0 <= record.gap <= 1
-            assert record.staleness <= plan.scenario.bus.max_staleness
-            ledger = simulation.broker.rounds.ledger
-            check_allocation(world.users[record.slot], np.array(ledger.held) > 0, ledger)
-        elif isinstance(record, SlotRecord):
-            users = world.users[record.slot]
-            check_allocation(users, record.counted, record)
-            assert (
-                slices_of(record.allocation, record.resources).sum(axis=0) <= 8400 * (1 + 1e-12)
-            ).all()
-            game = ranbus.Game(
-                record.capacity,
-                record.price,
-                users * record.counted,
-                world.price_weight[record.slot],
-            )
-            assert record.gap == pytest.approx(slow_nash_gap(game, record.allocation), abs=1e-9)
-            finished.append(record.slot)
+        assert 0 <= record.gap <= 1
+        assert record.staleness <= scenario.bus.max_staleness
+        ledger = simulation.broker.rounds.ledger
+        check_allocation(users[record.slot], np.array(ledger.held) > 0, ledger, ledger.capacity)
 
-    simulation = Simulation(plan, world, check)
-    simulation.run()
-    assert finished == list(range(plan.scenario.slots))
+    session.watch(check)
+    slots = list(session)
+    assert [slot.number for slot in slots] == list(range(scenario.slots))
+    for slot in slots:
+        check_allocation(users[slot.number], slot.record.counted, slot, slot.game.capacity)
+        assert set(slot.blocks.sum(axis=0)) <= {0, 100}
+        assert slot.gap == pytest.approx(slow_nash_gap(slot.game, slot.allocation), abs=1e-9)
 
 
-def check_allocation(users, live, state):
+def check_allocation(users, live, state, capacity):
     assert state.allocation.min() >= 0
     assert np.allclose(state.allocation.sum(axis=1), users * live, rtol=1e-12, atol=0)
     load = state.allocation.sum(axis=0)  # under Algorithm 2 it can be too small to keep its digits
-    assert np.allclose(state.congestion * state.capacity, load, rtol=1e-12, atol=1e-300)
+    assert np.allclose(state.congestion * capacity, load, rtol=1e-12, atol=1e-300)
 
 
 @pytest.mark.parametrize("batch", range(BATCHES))

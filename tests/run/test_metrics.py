@@ -7,8 +7,9 @@ import pytest
 
 import ranbus
 from ranbus.model import solvers
+from ranbus.results import rows
 from ranbus.run import recorder
-from ranbus.run.metrics import slot_metrics, slot_status, solved_slots
+from ranbus.run.metrics import slot_metrics, slot_status
 from ranbus.run.plan import prepare
 from support import (
     WORKED,
@@ -176,8 +177,8 @@ def test_a_fault_that_is_put_off_has_its_row_or_is_said_never_to_begin(kind):
     fault = {"mvno": "m1", "round": 50, **({"duration_ms": 1} if kind == "partition" else {})}
     scenario = worked_scenario(3, rounds_per_slot=5, network={kind: [fault]})
     run = ranbus.simulate(scenario, engine="sim", out="out")
-    rows = run.table("events").select(["slot", "round", "kind"]).to_pylist()
-    assert [row for row in rows if row["kind"] == kind] == [{"slot": 1, "round": 0, "kind": kind}]
+    events = run.table("events").select(["slot", "round", "kind"]).to_pylist()
+    assert [row for row in events if row["kind"] == kind] == [{"slot": 1, "round": 0, "kind": kind}]
     rewind("out", 1)
     assert ((kind, "m1") in events_of(ranbus.resume("out"))) == (kind == "crash")
     last = ranbus.simulate(scenario, engine="sim", set={f"network.{kind}.0.slot": 2})
@@ -202,15 +203,14 @@ def test_a_fault_that_is_put_off_has_its_row_or_is_said_never_to_begin(kind):
 )
 def test_a_slots_status(keys, swings, gap, share, status):
     slot = SimpleNamespace(gap=gap, oscillating=swings)
-    assert slot_status(prepare(worked_scenario(**keys)).scenario, slot, share) == status
+    assert slot_status(prepare(worked_scenario(**keys)), slot, share) == status
 
 
 def test_a_solved_slot_has_the_figures_of_a_played_one():
     small = ranbus.Game([0.5, 0.25, 0], [1, 2, 3], [0.3, 0.1], [0.1, 0.2])
     empty = ranbus.Game([0, 0, 0], 1, [0, 0], 0)
     scenario = scenario_of(small, empty, learner="newton", rounds_per_slot=9)
-    plan = prepare(scenario)
-    solved = [slot_metrics(*pair) for pair in solved_slots(plan, plan.worlds[0])]
+    solved = list(map(slot_metrics, ranbus.Session(scenario, engine="solve")))
     played = ranbus.simulate(scenario, engine="sim")
     for figures, row in zip(solved, played.summary["slots"], strict=True):
         assert figures == pytest.approx(
@@ -254,6 +254,7 @@ def test_rounds_written_in_pieces_give_the_same_tables(monkeypatch):
     scenario = worked_scenario(2, rounds_per_slot=40)
     whole = ranbus.simulate(scenario, engine="sim")
     monkeypatch.setattr(recorder, "_CHUNK_VALUES", 100)
+    monkeypatch.setattr(rows, "_BATCH_BYTES", 100)
     pieces = ranbus.simulate(scenario, engine="sim")
     assert len(list(pieces.chunks("rounds"))) > 10
     assert all(pieces.table(name).equals(whole.table(name)) for name in ("rounds", "slots"))

@@ -9,7 +9,6 @@ from support import (
     events_of,
     game_of,
     qp_equilibrium,
-    records_of,
     slots_of,
     slow_nash_gap,
     worked_scenario,
@@ -30,7 +29,7 @@ def test_the_papers_setting_converges_on_bad_links_with_no_tuning(mode, weight):
     slots = slots_of(
         "boston", {**values, "stop_at_misplaced": 1e-4, "slots": 2, "positions.kind": "hotspots"}
     )
-    assert [slot.rounds < 5000 and all(slot.counted) for slot in slots] == [True, True]
+    assert [slot.rounds < 5000 and all(slot.record.counted) for slot in slots] == [True, True]
 
 
 @pytest.mark.parametrize("mode", ["deadline", "free"])
@@ -103,12 +102,14 @@ def test_the_others_reach_the_equilibrium_of_the_game_that_remains(learner):
 @pytest.mark.parametrize("learner", ["exponential", "newton", "best-response"])
 def test_a_late_joiner_is_played_in(learner):
     late = {"link": [{"mvno": "m1", "start_after_ms": 20}]}
-    records = records_of(
-        worked_scenario(learner=learner, rounds_per_slot=600, network=late, bus={"quorum": 1})
+    scenario = worked_scenario(
+        learner=learner, rounds_per_slot=600, network=late, bus={"quorum": 1}
     )
-    joined = [record.round for record in records if getattr(record, "kind", "") == "joined"]
-    assert joined[0] == 0 < joined[1]
-    assert records[-1].allocation == pytest.approx(qp_equilibrium(ranbus.Game(**WORKED)), abs=1e-3)
+    with ranbus.Session(scenario) as session:
+        slot = session.step()
+    (joined,) = session.run.table("events").to_pylist()
+    assert (joined["kind"], joined["round"] > 0) == ("joined", True)
+    assert slot.allocation == pytest.approx(qp_equilibrium(ranbus.Game(**WORKED)), abs=1e-3)
 
 
 def test_when_everyone_is_gone_the_run_fails_and_names_them():

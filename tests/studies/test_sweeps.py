@@ -108,14 +108,12 @@ def test_a_failing_point_is_reported_and_the_rest_finish(commands):
     assert Path("out/plot.png").stat().st_size > 10_000
 
 
-def test_a_local_cluster_stays_on_loopback_and_a_stopped_sweep_resumes(commands):
+def test_a_local_sweep_opens_no_port_and_resumes_after_a_stop(commands):
     study = sweep_file(repeats=600)
     process = commands.start("sweep", study, "--out", "out", "--workers", 2, start_new_session=True)
     wait_for(lambda: parts("out"))
     family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
-    assert {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"} == {
-        "127.0.0.1"
-    }
+    assert not [one for member in family for one in member.net_connections()]
     os.killpg(process.pid, signal.SIGINT)  # as a terminal does
     assert "the same command goes on" in commands.finish(process, 130)[1]
     kept = {path: path.stat().st_mtime_ns for path in parts("out")}
@@ -282,7 +280,7 @@ def test_saved_runs_are_not_reused_once_what_made_them_has_changed(capsys):
     }
     keys = {"repeats": 1, "grid": {}, "set": values}
     assert [profit(1), profit(2)] == pytest.approx([1, 2])
-    assert "the file of mine:Policy has changed" in capsys.readouterr().err
+    assert "the code of mine:Policy may have changed" in capsys.readouterr().err
 
     stamp = json.loads(Path("here/sweep.json").read_text())
     Path("here/sweep.json").write_text(

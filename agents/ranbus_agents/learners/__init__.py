@@ -1,11 +1,11 @@
 """The built-in learners, and finding a learner by name."""
 
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from ranbus.errors import USER_FAULTS, InputError
 from ranbus.plugins import load_class
+from ranbus.process.shipping import unpacked
 from ranbus.randomness import OwnGlobals
 from ranbus.text import suggestion
 from ranbus_agents.learner import Learner
@@ -26,16 +26,33 @@ _SCHEDULES = ("simultaneous", "turns", "quote")
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to make a learner: its name or ``module:Class``, its options, and where to look."""
+    """How to make a learner: its name or ``module:Class``, its options, and where to look.
+
+    `kind` is the class, if that was given in place of a name. `snapshot` is a packed learner to go
+    on with, in place of a new one.
+    """
 
     name: str
     options: dict[str, Any] = field(default_factory=dict)
     folder: str | None = None
+    kind: type | None = None
+    snapshot: str | None = None
 
     @classmethod
     def built_in(cls, name: str, step: float, step_decay: float) -> "Recipe":
         """A built-in learner under a run's step rule, if it is one that takes steps."""
         return cls(name, {"step": step, "decay": step_decay} if name in WITH_A_STEP else {})
+
+    @property
+    def step_rule(self) -> tuple[float, float]:
+        """A built-in learner's step and its decay, with 0 for the default."""
+        options = self.options if self.name in WITH_A_STEP else {}
+        return options.get("step", 0.0), options.get("decay", 0.0)
+
+    @property
+    def has_a_given_step(self) -> bool:
+        """Whether it moves by steps that do not tune themselves, and so may be too large."""
+        return self.name == "algorithm-2" or any(self.step_rule)
 
     def make(self, seed: int = 0, mvno: str = "") -> Learner:
         """A new learner; `InputError` if there is none by that name, or it rejects its options.
@@ -45,7 +62,7 @@ class Recipe:
         if self.name in BUILT_IN:
             kind: type = BUILT_IN[self.name]
         elif ":" in self.name:
-            kind = load_class(self.name, "learner", "step", self.folder)
+            kind = load_class(self.name, "learner", "step", self.folder, self.kind)
         else:
             hint = suggestion(self.name, [*BUILT_IN, "module:Class"])
             raise InputError(f"unknown learner {self.name!r}; {hint}")
@@ -59,6 +76,8 @@ class Recipe:
         try:
             if self.name in BUILT_IN:
                 return kind(**self.options)
-            return OwnGlobals(seed, mvno).around(partial(kind, **self.options))()
+            if self.snapshot:
+                return cast(Learner, unpacked(self.snapshot))
+            return OwnGlobals(seed, mvno).call(kind, **self.options)
         except USER_FAULTS as error:
             raise InputError(f"cannot make the learner {self.name!r}: {error}") from error

@@ -21,7 +21,7 @@ _SUMMARY_KEYS = ("name", "status", "message", "learner", "mode", "seed", "stop_a
 def page_data(runs: Sequence[Run]) -> list[Data]:
     """An entry for each run."""
     budget = _VALUES // sum(run.summary["clusters"] for run in runs)
-    folders = [run.path.resolve().name for run in runs]
+    folders = [run.path.resolve().name if run.path else run.about["name"] for run in runs]
     labels = folders if len(set(folders)) == len(runs) else [str(run.path) for run in runs]
     return [_run(run, label, budget) for run, label in zip(runs, labels, strict=True)]
 

@@ -1,114 +1,103 @@
 """The ``bus`` engine: the broker in this process, and agents in others, over ZeroMQ."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import asdict
-from itertools import count
+import threading
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from time import perf_counter
-from typing import Any
 
-import numpy as np
+import zmq
 
 from ranbus.errors import RunError
-from ranbus.process.parent import ChildProcess
+from ranbus.process.affinity import without_preempting
+from ranbus.run.engines.agents import LocalAgents
+from ranbus.run.engines.base import Engine
 from ranbus.run.options import RunOptions
-from ranbus.run.plan import NO_PAST, Past, Plan
+from ranbus.run.plan import Plan
+from ranbus.run.referee import Referee
 from ranbus.scenario.world import World
-from ranbus.text import file_stems, listed
-from ranbus.wire.listener import Listener
-from ranbus_agents.learners import BUILT_IN
+from ranbus.wire.listener import Sockets
 from ranbus_broker.broker import Broker
-from ranbus_broker.outputs import Output, Record, Traffic
+from ranbus_broker.outputs import Listener, Output, Record
+from ranbus_broker.rules import Start
 from ranbus_broker.server import Server, warm_up
 
-_EXIT_GRACE_S = 0.5
+_IDLE_S = 0.1
+_MOST_WAITING = 10_000  # records; peers can cause them for as long as nobody steps
 
 
-def play(
-    plan: Plan,
-    world: World,
-    setup: RunOptions,
-    listener: Listener,
-    run: str,
-    record: Callable[[Record], None],
-    traffic: Traffic,
-    past: Past = NO_PAST,
-    logs: Path | None = None,
-) -> None:
-    """Run one cluster to its end. However that comes, no agent process is left."""
-    with ExitStack() as stack:
-        groups = _groups(world, setup)
-        helper = (
-            None if setup.remote else stack.enter_context(ChildProcess("ranbus_agents.launcher"))
-        )
-        if helper:
-            helper.instruct(_orders(plan, world, setup, listener, groups, logs))
-        warm_up(plan.schedule)
-        broker = plan.broker(world, run, perf_counter(), past, listener.feed_port)
-        supervise = _supervisor(helper, broker, groups) if helper else None
-        Server(broker, listener, traffic, record).serve(supervise)
-        if helper:
-            helper.close(_EXIT_GRACE_S)
-    if broker.failure:
-        raise RunError(broker.failure)
+class Bus(Engine):
+    """Between slots a thread answers agents and observers, however long the next step takes.
 
+    `learners` has, by MVNO, packed learners to go on with in place of new ones.
+    """
 
-def _groups(world: World, setup: RunOptions) -> list[list[int]]:
-    """The seats that each process plays."""
-    seats = np.arange(len(world.mvnos))
-    return [
-        part.tolist()
-        for part in np.array_split(seats, min(setup.processes or len(seats), len(seats)))
-    ]
+    def __init__(
+        self,
+        plan: Plan,
+        world: World,
+        start: Start,
+        options: RunOptions,
+        sockets: Sockets,
+        run: str,
+        logs: Path | None,
+        learners: Mapping[str, str],
+    ) -> None:
+        super().__init__()
+        self._crowded = options.crowds(plan)
+        with ExitStack() as stack:
+            self.agents = None
+            if not options.remote:
+                with without_preempting(wanted=self._crowded):
+                    self.agents = LocalAgents(plan, world, options, sockets.address, logs, learners)
+                stack.callback(self.agents.close)
+            rules = plan.rules(world, run)
+            warm_up(rules)
+            self._broker = Broker(rules, start, perf_counter(), sockets.feed_port)
+            self._server = Server(self._broker, sockets, self.traffic, self._supervise)
+            stack.pop_all()
+        self._waiting: list[Record] = []  # from between slots
+        self._turn, self._closed = threading.Lock(), threading.Event()
+        self._keeper = threading.Thread(target=self._keep_company, daemon=True)
+        self._keeper.start()
 
+    def open(self, referee: Referee) -> None:
+        terms = referee.terms
+        if self.agents:
+            self.agents.board.post(terms.slot, terms.users, terms.price_weight)
+        with self._turn:
+            self._broker.open_slot(terms.offer, referee.goal, perf_counter())
 
-def _orders(
-    plan: Plan,
-    world: World,
-    setup: RunOptions,
-    listener: Listener,
-    groups: list[list[int]],
-    logs: Path | None,
-) -> dict[str, Any]:
-    address, stems, orders = listener.address.dialled, file_stems(world.mvnos), []
-    for number, seats in enumerate(groups):
-        name = world.mvnos[seats[0]]
-        stem = f"agent-{stems[seats[0]]}" if len(seats) == 1 else f"agents-{number}"
-        orders.append(
-            {
-                "address": str(address),
-                "key": setup.secret_of(name),
-                "log": logs and logs.absolute() / f"{stem}.jsonl",
-                "rank": (number, len(groups) if plan.learner.name in BUILT_IN else 1),
-                "parts": [plan.part(world, seat).to_data() for seat in seats],
-            }
-        )
-    return {
-        "fork": setup.forks,
-        "learner": asdict(plan.learner),
-        "leftovers": Path(address.place).parent
-        if address.port is None and not setup.bind
-        else None,
-        "orders": orders,
-    }
+    def play(self, record: Listener) -> None:
+        with self._turn, without_preempting(wanted=self._crowded):
+            while self._waiting:
+                record(self._waiting.pop(0))
+            self._server.serve(record)
+        if self._broker.failure:
+            raise RunError(self._broker.failure)
 
+    def close(self, failure: str = "") -> None:
+        self._closed.set()
+        try:
+            if threading.current_thread() is not self._keeper:  # where garbage may be collected
+                self._keeper.join()
+                with suppress(zmq.ZMQError):
+                    self._server.stop(failure)
+        finally:
+            if self.agents:
+                self.agents.close(gently=not failure)
 
-def _supervisor(
-    helper: ChildProcess, broker: Broker, groups: list[list[int]]
-) -> Callable[[float], list[Output]]:
-    def supervise(now: float) -> list[Output]:
-        outputs = []
-        for number, cause in helper.reports():
-            for name in (broker.rules.mvnos[seat] for seat in groups[number]):
-                outputs += broker.lose(name, cause, now) if cause else broker.excuse(name, now)
-                deaths.extend([f"that of {name!r} {cause}"] * bool(cause))
-        # One more call lets the agents' last messages in, which may say why they ended.
-        if helper.ended and next(calls_since_end):
-            outputs += broker.abort(
-                f"every agent process has ended; {listed(deaths, 5) or 'see the logs'}", now
-            )
-        return outputs
+    def _supervise(self, now: float) -> list[Output]:
+        return self.agents.supervise(self._broker, now) if self.agents else []
 
-    calls_since_end, deaths = count(), list[str]()
-    return supervise
+    def _keep_company(self) -> None:
+        while not self._closed.wait(_IDLE_S):
+            if self._turn.acquire(blocking=False):
+                try:
+                    if not self._broker.busy:
+                        self._server.catch_up(self._waiting.append)
+                        del self._waiting[_MOST_WAITING:]
+                except zmq.ZMQError:
+                    return
+                finally:
+                    self._turn.release()

@@ -1,96 +1,132 @@
-"""The ``sim`` engine: the bus's own broker and agents, in one process on a virtual clock."""
+"""The ``sim`` engine: the bus's own broker and agents, in one process on a virtual clock.
+
+It holds only plain objects and their methods, so a deep copy of it is a fork.
+"""
 
 import heapq
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import count
+from typing import Any
 
 from ranbus.errors import RunError
-from ranbus.run.plan import NO_PAST, Past, Plan
+from ranbus.model.arrays import Floats
+from ranbus.run.engines.base import Engine
+from ranbus.run.plan import Plan
+from ranbus.run.referee import Referee
 from ranbus.scenario.world import World
 from ranbus.wire.codec import encode
-from ranbus.wire.messages import Message
-from ranbus_broker.outputs import Output, Record, Send, Traffic
+from ranbus.wire.messages import OPENING, Message
+from ranbus_agents.demand import Board
+from ranbus_broker.broker import Broker
+from ranbus_broker.outputs import Listener, Output, Send
+from ranbus_broker.rules import Start
 
 HOP_S = 1e-4  # each way on a clean link; time must pass, or nothing scripted by time would happen
 
 
-class Simulation:
-    """One cluster's run. Thinking takes no virtual time. Messages are counted in `traffic`."""
+class Simulation(Engine):
+    """Thinking takes no virtual time, and none passes between slots.
 
-    def __init__(
-        self,
-        plan: Plan,
-        world: World,
-        record: Callable[[Record], None],
-        traffic: Traffic | None = None,
-        past: Past = NO_PAST,
-    ) -> None:
-        self.now = 0.0
-        self.broker = plan.broker(world, "sim.0", self.now, past)
-        self._record, self._traffic = record, traffic
-        self._order = count()
-        sessions = (f"{number:016x}" for number in count())
-        self._actors = [
-            plan.part(world, seat).cast(lambda: next(sessions), lambda: 0.0, self.now)
+    Messages are never encoded, unless they are to be `counted` in bytes.
+    """
+
+    def __init__(self, plan: Plan, world: World, start: Start, *, counted: bool) -> None:
+        super().__init__()
+        self.now, self._counted = 0.0, counted
+        self.broker = Broker(plan.rules(world, "sim.0"), start, self.now)
+        self._board = Board(len(world.mvnos))
+        self._order = self._sessions = 0
+        self._endpoints = [
+            plan.agent(world, seat, self._board.row(seat)).endpoint(self._session, float, self.now)
             for seat in range(len(world.mvnos))
         ]
-        self._queue: list[tuple[float, int, Callable[[], None]]] = []
-        self._alarms = [math.inf] * len(self._actors)
-        self._after(range(len(self._actors)), [])
+        self._queue: list[
+            tuple[float, int, Callable[..., list[Output] | None], tuple[Any, ...]]
+        ] = []
+        self._alarms = [math.inf] * len(self._endpoints)
+        self._record: Listener | None = None  # only while it plays
+        self._after(range(len(self._endpoints)), [])
 
-    def run(self) -> None:
-        """Play to the end; `RunError` if the broker gives up."""
-        broker, queue = self.broker, self._queue
-        while broker.phase != "done":
-            if queue and queue[0][0] <= broker.wake_at:
-                self.now, _, action = heapq.heappop(queue)
-                action()
-            else:
-                self.now = max(self.now, broker.wake_at)
-                self._perform(broker.tick(self.now))
+    def open(self, referee: Referee) -> None:
+        terms = referee.terms
+        self._board.post(terms.slot, terms.users, terms.price_weight)
+        self.broker.open_slot(terms.offer, referee.goal, self.now)
+
+    def play(self, record: Listener) -> None:
+        self._play_until(record, math.inf)
+
+    def play_round(self, record: Listener, moves: dict[int, Floats]) -> tuple[int, Floats, Floats]:
+        for seat, move in moves.items():
+            if state := self._endpoints[seat].state:
+                state.give(move)
+        self._play_until(record, self._round() + 1)
+        rounds = self.broker.rounds
+        assert rounds
+        return rounds.round, rounds.ledger.allocation, rounds.ledger.congestion
+
+    def _round(self) -> int:
+        broker = self.broker
+        return broker.rounds.round if broker.rounds and broker.phase == "playing" else OPENING
+
+    def _play_until(self, record: Listener, number: float) -> None:
+        broker, queue, self._record = self.broker, self._queue, record
+        try:
+            while broker.busy and (number == math.inf or self._round() < number):
+                if queue and queue[0][0] <= broker.wake_at:
+                    self.now, _, action, arguments = heapq.heappop(queue)
+                    action(*arguments)
+                else:
+                    self.now = max(self.now, broker.wake_at)
+                    self._perform(broker.tick(self.now))
+        finally:
+            self._record = None
         if broker.failure:
             raise RunError(broker.failure)
 
-    def _at(self, moment: float, action: Callable[[], None]) -> None:
-        heapq.heappush(self._queue, (moment, next(self._order), action))
+    def _session(self) -> str:
+        self._sessions += 1
+        return f"{self._sessions:016x}"
+
+    def _at(self, moment: float, action: Callable[..., None], *arguments: object) -> None:
+        self._order += 1
+        heapq.heappush(self._queue, (moment, self._order, action, arguments))
 
     def _perform(self, outputs: list[Output]) -> None:
+        assert self._record
         for output in outputs:
             if not isinstance(output, Send):
                 self._record(output)
                 continue
-            if self._traffic:
-                self._traffic.messages_out += 1
-                self._traffic.bytes_out += len(encode(output.message))
-            seats = range(len(self._actors)) if output.route is None else [int(output.route)]
-            self._at(self.now + HOP_S, partial(self._to_agents, seats, output.message))
+            if self._counted:
+                self.traffic.messages_out += 1
+                self.traffic.bytes_out += len(encode(output.message))
+            seats = range(len(self._endpoints)) if output.route is None else [int(output.route)]
+            self._at(self.now + HOP_S, self._to_agents, seats, output.message)
 
     def _to_agents(self, seats: Sequence[int], message: Message) -> None:
-        actors, now = self._actors, self.now
-        self._after(
-            seats, [(seat, reply) for seat in seats for reply in actors[seat].receive(message, now)]
-        )
+        endpoints, now = self._endpoints, self.now
+        sent = [(seat, reply) for seat in seats for reply in endpoints[seat].receive(message, now)]
+        self._after(seats, sent)
 
     def _wake(self, seat: int) -> None:
         if self._alarms[seat] <= self.now:
             self._alarms[seat] = math.inf
-            self._after([seat], [(seat, message) for message in self._actors[seat].tick(self.now)])
+            self._after([seat], [(seat, one) for one in self._endpoints[seat].tick(self.now)])
 
     def _after(self, seats: Sequence[int], sent: list[tuple[int, Message]]) -> None:
         """Carry what agents sent, and set their alarms."""
         if sent:
-            self._at(self.now + HOP_S, partial(self._to_broker, sent))
+            self._at(self.now + HOP_S, self._to_broker, sent)
         for seat in seats:
-            actor = self._actors[seat]
-            if actor.wake_at < self._alarms[seat] and not actor.ending:
-                self._alarms[seat] = max(actor.wake_at, self.now)
-                self._at(self._alarms[seat], partial(self._wake, seat))
+            endpoint = self._endpoints[seat]
+            if endpoint.wake_at < self._alarms[seat] and not endpoint.ending:
+                self._alarms[seat] = max(endpoint.wake_at, self.now)
+                self._at(self._alarms[seat], self._wake, seat)
 
     def _to_broker(self, sent: list[tuple[int, Message]]) -> None:
         for seat, message in sent:
-            if self._traffic:
-                self._traffic.messages_in += 1
-                self._traffic.bytes_in += len(encode(message))
-            self._perform(self.broker.receive(message, b"%d" % seat, self.now))
+            if self._counted:
+                self.traffic.messages_in += 1
+                self.traffic.bytes_in += len(encode(message))
+            if outputs := self.broker.receive(message, b"%d" % seat, self.now):
+                self._perform(outputs)

@@ -7,11 +7,9 @@ import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.results.tables import SETTLED
-from ranbus.run.engines.sim import Simulation
-from ranbus.run.plan import prepare
+from ranbus.run.session import Session
 from ranbus.studies.bench.latency import paper_setting
 from ranbus_agents.learners import BUILT_IN
-from ranbus_broker.outputs import Record, RoundRecord
 
 GAPS = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
 MOST_ROUNDS = 10_000
@@ -21,15 +19,9 @@ _WEIGHTS = (5e-4, 5e-2)
 
 def history(scenario: dict[str, Any]) -> Floats:
     """Each round's gap and `misplaced`, shape (rounds, 2), on the sim engine as on the bus."""
-    plan, rows = prepare(scenario), []
-    referee = plan.referee(plan.worlds[0])
-
-    def record(item: Record) -> None:
-        if isinstance(item, RoundRecord):
-            rows.append((item.gap, referee.misplaced(item)))
-
-    Simulation(plan, plan.worlds[0], record).run()
-    return np.array(rows)
+    with Session(scenario) as session:
+        session.step()
+    return np.column_stack([session.run.rounds[key].to_numpy() for key in ("gap", "misplaced")])
 
 
 def cases() -> list[tuple[str, float]]:

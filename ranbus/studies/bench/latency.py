@@ -11,9 +11,10 @@ import numpy as np
 import zmq
 
 from ranbus.results.reader import Run
-from ranbus.run.batch import start
+from ranbus.run.batch import Progress, play_through
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
+from ranbus.run.recording import Recording
 
 WARM_UP_ROUNDS = 50  # left out of every figure
 
@@ -31,18 +32,20 @@ def paper_setting(mvnos: int, rrhs: int, **keys: Any) -> dict[str, Any]:
 
 
 @contextmanager
-def scratch_run(scenario: Mapping[str, Any], setup: RunOptions) -> Iterator[Run]:
+def scratch_run(
+    scenario: Mapping[str, Any], options: RunOptions, progress: Progress | None = None
+) -> Iterator[Run]:
     """A finished run in a folder that is deleted afterwards."""
     with tempfile.TemporaryDirectory(prefix="ranbus-bench-") as folder:
-        yield start(prepare(scenario), setup, Path(folder), overwrite=False)
+        yield play_through(Recording(prepare(scenario), options, Path(folder)), progress)
 
 
 def round_time(
-    mvnos: int, rrhs: int, rounds: int, setup: RunOptions, **keys: Any
+    mvnos: int, rrhs: int, rounds: int, options: RunOptions, **keys: Any
 ) -> dict[str, float]:
     """Figures of one run of `rounds` timed rounds."""
     scenario = paper_setting(mvnos, rrhs, rounds_per_slot=WARM_UP_ROUNDS + rounds, **keys)
-    with scratch_run(scenario, setup) as run:
+    with scratch_run(scenario, options) as run:
         times_ms = 1e3 * run.rounds["duration_s"].to_numpy()[WARM_UP_ROUNDS:]
         slot = run.summary["slots"][0]
         return {

@@ -17,14 +17,14 @@ from ranbus.results.plots import convergence_figure
 from ranbus.results.reader import Run
 from ranbus.results.style import COLOURS, draw, new_figure
 from ranbus.results.tables import SETTLED
-from ranbus.run.batch import start
+from ranbus.run.batch import play_through
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
+from ranbus.run.recording import Recording
 from ranbus.scenario.loading import SWEEPS
 from ranbus.studies.paper import claims
 from ranbus.studies.paper.control import CONTROL, controlled
 from ranbus.studies.paper.evidence import Evidence, Verdict, judged
-from ranbus.studies.sweep.plot import sweep_figure
 from ranbus.studies.sweep.pool import Pool
 from ranbus.studies.sweep.runner import Outcome, run_sweep
 from ranbus.studies.sweep.schema import LEARNING
@@ -81,7 +81,7 @@ def reproduce(
         if sweep.spec.timed:
             pool.close()  # idle workers would disturb the clock
         outcome, ask = run(figure, sweep), claims.OF_SWEEPS[figure]
-        _publish(out, figure, partial(sweep_figure, sweep, outcome.results), outcome.results)
+        _publish(out, figure, outcome.plot, outcome.results)
         evidence.append(Evidence(outcome.runs, sweep.keys))
         control = {}
         if any(point.method in LEARNING for point in sweep.points):
@@ -143,7 +143,7 @@ def _fig14(out: Path, plans: Mapping[str, Plan]) -> list[Verdict]:
     runs: dict[str, Run] = {}
     for role, plan in plans.items():
         folder = out / "data" / f"fig14-{role}".removesuffix("-learner")
-        runs[role] = start(plan, RunOptions(), folder, overwrite=True)
+        runs[role] = play_through(Recording(plan, RunOptions(), folder, overwrite=True))
         if runs[role].status == "incomplete":
             raise RunError(f"Fig. 14: {runs[role].summary['message']}")
     run = runs["learner"]

@@ -1,1 +1,1 @@
-"""Parameter studies: a grid of scenarios, times repeats, on Dask. See docs/sweeps.md."""
+"""Parameter studies: a grid of scenarios, times repeats. See docs/sweeps.md."""

@@ -1,8 +1,6 @@
 """The process in which a sweep's runs are made: ``python -m ranbus.studies.sweep.child``."""
 
-import base64
 import os
-import pickle
 import queue
 import sys
 from collections.abc import Callable
@@ -11,16 +9,16 @@ from typing import Any
 
 from numba.core import event
 
-from ranbus.model.game import Game
-from ranbus.model.solvers import price_of_anarchy
-from ranbus.process import child as children
+from ranbus.process import child
+from ranbus.process.shipping import unpacked
+from ranbus.run.referee import load_kernels
 from ranbus.studies.sweep.trials import run_trials
 
 _IDLE_S = 120.0  # then it ends, as whoever ran the sweep may be gone
 
 
 class _Compiling(event.Listener):  # type: ignore[misc]
-    """Tells the launcher when to stop the clock."""
+    """Tells the parent when to stop the clock."""
 
     def __init__(self, report: Callable[[Any], None]) -> None:
         self._report, self._depth = report, 0
@@ -36,15 +34,15 @@ class _Compiling(event.Listener):  # type: ignore[misc]
 
 def main() -> None:
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    orders.put(children.first_orders())
-    report = children.reporter()
-    price_of_anarchy(Game(1, 0, 1, 0))  # loads the first kernels
-    children.follow_launcher(ordered=orders.put)
+    orders.put(child.first_orders())
+    report = child.reporter()
+    load_kernels()
+    child.follow_parent(ordered=orders.put)
     event.register("numba:compile", _Compiling(report))
     with suppress(queue.Empty):
         while order := orders.get(timeout=_IDLE_S):
             if order["sweep"]:
-                sweep, warm = pickle.loads(base64.b64decode(order["sweep"])), set()
+                sweep, warm = unpacked(order["sweep"]), set()
             number, point = order["point"], sweep.points[order["point"]]
             kind = point.method, point.labels.get("case"), point.values.get("learner")
             report({})

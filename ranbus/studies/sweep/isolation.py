@@ -1,6 +1,7 @@
 """Making a sweep's runs in a child process, so that one which crashes or hangs costs only itself.
 
-A Dask worker runs this module, and so never a user's code. It imports nothing heavy.
+A Dask worker, or a thread of the command, runs this module, and so never a user's code. It imports
+nothing heavy.
 """
 
 import threading
@@ -21,7 +22,7 @@ _LOADING_S = 600.0  # for a child to start, or to compile a kernel; neither coun
 
 @dataclass(frozen=True)
 class Job:
-    """A sweep as workers get it: `sweep` is its pickle in base64, and `key` is this job's alone."""
+    """A sweep as workers get it: `sweep` is packed, and `key` is this job's alone."""
 
     version: str
     pool: str
@@ -70,23 +71,23 @@ class _Runner:
     """One child process, `ranbus.studies.sweep.child`."""
 
     def __init__(self) -> None:
-        self.helper, self._key = ChildProcess("ranbus.studies.sweep.child"), ""
+        self.process, self._key = ChildProcess("ranbus.studies.sweep.child"), ""
 
     def run(self, job: Job, point: int, left: list[int], rows: list[Row]) -> None:
         """Make the repeats that are `left`, taking each out as its rows come."""
         sweep = None if self._key == job.key else job.sweep
-        self.helper.instruct({"sweep": sweep, "point": point, "repeats": left})
+        self.process.instruct({"sweep": sweep, "point": point, "repeats": left})
         self._key, wait_s = job.key, _LOADING_S
         while left:
             try:
-                report = self.helper.next_report(wait_s)
+                report = self.process.next_report(wait_s)
             except TimeoutError:
-                self.helper.close()
+                self.process.close()
                 cause = f"it passed the time limit of {job.timeout_s:g} s (timeout_s)"
                 raise _LostError(cause, timed_out=True) from None
             if report is None:
-                self.helper.close()
-                raise _LostError(f"its process {exit_cause(self.helper.status)}", timed_out=False)
+                self.process.close()
+                raise _LostError(f"its process {exit_cause(self.process.status)}", timed_out=False)
             if "rows" in report:
                 rows += report["rows"]
                 left.pop(0)
@@ -105,8 +106,8 @@ class _Crew:
         with self._lock:
             if self._dismissed:
                 raise RunError("the sweep was stopped")
-            for runner in [runner for runner in self._idle if runner.helper.ended]:
-                runner.helper.close()
+            for runner in [runner for runner in self._idle if runner.process.ended]:
+                runner.process.close()
                 self._idle.remove(runner)
                 self._all.remove(runner)
             if self._idle:
@@ -122,7 +123,7 @@ class _Crew:
         with self._lock:
             self._dismissed = True
             for runner in self._all:
-                runner.helper.close()
+                runner.process.close()
 
 
 _crews: dict[str, _Crew] = defaultdict(_Crew)

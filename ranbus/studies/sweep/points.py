@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 from ranbus import limits
+from ranbus.plugins import name_of
 from ranbus.scenario.document import Document, Mistake
 from ranbus.studies.sweep.schema import Case, Method, Spec
 
@@ -45,7 +46,10 @@ def points_of(spec: Spec, given: Mapping[str, Any], notes: list[str]) -> Iterato
         for combination in product(*grid.values()):
             chosen = dict(zip(grid, combination, strict=True))
             values = dict([*_flat(spec.set), *_flat(case.set), *chosen.items(), *given.items()])
-            yield Point({**chosen, "case": case.name} if spec.case else chosen, values, method)
+            labels = {
+                key: name_of(one) if isinstance(one, type) else one for key, one in chosen.items()
+            }
+            yield Point({**labels, "case": case.name} if spec.case else labels, values, method)
 
 
 def check_labels(spec: Spec, point: Point, base: Document, given: Mapping[str, Any]) -> None:

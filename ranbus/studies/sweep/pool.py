@@ -1,19 +1,19 @@
-"""Sharing out a sweep's chunks: over Dask's workers, or one at a time if they are being timed."""
+"""Sharing out a sweep's chunks: over this machine's cores or Dask's workers; in turn if timed."""
 
-import base64
-import logging
 import pickle
 import pkgutil
 import queue
 import secrets
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, suppress
 from typing import Any
 
 import ranbus
 from ranbus.errors import InputError, RunError
 from ranbus.process.cores import usable_cores
+from ranbus.process.shipping import packed
 from ranbus.studies.sweep.isolation import Chunk, Job, Row, dismiss, other_release, run_chunk
 from ranbus.studies.sweep.spec import Sweep
 
@@ -21,7 +21,7 @@ _PATIENCE_S = 60.0  # with no worker at all
 
 
 class Pool:
-    """Connects on first use, to `scheduler` or else to a new local cluster on loopback."""
+    """Uses this machine, or connects to a Dask `scheduler` on first use."""
 
     def __init__(self, scheduler: str | None = None, workers: int | None = None) -> None:
         if scheduler and workers:
@@ -37,9 +37,9 @@ class Pool:
         self.close()
 
     def close(self) -> None:
-        """End this pool's processes, disconnect, and stop a local cluster."""
+        """End this pool's processes, and disconnect."""
         dismiss(self._name)
-        if self._scheduler and self._client and self._client.status == "running":
+        if self._client and self._client.status == "running":
             with suppress(Exception):  # they also end by themselves, when idle
                 self._client.run(dismiss, self._name, on_error="ignore")
         self._stack.close()
@@ -47,14 +47,22 @@ class Pool:
 
     def run(self, sweep: Sweep, chunks: Sequence[Chunk]) -> Iterator[tuple[Chunk, list[Row] | str]]:
         """Each chunk as it finishes, with its rows, or else why no worker could run it."""
-        packed = base64.b64encode(pickle.dumps(sweep)).decode()
         job = Job(
-            ranbus.__version__, self._name, secrets.token_hex(8), packed, sweep.spec.timeout_s
+            ranbus.__version__,
+            self._name,
+            secrets.token_hex(8),
+            packed(sweep, sweep.classes),
+            sweep.spec.timeout_s,
         )
         if sweep.spec.timed:
             yield from ((chunk, run_chunk(chunk, job)) for chunk in chunks)
-        elif chunks:
+        elif self._scheduler and chunks:
             yield from self._on_dask(job, chunks)
+        else:  # each thread only waits for its own child process
+            threads = ThreadPoolExecutor(self._workers)
+            self._stack.callback(threads.shutdown, cancel_futures=True)
+            pending = {threads.submit(run_chunk, chunk, job): chunk for chunk in chunks}
+            yield from ((pending.pop(done), done.result()) for done in as_completed(pending))
 
     def _on_dask(
         self, job: Job, chunks: Sequence[Chunk]
@@ -82,8 +90,7 @@ class Pool:
                 continue
             except Exception as error:  # a worker that joined late may be of another release
                 self._check_staffed(time.monotonic())
-                if self._scheduler:
-                    _check_releases(client)
+                _check_releases(client)
                 outcome = f"{type(error).__name__}: {error}"
             staffed_at = time.monotonic()
             yield pending.pop(future), outcome
@@ -100,36 +107,19 @@ class Pool:
 
     def _connect(self) -> Any:
         try:
-            import dask
-            from distributed import Client, LocalCluster
+            from distributed import Client
         except ImportError:
             raise InputError(
-                "sweeps need Dask: pip install 'dask[distributed]', or ranbus's extra `sweep`"
+                "a scheduler needs Dask: pip install 'dask[distributed]', or ranbus's extra `sweep`"
             ) from None
-        if self._scheduler:
-            try:
-                client = Client(self._scheduler, timeout=15, set_as_default=False)
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"cannot reach a Dask scheduler at {self._scheduler}: {error}"
-                ) from None
-            _check_releases(self._stack.enter_context(client))
-            return client
-        self._stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
-        cluster = LocalCluster(
-            processes=False,  # each thread only waits for its own child process
-            n_workers=1,
-            threads_per_worker=self._workers,
-            memory_limit=None,
-            protocol="tcp",
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",  # even with no dashboard, it would bind everywhere
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        )
-        self._stack.enter_context(cluster)
-        return self._stack.enter_context(Client(cluster, set_as_default=False))
+        try:
+            client = Client(self._scheduler, timeout=15, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"cannot reach a Dask scheduler at {self._scheduler}: {error}"
+            ) from None
+        _check_releases(self._stack.enter_context(client))
+        return client
 
 
 def _check_releases(client: Any) -> None:

@@ -2,11 +2,12 @@
 
 import json
 import shutil
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -14,12 +15,15 @@ import ranbus
 from ranbus.errors import InputError, RunError
 from ranbus.lock import LOCK
 from ranbus.results.files import put_in_place, read_parquet, write_parquet
-from ranbus.results.writer import claim
+from ranbus.results.folders import claim
 from ranbus.studies.sweep.isolation import Chunk, Row
 from ranbus.studies.sweep.pool import Pool
 from ranbus.studies.sweep.spec import Sweep
 from ranbus.studies.sweep.statistics import RUNS, labelled, summarise
 from ranbus.text import listed, note
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _OUTPUTS = ("results.parquet", "runs.parquet", "results.csv", "runs.csv", "plot.png", "plot.pdf")
 _CHUNKS = 64  # to aim for; never the number of workers, or a resumed sweep would cut differently
@@ -28,10 +32,31 @@ _MOST_IN_A_CHUNK = {"solve": 250, "optimum": 250, "qp": 250, "learn": 10, "bus":
 
 @dataclass(frozen=True)
 class Outcome:
-    """The tables written as ``results.parquet`` and ``runs.parquet``."""
+    """`results` has a row for each point and metric of a sweep, and `runs` one for each run."""
 
     results: pa.Table
     runs: pa.Table
+    _sweep: Sweep = field(repr=False)
+
+    def __repr__(self) -> str:
+        sweep = self._sweep
+        return f"<Sweep {sweep.name!r}: {len(sweep.points)} points, {len(self.runs):,} runs>"
+
+    def plot(self) -> "Figure":
+        """The means and their intervals, as a matplotlib figure that a notebook shows."""
+        from ranbus.results.style import own_style
+        from ranbus.studies.sweep.plot import sweep_figure
+
+        with own_style():
+            return sweep_figure(self._sweep, self.results)
+
+    def failure_notes(self) -> list[str]:
+        """A line for each point with failed runs."""
+        return [
+            f"{count} runs failed at {json.dumps(self._sweep.points[point].labels, default=str)}: "
+            f"{error}"
+            for point, (count, error) in self.failures().items()
+        ]
 
     def failures(self) -> dict[int, tuple[int, str]]:
         """For each point with failed runs: how many, and the first error."""
@@ -100,7 +125,7 @@ def _conclude(
     measured = [
         name for name in runs.column_names if name == "error" or runs[name].null_count < len(runs)
     ]
-    finished = Outcome(summarise(sweep, runs), labelled(sweep, runs.select(measured)))
+    finished = Outcome(summarise(sweep, runs), labelled(sweep, runs.select(measured)), sweep)
     _write(finished.runs, out, out / "runs.parquet")
     _write(finished.results, out, out / "results.parquet")
     return finished
@@ -135,7 +160,8 @@ def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
         "format": 1,
         "fingerprint": sweep.fingerprint(),
         "version": ranbus.__version__,
-        "files": sweep.inputs.digest(),
+        "files": sweep.inputs.digest()
+        + "".join(f" {zlib.crc32(text.encode())}" for text in sweep.inputs.steering_texts.values()),
         "code": sweep.code,
     }
     marker = out / "sweep.json"
@@ -152,7 +178,12 @@ def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
             note([f"the runs in {out} are from ranbus {before['version']}, so they are made again"])
             overwrite = True
         elif edited:
-            note([f"the file of {listed(edited)} has changed, so the runs in {out} are made again"])
+            note(
+                [
+                    f"the code of {listed(edited)} may have changed, so the runs in {out} are "
+                    "made again"
+                ]
+            )
             overwrite = True
     if overwrite:
         shutil.rmtree(out / "parts", ignore_errors=True)

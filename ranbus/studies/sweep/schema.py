@@ -61,7 +61,7 @@ class Spec(Variation):
 
     format: Annotated[Count, Field(le=1)] = 1
     description: str = ""
-    scenario: str
+    scenario: str | dict[str, Any]
     seed: Whole = 0
     repeats: Annotated[Count, Field(le=limits.SWEEP_RUNS)] = 1
     method: Method = "solve"

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import secrets
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from ranbus.plugins import source_digest
 from ranbus.run.plan import prepare
 from ranbus.run.unused import unused_keys, unused_notes
 from ranbus.scenario import loading
-from ranbus.scenario.document import Document, Mistake
+from ranbus.scenario.document import Document, Mistake, anchored
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.schema import Scenario
 from ranbus.scenario.validation import validated
@@ -32,6 +33,7 @@ class Sweep:
     inputs: Inputs
     points: list[Point]
     code: dict[str, str]
+    classes: list[type]  # those that were given as objects
 
     @property
     def keys(self) -> list[str]:
@@ -63,26 +65,35 @@ class Sweep:
 
 
 def load_sweep(
-    source: str | Path,
+    source: loading.ScenarioLike,
     values: Mapping[str, Any] | None = None,
     repeats: int | None = None,
     timeout_s: float | None = None,
 ) -> Sweep:
-    """Read a sweep file or a bundled one. `values` replace keys of its scenario."""
-    path, label = loading.find(
-        str(source).removeprefix("sweeps/") if not Path(source).exists() else source,
-        loading.SWEEPS,
-        "sweep",
-    )
+    """Read a sweep file, a bundled one or a dictionary. `values` replace keys of its scenario."""
+    if isinstance(source, Mapping):
+        name, folder, document = (
+            "sweep",
+            Path.cwd(),
+            Document("sweep", anchored(source, Path.cwd())),
+        )
+    else:
+        bundled = source if Path(source).exists() else str(source).removeprefix("sweeps/")
+        path, label = loading.find(bundled, loading.SWEEPS, "sweep")
+        name, folder, document = path.stem, path.absolute().parent, Document.read(path, label)
     own = {"repeats": repeats, "timeout_s": timeout_s}
-    document = Document.read(path, label).with_values({key: own[key] for key in own if own[key]})
+    document = document.with_values({key: own[key] for key in own if own[key]})
     try:
         if "scenario" not in document.data:
             raise Mistake((), "a sweep needs the key `scenario`; for a scenario, use `ranbus run`")
+        if isinstance(document.data["scenario"], Path):
+            document.data["scenario"] = str(document.data["scenario"])
         spec = validated(Spec, document.data)
-        beside = path.absolute().parent / spec.scenario
-        base = loading.read_document(beside if beside.is_file() or beside.suffix else spec.scenario)
-        sweep = _tried(path.stem, spec, base, values or {}, [*document.notes, *base.notes])
+        scenario: loading.ScenarioLike = spec.scenario
+        if isinstance(scenario, str) and ((folder / scenario).is_file() or Path(scenario).suffix):
+            scenario = folder / scenario
+        base = loading.read_document(scenario)
+        sweep = _tried(name, spec, base, values or {}, [*document.notes, *base.notes])
         _check(sweep)
     except Mistake as mistake:
         raise document.explain(mistake) from None
@@ -93,18 +104,21 @@ def _tried(
     name: str, spec: Spec, base: Document, values: Mapping[str, Any], notes: list[str]
 ) -> Sweep:
     """Check each point here, which also reads its files."""
-    sweep, unused = Sweep(name, spec, base, Inputs(notes), [], {}), _Unused()
+    sweep, unused = Sweep(name, spec, base, Inputs(notes), [], {}, []), _Unused()
     for point in list(points_of(spec, values, notes)):
         try:
-            scenario = prepare(base, point.values, inputs=sweep.inputs).scenario
+            plan = prepare(base, point.values, inputs=sweep.inputs)
         except InputError as error:
             sweep.points.append(replace(point, error=str(error)))
             continue
         check_labels(spec, point, base, values)
         sweep.points.append(point)
-        unused.add(scenario, point)
-        for reference in scenario.learner, scenario.pricing.policy:
-            if ":" in reference and reference not in sweep.code:
+        unused.add(scenario := plan.scenario, point)
+        for reference in {one.name for one in plan.learners} | {scenario.pricing.policy}:
+            if kind := plan.classes.get(reference):
+                sweep.classes.extend({kind} - set(sweep.classes))
+                sweep.code.setdefault(reference, secrets.token_hex(8))  # it may have been edited
+            elif ":" in reference and reference not in sweep.code:
                 sweep.code[reference] = source_digest(reference, scenario.import_path)
     notes += unused.notes()
     return sweep

@@ -10,22 +10,20 @@ from ranbus.errors import USER_FAULTS, InputError, RunError
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium, optimum
 from ranbus.results.totals import combined
-from ranbus.run.batch import listening
-from ranbus.run.engines import bus
-from ranbus.run.engines.sim import Simulation
-from ranbus.run.metrics import slot_metrics, slot_status, solved_slots
+from ranbus.run.metrics import slot_metrics
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
-from ranbus.run.verdict import losses, lost_agents, raise_if_failed
-from ranbus.scenario.world import World
+from ranbus.run.session import Session
+from ranbus.run.verdict import losses
 from ranbus.studies.sweep.points import Point
-from ranbus.studies.sweep.schema import LEARNING, Method
+from ranbus.studies.sweep.schema import LEARNING, Method, Spec
 from ranbus.studies.sweep.spec import Sweep
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import Recipe
-from ranbus_broker.outputs import Attendance, Record, SlotRecord, Traffic
 
 Row = dict[str, Any]
+
+_ENGINES = {"learn": "sim", "bus": "bus"}
 
 
 def run_trials(sweep: Sweep, number: int, repeats: Iterable[int]) -> list[Row]:
@@ -46,11 +44,7 @@ def run_trials(sweep: Sweep, number: int, repeats: Iterable[int]) -> list[Row]:
 
 def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
     plan = prepare(sweep.base, {**point.values, "seed": seed}, inputs=sweep.inputs)
-    observe = _learn if point.method in LEARNING else _solve
-    first = plan.scenario.slots - 1 if sweep.spec.observe == "last" else 0
-    by_cluster = [
-        observe(plan, world, point.method, first, sweep.spec.timed) for world in plan.worlds
-    ]
+    by_cluster = _observed(plan, point.method, sweep.spec)
     rows = []
     for clusters in zip(*by_cluster, strict=True):
         row = {"slot": clusters[0]["slot"], **combined(clusters)}
@@ -72,50 +66,38 @@ def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
     return rows
 
 
-def _solve(plan: Plan, world: World, method: Method, first: int, timed: bool) -> list[Row]:
-    """A row for each slot from the `first` on, at its equilibrium."""
-    return [
-        {
-            "slot": slot.slot,
-            **slot_metrics(slot, solved),
-            **(_solver_time(solved.game, method) if timed else {}),
-        }
-        for slot, solved in solved_slots(plan, world)
-        if slot.slot >= first
-    ]
-
-
-def _learn(plan: Plan, world: World, method: Method, first: int, timed: bool) -> list[Row]:
-    """Like `_solve`, with agents. A run that loses one is an error, not a sample."""
-    scenario, referee, rows, events = plan.scenario, plan.referee(world), [], []
-    steps = _Timed(plan.learner.name, plan.learner.options, plan.learner.folder)
-    timing_steps, opened_at = timed and method == "learn", perf_counter()
-
-    def record(item: Record) -> None:
-        nonlocal opened_at
-        if isinstance(item, Attendance):
-            raise_if_failed(item)
-            events.append(item)
-        if not isinstance(item, SlotRecord):
-            return
-        times = {"time_s": perf_counter() - opened_at, "steps_s": sum(steps.spent)}
-        if lost := lost_agents(plan, events, at_the_end=item.slot == scenario.slots - 1):
-            raise RunError("; ".join(losses(lost)))
-        if item.slot >= first:
-            row = {"slot": item.slot, **slot_metrics(item, referee.of_slot(item))}
-            if scenario.stop_at_gap or scenario.stop_at_misplaced:
-                status = slot_status(scenario, item, row["misplaced"])
-                row["converged"] = float(status == "completed")
-            rows.append({**row, "duration_s": item.duration_s, **(times if timing_steps else {})})
-        steps.spent.clear()
-        opened_at = perf_counter()
-
-    if method == "learn":
-        Simulation(replace(plan, learner=steps) if timing_steps else plan, world, record).run()
-    else:
-        with listening(plan, RunOptions()) as listener:
-            assert listener
-            bus.play(plan, world, RunOptions(), listener, "sweep.1", record, Traffic())
+def _observed(plan: Plan, method: Method, spec: Spec) -> list[list[Row]]:
+    """For each cluster, a row for each observed slot. A run that loses an agent is no sample."""
+    scenario, rows = plan.scenario, [list[Row]() for _ in plan.worlds]
+    steps_s: list[float] = []
+    if timing_steps := spec.timed and method == "learn":
+        timed = [
+            _Timed(one.name, one.options, one.folder, one.kind, spent=steps_s)
+            for one in plan.learners
+        ]
+        plan = replace(plan, learners=list(timed))
+    started = perf_counter()
+    with Session.over((plan, RunOptions(_ENGINES.get(method, "solve")))) as session:
+        for slot in session:
+            times = (
+                {"time_s": perf_counter() - started, "steps_s": sum(steps_s)}
+                if timing_steps
+                else {}
+            )
+            if slot.lost:
+                raise RunError("; ".join(losses(slot.lost)))
+            if spec.observe == "each" or slot.number == scenario.slots - 1:
+                rows[slot.cluster].append(
+                    row := {"slot": slot.number, **slot_metrics(slot), **times}
+                )
+                if method not in LEARNING:
+                    row |= _solver_time(slot.game, method) if spec.timed else {}
+                else:
+                    row["duration_s"] = slot.record.duration_s
+                    if scenario.stop_at_gap or scenario.stop_at_misplaced:
+                        row["converged"] = float(slot.status == "completed")
+            steps_s.clear()
+            started = perf_counter()
     return rows
 
 

@@ -1,0 +1,88 @@
+"""Slices in whole resource blocks.
+
+Rounding each share by itself would give an RRH too many blocks or too few, and rounding each RRH
+by itself could starve a small MVNO everywhere. Here every RRH in use gives out exactly its blocks,
+every slice is its share rounded up or down, and so is every MVNO's total.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranbus.model.arrays import Floats
+from ranbus.model.jit import kernel
+
+Counts = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+RESOURCES_PER_BLOCK = 84  # 7 symbols on 12 subcarriers
+
+_DUST = 1e-9  # a share this near a whole number is that number
+
+
+@kernel
+def whole_blocks(allocation: Floats, blocks: Floats) -> Counts:
+    """Each MVNO's blocks on each RRH, shape (M, R), where the RRHs have `blocks` to give."""
+    count, size = allocation.shape
+    given, fraction = np.zeros((count, size), np.int64), np.zeros((count, size))
+    raised, owed = np.zeros((count, size), np.bool_), np.zeros(count)
+    for r in range(size):
+        load = 0.0
+        for m in range(count):
+            load += allocation[m, r]
+        left = int(blocks[r]) if load > 0.0 else 0
+        for m in range(count if load > 0.0 else 0):
+            share = allocation[m, r] / load * blocks[r]
+            given[m, r] = int(share + _DUST)
+            left -= given[m, r]
+            if share - given[m, r] > _DUST:
+                fraction[m, r] = share - given[m, r]
+                owed[m] += fraction[m, r]
+        for _ in range(left):  # to those who are owed most so far
+            best = -1
+            for m in range(count):
+                if fraction[m, r] and not raised[m, r] and (best < 0 or owed[m] > owed[best]):
+                    best = m
+            raised[best, r] = True
+            owed[best] -= 1.0
+    for sign in 1.0, -1.0:
+        for m in range(count):
+            while sign * owed[m] > 1.0 - _DUST and _pass_a_block(fraction, raised, owed, m, sign):
+                pass
+    for m in range(count):
+        for r in range(size):
+            given[m, r] += raised[m, r]
+    return given
+
+
+@kernel
+def _pass_a_block(fraction: Floats, raised: Flags, owed: Floats, start: int, sign: float) -> bool:
+    """Get MVNO `start` one more block, or with a `sign` of −1 one less.
+
+    Searches for a chain of MVNOs, each of which trades with the next on one RRH, that ends with one
+    who can afford the change. The unrounded shares show that there is one, as in any flow problem.
+    """
+    count, size = fraction.shape
+    gaining = sign > 0.0
+    before, through = np.full(count, -1), np.zeros(count, np.int64)
+    queue, tried = np.zeros(count, np.int64), np.zeros(size, np.bool_)
+    queue[0], before[start], head, tail = start, start, 0, 1
+    while head < tail:
+        m, head = queue[head], head + 1
+        for r in range(size):
+            if tried[r] or not fraction[m, r] or raised[m, r] == gaining:
+                continue
+            tried[r] = True
+            for other in range(count):
+                if before[other] >= 0 or not fraction[other, r] or raised[other, r] != gaining:
+                    continue
+                before[other], through[other], queue[tail], tail = m, r, other, tail + 1
+                if sign * owed[other] < -_DUST:
+                    owed[other] += sign
+                    owed[start] -= sign
+                    last = other
+                    while last != start:
+                        raised[last, through[last]] = not gaining
+                        raised[before[last], through[last]] = gaining
+                        last = before[last]
+                    return True
+    return False

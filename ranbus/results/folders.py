@@ -1,0 +1,48 @@
+"""Choosing a folder for results, and holding it."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from ranbus.errors import NO_ROOM, InputError, RunError
+from ranbus.lock import LOCK, holding
+
+
+@contextmanager
+def claim(path: Path) -> Iterator[None]:
+    """Hold a folder, so that no other run writes to it."""
+    with ExitStack() as stack:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(holding(path))
+        except OSError as error:
+            kind = RunError if error.errno in NO_ROOM else InputError
+            raise kind(f"{path}: cannot write a run here: {error.strerror}") from None
+        yield
+
+
+def new_folder(stem: Path) -> Path:
+    """Make `stem`, or ``stem-2`` and so on if that is taken."""
+    path, number = stem, 1
+    while True:
+        try:
+            path.mkdir(parents=True)
+        except FileExistsError:
+            number += 1
+            path = stem.with_name(f"{stem.name}-{number}")
+        except OSError as error:
+            raise InputError(f"{path}: cannot write a run here: {error.strerror}") from None
+        else:
+            return path
+
+
+def check_vacant(path: Path, *, overwrite: bool) -> None:
+    """Refuse a folder that holds anything but a run that may be overwritten."""
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path}: this is a file, not a folder")
+    if not path.exists() or all(entry.name == LOCK for entry in path.iterdir()):
+        return
+    if not ((path / "summary.json").is_file() and (path / "slots").is_dir()):
+        raise InputError(f"{path}: this folder is not empty, and holds no run; choose another")
+    if not overwrite:
+        raise InputError(f"{path}: a run is already here; choose another folder, or --overwrite")

@@ -1,0 +1,73 @@
+"""The journal: what has been recorded, but is not yet in a table's Parquet.
+
+It is a sequence of entries, each with its length and a checksum. So one that was cut anywhere, or
+ends in rubbish after a power cut, is good up to its last whole slot.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
+
+import msgpack
+
+CLUSTER, ROUNDS, SLOT = range(3)
+
+_FRAME = struct.Struct("<II")  # the length and the CRC-32 of what follows
+_HEAD = struct.Struct("<BII")
+
+
+class Entry(NamedTuple):
+    """What holds for a whole cluster, some rounds of a slot, or the rest of a slot, which ends it.
+
+    `content` is a msgpack map by table, then by column; `rows` says how it spreads out.
+    """
+
+    kind: int
+    cluster: int
+    slot: int
+    content: bytes
+
+    @classmethod
+    def of(cls, kind: int, cluster: int, slot: int, tables: dict[str, Any]) -> "Entry":
+        """An entry with these tables."""
+        return cls(kind, cluster, slot, msgpack.packb(tables))
+
+    def tables(self) -> dict[str, Any]:
+        """The inverse of `of`."""
+        return dict(msgpack.unpackb(self.content))
+
+    def framed(self) -> bytes:
+        """As it stands in the file."""
+        body = _HEAD.pack(self.kind, self.cluster, self.slot) + self.content
+        return _FRAME.pack(len(body), zlib.crc32(body)) + body
+
+
+def entries_in(file: IO[bytes]) -> Iterator[Entry]:
+    """The sound entries, up to the end of the last finished slot."""
+    end = _end_of_last_slot(file)
+    file.seek(0)
+    while file.tell() < end and (entry := _next(file)):
+        yield entry
+
+
+def _end_of_last_slot(file: IO[bytes]) -> int:
+    end = file.seek(0)
+    while entry := _next(file):
+        end = file.tell() if entry.kind == SLOT else end
+    return end
+
+
+def _next(file: IO[bytes]) -> Entry | None:
+    frame = file.read(_FRAME.size)
+    if len(frame) < _FRAME.size:
+        return None
+    (length, checksum), place = _FRAME.unpack(frame), file.tell()
+    if length > 1 << 20 and length > file.seek(0, 2) - place:  # or rubbish could ask for 4 GB
+        return None
+    file.seek(place)
+    body = file.read(length)
+    if length < _HEAD.size or len(body) < length or zlib.crc32(body) != checksum:
+        return None
+    kind, cluster, slot = _HEAD.unpack_from(body)
+    return Entry(kind, cluster, slot, body[_HEAD.size :])

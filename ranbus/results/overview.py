@@ -1,0 +1,60 @@
+"""A run at a glance, for the terminal and for notebooks."""
+
+import html
+from typing import Any
+
+import pyarrow as pa
+
+from ranbus.results.reader import Run
+from ranbus.results.totals import whole_area
+
+Row = dict[str, Any]
+
+# A heading, the key of its value in a row, and that value's format.
+COLUMNS = [
+    ("slot", "slot", "d"),
+    ("MVNOs", "mvnos", "d"),
+    ("RRHs", "rrhs", "d"),
+    ("users", "users", ",.0f"),
+    ("rounds", "rounds", "d"),
+    ("gap", "gap", ".1e"),
+    ("misplaced", "misplaced", ".1e"),
+    ("congestion", "mean_congestion", ".4g"),
+    ("PoA", "price_of_anarchy", ".4f"),
+    ("profit", "profit", ",.0f"),
+    ("price", "mean_price_paid", ".2f"),
+]
+_MOST_ROWS = 12
+
+
+def as_html(run: Run) -> str:
+    """How the run went, and its first slots."""
+    about, finished = run.about, min(run.finished.values(), default=0)
+    lines = [
+        f"{run.status}, with {finished:,} of {about['slots_planned']:,} slots played by "
+        f"{about['learner']}"
+    ]
+    lines += filter(None, [about["message"], *about.get("warnings", [])])
+    first: pa.Table = run.table("slots", slot=range(_MOST_ROWS))
+    rows = [
+        "".join(
+            f"<td>{'-' if row[key] is None else format(row[key], form)}</td>"
+            for _, key, form in COLUMNS
+        )
+        for row in whole_area(first.to_pylist(), about["clusters"])
+    ]
+    rest = [f"<p>… and {finished - _MOST_ROWS:,} more in <code>slots</code></p>"] * (
+        finished > _MOST_ROWS
+    )
+    return "".join(
+        [
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(about["name"])}</b>: ',
+            "<br>".join(map(html.escape, lines)),
+            "</p><table><tr>",
+            *(f"<th>{heading}</th>" for heading, _, _ in COLUMNS),
+            *(f"</tr><tr>{row}" for row in rows),
+            "</tr></table>",
+            *rest,
+            "</div>",
+        ]
+    )

@@ -1,0 +1,118 @@
+"""Spreading a journal's entries out into the rows of the tables.
+
+In an entry, a column is a list, or the bytes of float64 values with NaN for null. Names, and all
+else that never changes, stand once in the cluster's entry. `slices` has every pair of MVNO and RRH.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ranbus.results.journal import CLUSTER, ROUNDS, Entry
+from ranbus.results.tables import SCHEMAS
+
+_BATCH_BYTES = 2 << 20
+
+Columns = dict[str, Any]
+
+
+def batches(entries: Iterable[Entry]) -> Iterator["Batch"]:
+    """Runs of entries of one cluster, each small enough to spread out in memory."""
+    about: Entry | None = None
+    some: list[Entry] = []
+    size = 0
+    for entry in entries:
+        if about and some and (entry.kind == CLUSTER or size > _BATCH_BYTES):
+            yield Batch(about, some)
+            some, size = [], 0
+        if entry.kind == CLUSTER:
+            about = entry
+        else:
+            some.append(entry)
+            size += len(entry.content)
+    if about and some:
+        yield Batch(about, some)
+
+
+class Batch:
+    """Some `entries`, and the one `about` their cluster."""
+
+    def __init__(self, about: Entry, entries: list[Entry]) -> None:
+        self.about, self.entries = about, entries
+
+    def table(self, name: str) -> pa.Table:
+        """Their rows of one table."""
+        kind = ROUNDS if name in ("rounds", "congestion") else None
+        found = [
+            (entry.slot, tables[name])
+            for entry, tables in zip(self.entries, self._decoded, strict=True)
+            if name in tables and kind in (None, entry.kind)
+        ]
+        schema = SCHEMAS[name]
+        if not found:
+            return schema.empty_table()
+        slots, contents = zip(*found, strict=True)
+        columns = {key: _joined([content[key] for content in contents]) for key in contents[0]}
+        counts = [_length(next(iter(content.values()))) for content in contents]
+        columns["slot"] = np.repeat(slots, counts)
+        columns = self._completed(name, columns, len(found))
+        size = len(columns["slot"])
+        columns["cluster"] = np.full(size, self.about.cluster)
+        return pa.table(
+            [_array(columns.get(one.name), one.type, size) for one in schema], schema=schema
+        )
+
+    @cached_property
+    def _decoded(self) -> list[dict[str, Any]]:
+        return [entry.tables() for entry in self.entries]
+
+    @cached_property
+    def _fixed(self) -> dict[str, Columns]:
+        tables = self.about.tables().items()
+        return {name: {key: _joined([one]) for key, one in some.items()} for name, some in tables}
+
+    def _completed(self, name: str, columns: Columns, slots: int) -> Columns:
+        """With the columns that follow from the cluster's entry."""
+        mvnos, rrhs = pa.array(self._fixed["mvnos"]["mvno"]), pa.array(self._fixed["rrhs"]["rrh"])
+        if name in self._fixed:
+            return columns | {
+                key: one * slots if isinstance(one, list) else np.tile(one, slots)
+                for key, one in self._fixed[name].items()
+            }
+        if name == "congestion":
+            return columns | {"congestion": columns["congestion"].reshape(-1, len(rrhs))}
+        if name == "slices":
+            used = np.flatnonzero(columns["users"])
+            columns = {key: one[used] for key, one in columns.items()}
+            return columns | {
+                "mvno": mvnos.take(used // len(rrhs) % len(mvnos)),
+                "rrh": rrhs.take(used % len(rrhs)),
+            }
+        if name == "scores":  # its first column has a seat for each R scores
+            seats, slot = (np.repeat(columns[key], len(rrhs)) for key in ("seat", "slot"))
+            places = np.arange(len(seats)) % len(rrhs)
+            return columns | {"slot": slot, "mvno": mvnos.take(seats), "rrh": rrhs.take(places)}
+        return columns
+
+
+def _length(column: bytes | list[Any]) -> int:
+    return len(column) // 8 if isinstance(column, bytes) else len(column)
+
+
+def _joined(pieces: list[Any]) -> Any:
+    return np.frombuffer(b"".join(pieces)) if isinstance(pieces[0], bytes) else list(chain(*pieces))
+
+
+def _array(values: Any, kind: pa.DataType, size: int) -> pa.Array:
+    if values is None:
+        return pa.nulls(size, kind)
+    if isinstance(values, list):
+        return pa.array(values, kind, from_pandas=True)
+    if isinstance(values, np.ndarray) and values.ndim == 2:
+        offsets = np.arange(size + 1, dtype=np.int32) * values.shape[1]
+        return pa.ListArray.from_arrays(offsets, values.ravel())
+    return pa.array(values, from_pandas=True).cast(kind)

@@ -1,0 +1,69 @@
+"""Which learner each MVNO plays, and whether they can play together."""
+
+from collections.abc import Iterator, Mapping
+
+from ranbus.errors import InputError
+from ranbus.scenario.document import Mistake, Place
+from ranbus.scenario.schema import Demand, Scenario
+from ranbus_agents.learners import BUILT_IN, Recipe
+
+
+def recipes_of(scenario: Scenario, classes: Mapping[str, type]) -> tuple[list[Recipe], list[str]]:
+    """For each MVNO, how to make its learner, and that learner's schedule."""
+    recipes, schedules = list[Recipe](), list[str]()
+    places: dict[str, tuple[Place, str]] = {}
+    known: list[tuple[Recipe, str]] = []  # so that a thousand alike are tried once
+    for group, place, count in groups_of(scenario):
+        recipe, place = _recipe(scenario, group, place, classes), place if group.learner else ()
+        schedule = next((one for other, one in known if other == recipe), None)
+        try:
+            schedule = schedule or recipe.make().schedule
+        except InputError as error:
+            raise Mistake((*place, "learner"), str(error)) from error
+        known = [(recipe, schedule), *known[:9]]
+        places.setdefault(schedule, (place, recipe.name))
+        recipes += [recipe] * count
+        schedules += [schedule] * count
+    _check_together(scenario, places)
+    return recipes, schedules
+
+
+def groups_of(scenario: Scenario) -> Iterator[tuple[Demand, Place, int]]:
+    """Each table of MVNOs, with its place, and how many it stands for."""
+    yield from ((mvno, ("mvno", at), 1) for at, mvno in enumerate(scenario.mvno))
+    if scenario.mvnos:
+        yield scenario.mvnos, ("mvnos",), scenario.mvnos.count
+
+
+def _recipe(scenario: Scenario, group: Demand, place: Place, classes: Mapping[str, type]) -> Recipe:
+    """A table's own keys, or else the scenario's. Options go only with the learner they are for."""
+    name, options = group.learner or scenario.learner, group.learner_options
+    if options is None and name == scenario.learner:
+        options, place = scenario.learner_options, ()
+    if name not in BUILT_IN:
+        return Recipe(name, options or {}, scenario.import_path, classes.get(name))
+    if options:
+        raise Mistake((*place, "learner_options"), "only a custom learner takes options")
+    step = scenario.step if group.step is None else group.step
+    decay = scenario.step_decay if group.step_decay is None else group.step_decay
+    return Recipe.built_in(name, 0.0 if step == "auto" else step, decay)
+
+
+def _check_together(scenario: Scenario, places: Mapping[str, tuple[Place, str]]) -> None:
+    """`places` has, for each schedule in use, where a learner of it is named, and its name."""
+    if "quote" not in places:
+        return
+    place, name = places["quote"]
+    for schedule, (elsewhere, other) in places.items():
+        if schedule != "quote":
+            raise Mistake(
+                (*(place or elsewhere), "learner"),
+                f"{name} and {other} cannot play together: the broker finds its next quote from "
+                f"every MVNO's answer to the last, and {other} answers none",
+            )
+    if scenario.bus.mode != "barrier":
+        raise Mistake(
+            ("bus", "mode"),
+            f'the {name} learner needs "barrier": a Newton step is sound only if every MVNO '
+            "has answered the same quote",
+        )

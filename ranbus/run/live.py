@@ -1,0 +1,57 @@
+"""Driving a session by lines of JSON: a slot for each line in, and a line out for each."""
+
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+from pydantic_core import to_json
+
+from ranbus import limits
+from ranbus.errors import InputError
+from ranbus.run.session import Session
+from ranbus.run.slot import Slot
+from ranbus.scenario.steering import parsed
+
+
+def play_live(
+    session: Session, lines: IO[bytes], answer: Callable[[bytes], None], names: int
+) -> None:
+    """Until the lines end, which completes the run. `names` counts the MVNOs and RRHs."""
+    longest = limits.LINE_LENGTH + 4 * limits.NAME_LENGTH * names
+    for line in _lines(lines, longest):
+        left = session.slots_left
+        try:
+            if line is None:
+                raise InputError(f"the line is longer than the limit of {longest:,} bytes")
+            content = _described(session.step(**parsed(line)))
+        except InputError as error:
+            if left and not session.slots_left:  # it failed in play, and not in the checks
+                raise
+            content = {"error": str(error).encode(errors="backslashreplace").decode()}
+        answer(to_json(content) + b"\n")
+    session.close(complete=True)
+
+
+def _lines(stream: IO[bytes], longest: int) -> Iterator[bytes | None]:
+    """Each line as it comes; None for one that is too long to keep."""
+    while line := stream.readline(longest + 1):
+        too_long = len(line) > longest
+        while len(line) > longest and not line.endswith(b"\n"):
+            line = stream.readline(longest + 1)
+        yield None if too_long else line
+
+
+def _described(slot: Slot) -> dict[str, Any]:
+    return {
+        "slot": slot.number,
+        "cluster": slot.cluster,
+        "status": slot.status,
+        "gap": slot.gap,
+        "rounds": slot.rounds,
+        "profit": slot.profit,
+        "mvnos": slot.mvnos,
+        "rrhs": slot.rrhs,
+        "price": slot.terms.offer.price.tolist(),
+        "congestion": slot.congestion.tolist(),
+        "users": slot.allocation.tolist(),
+        "blocks": slot.blocks.tolist(),
+    }

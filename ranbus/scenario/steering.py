@@ -1,0 +1,142 @@
+"""Values that replace the scenario's own in one slot: checking them, and their lines in a file."""
+
+import json
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ranbus import limits
+from ranbus.errors import InputError
+from ranbus.model.arrays import Floats
+from ranbus.scenario.readers.packing import open_source
+from ranbus.text import quoted, suggestion
+
+Replaced = dict[str, Floats]  # by key: a value for each MVNO or RRH, with NaN where none is given
+Names = Mapping[str, Sequence[str]]  # those of a cluster, under "MVNO" and "RRH"
+
+KEYS = {"users": "MVNO", "price_weight": "MVNO", "price": "RRH", "capacity": "RRH"}
+
+
+def checked(values: Mapping[str, Any], names: Names) -> Replaced:
+    """Each value may be a number, a sequence, or a dictionary by name. None replaces nothing."""
+    for key in values.keys() - KEYS.keys():
+        raise InputError(f"unknown key {quoted(key)}; {suggestion(str(key)[:100], KEYS)}")
+    return {
+        key: _vector(key, value, names[KEYS[key]])
+        for key, value in values.items()
+        if value is not None
+    }
+
+
+def place_of(name: object, names: Sequence[str], kind: str) -> int:
+    """That of an MVNO or RRH among all."""
+    if name not in names:
+        hint = suggestion(str(name)[: limits.NAME_LENGTH], names)
+        raise InputError(f"no {kind} is named {quoted(name)}; {hint}")
+    return names.index(name)
+
+
+def merged(own: Floats, replaced: Floats | None) -> Floats:
+    """A vector with the values that replace some of its own."""
+    return own if replaced is None else np.where(np.isnan(replaced), own, replaced)
+
+
+def as_line(cluster: int, slot: int, replaced: Replaced, names: Names) -> str:
+    """One line of a steering file."""
+    line: dict[str, Any] = {"cluster": cluster, "slot": slot}
+    for key, vector in replaced.items():
+        given = {
+            name: value
+            for name, value in zip(names[KEYS[key]], vector.tolist(), strict=True)
+            if value == value
+        }
+        line[key] = given if len(given) < len(vector) else list(given.values())
+    return json.dumps(line) + "\n"
+
+
+def parsed(line: str | bytes) -> dict[str, Any]:
+    """The object on one line of JSON."""
+    try:
+        found = json.loads(line, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not JSON: {getattr(error, 'msg', 'it cannot be read')}") from None
+    if not isinstance(found, dict):
+        raise InputError('give an object, such as {} or {"price": 12}')
+    return found
+
+
+def read_text(path: Path) -> str:
+    """A steering file, however it was saved."""
+    with open_source(path) as source:
+        return source.read(limits.DOCUMENT_BYTES)
+
+
+def by_slot(label: str, text: str, names: Sequence[Names]) -> dict[tuple[int, int], Replaced]:
+    """The values in a steering file, by cluster and slot. A slot's last line counts."""
+    found, lines = {}, text.split("\n")
+    for number, line in enumerate(lines, 1):
+        if not line.strip() or (number == len(lines) and _cut_short(line)):
+            continue
+        try:
+            values = parsed(line)
+            cluster, slot = values.pop("cluster", 0), values.pop("slot", None)
+            if (
+                type(slot) is not int
+                or slot < 0
+                or type(cluster) is not int
+                or not 0 <= cluster < len(names)
+            ):
+                raise InputError("give its `slot`, and any `cluster`, as whole numbers from 0")
+            found[cluster, slot] = checked(values, names[cluster])
+        except InputError as error:
+            raise InputError(f"{label}, line {number}: {error}") from None
+    return found
+
+
+def _cut_short(line: str) -> bool:
+    """As a run that is killed may leave its last line, whose slot it had not begun."""
+    return '{"cluster": '.startswith(line[:12]) and line.count("{") > line.count("}")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise InputError(f"{quoted(key)} is given twice")
+        found[key] = value
+    return found
+
+
+def _vector(key: str, value: Any, names: Sequence[str]) -> Floats:
+    if hasattr(value, "to_dict") and all(isinstance(label, str) for label in value.keys()):  # noqa: SIM118
+        value = value.to_dict()  # a pandas Series, by name
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        places, vector = {name: at for at, name in enumerate(names)}, np.full(len(names), np.nan)
+        for name, one in value.items():
+            at = places[name] if name in places else place_of(name, names, KEYS[key])
+            vector[at] = _number(f"{key}[{name!r}]", one)
+        return vector
+    if isinstance(value, str | bytes) or not isinstance(value, Sequence):
+        return np.full(len(names), _number(key, value))
+    if len(value) != len(names):
+        raise InputError(
+            f"{key} has {len(value):,} values, but needs {len(names):,}: one for each {KEYS[key]}"
+        )
+    return np.array([_number(f"{key}[{at}]", one) for at, one in enumerate(value)])
+
+
+def _number(place: str, value: Any) -> float:
+    if type(value) is not float and (type(value) is bool or not issubclass(type(value), Real)):
+        raise InputError(f"{place} must be a number, not {quoted(value)}")
+    if not 0 <= value <= limits.QUANTITY:
+        shown = f"{float(value):g}" if not abs(value) > 1e300 else "huge"
+        raise InputError(f"{place} is {shown}, but must be from 0 to {limits.QUANTITY:g}")
+    if place.startswith("users") and 0 < value < limits.LEAST_USERS:
+        raise InputError(f"{place} is {value:g}; give 0, or {limits.LEAST_USERS:g} up")
+    return float(value) + 0.0
