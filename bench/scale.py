@@ -20,7 +20,7 @@ def seconds_to_first_round(mvnos: int) -> float:
         started = time.perf_counter()
         keys = "--set", f"mvnos.count={mvnos}", "--set", "rounds_per_slot=1"
         with ranbus_command("run", "boston", "--out", folder, *keys) as process:
-            while not any(Path(folder).glob("slots/c*")):
+            while not any(Path(folder).glob("[js]*/c*")):
                 assert process.poll() is None
                 time.sleep(0.005)
             return time.perf_counter() - started

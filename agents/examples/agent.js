@@ -28,7 +28,7 @@ const direct = new Dealer(options);
 const feed = new Subscriber(feedOptions);
 
 const send = (...fields) => direct.send(encode([VERSION, ...fields])).catch(() => {});
-const hello = () => send("hello", mvno, session, "agent.js", rules?.run ?? "");
+const hello = () => send("hello", mvno, session, "agent.js", rules?.run ?? "", ["mixed"]);
 const floats = (bytes) => [...new Float64Array(Uint8Array.from(bytes).buffer)];
 const bytesOf = (values) => new Uint8Array(Float64Array.from(values).buffer);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -118,7 +118,7 @@ const handlers = {
     if (!mine || mine !== play.heldMove) return answer(round, 1, waiting);
 
     const [best, gap] = respond(play, play.held, congestion);
-    if (mine === play.move && (turn === -1 || turn === rules.seat)) {
+    if (mine === play.move && (rules.schedule !== "turns" || turn === -1 || turn === rules.seat)) {
       // When all move at once, go only part of the way, or the moves would overshoot together.
       const pace = rules.schedule === "turns" ? 1 : 1 / rules.seats;
       play.move += 1;

@@ -1,8 +1,10 @@
 """A run's curves by round, thinned to what a picture can show."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ranbus.model.arrays import Floats
@@ -28,12 +30,14 @@ class Curves:
     congestion: Floats
     rrhs: list[str]
     rrh_count: int
+    solved: bool = False  # no round was played, so each slot stands as one
 
 
 def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> Curves:
     """About `points` rounds, with each slot's first and last, for at most `lines` RRHs."""
     counts = run.table("slots", cluster=cluster, columns=["rounds"])["rounds"].to_numpy()
-    edges = np.r_[0, counts.cumsum()].astype(np.intp)
+    solved = not counts.any()
+    edges = np.r_[0, (counts + solved).cumsum()].astype(np.intp)
     total = int(edges[-1])
     if not total:
         none = np.empty(0)
@@ -41,20 +45,19 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
     chosen = [np.linspace(0, total - 1, min(points, total)).round().astype(np.intp)]
     if len(counts) <= points // 4:
         chosen += [edges[:-1], edges[1:] - 1]
-    rounds = np.unique(np.concatenate(chosen))
+    rounds = np.unique(np.concatenate(chosen).clip(0, total - 1))
 
     rrhs = run.table("rrhs", cluster=cluster, slot=0)
     size = len(rrhs)
     shown = np.linspace(0, size - 1, min(lines, size)).round().astype(np.intp)
     peaks = {key: np.full(len(rounds), np.nan) for key in ("gap", "misplaced", "duration_s")}
     congestion, start = [], 0
-    pieces = (run.chunks(table, cluster=cluster) for table in ("rounds", "congestion"))
-    for figures, vectors in zip(*pieces, strict=True):
+    for figures, vectors in _pieces(run, cluster, size, solved=solved):
         numbers = np.arange(start, start + len(figures))
         bucket = np.searchsorted(rounds, numbers)
         for key, peak in peaks.items():
             np.fmax.at(peak, bucket, figures[key].to_numpy())
-        congestion.append(matrix(vectors)[rounds[bucket] == numbers][:, shown])
+        congestion.append(vectors[rounds[bucket] == numbers][:, shown])
         start += len(figures)
     chunks = run.chunks("rrhs", cluster=cluster, columns=["capacity"])
     up = np.vstack([one["capacity"].to_numpy().reshape(-1, size)[:, shown] > 0 for one in chunks])
@@ -62,4 +65,12 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
     names = rrhs["rrh"].take(shown).to_pylist()
     shown_congestion = np.where(available, np.vstack(congestion), np.nan)
     gap, misplaced = (np.maximum(peaks[key], GAP_FLOOR) for key in ("gap", "misplaced"))
-    return Curves(rounds, edges, gap, misplaced, peaks["duration_s"], shown_congestion, names, size)
+    durations_s = peaks["duration_s"]
+    return Curves(rounds, edges, gap, misplaced, durations_s, shown_congestion, names, size, solved)
+
+
+def _pieces(run: Run, cluster: int, size: int, *, solved: bool) -> Iterator[tuple[pa.Table, Floats]]:
+    """Some rounds' figures, with their congestion as (rounds, R)."""
+    tables = ("slots", "rrhs") if solved else ("rounds", "congestion")
+    for figures, rows in zip(*(run.chunks(one, cluster=cluster) for one in tables), strict=True):
+        yield figures, rows["congestion"].to_numpy().reshape(-1, size) if solved else matrix(rows)

@@ -44,7 +44,7 @@ def convergence_figure(
         some = "each" if len(lines) == data.rrh_count else str(len(lines))
         add_legend(figure, lines[:1], [f"{some} of\n {data.rrh_count} RRHs"])
     _draw_distance(bottom, run, data, beside or {}, marker)
-    if len(data.edges) <= _MOST_MARKED:
+    if len(data.edges) <= _MOST_MARKED and not data.solved:
         for edge in data.edges[1:-1]:
             for panel in top, bottom:
                 panel.axvline(edge - 0.5, color="#888888", lw=0.7, ls=":")
@@ -58,7 +58,7 @@ def convergence_figure(
         panel.grid(False, axis="x")
     top.set_ylabel("Congestion (users / capacity)")
     top.ticklabel_format(axis="y", useOffset=False)
-    bottom.set(xlabel="Round", ylabel="Share")
+    bottom.set(xlabel="Slot" if data.solved else "Round", ylabel="Share")
     bottom.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     where = f", cluster {cluster}" if run.about["clusters"] > 1 else ""
     title = f"{run.about['name']}{where}: {learner_title(run.about['learner'])}"
