@@ -43,6 +43,8 @@ def angle(text: str, compass: str = "NSEW") -> tuple[float, str]:
         return float(text), ""
     except ValueError:
         text = text.translate(PLAIN_FORMS).strip().lstrip("'")
+    text = re.sub(r"(?<=[сю])\.\s?ш\.?|(?<=[вз])\.\s?д\.?", "", text)  # "north latitude"
+    text = re.sub(r"\s*(deg\b|度)", "°", text).replace("分", "'").replace("秒", '"')
     letter = ""
     for word in _WORD.finditer(text):
         in_seconds = word[0] == "s" and "m" in text

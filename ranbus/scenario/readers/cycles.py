@@ -34,7 +34,8 @@ def unwrapped(line: Timeline, seconds: Floats, period_s: float) -> Floats:
         return seconds
     wraps = np.flatnonzero(np.diff(running - seconds) * ~starts)
     far_back = (np.abs(np.diff(seconds))[wraps] >= period_s / 2).all()
-    if far_back or (repeats and np.ptp(np.r_[seconds[0], seconds[wraps + 1]]) <= _SLIP_S):
+    same_start = repeats and np.ptp(np.r_[seconds[0], seconds[wraps + 1]]) <= _SLIP_S
+    if line.in_sequence and (far_back or same_start):
         return running
     return _ask(line, seconds, period_s, starts, "rows to be sorted")
 

@@ -15,13 +15,15 @@ NOWHERE = (math.nan, math.nan)
 _SPELLINGS = {
     "name": "name sitename siteid site codesite rrh cell cellid cid id",
     "radio": "radio radiotype technology tech rat act technologie tecnologia networktype "
-    "emrlbsysteme systeme generation standard technologymobilephone",
+    "networktech emrlbsysteme systeme generation standard technologymobilephone",
     "operator": "operator operateur operatorname carrier provider betreiber netzbetreiber "
     "operador operadora operatore licensee admlbnom plmn mccmnc",
     "mcc": "mcc",
-    "net": "net mnc",
+    "net": "net mnc plmn mccmnc",
     "slot": "slot",
     "user": "userid user ueid ue imsi imei msisdn subscriber deviceid device vehicleid vehicle "
+    "subscriberid usuario nutzer participant phoneid clientid bikeid mmsi "
+    "vehid carid cabid driverid agentid "
     "taxiid taxi busid personid person nodeid node trackid tripid uid id name",
 }
 SPELLINGS = {label: words.split() for label, words in _SPELLINGS.items()}

@@ -28,6 +28,8 @@ _FAMILIES = {
 def generations_of(label: str) -> frozenset[str]:
     """The digits of those that a label names, as "4" for "LTE 1800", or all of "2G/3G/4G"."""
     label = label.upper().replace("_", " ")
+    # After a radio's name, 3.5G is its band.
+    label = re.sub(r"(UMTS|LTE|NR|[45]G|[FT]DD)[ (-]*\d[.,]\d+ ?G", r"\1 ", label)
     found = {
         digit
         for digit, names in _GENERATIONS.items()

@@ -19,6 +19,7 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
+_MILLIONS = re.compile(r"\d\.\d{3}\.\d{3}")
 _MEANINGS = {".": "a decimal point", ",": "a decimal comma"}
 
 
@@ -54,8 +55,8 @@ def the_decimal_mark(
     def under(mark: str) -> Callable[[str], float | None]:
         return lambda text: None if math.isnan(value := number(text, mark)) else value
 
-    # 1.234 is a fraction, unless semicolons or commas show that it may be thousands.
-    if separator != ";" and not any("," in text for _, text in cells()):
+    # 1.234 is a fraction, unless semicolons, commas or 1.234.567 show that it may be thousands.
+    if separator != ";" and not any("," in text or _MILLIONS.search(text) for _, text in cells()):
         return "."
 
     def until_one_tells() -> Iterable[tuple[int, str]]:

@@ -18,7 +18,8 @@ from ranbus.scenario.readers.numbers import is_blank, number, the_decimal_mark
 from ranbus.scenario.readers.parts import Part
 from ranbus.scenario.readers.position_columns import Columns
 from ranbus.scenario.readers.table import Table
-from ranbus.scenario.readers.time_columns import TimeColumns, time_columns_of
+from ranbus.scenario.readers.time_columns import TimeColumns
+from ranbus.scenario.readers.user_columns import user_columns
 from ranbus.scenario.schema import PointFile, Positions
 
 Position = tuple[float, float]
@@ -45,19 +46,21 @@ def read_point_table(part: Part, keys: PointFile) -> Features:
     if wkt or columns.units != "degrees":
         crs = crs or table.grid.crs
     projected = keys.crs or crs or (keys.units or columns.units) == "m"
+    if not projected and _may_be_split(table, columns):
+        table.source.note(
+            "its positions are whole degrees; if they have decimal commas, quote them"
+        )
+    if projected:
+        columns = position_columns.in_metres(table, columns, has_crs=bool(keys.crs or crs))
     shapes: set[str] = set()
     locate = _the_spelling(table, keys, columns, shapes, projected=bool(projected))
 
     labels = {label: first_column(table.header, names) for label, names in SPELLINGS.items()}
     times: list[TimeColumns] = []
     if isinstance(keys, Positions):
-        if keys.id_column is not None:
-            labels["user"] = table.column(keys.id_column)
-            if labels["user"] is None:
-                raise table.source.error(f"no column is named {keys.id_column!r}")
-        if labels["slot"] is None or keys.time_column:
-            labels["slot"] = None
-            times = time_columns_of(table, keys, {*columns.lat, *columns.lon}, named_only=True)
+        labels["slot"], labels["user"], times = user_columns(
+            table, keys, {*columns.lat, *columns.lon}
+        )
     else:
         labels["user"] = labels["slot"] = None
     shown = {"lat": columns.lat, "lon": columns.lon, "time": times[0].columns if times else ()}
@@ -75,6 +78,15 @@ def read_point_table(part: Part, keys: PointFile) -> Features:
         times[0].unit if times else None,
         shapes,
     )
+
+
+def _may_be_split(table: Table, columns: Columns) -> bool:
+    """Whether 48,2,11,5 may be two numbers, whose commas were taken to divide cells."""
+    used = sorted({*columns.lat, *columns.lon})
+    if table.grid.separator != "," or len(used) != 2 or used[0] + 4 > table.width:
+        return False
+    cells = [cell for row in table.sample for cell in row[used[0] : used[0] + 4]]
+    return all(re.fullmatch(r"-?\d+", cell.strip()) for cell in cells)
 
 
 def _points(
@@ -254,7 +266,7 @@ def _locator(
 ) -> Locator:
     """A function from a row to its positions, of which there is always one at least."""
     (north, *more_north), (east, *more_east) = columns.lat, columns.lon
-    up, right = columns.signs
+    up, right = columns.factors
 
     def position(lat_text: str, lon_text: str) -> Position:
         (lat, lat_is), (lon, lon_is) = read(lat_text), read(lon_text)
@@ -267,6 +279,8 @@ def _locator(
     def in_one_cell(row: Row) -> Sequence[Position]:
         if not (wkt := _WKT.match(row[north])):
             return [position(*halves(row[north])[:: -1 if columns.lon_first else 1])]
+        if wkt[2] == "c":  # as R writes a point
+            return [position(*halves(wkt[3])[::-1])]
         if wkt[2].upper() not in ("POINT", "MULTIPOINT"):
             shapes.add(wkt[2][:30])
             return [NOWHERE]

@@ -13,7 +13,7 @@ from ranbus.scenario.readers.openstreetmap import read_overpass
 from ranbus.scenario.readers.parts import Part, open_parts, the_part
 from ranbus.scenario.readers.point_table import read_point_table
 from ranbus.scenario.readers.xml_points import read_xml
-from ranbus.scenario.schema import PointFile
+from ranbus.scenario.schema import PointFile, Positions
 from ranbus.text import listed
 
 _FARTHEST_M = 1e8
@@ -82,14 +82,16 @@ class Points:
         self._conclude()
 
     def _features(self) -> Features:
-        part = self._part
+        part, keys = self._part, self._keys
+        if part.form == "table":
+            return read_point_table(part, keys)
+        if part.form == "GeoJSON":
+            return read_geojson(part.source, part.document, keys)
+        if isinstance(keys, Positions) and (keys.time_column or keys.id_column):
+            raise part.source.error("`time_column` and `id_column` need a table or GeoJSON")
         if part.form == "XML":
             return read_xml(part.source)
-        if part.form == "table":
-            return read_point_table(part, self._keys)
-        return (read_geojson if part.form == "GeoJSON" else read_overpass)(
-            part.source, part.document
-        )
+        return read_overpass(part.source, part.document)
 
     def _units(self, rrh_units: str | None) -> str:
         """Settle the units, and set up any conversion."""
@@ -164,6 +166,7 @@ class Points:
             )
         if self._projected > self.usable:
             doubt = f"coordinates go past 180°{self._where()}, so they look projected"
+            doubt += " (if they are packed, as 481230N is, write them as 48 12 30 N)"
             line = self._examples[0] if self.features.form == "table" else None
             raise question(self.source, [_UNITS["crs"], _UNITS["m"]], doubt, line)
 

@@ -24,11 +24,19 @@ _KINDS: list[tuple[frozenset[str], frozenset[str], str | None]] = [
     (_LAT, _LON, "degrees"),
     (vocabulary("northing northings hochwert"), vocabulary("easting eastings rechtswert"), "m"),
     (vocabulary("y"), vocabulary("x"), None),
+    (vocabulary("north nord norte"), vocabulary("east ost est este"), None),
 ]
-_GLUED = re.compile(r"(lat|long?|lng)(d|dd|m|s|deg|min|sec|dir|ns|ew|\d+)|([xy])(m|coord|pos)")
+_GLUED = re.compile(
+    r"(gps|site|cell|ue|user|基站)?(lat|long?|lng|latitude|longitude|纬度|经度)"
+    r"(d|dd|m|s|deg|min|sec|dir|ns|ew|wgs84|\d+)?|([xy])(m|coord|pos)"
+)
 _MINUTES = vocabulary("m min mn mins minute minutes minuten minutos minuti")
 _SECONDS = vocabulary("s sc sec secs second seconds secondes sek sekunden seg segundos secondi")
 _HEMISPHERES = vocabulary("ns ew we eo ow hem hemi hemisphere hemisferio")
+_ANY_SIDE = vocabulary("dir direction ref unnamed column col field")
+_NEGATIVE = re.compile(r"n[eé]gati|\bneg\b|minus|<\s*0|(?<!\w)[-−][a-z]|[a-z][-−](?!\w)", re.I)
+_TWO_NUMBERS = re.compile(r"[-\d., \[\]]+")  # which are in anyone's order, unlike WKT
+_METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _UNITS = vocabulary("n e s w o north east south west deg dg degree degrees d dd dms decimal m")
 _LATENCY = vocabulary("ms us msec latency rtt")
 _OF_SITES = vocabulary("site cell tower mast antenna station bs bts enb gnb rrh tx")
@@ -45,21 +53,32 @@ _LON_FIRST = (
     "geom",
     "thegeom",
 )
-_EITHER = ("coordinates", "coords", "coordonnees", "position", "location", "gps")
+_EITHER = (
+    "coordinates",
+    "coords",
+    "coordonnees",
+    "position",
+    "location",
+    "gps",
+    "coordenadas",
+    "koordinaten",
+    "shape",
+)
 
 
 @dataclass(frozen=True)
 class Columns:
     """Each coordinate's columns, whose cells are joined. If they are the same, one holds both.
 
-    `units` is None if the header does not say. `signs` is −1 where it counts south or west.
+    `units` is None if the header does not say. `factors` turn its values into degrees or metres
+    north and east, as −1 does where it counts south or west.
     """
 
     lat: tuple[int, ...]
     lon: tuple[int, ...]
     units: str | None = "degrees"
     lon_first: bool = False
-    signs: tuple[int, int] = (1, 1)
+    factors: tuple[float, float] = (1, 1)
 
 
 def names_positions(row: Row) -> bool:
@@ -83,9 +102,22 @@ def by_header(table: Table, *, users: bool) -> list[Columns]:
         found.append(_likeliest(table.header, some, users=users))
     both = _holding_both(table.header)
     named = [one for one in both if squeezed(table.header[one.lat[0]]) not in _EITHER]
-    if both and not named and table.grid.named and table.cells(both[0].lat[0])[:1] >= ["["]:
-        both = [both[0], replace(both[0], lon_first=True)]  # a list of two, in anyone's order
-    return found[0] or named[:1] or found[1] or found[2] or both[: 1 + table.grid.named]
+    either = both[: 1 + table.grid.named]
+    if first := next(iter(named or both), None):
+        name, cells = squeezed(table.header[first.lat[0]]), table.cells(first.lat[0])[:1]
+        listed = name in _EITHER and any(cell.startswith("[") for cell in cells)
+        if listed or ("geom" in name and any(map(_TWO_NUMBERS.fullmatch, cells))):
+            named, either = [], [replace(first, lon_first=order) for order in (False, True)]
+    return found[0] or named[:1] or found[1] or found[2] or either or found[3]
+
+
+def in_metres(table: Table, columns: Columns, *, has_crs: bool) -> Columns:
+    """Heed a header such as "x (km)". A CRS in feet converts them itself."""
+    words = _words(table.header[columns.lat[0]]) if table.header else set()
+    for unit in words & ({"km"} if has_crs else _METRES.keys()):
+        table.source.note(f"its header says {unit}, so the positions are converted to metres")
+        return replace(columns, factors=(_METRES[unit], _METRES[unit]))
+    return columns
 
 
 def units_of(header: str) -> str:
@@ -105,9 +137,13 @@ def around(table: Table, lat: int, lon: int, units: str | None) -> list[Columns]
         _Coordinate(table, lat, lon, _LAT, "NS"),
         _Coordinate(table, lon, lat, _LON, "WEO"),
     )
-    signs = north.sign("S"), east.sign("W")
+    factors = north.factor("S"), east.factor("W")
+    north.note_unused_letters(east, "lat_column")
+    east.note_unused_letters(north, "lon_column")
     readings = (
-        Columns(north.columns(east, sure=sure), east.columns(north, sure=sure), units, signs=signs)
+        Columns(
+            north.columns(east, sure=sure), east.columns(north, sure=sure), units, factors=factors
+        )
         for sure in (True, False)
     )
     return list(dict.fromkeys(readings))
@@ -134,17 +170,54 @@ class _Coordinate:
         """Those that a header or the other axis confirms; unless `sure`, also any that fit."""
         unnamed_too = not sure and min(len(self._parts), len(other._parts)) > 1
         parts = self._parts[: None if unnamed_too else self._named_parts]
-        confirmed = self._named_side or other._side is not None
-        if self._side is not None and (confirmed or (not sure and self._side == parts[-1] + 1)):
+        if self._side is not None and (
+            self._confirmed(other) or (not sure and self._may_be_side())
+        ):
             parts.append(self._side)
         return tuple(parts)
 
-    def sign(self, letter: str) -> int:
+    def note_unused_letters(self, other: "_Coordinate", key: str) -> None:
+        """Say so if letters that would change the sign are taken for something else."""
+        if self._side is None or self._confirmed(other) or self._may_be_side():
+            return
+        negative = {"S", "W", "O"} & set(map(compass_letter, self._table.cells(self._side)))
+        if negative and min(self._values(self._at) + self._values(self._other), default=0) > 0:
+            self._table.source.note(
+                f"column {self._table.name(self._side)!r} is not taken for a hemisphere; if it is "
+                f"one, set `{key} = {self._table.spelled([*self._parts, self._side])}`"
+            )
+
+    def factor(self, letter: str) -> float:
+        """What turns its values into degrees north or east."""
+        radians = self._header(self._at) & {"rad", "radian", "radians"}
+        return self._sign(letter) * (math.degrees(1) if radians else 1)
+
+    def _sign(self, letter: str) -> int:
         """−1 under a header such as "Longitude (W)", unless the values carry the sign already."""
-        letters = set(map(compass_letter, self._header(self._at) - self._header(self._other)))
+        words = self._header(self._at)
+        letters = set(map(compass_letter, words - self._header(self._other))) - {""}
+        if letters and _NEGATIVE.search(self._table.header[self._at]):  # "west is negative"
+            return -1 if letters <= {"N", "E"} and "negative" in words else 1
         angles = map(angle, self._table.cells(self._at))
         unsigned = any(value > 0 and not lettered for value, lettered in angles)
-        return -1 if letters - {""} == {letter} and unsigned else 1
+        return -1 if letters == {letter} and unsigned else 1
+
+    def _confirmed(self, other: "_Coordinate") -> bool:
+        """Sectors, regions and yes-or-no flags have such letters too, so letters alone are not."""
+        if self._named_side or self._side is None or other._side is None:
+            return self._named_side
+        offsets = self._side - self._parts[-1], other._side - other._parts[-1]
+        before = self._side == self._at - 1 and other._side == other._at - 1
+        bare = self._side_is_bare() and other._side_is_bare()
+        return offsets == (1, 1) or before or (bare and offsets == (2, 2))
+
+    def _side_is_bare(self) -> bool:
+        """Whether the letters' header says nothing else of them."""
+        words = set() if self._side is None else self._header(self._side) - _ANY_SIDE
+        return all(re.fullmatch(r"[a-z]?\d*", word) for word in words)
+
+    def _may_be_side(self) -> bool:
+        return self._side is not None and self._side_is_bare() and self._side > self._at
 
     def _header(self, at: int) -> set[str]:
         return _words(self._table.header[at]) if self._table.header else set()
@@ -210,12 +283,13 @@ def _pairs(row: Row, north: frozenset[str], east: frozenset[str]) -> list[tuple[
         return [
             at
             for at, some in enumerate(words)
-            if some & own and not some & (other | _LATENCY) and len(some) <= 6
+            if some & own and not some & (other | _LATENCY) and len(some) <= 12
         ]
 
     pairs = list(product(mentions(north, east)[:20], mentions(east, north)[:20]))
     alike = [(y, x) for y, x in pairs if words[y] - north - _UNITS == words[x] - east - _UNITS]
-    return alike or (pairs if north is _LAT else [])
+    short = [(y, x) for y, x in pairs if max(len(words[y]), len(words[x])) <= 6]
+    return alike or (short if north is _LAT else [])
 
 
 def _likeliest(header: Row, readings: Sequence[Columns], *, users: bool) -> list[Columns]:

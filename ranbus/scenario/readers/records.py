@@ -87,7 +87,7 @@ def _lists(value: Any, name: str) -> Iterator[tuple[str, list[Any]]]:
         if any(isinstance(item, dict) for item in value[:10]):
             yield name, value
     elif isinstance(value, dict) and value:
-        if table := _by_columns(value):
+        if table := _by_columns(value) or _by_keys(value):
             yield name, table
         else:
             for key, item in value.items():
@@ -98,13 +98,43 @@ def _by_columns(value: dict[str, Any]) -> list[Any]:
     """Records from the ways in which pandas and others write a table by its columns."""
     names, rows = value.get("columns"), value.get("data")
     if isinstance(names, list) and isinstance(rows, list) and all(type(r) is list for r in rows):
-        return [dict(zip(map(str, names), row, strict=False)) for row in rows]
-    columns = [list(one.values()) if isinstance(one, dict) else one for one in value.values()]
-    counted = all(isinstance(one, list) or "0" in (one or ()) for one in value.values())
-    even = counted and all(type(one) is list and len(one) == len(columns[0]) for one in columns)
+        table = [dict(zip(map(str, names), row, strict=False)) for row in rows]
+        return _indexed(table, value.get("index"))
+    first = next(iter(value.values()))
+    if isinstance(first, dict) and all(key[:1].isdigit() for key in first):
+        if not all(isinstance(one, dict) and one.keys() == first.keys() for one in value.values()):
+            return []
+        table = [{name: one[key] for name, one in value.items()} for key in first]
+        return _indexed(table, list(first)) if all(map(_is_flat, table)) else []
+    columns = list(value.values())
+    even = all(type(one) is list and len(one) == len(first) for one in columns)
     if even and not any(isinstance(one[0], dict | list) for one in columns if one):
         return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
     return []
+
+
+def _by_keys(value: dict[str, Any]) -> list[Any]:
+    """Records that each stand under their name or time."""
+    table = list(value.values())
+    if len(table) < 2 or not all(isinstance(one, dict) and _is_flat(one) for one in table):
+        return []
+    return _indexed(table, list(value)) if set(table[0]).intersection(*table) else []
+
+
+def _is_flat(value: Any, levels: int = 2) -> bool:
+    """Whether it has no lists and few levels, and so holds no table of its own."""
+    if isinstance(value, dict):
+        return levels > 0 and all(_is_flat(item, levels - 1) for item in value.values())
+    return not isinstance(value, list)
+
+
+def _indexed(table: list[dict[str, Any]], index: Any) -> list[Any]:
+    """The index, which may hold the times, comes last so that the columns keep their numbers."""
+    if not isinstance(index, list) or len(index) != len(table):
+        return table
+    if index == [str(at) for at in range(len(table))]:
+        return table
+    return [{**row, "index": row.get("index", key)} for row, key in zip(table, index, strict=True)]
 
 
 def _cells(value: Any, name: str) -> Iterator[tuple[str, str]]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from dateutil import parser
@@ -27,20 +28,22 @@ _WEEKDAYS = (
     "wednesday mercredi mittwoch miercoles mercoledi quartafeira woensdag",
     "thursday jeudi donnerstag jueves giovedi quintafeira donderdag",
     "friday vendredi freitag viernes venerdi sextafeira vrijdag",
-    "saturday samedi samstag sabado sabato zaterdag",
-    "sunday dimanche sonntag domingo domenica zondag",
+    "saturday samedi samstag sabado sabato sabado zaterdag",
+    "sunday dimanche sonntag domingo domenica domingo zondag",
 )
 _CLOCKS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         r"(?<!\d)(\d{1,4})[:h](\d\d?)(?:[:m](\d\d?)(?:[.,:](\d+))?s?)?(?!\d)\s*(?:([ap])\.?\s?m\b\.?)?",
         r"(?<![\d./-])(\d\d?)()()()\s*(?:([ap])\.?\s?m\b\.?|h\b|uhr\b)",
-        r"(?<=[\d,])[ _T]+(\d\d?)[.-](\d\d)(?:[.-](\d\d)(?:[.,](\d+))?)?()(?![\d/.])",
+        r"(?<=[\d,])[ _T]+(\d\d?)[.-](\d\d)(?:[.-](\d\d)(?:[.,](\d+))?)?(?![\d/.])"
+        r"(?: ?([ap])m\b)?",
         r"(?<=\d\d)[ _T-](\d\d)(\d\d)(?:(\d\d)(?:[.,](\d+))?)?()(?=$|Z|[ +-])",
         r"(?<=\d\d)[ _T](\d\d?)()()()()$",
     )
 ]
-_WHOLE_DATE = re.compile(r"\d{8}|\d+([./-])\d+\1\d+")
+_WHOLE_DATE = re.compile(r"\d{8}|\d+([./-])\d+\1\d+|\d+-[A-Za-z]{3}-\d+")
+_COLON_AFTER_DATE = re.compile(r"(?<=[A-Za-z/.-])(\d{4}|\d\d(?=(?::\d\d){3})):(?=\d\d:\d\d)")
 _OFFSET = re.compile(r"(?:GMT|UTC?)?\s*([+-])(\d\d?)(?::?(\d\d))?(?!\d)")
 _ZONE = re.compile(r"\[?([A-Z][A-Za-z]+(?:/[\w+-]+)+)\]?|\b(Z|[A-Z]{1,4}[TZK]|UTC)\b")
 
@@ -69,6 +72,9 @@ def stamp_of(text: str) -> Stamp | None:
         with suppress(ValueError):
             return stamp_at(datetime.fromisoformat(text))
     text = re.sub(r"\s*\([^()]*\)$", "", text)  # as JavaScript names the zone after its offset
+    text = re.sub(r"^(\d{4}):(\d\d):(?=\d\d )", r"\1-\2-", text)  # as cameras write a date
+    text = _COLON_AFTER_DATE.sub(r"\1 ", text)
+    text = re.sub(r"[时時](\d+)分(?:(\d+)秒)?", lambda found: f":{found[1]}:{found[2] or 0}", text)
     for at, pattern in enumerate(_CLOCKS):
         found = pattern.search(text)
         if found and (at < 2 or _WHOLE_DATE.search(text[: found.start()])):
@@ -80,6 +86,23 @@ def stamp_of(text: str) -> Stamp | None:
             return Stamp(day, clock_s, zone) if day and clock_s is not None else None
     day = _day(text) if text else None
     return Stamp(day, None, None) if day else None
+
+
+def with_plain_weekdays(texts: list[str]) -> list[str]:
+    """Name in English the weekdays of two letters, which only all together tell their language.
+
+    "Do" is Thursday in German and Sunday in Spanish. Of the languages that have them all, that
+    in which they follow each other most closely is taken.
+    """
+    if not all(re.match(r"[^\W\d_]{2}\.?($| \d+:)", text) for text in texts):
+        return texts
+    seen = list(dict.fromkeys(squeezed(text[:2]) for text in texts))
+    languages = zip(*([name[:2] for name in names.split()] for names in _WEEKDAYS), strict=True)
+    fitting = [week for week in languages if all(week.count(name) == 1 for name in seen)]
+    if not fitting:
+        return texts
+    week = min(fitting, key=lambda w: sum((w.index(b) - w.index(a)) % 7 for a, b in pairwise(seen)))
+    return [_WEEKDAYS[week.index(squeezed(text[:2]))].split()[0] + text[2:] for text in texts]
 
 
 def stamp_at(moment: datetime) -> Stamp:
@@ -183,9 +206,8 @@ def _weekday(text: str) -> int | None:
     start = squeezed(text)
     if len(start) < 2 or not start.isalpha():
         return None
-    found = [
-        at
-        for at, names in enumerate(_WEEKDAYS)
-        if any(name.startswith(start) for name in names.split()[: 3 if len(start) == 2 else None])
-    ]
-    return min(found) if found else None
+    for languages in (3 if len(start) == 2 else None), None:
+        for at, names in enumerate(_WEEKDAYS):
+            if any(name.startswith(start) for name in names.split()[:languages]):
+                return at
+    return None

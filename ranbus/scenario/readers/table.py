@@ -197,7 +197,11 @@ def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | N
     may_be_narrow = keys.separator or grid.separator in ("", ",", NO_SEPARATOR)
     for place, (at, row) in enumerate(filled[:1] if grid.named else filled):
         below = [other for _, other in filled[place + 1 :]]
+        if grid.separator == " " and row[0] == "#" and _is_narrower(below, row):
+            row = row[1:]  # the mark of a comment, and no column
         if (len(row) > 1 or may_be_narrow) and (is_header := recognise(row, below)) is not None:
+            if not grid.named and _is_title(row, below, recognise):
+                continue
             found.append(_Placement(grid, at, row, below, is_header or grid.named))
             width = len(row) if grid.separator else _used(row) + (not row[0].strip())
             if width >= max(map(_used, rows[at : at + 4])):
@@ -205,6 +209,22 @@ def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | N
     if len(found) < 2:
         return next(iter(found), None)
     return max(found, key=lambda one: one.fit()[0] + min(_used(one.first), 50) / 100)
+
+
+def _is_narrower(below: list[Row], header: Row) -> bool:
+    """Whether the data has fewer cells than the header."""
+    return max((_used(row) for row in below if row[0][:1] != "#"), default=0) < _used(header)
+
+
+def _is_title(row: Row, below: list[Row], recognise: Recogniser) -> bool:
+    """Whether a row that names the columns is a comment or a sentence over the real header."""
+    rest = [other for other in below if other[0][:1] != "#"]
+    if not rest or rest[0] == row or any(map(is_number, rest[0])) or not any(rest[0]):
+        return False
+    longest, next_longest = (max(len(cell.split()) for cell in one) for one in (row, rest[0]))
+    prose = row[0][:1] == "#" or longest > max(next_longest, 2)
+    names = not any(is_blank(cell) or cell[:1].isdigit() for cell in rest[0][1 : _used(rest[0])])
+    return prose and names and not rest[0][0][:1].isdigit() and bool(recognise(rest[0], rest[1:]))
 
 
 def _used(row: Row) -> int:

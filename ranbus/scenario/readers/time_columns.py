@@ -2,34 +2,36 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date as calendar_date
 
+from ranbus.scenario.readers.choice import Reading, question
 from ranbus.scenario.readers.grid import Row
-from ranbus.scenario.readers.headers import squeezed, vocabulary, words_of
-from ranbus.scenario.readers.numbers import is_blank, is_number, number
-from ranbus.scenario.readers.stamps import stamp_of
+from ranbus.scenario.readers.headers import vocabulary
 from ranbus.scenario.readers.table import Table
+from ranbus.scenario.readers.time_kinds import (
+    ALL_WORDS,
+    CLOCK_UNITS_S,
+    COUNTS,
+    DATES,
+    HOUR_SPAN,
+    NOT_OF_THE_ROW,
+    OF_A_MEASURE,
+    STAMPS,
+    STARTS,
+    TIMES,
+    is_a_measure,
+    is_daily,
+    is_named,
+    kind_at,
+    name_at,
+    words_at,
+)
 from ranbus.scenario.schema import TimeKeys
 
-_STAMPS = vocabulary("timestamp datetime zeitstempel horodatage horodate epoch unixtime")
-_TIMES = vocabulary("time timeutc ts t zeit uhrzeit tiempo temps tempo tijd tid время 时间")
-_DATES = vocabulary("date datum fecha data дата 日期")
-# What a column of bare numbers counts, by its name.
-_COUNTS = {
-    "year": vocabulary("year yr yyyy jahr année año anno ano jaar"),
-    "month": vocabulary("month mon monat mois mes mese maand"),
-    "days": vocabulary("day days weekday dow dayofweek tag wochentag jour día giorno dag"),
-    "hours": vocabulary("hour hours hr hh h hourofday stunde heure heures hora horas ora uur"),
-    "minutes": vocabulary("minute minutes min mins minuten minuto minutos minuti minuut"),
-    "s": vocabulary("second seconds sec secs s times sekunde seconde segundo secondo"),
-    "ms": vocabulary("ms millis milliseconds"),
-    "slots": vocabulary("slot slots"),
-}
-_ALL_WORDS = _STAMPS.union(_TIMES, _DATES, *_COUNTS.values())
-_SHORT_BUT_PLAIN = vocabulary("day tag día ora uur año mes")
-_CLOCK_UNITS_S = {"hours": 3600, "minutes": 60, "s": 1}
-_STARTS = vocabulary("start begin from beginn von début inicio utc")
-_NOT_OF_THE_ROW = vocabulary("created updated modified update exported published")
+_WEEKDAYS = vocabulary("weekday dow dayofweek wochentag")
+_PARTS_OF_A_DAY = COUNTS["hours"] | vocabulary("slot period interval quarter he std")
+_STEPS = vocabulary("step timestep tick frame")
 _MIDNIGHT = re.compile(r"[ T]+(0?0:00(:00(\.0+)?)?|12:00(:00)? AM)Z?$")
 
 
@@ -40,6 +42,7 @@ class TimeColumns:
     columns: tuple[int, ...]
     kinds: tuple[str, ...]
     unit: str | None = None
+    slot_s: float = 0.0
 
     def reader(self) -> Callable[[Row], str]:
         """A function from each row in turn to its time as one text.
@@ -48,6 +51,8 @@ class TimeColumns:
         """
         if len(self.columns) == 1:
             at = self.columns[0]
+            if self.unit == "hours":
+                return lambda row: HOUR_SPAN.sub(r"\1", row[at].strip())
             return lambda row: row[at].strip()
         above: dict[str, str] = {}
 
@@ -58,7 +63,7 @@ class TimeColumns:
             for kind in self.kinds[:-1]:
                 above[kind] = cells[kind] = cells[kind] or above.get(kind, "")
             try:
-                return _joined(cells) if all(cells.values()) else ""
+                return _joined(cells, self.slot_s) if all(cells.values()) else ""
             except ValueError:
                 return "?"
 
@@ -66,21 +71,75 @@ class TimeColumns:
 
 
 def time_columns_of(
-    table: Table, keys: TimeKeys, taken: Collection[int], *, named_only: bool = False
+    table: Table,
+    keys: TimeKeys,
+    taken: Collection[int],
+    *,
+    of_users: bool = False,
+    slot_s: float = 0.0,
 ) -> list[TimeColumns]:
-    """The readings of the best kind; none if the table has no times. `taken` hold other values."""
+    """The readings of the best kind; none if the table has no times. `taken` hold other values.
+
+    A number beside a date can count slots only if their length is given.
+    """
     if keys.time_column is False:
         return []
     if keys.time_column is not None:
-        return [_given(table, keys)]
-    kinds = {at: _kind(table, at) for at in range(table.width) if at not in taken}
-    if named_only:
-        kinds = {at: kind for at, kind in kinds.items() if _is_named(table, at)}
+        given = _given(table, keys)
+        if "slots" in given.kinds[1:] and not slot_s:
+            raise table.source.error("slots beside a date cannot be read here; give hours")
+        return [replace(given, slot_s=slot_s)]
+    kinds = {at: kind_at(table, at) for at in range(table.width) if at not in taken}
+    kinds = {at: kind for at, kind in kinds.items() if not is_a_measure(table, at, kinds)}
+    stamps = [at for at in kinds if kinds[at] == "stamp"]
+    if of_users:
+        kinds = {at: kind for at, kind in kinds.items() if is_named(table, at)}
+        kinds |= {at: "number" for at in range(table.width) if name_at(table, at) in _STEPS}
+    found = _best(table, keys, kinds)
+    if of_users and not found and stamps:
+        seen = [at for at in stamps if words_at(table, at) & NOT_OF_THE_ROW <= {"created"}]
+        found = _best(table, keys, {at: "stamp" for at in seen if name_at(table, at) != "created"})
+        name = table.spelled(found[0].columns if found else stamps[:1])
+        table.source.note(
+            f"its times are taken from {name}; `time_column = false` pools all rows"
+            if found
+            else f"all rows are pooled; set `time_column = {name}` if that says when each was seen"
+        )
+    if found and found[0].kinds == ("date",):
+        return [_with_part_of_day(table, found[0], taken, slot_s), *found[1:]]
+    return found
 
+
+def _best(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> list[TimeColumns]:
     for rank in _candidates(table, keys, kinds):
         if found := [columns for columns in rank if columns]:
             return [_together(columns, [kinds[at] for at in columns]) for columns in found]
     return []
+
+
+def _with_part_of_day(
+    table: Table, dates: TimeColumns, taken: Collection[int], slot_s: float
+) -> TimeColumns:
+    """Rows that share a date may be told apart by a number whose unit no header gives."""
+    date = dates.columns[0]
+    days = len({row[date] for row in table.sample})
+    for at in sorted(set(range(table.width)) - {date, *taken}):
+        cells = set(table.cells(at))
+        likely = words_at(table, at) & _PARTS_OF_A_DAY or cells == set(map(str, range(24)))
+        if not likely or words_at(table, at) & OF_A_MEASURE or not all(map(str.isdecimal, cells)):
+            continue
+        if len({(row[date], row[at]) for row in table.sample}) > days:
+            if name_at(table, at) == "slot" and slot_s == 3600 and max(map(int, cells)) <= 24:
+                return TimeColumns((date, at), ("date", "hours"))  # slots and hours agree
+            both = f"time_column = {table.spelled([date, at])}"
+            readings = [
+                Reading(f"{unit} of the day", f'{both}, time_unit = "{unit}"', None)
+                for unit in ("hours", "minutes", "slots")
+            ]
+            readings.append(Reading("whole days", f"time_column = {table.spelled([date])}", None))
+            doubt = f"its dates repeat, and column {table.name(at)!r} may count parts of a day"
+            raise question(table.source, readings, doubt, table.first_line)
+    return dates
 
 
 def _candidates(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> Iterator[list[list[int]]]:
@@ -89,30 +148,38 @@ def _candidates(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> Iterator
     def first(kind: str) -> list[int]:
         found = [at for at in kinds if kinds[at] == kind]
         return sorted(
-            found, key=lambda at: (_name(table, at) not in _ALL_WORDS, not _is_named(table, at))
+            found,
+            key=lambda at: (
+                name_at(table, at) in _WEEKDAYS,
+                name_at(table, at) not in ALL_WORDS,
+                not is_named(table, at),
+            ),
         )[:1]
 
     stamps = [at for at in kinds if kinds[at] == "stamp"]
-    yield [[at] for at in stamps if _name(table, at) in _STAMPS]
+    yield [[at] for at in stamps if name_at(table, at) in STAMPS]
 
-    month_day = first("month") + first("days") if first("month") and first("days") else []
+    of_month = [at for at in first("days") if name_at(table, at) not in _WEEKDAYS]
+    month_day = first("month") + of_month if first("month") and of_month else []
     date = first("date") or (first("year") + month_day if first("year") and month_day else [])
     day = date or month_day or first("weekday") or first("days")
     clock = first("clock") or first("hours") + first("minutes") + first("s")
-    bare = [at for at in first("number") if _name(table, at) in _ALL_WORDS or not (day or clock)]
+    bare = [at for at in first("number") if name_at(table, at) in ALL_WORDS or not (day or clock)]
     if day and bare and not clock:
         clock, kinds[bare[0]] = bare, _unit_beside_a_date(table, bare[0], keys)
+    if len(date) == 1 and clock and is_daily(table, date[0]) and not is_named(table, clock[0]):
+        yield [date + clock, date]  # a clock under any other name may be a duration
     yield [date + clock] if date and clock else []
-    yield [[at] for at in stamps if _name(table, at) in _TIMES | _DATES]
+    yield [[at] for at in stamps if name_at(table, at) in TIMES | DATES]
     yield [] if date or bare or first("clock") else [first("slots")]
 
     varying = [at for at in stamps if len(set(table.cells(at))) > 1]
-    yield [[at] for at in varying if _words(table, at) & _STARTS][:1]
-    yield [[at] for at in varying if _is_named(table, at)]
+    yield [[at] for at in varying if words_at(table, at) & STARTS][:1]
+    yield [[at] for at in varying if is_named(table, at)]
     yield [[at] for at in varying]
     yield [day + clock]
     yield [bare or first("ms") or first("slots")]
-    yield [[at] for at in stamps if _is_named(table, at)]
+    yield [[at] for at in stamps if is_named(table, at)]
 
 
 def _given(table: Table, keys: TimeKeys) -> TimeColumns:
@@ -121,8 +188,10 @@ def _given(table: Table, keys: TimeKeys) -> TimeColumns:
         if wanted is None or (at := table.column(wanted)) is None:
             raise table.source.error(f"no column is named {wanted!r}")
         columns.append(at)
-    kinds = [_kind(table, at) for at in columns]
-    if len(columns) > 1 and kinds[-1] in ("number", ""):
+    kinds = [kind_at(table, at) for at in columns]
+    if len(columns) > 1 and (
+        kinds[-1] in ("number", "") or (kinds[-1] == "slots" and keys.time_unit)
+    ):
         kinds[-1] = _unit_beside_a_date(table, columns[-1], keys)
     if len(columns) > 1 and (len(set(kinds)) < len(kinds) or set(kinds) & {"", "number", "stamp"}):
         raise table.source.error(
@@ -136,79 +205,9 @@ def _together(columns: list[int], kinds: list[str]) -> TimeColumns:
     return TimeColumns(tuple(columns), tuple(kinds), kinds[0] if counted else None)
 
 
-def _name(table: Table, at: int) -> str:
-    return squeezed(table.header[at]) if table.header else ""
-
-
-def _words(table: Table, at: int) -> set[str]:
-    return set(words_of(table.header[at])) if table.header else set()
-
-
-def _is_named(table: Table, at: int) -> bool:
-    """Whether its header speaks of time, or is blank, as pandas leaves that of its index."""
-    words, name = _words(table, at), _name(table, at)
-    timely = words & (_STAMPS | _TIMES | _DATES | _STARTS) or name in _STAMPS or not name
-    return (
-        bool(timely or any(name in names for names in _COUNTS.values()))
-        and not words & _NOT_OF_THE_ROW
-    )
-
-
-def _may_count_time(table: Table, at: int) -> bool:
-    name = _name(table, at)
-    return not name or bool({name, *_words(table, at)} & _ALL_WORDS)
-
-
-def _kind(table: Table, at: int) -> str:
-    """stamp, date, clock or weekday; what its numbers count, or number if unknown; or empty."""
-    first = next((row[at] for row in table.sample if not is_blank(row[at])), "")
-    if not first or (is_number(first) and not _may_count_time(table, at)):
-        return ""
-    cells = table.cells(at)
-    if all(map(is_number, cells[:20])):
-        return _kind_of_numbers(table, at, cells)
-    stamps = [stamp for cell in cells[:20] + cells[20:][-5:] if (stamp := stamp_of(cell))]
-    if len(stamps) < min(len(cells), 25) / 2:
-        if _name(table, at) in _COUNTS["month"]:
-            return "month"
-        return (
-            "stamp" if _name(table, at) in _STAMPS | _TIMES else ""
-        )  # reading it says what is wrong
-    day = stamps[0].day.kind
-    if day == "none":
-        return "clock"
-    if any(stamp.clock_s for stamp in stamps):
-        return "stamp"
-    if day == "yearless" and not _is_named(table, at):
-        return ""  # such as "1-2", or "3/4"
-    return "weekday" if day == "weekday" else "date"
-
-
-def _kind_of_numbers(table: Table, at: int, cells: list[str]) -> str:
-    name, words = _name(table, at), _words(table, at)
-    dated = name in _DATES - {"data"}  # which is a date in Italian, but seldom a number's name
-    if (dated or name in _COUNTS["days"]) and all(re.fullmatch(r"(19|20)\d{6}", c) for c in cells):
-        return "date"
-    # Names such as "min" and "s" are often no times, unless they stand beside an hour.
-    plain = len(name) > 3 or name in _SHORT_BUT_PLAIN
-    plain |= any(_name(table, other) in _COUNTS["hours"] - {"h"} for other in range(table.width))
-    for unit, names in _COUNTS.items():
-        if (plain and name in names) or (
-            len(words) == 2 and words & names and words & (_STAMPS | _TIMES)
-        ):
-            return unit
-    values = [number(cell, ".") for cell in cells]
-    if dated and all(20_000 < value < 80_000 for value in values):
-        return "days"  # as spreadsheets count
-    if dated or name in _STAMPS | _TIMES or (words & (_STAMPS | {"time"}) and len(words) <= 3):
-        return "stamp" if min(values) >= 1e8 else "number"
-    unix = all(re.fullmatch(r"[12]\d{9}(\d{3})*(\.\d+)?", cell) for cell in cells)
-    return "stamp" if unix and not name and values == sorted(values) else ""
-
-
 def _unit_beside_a_date(table: Table, at: int, keys: TimeKeys) -> str:
     """Hours, as in 23; or hours and minutes, as in 2345; or else seconds if a key says so."""
-    if keys.time_unit in _CLOCK_UNITS_S:
+    if keys.time_unit in (*CLOCK_UNITS_S, "slots"):
         return str(keys.time_unit)
     if keys.time_unit == "days":
         return "fraction"
@@ -221,17 +220,28 @@ def _unit_beside_a_date(table: Table, at: int, keys: TimeKeys) -> str:
         return "hhmm"
     if all(re.fullmatch(r"\d{6}", cell) for cell in cells):
         return "hhmmss"
+    dotted = all(re.fullmatch(r"[012]?\d\.[0-5][05]", cell) for cell in cells)
+    if keys.time_format or (dotted and any(cell[-2:] in ("15", "30", "45") for cell in cells)):
+        return "clock"
     raise table.source.error(
         f"the time {cells[0]!r} beside the date is a bare number; set `time_unit` to "
-        '"hours", "minutes", "s" or "days"',
+        '"hours", "minutes", "s" or "days", or `time_format` for the two together',
         table.first_line,
     )
 
 
-def _joined(cells: dict[str, str]) -> str:
+def _joined(cells: dict[str, str], slot_s: float) -> str:
+    if "hours" in cells:
+        cells["hours"] = HOUR_SPAN.sub(r"\1", cells["hours"])
+        if max(_value(cells.get(kind, "0")) for kind in ("minutes", "s")) > 60:
+            raise ValueError("more minutes or seconds than a clock has")
     if "month" in cells:
-        day = "-".join(cells[kind] for kind in ("year", "month", "days") if kind in cells)
-        day = day if "year" in cells else f"1904-{day}"
+        year, month, day = (
+            re.sub(r"[.,]0+$", "", cells.get(kind, "")) for kind in ("year", "month", "days")
+        )
+        if not year and month.isdecimal():  # by name, so that the order is beyond doubt
+            month = f"{calendar_date(2000, int(month), 1):%b}"
+        day = f"{year}-{month}-{day}".rstrip("-") if year else f"{day} {month}"
     elif "days" in cells:
         day = f"{_value(cells['days']):.0f} days"
     else:
@@ -239,9 +249,10 @@ def _joined(cells: dict[str, str]) -> str:
     if "clock" in cells:
         return f"{day} {cells['clock']}"
     seconds = sum(
-        _value(cells[kind]) * size for kind, size in _CLOCK_UNITS_S.items() if kind in cells
+        _value(cells[kind]) * size for kind, size in CLOCK_UNITS_S.items() if kind in cells
     )
-    seconds += 86400 * _value(cells.get("fraction", "0"))
+    seconds += round(86400 * _value(cells.get("fraction", "0")))
+    seconds += slot_s * _value(cells.get("slots", "0"))
     packed = int(cells.get("hhmmss", 0)) + 100 * int(cells.get("hhmm", 0))
     seconds += 3600 * (packed // 10_000) + 60 * (packed // 100 % 100) + packed % 100
     minutes, milliseconds = divmod(round(1000 * seconds), 60_000)

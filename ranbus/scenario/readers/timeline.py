@@ -54,7 +54,10 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Timeline:
-    """Row i is on ``lines[i]``, and its time is ``texts[index[i]]``."""
+    """Row i is on ``lines[i]``, and its time is ``texts[index[i]]``.
+
+    Unless `in_sequence`, there is no reason to expect the rows in order of time.
+    """
 
     source: Source
     texts: list[str]
@@ -63,6 +66,7 @@ class Timeline:
     keys: TimeKeys
     slot_s: float
     series: Sequence[Series] = ()
+    in_sequence: bool = True
 
     def line_of(self, text: int) -> int:
         """Where one of the `texts` first stands."""
@@ -74,8 +78,15 @@ class Timeline:
 
     def slots(self, times: Times) -> Floats:
         """Each row's slot. Slot 0 starts at the earliest time."""
+        seconds = times.seconds - times.seconds.min()
+        if not self.slot_s % DAY_S:
+            # Daily rows are an hour off after a change of the clocks, but each is still a day.
+            days = DAY_S * np.round(seconds / DAY_S)
+            daily = np.isin(np.abs(seconds - days), (0, 3600)).all()
+            if daily and len(np.unique(days)) == len(np.unique(seconds)):
+                seconds = days
         # A millisecond of slack keeps a rounded time on the right side of a slot's start.
-        return np.asarray((times.seconds - times.seconds.min() + 1e-3) // self.slot_s)
+        return np.asarray((seconds + 1e-3) // self.slot_s)
 
     def same_slots(self, one: Times, other: Times) -> bool:
         """Whether two readings come to the same."""

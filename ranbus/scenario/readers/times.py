@@ -12,7 +12,15 @@ from ranbus.model.arrays import Floats
 from ranbus.scenario.readers import cycles, zones
 from ranbus.scenario.readers.choice import Reading, question, the_one
 from ranbus.scenario.readers.numbers import number
-from ranbus.scenario.readers.stamps import EPOCH, NO_YEAR, ORDERS, Stamp, stamp_at, stamp_of
+from ranbus.scenario.readers.stamps import (
+    EPOCH,
+    NO_YEAR,
+    ORDERS,
+    Stamp,
+    stamp_at,
+    stamp_of,
+    with_plain_weekdays,
+)
 from ranbus.scenario.readers.timeline import DAY_S, Timeline, Times
 from ranbus.text import quoted
 
@@ -68,7 +76,7 @@ class _Reader:
             numbers = np.array([_bare(text) for text in texts])
             if np.isfinite(numbers).all():
                 return self._of_numbers(numbers)
-        stamps = [stamp_of(text) for text in texts]
+        stamps = [stamp_of(text) for text in with_plain_weekdays(texts)]
         if None in stamps:
             raise self._unreadable(stamps.index(None))
         return self._of_stamps([stamp for stamp in stamps if stamp])
@@ -96,12 +104,22 @@ class _Reader:
         if not self.line.keys.time_unit and (form := self._compact(_COMPACT)):
             return self._of_stamps(self._by_format(form), form)
         if unit:
-            seconds = numbers[line.index] * (line.slot_s if unit == "slots" else _UNITS_S[unit])
-            if unit == "hours" and numbers.max() <= 24:
+            seconds = numbers * (line.slot_s if unit == "slots" else _UNITS_S[unit])
+            if unit in ("hours", "days"):
+                decimals = max(len(re.sub(r"^[^.,]*.?", "", text)) for text in line.texts)
+                even = _unrounded(seconds, 0.5 * _UNITS_S[unit] * 0.1**decimals)
+                seconds = even if len(np.unique(even)) == len(np.unique(seconds)) else seconds
+            seconds = seconds[line.index]
+            of_a_day = {"hours": numbers.max() <= 24, "minutes": 1380 <= numbers.max() < 1440}
+            if of_a_day.get(unit):
                 seconds = cycles.unwrapped(line, seconds, DAY_S)
             return Times(seconds, f"a count of {unit}")
         if numbers.min() < 1e8:
             offers = [Reading(name, f'time_unit = "{name}"', None) for name in (*_UNITS_S, "slots")]
+            for mark in "", ".":
+                clock = rf"([01]\d|2[0-3]){re.escape(mark)}[0-5]\d"
+                if all(re.fullmatch(clock, text) for text in line.texts):
+                    offers.append(Reading("a clock", f'time_format = "%H{mark}%M"', None))
             doubt = (
                 f"the time {quoted(line.texts[0])} is a bare number (a spreadsheet's count days)"
             )
@@ -137,6 +155,9 @@ class _Reader:
             if stamp.day.kind != kind or (kind == "date" and (stamp.clock_s or 0) > DAY_S + 7200):
                 raise self._unreadable(at)
         clock_s = np.array([stamp.clock_s or 0.0 for stamp in stamps])
+        if (clock_s % 1).any():  # a spreadsheet's filled series drifts
+            whole = {(*stamp.day.days.values(), round(stamp.clock_s or 0)) for stamp in stamps}
+            clock_s = _unrounded(clock_s, 0.5) if len(whole) == len(stamps) else clock_s
         doubtful = [at for at, one in enumerate(stamps) if len(set(one.day.days.values())) > 1]
         ordered = doubtful or any(len(one.day.days) < len(ORDERS) for one in stamps)
         readings = []
@@ -196,6 +217,15 @@ class _Reader:
             period_s = (365 + (leap_day in days and days.max() > leap_day)) * DAY_S
         seconds: Floats = (days * DAY_S + clock_s)[self.line.index]
         return cycles.unwrapped(self.line, seconds, period_s) if period_s else seconds
+
+
+def _unrounded(seconds: Floats, error_s: float) -> Floats:
+    """The round times that all are within `error_s` of, if any: 0.3333 h is 20 min."""
+    for step_s in 3600, 900, 600, 300, 60, 1:
+        even = step_s * np.round(seconds / step_s)
+        if step_s > 2 * error_s and (np.abs(even - seconds) <= error_s + 1e-5).all():
+            return np.asarray(even)
+    return seconds
 
 
 def _years_spanned(days: set[int]) -> int:

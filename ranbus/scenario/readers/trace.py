@@ -71,7 +71,14 @@ class _Reader:
     def read(self, trace: Trace, slots: int | None, notes: list[str]) -> Traced:
         kept, source = self.kept, self.kept.source.inner()
         column, rows = kept.place(trace.column), self._picked(source, trace)
-        if not kept.times and rows is not None:
+        owners = None
+        if trace.sum_over is not None:
+            owners = kept.labels[kept.place(trace.sum_over)].index[
+                slice(None) if rows is None else rows
+            ]
+        if not kept.times and owners is not None:
+            samples = Samples(_counted_apart(source, owners))
+        elif not kept.times and rows is not None:
             samples = Samples(np.arange(len(rows), dtype=float))
         else:
             samples = self._all_samples if rows is None else Samples(self._slots[rows])
@@ -83,11 +90,6 @@ class _Reader:
             )
         slots = slots or int(min(covered, limits.SLOTS))
         values = self._values(source, trace, column, rows)
-        owners = None
-        if trace.sum_over is not None:
-            owners = kept.labels[kept.place(trace.sum_over)].index[
-                slice(None) if rows is None else rows
-            ]
         if kept.times:
             self._note_repeats(source, trace, rows, owners)
         series = trace.scale * resampled(source, trace, samples, values, owners, slots)
@@ -227,6 +229,19 @@ class _Reader:
         coded = cells.combine_chunks().dictionary_encode()
         distinct = np.array([number(text, mark) for text in coded.dictionary.to_pylist()])
         return np.asarray(distinct[coded.indices.to_numpy()])
+
+
+def _counted_apart(source: Source, owners: np.ndarray) -> Floats:
+    """With no times, the slot of a row is its place among those of its own cell."""
+    counts = np.unique(owners, return_counts=True)[1]
+    if np.ptp(counts):
+        raise source.error(
+            "it has no times, and the cells of `sum_over` have unequal numbers of rows; "
+            "set `time_column`"
+        )
+    slots = np.empty(len(owners))
+    slots[np.argsort(owners, kind="stable")] = np.arange(len(owners)) % counts[0]
+    return slots
 
 
 def _plain_numbers(cells: pa.ChunkedArray) -> Floats | None:

@@ -53,7 +53,7 @@ def value_columns(trace: Trace) -> list[str | int]:
             table = table_of(part, wide)
         except UnfitError:
             table = table_of(part, trace)
-        times = {at for one in time_columns_of(table, trace, ()) for at in one.columns}
+        times = {at for one in time_columns_of(table, trace, (), slot_s=1) for at in one.columns}
         numeric = [
             at
             for at in range(table.width)
@@ -78,7 +78,7 @@ class TraceTable:
             raise self.source.unfit("the table has no rows")
         self.served = [trace for trace in traces if table.column(trace.column) is not None]
         self._columns = sorted({self.place(trace.column) for trace in self.served})
-        self.times = time_columns_of(table, traces[0], self._columns)
+        self.times = time_columns_of(table, traces[0], self._columns, slot_s=slot_s)
         self._timed = {at for one in self.times for at in one.columns}
         asked = {self.place(name) for trace in self.served for name in trace.where or ()}
         self._summed = {self.place(trace.sum_over) for trace in self.served if trace.sum_over}
@@ -88,6 +88,8 @@ class TraceTable:
         self.lines = array("i")
         self._batches: list[pa.Array] = []
         self._read()
+        for at in self._asked if self.times else ():
+            self._unmerge(at)
 
     def place(self, column: str | int) -> int:
         """That of a column which a key names. In `where` a number is text, as all TOML keys are."""
@@ -191,6 +193,21 @@ class TraceTable:
             raise self.source.unfit("the table has no rows")
         if blanks:
             self.source.note(f"{blanks:,} rows have no date, and take the one above")
+
+    def _unmerge(self, at: int) -> None:
+        """Blank names are those above, as of merged cells, if that tells rows of one time apart."""
+        names, index = self.labels[at].distinct, self.labels[at].index
+        blank = np.array([not name.strip() for name in names])[index]
+        if blank[0] or not blank.any():
+            return
+        filled = index[np.maximum.accumulate(np.where(blank, 0, np.arange(len(index))))]
+        times = len(names) * self._texts[0].index
+        if len(np.unique(times + filled)) > len(np.unique(times + index)):
+            self.labels[at] = texts = Texts()
+            for place in filled:
+                texts.add(names[place])
+            name = self.table.name(at)
+            self.source.note(f"{blank.sum():,} rows have no {name!r}, and take the one above")
 
     def _keep(self, flat: list[str]) -> None:
         """Pack cells that came row by row, column by column."""

@@ -72,6 +72,10 @@ class _Rows:
             raise self._source.error(
                 "`slot` must be a whole number from 0", self._lines[whole.argmin()]
             )
+        named = np.array([bool(name) for name in self._users.distinct])[self._users.index]
+        pairs = (slots * len(self._users.distinct) + self._users.index)[named]
+        if again := len(pairs) - len(np.unique(pairs)):
+            self._source.note(f"{again:,} rows repeat a user in its `slot`; each counts as a user")
         return np.asarray(slots)
 
     def has_times(self) -> bool:
@@ -86,7 +90,14 @@ class _Rows:
                 f"times from {texts.distinct[0]!r}",
                 key,
                 Timeline(
-                    self._source, texts.distinct, texts.index, self._lines, keys, slot_s, series
+                    self._source,
+                    texts.distinct,
+                    texts.index,
+                    self._lines,
+                    keys,
+                    slot_s,
+                    series,
+                    in_sequence=len(names) < len(users) and names != [""],
                 ),
             )
             for key, texts in zip(features.time_keys, self._times, strict=True)

@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from datetime import datetime
 from functools import partial
 from typing import IO, Any
 
@@ -75,6 +76,9 @@ def _text(cell: Any) -> str:
     value = cell.value
     if type(value) in (int, float) and re.fullmatch(r"[#0.,]+ ?%", cell.number_format or ""):
         return f"{100 * value:.15g}%"
+    if isinstance(value, datetime) and value.year == 1900 and "d" not in cell.number_format.lower():
+        hours = 24 * (value - datetime(1899, 12, 31)).days + value.hour  # a clock at 24:00 or past
+        return f"{hours}:{value:%M:%S.%f}"
     return as_text(value).removesuffix("T00:00:00") if cell.data_type == "d" else as_text(value)
 
 

@@ -122,7 +122,8 @@ class _Vehicles(_Finder):
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "timestep":  # --human-readable-time puts the days first
-            self._time = (re.sub(r"^(\d+):(?=\d+:\d+:)", r"\1 days ", attributes.get("time", "")),)
+            time = re.fullmatch(r"(?:(\d+):)?(\d+:\d+:[\d.]+)", text := attributes.get("time", ""))
+            self._time = (f"{time[1] or 0} days {time[2]}" if time else text,)
         elif tag in ("vehicle", "person"):
             self.count += 1
             north, east = angle(attributes.get("y", ""))[0], angle(attributes.get("x", ""))[0]
