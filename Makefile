@@ -30,7 +30,7 @@ lowest:  ## Run the tests, or those in TESTS, on the lowest versions that pyproj
 		--constraint $(VENV)-lowest/constraints.txt --editable ".[test]"
 	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/kernels $(VENV)-lowest/bin/pytest -q -n 2 $(TESTS)
 
-BENCHMARKS := rounds solvers round_time live scale endurance straggler sweep_workers site_dump traces
+BENCHMARKS := rounds solvers round_time live scale endurance asynchrony long_runs sweep_workers site_dump traces
 
 bench: $(VENV)/.dev  ## Run every benchmark; fails if one misses its target
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"

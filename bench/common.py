@@ -6,6 +6,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
 
 from ranbus import Game
 from ranbus.run.plan import prepare
@@ -52,6 +55,21 @@ def paper_game(seed: int, weight: float) -> Game:
     """The paper's setting, M = 20 and R = 100, with price weights up to `weight`."""
     world = prepare("boston", {"seed": seed, "mvnos.price_weight.high": weight}).worlds[0]
     return world.game(0, world.capacity(0), world.list_price[0])
+
+
+def random_game(seed: int, mvnos: int, rrhs: int, decades: float, weight: float) -> dict[str, Any]:
+    """A scenario of up to so many MVNOs and RRHs, with capacities over so many `decades`."""
+    random = np.random.default_rng(seed)
+    capacities = 10 ** random.uniform(0, decades, random.integers(1, rrhs + 1))
+    users = 10 ** random.uniform(0, 4, random.integers(1, mvnos + 1))
+    drawn = {"draw": "uniform", "high": weight}
+    return {
+        "seed": seed,
+        "rrh": [{"name": f"r{at}", "capacity": value} for at, value in enumerate(capacities)],
+        "mvno": [
+            {"name": f"m{at}", "users": n, "price_weight": drawn} for at, n in enumerate(users)
+        ],
+    }
 
 
 def ranbus_command(*arguments: object) -> "subprocess.Popen[bytes]":

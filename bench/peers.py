@@ -130,6 +130,7 @@ def _median_ms(one_round: Callable[[], None], rounds: int) -> float:
 def _processes(count: int, target: Callable[..., None], *arguments: object) -> Iterator[None]:
     """Forked, as ranbus's agents are, from a server that has no threads."""
     context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["common", "ranbus.studies.bench.latency"])  # the scripts' own
     children = [
         context.Process(target=target, args=(at, *arguments), daemon=True) for at in range(count)
     ]

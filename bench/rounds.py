@@ -5,31 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from common import finish, judge
+from common import finish, judge, random_game
 from ranbus.results.tables import SETTLED
 from ranbus.studies.bench.convergence import history
 from ranbus.studies.bench.latency import paper_setting
+from ranbus.studies.bench.learners import LINKS
 
 MOST_ROUNDS = 20_000
 
 
-def random_game(seed: int, mvnos: int, rrhs: int, decades: float, weight: float) -> dict[str, Any]:
-    random = np.random.default_rng(seed)
-    capacities = 10 ** random.uniform(0, decades, random.integers(1, rrhs + 1))
-    users = 10 ** random.uniform(0, 4, random.integers(1, mvnos + 1))
-    drawn = {"draw": "uniform", "high": weight}
-    return {
-        "seed": seed,
-        "rounds_per_slot": MOST_ROUNDS,
-        "rrh": [{"name": f"r{at}", "capacity": value} for at, value in enumerate(capacities)],
-        "mvno": [
-            {"name": f"m{at}", "users": n, "price_weight": drawn} for at, n in enumerate(users)
-        ],
-    }
-
-
 def rounds(title: str, scenarios: list[dict[str, Any]], extra: int = 0, **keys: Any) -> list[int]:
-    counts = [len(history({**scenario, **keys})) + extra for scenario in scenarios]
+    counts = [
+        len(history({**scenario, "rounds_per_slot": MOST_ROUNDS, **keys})) + extra
+        for scenario in scenarios
+    ]
     median, high, most = np.percentile(counts, [50, 90, 100])
     cut_off = sum(count - extra >= MOST_ROUNDS for count in counts)
     print(f"{title}: median {median:g}, 90% {high:g}, most {most:g}; {cut_off} cut off", flush=True)
@@ -37,11 +26,7 @@ def rounds(title: str, scenarios: list[dict[str, Any]], extra: int = 0, **keys: 
 
 
 def papers(count: int, weight: float) -> list[dict[str, Any]]:
-    mvnos = {"count": 20, "price_weight": {"draw": "uniform", "high": weight}}
-    return [
-        paper_setting(20, 100, seed=seed, rounds_per_slot=MOST_ROUNDS) | {"mvnos": mvnos}
-        for seed in range(count)
-    ]
+    return [paper_setting(20, 100, weight, seed=seed) for seed in range(count)]
 
 
 def main() -> None:
@@ -64,10 +49,8 @@ def main() -> None:
         at_most=MOST_ROUNDS - 1,
     )
 
-    # Each way, a message takes up to five periods or deadlines.
-    links = {"clean": {}, "bad": {"loss": 0.2, "delay_ms": 12.5, "jitter_ms": 12.5}}
     for mode in "barrier", "deadline", "free":
-        for name, network in links.items():
+        for name, network in LINKS.items():
             bus = {"mode": mode, "deadline_ms": 5, "period_ms": 5}
             title = f"exponential until settled, π up to 5e-2, {mode}, {name} links"
             rounds(title, papers(10, 5e-2), stop_at_misplaced=SETTLED, bus=bus, network=network)

@@ -72,11 +72,11 @@ def main() -> None:
     large_run(200, 100, RunOptions())
     large_run(1000, 1000, RunOptions(processes=2))
 
-    echo = interleave(
-        {f"bare echo, {n}": partial(bare_round_ms, n, 100, 150) for n in (20, 200)}, 3, "ms"
-    )
-    growth = ratio(echo, "bare echo, 200", "bare echo, 20")
-    print(f"for comparison, a bare echo at 200 over 20: {growth:.3g}")
+    crowd = {
+        "ranbus, 200 processes": partial(round_ms, 200, 100, None),
+        "bare echo, 200 processes": partial(bare_round_ms, 200, 100, 150),
+    }
+    judge("the first over the second", ratio(interleave(crowd, 5, "ms"), *crowd), at_most=2.5)
     for processes in None, 2:
         print(f"\nprocesses: {processes or 'one for each MVNO'}")
         sizes = {
@@ -89,11 +89,11 @@ def main() -> None:
             {name: partial(round_ms, *size, processes) for name, size in sizes.items()}, 3, "ms"
         )
         for name, (mvnos, rrhs) in list(sizes.items())[1:]:
-            judge(
-                f"a round at {name} over 20 × 100",
-                ratio(times, name, "20 × 100"),
-                at_most=mvnos * rrhs / 2000,
-            )
+            what, growth = f"a round at {name} over 20 × 100", ratio(times, name, "20 × 100")
+            if processes or mvnos == 20:
+                judge(what, growth, at_most=mvnos * rrhs / 2000)
+            else:  # mostly the cost of so many processes, which is judged beside the echo
+                print(f"{what}: {growth:.3g}")
     finish()
 
 

@@ -21,5 +21,5 @@ if __name__ == "__main__":
     results = interleave(
         {"one worker": partial(seconds, 1), "two workers": partial(seconds, 2)}, 2, "s"
     )
-    judge("one worker's time over two's", ratio(results, "one worker", "two workers"), at_least=1.7)
+    judge("one worker's time over two's", ratio(results, "one worker", "two workers"), at_least=1.8)
     finish()

@@ -4,9 +4,9 @@ import re
 import sys
 
 import nbformat
-import ranbus
 from nbclient import NotebookClient
 
+import ranbus
 from support import ROOT
 
 

@@ -9,6 +9,7 @@ import { decode, encode } from "@msgpack/msgpack";
 import { Dealer, Subscriber } from "zeromq";
 
 const VERSION = 1;
+const FEATURES = ["mixed", "every-quote"];
 const PATIENCE_MS = 60_000;
 const [address, mvno, usersText, weightText, keyFile, brokerKeyFile] = process.argv.slice(2);
 const [users, weight, session] = [Number(usersText), Number(weightText), randomUUID()];
@@ -28,7 +29,7 @@ const direct = new Dealer(options);
 const feed = new Subscriber(feedOptions);
 
 const send = (...fields) => direct.send(encode([VERSION, ...fields])).catch(() => {});
-const hello = () => send("hello", mvno, session, "agent.js", rules?.run ?? "", ["mixed"]);
+const hello = () => send("hello", mvno, session, "agent.js", rules?.run ?? "", FEATURES);
 const floats = (bytes) => [...new Float64Array(Uint8Array.from(bytes).buffer)];
 const bytesOf = (values) => new Uint8Array(Float64Array.from(values).buffer);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -104,7 +105,7 @@ const handlers = {
     if (run !== rules?.run || capacity.length !== 8 * rules.rrhs) return;
     if (play && slot <= play.slot) return repeat(slot, -1, waiting);
     const charge = floats(price).map((p) => weight * p);
-    play = { slot, capacity: floats(capacity), charge, move: 1, heldMove: 0 };
+    play = { slot, capacity: floats(capacity), charge, move: 1, moves: new Map() };
     play.proposal = answerQuote(play, floats(quote));
     answer(-1, 1, waiting);
   },
@@ -114,18 +115,20 @@ const handlers = {
     const congestion = floats(congestionBytes);
     if (congestion.length !== rules.rrhs || !congestion.every((phi) => phi >= 0 && phi < 1e150)) return;
     const mine = Buffer.from(held).readUInt32LE(4 * rules.seat);
-    if (mine === play.move) [play.held, play.heldMove] = [play.proposal, mine];
-    if (!mine || mine !== play.heldMove) return answer(round, 1, waiting);
-
-    const [best, gap] = respond(play, play.held, congestion);
-    if (mine === play.move && (rules.schedule !== "turns" || turn === -1 || turn === rules.seat)) {
+    play.moves.set(play.move, play.proposal);
+    for (const move of play.moves.keys()) if (move < mine) play.moves.delete(move);
+    const own = play.moves.get(mine);
+    const [best, gap] = own ? respond(play, own, congestion) : [null, 1];
+    const myTurn = rules.schedule !== "turns" || turn === -1 || turn === rules.seat;
+    const everyQuote = rules.schedule === "quote" && rules.mode !== "barrier";
+    if (everyQuote || (mine === play.move && myTurn)) {
       // When all move at once, go only part of the way, or the moves would overshoot together.
       const pace = rules.schedule === "turns" ? 1 : 1 / rules.seats;
       play.move += 1;
       play.proposal =
         rules.schedule === "quote"
           ? answerQuote(play, floats(quote))
-          : best.map((x, r) => pace * x + (1 - pace) * play.held[r]);
+          : best.map((x, r) => pace * x + (1 - pace) * own[r]);
     }
     answer(round, gap, waiting);
   },

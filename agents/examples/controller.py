@@ -20,7 +20,9 @@ with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, te
         if "error" in slot:
             sys.exit(slot["error"])
         congestion = slot["congestion"]
-        print(f"slot {slot['slot']}: congestion from {min(congestion):.4f} to {max(congestion):.4f}")
+        print(
+            f"slot {slot['slot']}: congestion from {min(congestion):.4f} to {max(congestion):.4f}"
+        )
         mean = sum(congestion) / len(congestion)
         pairs = zip(slot["price"], congestion, strict=True)
         request = {"price": [max(price + GAIN * (one - mean), 0.0) for price, one in pairs]}

@@ -100,6 +100,19 @@ class Agent:
             return self._fail(error)
         return []
 
+    def may_pass(self, message: wire.Message) -> bool:
+        """Whether the broker will go on without an answer to this.
+
+        What came while the agent was thinking cannot count its newest move. It does better to wait
+        for the next broadcast than to spend as long again on that one.
+        """
+        return (
+            type(message) is wire.Round
+            and not message.waiting
+            and (message.run, message.slot) == (self._run, self._slot)
+            and self._number >= message.round - message.lag
+        )
+
     def tick(self, now: float) -> list[wire.Message]:
         """Act on the time. Call it no later than `wake_at`."""
         if self.ending or now < self.wake_at:
@@ -217,7 +230,7 @@ class Agent:
         return self._update(self.state, wire.OPENING, 1.0, started, waiting, now)
 
     def _round(self, message: wire.Round, now: float) -> list[wire.Message]:
-        run, slot, number, congestion, quoted, held, turn, waiting = message
+        run, slot, number, congestion, quoted, held, turn, waiting, _ = message
         state, seat = self.state, self._seat
         if state is None or run != self._run or slot != self._slot or number <= self._number:
             return self._not_new(run, slot, max(number, 0), waiting, now)

@@ -3,9 +3,10 @@
 import math
 import secrets
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from time import perf_counter
+from typing import Any
 
 import zmq
 
@@ -14,7 +15,8 @@ from ranbus.logs import Log
 from ranbus.wire import messages as wire
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.dialer import Dialer
-from ranbus.wire.sockets import DONTWAIT, Socket, Timeout, has_input, send
+from ranbus.wire.plain import PlainDialer
+from ranbus.wire.sockets import DONTWAIT, Socket, Timeout
 from ranbus_agents.snapshots import Snapshots
 from ranbus_agents.specification import AgentSpec, Endpoint
 
@@ -28,7 +30,7 @@ class Host:
 
     def __init__(
         self,
-        dialer: Dialer,
+        dialer: Dialer | PlainDialer,
         specs: Sequence[AgentSpec],
         log: Log,
         snapshots: Snapshots | None = None,
@@ -41,7 +43,8 @@ class Host:
         self._endpoints = self._all.copy()  # those still playing
         self._by_name = {endpoint.profile.name: endpoint for endpoint in self._all}
         self._feed = dialer.socket(zmq.SUB)
-        self._feed.subscribe(b"")
+        self._send: Callable[[Any, bytes, int], object] = dialer.send
+        self._has_input: Callable[[Any], bool] = dialer.has_input
         self._timeout = Timeout(self._feed)
         self._feed_address = ""
         self._feed_due_at: float | None = math.inf  # None once a broadcast has arrived
@@ -73,9 +76,7 @@ class Host:
         return {name: end.failure for name, end in endings.items() if end and end.failure}
 
     def _loop(self) -> None:
-        feed, direct, poller = self._feed, self._dialer.direct, zmq.Poller()
-        poller.register(feed, zmq.POLLIN)
-        poller.register(direct, zmq.POLLIN)
+        feed, direct, has_input = self._feed, self._dialer.direct, self._has_input
         while True:
             self._busy_since = now = perf_counter()  # an emulated link delivers as it ticks
             for endpoint in self._endpoints:
@@ -92,21 +93,25 @@ class Host:
             self._chores(now)
             wake_at = min(endpoint.wake_at for endpoint in self._endpoints)
             settled = self._feed_due_at is None and not any(a.unsettled for a in self._endpoints)
-            wait_ms = 0 if settled else math.ceil(1e3 * min(max(wake_at - now, 0.0), _POLL_S))
-            ready = dict(poller.poll(wait_ms))
-            while direct in ready and has_input(direct):
-                self._take_direct(direct.recv())
-            if feed in ready:
-                self._feed_due_at = None
-                self._take_broadcasts(feed.recv())
-            elif settled and not ready:
-                self._play_rounds(wake_at)
+            if not settled:
+                self._dialer.wait(feed, math.ceil(1e3 * min(max(wake_at - now, 0.0), _POLL_S)))
+            try:
+                while has_input(direct):
+                    self._take_direct(direct.recv())
+                    settled = False
+                if settled:
+                    self._play_rounds(wake_at)
+                elif has_input(feed):
+                    self._feed_due_at = None
+                    self._take_broadcasts(feed.recv())
+            except zmq.Again:  # the rest of a frame is still to come
+                pass
 
     def _play_rounds(self, until: float) -> None:
         """The usual case, kept short: a blocking receive costs far less than a poll, and with many
         processes on few cores, every line here runs from cold caches."""
         receive, direct, endpoints = self._feed.recv, self._dialer.direct, self._endpoints
-        free = self._free
+        free, send = self._free, self._send
         self._timeout.limit(until - perf_counter())
         try:
             while True:
@@ -130,14 +135,21 @@ class Host:
             self._malformed += 1
 
     def _take_broadcasts(self, frame: bytes) -> None:
+        if message := self._newest(frame):
+            self._deliver(message, self._endpoints)
+        if self._skips_ahead and self._has_input(self._feed):  # it came during their thinking
+            missed = self._newest(self._feed.recv())
+            if missed and not all(endpoint.may_pass(missed) for endpoint in self._endpoints):
+                self._deliver(missed, self._endpoints)
+
+    def _newest(self, frame: bytes) -> wire.Message | None:
         """Where rounds do not wait, a round that a newer one has overtaken is skipped."""
         message = self._decode(frame)
-        while self._skips_ahead and has_input(self._feed):
+        while self._skips_ahead and self._has_input(self._feed):
             earlier, message = message, self._decode(self._feed.recv())
             if earlier is not None and not (type(earlier) is type(message) is wire.Round):
                 self._deliver(earlier, self._endpoints)
-        if message is not None:
-            self._deliver(message, self._endpoints)
+        return message
 
     def _take_direct(self, frame: bytes) -> None:
         message = self._decode(frame)
@@ -196,7 +208,7 @@ class Host:
     def _push(self, messages: list[wire.Message], socket: Socket | None = None) -> None:
         for message in messages:
             with suppress(zmq.Again):
-                send(socket or self._dialer.direct, encode(message), DONTWAIT)
+                self._send(socket or self._dialer.direct, encode(message), DONTWAIT)
 
     def _retire(self, endpoint: Endpoint) -> None:
         self._endpoints = [other for other in self._endpoints if other is not endpoint]
@@ -208,7 +220,8 @@ class Host:
 
     def _chores(self, now: float) -> None:
         self._dialer.check_handshake()
-        if self._feed_due_at is not None and now > self._feed_due_at and not self._feed.poll(0):
+        overdue = self._feed_due_at is not None and now > self._feed_due_at
+        if overdue and not self._has_input(self._feed):
             raise RunError(f"no broadcast arrives from {self._feed_address}; is that port open?")
         dropped = self._malformed + sum(endpoint.dropped for endpoint in self._all)
         if dropped > self._reported and now >= self._report_at:
@@ -238,5 +251,5 @@ class Host:
         """A checked socket's queue has no bound, and a learner may never return."""
         with self._free:
             if self._dialer.checked and perf_counter() - self._busy_since > _HOARD_S:
-                while has_input(self._feed):
+                while self._has_input(self._feed):
                     self._saved = self._feed.recv()

@@ -28,6 +28,7 @@ from ranbus.process.shipping import unpacked
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
+from ranbus.wire.plain import PlainDialer
 from ranbus_agents.demand import Demand
 from ranbus_agents.host import Host
 from ranbus_agents.learners import BUILT_IN
@@ -35,7 +36,7 @@ from ranbus_agents.learners.best_response import BestResponse
 from ranbus_agents.slot_state import Carried, Opening, SlotState
 from ranbus_agents.snapshots import Snapshots
 
-Order = dict[str, Any]  # all that one process is told: `ranbus.run.engines.bus` writes it
+Order = dict[str, Any]  # all that one process is told: `ranbus.run.engines.agents` writes it
 
 _PLAYED_OUT = 86  # not 0, with which a learner could also end the process
 
@@ -116,6 +117,14 @@ def _spawned(order: Order, learners: list[str]) -> ChildProcess:
     return child
 
 
+def _dialer(order: Order, mvnos: int) -> Dialer | PlainDialer:
+    address = Address.parse(order["address"])
+    if sys.platform == "linux" and address.port is None and not order["key"]:
+        return PlainDialer(address)
+    credentials = Credentials.read(Path(order["key"])) if order["key"] else None
+    return Dialer(address, credentials, mvnos, checked=False)
+
+
 def _play(order: Order) -> NoReturn:
     status = 1
     try:
@@ -123,11 +132,9 @@ def _play(order: Order) -> NoReturn:
             keep_to_one_core(order["core"])
         follow_parent()
         specs = unpacked(order["specs"])
-        credentials = Credentials.read(Path(order["key"])) if order["key"] else None
-        address = Address.parse(order["address"])
         with (
             open_log(Path(order["log"]) if order["log"] else None, pid=os.getpid()) as log,
-            Dialer(address, credentials, len(specs), checked=False) as dialer,
+            _dialer(order, len(specs)) as dialer,
         ):
             log.info("started", mvnos=[spec.profile.name for spec in specs])
             snapshots = Snapshots(Path(order["snapshots"])) if order["snapshots"] else None

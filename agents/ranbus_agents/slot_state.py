@@ -2,6 +2,7 @@
 
 A move is numbered, and the next is made only once a broadcast shows that the broker holds it.
 So a learner always sees congestion that includes its own allocation, whatever is lost or late.
+Only an answer to a quote need not wait, as it does not depend on the moves before it.
 """
 
 from collections.abc import Callable
@@ -101,6 +102,10 @@ class SlotState:
         )
         self.held, self._held_move = carried.allocation, 0
         self.move = 1
+        # Only if it answers every quote: by number, the moves that may be held but for the newest.
+        self._under_way: dict[int, tuple[bytes, Floats]] | None = (
+            {} if quote is not None and not synchronous else None
+        )
         self._terms = np.array([self._view.capacity, self._view.charge])
         self._propose(first(self._view) if users else np.zeros(len(up)))
 
@@ -126,22 +131,28 @@ class SlotState:
         seen = np.frombuffer(congestion)
         if self._up is not None:
             seen = self._narrow(seen)
-        newest = held == self.move
-        own = self._proposed if newest else view.allocation
+        newest, under_way = held == self.move, self._under_way
+        now_held = (self.proposal, self._proposed) if newest else under_way and under_way.get(held)
+        own = now_held[1] if now_held else view.allocation
         gap = _gap_if_sound(self._terms, view.users, own, seen)
         if gap < 0.0:
             return None
-        if not newest:
-            return gap if held and held == self._held_move else 1.0
-        self.held, self._held_move, view.allocation = self.proposal, held, own
-        if may_move:
-            self.move = held + 1
-            if view.users:
-                view.congestion = seen
-                if quote is not None:
-                    view.quote = self._narrow(quote)
-                self._propose(self._step(view))
-                view.steps += 1
+        if now_held:
+            self.held, self._held_move, view.allocation = now_held[0], held, own
+        elif not held or held != self._held_move:
+            gap, seen = 1.0, view.congestion
+        if under_way is not None:
+            self._under_way = {move: one for move, one in under_way.items() if move > held}
+            self._under_way[self.move] = self.proposal, self._proposed
+        elif not (newest and may_move):
+            return gap
+        self.move += 1
+        if view.users:
+            view.congestion = seen
+            if quote is not None:
+                view.quote = self._narrow(quote)
+            self._propose(self._step(view))
+            view.steps += 1
         return gap
 
     def _narrow(self, vector: Floats) -> Floats:

@@ -34,7 +34,7 @@ class Broker:
             seat.scores = saved
         self.rounds: Rounds | None = None
         self._out: list[Output] = []
-        self._slot, self._timer = start.slot, RetransmissionTimer()
+        self._slot, self._timer = start.slot, RetransmissionTimer(eager=rules.mode != "barrier")
         self._allocation, self._congestion = start.allocation, start.congestion  # of the last slot
         self._next: tuple[Offer, Goal | None] | None = None  # opened, but not yet begun
         self._excused: set[str] = set()
@@ -87,8 +87,11 @@ class Broker:
         """Act on the time. Call it no later than `wake_at`."""
         if now >= self._check_at:
             self._check(now)
-        if self.phase == "playing" and self.rounds:
-            self.rounds.proceed(now)
+        if self.phase == "playing" and (rounds := self.rounds):
+            repeats = rounds.repeats_out
+            rounds.proceed(now)
+            if rounds.repeats_out > repeats and rounds.quorum and rounds.round == wire.OPENING:
+                self._welcome_again(rounds)
         return self._flush(now)
 
     def reject(
@@ -185,6 +188,8 @@ class Broker:
                 dropped=self._drops.take_counts(),
                 learners=[seat.learner for seat in seats],
                 scores=[seat.scores for seat in seats],
+                repeats_in=rounds.repeats_in,
+                repeats_out=rounds.repeats_out,
             )
         )
         self.phase, self.busy, self._slot = "between", False, self._slot + 1
@@ -315,8 +320,8 @@ class Broker:
             seat.session, seat.stuck, seat.answered = hello.session, False, wire.OPENING - 1
             advice, advised = rules.seats[seat.index].learner, hello.learner == wire.AS_ADVISED
             seat.learner = advice if advised else hello.learner[: limits.NAME_LENGTH]
-        seat.route, carried = route, self._allocation[seat.index]
-        self._out.append(Send(replies.welcome(rules, seat, self._feed_port, carried), route))
+        seat.route = route
+        self._welcome(seat)
         if self.phase == "stopping":
             self._out.append(Send(wire.Stop(rules.run, bool(self.failure), self.failure), route))
         elif self.phase == "playing" and self.rounds:
@@ -324,6 +329,16 @@ class Broker:
         if not seat.present and not seat.stuck:
             self._admit(seat, now)
         seat.heard_at = now
+
+    def _welcome(self, seat: Seat) -> None:
+        welcome = replies.welcome(self.rules, seat, self._feed_port, self._allocation[seat.index])
+        self._out.append(Send(welcome, seat.route))
+
+    def _welcome_again(self, rounds: Rounds) -> None:
+        """An agent whose welcome was lost cannot answer the first opening, nor hear its repeats."""
+        for seat in rounds.holding_up():
+            self._welcome(seat)
+            rounds.repeats_out += 1
 
     def _admit(self, seat: Seat, now: float) -> None:
         if self.phase in ("stopping", "done"):

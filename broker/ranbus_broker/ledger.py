@@ -13,6 +13,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.model.jit import kernel
 from ranbus.model.outcomes import congestion_of
+from ranbus.wire.messages import OPENING
 
 _WINDOW = 17  # rounds looked at for oscillation
 
@@ -26,6 +27,7 @@ class Ledger:
         self.congestion = np.zeros(len(capacity))
         self.held = [0] * seats
         self.moves = [0] * seats
+        self.answered = [OPENING] * seats  # the round that each newest move answers
         self.gaps = [0.0] * seats
         self.scores = [b""] * seats  # as they came with the newest update
         self.released = False  # since the last commit

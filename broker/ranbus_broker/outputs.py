@@ -47,6 +47,8 @@ class SlotRecord(NamedTuple):
     dropped: dict[str, int]
     learners: list[str]
     scores: list[bytes]
+    repeats_in: int = 0  # answers to repeated broadcasts
+    repeats_out: int = 0
 
 
 class Attendance(NamedTuple):

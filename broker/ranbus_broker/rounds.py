@@ -3,7 +3,8 @@
 1. The slot opens with `Open`, which every present seat answers with a first allocation. A run's
    first opening also waits for a `quorum` of answers, as a hello may come from a stray agent.
 2. A round broadcasts the congestion of the held allocations and collects answers. A *barrier*
-   round waits for every present seat. Others end on time, unless a seat is too far behind.
+   round waits for every present seat's answer to it. Others end on time, unless a seat is too far
+   behind; or, with a deadline, once each has been heard from, even if about an earlier round.
 3. Whatever is overdue is published again, naming the seats that it is for.
 4. The slot can end only on a barrier round in which nobody was released. Its gap is then exactly
    that of the held allocations, and the proposals that came with the answers are let go.
@@ -22,7 +23,7 @@ from ranbus_broker.outputs import Output, RoundRecord, Send
 from ranbus_broker.retransmission import RetransmissionTimer
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rules import Offer, Rules
-from ranbus_broker.schedules import SCHEDULES
+from ranbus_broker.schedules import schedule_of
 
 # Whether a round is close enough for its slot to end. Only one who knows more than the broker can
 # judge by anything but the gap.
@@ -47,7 +48,7 @@ class Rounds:
         self._rules, self._roster, self._out = rules, roster, out
         self._run, self.slot, self.offer = rules.run, slot, offer
         self.ledger = Ledger(len(rules.mvnos), offer.capacity)
-        self._schedule = SCHEDULES[rules.schedule](rules, offer.capacity, last_congestion)
+        self._schedule = schedule_of(rules, offer, last_congestion)
         self._lag = 0 if rules.mode == "barrier" else rules.max_staleness
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
         self._sent_at = deque([now], self._lag + 1)  # of the last rounds, newest first
@@ -55,7 +56,7 @@ class Rounds:
         self._timer, self._goal = timer, goal
         self.round, self.gap, self.finished = OPENING, 1.0, False
         self.opened_at = self._due_at = self._repeat_at = now
-        self._repeat_after_s, self.quorum = 0.0, 0
+        self.quorum = self.repeats_in = self.repeats_out = 0
         for seat in roster.seats:
             seat.answered = OPENING - 1
         self.opening = Open(
@@ -84,6 +85,7 @@ class Rounds:
         """Accept a present seat's update, or say why it is dropped."""
         run, _, _, slot, answers, move, allocation, gap, compute_s, repeat, scores = update
         age = self.round - answers
+        self.repeats_in += repeat
         if age < 0 or age > self._lag or slot != self.slot or run != self._run or self.finished:
             return "stale"
         if answers <= seat.answered:
@@ -94,14 +96,14 @@ class Rounds:
         playing = self.ledger.held[index] or not self._closed_to_newcomers()
         if playing and (fault := self.ledger.propose(index, move, allocation, gap, scores)):
             return fault
-        seat.answered = answers
+        seat.answered = self.ledger.answered[index] = answers
         reply_s = now - self._sent_at[age]
         self._replies += (index, reply_s, compute_s)
         if repeat:
-            self._timer.lost |= answers != OPENING  # a new subscriber misses that on any link
-        elif reply_s > self._timer.slowest_s:
-            self._timer.slowest_s = reply_s
-        if not age:
+            self._timer.note_repeated(reply_s, opening=answers == OPENING)
+        else:
+            self._timer.round_trips_s.append(reply_s)
+        if not (age and self._barrier):
             waiting.discard(index)
         if not waiting or now >= self._due_at:
             self.proceed(now)
@@ -134,8 +136,8 @@ class Rounds:
             # With nobody left, ask everyone: an agent that was only cut off will answer.
             seats = sorted(self.waiting) or list(range(len(self._rules.mvnos)))
             self._out.append(Send(self._message._replace(waiting=seats)))
-            self._repeat_after_s = min(1.25 * self._repeat_after_s, self._rules.heartbeat_s)
-            self.wake_at = self._repeat_at = now + self._repeat_after_s
+            self.repeats_out += 1
+            self.wake_at = self._repeat_at = now + self._timer.next_wait_s(self._rules.heartbeat_s)
             if now < self._due_at:
                 self.wake_at = min(self.wake_at, self._due_at)
         elif now >= self._due_at:
@@ -151,11 +153,11 @@ class Rounds:
         self.waiting = set(self._roster.present)
         self.started_at = now
         self._sent_at.appendleft(now)
-        self._repeat_after_s = min(self._timer.next_s(), self._rules.heartbeat_s)
+        wait_s = min(self._timer.first_wait_s(), self._rules.heartbeat_s)
         # Free rounds count from when the last was due, so that the clock does not drift.
         on_time = self._rules.mode == "free" and 0 <= now - self._due_at < self._pace_s / 2
         self._due_at = math.inf if barrier else (self._due_at if on_time else now) + self._pace_s
-        self._repeat_at = now + self._repeat_after_s + (0.0 if barrier else self._pace_s)
+        self._repeat_at = now + wait_s + (0.0 if barrier else self._pace_s)
         self.wake_at = min(self._due_at, self._repeat_at)
 
     def _end_round(self, now: float) -> None:
@@ -170,10 +172,7 @@ class Rounds:
         self._out.append(record)  # after the broadcast, so that recording overlaps the agents' work
 
     def _ends_the_slot(self, record: RoundRecord, *, near: bool) -> bool:
-        """Its gap must be exact, and of some load.
-
-        It ends early only if no newcomer's is missing.
-        """
+        """Its gap must be exact and of some load; and to end early, of everyone's who is here."""
         if not (record.exact and any(record.held)):
             return False
         all_counted = len(self._roster.present) + record.held.count(0) == len(record.held)
@@ -188,11 +187,21 @@ class Rounds:
         ledger.commit()
         schedule.advance(ledger, reshuffled=reshuffled)
         self.round += 1
-        congestion, held = ledger.congestion.tobytes(), array("I", ledger.held).tobytes()
-        message = Round(
-            self._run, self.slot, self.round, congestion, schedule.quote, held, schedule.turn, []
+        waits = not self._lag or schedule.waits or near or self._is_last() or self._surely_near()
+        fields = (
+            self._run,
+            self.slot,
+            self.round,
+            ledger.congestion.tobytes(),
+            schedule.quote,
+            array("I", ledger.held).tobytes(),
+            schedule.turn,
         )
-        self._broadcast(message, now, barrier=not self._lag or near or self._is_last())
+        self._broadcast(Round(*fields, [], 0 if waits else self._lag), now, barrier=waits)
+
+    def _surely_near(self) -> bool:
+        """Whether the held allocations meet the target, before any agent has reported on them."""
+        return not self._goal and self._schedule.gap_bound <= (self._rules.stop_at_gap or -1.0)
 
     def _on_target(self, record: RoundRecord) -> bool:
         """Whether the slot has a target, and meets all that it has."""
@@ -202,12 +211,13 @@ class Rounds:
         return self._goal(record) if self._goal else target is not None
 
     def _record(self, now: float) -> RoundRecord:
-        ledger, seats = self.ledger, self._roster.seats
+        ledger = self.ledger
         gaps = ledger.gaps
         if ledger.joined:
             gaps = [gap if held else 0.0 for gap, held in zip(gaps, ledger.held, strict=True)]
         self.gap = max(gaps)
-        staleness = max((self.round - seats[index].answered for index in self.waiting), default=0)
+        behind = () if self._barrier else self._roster
+        staleness = self.round - min((seat.answered for seat in behind), default=self.round)
         replies, self._replies = self._replies, []
         return RoundRecord(
             self.slot,

@@ -59,12 +59,14 @@ class Rules:
 
     def needs(self, seat: int) -> dict[str, str]:
         """The features that a seat's agent must announce, each with the reason."""
-        mixed = self.seats[seat].schedule != self.schedule
-        return (
-            {wire.MIXED: "some MVNOs take turns, while this one moves in every round"}
-            if mixed
-            else {}
-        )
+        needed = {}
+        if self.seats[seat].schedule != self.schedule:
+            needed[wire.MIXED] = "some MVNOs take turns, while this one moves in every round"
+        if self.schedule == "quote" and self.mode != "barrier":
+            needed[wire.EVERY_QUOTE] = (
+                f"the mode {self.mode!r} does not wait for answers to a quote"
+            )
+        return needed
 
 
 class Offer(NamedTuple):

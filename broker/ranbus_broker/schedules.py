@@ -1,20 +1,32 @@
 """Who moves in a round, and in answer to what."""
 
+import math
+from collections import deque
+
 import numpy as np
 
 from ranbus.model.arrays import Floats
-from ranbus.model.newton import QUOTE, advance, new_search
-from ranbus.wire.messages import EVERYONE
+from ranbus.model.newton import QUOTE, advance, foresee, gap_bound, has_stalled, new_search
+from ranbus.wire.messages import EVERYONE, OPENING
 from ranbus_broker.ledger import Ledger
-from ranbus_broker.rules import Rules
+from ranbus_broker.rules import Offer, Rules
+
+_IDLE_SWEEPS = 6  # of answers from everyone, with no progress, before rounds wait
+_PROGRESS = 0.7  # of the least bound so far
+_SOLVED = 1e-20  # a bound that only rounding keeps from 0
 
 
 class Simultaneous:
-    """Everyone moves in every round. A schedule lasts one slot."""
+    """Everyone moves in every round. A schedule lasts one slot.
 
-    def __init__(self, rules: Rules, capacity: Floats, last_congestion: Floats) -> None:
-        self.turn = EVERYONE
-        self.quote = b""
+    Attributes:
+        waits: whether the next round must wait for everyone, whatever the mode.
+        gap_bound: the most that the held allocations' gap can be, as far as the broker can tell.
+    """
+
+    def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
+        self.turn, self.quote = EVERYONE, b""
+        self.waits, self.gap_bound = False, math.inf
 
     def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
         """Prepare the round after a commit; `reshuffled` if MVNOs came or went."""
@@ -23,8 +35,8 @@ class Simultaneous:
 class Turns(Simultaneous):
     """One MVNO moves at a time. It keeps the turn until its move is in, so moves never overlap."""
 
-    def __init__(self, rules: Rules, capacity: Floats, last_congestion: Floats) -> None:
-        super().__init__(rules, capacity, last_congestion)
+    def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
+        super().__init__(rules, offer, last_congestion)
         self._takers = np.array([seat.schedule == "turns" for seat in rules.seats])
         self._move = 0
 
@@ -42,22 +54,26 @@ class Turns(Simultaneous):
 class Quotes(Simultaneous):
     """Everyone answers a quote, which starts at the last slot's congestion and follows Newton."""
 
-    def __init__(self, rules: Rules, capacity: Floats, last_congestion: Floats) -> None:
-        super().__init__(rules, capacity, last_congestion)
-        self._up = capacity > 0
-        self._capacity = capacity[self._up]
-        self._search = new_search(last_congestion[self._up])
+    def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
+        super().__init__(rules, offer, last_congestion)
+        self._up = offer.capacity > 0
+        self._capacity = offer.capacity[self._up]
+        self._start_at(last_congestion[self._up])
         self._publish()
 
     def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
         if reshuffled:  # the answers are not all to this quote, and the function is a new one
-            self._search = new_search(self._search[0][QUOTE])
+            self._start_at(self._search[0][QUOTE])
             return
-        answers = ledger.allocation
-        if len(self._capacity) < len(self._up):
-            answers = answers.compress(self._up, axis=1)
-        advance(self._capacity, answers, *self._search)
+        advance(self._capacity, self._answers(ledger), *self._search)
         self._publish()
+
+    def _start_at(self, quote: Floats) -> None:
+        self._search = new_search(quote)
+
+    def _answers(self, ledger: Ledger) -> Floats:
+        answers = ledger.allocation
+        return answers if len(self._capacity) == len(self._up) else answers.compress(self._up, 1)
 
     def _publish(self) -> None:
         quote = np.zeros(len(self._up))
@@ -65,8 +81,53 @@ class Quotes(Simultaneous):
         self.quote = quote.tobytes()
 
 
-SCHEDULES: dict[str, type[Simultaneous]] = {
-    "simultaneous": Simultaneous,
-    "turns": Turns,
-    "quote": Quotes,
-}
+class QuotesWithoutWaiting(Quotes):
+    """A quote stands until half of the MVNOs have answered it. The others' answers are foreseen.
+
+    The function whose root is sought then changes on the way, so steps can cycle. When they stop
+    making progress, rounds wait for everyone until the game is solved.
+    """
+
+    def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
+        super().__init__(rules, offer, last_congestion)
+        self._round = self._quoted_since = OPENING
+        self._quotes = deque([self._search[0][QUOTE].copy()], rules.max_staleness + 1)
+        self._sweep_from, self._least_bound, self._idle_sweeps = 0, math.inf, 0
+
+    def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
+        answers, quote, counted = self._answers(ledger), self._quotes[0], np.array(ledger.held) > 0
+        answered = np.where(counted, ledger.answered, self._round)
+        quoted = np.array([self._quotes[age] for age in self._round - answered])
+        late = np.flatnonzero(answered < self._quoted_since)
+        self.gap_bound = gap_bound(self._capacity, answers, quoted)
+        self._follow_progress(answered.min(), reshuffled=reshuffled)
+        if reshuffled or (len(late) and has_stalled(self._search[1])):
+            self._start_at(quote)
+        self._round += 1
+        if 2 * len(late) <= counted.sum():
+            answers = answers.copy()
+            for seat in late:
+                foresee(self._capacity, answers[seat], quote - quoted[seat])
+            advance(self._capacity, answers, *self._search)
+            quote, self._quoted_since = self._search[0][QUOTE].copy(), self._round
+            self._publish()
+        self._quotes.appendleft(quote)
+
+    def _follow_progress(self, oldest: int, *, reshuffled: bool) -> None:
+        """A sweep ends once everyone has answered a quote that was made during it."""
+        if reshuffled or self.gap_bound <= _SOLVED:
+            self._least_bound, self._idle_sweeps, self.waits = math.inf, 0, False
+        if oldest >= self._sweep_from:
+            self._sweep_from, self._idle_sweeps = self._round + 1, self._idle_sweeps + 1
+            if self.gap_bound < _PROGRESS * self._least_bound:
+                self._least_bound, self._idle_sweeps = self.gap_bound, 0
+            if self._idle_sweeps == _IDLE_SWEEPS and not self.waits:
+                self.waits = True
+                self._start_at(self._quotes[0])
+
+
+def schedule_of(rules: Rules, offer: Offer, last_congestion: Floats) -> Simultaneous:
+    """The one that a slot's learners and mode call for."""
+    quotes = Quotes if rules.mode == "barrier" else QuotesWithoutWaiting
+    kind = {"simultaneous": Simultaneous, "turns": Turns, "quote": quotes}[rules.schedule]
+    return kind(rules, offer, last_congestion)

@@ -1,6 +1,7 @@
 """Driving a `Broker` with real sockets and the real clock."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -14,20 +15,22 @@ from ranbus.wire.sockets import MORE, Timeout, has_input, send
 from ranbus_broker.broker import Broker
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.outputs import Listener, Output, Record, Send, Traffic
-from ranbus_broker.rules import Rules
-from ranbus_broker.schedules import SCHEDULES
+from ranbus_broker.rules import Offer, Rules
+from ranbus_broker.schedules import schedule_of
 
 _SUPERVISE_S = 0.05
 
 
 def warm_up(rules: Rules) -> None:
     """Load the broker's kernels now, so that the first round does not pay for it."""
-    ledger = Ledger(len(rules.seats), np.ones(1))
-    ledger.propose(0, 1, np.ones(1).tobytes(), 1.0, np.ones(1).tobytes())
+    rules, ledger = replace(rules, seats=rules.seats[:1] * 2), Ledger(2, np.ones(1))
+    for seat in 0, 1:
+        ledger.propose(seat, 1, np.ones(1).tobytes(), 1.0, np.ones(1).tobytes())
     ledger.commit()
-    SCHEDULES[rules.schedule](rules, ledger.capacity, ledger.congestion).advance(
-        ledger, reshuffled=False
-    )
+    schedule = schedule_of(rules, Offer(ledger.capacity, ledger.capacity), ledger.congestion)
+    for _ in range(2):  # the second time, one of the two answers is a late one
+        schedule.advance(ledger, reshuffled=False)
+        ledger.answered[0] += 1
 
 
 class Server:

@@ -2,73 +2,134 @@
 
 import json
 import platform
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
 import ranbus
 from ranbus.cli import options as o
-from ranbus.cli.output import Column, print_json, print_table, progress_bar, say
+from ranbus.cli.output import Column, print_json, print_table, progress_bar, say, working
 from ranbus.errors import InputError
 from ranbus.process.cores import usable_cores
 from ranbus.text import suggestion
 
-_COLUMNS: dict[str, list[Column]] = {
-    "latency": [
-        ("M", "mvnos", "d"),
-        ("R", "rrhs", "d"),
-        ("transport", "transport", ""),
-        ("p50 (ms)", "p50_ms", ".3f"),
-        ("p99 (ms)", "p99_ms", ".3f"),
-        ("max (ms)", "max_ms", ".2f"),
-        ("computing (µs)", "compute_us", ".0f"),
-        ("bytes a round", "bytes_per_round", ",.0f"),
-    ],
-    "convergence": [
-        ("learner", "learner", ""),
-        ("π up to", "price_weight", "g"),
-        ("rounds until 0.01% are misplaced", "rounds_to_settle", ",d"),
-        *((f"to a gap of {gap}", f"rounds_to_{gap}", ",d") for gap in ("1e-6", "1e-9")),
-    ],
-}
+Rows = list[dict[str, Any]]
+
+_NAMES = ("latency", "convergence", "learners")
+_LATENCY: list[Column] = [
+    ("M", "mvnos", "d"),
+    ("R", "rrhs", "d"),
+    ("transport", "transport", ""),
+    ("p50 (ms)", "p50_ms", ".3f"),
+    ("p99 (ms)", "p99_ms", ".3f"),
+    ("max (ms)", "max_ms", ".2f"),
+    ("computing (µs)", "compute_us", ".0f"),
+    ("bytes a round", "bytes_per_round", ",.0f"),
+]
+_CONVERGENCE: list[Column] = [
+    ("learner", "learner", ""),
+    ("π up to", "price_weight", "g"),
+    ("rounds until 0.01% are misplaced", "rounds_to_settle", ",d"),
+    *((f"to a gap of {gap}", f"rounds_to_{gap}", ",d") for gap in ("1e-6", "1e-9")),
+]
+_LEARNERS = [
+    ("rounds", "rounds", ",.0f"),
+    ("time (s)", "time_s", ".3g"),
+    ("messages", "messages", ",.0f"),
+    ("misplaced", "misplaced", ".1e"),
+]
+
+
+class _Benchmark(NamedTuple):
+    cases: list[Any]
+    measure: Callable[[Any], dict[str, Any]]
+    figure: Callable[[Rows], Any]
+    show: Callable[[Rows], None]
 
 
 def bench(
     only: Annotated[
-        str | None, Argument(metavar="[latency|convergence]", help="By default both.")
+        str | None,
+        Argument(metavar="[latency|convergence|learners]", help="By default the first two."),
     ] = None,
-    mvnos: Annotated[str, Option(help="M; convergence takes the largest.")] = "3,10,20",
-    rrhs: Annotated[str, Option(help="R; convergence takes the largest.")] = "10,100",
-    rounds: Annotated[int, Option(min=1, help="Timed rounds for each latency figure.")] = 500,
-    seeds: Annotated[int, Option(min=1, help="Games for each convergence figure.")] = 3,
+    learner: Annotated[
+        str | None, Option(help="Compare this learner with others, on clean and bad links.")
+    ] = None,
+    against: Annotated[
+        str | None, Option(help="Those others; by default newton,exponential,algorithm-2.")
+    ] = None,
+    mvnos: Annotated[str, Option(help="M; all but latency take the largest.")] = "3,10,20",
+    rrhs: Annotated[str, Option(help="R; likewise.")] = "10,100",
+    rounds: Annotated[
+        int | None,
+        Option(
+            min=1, help="Timed rounds for latency (500), or the most in a learner's game (1000)."
+        ),
+    ] = None,
+    seeds: Annotated[
+        int | None, Option(min=1, help="Games for each figure: 3, or 5 for learners.")
+    ] = None,
+    mode: Annotated[
+        str | None,
+        Option(metavar="barrier|deadline|free", help="For learners; by default barrier."),
+    ] = None,
+    engine: Annotated[
+        str | None, Option(metavar="sim|bus", help="For learners; by default sim's virtual time.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default new under runs/.")] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Measure round latency and convergence on this machine."""
+    """Measure latency and convergence, or compare learners."""
+    from ranbus.studies.bench import convergence, latency, plots
+    from ranbus.studies.bench.learners import Contest
+
+    if only and only not in _NAMES:
+        raise InputError(f"unknown benchmark {only!r}; {suggestion(only, _NAMES)}")
+    ms, rs = _counts("--mvnos", mvnos), _counts("--rrhs", rrhs)
+    if only == "learners" or learner or against or mode or engine:
+        if only not in (None, "learners"):
+            raise InputError(f"{only} takes no --learner, --against, --mode or --engine")
+        if engine not in (None, "sim", "bus"):
+            raise InputError(f"--engine {engine}: learners play on sim or on the bus")
+        others = (against or "newton,exponential,algorithm-2").split(",")
+        names = list(dict.fromkeys(name.strip() for name in [learner, *others] if name))
+        contest = Contest(
+            ms[-1], rs[-1], seeds or 5, rounds or 1000, mode or "barrier", engine or "sim"
+        )
+        with working():
+            cases = contest.cases(names)
+        chosen = {
+            "learners": _Benchmark(cases, contest.measure, plots.learners_figure, _show_learners)
+        }
+    else:
+        both = {
+            "latency": _Benchmark(
+                latency.cases(ms, rs),
+                partial(latency.measure, rounds=rounds or 500),
+                plots.latency_figure,
+                partial(print_table, _LATENCY),
+            ),
+            "convergence": _Benchmark(
+                convergence.cases(),
+                partial(convergence.measure, mvnos=ms[-1], rrhs=rs[-1], seeds=seeds or 3),
+                plots.convergence_figure,
+                partial(print_table, _CONVERGENCE),
+            ),
+        }
+        chosen = {only: both[only]} if only else both
+    _run(chosen, out, as_json=as_json)
+
+
+def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) -> None:
     from ranbus.results.folders import new_folder
     from ranbus.results.style import draw
-    from ranbus.studies.bench import convergence, latency, plots
 
-    if only and only not in _COLUMNS:
-        raise InputError(f"unknown benchmark {only!r}; {suggestion(only, _COLUMNS)}")
-    ms, rs = _counts("--mvnos", mvnos), _counts("--rrhs", rrhs)
-    benchmarks: dict[str, tuple[list[Any], Any, Any]] = {
-        "latency": (
-            latency.cases(ms, rs),
-            lambda case: latency.measure(case, rounds),
-            plots.latency_figure,
-        ),
-        "convergence": (
-            convergence.cases(),
-            lambda case: convergence.measure(case, ms[-1], rs[-1], seeds),
-            plots.convergence_figure,
-        ),
-    }
     out = out or new_folder(Path("runs", "bench"))
     out.mkdir(parents=True, exist_ok=True)
-    for name in _COLUMNS:  # an earlier call's plot would not match the new bench.json
+    for name in _NAMES:  # an earlier call's plot would not match the new bench.json
         (out / f"{name}.png").unlink(missing_ok=True)
     machine = {
         "system": platform.platform(),
@@ -76,22 +137,45 @@ def bench(
         "python": platform.python_version(),
     }
     results: dict[str, Any] = {"version": ranbus.__version__, "machine": machine}
-    for name in [only] if only else benchmarks:
-        cases, measure, figure = benchmarks[name]
+    for name, (cases, measure, figure, show) in benchmarks.items():
         rows = results[name] = []
-        with progress_bar() as show:
+        with working(), progress_bar() as progress:
             for case in cases:
-                show(len(rows), len(cases), f"{name} {case}")
+                progress(len(rows), len(cases), f"{name} {case}")
                 rows.append(measure(case))
         draw(partial(figure, rows), out / f"{name}.png")
         if not as_json:
-            print_table(_COLUMNS[name], rows)
+            show(rows)
             print()
     (out / "bench.json").write_text(json.dumps(results, indent=1) + "\n", "utf-8")
     if as_json:
         print_json(results)
     else:
         say(f"bench.json and plots: {out}")
+
+
+def _show_learners(rows: Rows) -> None:
+    """A table for each setting, with each interval on a line under its mean."""
+    columns = [("learner", "learner", ""), ("settled", "settled", "s")]
+    columns += [(heading, key, "s") for heading, key, _ in _LEARNERS]
+    for setting in dict.fromkeys((row["price_weight"], row["links"]) for row in rows):
+        say(f"π up to {setting[0]:g}, {setting[1]} links")
+        lines = []
+        for row in (row for row in rows if (row["price_weight"], row["links"]) == setting):
+            games = len(row["games"])
+            means = {"learner": row["learner"], "settled": f"{row['settled']} of {games}"}
+            intervals = {"learner": "", "settled": ""}
+            for _, key, form in _LEARNERS:
+                cut_off = row["settled"] < games and key != "misplaced"
+                means[key] = "> " * cut_off + format(row[key], form)
+                if games > 1:
+                    intervals[key] = f"{row[f'{key}_low']:{form}}–{row[f'{key}_high']:{form}}"
+            lines += [means, intervals] if games > 1 else [means]
+        print_table(columns, lines)
+        print()
+    clock = "virtual, and leaves out computing" if rows[0]["engine"] == "sim" else "real"
+    say("Geometric means until 0.01% of users are misplaced, over their 95% intervals.")
+    say(f"> marks games that ran out of --rounds first. Time is {clock}.")
 
 
 def _counts(option: str, text: str) -> list[int]:

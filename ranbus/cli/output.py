@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 Column = tuple[str, str, str]
 
 _REFRESH_S = 0.1
+_MOST_SLOTS = 48
+_OF_MANY = ("least", "median", "most", "last")
 
 
 def say(text: str) -> None:
@@ -67,6 +69,21 @@ def print_table(columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) ->
     from rich.console import Console
 
     Console(width=None if sys.stdout.isatty() else 1000).print(table(columns, rows))
+
+
+def print_slots(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) -> None:
+    """Print a row for each slot; or, if they are many, each column's range and last value."""
+    if len(rows) <= _MOST_SLOTS:
+        print_table(columns, rows)
+        return
+    lines = []
+    for heading, key, form in columns:
+        values = sorted(row[key] for row in rows if row[key] is not None)
+        if values and key not in ("cluster", "slot"):
+            figures = values[0], values[len(values) // 2], values[-1], rows[-1][key]
+            cells = (None if one is None else format(one, form) for one in figures)
+            lines.append({"": heading, **dict(zip(_OF_MANY, cells, strict=True))})
+    print_table([(f"{len(rows):,} slots", "", ""), *((key, key, "s") for key in _OF_MANY)], lines)
 
 
 @contextmanager

@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ranbus.cli.output import print_json, print_table, progress_bar, say, working
+from ranbus.cli.output import print_json, print_slots, progress_bar, say, working
 from ranbus.errors import InputError, RunError
 from ranbus.results.overview import COLUMNS
 from ranbus.results.reader import Run, load
-from ranbus.results.totals import whole_area
+from ranbus.results.totals import TOTALLED, whole_area
 from ranbus.run.batch import play_through
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
@@ -133,13 +133,17 @@ def _raise_unless_completed(run: Run) -> None:
 
 
 def _show(run: Run, picture: Path | None) -> None:
-    about, slots = run.about, run.summary["slots"]
+    about = run.about
+    slots = run.table("slots", columns=[*TOTALLED, "repeats_in", "repeats_out"]).to_pylist()
     if about["clusters"] > 1:
-        print_table([("cluster", "cluster", "d"), *COLUMNS], slots)
+        print_slots([("cluster", "cluster", "d"), *COLUMNS], slots)
         print()
         say(f"All {about['clusters']} clusters together:")
-    print_table(COLUMNS, whole_area(slots))
+    print_slots(COLUMNS, whole_area(slots))
     print()
+    repeats, answers = (sum(row[f"repeats_{way}"] or 0 for row in slots) for way in ("out", "in"))
+    if answers > len(run.table("mvnos", slot=0)):  # any run may repeat its first opening
+        say(f"extra messages, for those lost or late: {repeats:,} sent and {answers:,} received")
     timing, pace = about["timing"], ""
     if about["setup"]["engine"] == "bus" and timing["round_p50_s"]:
         pace = f"; median round {timing['round_p50_s'] * 1e3:.2f} ms"

@@ -9,6 +9,8 @@ import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
+from ranbus.model.outcomes import congestion_of
+from ranbus.model.response import water_fill
 from ranbus.model.sums import dot, total
 
 # Rows of a search's `vectors`, and entries of its `scalars`.
@@ -19,6 +21,7 @@ _LENGTH, _SLOPE, _STEPS = range(3)
 # but could cycle, so after _BOLD_STEPS only trials short of the maximum, which must gain, are kept.
 _OVERSHOOT = 0.5
 _BOLD_STEPS = 15
+_TINY_STEP = 0.02
 
 
 @kernel
@@ -102,3 +105,36 @@ def newton_step(capacity: Floats, answers: Floats, excess: Floats, step: Floats)
         previous, error = error, dot(residual, scaled)
         for r in range(size):
             search[r] = scaled[r] + (error / previous) * search[r]
+
+
+def has_stalled(scalars: Floats) -> bool:
+    """Whether a search is down to tiny steps, as when its function has changed under it."""
+    return bool(0.0 < scalars[_LENGTH] < _TINY_STEP)
+
+
+@kernel
+def foresee(capacity: Floats, answer: Floats, change: Floats) -> None:
+    """Turn an answer into that to a quote higher by `change`, if its MVNO takes up no new RRH."""
+    used = np.flatnonzero(answer)
+    if len(used):
+        width, moved = capacity[used], np.empty(len(used))
+        water_fill(width, change[used] - answer[used] / width, total(answer), moved)
+        answer[used] = moved
+
+
+@kernel
+def gap_bound(capacity: Floats, answers: Floats, quoted: Floats) -> float:
+    """The most that the Nash gap can be, if each MVNO's answer is to its row of `quoted`.
+
+    An answer would be a best response if congestion were as quoted. An error ``e`` in that lets it
+    save at most ``Σ N e² / 4``, and its cost is at least that of its congestion.
+    """
+    congestion, error = congestion_of(answers, capacity), np.empty(len(capacity))
+    bound = 0.0
+    for m in range(len(answers)):
+        cost = dot(answers[m], congestion)
+        if cost > 0.0:
+            for r in range(len(capacity)):
+                error[r] = (congestion[r] - quoted[m, r]) ** 2
+            bound = max(bound, dot(capacity, error) / (4 * cost))
+    return bound

@@ -69,7 +69,9 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
     return Curves(rounds, edges, gap, misplaced, durations_s, shown_congestion, names, size, solved)
 
 
-def _pieces(run: Run, cluster: int, size: int, *, solved: bool) -> Iterator[tuple[pa.Table, Floats]]:
+def _pieces(
+    run: Run, cluster: int, size: int, *, solved: bool
+) -> Iterator[tuple[pa.Table, Floats]]:
     """Some rounds' figures, with their congestion as (rounds, R)."""
     tables = ("slots", "rrhs") if solved else ("rounds", "congestion")
     for figures, rows in zip(*(run.chunks(one, cluster=cluster) for one in tables), strict=True):

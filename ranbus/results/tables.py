@@ -62,7 +62,7 @@ SCHEMAS = {
         f"price_of_anarchy profit mean_price_paid duration_s {_spread('round')} {_TO_GAP} "
         "max_staleness:int messages_in:int bytes_in:int messages_out:int bytes_out:int "
         + " ".join(f"dropped_{reason}:int" for reason in DROP_REASONS)
-        + " misplaced rounds_to_settle:int"
+        + " misplaced rounds_to_settle:int repeats_in:int repeats_out:int"
     ),
 }
 

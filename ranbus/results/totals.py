@@ -9,6 +9,7 @@ Row = dict[str, Any]
 _SUMS = ("rrhs", "users", "cost", "profit")
 _MAXIMA = ("mvnos", "rounds", "gap", "max_congestion", "misplaced")
 _MEANS = {"mean_congestion": "rrhs", "mean_price_paid": "users"}  # and their weights
+TOTALLED = ("cluster", "slot", *_SUMS, *_MAXIMA, *_MEANS, "price_of_anarchy")
 
 
 def whole_area(rows: Iterable[Row], clusters: int = 1) -> list[Row]:

@@ -24,7 +24,7 @@ def recipes_of(scenario: Scenario, classes: Mapping[str, type]) -> tuple[list[Re
         places.setdefault(schedule, (place, recipe.name))
         recipes += [recipe] * count
         schedules += [schedule] * count
-    _check_together(scenario, places)
+    _check_together(places)
     return recipes, schedules
 
 
@@ -49,7 +49,7 @@ def _recipe(scenario: Scenario, group: Demand, place: Place, classes: Mapping[st
     return Recipe.built_in(name, 0.0 if step == "auto" else step, decay)
 
 
-def _check_together(scenario: Scenario, places: Mapping[str, tuple[Place, str]]) -> None:
+def _check_together(places: Mapping[str, tuple[Place, str]]) -> None:
     """`places` has, for each schedule in use, where a learner of it is named, and its name."""
     if "quote" not in places:
         return
@@ -61,9 +61,3 @@ def _check_together(scenario: Scenario, places: Mapping[str, tuple[Place, str]])
                 f"{name} and {other} cannot play together: the broker finds its next quote from "
                 f"every MVNO's answer to the last, and {other} answers none",
             )
-    if scenario.bus.mode != "barrier":
-        raise Mistake(
-            ("bus", "mode"),
-            f'the {name} learner needs "barrier": a Newton step is sound only if every MVNO '
-            "has answered the same quote",
-        )

@@ -113,6 +113,8 @@ class Recorder:
             "duration_s": slot.record.duration_s,
             "max_staleness": self._staleness,
             **counts,
+            "repeats_in": slot.record.repeats_in,
+            "repeats_out": slot.record.repeats_out,
             **{f"dropped_{reason}": slot.record.dropped.get(reason, 0) for reason in DROP_REASONS},
         }
 

@@ -51,7 +51,12 @@ class Population:
         box = self._clusters[cluster].box_m
         assert box is not None
         points = random.random((self._scenario.positions.sample, 2))
-        return np.asarray(box[0] + (box[1] - box[0]) * points)
+        for column, low, high in zip(
+            points.T, *box, strict=True
+        ):  # far quicker than by rows of two
+            column *= high - low
+            column += low
+        return points
 
     def _nearest_cluster(self, rrhs: Floats, points: Floats) -> Indices:
         """For each point, the cluster of the nearest of the area's RRHs."""

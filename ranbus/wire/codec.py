@@ -7,7 +7,7 @@ import msgpack
 
 from ranbus import limits
 from ranbus.text import quoted
-from ranbus.wire.messages import VERSION, Message, Update
+from ranbus.wire.messages import VERSION, Message, Round, Update
 
 _TYPES = {
     str: "a string",
@@ -80,8 +80,10 @@ _HEADS = {shape.kind: (VERSION, name) for name, shape in _SHAPES.items()}
 # By the types of a frame's items: its head, its class, and the fields that it leaves off.
 _USUAL = {
     (int, str, *_SHAPES[name].types[:end]): ([VERSION, name], _SHAPES[name].kind, rest)
-    for name, end, rest in (("round", None, []), ("update", None, []), ("update", -1, [b""]))
+    for name, default in (("round", 0), ("update", b""))
+    for end, rest in ((None, []), (-1, [default]))
 }
+_WAITING = 2 + Round._fields.index("waiting")
 _new: Callable[[Any, list[Any]], Message] = tuple.__new__  # skips a call in Python
 _pack = msgpack.Packer(buf_size=4096).pack  # runs in C under the GIL, so threads may share it
 _unpack = msgpack.unpackb  # bounds every declared length by the size of its input
@@ -89,8 +91,10 @@ _unpack = msgpack.unpackb  # bounds every declared length by the size of its inp
 
 def encode(message: Message) -> bytes:
     """One frame: an array of the version, the type, and the message's fields in order."""
-    fields = message[:-1] if type(message) is Update and not message[-1] else message  # no scores
-    frame: bytes = _pack(_HEADS[type(message)] + fields)
+    fields: tuple[Any, ...] = message
+    kind = type(message)
+    plain = (kind is Update or kind is Round) and not fields[-1]  # as release 0.1.0 reads quickest
+    frame: bytes = _pack(_HEADS[kind] + (fields[:-1] if plain else fields))
     return frame
 
 
@@ -103,8 +107,8 @@ def decode(frame: bytes) -> Message:
     if type(items) is list:  # a round's two messages are known at a glance, by their types
         usual = _USUAL.get(tuple(map(type, items)))
         if usual is not None and items[:2] == usual[0]:
-            last = items[-1]  # only a repeated round has a list whose items need checking
-            if type(last) is not list or not last:
+            waiting = items[_WAITING]  # only a repeated round has a list whose items need checking
+            if type(waiting) is not list or not waiting:
                 return _new(usual[1], items[2:] + usual[2])
     match items:
         case [version, *_] if type(version) is int and version != VERSION:

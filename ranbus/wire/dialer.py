@@ -9,7 +9,7 @@ from ranbus.errors import InputError, RunError
 from ranbus.wire.address import Address
 from ranbus.wire.codec import size_limit
 from ranbus.wire.keys import Credentials
-from ranbus.wire.sockets import Context, Socket, keep_checking, new_socket
+from ranbus.wire.sockets import Context, Socket, has_input, keep_checking, new_socket, send
 
 _FAILURES = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -24,6 +24,8 @@ class Dialer:
 
     Without `checked`, connections are taken never to die in silence, as within one machine.
     """
+
+    send, has_input = staticmethod(send), staticmethod(has_input)  # for its sockets
 
     def __init__(
         self,
@@ -52,7 +54,7 @@ class Dialer:
         self._context.destroy()
 
     def socket(self, kind: int) -> Socket:
-        """A socket with the right keys, not yet connected."""
+        """A socket with the right keys, not yet connected. A SUB takes everything."""
         socket = new_socket(self._context, kind, self.address, self._queue, size_limit())
         if self.checked:
             keep_checking(socket)
@@ -60,7 +62,13 @@ class Dialer:
             socket.curve_serverkey = self._credentials.broker.public.encode()
             socket.curve_publickey = self._credentials.own.public.encode()
             socket.curve_secretkey = self._credentials.own.secret.encode()
+        if kind == zmq.SUB:
+            socket.subscribe(b"")
         return socket
+
+    def wait(self, feed: Socket, ms: int) -> None:
+        """Until this or the direct socket has input, or for so long."""
+        zmq.zmq_poll([(feed, zmq.POLLIN), (self.direct, zmq.POLLIN)], ms)
 
     def admitted(self) -> None:
         """Stop watching handshakes: a monitor that nobody reads would stall the connection."""

@@ -15,7 +15,8 @@ AS_ADVISED = "*"  # in `Hello`: the learner will be the one that `Welcome` names
 
 # Features, which an agent announces in `Hello`. It is refused a run that needs one it lacks.
 MIXED = "mixed"  # under the schedule "simultaneous" it moves whoever has the turn
-FEATURES = [MIXED]
+EVERY_QUOTE = "every-quote"  # without a barrier it answers each quote, held or not
+FEATURES = [MIXED, EVERY_QUOTE]
 
 
 class Hello(NamedTuple):
@@ -71,7 +72,10 @@ class Open(NamedTuple):
 
 
 class Round(NamedTuple):
-    """Broker to all: the congestion, and as uint32 which move of each seat it counts (0: none)."""
+    """Broker to all: the congestion, and as uint32 which move of each seat it counts (0: none).
+
+    The round can end without an agent that has answered one of the `lag` rounds before it.
+    """
 
     run: str
     slot: int
@@ -81,6 +85,7 @@ class Round(NamedTuple):
     held: bytes
     turn: int
     waiting: list[int]
+    lag: int = 0
 
 
 class Update(NamedTuple):

@@ -1,9 +1,11 @@
 import json
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import ranbus
 from ranbus.cli.output import print_table
@@ -144,6 +146,27 @@ def test_names_stay_text_in_the_terminal(capsys):
         _screen({**facts, "agents": [{"mvno": name, "state": "gone", "lag": 4}]}, 80, 24)
     )
     assert capsys.readouterr().out.count("[red]:smile:\\x1b[2J") == 2
+
+
+def test_bench_compares_a_users_learner_with_others_on_the_same_games(commands):
+    Path("mine.py").write_text(
+        "from ranbus_agents import Learner\n"
+        "class Idle(Learner):\n    def step(self, view): return view.allocation\n"
+    )
+    words = "bench", "--mvnos", 3, "--rrhs", 5, "--rounds", 30, "--out", "b", "--learner"
+    assert "unknown learner 'nwton'" in commands.run(*words, "nwton", status=2)[1]
+    out, _ = commands.run(*words, "mine:Idle", "--against", "newton")
+    assert re.search(r"mine:Idle +0 of 5 +> 30 ", out)
+    rows = json.loads(Path("b/bench.json").read_text())["learners"]
+    idle, clean, idle_on_bad, bad = rows[4:]
+    assert [row["settled"] for row in rows] == [0, 5] * 4
+    assert idle["misplaced"] == idle_on_bad["misplaced"] > 0.01
+    assert clean["rounds"] == bad["rounds"]
+    assert (clean["time_s"] < bad["time_s"], clean["messages"] < bad["messages"]) == (True, True)
+    logs = np.log([game["time_s"] for game in bad["games"]])
+    interval = np.exp(stats.t.interval(0.95, 4, logs.mean(), stats.sem(logs)))
+    assert [bad["time_s_low"], bad["time_s_high"]] == pytest.approx(interval)
+    assert Path("b/learners.png").exists()
 
 
 def test_bench(commands):

@@ -46,7 +46,7 @@ def schedule(seed):
     crashes = [{**fault(), "restart_after_ms": outage_ms()} for _ in range(draw.randint(0, 2))]
     crashes += [fault(1) for _ in range(count > 1 and draw.random() < 0.3)]  # m0 always returns
     mode = draw.choice(["barrier", "deadline", "free"])
-    learners = ["exponential", "algorithm-2", "best-response"] + ["newton"] * (mode == "barrier")
+    learners = ["exponential", "algorithm-2", "best-response", "newton"]
     network = {
         "delay_ms": draw.choice([0, 1, 10]),
         "jitter_ms": draw.choice([0, 2, 20]),

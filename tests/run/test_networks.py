@@ -33,17 +33,12 @@ def test_the_papers_setting_converges_on_bad_links_with_no_tuning(mode, weight):
 
 
 @pytest.mark.parametrize("mode", ["deadline", "free"])
-@pytest.mark.parametrize("learner", ["exponential", "best-response"])
+@pytest.mark.parametrize("learner", ["exponential", "best-response", "newton"])
 def test_unsynchronised_rounds_reach_the_equilibrium(mode, learner):
     (slot,) = slots_of(
         worked_scenario(learner=learner, stop_at_gap=1e-10, bus={"mode": mode}, **BAD_LINKS)
     )
     assert slot.allocation == pytest.approx(qp_equilibrium(ranbus.Game(**WORKED)), abs=5e-3)
-
-
-def test_newton_is_refused_without_a_barrier():
-    with pytest.raises(ranbus.InputError, match=r"bus\.mode.*same quote"):
-        ranbus.simulate(worked_scenario(learner="newton", bus={"mode": "free"}))
 
 
 @pytest.mark.parametrize(

@@ -47,9 +47,16 @@ def test_its_agents_keys_broker_and_folders_work_with_this_one(commands, address
 
     commands.run("run", "scenario.toml", "--keys", "keys", "--out", "keyed")
     commands.run("run", "fig14", "--engine", "sim", "--out", "then", env=released)
-    slices = ranbus.load("then").slices
+    slices = ranbus.load("then").slices.drop_columns("blocks")
     rewind("then", 3)
-    assert ranbus.resume("then").slices.equals(slices)
+    assert ranbus.resume("then").slices.drop_columns("blocks").equals(slices)
+
+
+def test_its_agent_is_refused_newton_without_a_barrier_and_told_why(commands, address, released):
+    write_scenario(worked_scenario(learner="newton", bus={"mode": "free"}))
+    commands.start("broker", "scenario.toml", "--bind", address, "--out", "out")
+    agent = commands.start("agent", address, "--name", "m0", "--users", 1, env=released)
+    assert "the mode 'free' does not wait for answers to a quote" in commands.finish(agent, 1)[1]
 
 
 def test_a_worker_of_another_release_is_refused(commands, released):

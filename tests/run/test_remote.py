@@ -195,6 +195,7 @@ def test_a_run_with_keys_between_two_hosts(commands, two_hosts):
     [
         ("exponential", "barrier", False),
         ("newton", "barrier", True),
+        ("newton", "free", False),
         ("best-response", "free", False),
     ],
 )

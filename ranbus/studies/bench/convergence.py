@@ -8,13 +8,11 @@ import numpy as np
 from ranbus.model.arrays import Floats
 from ranbus.results.tables import SETTLED
 from ranbus.run.session import Session
-from ranbus.studies.bench.latency import paper_setting
+from ranbus.studies.bench.latency import PRICE_WEIGHTS, paper_setting
 from ranbus_agents.learners import BUILT_IN
 
 GAPS = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
 MOST_ROUNDS = 10_000
-
-_WEIGHTS = (5e-4, 5e-2)
 
 
 def history(scenario: dict[str, Any]) -> Floats:
@@ -26,7 +24,7 @@ def history(scenario: dict[str, Any]) -> Floats:
 
 def cases() -> list[tuple[str, float]]:
     """Each learner and largest price weight to measure."""
-    return [(learner, weight) for weight, learner in product(_WEIGHTS, BUILT_IN)]
+    return [(learner, weight) for weight, learner in product(PRICE_WEIGHTS, BUILT_IN)]
 
 
 def measure(case: tuple[str, float], mvnos: int, rrhs: int, seeds: int) -> dict[str, Any]:
@@ -37,8 +35,9 @@ def measure(case: tuple[str, float], mvnos: int, rrhs: int, seeds: int) -> dict[
     """
     learner, weight = case
     targets = {"stop_at_gap": min(GAPS.values()), "stop_at_misplaced": SETTLED}
-    scenario = paper_setting(mvnos, rrhs, learner=learner, rounds_per_slot=MOST_ROUNDS, **targets)
-    scenario["mvnos"]["price_weight"] = {"draw": "uniform", "high": weight}
+    scenario = paper_setting(
+        mvnos, rrhs, weight, learner=learner, rounds_per_slot=MOST_ROUNDS, **targets
+    )
     histories = [history({**scenario, "seed": seed}) for seed in range(seeds)]
     longest = max(map(len, histories))
     padded = [np.pad(one, ((0, longest - len(one)), (0, 0)), "edge") for one in histories]

@@ -17,15 +17,19 @@ from ranbus.run.plan import prepare
 from ranbus.run.recording import Recording
 
 WARM_UP_ROUNDS = 50  # left out of every figure
+PRICE_WEIGHTS = (5e-4, 5e-2)  # the largest: the paper's, and a harder one
 
 _BINDS = {"ipc": None, "tcp": "tcp://127.0.0.1:0"}
 
 
-def paper_setting(mvnos: int, rrhs: int, **keys: Any) -> dict[str, Any]:
-    """The paper's parameters on a synthetic layout, as a scenario."""
+def paper_setting(mvnos: int, rrhs: int, weight: float = 5e-4, **keys: Any) -> dict[str, Any]:
+    """The paper's parameters on a synthetic layout, with price weights up to `weight`."""
     return {
         "sites": {"count": rrhs},
-        "mvnos": {"count": mvnos},
+        "mvnos": {
+            "count": mvnos,
+            "price_weight": {"draw": "uniform", "high": weight, "once": True},
+        },
         "positions": {"sample": 2000},
         **keys,
     }

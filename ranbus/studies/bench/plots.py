@@ -5,10 +5,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ranbus.results.curves import GAP_FLOOR
-from ranbus.results.style import COLOURS, DASHES, MARKERS, add_legend, learner_title, new_figure
+from ranbus.results.style import (
+    COLOURS,
+    DASHES,
+    MARKERS,
+    add_legend,
+    learner_title,
+    literal,
+    new_figure,
+)
 from ranbus.results.tables import SETTLED
+from ranbus.studies.bench.learners import FIGURES
 
 Rows = list[dict[str, Any]]
 
@@ -53,4 +63,38 @@ def convergence_figure(rows: Rows) -> Figure:
     panels[0].set(ylabel="Misplaced, least so far", ylim=(SETTLED, 1))
     panels[len(weights)].set(ylabel="Nash gap, least so far", ylim=(1e-9, 1))
     add_legend(figure, panels[-1].lines, [learner_title(row["learner"]) for row in group])
+    return figure
+
+
+def learners_figure(rows: Rows) -> Figure:
+    """A panel for each figure, with each learner's mean and interval in each setting."""
+    learners = list(dict.fromkeys(row["learner"] for row in rows))
+    settings = list(dict.fromkeys((row["price_weight"], row["links"]) for row in rows))
+    time = "Virtual time (s)" if rows[0]["engine"] == "sim" else "Time (s)"
+    titles = dict(zip(FIGURES, ("Rounds", time, "Messages", "Misplaced at the end"), strict=True))
+    figure, panels = new_figure(2, 2, (11, 6.4), sharex=True)
+    keys = {}
+    for panel, (key, title) in zip(panels, titles.items(), strict=True):
+        for row in rows:
+            at = learners.index(row["learner"])
+            x: float = settings.index((row["price_weight"], row["links"]))
+            x += 0.6 * ((at + 0.5) / len(learners) - 0.5)
+            style: dict[str, Any] = {"color": COLOURS[at % 7], "marker": MARKERS[at % 7], "ls": ""}
+            keys[row["learner"]] = Line2D([], [], **style)
+            if row[f"{key}_low"]:
+                panel.vlines(x, row[f"{key}_low"], row[f"{key}_high"], color=style["color"])
+            filling = style["color"] if row["settled"] == len(row["games"]) else "white"
+            panel.semilogy(x, row[key], markerfacecolor=filling, **style)
+        panel.set_ylabel(title)
+        panel.grid(False, axis="x")
+        labels = [f"π up to {weight:g}\n{links} links" for weight, links in settings]
+        panel.set_xticks(range(len(settings)), labels, fontsize=9)
+    panels[-1].axhline(SETTLED, color="#888888", lw=0.8, ls="--")
+    first = rows[0]
+    figure.suptitle(
+        f"M = {first['mvnos']}, R = {first['rrhs']}, {first['mode']}: geometric means of "
+        f"{len(first['games'])} games, with 95% intervals; hollow where some did not settle",
+        fontsize=10,
+    )
+    add_legend(figure, list(keys.values()), [literal(learner_title(name), 26) for name in keys])
     return figure

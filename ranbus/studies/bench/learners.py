@@ -1,0 +1,91 @@
+"""Learners side by side: the same games for each, on clean and on bad links."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ranbus.errors import RunError
+from ranbus.results.curves import GAP_FLOOR
+from ranbus.results.tables import SETTLED
+from ranbus.run.options import RunOptions
+from ranbus.run.plan import Plan, prepare
+from ranbus.run.recording import Recording
+from ranbus.run.session import Session
+from ranbus.studies.bench.latency import PRICE_WEIGHTS, paper_setting
+from ranbus.studies.student import student_95
+
+LINKS = {"clean": {}, "bad": {"loss": 0.2, "delay_ms": 12.5, "jitter_ms": 12.5}}
+FIGURES = ("rounds", "time_s", "messages", "misplaced")
+
+Case = tuple[float, str, str]  # the largest price weight, the links, and the learner
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Each game is played from a cold start, until it has settled or `most_rounds` are over."""
+
+    mvnos: int
+    rrhs: int
+    games: int
+    most_rounds: int
+    mode: str
+    engine: str
+
+    def cases(self, learners: Sequence[str]) -> list[Case]:
+        """What there is to measure. A learner that cannot play is refused now, and not midway."""
+        for learner in learners:
+            RunOptions(self.engine).check(self._plan((0.0, "clean", learner), 0))
+        return list(product(PRICE_WEIGHTS, LINKS, learners))
+
+    def measure(self, case: Case) -> dict[str, Any]:
+        """A row with each figure's geometric mean and its 95% interval, and those of each game."""
+        games = [self._play(case, seed) for seed in range(self.games)]
+        row: dict[str, Any] = dict(zip(("price_weight", "links", "learner"), case, strict=True))
+        row |= {"mvnos": self.mvnos, "rrhs": self.rrhs, "mode": self.mode, "engine": self.engine}
+        row["settled"] = sum(game["misplaced"] <= SETTLED for game in games)
+        for key in FIGURES:
+            mean, low, high = geometric_interval([game[key] for game in games])
+            high = high and min(high, 1.0 if key == "misplaced" else math.inf)
+            row |= {key: mean, f"{key}_low": low, f"{key}_high": high}
+        return row | {"games": games}
+
+    def _plan(self, case: Case, seed: int) -> Plan:
+        weight, links, learner = case
+        keys = {
+            "seed": seed,
+            "learner": learner,
+            "network": LINKS[links],
+            "bus": {"mode": self.mode},
+        }
+        until = {"stop_at_misplaced": SETTLED, "rounds_per_slot": self.most_rounds}
+        return prepare(paper_setting(self.mvnos, self.rrhs, weight, **keys, **until))
+
+    def _play(self, case: Case, seed: int) -> dict[str, Any]:
+        recording = Recording(self._plan(case, seed), RunOptions(self.engine), None)
+        with Session.over(recording) as session:
+            slot = session.step()
+        if slot.misplaced is None or not all(slot.record.counted):
+            raise RunError(f"{case[2]}, game {seed}: an agent was lost, or no solution certified")
+        (row,) = session.run.slots.to_pylist()
+        return {
+            "seed": seed,
+            "rounds": slot.rounds,
+            "time_s": row["duration_s"],
+            "messages": row["messages_in"] + row["messages_out"],
+            "repeats": row["repeats_in"] + row["repeats_out"],
+            "misplaced": slot.misplaced,
+        }
+
+
+def geometric_interval(values: Sequence[float]) -> tuple[float, float | None, float | None]:
+    """Student's interval of the logarithms, as these figures are positive and skewed."""
+    logs = np.log(np.maximum(values, GAP_FLOOR))
+    mean, count = float(logs.mean()), len(logs)
+    if count < 2:
+        return math.exp(mean), None, None
+    half = student_95(count - 1) * float(logs.std(ddof=1)) / math.sqrt(count)
+    return math.exp(mean), math.exp(mean - half), math.exp(mean + half)

@@ -1,0 +1,141 @@
+"""A short cut for a session's own agents: ZeroMQ's framing (ZMTP 3.0) on a plain local socket.
+
+libzmq hands every message to a thread of its own and back. With many agents to a core, those
+switches take a quarter of a round. An agent that its session started needs nothing else of libzmq:
+the private socket has no keys and is never connected anew. The broker cannot tell the difference.
+"""
+
+import select
+import socket as system
+import struct
+import time
+from contextlib import suppress
+from typing import Any
+
+import zmq
+
+from ranbus.wire.address import Address
+
+_GREETING = (b"\xff" + bytes(8) + b"\x7f\x03\x00NULL").ljust(64, b"\0")
+_LONG, _COMMAND = 2, 4  # flags of a frame
+_LONG_HEAD = struct.Struct(">BQ")
+_KINDS: dict[int, bytes] = {zmq.DEALER: b"DEALER", zmq.SUB: b"SUB"}
+_READ_BYTES = 1 << 16
+
+
+class PlainSocket:
+    """The part of a DEALER or a SUB that a `Host` uses. Once its peer has gone, it is silent."""
+
+    def __init__(self, kind: int) -> None:
+        self._kind, self._unread, self._timeout_ms = _KINDS[kind], b"", 0
+        self.stream: system.socket | None = None
+
+    def connect(self, address: str) -> None:
+        """Greet the broker. A SUB also subscribes to everything."""
+        self.stream = stream = system.socket(system.AF_UNIX)
+        ready = b"\x05READY\x0bSocket-Type" + struct.pack(">I", len(self._kind)) + self._kind
+        try:
+            stream.connect(Address.parse(address).place)
+            stream.sendall(_GREETING)
+            stream.recv(len(_GREETING), system.MSG_WAITALL)
+            stream.sendall(_LONG_HEAD.pack(_COMMAND | _LONG, len(ready)) + ready)
+            self.recv()  # the broker's own READY
+        except (OSError, zmq.Again):
+            self.close()
+        if self._kind == b"SUB":
+            self.send(b"\x01")
+
+    def send(self, frame: bytes, _flags: int = 0) -> None:
+        """Send one frame. The broker's own thread always takes it."""
+        if self.stream:
+            try:
+                self.stream.sendall(_LONG_HEAD.pack(_LONG, len(frame)) + frame)
+            except OSError:
+                self.close()
+
+    def recv(self) -> bytes:
+        """The next frame; `zmq.Again` if none comes within `rcvtimeo`."""
+        data = self._unread or self._read()
+        while True:
+            start = _LONG_HEAD.size if data[0] & _LONG else 2
+            end = start + int.from_bytes(data[1:start])
+            if len(data) >= end:
+                self._unread = data[end:]
+                return data[start:end]
+            self._unread = data
+            data += self._read()
+
+    def has_input(self) -> bool:
+        """Whether a frame has begun to arrive."""
+        if not self._unread and self.stream:
+            with suppress(BlockingIOError, ConnectionError):
+                self._unread = self.stream.recv(_READ_BYTES, system.MSG_DONTWAIT)
+                if not self._unread:
+                    self.close()
+        return bool(self._unread)
+
+    @property
+    def rcvtimeo(self) -> int:
+        """In milliseconds, as for ZeroMQ; at first there is none."""
+        return self._timeout_ms
+
+    @rcvtimeo.setter
+    def rcvtimeo(self, ms: int) -> None:
+        self._timeout_ms = ms
+        if self.stream:
+            timeval = struct.pack("ll", *divmod(1000 * ms, 1_000_000))
+            self.stream.setsockopt(system.SOL_SOCKET, system.SO_RCVTIMEO, timeval)
+
+    def close(self, _linger: int = 0) -> None:
+        """What was sent still arrives."""
+        if self.stream:
+            self.stream.close()
+        self.stream, self._unread = None, b""
+
+    def _read(self) -> bytes:
+        if not self.stream:
+            time.sleep(self._timeout_ms / 1e3)
+            raise zmq.Again
+        try:
+            if data := self.stream.recv(_READ_BYTES):
+                return data
+        except BlockingIOError:
+            raise zmq.Again from None
+        except ConnectionError:
+            pass
+        self.close()
+        raise zmq.Again
+
+
+class PlainDialer:
+    """With the methods of `Dialer`."""
+
+    checked = False
+    send = staticmethod(PlainSocket.send)
+    has_input = staticmethod(PlainSocket.has_input)
+
+    def __init__(self, address: Address) -> None:
+        self.address, self.direct = address, self.socket(zmq.DEALER)
+        self.direct.connect(str(address))
+
+    def __enter__(self) -> "PlainDialer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.direct.close()
+
+    def socket(self, kind: int) -> Any:
+        return PlainSocket(kind)
+
+    def wait(self, feed: Any, ms: int) -> None:
+        if not (feed.has_input() or self.direct.has_input()):
+            poller = select.poll()
+            for stream in filter(None, (feed.stream, self.direct.stream)):
+                poller.register(stream, select.POLLIN)
+            poller.poll(ms)
+
+    def admitted(self) -> None:
+        pass
+
+    def check_handshake(self) -> None:
+        pass
