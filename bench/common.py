@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ranbus import Game
+from ranbus.run.cluster import terms_of
 from ranbus.run.plan import prepare
 
 _missed: list[str] = []
@@ -53,8 +54,13 @@ def finish() -> None:
 
 def paper_game(seed: int, weight: float) -> Game:
     """The paper's setting, M = 20 and R = 100, with price weights up to `weight`."""
-    world = prepare("boston", {"seed": seed, "mvnos.price_weight.high": weight}).worlds[0]
-    return world.game(0, world.capacity(0), world.list_price[0])
+    return first_game({"seed": seed, "mvnos.price_weight.high": weight})
+
+
+def first_game(values: Mapping[str, Any]) -> Game:
+    """That of the scenario boston, with these keys replaced."""
+    plan = prepare("boston", values)
+    return terms_of(plan, plan.worlds[0], 0, {})[0].game()
 
 
 def random_game(seed: int, mvnos: int, rrhs: int, decades: float, weight: float) -> dict[str, Any]:

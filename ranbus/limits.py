@@ -6,6 +6,9 @@ ALLOCATION_CELLS = 50_000_000  # MVNOs × RRHs
 SLOTS = 100_000
 SERIES_CELLS = 50_000_000  # slots × (MVNOs + RRHs)
 ROUNDS_PER_SLOT = 1_000_000_000
+ZONES = 20_000
+ZONE_CELLS = 20_000_000  # zones × RRHs
+PLACE_CELLS = 200_000_000  # users' distinct places × RRHs, with coverage
 BLOCKS = 1_000_000  # of one RRH
 NAME_LENGTH = 200
 
@@ -14,6 +17,7 @@ MOST_USERS = QUANTITY * (1 + 1e-6)  # on one RRH in an update, with room for rou
 COMPUTE_S = 1e9  # that an update may claim
 LEAST_CAPACITY = 1e-100  # less counts as none, so congestion cannot overflow
 LEAST_USERS = 1e-100  # for the solvers, other than none; costs would underflow
+DENSE_RRHS = 3000  # for the optimum under coverage or a user_value
 PRECISE_CELLS = 2_000_000  # MVNOs × RRHs, for an equilibrium that needs more digits
 CONGESTION = 1e150  # past any honest value, and still finite when multiplied by users
 SCORE = 1e300  # of Algorithm 2, either way; their differences are still finite

@@ -32,6 +32,8 @@ WORKED = {
     "users": [120, 60],
     "price_weight": [0.02, 0.1],
 }
+COVERED = {"reach": [[1, 0, 0], [1, 1, 0], [0, 1, 1]], "zone_share": [0.5, 0.3, 0.2]}
+VALUED = {"user_value": [2, 3]}
 WORKED_EQUILIBRIUM = [[33.714286, 75.428571, 10.857143], [18.857143, 13.714286, 27.428571]]
 
 # As gate.py: adaptive pricing that holds a run before slot N while the file gate-N exists.
@@ -56,6 +58,28 @@ def random_game(seed, mvnos=6, rrhs=12, decades=2, weight=5e-2):
         10 ** random.uniform(1, 1 + decades, m),
         random.uniform(0, weight, m),
     )
+
+
+def zoned_game(seed, *, parts=False):
+    """Even seeds draw from a few round numbers, with ties, empty zones and worthless users."""
+    random = np.random.default_rng(seed)
+    mvnos, rrhs, zones = random.integers(1, [6, 9, 12])
+
+    def drawn(size, *choices):
+        picked = random.choice(choices, size)
+        return picked * random.uniform(0.5, 2, size) if seed % 2 else picked
+
+    capacity, price = drawn(rrhs, 0, 50, 100, 100, 200), drawn(rrhs, 0, 5, 10, 10)
+    capacity[0] = capacity[0] or 100
+    share = drawn(zones, 0, 1, 1, 2) + (np.arange(zones) == 0)
+    rest = (
+        drawn(mvnos, 0, 20, 100, 100),
+        drawn(mvnos, 0, 0.01, 0.1, 0.1),
+        random.random((zones, rrhs)) < random.choice([0.2, 0.5, 1]),
+        share / share.sum(),
+        drawn(mvnos, 0, 0.05, 1, 2, 5, np.inf) if seed % 3 else None,
+    )
+    return rest if parts else ranbus.Game(capacity, price, *rest)
 
 
 def scenario_of(*games, **keys):

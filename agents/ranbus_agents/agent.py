@@ -20,6 +20,7 @@ from ranbus import limits
 from ranbus.errors import USER_FAULTS, InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
+from ranbus.model.zones import Coverage
 from ranbus.wire import messages as wire
 from ranbus_agents.demand import DemandSource
 from ranbus_agents.learner import Learner
@@ -99,19 +100,6 @@ class Agent:
         except USER_FAULTS as error:
             return self._fail(error)
         return []
-
-    def may_pass(self, message: wire.Message) -> bool:
-        """Whether the broker will go on without an answer to this.
-
-        What came while the agent was thinking cannot count its newest move. It does better to wait
-        for the next broadcast than to spend as long again on that one.
-        """
-        return (
-            type(message) is wire.Round
-            and not message.waiting
-            and (message.run, message.slot) == (self._run, self._slot)
-            and self._number >= message.round - message.lag
-        )
 
     def tick(self, now: float) -> list[wire.Message]:
         """Act on the time. Call it no later than `wake_at`."""
@@ -196,30 +184,18 @@ class Agent:
         return Recipe.built_in(welcome.learner, welcome.step, welcome.step_decay)
 
     def _open(self, message: wire.Open, now: float) -> list[wire.Message]:
-        welcome, (run, slot, _, _, _, waiting) = self.welcome, message
+        welcome, run, slot, waiting = self.welcome, message.run, message.slot, message.waiting
         if welcome is None or run != self._run or slot <= self._slot:
             return self._not_new(run, slot, wire.OPENING, waiting, now)
         started = self._stopwatch()
-        capacity = _vector(message.capacity, welcome.rrhs, 0.0, limits.CONGESTION)
-        price = _vector(message.price, welcome.rrhs, 0.0, limits.QUANTITY)
-        quote = (
-            _vector(message.quote, welcome.rrhs, -limits.CONGESTION, limits.CONGESTION)
-            if self._quoted
-            else None
-        )
-        if (
-            capacity is None
-            or price is None
-            or (quote is None and self._quoted)
-            or slot >= welcome.slots
-        ):
+        if not (opening := _opening(message, welcome)):
             self.dropped += 1
             return []
         if not (demand := self.profile.demand.of(slot)) or not self.learner:
             return []
         self.state = SlotState(
             self.learner,
-            Opening(slot, capacity, price, quote),
+            opening,
             demand,
             self.state.carried if self.state else Carried(welcome.allocation, welcome.scores),
             name=self.profile.name,
@@ -230,10 +206,13 @@ class Agent:
         return self._update(self.state, wire.OPENING, 1.0, started, waiting, now)
 
     def _round(self, message: wire.Round, now: float) -> list[wire.Message]:
-        run, slot, number, congestion, quoted, held, turn, waiting, _ = message
+        run, slot, number, congestion, quoted, held, turn, waiting, resting = message
         state, seat = self.state, self._seat
         if state is None or run != self._run or slot != self._slot or number <= self._number:
             return self._not_new(run, slot, max(number, 0), waiting, now)
+        if resting and seat in resting and seat not in waiting:
+            self._heard_at = now
+            return []
         started = self._stopwatch()
         quote, sound = None, len(held) == self._held_bytes
         if self._quoted:
@@ -273,6 +252,7 @@ class Agent:
             self._stopwatch() - started,
             len(waiting) > 0,
             state.scores,
+            state.slope,
         )
         self._answer = answer = tuple.__new__(wire.Update, fields)  # skips a call in Python
         return [answer]
@@ -300,6 +280,23 @@ class Agent:
         self._end(cause, "".join(traceback.format_exception(error)))
         reason = cause[:1000] if self.profile.confide else type(error).__name__
         return [wire.Leave(self.profile.name, self.session, reason, True)]
+
+
+def _opening(message: wire.Open, welcome: wire.Welcome) -> Opening | None:
+    """What an `Open` says, if all of it is sound."""
+    size, quoted = welcome.rrhs, welcome.schedule == "quote"
+    capacity = _vector(message.capacity, size, 0.0, limits.CONGESTION)
+    price = _vector(message.price, size, 0.0, limits.QUANTITY)
+    quote = _vector(message.quote, size, -limits.CONGESTION, limits.CONGESTION) if quoted else None
+    if capacity is None or price is None or (quoted and quote is None):
+        return None
+    try:
+        zoned = message.reach or message.zone_share
+        coverage = Coverage.from_bytes(message.reach, message.zone_share, size) if zoned else None
+    except InputError:
+        return None
+    sound = message.slot < welcome.slots
+    return Opening(message.slot, capacity, price, quote, coverage) if sound else None
 
 
 def _vector(data: bytes, size: int, low: float, high: float) -> Floats | None:

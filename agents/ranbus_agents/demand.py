@@ -1,5 +1,6 @@
 """Where an agent gets its private values from, slot by slot. They never pass through the broker."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ class Demand(NamedTuple):
 
     users: float
     price_weight: float
+    user_value: float = math.inf  # so all are served
 
 
 class DemandSource(Protocol):

@@ -135,21 +135,14 @@ class Host:
             self._malformed += 1
 
     def _take_broadcasts(self, frame: bytes) -> None:
-        if message := self._newest(frame):
-            self._deliver(message, self._endpoints)
-        if self._skips_ahead and self._has_input(self._feed):  # it came during their thinking
-            missed = self._newest(self._feed.recv())
-            if missed and not all(endpoint.may_pass(missed) for endpoint in self._endpoints):
-                self._deliver(missed, self._endpoints)
-
-    def _newest(self, frame: bytes) -> wire.Message | None:
         """Where rounds do not wait, a round that a newer one has overtaken is skipped."""
         message = self._decode(frame)
         while self._skips_ahead and self._has_input(self._feed):
             earlier, message = message, self._decode(self._feed.recv())
             if earlier is not None and not (type(earlier) is type(message) is wire.Round):
                 self._deliver(earlier, self._endpoints)
-        return message
+        if message is not None:
+            self._deliver(message, self._endpoints)
 
     def _take_direct(self, frame: bytes) -> None:
         message = self._decode(frame)

@@ -46,16 +46,15 @@ def main() -> None:
     spawned = "specs" in plan
     report = None if spawned else reporter()
     for name in plan["learners"]:
-        _warm_up(name)
+        for value in np.inf, *[1.0] * plan["extended"]:
+            _warm_up(name, value)
     if report is None:
         reporter()  # so that what a learner prints goes to stderr
         _play(plan)
     gc.freeze()  # or the children's collections would copy every page that they visit
     orders = plan["orders"]
     children: dict[int, _Forked | ChildProcess] = {
-        number: _Forked(orders, number)
-        if plan["fork"]
-        else _spawned(orders[number], plan["learners"])
+        number: _Forked(orders, number) if plan["fork"] else _spawned(orders[number], plan)
         for number in range(len(orders))
     }
     orphaned = threading.Event()
@@ -76,14 +75,14 @@ class _StandIn(BestResponse):
     """Uses the kernels as a user's learner would."""
 
 
-def _warm_up(name: str) -> None:
+def _warm_up(name: str, user_value: float) -> None:
     """Play one round alone. A user's learner is left to the children, as it may start threads."""
     ones = np.frombuffer(np.ones(2).tobytes())
     within(ones, 0.0, 1.0)
     state = SlotState(
         BUILT_IN.get(name, _StandIn)(),
         Opening(0, ones, ones, ones),
-        Demand(1.0, 1.0),
+        Demand(1.0, 1.0, user_value),
         Carried(ones.tobytes()),
         name="",
         seed=0,
@@ -111,9 +110,9 @@ class _Forked:
         os.waitpid(self._pid, 0)
 
 
-def _spawned(order: Order, learners: list[str]) -> ChildProcess:
+def _spawned(order: Order, plan: Order) -> ChildProcess:
     child = ChildProcess(__spec__.name, own_group=False)
-    child.instruct({**order, "learners": learners})
+    child.instruct({**order, "learners": plan["learners"], "extended": plan["extended"]})
     return child
 
 

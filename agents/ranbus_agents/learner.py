@@ -1,13 +1,15 @@
 """The interface between an agent and the rule by which it moves."""
 
+import math
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ranbus.model.arrays import Floats
-from ranbus.model.response import best_response
+from ranbus.model.arrays import Flags, Floats
+from ranbus.model.response import best_response, quote_response
+from ranbus.model.service import Service, make_feasible
 
 
 @dataclass(slots=True)
@@ -15,6 +17,7 @@ class View:
     """All that one MVNO knows. Read it, but do not change it.
 
     Vectors have one entry for each RRH *available in this slot*, so every capacity is positive.
+    Under coverage, an RRH that reaches nobody is not available.
 
     Attributes:
         slot: the slot, from 0.
@@ -32,6 +35,10 @@ class View:
         synchronous: whether every round waits for every MVNO. If not, others may have moved since.
         name: the MVNO's.
         rng: random numbers that follow from the run's seed, the MVNO and the slot.
+        user_value: ``w_m``; infinite if every user in reach must be served.
+        reach, zone_share: under coverage, the RRHs that each zone can use, shape (zones, RRHs), and
+            its share of the users; otherwise None.
+        service: for ranbus's own kernels; None in the paper's game.
     """
 
     slot: int
@@ -48,6 +55,10 @@ class View:
     synchronous: bool
     name: str = ""
     rng: np.random.Generator = field(default_factory=np.random.default_rng)
+    user_value: float = math.inf
+    reach: Flags | None = None
+    zone_share: Floats | None = None
+    service: Service | None = None
 
     def marginal_cost(self) -> Floats:
         """``v_mr`` (20)."""
@@ -56,8 +67,27 @@ class View:
     def best_response(self) -> Floats:
         """The allocation of least cost if no one else moves (22)."""
         return best_response(
-            self.capacity, self.charge, self.users, self.allocation, self.congestion
+            self.capacity, self.charge, self.users, self.allocation, self.congestion, self.service
         )
+
+    def quote_response(self) -> Floats:
+        """The allocation of least cost if congestion comes out as quoted."""
+        return quote_response(self.capacity, self.charge, self.users, self.quote, self.service)
+
+    def feasible(self, wish: ArrayLike) -> Floats:
+        """The nearest allocation that is possible, to any that has no negative number.
+
+        RRHs that share their users are scaled alike, to serve all of those; or, with a
+        `user_value`, no more than all.
+        """
+        own = np.array(wish, np.float64)
+        if own.shape != self.capacity.shape or not (own >= 0).all() or own.sum() == math.inf:
+            raise ValueError(f"feasible() needs {len(self.capacity)} finite numbers from 0")
+        if self.service:
+            make_feasible(self.service, self.users, own)
+            return own
+        own = own if own.any() else self.capacity
+        return own / float(own.sum()) * self.users
 
 
 class Learner:
@@ -72,7 +102,8 @@ class Learner:
     def open(self, view: View) -> ArrayLike:
         """The first allocation of a slot: the last slot's shares, or else shares by capacity."""
         shares = view.allocation if view.allocation.any() else view.capacity
-        return shares / float(shares.sum()) * view.users
+        shares = shares / float(shares.sum()) * view.users
+        return view.feasible(shares) if view.service else shares
 
     def step(self, view: View) -> ArrayLike:
         """The next allocation."""

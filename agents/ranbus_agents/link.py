@@ -101,8 +101,7 @@ class Link:
         while True:
             if not self._crashed:
                 if self._backlog and now >= self._busy_until:
-                    if not self._agent.may_pass(missed := self._backlog.pop(0)):
-                        self._think(missed, now)
+                    self._think(self._backlog.pop(0), now)
                     continue
                 for message in self._agent.tick(now):
                     self._transmit(message, now, outward=True)
@@ -120,10 +119,6 @@ class Link:
             math.inf if self._crashed or self._agent.ending else self._agent.wake_at,
         )
         return out
-
-    def may_pass(self, message: wire.Message) -> bool:
-        """Never: what has only reached the link has yet to reach the agent."""
-        return False
 
     def leave(self, reason: str) -> list[wire.Message]:
         return self._agent.leave(reason)

@@ -7,22 +7,26 @@ Only an answer to a quote need not wait, as it does not depend on the moves befo
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from ranbus.errors import InputError
 from ranbus.limits import CONGESTION
 from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.model.jit import kernel
 from ranbus.model.response import gap_term
+from ranbus.model.service import STEP, Service, served_by
+from ranbus.model.zones import Coverage, usable_rrhs
 from ranbus.randomness import OwnGlobals, derived_seed
 from ranbus_agents.demand import Demand
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.learners.algorithm_2 import Algorithm2
 
+_Array = TypeVar("_Array", bound=NDArray[Any])
 _Rule = Callable[[View], ArrayLike]
 _NO_DRAWS = np.random.default_rng(0)  # for built-in learners, as making a generator is slow
 
@@ -38,6 +42,7 @@ class Opening(NamedTuple):
     capacity: Floats
     price: Floats
     quote: Floats | None
+    coverage: Coverage | None = None
 
 
 class Carried(NamedTuple):
@@ -61,12 +66,15 @@ class SlotState:
         seed: int,
         synchronous: bool,
     ) -> None:
-        (slot, capacity, price, quote), (users, price_weight) = opening, demand
-        self.size = len(capacity)
-        up, self._bytes = np.flatnonzero(capacity), capacity.nbytes
+        (slot, capacity, price, quote, coverage), (users, price_weight, value) = opening, demand
+        self.size, usable = len(capacity), usable_rrhs(capacity, coverage)
+        up, self._bytes = usable.nonzero()[0], capacity.nbytes
         self._up = None if len(up) == len(capacity) else up
-        if users and not len(up):
+        if users and not len(up) and not coverage:
             raise MoveError(f"slot {slot} has users, but no RRH has any capacity")
+        users = users if len(up) and value else 0.0  # with nobody to serve, there is no move
+        self._service = Service.of(coverage, usable, value) if coverage or value < np.inf else None
+        self.slope, self._has_slope = b"", bool(self._service) and quote is not None
         # Built-in learners need no checks, nor read-only allocations. Either way an allocation's
         # type never varies, so no kernel has to be compiled again in mid-run.
         self._trusted = type(learner) in BUILT_IN.values()
@@ -99,6 +107,10 @@ class SlotState:
             rng=_NO_DRAWS
             if self._trusted
             else np.random.default_rng(derived_seed(seed, name, slot)),
+            user_value=value,
+            reach=coverage and _frozen(coverage.reach[:, up]),
+            zone_share=coverage and _frozen(coverage.share),
+            service=self._service,
         )
         self.held, self._held_move = carried.allocation, 0
         self.move = 1
@@ -134,7 +146,7 @@ class SlotState:
         newest, under_way = held == self.move, self._under_way
         now_held = (self.proposal, self._proposed) if newest else under_way and under_way.get(held)
         own = now_held[1] if now_held else view.allocation
-        gap = _gap_if_sound(self._terms, view.users, own, seen)
+        gap = _gap_if_sound(self._terms, view.users, own, seen, self._service)
         if gap < 0.0:
             return None
         if now_held:
@@ -166,6 +178,19 @@ class SlotState:
         self.proposal = values.tobytes()
         if self._scores is not None:
             self.scores = self._scores.tobytes()
+        if self._has_slope and self._view.users:
+            self.slope = self._slope().tobytes()
+
+    def _slope(self) -> Floats:
+        """How its answer to the quote would move: each RRH's group, and that one's elasticity."""
+        view, slope = self._view, np.zeros((2, self.size))
+        assert self._service
+        if not self._trusted:
+            view.quote_response()
+        _, value, flows = self._service
+        slope[0, view.rrhs] = view.rrhs[flows.group[STEP]]
+        slope[1, view.rrhs] = np.minimum(flows.supply[STEP] * (view.users / value), CONGESTION)
+        return slope
 
     def _checked(self, move: ArrayLike) -> Floats:
         view, values = self._view, np.ascontiguousarray(move, np.float64)
@@ -175,6 +200,11 @@ class SlotState:
             )
         if not np.isfinite(values).all() or (values < 0).any():
             raise MoveError("the learner returned a negative or non-finite number")
+        if self._service:
+            try:
+                return served_by(self._service, view.users, values, 1e-5 * view.users, view.rrhs)
+            except InputError as error:
+                raise MoveError(f"the learner's allocation is not possible: {error}") from None
         total = values.sum()
         if abs(total - view.users) > 1e-5 * view.users:
             raise MoveError("the learner's allocation does not sum to the MVNO's users")
@@ -182,18 +212,20 @@ class SlotState:
 
 
 @kernel
-def _gap_if_sound(terms: Floats, users: float, own: Floats, congestion: Floats) -> float:
+def _gap_if_sound(
+    terms: Floats, users: float, own: Floats, congestion: Floats, service: Service | None
+) -> float:
     """The gap term, or −1 for an impossible congestion. `terms` is capacity and charge."""
     if not within(congestion, 0.0, CONGESTION):
         return -1.0
-    return gap_term(terms[0], terms[1], users, own, congestion) if users else 0.0
+    return gap_term(terms[0], terms[1], users, own, congestion, service) if users else 0.0
 
 
 def _given(move: Floats, _: View) -> Floats:
     return move
 
 
-def _frozen(vector: Floats) -> Floats:
+def _frozen(vector: _Array) -> _Array:
     """Read-only like the vectors off the wire, so that each kernel is compiled once."""
     vector.flags.writeable = False
     return vector

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ranbus import limits
-from ranbus.model.arrays import Floats
+from ranbus.model.zones import usable_rrhs
 from ranbus.text import quoted
 from ranbus.wire.messages import Update
+from ranbus_broker.ledger import is_slope
 from ranbus_broker.roster import Seat
 from ranbus_broker.rounds import Rounds
+from ranbus_broker.rules import Offer
 
 
 class Flaw(NamedTuple):
@@ -28,8 +30,9 @@ def flaw_of(update: Update, seat: Seat, rounds: Rounds) -> Flaw | None:
     return (
         _of_numbers(update)
         or _of_vector("allocation", update.allocation, len(capacity), 0.0, limits.MOST_USERS)
-        or (_of_unavailable(update.allocation, capacity) if current else None)
+        or (_of_unavailable(update.allocation, rounds.offer) if current else None)
         or _of_scores(update.scores, len(capacity))
+        or _of_slope(update.slope, len(capacity))
         or _of_timing(update, seat, rounds)
     )
 
@@ -50,6 +53,13 @@ def _of_scores(scores: bytes, size: int) -> Flaw | None:
     return _of_vector("scores", scores, size, -limits.SCORE, limits.SCORE) if scores else None
 
 
+def _of_slope(slope: bytes, size: int) -> Flaw | None:
+    if not slope or is_slope(slope, size):
+        return None
+    cause = f"must be {size} group numbers from 0 to {size - 1}, then {size} elasticities from 0"
+    return Flaw("malformed", "slope", cause)
+
+
 def _of_vector(field: str, data: bytes, size: int, low: float, high: float) -> Flaw | None:
     if len(data) != 8 * size:
         return Flaw(
@@ -65,11 +75,13 @@ def _of_vector(field: str, data: bytes, size: int, low: float, high: float) -> F
     return Flaw(reason if np.isfinite(values[at]) else "non-finite", field, cause)
 
 
-def _of_unavailable(allocation: bytes, capacity: Floats) -> Flaw | None:
-    stranded = np.flatnonzero(np.frombuffer(allocation) * (capacity == 0))
+def _of_unavailable(allocation: bytes, offer: Offer) -> Flaw | None:
+    usable = usable_rrhs(offer.capacity, offer.coverage)
+    stranded = np.flatnonzero(np.frombuffer(allocation) * ~usable)
     if not len(stranded):
         return None
-    return Flaw("infeasible", "allocation", f"has users on RRH {stranded[0]}, of no capacity")
+    cause = "which reaches nobody" if offer.capacity[stranded[0]] else "of no capacity"
+    return Flaw("infeasible", "allocation", f"has users on RRH {stranded[0]}, {cause}")
 
 
 def _of_timing(update: Update, seat: Seat, rounds: Rounds) -> Flaw | None:

@@ -9,10 +9,11 @@ from collections import deque
 import numpy as np
 
 from ranbus import limits
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
 from ranbus.model.checks import within
 from ranbus.model.jit import kernel
 from ranbus.model.outcomes import congestion_of
+from ranbus.model.zones import Coverage, usable_rrhs
 from ranbus.wire.messages import OPENING
 
 _WINDOW = 17  # rounds looked at for oscillation
@@ -21,7 +22,7 @@ _WINDOW = 17  # rounds looked at for oscillation
 class Ledger:
     """Rows are seats. A move number of 0 means that the seat has no load."""
 
-    def __init__(self, seats: int, capacity: Floats) -> None:
+    def __init__(self, seats: int, capacity: Floats, coverage: Coverage | None = None) -> None:
         self.capacity, self.available = capacity, int(np.count_nonzero(capacity))
         self.allocation = np.zeros((seats, len(capacity)))
         self.congestion = np.zeros(len(capacity))
@@ -30,13 +31,20 @@ class Ledger:
         self.answered = [OPENING] * seats  # the round that each newest move answers
         self.gaps = [0.0] * seats
         self.scores = [b""] * seats  # as they came with the newest update
+        self.slopes = [b""] * seats  # likewise
         self.released = False  # since the last commit
         self.joined = False  # likewise
-        self._proposals = _Proposals(seats, capacity)
+        self._proposals = _Proposals(seats, usable_rrhs(capacity, coverage))
         self._recent: deque[Floats] = deque(maxlen=_WINDOW)
 
     def propose(
-        self, seat: int, move: int, allocation: bytes, gap: float, scores: bytes = b""
+        self,
+        seat: int,
+        move: int,
+        allocation: bytes,
+        gap: float,
+        scores: bytes = b"",
+        slope: bytes = b"",
     ) -> str | None:
         """Take a seat's newest allocation and gap term, or say what is wrong and change nothing."""
         before = self.moves[seat]
@@ -49,6 +57,8 @@ class Ledger:
                 return "malformed"
             if not within(np.frombuffer(scores), -limits.SCORE, limits.SCORE):
                 return "non-finite"
+        if slope and not is_slope(slope, len(self.capacity)):
+            return "malformed"
         if not self._proposals.take(seat, allocation):
             values = np.frombuffer(allocation)
             if not np.isfinite(values).all():
@@ -56,7 +66,7 @@ class Ledger:
             return "negative" if (values < 0).any() else "infeasible"
         if not before:
             self.joined = True
-        self.moves[seat], self.scores[seat] = move, scores
+        self.moves[seat], self.scores[seat], self.slopes[seat] = move, scores, slope
         self.gaps[seat] = gap if self.held[seat] else 1.0  # the most that a gap term can be
         return None
 
@@ -86,6 +96,14 @@ class Ledger:
         return bool(wandered and late > 0.75 * early and late > 1e-6 * load[-1].sum())
 
 
+def is_slope(data: bytes, size: int) -> bool:
+    """Whether it holds a group number under `size` for each RRH, and then an elasticity."""
+    if len(data) != 16 * size:
+        return False
+    values = np.frombuffer(data)
+    return within(values[:size], 0.0, size - 1.0) and within(values[size:], 0.0, limits.CONGESTION)
+
+
 class _Proposals:
     """Each seat's newest allocation, in `rows`.
 
@@ -93,9 +111,9 @@ class _Proposals:
     may have, and the allocation under test all stand in one.
     """
 
-    def __init__(self, seats: int, capacity: Floats) -> None:
-        ceiling = np.where(capacity > 0, limits.MOST_USERS, 0.0)
-        self.__setstate__(np.vstack([np.zeros((seats, len(capacity))), ceiling, ceiling]))
+    def __init__(self, seats: int, usable: Flags) -> None:
+        ceiling = np.where(usable, limits.MOST_USERS, 0.0)
+        self.__setstate__(np.vstack([np.zeros((seats, len(usable))), ceiling, ceiling]))
 
     def take(self, seat: int, allocation: bytes) -> bool:
         """Make it the seat's row, if it is within its bounds."""

@@ -24,6 +24,7 @@ from ranbus_broker.retransmission import RetransmissionTimer
 from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rules import Offer, Rules
 from ranbus_broker.schedules import schedule_of
+from ranbus_broker.stragglers import Stragglers
 
 # Whether a round is close enough for its slot to end. Only one who knows more than the broker can
 # judge by anything but the gap.
@@ -47,11 +48,12 @@ class Rounds:
     ) -> None:
         self._rules, self._roster, self._out = rules, roster, out
         self._run, self.slot, self.offer = rules.run, slot, offer
-        self.ledger = Ledger(len(rules.mvnos), offer.capacity)
+        self.ledger = Ledger(len(rules.mvnos), offer.capacity, offer.coverage)
         self._schedule = schedule_of(rules, offer, last_congestion)
         self._lag = 0 if rules.mode == "barrier" else rules.max_staleness
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
         self._sent_at = deque([now], self._lag + 1)  # of the last rounds, newest first
+        self._stragglers = Stragglers(self._pace_s, self._lag)
         self._replies: list[float] = []
         self._timer, self._goal = timer, goal
         self.round, self.gap, self.finished = OPENING, 1.0, False
@@ -66,6 +68,7 @@ class Rounds:
             offer.price.tobytes(),
             self._schedule.quote,
             [],
+            *(offer.coverage.as_bytes() if offer.coverage else (b"", b"")),
         )
         self._broadcast(self.opening, now, barrier=True)
 
@@ -83,7 +86,7 @@ class Rounds:
 
     def take(self, seat: Seat, update: Update, now: float) -> str | None:
         """Accept a present seat's update, or say why it is dropped."""
-        run, _, _, slot, answers, move, allocation, gap, compute_s, repeat, scores = update
+        run, _, _, slot, answers, move, allocation, gap, compute_s, repeat, scores, slope = update
         age = self.round - answers
         self.repeats_in += repeat
         if age < 0 or age > self._lag or slot != self.slot or run != self._run or self.finished:
@@ -94,11 +97,13 @@ class Rounds:
             return "malformed" if math.isfinite(gap + compute_s) else "non-finite"
         index, waiting = seat.index, self.waiting
         playing = self.ledger.held[index] or not self._closed_to_newcomers()
-        if playing and (fault := self.ledger.propose(index, move, allocation, gap, scores)):
+        if playing and (fault := self.ledger.propose(index, move, allocation, gap, scores, slope)):
             return fault
         seat.answered = self.ledger.answered[index] = answers
         reply_s = now - self._sent_at[age]
         self._replies += (index, reply_s, compute_s)
+        if self._lag:
+            self._stragglers.note_answer(index, compute_s, reply_s)
         if repeat:
             self._timer.note_repeated(reply_s, opening=answers == OPENING)
         else:
@@ -197,7 +202,15 @@ class Rounds:
             array("I", ledger.held).tobytes(),
             schedule.turn,
         )
-        self._broadcast(Round(*fields, [], 0 if waits else self._lag), now, barrier=waits)
+        resting = [] if waits else self._resting(now)
+        self._broadcast(Round(*fields, [], resting), now, barrier=waits)
+        self.waiting.difference_update(resting)
+
+    def _resting(self, now: float) -> list[int]:
+        """A slow agent's next quote is worth more once the others have reacted to its last move."""
+        stragglers, quoted = self._stragglers, bool(self._schedule.quote)
+        unsettled = quoted and (self._schedule.swinging or stragglers.just_answered)
+        return stragglers.resting(self._roster, self.round, now, unsettled=unsettled)
 
     def _surely_near(self) -> bool:
         """Whether the held allocations meet the target, before any agent has reported on them."""

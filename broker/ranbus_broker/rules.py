@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranbus.model.arrays import Floats
+from ranbus.model.zones import Coverage
 from ranbus.wire import messages as wire
 
 
@@ -39,6 +40,7 @@ class Rules:
     dead_after_s: float
     answer_timeout_s: float
     join_timeout_s: float
+    coverage: bool = False
 
     @cached_property
     def mvnos(self) -> tuple[str, ...]:
@@ -66,14 +68,17 @@ class Rules:
             needed[wire.EVERY_QUOTE] = (
                 f"the mode {self.mode!r} does not wait for answers to a quote"
             )
+        if self.coverage:
+            needed[wire.COVERAGE] = "users can be served only by the RRHs in their reach"
         return needed
 
 
 class Offer(NamedTuple):
-    """What the owner has in one slot: ``N_r`` and ``p_r``."""
+    """What the owner has in one slot: ``N_r``, ``p_r``, and any zones."""
 
     capacity: Floats
     price: Floats
+    coverage: Coverage | None = None
 
 
 class Start(NamedTuple):

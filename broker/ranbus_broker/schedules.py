@@ -6,13 +6,16 @@ from collections import deque
 import numpy as np
 
 from ranbus.model.arrays import Floats
-from ranbus.model.newton import QUOTE, advance, foresee, gap_bound, has_stalled, new_search
+from ranbus.model.newton import QUOTE, Slopes, advance, foresee, gap_bound, has_stalled, new_search
+from ranbus.model.zones import Places, usable_rrhs
 from ranbus.wire.messages import EVERYONE, OPENING
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.rules import Offer, Rules
 
 _IDLE_SWEEPS = 6  # of answers from everyone, with no progress, before rounds wait
 _PROGRESS = 0.7  # of the least bound so far
+_SWINGING = 1e-2  # of the bound
+_FAR = 2.0  # a change in the quote that could move so many times an MVNO's users
 _SOLVED = 1e-20  # a bound that only rounding keeps from 0
 
 
@@ -22,11 +25,12 @@ class Simultaneous:
     Attributes:
         waits: whether the next round must wait for everyone, whatever the mode.
         gap_bound: the most that the held allocations' gap can be, as far as the broker can tell.
+        swinging: whether the quote is still far from where the answers so far will take it.
     """
 
     def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
         self.turn, self.quote = EVERYONE, b""
-        self.waits, self.gap_bound = False, math.inf
+        self.waits, self.gap_bound, self.swinging = False, math.inf, False
 
     def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
         """Prepare the round after a commit; `reshuffled` if MVNOs came or went."""
@@ -56,7 +60,7 @@ class Quotes(Simultaneous):
 
     def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
         super().__init__(rules, offer, last_congestion)
-        self._up = offer.capacity > 0
+        self._up = usable_rrhs(offer.capacity, offer.coverage)
         self._capacity = offer.capacity[self._up]
         self._start_at(last_congestion[self._up])
         self._publish()
@@ -65,7 +69,7 @@ class Quotes(Simultaneous):
         if reshuffled:  # the answers are not all to this quote, and the function is a new one
             self._start_at(self._search[0][QUOTE])
             return
-        advance(self._capacity, self._answers(ledger), *self._search)
+        advance(self._capacity, self._answers(ledger), self._slopes(ledger), *self._search)
         self._publish()
 
     def _start_at(self, quote: Floats) -> None:
@@ -74,6 +78,17 @@ class Quotes(Simultaneous):
     def _answers(self, ledger: Ledger) -> Floats:
         answers = ledger.allocation
         return answers if len(self._capacity) == len(self._up) else answers.compress(self._up, 1)
+
+    def _slopes(self, ledger: Ledger) -> Slopes | None:
+        """None in the paper's game. An answer with no slope has one group, and serves everyone."""
+        if not any(ledger.slopes):
+            return None
+        none = bytes(16 * len(self._up))
+        both = np.frombuffer(b"".join(slope or none for slope in ledger.slopes))
+        group, elasticity = both.reshape(-1, 2, len(self._up)).compress(self._up, 2).swapaxes(0, 1)
+        # Groups are numbered among all RRHs, and kernels count only those in use.
+        named = np.maximum(self._up.cumsum() - 1, 0)[group.astype(np.int64)]
+        return Slopes(np.ascontiguousarray(named), elasticity.copy())
 
     def _publish(self) -> None:
         quote = np.zeros(len(self._up))
@@ -105,13 +120,31 @@ class QuotesWithoutWaiting(Quotes):
             self._start_at(quote)
         self._round += 1
         if 2 * len(late) <= counted.sum():
-            answers = answers.copy()
-            for seat in late:
-                foresee(self._capacity, answers[seat], quote - quoted[seat])
-            advance(self._capacity, answers, *self._search)
+            slopes = self._slopes(ledger)
+            answers = self._foreseen(answers, slopes, late, quote - quoted)
+            self.swinging = (
+                gap_bound(self._capacity, answers, np.tile(quote, (len(answers), 1))) > _SWINGING
+            )
+            advance(self._capacity, answers, slopes, *self._search)
             quote, self._quoted_since = self._search[0][QUOTE].copy(), self._round
             self._publish()
         self._quotes.appendleft(quote)
+
+    def _foreseen(
+        self, answers: Floats, slopes: Slopes | None, late: Places, change: Floats
+    ) -> Floats:
+        """The answers to the current quote. One to a far other quote says less than the rest do."""
+        answers, capacity, size = answers.copy(), self._capacity, len(self._capacity)
+        others = np.delete(answers, late, axis=0).sum(axis=0)
+        alike = np.zeros(size, np.int64), np.zeros(size)
+        for seat in late:
+            shift = np.abs(change[seat] - change[seat] @ capacity / capacity.sum()) @ capacity
+            if shift > _FAR * (users := answers[seat].sum()) and others.any():
+                answers[seat] = others * (users / others.sum())
+            else:
+                slope = (slopes.group[seat], slopes.elasticity[seat]) if slopes else alike
+                foresee(capacity, answers[seat], change[seat], *slope)
+        return answers
 
     def _follow_progress(self, oldest: int, *, reshuffled: bool) -> None:
         """A sweep ends once everyone has answered a quote that was made during it."""

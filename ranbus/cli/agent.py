@@ -20,6 +20,9 @@ def agent(
     name: Annotated[str | None, Option(help="The MVNO to play; by default the key's.")] = None,
     users: Annotated[str | None, Option(help=_PER_SLOT)] = None,
     price_weight: Annotated[str | None, Option(help=f"{_PER_SLOT} By default 0.")] = None,
+    user_value: Annotated[
+        str | None, Option(help=f"{_PER_SLOT} By default every user is served.")
+    ] = None,
     scenario: Annotated[
         str | None, Option(help="Take this MVNO's values, learner and link from a scenario.")
     ] = None,
@@ -49,6 +52,7 @@ def agent(
     own = {
         "users": _numbers("--users", users),
         "price_weight": _numbers("--price-weight", price_weight),
+        "user_value": _numbers("--user-value", user_value),
     }
     values = o.changed_keys(settings, learner, seed, sites)
     play_remotely(own_agent(name, own, scenario, values, timeout), address, credentials, log)

@@ -168,7 +168,8 @@ def _show_learners(rows: Rows) -> None:
             for _, key, form in _LEARNERS:
                 cut_off = row["settled"] < games and key != "misplaced"
                 means[key] = "> " * cut_off + format(row[key], form)
-                if games > 1:
+                intervals[key] = ""
+                if games > 1 and row[f"{key}_low"] < 0.9999 * row[f"{key}_high"]:
                     intervals[key] = f"{row[f'{key}_low']:{form}}–{row[f'{key}_high']:{form}}"
             lines += [means, intervals] if games > 1 else [means]
         print_table(columns, lines)

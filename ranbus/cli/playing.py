@@ -10,7 +10,7 @@ from typing import Any
 
 from ranbus.cli.output import print_json, print_slots, progress_bar, say, working
 from ranbus.errors import InputError, RunError
-from ranbus.results.overview import COLUMNS
+from ranbus.results.overview import columns_for
 from ranbus.results.reader import Run, load
 from ranbus.results.totals import TOTALLED, whole_area
 from ranbus.run.batch import play_through
@@ -136,10 +136,10 @@ def _show(run: Run, picture: Path | None) -> None:
     about = run.about
     slots = run.table("slots", columns=[*TOTALLED, "repeats_in", "repeats_out"]).to_pylist()
     if about["clusters"] > 1:
-        print_slots([("cluster", "cluster", "d"), *COLUMNS], slots)
+        print_slots([("cluster", "cluster", "d"), *columns_for(slots)], slots)
         print()
         say(f"All {about['clusters']} clusters together:")
-    print_slots(COLUMNS, whole_area(slots))
+    print_slots(columns_for(slots), whole_area(slots))
     print()
     repeats, answers = (sum(row[f"repeats_{way}"] or 0 for row in slots) for way in ("out", "in"))
     if answers > len(run.table("mvnos", slot=0)):  # any run may repeat its first opening

@@ -1,18 +1,19 @@
 """``ranbus solve``"""
 
 from ranbus.cli import options as o
-from ranbus.cli.output import Column, print_json, print_table, say, working
+from ranbus.cli.output import Column, print_json, print_slots, say, working
 from ranbus.text import note
 
 _COLUMNS: list[Column] = [
     ("slot", "slot", "d"),
     ("users", "users", ",.0f"),
+    ("unserved", "unserved", ",.0f"),
     ("congestion", "mean_congestion", ".4g"),
-    ("cost", "cost", ".6f"),
-    ("least cost", "least_cost", ".6f"),
+    ("cost", "cost", ".8g"),
+    ("least cost", "least_cost", ".8g"),
     ("PoA", "price_of_anarchy", ".6f"),
-    ("Nash gap", "gap", ".0e"),
-    ("duality gap", "duality_gap", ".0e"),
+    ("gap", "gap", ".0e"),
+    ("duality", "duality_gap", ".0e"),
 ]
 
 
@@ -24,6 +25,7 @@ def solve(
     as_json: o.Json = False,
 ) -> None:
     """Find each slot's equilibrium, optimum and price of anarchy, with no bus."""
+    from ranbus.results.overview import columns_for
     from ranbus.results.totals import whole_area
     from ranbus.run.metrics import slot_metrics
     from ranbus.run.options import RunOptions
@@ -49,12 +51,12 @@ def solve(
     if as_json:
         rrhs = [world.rrhs for world in plan.worlds]
         print_json({"mvnos": plan.scenario.mvno_names, "rrhs": rrhs, "slots": rows})
-    elif len(plan.worlds) == 1:
-        print_table(_COLUMNS, rows)
-    else:
-        print_table([("cluster", "cluster", "d"), *_COLUMNS], rows)
+        return
+    columns = columns_for(rows, _COLUMNS)
+    if len(plan.worlds) > 1:
+        print_slots([("cluster", "cluster", "d"), *columns], rows)
         print()
         say(f"All {len(plan.worlds)} clusters together:")
-        print_table(
-            [c for c in _COLUMNS if c[1] not in ("least_cost", "duality_gap")], whole_area(rows)
-        )
+        columns = [one for one in columns if one[1] not in ("least_cost", "duality_gap")]
+        rows = whole_area(rows)
+    print_slots(columns, rows)

@@ -8,11 +8,10 @@ every slice is its share rounded up or down, and so is every MVNO's total.
 import numpy as np
 from numpy.typing import NDArray
 
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
 from ranbus.model.jit import kernel
 
 Counts = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 RESOURCES_PER_BLOCK = 84  # 7 symbols on 12 subcarriers
 

@@ -1,12 +1,17 @@
 """One slot's congestion game."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
 from ranbus.model.outcomes import assess, congestion_of, slices_of
+from ranbus.model.response import gap_term
+from ranbus.model.service import OWN, Service, loss, served_by
+from ranbus.model.zones import Coverage, usable_rrhs
 
 
 class Game:
@@ -17,32 +22,88 @@ class Game:
         price: ``p_r``, shape (R,), or one number for all.
         users: ``n_m``, shape (M,).
         price_weight: ``π_m``, shape (M,), or one number for all.
+        reach: for coverage, whether each zone is in each RRH's reach, shape (zones, R).
+        zone_share: the share of every MVNO's users in each zone.
+        user_value: ``w_m``, shape (M,), or one number for all; infinite for an MVNO that serves
+            every user whom it can.
 
-    An *allocation* is an M × R array ``ξ`` whose rows sum to `users`.
+    An *allocation* is an M × R array ``ξ``. In the paper's game its rows sum to `users`.
     """
 
     def __init__(
-        self, capacity: ArrayLike, price: ArrayLike, users: ArrayLike, price_weight: ArrayLike
+        self,
+        capacity: ArrayLike,
+        price: ArrayLike,
+        users: ArrayLike,
+        price_weight: ArrayLike,
+        reach: ArrayLike | None = None,
+        zone_share: ArrayLike | None = None,
+        user_value: ArrayLike | None = None,
     ) -> None:
         self.capacity = _vector("capacity", capacity)
         self.price = _vector("price", price, len(self.capacity), "RRH")
         self.users = _vector("users", users)
         self.price_weight = _vector("price_weight", price_weight, len(self.users), "MVNO")
         self.capacity[self.capacity < limits.LEAST_CAPACITY] = 0.0
-        if self.users.any() and not self.capacity.any():
+        self.user_value = _values(user_value, len(self.users))
+        self.coverage: Coverage | None = None
+        if reach is not None and zone_share is not None:
+            self.coverage = Coverage.checked(reach, zone_share, len(self.capacity))
+        elif reach is not None or zone_share is not None:
+            raise InputError("reach and zone_share go together")
+        elif self.users.any() and not self.capacity.any():
             raise InputError("there are users, but no RRH has any capacity")
 
     def __repr__(self) -> str:
         return f"<Game of {len(self.users)} MVNOs and {len(self.capacity)} RRHs>"
+
+    @property
+    def reach(self) -> Flags | None:
+        """As given."""
+        return self.coverage and self.coverage.reach
+
+    @property
+    def zone_share(self) -> Floats | None:
+        """As given."""
+        return self.coverage and self.coverage.share
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it has coverage or a `user_value`, and so is not the paper's game."""
+        return self.coverage is not None or self.user_value is not None
+
+    @property
+    def values(self) -> Floats:
+        """Each MVNO's `user_value`, whether or not any has one."""
+        return np.full(len(self.users), np.inf) if self.user_value is None else self.user_value
 
     def congestion(self, allocation: ArrayLike) -> Floats:
         """``φ_r`` (9), shape (R,)."""
         return congestion_of(self._checked(allocation), self.capacity)
 
     def costs(self, allocation: ArrayLike) -> Floats:
-        """``c_m`` (11), shape (M,)."""
+        """``c_m`` (11), shape (M,), with the value of any users who are priced out."""
         xi = self._checked(allocation)
-        return np.asarray((xi * self._unit_costs(xi)).sum(axis=1))
+        return np.asarray((xi * self._unit_costs(xi)).sum(axis=1) + self._losses(xi))
+
+    def unserved(self, allocation: ArrayLike) -> Floats:
+        """Each MVNO's users who are priced out, or out of every RRH's reach; shape (M,)."""
+        left = self.users - self._checked(allocation).sum(axis=1)
+        return np.where(left > 1e-10 * self.users, left, 0.0)
+
+    def unserved_by_zone(self, allocation: ArrayLike) -> Floats:
+        """The share of each zone's users who are unserved; with no coverage there is one zone."""
+        xi, usable = self._checked(allocation), usable_rrhs(self.capacity, self.coverage)
+        reach = (self.coverage.reach if self.coverage else np.ones((1, len(usable)), bool))[
+            :, usable
+        ]
+        served, everyone = np.zeros(len(reach)), self.users.sum()
+        for seat, service, _ in self._served(xi, np.flatnonzero(self.values < np.inf)):
+            # A zone goes to the group in its reach that serves the largest share of its users.
+            served += self.users[seat] * (reach / service.flows.level[OWN]).max(axis=1, initial=0.0)
+        served += self.users[self.values == np.inf].sum() * reach.any(axis=1)
+        left = 1 - served / everyone if everyone else served
+        return np.where(left > 1e-10, left, 0.0)
 
     def marginal_costs(self, allocation: ArrayLike) -> Floats:
         """``v_mr`` (20), shape (M, R); infinite on an unavailable RRH."""
@@ -53,7 +114,8 @@ class Game:
         """The potential (16), whose one minimiser is the Nash equilibrium."""
         xi = self._checked(allocation)
         squares = (xi**2).sum(axis=0) + xi.sum(axis=0) ** 2
-        return float(self._per_capacity(squares).sum() / 2 + self.price_weight @ xi @ self.price)
+        paid = self.price_weight @ xi @ self.price + np.sum(self._losses(xi))
+        return float(self._per_capacity(squares).sum() / 2 + paid)
 
     def slices(self, allocation: ArrayLike, resources: ArrayLike = 8400.0) -> Floats:
         """``σ_mr`` (7), shape (M, R), when RRHs have ``Λ_r`` `resources`."""
@@ -63,6 +125,8 @@ class Game:
     def nash_gap(self, allocation: ArrayLike) -> float:
         """The largest share of its cost that any one MVNO could save by moving alone."""
         xi, up = np.maximum(self._checked(allocation), 0.0), self.capacity > 0
+        if self.is_extended:
+            return self._extended_gap(xi)
         served = xi[:, up].sum(axis=1)
         if (np.abs(served - self.users) > 1e-4 * self.users + self._dust()).any():
             raise InputError("each row of the allocation must sum to that MVNO's users")
@@ -77,9 +141,44 @@ class Game:
         row, users = _vector("it", move, len(self.capacity), "RRH"), self.users[mvno]
         if row[self.capacity == 0].any():
             raise InputError("it puts users on an RRH with no capacity")
+        if self.is_extended:
+            usable = usable_rrhs(self.capacity, self.coverage)
+            service = Service.of(self.coverage, usable, self.values[mvno])
+            row[usable] = _feasible(service, users, row, 1e-5 * users, usable)
+            return row * usable
         if abs((total := row.sum()) - users) > 1e-5 * users:
             raise InputError(f"it sums to {total:g}, but the MVNO has {users:g} users")
         return np.asarray(row * (users / (total or 1.0)))
+
+    def _served(self, xi: Floats, seats: Iterable[int]) -> Iterator[tuple[int, Service, Floats]]:
+        """Each of these rows made exactly feasible, over the usable RRHs, and its flow."""
+        usable, leeway = usable_rrhs(self.capacity, self.coverage), 1e-4 * self.users + self._dust()
+        service = Service.of(self.coverage, usable, np.inf)
+        for seat in seats:
+            service, users = service._replace(value=self.values[seat]), self.users[seat]
+            try:
+                own = _feasible(service, users, np.maximum(xi[seat], 0.0), leeway[seat], usable)
+            except InputError as error:
+                raise InputError(f"allocation[{seat}] is not possible: {error}") from None
+            if users and len(own):
+                yield seat, service, own
+
+    def _losses(self, xi: Floats) -> Floats | float:
+        if not self.is_extended:
+            return 0.0
+        losses = np.zeros(len(xi))
+        for seat, service, own in self._served(xi, range(len(xi))):
+            losses[seat] = loss(service, OWN, self.users[seat], own)
+        return losses
+
+    def _extended_gap(self, xi: Floats) -> float:
+        usable, gap = usable_rrhs(self.capacity, self.coverage), 0.0
+        capacity, rows = self.capacity[usable], list(self._served(xi, range(len(xi))))
+        congestion = sum((own for _, _, own in rows), np.zeros(len(capacity))) / capacity
+        for seat, service, own in rows:
+            charge = self.price_weight[seat] * self.price[usable]
+            gap = max(gap, gap_term(capacity, charge, self.users[seat], own, congestion, service))
+        return gap
 
     def _dust(self) -> Floats:
         """For each MVNO, the rounding error that a general solver's answer may have."""
@@ -104,6 +203,24 @@ class Game:
             mvno, rrh = np.argwhere(stranded)[0]
             raise InputError(f"allocation[{mvno}][{rrh}] puts users on an RRH with no capacity")
         return xi
+
+
+def _feasible(service: Service, users: float, row: Floats, leeway: float, usable: Flags) -> Floats:
+    if (astray := (row > leeway) & ~usable).any():
+        raise InputError(f"it puts users on RRH {astray.argmax()}, which reaches nobody")
+    return served_by(service, users, row[usable], leeway, np.flatnonzero(usable))
+
+
+def _values(given: ArrayLike | None, size: int) -> Floats | None:
+    """None if every MVNO serves all."""
+    if given is None:
+        return None
+    try:
+        endless = np.array(given, np.float64) == np.inf
+    except (TypeError, ValueError):
+        raise InputError("user_value must be a list of numbers") from None
+    values = _vector("user_value", np.where(endless, 0.0, given), size, "MVNO")
+    return None if endless.all() else np.where(endless, np.inf, values)
 
 
 def _vector(name: str, values: ArrayLike, size: int | None = None, each: str = "") -> Floats:

@@ -5,13 +5,16 @@ MVNOs answer a quote ``q`` with `quote_response`. The equilibrium is the root of
 A step needs the answers alone, and no private value. docs/model.md derives it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
 from ranbus.model.outcomes import congestion_of
-from ranbus.model.response import water_fill
 from ranbus.model.sums import dot, total
+from ranbus.model.water import water_fill
+from ranbus.model.zones import Places
 
 # Rows of a search's `vectors`, and entries of its `scalars`.
 QUOTE, _BASE, _DIRECTION = range(3)
@@ -24,6 +27,18 @@ _BOLD_STEPS = 15
 _TINY_STEP = 0.02
 
 
+class Slopes(NamedTuple):
+    """How answers move with the quote under coverage or `user_value`; both arrays are M × R.
+
+    Attributes:
+        group: users shift only among the RRHs of one group.
+        elasticity: how many of that group's users go unserved for each unit of its level.
+    """
+
+    group: Places
+    elasticity: Floats
+
+
 @kernel
 def new_search(quote: Floats) -> tuple[Floats, Floats]:
     """The state of a search whose first trial is `quote`."""
@@ -34,7 +49,9 @@ def new_search(quote: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def advance(capacity: Floats, answers: Floats, vectors: Floats, scalars: Floats) -> None:
+def advance(
+    capacity: Floats, answers: Floats, slopes: Slopes | None, vectors: Floats, scalars: Floats
+) -> None:
     """Given the `answers` (M × R) to ``vectors[QUOTE]``, put the next quote in its place."""
     quote, base, direction = vectors[QUOTE], vectors[_BASE], vectors[_DIRECTION]
     size = len(capacity)
@@ -50,7 +67,7 @@ def advance(capacity: Floats, answers: Floats, vectors: Floats, scalars: Floats)
     if start > 0.0 and slope < -allowed * start:
         scalars[_LENGTH] *= max(start / (start - slope), 0.05)  # the secant rule
     else:
-        newton_step(capacity, answers, excess, direction)
+        newton_step(capacity, answers, slopes, excess, direction)
         for r in range(size):
             base[r] = quote[r]
         # An overshoot along the last line foretells one along the next.
@@ -63,11 +80,14 @@ def advance(capacity: Floats, answers: Floats, vectors: Floats, scalars: Floats)
 
 
 @kernel
-def newton_step(capacity: Floats, answers: Floats, excess: Floats, step: Floats) -> None:
+def newton_step(
+    capacity: Floats, answers: Floats, slopes: Slopes | None, excess: Floats, step: Floats
+) -> None:
     """Solve ``H · step = excess``, where ``H = diag(N + Σ w) − Σ w wᵀ / Σ_r w``, ``w = N∘[ξ > 0]``.
 
     Conjugate gradients cost M·R an iteration and never form H. Scaled by its first term, H has
     its eigenvalues in [1/(M+1), 1] whatever the capacities, so few iterations are needed.
+    With `slopes`, each group has such a term, and its elasticity joins ``Σ_r w``.
     """
     count, size = answers.shape
     diagonal, used, spread = capacity.copy(), np.empty((count, size)), np.zeros(count)
@@ -77,6 +97,8 @@ def newton_step(capacity: Floats, answers: Floats, excess: Floats, step: Floats)
             diagonal[r] += used[m, r]
         width = total(used[m])
         spread[m] = 1.0 / width if width > 0.0 else 0.0
+    if slopes is not None:
+        weights, pull = _weights_in_groups(used, slopes), np.empty(size)
 
     residual, scaled, image = excess.copy(), np.empty(size), np.empty(size)
     for r in range(size):
@@ -85,15 +107,22 @@ def newton_step(capacity: Floats, answers: Floats, excess: Floats, step: Floats)
     search = scaled.copy()
     error = dot(residual, scaled)
     enough = 1e-22 * error
-    for _ in range(2 * min(count, size) + 10):
+    for _ in range(2 * (min(count, size) if slopes is None else size) + 10):
         if error <= enough:
             break
         for r in range(size):
             image[r] = diagonal[r] * search[r]
         for m in range(count):
-            mean = dot(used[m], search) * spread[m]
-            for r in range(size):
-                image[r] -= used[m, r] * mean
+            if slopes is None:
+                mean = dot(used[m], search) * spread[m]
+                for r in range(size):
+                    image[r] -= used[m, r] * mean
+            else:
+                group, pull[:] = slopes.group[m], 0.0
+                for r in range(size):
+                    pull[group[r]] += used[m, r] * search[r]
+                for r in range(size):
+                    image[r] -= weights[m, r] * pull[group[r]]
         curvature = dot(search, image)
         if curvature <= 0.0:
             break
@@ -107,19 +136,45 @@ def newton_step(capacity: Floats, answers: Floats, excess: Floats, step: Floats)
             search[r] = scaled[r] + (error / previous) * search[r]
 
 
+@kernel
+def _weights_in_groups(used: Floats, slopes: Slopes) -> Floats:
+    """Each RRH's width over its group's, elasticity included."""
+    weights, across = np.zeros(used.shape), np.empty(used.shape[1])
+    for m in range(len(used)):
+        group, across[:] = slopes.group[m], 0.0
+        for r in range(len(across)):
+            across[group[r]] += used[m, r]
+        for r in range(len(across)):
+            if used[m, r]:
+                weights[m, r] = used[m, r] / (across[group[r]] + slopes.elasticity[m, r])
+    return weights
+
+
 def has_stalled(scalars: Floats) -> bool:
     """Whether a search is down to tiny steps, as when its function has changed under it."""
     return bool(0.0 < scalars[_LENGTH] < _TINY_STEP)
 
 
 @kernel
-def foresee(capacity: Floats, answer: Floats, change: Floats) -> None:
+def foresee(
+    capacity: Floats, answer: Floats, change: Floats, group: Places, elasticity: Floats
+) -> None:
     """Turn an answer into that to a quote higher by `change`, if its MVNO takes up no new RRH."""
-    used = np.flatnonzero(answer)
-    if len(used):
-        width, moved = capacity[used], np.empty(len(used))
-        water_fill(width, change[used] - answer[used] / width, total(answer), moved)
-        answer[used] = moved
+    used, done = np.empty(len(answer), np.int64), np.zeros(len(answer), np.bool_)
+    width, floor, moved = np.empty(len(answer)), np.empty(len(answer)), np.empty(len(answer))
+    for first in range(len(answer)):
+        if not answer[first] or done[group[first]]:
+            continue
+        count, volume, rise, done[group[first]] = 0, 0.0, 0.0, True
+        for r in range(first, len(answer)):
+            if answer[r] and group[r] == group[first]:
+                used[count], width[count] = r, capacity[r]
+                floor[count] = change[r] - answer[r] / capacity[r]
+                count, volume, rise = count + 1, volume + answer[r], rise + capacity[r] * change[r]
+        volume -= elasticity[first] * rise / (total(width[:count]) + elasticity[first])
+        water_fill(width[:count], floor[:count], max(volume, 0.0), moved[:count])
+        for at in range(count):
+            answer[used[at]] = moved[at]
 
 
 @kernel

@@ -32,7 +32,7 @@ def assess(
         for r in range(len(price)):
             charge[r] = price_weight[m] * price[r]
         cost += dot(allocation[m], congestion) + dot(allocation[m], charge)
-        gap = max(gap, gap_term(capacity, charge, users[m], allocation[m], congestion))
+        gap = max(gap, gap_term(capacity, charge, users[m], allocation[m], congestion, None))
     return congestion, cost, gap
 
 

@@ -79,5 +79,5 @@ def _water_fill(width: Numbers, floors: Numbers, volumes: Numbers) -> Numbers:
 def _step(capacity: Floats, answers: Numbers, excess: Numbers) -> Numbers:
     scale, step = np.abs(excess).max(), np.empty(len(capacity))
     used = (answers > 0).astype(np.float64)
-    newton_step(capacity, used, (excess / scale).astype(np.float64), step)
+    newton_step(capacity, used, None, (excess / scale).astype(np.float64), step)
     return np.asarray(scale * _converted(Decimal, step))

@@ -1,5 +1,6 @@
 """How the infrastructure owner sets prices from slot to slot, and what it earns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 from ranbus import limits
 from ranbus.errors import USER_FAULTS, RunError
 from ranbus.model.arrays import Floats
+from ranbus.model.best_price import best_uniform_price
+from ranbus.model.game import Game
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,20 @@ class Adaptive(Uniform):
         return np.maximum(moved, market.unit_cost)
 
 
+@dataclass
+class BestUniform(Pricing):
+    """The reference for all others.
+
+    It must know the MVNOs' private values, as no real owner does.
+    """
+
+    max_price: float | None = None
+
+    def price_in(self, game: Game, unit_cost: float) -> float:
+        """The one price that earns most at the equilibrium."""
+        return best_uniform_price(game, unit_cost, self.max_price)[0]
+
+
 class PriceSetter:
     """Runs a policy through the slots, and checks what it returns."""
 
@@ -95,12 +112,24 @@ class PriceSetter:
     @property
     def memory(self) -> int | None:
         """How many of the last slots the policy must see again to go on; None for all."""
-        return 2 if type(self._policy) in (Pricing, Uniform, Weighted, Adaptive) else None
+        return (
+            2 if type(self._policy) in (Pricing, Uniform, Weighted, Adaptive, BestUniform) else None
+        )
 
     def open(
-        self, slot: int, capacity: Floats, list_price: Floats, charged: Floats | None = None
+        self,
+        slot: int,
+        capacity: Floats,
+        list_price: Floats,
+        charged: Floats | None = None,
+        game: Callable[[], Game] | None = None,
     ) -> Floats:
-        """The prices of the next slot: the policy's, except where `charged` has a number."""
+        """The prices of the next slot: the policy's, except where `charged` has a number.
+
+        Only `BestUniform` is shown the `game`.
+        """
+        if isinstance(self._policy, BestUniform) and game:
+            list_price = np.full(len(capacity), self._policy.price_in(game(), self._unit_cost))
         market = Market(
             slot, capacity.copy(), list_price.copy(), self._unit_cost, self._price, self._load
         )

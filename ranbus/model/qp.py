@@ -78,3 +78,54 @@ class Programme:
         allocation = np.zeros((len(users), len(self._up)))
         allocation[:, self._up] = shares / shares.sum(axis=1, keepdims=True) * users[:, None]
         return allocation
+
+
+class FlowProgramme(Programme):
+    """The same under coverage or a `user_value`, over each zone's flows.
+
+    The variables are, for all MVNOs: the flows, each zone's unserved, ``ξ``; and then the loads.
+    """
+
+    def __init__(self, game: Game, *, social: bool = False) -> None:
+        self._game, self._up = game, game.capacity > 0
+        self._unit = float(game.capacity[self._up].mean())
+        inverse = self._unit / game.capacity[self._up]
+        reach, share = game.coverage or (np.ones((1, len(self._up)), bool), np.ones(1))
+        servable = reach[:, self._up].any(axis=1) & (share > 0)
+        zone, rrh = np.nonzero(reach[servable][:, self._up])
+        present = np.outer(game.users, share[servable]) / self._unit
+        (count, zones), size, pairs = present.shape, len(inverse), np.arange(len(zone))
+        value = np.repeat(game.values, zones)
+        leaving = (value < np.inf) & (present.ravel() > 0)
+        self._cells = count * len(pairs) + int(leaving.sum())
+        diagonal = np.r_[
+            np.zeros(count * len(pairs)),
+            value[leaving] / present.ravel()[leaving],
+            np.tile(inverse, count) * (not social),
+            inverse * (1 + social),
+        ]
+        self._quadratic = sparse.diags(diagonal, format="csc")
+        charge = np.outer(game.price_weight, game.price[self._up]).ravel()
+        self._linear = np.r_[np.zeros(self._cells), charge, np.zeros(size)]
+        each, ones = sparse.eye(count), np.ones(len(pairs))
+        out_of = sparse.kron(each, sparse.csr_matrix((ones, (zone, pairs)), (zones, len(pairs))))
+        into = sparse.kron(each, sparse.csr_matrix((ones, (rrh, pairs)), (size, len(pairs))))
+        unserved = sparse.eye(count * zones, format="csc")[:, leaving]
+        loads = sparse.kron(np.ones((1, count)), sparse.eye(size))
+        self._equalities = sparse.bmat(
+            [
+                [out_of, unserved, None, None],
+                [into, None, -sparse.eye(count * size), None],
+                [None, None, loads, -sparse.eye(size)],
+            ],
+            format="csc",
+        )
+        self._totals = np.r_[present.ravel(), np.zeros((count + 1) * size)]
+
+    def _allocation(self, solution: Floats) -> Floats:
+        """Also notes the `objective`."""
+        self.objective = self._unit * solution @ (self._quadratic @ solution / 2 + self._linear)
+        allocation = np.zeros((len(self._game.users), len(self._up)))
+        shares = solution[self._cells : len(solution) - self._up.sum()]
+        allocation[:, self._up] = self._unit * np.maximum(shares, 0).reshape(len(allocation), -1)
+        return allocation

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
 from ranbus.model.jit import kernel
-from ranbus.model.sums import total
+from ranbus.model.sums import dot, total
 
 PAPER_K_W = 9.89e-5  # received at the reference distance from a 30 dBm transmitter
 RESOURCES_PER_MHZ = 420.0  # 5 resource blocks of 7 symbols on 12 subcarriers
@@ -54,27 +54,76 @@ class Radios:
         )
         return self.resources / access_rate * served
 
+    def cover(self, places_m: Floats, weights: Floats, access_rate: float) -> tuple[Floats, Flags]:
+        """For users at these places, in these proportions: ``N_r``, and each place's reach.
+
+        Here ``N_r`` is the mean of (4) over only the users in the RRH's reach.
+        """
+        served, reach = _mean_share_in_reach(
+            self.position_m / self.reference_distance_m,
+            self.noise_w / self.reference_power_w,
+            places_m / self.reference_distance_m,
+            weights,
+            1 + 10 ** (-self.sinr_db / 10),
+            float(self.path_loss_exponent),
+        )
+        return self.resources / access_rate * served, reach
+
+
+@kernel
+def _mean_share_in_reach(
+    rrhs: Floats,
+    noise_ratio: Floats,
+    places: Floats,
+    weights: Floats,
+    headroom: float,
+    exponent: float,
+) -> tuple[Floats, Flags]:
+    out, reach = np.zeros(len(rrhs)), np.zeros((len(places), len(rrhs)), np.bool_)
+    x, y, shares = places[:, 0].copy(), places[:, 1].copy(), np.empty(len(places))
+    for r in range(len(rrhs)):
+        _shares(rrhs[r], noise_ratio[r], x, y, headroom, exponent, shares)
+        near = 0.0
+        for u in range(len(places)):
+            reach[u, r] = shares[u] > 0.0
+            near += weights[u] * reach[u, r]
+        out[r] = dot(shares, weights) / near if near else 0.0
+    return out, reach
+
 
 @kernel
 def _mean_share(
     rrhs: Floats, noise_ratio: Floats, x: Floats, y: Floats, headroom: float, exponent: float
 ) -> Floats:
-    """The mean of ``a / (1 + a)``, where ``a = 1 + 1/S − N/P(d)``, cut at 0."""
-    out, loss = np.empty(len(rrhs)), np.empty(len(x))
+    out, shares = np.empty(len(rrhs)), np.empty(len(x))
     for r in range(len(rrhs)):
-        east, north, ratio = rrhs[r, 0], rrhs[r, 1], noise_ratio[r]
-        for u in range(len(x)):
-            squared = (x[u] - east) ** 2 + (y[u] - north) ** 2
-            loss[u] = squared if squared > 1.0 else 1.0
-        if exponent == 3.0:  # the usual case: a square root vectorises, a power does not
-            for u in range(len(x)):
-                loss[u] *= np.sqrt(loss[u])
-        else:
-            for u in range(len(x)):
-                loss[u] **= exponent / 2
-        for u in range(len(x)):
-            a = headroom - ratio * loss[u]
-            a = a if a > 0.0 else 0.0
-            loss[u] = a / (1.0 + a)
-        out[r] = total(loss) / len(x)
+        _shares(rrhs[r], noise_ratio[r], x, y, headroom, exponent, shares)
+        out[r] = total(shares) / len(x)
     return out
+
+
+@kernel
+def _shares(
+    rrh: Floats,
+    noise_ratio: float,
+    x: Floats,
+    y: Floats,
+    headroom: float,
+    exponent: float,
+    out: Floats,
+) -> None:
+    """For each user ``a / (1 + a)``, where ``a = 1 + 1/S − N/P(d)``, cut at 0."""
+    east, north = rrh[0], rrh[1]
+    for u in range(len(x)):
+        squared = (x[u] - east) ** 2 + (y[u] - north) ** 2
+        out[u] = squared if squared > 1.0 else 1.0
+    if exponent == 3.0:  # the usual case: a square root vectorises, a power does not
+        for u in range(len(x)):
+            out[u] *= np.sqrt(out[u])
+    else:
+        for u in range(len(x)):
+            out[u] **= exponent / 2
+    for u in range(len(x)):
+        a = headroom - noise_ratio * out[u]
+        a = a if a > 0.0 else 0.0
+        out[u] = a / (1.0 + a)

@@ -1,6 +1,6 @@
 """The Nash equilibrium and the social optimum of a game.
 
-Each has a list of methods, fastest first. `_certified` alone makes a `Solution`, and only from an
+Each has a list of methods, fastest first. Only `_certified` hands out a `Solution`, and only of an
 allocation that passes its certificate, so no caller can be handed a bad one.
 """
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.errors import InputError, UncertifiedError
+from ranbus.model import extended
 from ranbus.model.arrays import Floats
 from ranbus.model.certificate import MOST_LEEWAY, TOLERANCE, examine, leeway
 from ranbus.model.game import Game
@@ -19,8 +20,9 @@ from ranbus.model.least_cost import Order, least_cost, orders
 from ranbus.model.newton import QUOTE, advance, new_search
 from ranbus.model.outcomes import assess, congestion_of
 from ranbus.model.precise import exact_optimum, precise_equilibrium
-from ranbus.model.response import water_fill
 from ranbus.model.sums import least
+from ranbus.model.water import water_fill
+from ranbus.model.zones import usable_rrhs
 
 _MOST_ITERATIONS = 200
 
@@ -53,12 +55,12 @@ class Solution:
 
 def equilibrium(game: Game) -> Solution:
     """The game's one Nash equilibrium."""
-    return _certified(game, _equilibria, social=False)
+    return _certified(game, social=False)
 
 
 def optimum(game: Game) -> Solution:
     """An allocation of least total cost. Others may cost the same, so compare costs."""
-    return _certified(game, _optima, social=True)
+    return _certified(game, social=True)
 
 
 def price_of_anarchy(game: Game) -> float:
@@ -73,18 +75,53 @@ def cost_ratio(nash: Solution, best: Solution) -> float:
 
 
 def anarchy_bound(mvnos: int) -> float:
-    """Theorem 5's bound on the price of anarchy."""
+    """Theorem 5's bound on the price of anarchy, which holds for the paper's game only."""
     return (3 * mvnos + 1) / (2 * mvnos + 2)
 
 
-def _certified(game: Game, methods: _Methods, *, social: bool) -> Solution:
+def _certified(game: Game, *, social: bool) -> Solution:
     """The first of the methods' allocations that passes; `UncertifiedError` if none does."""
-    capacity, price, users, weight = game.capacity, game.price, game.users, game.price_weight
-    shape, fewest = (len(users), len(capacity)), _fewest(users)
+    shape, fewest = (len(game.users), len(game.capacity)), _fewest(game.users)
     if fewest == np.inf:
         return Solution(np.zeros(shape), np.zeros(shape[1]), 0.0, 0.0, 0.0, True)
     if fewest < limits.LEAST_USERS:
         raise InputError(f"an MVNO has {fewest:g} users; give none, or {limits.LEAST_USERS:g} up")
+    if game.is_extended:
+        solution = _extended(game, social=social)
+    else:
+        solution = _of_the_paper(game, _optima if social else _equilibria, social=social)
+    if solution is None:
+        raise UncertifiedError(
+            f"no {'optimum' if social else 'equilibrium'} of these {shape[0]:,} MVNOs on "
+            f"{shape[1]:,} RRHs could be certified; their users, capacities or prices lie too far "
+            "apart"
+        )
+    return solution
+
+
+def _extended(game: Game, *, social: bool) -> Solution | None:
+    usable, allocation = (
+        usable_rrhs(game.capacity, game.coverage),
+        np.zeros((len(game.users), len(game.capacity))),
+    )
+    if not (usable.any() and game.users[game.values > 0].any()):  # nobody is to be served
+        return Solution(allocation, allocation[0].copy(), 0.0, 0.0, 0.0, True)
+    if social and usable.sum() > limits.DENSE_RRHS:
+        raise UncertifiedError(
+            f"under coverage or a user_value, the optimum is limited to {limits.DENSE_RRHS:,} RRHs"
+        )
+    problem = extended.Problem.of(game)
+    for found in (extended.optima if social else extended.equilibria)(problem):
+        allocation[:, usable] = found.allocation
+        congestion = congestion_of(allocation, game.capacity)
+        paid = allocation.sum(axis=0) @ congestion + game.price_weight @ allocation @ game.price
+        cost, gap = float(paid + found.lost), game.nash_gap(allocation)
+        return Solution(allocation, congestion, cost, gap, found.excess / (cost or 1.0), True)
+    return None
+
+
+def _of_the_paper(game: Game, methods: _Methods, *, social: bool) -> Solution | None:
+    capacity, price, users, weight = game.capacity, game.price, game.users, game.price_weight
     up = None if np.count_nonzero(capacity) == len(capacity) else capacity > 0
     if up is not None:
         capacity, price = capacity[up], price[up]
@@ -94,14 +131,11 @@ def _certified(game: Game, methods: _Methods, *, social: bool) -> Solution:
         )
         if passed:
             if up is not None:
-                part, allocation = allocation, np.zeros(shape)
+                part, allocation = allocation, np.zeros((len(users), len(up)))
                 allocation[:, up] = part
                 congestion = congestion_of(allocation, game.capacity)
             return Solution(allocation, congestion, cost, nash_gap, duality_gap, True)
-    raise UncertifiedError(
-        f"no {'optimum' if social else 'equilibrium'} of these {shape[0]:,} MVNOs on {shape[1]:,} "
-        "RRHs could be certified; their users, capacities or prices lie too far apart"
-    )
+    return None
 
 
 def _equilibria(
@@ -188,5 +222,5 @@ def _newton(
         if worst <= tolerance * highest or previous / 2 <= worst <= 1e-8 * highest:
             break
         previous = worst
-        advance(capacity, allocation, vectors, scalars)
+        advance(capacity, allocation, None, vectors, scalars)
     return allocation

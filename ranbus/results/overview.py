@@ -1,6 +1,7 @@
 """A run at a glance, for the terminal and for notebooks."""
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -9,13 +10,14 @@ from ranbus.results.reader import Run
 from ranbus.results.totals import whole_area
 
 Row = dict[str, Any]
+Column = tuple[str, str, str]  # a heading, the key of its value in a row, and that value's format
 
-# A heading, the key of its value in a row, and that value's format.
 COLUMNS = [
     ("slot", "slot", "d"),
     ("MVNOs", "mvnos", "d"),
     ("RRHs", "rrhs", "d"),
     ("users", "users", ",.0f"),
+    ("unserved", "unserved", ",.0f"),
     ("rounds", "rounds", "d"),
     ("gap", "gap", ".1e"),
     ("misplaced", "misplaced", ".1e"),
@@ -27,6 +29,12 @@ COLUMNS = [
 _MOST_ROWS = 12
 
 
+def columns_for(rows: Sequence[Row], columns: Sequence[Column] = COLUMNS) -> list[Column]:
+    """The columns, without `unserved` if nobody is."""
+    wanted = any(row["unserved"] for row in rows)
+    return [column for column in columns if wanted or column[1] != "unserved"]
+
+
 def as_html(run: Run) -> str:
     """How the run went, and its first slots."""
     about, finished = run.about, min(run.finished.values(), default=0)
@@ -36,12 +44,14 @@ def as_html(run: Run) -> str:
     ]
     lines += filter(None, [about["message"], *about.get("warnings", [])])
     first: pa.Table = run.table("slots", slot=range(_MOST_ROWS))
+    whole = whole_area(first.to_pylist(), about["clusters"])
+    columns = columns_for(whole)
     rows = [
         "".join(
             f"<td>{'-' if row[key] is None else format(row[key], form)}</td>"
-            for _, key, form in COLUMNS
+            for _, key, form in columns
         )
-        for row in whole_area(first.to_pylist(), about["clusters"])
+        for row in whole
     ]
     rest = [f"<p>… and {finished - _MOST_ROWS:,} more in <code>slots</code></p>"] * (
         finished > _MOST_ROWS
@@ -51,7 +61,7 @@ def as_html(run: Run) -> str:
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(about["name"])}</b>: ',
             "<br>".join(map(html.escape, lines)),
             "</p><table><tr>",
-            *(f"<th>{heading}</th>" for heading, _, _ in COLUMNS),
+            *(f"<th>{heading}</th>" for heading, _, _ in columns),
             *(f"</tr><tr>{row}" for row in rows),
             "</tr></table>",
             *rest,

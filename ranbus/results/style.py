@@ -50,10 +50,10 @@ def own_style() -> Iterator[None]:
 
 
 def new_figure(
-    rows: int, columns: int, size: tuple[float, float], **options: Any
+    rows: int, columns: int, size: tuple[float, float], within: Any = None, **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `size` inches, and its panels row by row."""
-    figure = Picture(figsize=size, layout="constrained")
+    """A figure of `size` inches, and its panels row by row; or those `within` a part of another."""
+    figure = within or Picture(figsize=size, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for panel in panels:
         panel.grid(color="#e4e4e4", linewidth=0.6)

@@ -49,10 +49,10 @@ SCHEMAS = {
     ),
     "mvnos": _schema(
         f"mvno:text users cost price_weight state:text {_spread('reply', 'compute', 'wait')} "
-        "learner:text"
+        "learner:text unserved user_value"
     ),
     "slices": _schema("mvno:text rrh:text users resources blocks:int"),
-    "positions": _schema("x_m y_m"),
+    "positions": _schema("x_m y_m unserved"),
     "events": _schema(
         f"round:int kind:text subject:text detail:text {_TO_GAP} rounds_to_settle:int"
     ),
@@ -62,7 +62,7 @@ SCHEMAS = {
         f"price_of_anarchy profit mean_price_paid duration_s {_spread('round')} {_TO_GAP} "
         "max_staleness:int messages_in:int bytes_in:int messages_out:int bytes_out:int "
         + " ".join(f"dropped_{reason}:int" for reason in DROP_REASONS)
-        + " misplaced rounds_to_settle:int repeats_in:int repeats_out:int"
+        + " misplaced rounds_to_settle:int repeats_in:int repeats_out:int unserved"
     ),
 }
 

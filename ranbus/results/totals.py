@@ -1,14 +1,25 @@
 """The figures of all clusters together."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 Row = dict[str, Any]
 
-_SUMS = ("rrhs", "users", "cost", "profit")
+_SUMS = ("rrhs", "users", "cost", "profit", "unserved")
 _MAXIMA = ("mvnos", "rounds", "gap", "max_congestion", "misplaced")
-_MEANS = {"mean_congestion": "rrhs", "mean_price_paid": "users"}  # and their weights
+
+
+def served(row: Row) -> float:
+    """A row's users less those who are unserved."""
+    return float(row["users"] - (row.get("unserved") or 0.0))
+
+
+_MEANS: dict[str, Callable[[Row], float]] = {  # and their weights
+    "mean_congestion": itemgetter("rrhs"),
+    "mean_price_paid": served,
+}
 TOTALLED = ("cluster", "slot", *_SUMS, *_MAXIMA, *_MEANS, "price_of_anarchy")
 
 
@@ -35,9 +46,9 @@ def combined(rows: Sequence[Row]) -> Row:
         whole[key] = None if None in values else (max if key in _MAXIMA else sum)(values)
     if len(rows) == 1:
         return whole | {key: rows[0][key] for key in (*_MEANS, "price_of_anarchy")}
-    for key, weight in _MEANS.items():
-        total = sum((row[key] or 0.0) * row[weight] for row in rows)
-        whole[key] = total / whole[weight] if whole[weight] else None
+    for key, weight_of in _MEANS.items():
+        total = sum((row[key] or 0.0) * weight_of(row) for row in rows)
+        whole[key] = total / weight_of(whole) if weight_of(whole) else None
     whole["price_of_anarchy"] = None
     if all(row["price_of_anarchy"] for row in rows):
         least = sum(row["cost"] / row["price_of_anarchy"] for row in rows)

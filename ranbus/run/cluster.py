@@ -8,6 +8,7 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
+from ranbus.model.best_price import check_bounded
 from ranbus.model.pricing import PriceSetter
 from ranbus.run.engines.base import Engine
 from ranbus.run.plan import Plan
@@ -29,15 +30,21 @@ def terms_of(
     replaced = plan.steering.get((world.cluster, slot), {}).copy()
     for key, vector in steering.checked(given, world.names).items():
         replaced[key] = merged(replaced[key], vector) if key in replaced else vector
-    positions, capacity = world.positions_and_capacity(slot)
+    ground = world.ground(slot)
+    capacity = ground.capacity
     if "capacity" in replaced:
         capacity = merged(capacity, replaced["capacity"])
         capacity[capacity < limits.LEAST_CAPACITY] = 0.0
     users = merged(world.users[slot], replaced.get("users") if plan.private else None)
-    if users.any() and not capacity.any():
+    if users.any() and not capacity.any() and not ground.coverage:
         raise InputError(world.no_capacity(slot))
     weights = merged(world.price_weight[slot], replaced.get("price_weight"))
-    return Terms(slot, Offer(capacity, world.list_price[slot]), users, weights, positions), replaced
+    values = merged(world.user_value[slot], replaced.get("user_value"))
+    offer = Offer(capacity, world.list_price[slot], ground.coverage)
+    terms = Terms(slot, offer, users, weights, values, ground)
+    if plan.scenario.pricing.policy == "best-uniform" and plan.scenario.pricing.max_price is None:
+        check_bounded(terms.game(), world.mvnos)
+    return terms, replaced
 
 
 class ClusterPlay:
@@ -64,9 +71,9 @@ class ClusterPlay:
 
     def open(self, terms: Terms, replaced: Replaced) -> None:
         """Set the prices, and begin the slot."""
-        capacity, listed = terms.offer
-        price = self.prices.open(terms.slot, capacity, listed, replaced.get("price"))
-        terms = terms._replace(offer=Offer(capacity, price))
+        capacity, listed, _ = terms.offer
+        price = self.prices.open(terms.slot, capacity, listed, replaced.get("price"), terms.game)
+        terms = terms._replace(offer=terms.offer._replace(price=price))
         self.referee, self._finished = Referee(terms, self.plan.scenario.stop_at_misplaced), None
         self.engine.open(self.referee)
 

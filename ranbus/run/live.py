@@ -53,5 +53,6 @@ def _described(slot: Slot) -> dict[str, Any]:
         "price": slot.terms.offer.price.tolist(),
         "congestion": slot.congestion.tolist(),
         "users": slot.allocation.tolist(),
+        "unserved": slot.unserved.tolist(),
         "blocks": slot.blocks.tolist(),
     }

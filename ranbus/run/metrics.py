@@ -35,12 +35,14 @@ def slot_metrics(slot: "Slot", *, judged: bool = True) -> dict[str, Any]:
     """
     allocation, solved = slot.record.allocation, slot.solved
     congestion = slot.record.congestion[slot.terms.offer.capacity > 0]
+    unserved = float(slot.unserved.sum()) if solved else None
     return {
         "rounds": slot.rounds,
         "gap": slot.gap,
         "mvnos": int(np.count_nonzero(allocation.any(axis=1))),
         "rrhs": len(congestion),
-        "users": float(allocation.sum()),
+        "users": float(allocation.sum()) + (unserved or 0.0),
+        "unserved": unserved,
         "mean_congestion": float(congestion.sum()) / max(len(congestion), 1),
         "max_congestion": float(slot.record.congestion.max()),
         "cost": float(slot.costs.sum()) if solved else None,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ranbus.errors import InputError
-from ranbus.model.pricing import PriceSetter
+from ranbus.model.pricing import BestUniform, PriceSetter
 from ranbus.plugins import named_classes
 from ranbus.randomness import derived_seed
 from ranbus.run.learners import recipes_of
@@ -67,7 +67,11 @@ def prepare(
                 cause = "this needs the MVNOs' private values, so a broker alone cannot judge it"
                 raise Mistake(("stop_at_misplaced",), cause)
         learners, schedules = recipes_of(scenario, classes)
-        policy_of(scenario, 0, classes)
+        if isinstance(policy_of(scenario, 0, classes), BestUniform) and not private:
+            cause = (
+                "best-uniform needs the MVNOs' private values, which a broker alone does not have"
+            )
+            raise Mistake(("pricing", "policy"), cause)
         links, worlds = links_of(scenario), build_worlds(scenario, inputs)
     except Mistake as mistake:
         raise document.explain(mistake) from None
@@ -145,6 +149,7 @@ class Plan:
             rounds_per_slot=scenario.rounds_per_slot,
             stop_at_gap=scenario.stop_at_gap,
             seed=self._learners_seed(world),
+            coverage=scenario.radio.coverage,
             **{**vars(scenario.bus), "quorum": scenario.bus.quorum or len(seats)},
         )
 

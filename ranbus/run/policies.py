@@ -13,7 +13,7 @@ from ranbus.scenario.document import Mistake
 from ranbus.scenario.schema import Scenario
 from ranbus.text import suggestion
 
-_POLICIES = ("listed", "uniform", "weighted", "adaptive", "module:Class")
+_POLICIES = ("listed", "uniform", "weighted", "adaptive", "best-uniform", "module:Class")
 
 
 def policy_of(scenario: Scenario, cluster: int, classes: Mapping[str, type]) -> pricing.Pricing:
@@ -28,6 +28,8 @@ def policy_of(scenario: Scenario, cluster: int, classes: Mapping[str, type]) -> 
             return pricing.Weighted(settings.mean_price)
         case "adaptive":
             return pricing.Adaptive(settings.mean_price, settings.step, settings.initial_load)
+        case "best-uniform":
+            return pricing.BestUniform(settings.max_price)
         case name if ":" not in name:
             raise Mistake(place, f"unknown policy {name!r}; {suggestion(name, _POLICIES)}")
     try:

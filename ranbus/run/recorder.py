@@ -76,8 +76,6 @@ class Recorder:
         self._timings.drain_into(self._totals)
         rounds_to, events = self.changes.close(record)
         row = {**self._figures(slot, traffic), **of_rounds, **rounds_to}
-        users = slot.terms.positions
-        users = users[:: (len(users) - 1) // self._shown + 1 or 1]
         scoring = [seat for seat, scores in enumerate(record.scores) if scores]
         tables = {
             "rrhs": _as_bytes(
@@ -92,7 +90,7 @@ class Recorder:
                 resources=slices_of(record.allocation, self._world.resources),
                 blocks=slot.blocks.astype(np.float64),
             ),
-            "positions": _as_bytes(x_m=users[:, 0], y_m=users[:, 1]),
+            "positions": self._of_positions(slot),
             **({"events": events} if events else {}),
             **({"scores": {"seat": scoring, "score": b"".join(record.scores)}} if scoring else {}),
             "slots": {key: [value] for key, value in row.items()},
@@ -131,8 +129,23 @@ class Recorder:
             return columns | _as_bytes(users=record.allocation.sum(axis=1))
         game = slot.game
         return columns | _as_bytes(
-            users=game.users, cost=slot.costs, price_weight=game.price_weight
+            users=game.users,
+            cost=slot.costs,
+            price_weight=game.price_weight,
+            unserved=slot.unserved,
+            user_value=np.where(game.values < np.inf, game.values, np.nan),
         )
+
+    def _of_positions(self, slot: Slot) -> dict[str, Any]:
+        """A sample of the users, each with the share of those at its place who are unserved."""
+        positions, _, _, zone_of = slot.terms.ground
+        sample = slice(None, None, (len(positions) - 1) // self._shown + 1 or 1)
+        users = positions[sample]
+        unserved = np.full(len(users), 0.0 if slot.solved else np.nan)
+        if slot.solved and slot.game.is_extended and len(users):
+            by_zone = slot.game.unserved_by_zone(slot.record.allocation)
+            unserved[:] = by_zone[0 if zone_of is None else zone_of[sample]]
+        return _as_bytes(x_m=users[:, 0], y_m=users[:, 1], unserved=unserved)
 
     def _write_rounds(self) -> None:
         if not self._rounds:

@@ -11,6 +11,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.outcomes import misplaced_share
 from ranbus.model.solvers import Solution, equilibrium, optimum
+from ranbus.scenario.world import Ground
 from ranbus_broker.outputs import RoundRecord
 from ranbus_broker.rounds import Goal
 from ranbus_broker.rules import Offer
@@ -23,7 +24,15 @@ class Terms(NamedTuple):
     offer: Offer
     users: Floats
     price_weight: Floats
-    positions: Floats
+    user_value: Floats
+    ground: Ground
+
+    def game(self, counted: list[bool] | None = None) -> Game:
+        """Among all MVNOs, or those that are `counted`."""
+        (capacity, price, coverage), users = self.offer, self.users * np.array(counted or 1)
+        values = self.user_value if self.user_value.min() < np.inf else None
+        reach, share = coverage or (None, None)
+        return Game(capacity, price, users, self.price_weight, reach, share, values)
 
 
 class Solved:
@@ -83,9 +92,7 @@ class Referee:
         """The game among the seats with a true value here."""
         counted = [bool(move) for move in held] if 0 in held else None
         if not self._solved or self._solved[0] != counted:
-            _, offer, users, price_weight, _ = self.terms
-            game = Game(offer.capacity, offer.price, users * np.array(counted or 1), price_weight)
-            self._solved = counted, Solved(game)
+            self._solved = counted, Solved(self.terms.game(counted))
         return self._solved[1]
 
     def misplaced(self, record: RoundRecord) -> float:

@@ -29,6 +29,7 @@ class Values(TypedDict, total=False):
 
     users: Value
     price_weight: Value
+    user_value: Value
     price: Value
     capacity: Value
 

@@ -65,6 +65,12 @@ class Slot:
         return self.game.costs(self.record.allocation)
 
     @cached_property
+    def unserved(self) -> Floats:
+        """Each MVNO's users who are priced out, or out of every RRH's reach."""
+        game = self.game
+        return game.unserved(self.record.allocation) if game.is_extended else 0.0 * game.users
+
+    @cached_property
     def blocks(self) -> Counts:
         """Each MVNO's whole resource blocks on each RRH."""
         return whole_blocks(self.record.allocation, self._world.blocks)

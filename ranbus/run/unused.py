@@ -105,10 +105,14 @@ def _of_pricing(scenario: Scenario) -> _Keys:
         yield from _each("pricing", ["step", "initial_load"], why)
     if ":" not in pricing.policy:
         yield "pricing.options", why
+    tables = ["sites"] if scenario.sites else [f"rrh.{at}" for at in range(len(scenario.rrh))]
+    if pricing.policy == "best-uniform":
+        yield from ((f"{table}.price", why) for table in tables)
+    else:
+        yield "pricing.max_price", why
     if pricing.policy not in ("uniform", "weighted", "adaptive"):
         yield "pricing.mean_price", why
     elif pricing.mean_price is not None:
-        tables = ["sites"] if scenario.sites else [f"rrh.{at}" for at in range(len(scenario.rrh))]
         yield from ((f"{table}.price", "`pricing.mean_price` takes its place") for table in tables)
 
 
@@ -144,7 +148,10 @@ def _of_radio(scenario: Scenario) -> _Keys:
         yield f"classes.{name}", "no RRH is of this class"
     if classes <= {"macro", "micro", "pico", "femto"}:
         yield from _each("radio", ["power_dbm", "bandwidth_mhz"], "every RRH's class sets its own")
-    if not sites and all(rrh.capacity is not None for rrh in scenario.rrh):
+    if not scenario.radio.coverage:
+        yield "radio.zone_m", "`radio.coverage` is off"
+    given = not sites and all(rrh.capacity is not None for rrh in scenario.rrh)
+    if given and not scenario.radio.coverage:
         why = "every RRH has its `capacity`"
         yield from _each("radio", _OF_THE_CHANNEL, why)
         yield from _each("positions", ["kind", "file", "sample", *_OF_HOTSPOTS], why)

@@ -271,6 +271,10 @@ class Radio(Section):
     noise_dbm_per_hz: Decibels = -174.0
     path_loss_exponent: Annotated[float, Field(gt=0, le=10)] = 3.0
     reference_distance_m: Annotated[float, Field(ge=1e-3, le=1e6)] = 1.0
+    coverage: bool = False
+    """Serve users only through the RRHs that reach them."""
+    zone_m: Annotated[float, Field(ge=0, le=1e6)] = 200.0
+    """With coverage, the grid that users' positions snap to; 0 for none."""
 
 
 class Demand(Section):
@@ -279,6 +283,8 @@ class Demand(Section):
     users: Series | None = None
     """By default an equal share of the area's population."""
     price_weight: Series = _PAPER_WEIGHT
+    user_value: Series | None = None
+    """The most that serving one user is worth, in units of cost; by default all are served."""
     learner: str | None = None
     """By default the scenario's; likewise the next three."""
     step: Step | None = None
@@ -334,8 +340,10 @@ class PricingKeys(Section):
     """How the broker sets prices from slot to slot."""
 
     policy: str = "listed"
-    """listed, uniform, weighted, adaptive, or module:Class."""
+    """listed, uniform, weighted, adaptive, best-uniform, or module:Class."""
     mean_price: Quantity | None = None
+    max_price: Quantity | None = None
+    """The highest that best-uniform may charge."""
     unit_cost: Quantity = 0.0
     """What one user costs the owner; also the floor of adaptive prices."""
     step: Quantity = 0.01

@@ -17,7 +17,13 @@ from ranbus.text import quoted, suggestion
 Replaced = dict[str, Floats]  # by key: a value for each MVNO or RRH, with NaN where none is given
 Names = Mapping[str, Sequence[str]]  # those of a cluster, under "MVNO" and "RRH"
 
-KEYS = {"users": "MVNO", "price_weight": "MVNO", "price": "RRH", "capacity": "RRH"}
+KEYS = {
+    "users": "MVNO",
+    "price_weight": "MVNO",
+    "user_value": "MVNO",
+    "price": "RRH",
+    "capacity": "RRH",
+}
 
 
 def checked(values: Mapping[str, Any], names: Names) -> Replaced:

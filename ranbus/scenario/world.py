@@ -4,11 +4,14 @@ Everything is drawn and scripted for the whole area, and only then divided. So [
 who plays with whom, but not the users, weights, prices or events.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ranbus import limits
+from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.model.game import Game
+from ranbus.model.zones import Coverage, Places
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.events import Events
 from ranbus.scenario.inputs import Inputs
@@ -17,6 +20,7 @@ from ranbus.scenario.positions import population_of
 from ranbus.scenario.schema import Demand, Scenario, Series
 from ranbus.scenario.series import evaluate
 from ranbus.scenario.streams import stream
+from ranbus.scenario.zoning import zoned
 
 
 def build_worlds(scenario: Scenario, inputs: Inputs) -> list["World"]:
@@ -34,7 +38,7 @@ class _Area:
         largest = max(len(cluster.names) for cluster in clusters)
         _check_size(scenario, len(clusters), largest, len(layout.names))
         self.population = population_of(scenario, inputs, layout, clusters)
-        users, self.price_weight = self._demand()
+        users, self.price_weight, self.user_value = self._demand()
         shares = self.population.shares
         self.events = Events(scenario, layout, clusters, shares, users, self._prices())
         self.given_capacity = {
@@ -58,7 +62,7 @@ class _Area:
             [self._series(rrh.price, ("rrh", at, "price"), rrh.name) for at, rrh in rrhs]
         )
 
-    def _demand(self) -> tuple[Floats, Floats]:
+    def _demand(self) -> tuple[Floats, Floats, Floats]:
         scenario = self.scenario
         groups: list[tuple[Demand, Place, str, int]] = [
             (mvno, ("mvno", at), mvno.name, 1) for at, mvno in enumerate(scenario.mvno)
@@ -67,7 +71,7 @@ class _Area:
             groups.append((scenario.mvnos, ("mvnos",), "", scenario.mvnos.count))
         population = scenario.positions.users_per_km2 * self._layout.area_km2
         equal_share = population / len(scenario.mvno_names)
-        users, weights = [], []
+        users, weights, values = [], [], []
         for demand, place, owner, count in groups:
             if demand.users is not None:
                 users.append(self._series(demand.users, (*place, "users"), owner, count))
@@ -78,20 +82,32 @@ class _Area:
             weights.append(
                 self._series(demand.price_weight, (*place, "price_weight"), owner, count)
             )
-        return np.hstack(users), np.hstack(weights)
+            values.append(
+                np.full((scenario.slots, count), np.inf)
+                if demand.user_value is None
+                else self._series(demand.user_value, (*place, "user_value"), owner, count)
+            )
+        return np.hstack(users), np.hstack(weights), np.hstack(values)
 
     def _check(self) -> None:
         for name, values in (
             ("users", self.events.users),
             ("prices", self.events.price),
             ("price weights", self.price_weight),
+            ("user values", self.user_value[self.user_value < np.inf]),
         ):
-            if values.max() > limits.QUANTITY:
+            if values.max(initial=0.0) > limits.QUANTITY:
                 raise Mistake((), f"some {name} pass the limit of {limits.QUANTITY:g}")
         if ((self.events.users > 0) & (self.events.users < limits.LEAST_USERS)).any():
             raise Mistake(
                 (), f"some users are under the limit of {limits.LEAST_USERS:g}, but not 0"
             )
+        if self.scenario.radio.coverage:
+            for at, rrh in enumerate(self.scenario.rrh):
+                if rrh.x_m is None:
+                    raise Mistake(
+                        ("rrh", at), "`radio.coverage` needs its position, `x_m` and `y_m`"
+                    )
         rate = self.access_rate
         if not (good := (rate > 0) & (rate <= 1)).all():
             slot = int(np.argmin(good))
@@ -99,8 +115,17 @@ class _Area:
             raise Mistake(("radio", "access_rate"), cause)
 
 
+class Ground(NamedTuple):
+    """Where a slot's users are, and what follows from that. Under coverage each has a zone."""
+
+    positions: Floats
+    capacity: Floats
+    coverage: Coverage | None = None
+    zone_of: Places | None = None
+
+
 class World:
-    """`users`, `price_weight` and `in_market` are (slots, M), and `list_price` is (slots, R)."""
+    """`list_price` is (slots, R). The MVNOs' values, and `in_market`, are (slots, M)."""
 
     def __init__(self, area: _Area, cluster: int) -> None:
         self._area, self.scenario, self.cluster = area, area.scenario, cluster
@@ -108,6 +133,7 @@ class World:
         self.mvnos, self.rrhs = self.scenario.mvno_names, self.layout.names
         events = area.events
         self.users, self.price_weight = events.users[cluster], area.price_weight
+        self.user_value = area.user_value
         self.in_market, self.happenings = events.in_market, events.happenings[cluster]
         self.list_price = events.price.take(self.layout.index, axis=1)
         self._working = events.working.take(self.layout.index, axis=1)
@@ -115,8 +141,14 @@ class World:
         self.resources = self._radios.resources
         self.blocks = blocks_of(self.scenario, self.layout, self.resources)
         self.names = {"MVNO": self.mvnos, "RRH": self.rrhs}
-        self._last: tuple[int, Floats, Floats] | None = None
-        self._check()
+        self._last: tuple[int, Ground] | None = None
+        if not self.scenario.radio.coverage:  # with it, an outage may strand everyone
+            self._check()
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it has coverage or a `user_value`, and so is not the paper's game."""
+        return self.scenario.radio.coverage or bool(self.user_value.min() < np.inf)
 
     def positions(self, slot: int) -> Floats:
         """Users' positions in metres, shape (users, 2); none if the RRHs have no positions."""
@@ -135,24 +167,34 @@ class World:
 
     def capacity(self, slot: int) -> Floats:
         """``N_r``."""
-        return self.positions_and_capacity(slot)[1]
+        return self.ground(slot).capacity
 
-    def positions_and_capacity(self, slot: int) -> tuple[Floats, Floats]:
-        """Both from one draw, which is kept until another slot is asked for."""
+    def ground(self, slot: int) -> Ground:
+        """All from one draw, which is kept until another slot is asked for."""
         if not (last := self._last) or last[0] != slot:
-            positions, given = self.positions(slot), self._area.given_capacity
-            capacity = np.zeros(len(self.rrhs))
-            if len(given) < len(capacity) and len(positions):
-                capacity = self._radios.capacity(positions, self._area.access_rate[slot])
-            for at, series in given.items():
-                capacity[at] = series[slot]
-            capacity[~self._working[slot] | (capacity < limits.LEAST_CAPACITY)] = 0.0
-            last = self._last = slot, positions, np.minimum(capacity, limits.QUANTITY)
-        return last[1], last[2].copy()
+            found = self._surveyed(slot)
+            for at, series in self._area.given_capacity.items():
+                found.capacity[at] = series[slot]
+            found.capacity[~self._working[slot] | (found.capacity < limits.LEAST_CAPACITY)] = 0.0
+            last = self._last = slot, found
+        return last[1]._replace(capacity=np.minimum(last[1].capacity, limits.QUANTITY))
 
-    def game(self, slot: int, capacity: Floats, price: Floats) -> Game:
-        """The slot's game under the broker's capacities and prices."""
-        return Game(capacity, price, self.users[slot], self.price_weight[slot])
+    def _surveyed(self, slot: int) -> Ground:
+        positions, radio, rate = (
+            self.positions(slot),
+            self.scenario.radio,
+            self._area.access_rate[slot],
+        )
+        if radio.coverage:
+            try:
+                return Ground(positions, *zoned(self._radios, positions, radio.zone_m, rate))
+            except InputError as error:
+                raise InputError(
+                    f"slot {slot}: {error}; raise `radio.zone_m`, or split the area with [clusters]"
+                ) from None
+        if len(self._area.given_capacity) < len(self.rrhs) and len(positions):
+            return Ground(positions, self._radios.capacity(positions, rate))
+        return Ground(positions, np.zeros(len(self.rrhs)))
 
     def _check(self) -> None:
         possible = self._working.copy()
@@ -180,7 +222,7 @@ def _check_size(scenario: Scenario, clusters: int, largest: int, rrhs: int) -> N
 
 def without_private_values(scenario: Scenario) -> Scenario:
     """The scenario as the infrastructure owner knows it: MVNOs have names, and nothing else."""
-    blank = {"users": 0.0, "price_weight": 0.0}
+    blank = {"users": 0.0, "price_weight": 0.0, "user_value": None}
     mvnos = scenario.mvnos and scenario.mvnos.model_copy(update=blank)
     listed = [mvno.model_copy(update=blank) for mvno in scenario.mvno]
     return scenario.model_copy(update={"mvno": listed, "mvnos": mvnos})

@@ -77,13 +77,19 @@ class _Shape:
 
 _SHAPES = {shape.name: shape for shape in map(_Shape, get_args(Message))}
 _HEADS = {shape.kind: (VERSION, name) for name, shape in _SHAPES.items()}
-# By the types of a frame's items: its head, its class, and the fields that it leaves off.
-_USUAL = {
-    (int, str, *_SHAPES[name].types[:end]): ([VERSION, name], _SHAPES[name].kind, rest)
-    for name, default in (("round", 0), ("update", b""))
-    for end, rest in ((None, []), (-1, [default]))
+# A round's two messages mostly come without their optional fields. By the types of such a frame's
+# items: its head, its class, and the fields that it leaves off.
+_REQUIRED: dict[Any, int] = {
+    kind: len(kind._fields) - len(kind._field_defaults) for kind in (Round, Update)
 }
-_WAITING = 2 + Round._fields.index("waiting")
+_USUAL = {
+    (int, str, *_SHAPES[kind.__name__.lower()].types[:count]): (
+        list(_HEADS[kind]),
+        kind,
+        list(kind._field_defaults.values()),
+    )
+    for kind, count in _REQUIRED.items()
+}
 _new: Callable[[Any, list[Any]], Message] = tuple.__new__  # skips a call in Python
 _pack = msgpack.Packer(buf_size=4096).pack  # runs in C under the GIL, so threads may share it
 _unpack = msgpack.unpackb  # bounds every declared length by the size of its input
@@ -92,9 +98,10 @@ _unpack = msgpack.unpackb  # bounds every declared length by the size of its inp
 def encode(message: Message) -> bytes:
     """One frame: an array of the version, the type, and the message's fields in order."""
     fields: tuple[Any, ...] = message
-    kind = type(message)
-    plain = (kind is Update or kind is Round) and not fields[-1]  # as release 0.1.0 reads quickest
-    frame: bytes = _pack(_HEADS[kind] + (fields[:-1] if plain else fields))
+    required = _REQUIRED.get(type(message))
+    if required and not any(fields[required:]):
+        fields = fields[:required]
+    frame: bytes = _pack(_HEADS[type(message)] + fields)
     return frame
 
 
@@ -107,8 +114,8 @@ def decode(frame: bytes) -> Message:
     if type(items) is list:  # a round's two messages are known at a glance, by their types
         usual = _USUAL.get(tuple(map(type, items)))
         if usual is not None and items[:2] == usual[0]:
-            waiting = items[_WAITING]  # only a repeated round has a list whose items need checking
-            if type(waiting) is not list or not waiting:
+            last = items[-1]  # only a repeated round has a list whose items need checking
+            if type(last) is not list or not last:
                 return _new(usual[1], items[2:] + usual[2])
     match items:
         case [version, *_] if type(version) is int and version != VERSION:

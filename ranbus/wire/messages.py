@@ -1,4 +1,4 @@
-"""The protocol's messages. A `bytes` field is a vector of little-endian float64, bar `held`.
+"""The protocol's messages. Most `bytes` fields are vectors of little-endian float64.
 
 A field with a default may be left off, as peers from before it was added do.
 """
@@ -16,7 +16,8 @@ AS_ADVISED = "*"  # in `Hello`: the learner will be the one that `Welcome` names
 # Features, which an agent announces in `Hello`. It is refused a run that needs one it lacks.
 MIXED = "mixed"  # under the schedule "simultaneous" it moves whoever has the turn
 EVERY_QUOTE = "every-quote"  # without a barrier it answers each quote, held or not
-FEATURES = [MIXED, EVERY_QUOTE]
+COVERAGE = "coverage"  # it serves users only through RRHs in their reach
+FEATURES = [MIXED, EVERY_QUOTE, COVERAGE]
 
 
 class Hello(NamedTuple):
@@ -69,12 +70,14 @@ class Open(NamedTuple):
     price: bytes
     quote: bytes
     waiting: list[int]
+    reach: bytes = b""  # a bit for each zone and RRH
+    zone_share: bytes = b""
 
 
 class Round(NamedTuple):
     """Broker to all: the congestion, and as uint32 which move of each seat it counts (0: none).
 
-    The round can end without an agent that has answered one of the `lag` rounds before it.
+    The seats that are `resting` may let it pass.
     """
 
     run: str
@@ -85,7 +88,7 @@ class Round(NamedTuple):
     held: bytes
     turn: int
     waiting: list[int]
-    lag: int = 0
+    resting: list[int] = []
 
 
 class Update(NamedTuple):
@@ -102,6 +105,7 @@ class Update(NamedTuple):
     compute_s: float
     repeat: bool
     scores: bytes = b""
+    slope: bytes = b""  # two vectors: each RRH's group, and that group's elasticity
 
 
 class Alive(NamedTuple):

@@ -27,7 +27,7 @@ NEWTON = {"learner": "newton", "stop_at_gap": 1e-6, "rounds_per_slot": 3000}
 def median_s(mode, network, **bus):
     """Virtual time, which is the same on any machine."""
     keys = {**NEWTON, "network": network, "bus": {"mode": mode, **bus}}
-    slots = [slots_of(paper_setting(20, 100, 5e-2, seed=seed, **keys))[0] for seed in range(7)]
+    slots = [slots_of(paper_setting(20, 100, 5e-2, seed=seed, **keys))[0] for seed in range(15)]
     assert all(slot.status == "completed" for slot in slots)
     return np.median([slot.record.duration_s for slot in slots])
 
@@ -58,10 +58,11 @@ def feasible(record, users):
 
 
 def test_steps_that_get_nowhere_give_way_to_a_barrier_until_the_game_is_solved(monkeypatch):
-    def misleading(capacity, answer, change):
+    def misleading(capacity, answer, *_):
         answer[:] = np.random.default_rng(len(exact)).permutation(answer)
 
     monkeypatch.setattr(schedules, "foresee", misleading)
+    monkeypatch.setattr(schedules, "_FAR", np.inf)
     game, exact = random_game(4), []
     keys = {"learner": "newton", "rounds_per_slot": 150, "bus": {"mode": "deadline"}}
     session = session_of(scenario_of(game, network=ONE_SLOW, **keys))
@@ -102,12 +103,15 @@ def test_the_brokers_bound_holds_and_a_foreseen_answer_is_the_real_one():
         quoted = quote * random.uniform(0.999, 1.001, (len(game.users), len(quote)))
         terms = list(zip(np.outer(game.price_weight, game.price), game.users, strict=True))
         answers = np.array(
-            [quote_response(game.capacity, *own, q) for own, q in zip(terms, quoted, strict=True)]
+            [
+                quote_response(game.capacity, *own, q, None)
+                for own, q in zip(terms, quoted, strict=True)
+            ]
         )
         assert game.nash_gap(answers) - 1e-15 <= gap_bound(game.capacity, answers, quoted) < 1e3
-        real, answer = quote_response(game.capacity, *terms[0], quote), answers[0]
+        real, answer = quote_response(game.capacity, *terms[0], quote, None), answers[0]
         if not real[answer == 0].any():
-            foresee(game.capacity, answer, quote - quoted[0])
+            foresee(game.capacity, answer, quote - quoted[0], np.zeros(len(quote), int), 0 * quote)
             assert answer == pytest.approx(real, rel=1e-7, abs=1e-9)
 
 

@@ -52,11 +52,14 @@ def test_its_agents_keys_broker_and_folders_work_with_this_one(commands, address
     assert ranbus.resume("then").slices.drop_columns("blocks").equals(slices)
 
 
-def test_its_agent_is_refused_newton_without_a_barrier_and_told_why(commands, address, released):
-    write_scenario(worked_scenario(learner="newton", bus={"mode": "free"}))
-    commands.start("broker", "scenario.toml", "--bind", address, "--out", "out")
-    agent = commands.start("agent", address, "--name", "m0", "--users", 1, env=released)
-    assert "the mode 'free' does not wait for answers to a quote" in commands.finish(agent, 1)[1]
+@pytest.mark.parametrize(
+    ("setting", "reason"),
+    [("bus.mode=free", "does not wait for answers"), ("radio.coverage=true", "in their reach")],
+)
+def test_its_agent_is_refused_what_it_cannot_play(setting, reason, commands, address, released):
+    commands.start("broker", "fig14", "--learner", "newton", "--set", setting, "--bind", address)
+    agent = commands.start("agent", address, "--name", "mvno-0", "--users", 1, env=released)
+    assert reason in commands.finish(agent, 1)[1]
 
 
 def test_a_worker_of_another_release_is_refused(commands, released):

@@ -1,10 +1,13 @@
 """The paper's Algorithm 2, as (24) prints it: ``z −= γ v`` and ``ξ = n · softmax(z)``."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
+from ranbus.model.service import Service
 from ranbus.model.sums import total
 from ranbus_agents.learner import Learner, View
 
@@ -14,16 +17,25 @@ class Algorithm2(Learner):
 
     `scores` has an entry for every RRH, and that of an unavailable one rests. They are never
     bounded, lifted or reset; the `SlotState` hands them on from slot to slot.
+
+    Under coverage each zone's users are shared by the softmax over its reach. With a `user_value`,
+    each zone has one more score, for going unserved. Zones last a slot, and so do those scores.
     """
 
     scores: Floats
 
     def __init__(self, step: float = 0.0, decay: float = 0.0) -> None:
         self._size, self._decay = step or 1.0, decay
+        self._unserved: Floats | None = None
 
     def open(self, view: View) -> Floats:
         out = np.empty(len(view.rrhs))
-        _share(view.users, view.rrhs, self.scores, out)
+        if service := view.service:
+            scores = self._scores_of_unserved(view, service)
+            self._unserved = np.array([scores, np.zeros(len(scores))])
+            _share_by_zone(view.users, view.rrhs, self.scores, self._unserved, 0.0, service, out)
+        else:
+            _share(view.users, view.rrhs, self.scores, out)
         return out
 
     def step(self, view: View) -> Floats:
@@ -37,8 +49,19 @@ class Algorithm2(Learner):
             view.rrhs,
             self.scores,
             out,
+            self._unserved,
+            view.service,
         )
         return out
+
+    def _scores_of_unserved(self, view: View, service: Service) -> Floats:
+        """0 at first. Later, those that leave as large a share unserved as the last slot did."""
+        start, rrhs, share = service.zones
+        if service.value == np.inf or not self.scores.any():
+            return np.full(len(share), -np.inf if service.value == np.inf else 0.0)
+        served = np.clip(view.allocation.sum() / (view.users * share.sum()), 0.01, 0.99)
+        of_reach = np.logaddexp.reduceat(self.scores[view.rrhs[rrhs]], start[:-1])
+        return np.asarray(of_reach + np.log((1 - served) / served))
 
 
 @kernel
@@ -51,11 +74,16 @@ def _learn(
     rrhs: NDArray[np.intp],
     scores: Floats,
     own: Floats,
+    unserved: Any,
+    service: Service | None,
 ) -> None:
     """One step, which changes `scores` and `own` in place."""
     for r in range(len(rrhs)):
         scores[rrhs[r]] -= size * (congestion[r] + charge[r] + own[r] / capacity[r])
-    _share(users, rrhs, scores, own)
+    if service is None:
+        _share(users, rrhs, scores, own)
+    else:
+        _share_by_zone(users, rrhs, scores, unserved, size, service, own)
 
 
 @kernel
@@ -69,3 +97,31 @@ def _share(users: float, rrhs: NDArray[np.intp], scores: Floats, out: Floats) ->
     scale = users / total(out)
     for r in range(len(rrhs)):
         out[r] *= scale
+
+
+@kernel
+def _share_by_zone(
+    users: float,
+    rrhs: NDArray[np.intp],
+    scores: Floats,
+    unserved: Floats,
+    size: float,
+    service: Service,
+    out: Floats,
+) -> None:
+    """`unserved` has a row of scores, which take a step of `size`, and a row of their shares."""
+    (start, reach, share), value = service.zones, service.value
+    weights, out[:] = np.empty(len(out)), 0.0
+    for z in range(len(share)):
+        if value < np.inf:
+            unserved[0, z] -= size * value * unserved[1, z]
+        near, highest = reach[start[z] : start[z + 1]], unserved[0, z]
+        for r in near:
+            highest = max(highest, scores[rrhs[r]])
+        for at, r in enumerate(near):
+            weights[at] = np.exp(scores[rrhs[r]] - highest)
+        left = np.exp(unserved[0, z] - highest)
+        whole = total(weights[: len(near)]) + left
+        unserved[1, z] = left / whole
+        for at, r in enumerate(near):
+            out[r] += users * share[z] * weights[at] / whole

@@ -1,15 +1,19 @@
 """Our variant of Algorithm 2, with a floor under its shares and a step that can tune itself.
 
 A score is the logarithm of a share, up to a constant. So the allocation carries the scores from
-slot to slot, and a step multiplies each share by ``exp(−γ v)``.
+slot to slot, and a step multiplies each share by ``exp(−γ v)``. Scaling the shares to the
+MVNO's users is a projection; under coverage or a `user_value`, `make_feasible` takes its place.
 """
+
+from typing import Any
 
 import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
-from ranbus.model.response import water_fill
+from ranbus.model.service import STEP, Service, fill, make_feasible, trace
 from ranbus.model.sums import dot, total
+from ranbus.model.water import water_fill
 from ranbus_agents.learner import Learner, View
 
 # No share sinks below this fraction of the RRH's share of capacity: low enough not to show in the
@@ -33,9 +37,10 @@ class Exponential(Learner):
     def open(self, view: View) -> Floats:
         self._streak, self._pace = 0, 1.0 if view.synchronous else _UNSYNCHRONISED_PACE
         if not view.allocation.any() and not self._tuned:  # the paper starts from z = 0
-            return np.full(len(view.capacity), view.users / len(view.capacity))
+            even = np.full(len(view.capacity), view.users / len(view.capacity))
+            return view.feasible(even) if view.service else even
         shares = np.array(super().open(view))
-        _bound(shares, view.capacity, view.users, _OPENING_FLOOR)
+        _bound(shares, view.capacity, view.users, _OPENING_FLOOR, view.service)
         return shares
 
     def step(self, view: View) -> Floats:
@@ -52,28 +57,41 @@ class Exponential(Learner):
                 before,
                 self._streak,
                 out,
+                view.service,
             )
             self._before = own
         else:
             size = self._size / (view.steps + 1) ** self._decay
-            _given_step(view.capacity, view.charge, view.users, view.congestion, size, out)
+            step = _given_step if view.user_value == np.inf else _given_step_with_value
+            step(view.capacity, view.charge, view.users, view.congestion, size, out, view.service)
         return out
 
 
 @kernel
-def _bound(shares: Floats, capacity: Floats, users: float, floor: float) -> None:
-    """Lift `shares` to their floor, and scale them to sum to `users`."""
-    least = floor * total(shares) / total(capacity)
+def _bound(
+    shares: Floats, capacity: Floats, users: float, floor: float, service: Service | None
+) -> None:
+    """Lift `shares` to their floor, and scale them to the `users`."""
+    least = floor * max(total(shares), _FLOOR * min(users, 1.0)) / total(capacity)
     for r in range(len(shares)):
         shares[r] = shares[r] if shares[r] > least * capacity[r] else least * capacity[r]
-    scale = users / total(shares)
-    for r in range(len(shares)):
-        shares[r] *= scale
+    if service is None:
+        scale = users / total(shares)
+        for r in range(len(shares)):
+            shares[r] *= scale
+    else:
+        make_feasible(service, users, shares)
 
 
 @kernel
 def _given_step(
-    capacity: Floats, charge: Floats, users: float, congestion: Floats, size: float, own: Floats
+    capacity: Floats,
+    charge: Floats,
+    users: float,
+    congestion: Floats,
+    size: float,
+    own: Floats,
+    service: Service | None,
 ) -> None:
     """One step of (24). Like the other steps, it changes `own` in place."""
     highest = -np.inf
@@ -82,12 +100,42 @@ def _given_step(
         highest = max(highest, own[r])
     for r in range(len(own)):
         own[r] = np.exp(own[r] - highest)
-    _bound(own, capacity, users, _FLOOR)
+    _bound(own, capacity, users, _FLOOR, service)
+
+
+@kernel
+def _given_step_with_value(
+    capacity: Floats,
+    charge: Floats,
+    users: float,
+    congestion: Floats,
+    size: float,
+    own: Floats,
+    service: Any,
+) -> None:
+    """Each group's unserved are one more share, whose marginal cost is the worth of the last."""
+    trace(service, STEP, users, own)
+    group, supply = service.flows.group[STEP], service.flows.supply[STEP]
+    unserved, served = np.empty(len(own)), np.zeros(len(own))
+    for r in range(len(own)):
+        unserved[r] = max(1.0 - 1.0 / service.flows.level[STEP, r], _FLOOR)
+        gain = service.value * unserved[r] - (congestion[r] + charge[r] + own[r] / capacity[r])
+        own[r] *= np.exp(min(size * gain, 50.0))
+        served[group[r]] += own[r] / (users * supply[r])
+    for r in range(len(own)):
+        own[r] /= served[group[r]] + unserved[r]
+    _bound(own, capacity, users, _FLOOR, service)
 
 
 @kernel
 def _tuned_step(
-    capacity: Floats, charge: Floats, users: float, congestion: Floats, pace: float, own: Floats
+    capacity: Floats,
+    charge: Floats,
+    users: float,
+    congestion: Floats,
+    pace: float,
+    own: Floats,
+    service: Service | None,
 ) -> None:
     """A step with its own size for each RRH, ``γ_r = pace / (φ_r + ξ_r/N_r)``.
 
@@ -101,10 +149,14 @@ def _tuned_step(
         curvature = max(congestion[r] + own[r] / capacity[r], 1e-300)
         width[r] = pace * own[r] / curvature
         floor[r] = charge[r] + curvature * (1.0 - (1.0 - _KEPT) / pace)
-    water_fill(width, floor, (1.0 - _KEPT) * users, moved)
+    if service is None:
+        water_fill(width, floor, (1.0 - _KEPT) * users, moved)
+    else:
+        fill(service, STEP, width, floor, (1.0 - _KEPT) * users, moved)
     for r in range(len(own)):
         own[r] = moved[r] + _KEPT * own[r]
-    _bound(own, capacity, users, _FLOOR)
+    if service is None:  # otherwise that costs a flow, and the caller's will do
+        _bound(own, capacity, users, _FLOOR, None)
 
 
 @kernel
@@ -117,6 +169,7 @@ def _step_with_momentum(
     before: Floats,
     streak: int,
     own: Floats,
+    service: Service | None,
 ) -> int:
     """A tuned step plus part of the scores' last change, which grows while it keeps paying.
 
@@ -128,7 +181,11 @@ def _step_with_momentum(
     for r in range(len(own)):
         marginal[r] = congestion[r] + charge[r] + own[r] / capacity[r]
         change[r] = own[r] - before[r]
-    if dot(marginal, change) > dot(marginal, own) / users * total(change):
+    if service is None:
+        uphill = dot(marginal, change) > dot(marginal, own) / users * total(change)
+    else:  # each group has its own level, as the last step left it
+        uphill = dot(marginal, change) > dot(service.flows.level[STEP], change)
+    if uphill:
         streak = 0
     momentum = streak / (streak + 3.0)
     for r in range(len(own)):
@@ -136,8 +193,8 @@ def _step_with_momentum(
         ratio = min(max(own[r] / before[r], 0.5), 2.0)
         tilt = momentum * (ratio - 1.0)
         change[r] = (ratio + 1.0 + tilt) / (ratio + 1.0 - tilt)
-    _tuned_step(capacity, charge, users, congestion, pace, own)
+    _tuned_step(capacity, charge, users, congestion, pace, own, service)
     for r in range(len(own)):
         own[r] *= change[r]
-    _bound(own, capacity, users, _FLOOR)
+    _bound(own, capacity, users, _FLOOR, service)
     return streak + 1

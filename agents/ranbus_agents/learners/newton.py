@@ -1,7 +1,6 @@
 """The agent's half of the Newton method; the broker's half is `ranbus.model.newton`."""
 
 from ranbus.model.arrays import Floats
-from ranbus.model.response import quote_response
 from ranbus_agents.learner import Learner, View
 
 
@@ -11,6 +10,6 @@ class Newton(Learner):
     schedule = "quote"
 
     def step(self, view: View) -> Floats:
-        return quote_response(view.capacity, view.charge, view.users, view.quote)
+        return view.quote_response()
 
     open = step

@@ -91,6 +91,7 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int) -> Data:
         "slot": slot,
         **{key: _short(rrhs[key].to_numpy()) for key in ("capacity", "price", "congestion")},
         "users": [_short(users[key].to_numpy(), 7) for key in ("x_m", "y_m")],
+        "unserved": _short(users["unserved"].to_numpy(), 2),
         "mvnos": [
             {**row, "resources": float(total), "shares": _short(shares[at], 3)}
             for row, total, at in zip(rows, resources, largest, strict=True)

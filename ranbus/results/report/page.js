@@ -3,7 +3,7 @@
 const RUNS = JSON.parse(document.getElementById("data").textContent);
 
 const SLOT_COLUMNS = [
-  ["slot", "slot"], ["MVNOs", "mvnos"], ["RRHs", "rrhs"], ["users", "users"], ["rounds", "rounds"], ["gap", "gap"],
+  ["slot", "slot"], ["MVNOs", "mvnos"], ["RRHs", "rrhs"], ["users", "users"], ["unserved", "unserved"], ["rounds", "rounds"], ["gap", "gap"],
   ["misplaced", "misplaced"], ["congestion", "mean_congestion"], ["price of anarchy", "price_of_anarchy", precise], ["profit", "profit"],
   ["price paid", "mean_price_paid"],
 ];
@@ -62,6 +62,8 @@ function economy({ slots, details }) {
   return grid(
     card("Prices", lineChart(prices, "Slot", "Price units")),
     card("The owner's profit", lineChart([bySlot("profit", slots, "profit")], "Slot", "Price units")),
+    slots.some((row) => row.unserved) &&
+      card("Users", lineChart([bySlot("all", slots, "users"), bySlot("unserved", slots, "unserved")], "Slot", "Users")),
   );
 }
 

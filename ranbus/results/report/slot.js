@@ -34,7 +34,8 @@ function map(rrhs, slot, mvno) {
       east.length <= 20 && svg("text", { x: x(east[r]), y: y(north[r]) + radius + 11, "text-anchor": "middle" }, name.slice(0, 20)),
     ];
   });
-  const users = usersEast.map((value, u) => svg("circle", { cx: x(value), cy: y(usersNorth[u]), r: 1.4, fill: "#98a2b0" }));
+  const users = usersEast.map((value, u) => userMark(x(value), y(usersNorth[u]), slot.unserved[u]));
+  const unserved = slot.unserved.some(Boolean) ? " Red crosses are where nobody is served, and orange dots where some are not." : "";
   const ruler = 10 ** Math.floor(Math.log10(200 / scale));
   return [
     svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Map of the RRHs and users" }, users, sites,
@@ -43,8 +44,15 @@ function map(rrhs, slot, mvno) {
         svg("text", { x: 10 + ruler * scale, y: height - 2 }, `${number(ruler)} m`),
       ]),
     colourBar(mvno ? "Share of resources" : "Congestion", range),
-    quiet(`${placed ? "Grey dots are a sample of the users." : "These RRHs have no positions."} A dashed ring is unavailable.`),
+    quiet(`${placed ? "Grey dots are a sample of the users." : "These RRHs have no positions."} A dashed ring is unavailable.${unserved}`),
   ];
+}
+
+/** One of the sample of users, by the share of those at its place who are unserved. */
+function userMark(x, y, unserved) {
+  const title = unserved > 0 && svg("title", {}, `${number(100 * unserved)}% unserved`);
+  if (unserved >= 1) return svg("path", { class: "stranded", d: `M${x - 2.5} ${y - 2.5}l5 5m0 -5l-5 5`, stroke: "#c1121f", "stroke-width": 1.3 }, title);
+  return svg("circle", { cx: x, cy: y, r: 1.4 + 1.6 * unserved, fill: unserved ? COLOURS[4] : "#98a2b0" }, title);
 }
 
 /** A row for each MVNO and a column for each RRH. */
@@ -69,7 +77,7 @@ function slices(rrhs, { mvnos }) {
 }
 
 const MVNO_COLUMNS = [
-  ["MVNO", "mvno", String], ["state", "state", String], ["users", "users"], ["resources", "resources"],
+  ["MVNO", "mvno", String], ["state", "state", String], ["users", "users"], ["unserved", "unserved"], ["resources", "resources"],
   ["cost", "cost"], ["price weight", "price_weight"],
   ["reply p50 (ms)", "reply_p50_s", milliseconds], ["p99", "reply_p99_s", milliseconds], ["max", "reply_max_s", milliseconds],
   ["computing p50 (ms)", "compute_p50_s", milliseconds], ["waiting p50 (ms)", "wait_p50_s", milliseconds],

@@ -132,6 +132,7 @@ class LocalAgents:
         return {
             "fork": options.forks,
             "learners": sorted(names),
+            "extended": world.is_extended,
             "leftovers": [self._folder, *[Path(address.place).parent] * private_socket],
             "orders": orders,
         }

@@ -49,7 +49,7 @@ class Simulation(Engine):
 
     def open(self, referee: Referee) -> None:
         terms = referee.terms
-        self._board.post(terms.slot, terms.users, terms.price_weight)
+        self._board.post(terms.slot, terms.users, terms.price_weight, terms.user_value)
         self.broker.open_slot(terms.offer, referee.goal, self.now)
 
     def play(self, record: Listener) -> None:

@@ -49,7 +49,8 @@ class Contest:
         row["settled"] = sum(game["misplaced"] <= SETTLED for game in games)
         for key in FIGURES:
             mean, low, high = geometric_interval([game[key] for game in games])
-            high = high and min(high, 1.0 if key == "misplaced" else math.inf)
+            if high and key == "misplaced":  # a game ends when it has settled
+                high = min(high, SETTLED if row["settled"] == self.games else 1.0)
             row |= {key: mean, f"{key}_low": low, f"{key}_high": high}
         return row | {"games": games}
 

@@ -13,6 +13,7 @@ Claims = Iterator[tuple[str, Finding]]
 
 POA, CONGESTION, DEPLOYMENT = "price_of_anarchy", "mean_congestion", "deployment_cost"
 RRHS, SINR, WEIGHT = "sites.pick", "radio.sinr_db", "mvnos.price_weight.high"
+PRICE = "pricing.mean_price"
 RISES, FALLS = 1, -1
 
 _NEVER = "not every run reaches the equilibrium"
@@ -151,7 +152,7 @@ def _fig11(data: Evidence) -> Claims:
 
 def _fig12(data: Evidence) -> Claims:
     uniform, weighted, adaptive, steady = data.levels("case")
-    yield "Profit rises with the mean price", data.trend("profit", "pricing.mean_price", RISES)
+    yield "Profit rises with the mean price", data.trend("profit", PRICE, RISES)
     yield (
         "Uniform pricing earns less than adaptive",
         data.against("profit", "case", uniform, adaptive),
@@ -169,6 +170,26 @@ def _fig12(data: Evidence) -> Claims:
     yield (
         "The gain over uniform comes from adapting (taken as 1% without the first jump)",
         fact(measured, rest > 1.01),
+    )
+
+
+def fig12_elastic(data: Evidence) -> Claims:
+    """What adaptive pricing earns where users can leave, beside the best uniform price."""
+    uniform, _, adaptive, _, reference = data.levels("case")
+    yield (
+        "Not in the paper: with elastic demand, uniform pricing still earns less than adaptive",
+        data.against("profit", "case", uniform, adaptive),
+    )
+    best, (starts,) = data.where("case", reference), data.where("case", adaptive).lines(PRICE)
+    shares = [start.mean("profit") / best.mean("profit") for start in starts]
+    measured = (
+        f"{min(shares):.0%} to {max(shares):.0%} of its {spelled(best.mean('profit'))}, "
+        f"which a price of {best.mean('mean_price_paid'):.1f} earns on average"
+    )
+    yield (
+        "Not in the paper: with elastic demand, adaptive pricing earns as much as the best "
+        "uniform price",
+        Finding(measured, tally([change(best, start, "profit") or 1 for start in starts])),
     )
 
 

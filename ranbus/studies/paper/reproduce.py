@@ -25,6 +25,7 @@ from ranbus.scenario.loading import SWEEPS
 from ranbus.studies.paper import claims
 from ranbus.studies.paper.control import CONTROL, controlled
 from ranbus.studies.paper.evidence import Evidence, Verdict, judged
+from ranbus.studies.sweep.plot import stacked_figure
 from ranbus.studies.sweep.pool import Pool
 from ranbus.studies.sweep.runner import Outcome, run_sweep
 from ranbus.studies.sweep.schema import LEARNING
@@ -36,13 +37,17 @@ PAPER_RUNS = 2000
 
 # Figures whose runs are slow get a share of the runs asked for: (at least, at the paper's 2,000).
 _FEWER_RUNS = {7: (5, 50), 8: (4, 40), 13: (1, 3)}
+_ELASTIC_RUNS = 2, 100  # likewise, for the panels under Fig. 12
 _OF_THE_LEARNER = ("learner", "step", "step_decay")
 _LAYOUT = {"sites.layout_seed": 1}  # as in the sweep files
 
 
 def runs_for(figure: int, runs: int) -> int:
     """The repeats that a figure gets."""
-    least, full = _FEWER_RUNS.get(figure, (1, PAPER_RUNS))
+    return _share_of(runs, *_FEWER_RUNS.get(figure, (1, PAPER_RUNS)))
+
+
+def _share_of(runs: int, least: int, full: int) -> int:
     return min(max(least, runs * full // PAPER_RUNS), runs)
 
 
@@ -64,6 +69,8 @@ def reproduce(
         figure: _load(figure, values, runs) for figure in figures if figure in claims.OF_SWEEPS
     }
     plans = _fig14_plans(values) if 14 in figures else {}
+    if 12 in figures:
+        elastic = load_sweep(SWEEPS / "fig12-elastic.toml", values, _share_of(runs, *_ELASTIC_RUNS))
     _note_settings(sweeps, plans, values, cluster)
     out.mkdir(parents=True, exist_ok=True)
 
@@ -81,7 +88,14 @@ def reproduce(
         if sweep.spec.timed:
             pool.close()  # idle workers would disturb the clock
         outcome, ask = run(figure, sweep), claims.OF_SWEEPS[figure]
-        _publish(out, figure, outcome.plot, outcome.results)
+        picture: Callable[[], Figure] = outcome.plot
+        if figure == 12:
+            beside = run(figure, elastic)
+            write_csv(out / "fig12-elastic.csv", beside.results.column_names, [beside.results])
+            picture = partial(stacked_figure, (sweep, outcome.results), (elastic, beside.results))
+            found = claims.fig12_elastic(Evidence(beside.runs, elastic.keys))
+            verdicts += [judged(figure, *pair, None) for pair in found]
+        _publish(out, figure, picture, outcome.results)
         evidence.append(Evidence(outcome.runs, sweep.keys))
         control = {}
         if any(point.method in LEARNING for point in sweep.points):
@@ -90,9 +104,9 @@ def reproduce(
             verdicts.append(judged(figure, claim, finding, control.get(claim)))
     if plans:
         verdicts += _fig14(out, plans)
-    if evidence:
+    if evidence and not cluster.worlds[0].is_extended:  # Theorem 5 is about the paper's game
         verdicts += [judged(0, *pair, None) for pair in claims.within_bound(evidence)]
-    verdicts.sort(key=lambda verdict: verdict.figure)
+    verdicts.sort(key=lambda verdict: (verdict.figure, "elastic" in verdict.claim))
     _write_verdicts(out, verdicts, {figure: sweep.spec.repeats for figure, sweep in sweeps.items()})
     if earlier := [n for n in FIGURES if n not in figures and (out / f"fig{n:02}.png").exists()]:
         note([f"from an earlier call, and not in verdicts.md: Fig. {listed(earlier)}"])

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ranbus.results.style import COLOURS, DASHES, MARKERS, add_legend, literal, new_figure
+from ranbus.results.style import COLOURS, DASHES, MARKERS, Picture, add_legend, literal, new_figure
 from ranbus.studies.sweep.schema import METRICS
 from ranbus.studies.sweep.spec import Sweep
 
@@ -18,7 +18,22 @@ Row = dict[str, Any]
 _EFFORT = ("rounds", "duration_s", "time_s", "steps_s")  # meaningless where a run did not converge
 
 
-def sweep_figure(sweep: Sweep, results: pa.Table) -> Figure:
+def stacked_figure(*sweeps: tuple[Sweep, pa.Table]) -> Figure:
+    """Several sweeps with their results, one under another."""
+    width, height = _size(sweeps[0][0])
+    figure = Picture(figsize=(width, height * len(sweeps)), layout="constrained")
+    for part, (sweep, results) in zip(
+        figure.subfigures(len(sweeps), squeeze=False).flat, sweeps, strict=True
+    ):
+        sweep_figure(sweep, results, part)
+    return figure
+
+
+def _size(sweep: Sweep) -> tuple[float, float]:
+    return 4.3 * len(sweep.spec.plot.y) + 2.5, 3.9
+
+
+def sweep_figure(sweep: Sweep, results: pa.Table, within: Any = None) -> Figure:
     """Keys beyond x, colour and dash are folded into the colours."""
     plot, rows = sweep.spec.plot, results.to_pylist()
     free = [key for key in sweep.keys if key not in (plot.x, plot.colour, plot.dash)]
@@ -31,7 +46,7 @@ def sweep_figure(sweep: Sweep, results: pa.Table) -> Figure:
     colours, dashes = _levels(rows, colour + free), _levels(rows, dash)
     unconverged = {row["point"] for row in rows if row["metric"] == "converged" and row["mean"] < 1}
 
-    figure, panels = new_figure(1, len(plot.y), (4.3 * len(plot.y) + 2.5, 3.9))
+    figure, panels = new_figure(1, len(plot.y), _size(sweep), within)
     for panel, metric in zip(panels, map(str, plot.y), strict=True):
         lines: dict[tuple[int, int], list[Row]] = defaultdict(list)
         for row in rows:

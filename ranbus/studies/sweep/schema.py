@@ -28,6 +28,7 @@ METRICS = {
     "time_s": "Execution time (s)",
     "steps_s": "Time in MVNOs' own steps (s)",
     "misplaced": "Share of an MVNO's users misplaced",
+    "unserved": "Users unserved",
 }
 
 

@@ -40,6 +40,12 @@ class Sweep:
         """The names of the labels."""
         return list(dict.fromkeys(key for point in self.points for key in point.labels))
 
+    def extends_the_game(self, point: Point) -> bool:
+        """Whether a point has coverage or a `user_value`, or may have by its steering."""
+        keys = self.base.with_values(point.values).data
+        valued = any("user_value" in one for one in (*keys.get("mvno", ()), keys.get("mvnos", {})))
+        return valued or "steering" in keys or bool(keys.get("radio", {}).get("coverage"))
+
     def seed(self, point: Point, repeat: int) -> int:
         """Paired points share each repeat's world, so their differences are not the draw's."""
         root = point.values.get("seed", self.spec.seed)

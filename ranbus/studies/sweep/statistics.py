@@ -1,7 +1,7 @@
 """From a sweep's runs to its tidy table of means and intervals."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -20,7 +20,8 @@ RUNS = pa.schema(
     + [("error", pa.string())]
 )
 
-# What a metric's mean can be, where that is not anything from 0 up. Theorem 5's bound tends to 1.5.
+# What a metric's mean can be, where that is not anything from 0 up.
+# Theorem 5's bound, which is for the paper's game only, tends to 1.5.
 _RANGES = {
     "price_of_anarchy": (1.0, 1.5),
     "gap": (0.0, 1.0),
@@ -59,8 +60,11 @@ def summarise(sweep: Sweep, runs: pa.Table) -> pa.Table:
             name: _by_repeat(values[start:stop], repeats[start:stop])
             for name, values in columns.items()
         }
+        ranges = _RANGES
+        if any(map(len, samples.values())) and sweep.extends_the_game(sweep.points[point]):
+            ranges = _RANGES | {"price_of_anarchy": (1.0, np.inf)}
         figures = [
-            {"metric": name, **_interval(name, values)}
+            {"metric": name, **_interval(name, values, ranges)}
             for name, values in samples.items()
             if len(values)
         ]
@@ -80,7 +84,9 @@ def _by_repeat(values: Floats, repeats: NDArray[np.int64]) -> Floats:
     return np.bincount(repeat, values[known]) / np.bincount(repeat)
 
 
-def _interval(metric: str, values: Floats) -> dict[str, Any]:
+def _interval(
+    metric: str, values: Floats, ranges: Mapping[str, tuple[float, float]] = _RANGES
+) -> dict[str, Any]:
     """Student's, cut to what is possible; for a share of runs Wilson's, which is never empty."""
     mean, count = float(values.mean()), len(values)
     if count < 2:
@@ -91,9 +97,7 @@ def _interval(metric: str, values: Floats) -> dict[str, Any]:
         half = np.sqrt(weight * mean * (1 - mean) + weight**2 / 4) / (1 + weight)
     else:
         centre, half = mean, student_95(count - 1) * values.std(ddof=1) / np.sqrt(count)
-    low, high = np.clip(
-        [centre - half, centre + half], *_RANGES.get(metric, (0.0, np.inf))
-    ).tolist()
+    low, high = np.clip([centre - half, centre + half], *ranges.get(metric, (0.0, np.inf))).tolist()
     return {"mean": mean, "ci_low": min(low, mean), "ci_high": max(high, mean), "n": count}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from ranbus.errors import USER_FAULTS, InputError, RunError
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium, optimum
-from ranbus.results.totals import combined
+from ranbus.results.totals import combined, served
 from ranbus.run.metrics import slot_metrics
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
@@ -48,9 +48,7 @@ def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
     rows = []
     for clusters in zip(*by_cluster, strict=True):
         row = {"slot": clusters[0]["slot"], **combined(clusters)}
-        row["deployment_cost"] = (
-            (row["mean_price_paid"] or 0.0) * row["users"] / (row["mvnos"] or 1)
-        )
+        row["deployment_cost"] = (row["mean_price_paid"] or 0.0) * served(row) / (row["mvnos"] or 1)
         for key, merge in (
             ("converged", min),
             ("duration_s", max),

@@ -1,0 +1,76 @@
+"""The one price for all RRHs that earns most, once the MVNOs have settled.
+
+Profit has a peak wherever some MVNO is about to give up, so a local search will not do. But fewer
+users are served at a higher price, so between two prices profit is at most the higher margin times
+the users at the lower price. Stretches are halved until that bound rules out all but the peaks.
+"""
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from ranbus.errors import InputError
+from ranbus.model.arrays import Floats
+from ranbus.model.game import Game
+from ranbus.model.solvers import equilibrium
+
+_ROUGHLY = 0.02  # the share by which a stretch's bound may pass the best profit found
+_GOLDEN, _GOLDEN_STEPS = (math.sqrt(5) - 1) / 2, 24
+
+
+def check_bounded(game: Game, names: Sequence[str]) -> None:
+    """Raise `InputError` if some MVNO would pay any price."""
+    if (endless := _giving_up_at(game) == np.inf).any():
+        raise InputError(
+            f"no price is best, as {names[endless.argmax()]!r} would pay any; give it a "
+            "`user_value` and a `price_weight` above 0, or set `pricing.max_price`"
+        )
+
+
+def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tuple[float, float]:
+    """That price, up to `most`, and its profit. The game's own prices do not count."""
+    priced = copy.copy(game)
+
+    @cache
+    def served(price: float) -> float:
+        priced.price = np.full(len(game.price), price)
+        return float(equilibrium(priced).allocation.sum())
+
+    def profit(price: float) -> float:
+        return (price - unit_cost) * served(price)
+
+    highest = min(float(_giving_up_at(game).max()), math.inf if most is None else most)
+    if highest <= unit_cost:
+        return (price := unit_cost if most is None else min(unit_cost, most)), profit(price)
+    prices = [unit_cost, highest]
+    for _ in range(200):
+        best = max(map(profit, prices))
+        bound, low, high = max(((b - unit_cost) * served(a), a, b) for a, b in pairwise(prices))
+        if bound <= (1 + _ROUGHLY) * best:
+            break
+        prices = sorted([*prices, (low + high) / 2])
+    around = zip([prices[0], *prices], prices, [*prices[1:], prices[-1]], strict=False)
+    peaks = [
+        (low, high)
+        for low, price, high in around
+        if profit(price) >= max(profit(low), profit(high), best / (1 + _ROUGHLY))
+    ]
+    for low, high in peaks if best else ():
+        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+        for _ in range(_GOLDEN_STEPS):
+            if profit(left) < profit(right):
+                low, left, right = left, right, left + _GOLDEN * (high - left)
+            else:
+                high, right, left = right, left, right - _GOLDEN * (right - low)
+        prices.append(max(left, right, key=profit))
+    return (price := max(prices, key=profit)), profit(price)
+
+
+def _giving_up_at(game: Game) -> Floats:
+    """For each MVNO, the price from which it serves nobody."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where((game.users > 0) & (game.values > 0), game.values / game.price_weight, 0.0)

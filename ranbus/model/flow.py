@@ -1,0 +1,295 @@
+"""Water-filling where each zone's water can reach only some of the vessels.
+
+At the solution the vessels stand in *groups*, each at one level, and no zone reaches a vessel lower
+than those that it fills. `balance` finds it by an active-set method, which starts from the flow of
+the call before and so has little to do when little has changed:
+
+- Each zone pours into its *home* vessel. A *link* diverts some of that to another one. The links
+  form a forest, and each tree is a group.
+- A tree moves toward one level, until a link runs dry or takes all that its zone has. That splits
+it. - Once all trees are level, zones that reach a lower one link them to it.
+
+Every step lowers the objective, and the flow is feasible throughout.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.model.jit import kernel
+from ranbus.model.zones import Places, Zones
+
+_EVEN = 1e-12  # levels this close, as a share of the higher, need no link
+_SCAN = 48  # zones looked at for further links, once one is found
+_NONE = cast(int, np.int64(0))  # for a plain 0, numba would compile each kernel once more
+
+
+class Flows(NamedTuple):
+    """Several flows, one in each row. Amounts are shares of an MVNO's users.
+
+    Attributes:
+        home: by zone; −1 before the first call.
+        zone, target, amount: by link; `zone` is −1 after the last.
+        group, supply, level: by vessel, as the last call left them. A group is named after one of
+            its vessels, and its `supply` is all that its zones have.
+    """
+
+    home: Places
+    zone: Places
+    target: Places
+    amount: Floats
+    group: Places
+    supply: Floats
+    level: Floats
+
+    @classmethod
+    def new(cls, rows: int, zones: Zones, vessels: int) -> "Flows":
+        """Flows that have yet to be found."""
+        home = np.full((rows, len(zones.share)), -1, np.int64)
+        zone, target, group = (np.full((rows, vessels), -1, np.int64) for _ in range(3))
+        amount, supply, level = (np.zeros((rows, vessels)) for _ in range(3))
+        return cls(home, zone, target, amount, group, supply, level)
+
+
+@kernel
+def start_like(flows: Flows, row: int, other: int) -> None:
+    """Let a flow that has yet to be found start from another."""
+    if flows.home.shape[1] and flows.home[row, 0] < 0:
+        for z in range(flows.home.shape[1]):
+            flows.home[row, z] = flows.home[other, z]
+        for e in range(flows.zone.shape[1]):
+            flows.zone[row, e], flows.target[row, e] = flows.zone[other, e], flows.target[other, e]
+            flows.amount[row, e] = flows.amount[other, e]
+
+
+@kernel
+def balance(
+    zones: Zones, flows: Flows, row: int, width: Floats, floor: Floats, out: Floats
+) -> None:
+    """Set ``out = width · (level − floor)``, with a level for each group. No floor is under 0."""
+    size, home, share = len(width), flows.home[row], zones.share
+    if home[0] < 0:
+        _first_homes(zones, width, floor, home)
+    poured, wanted = np.empty(size), np.empty(size)
+    by_zone, places = np.zeros((2, len(share))), np.empty((6, size), np.int64)
+    widest_first = _by_falling(width)
+    links = cursor = _NONE
+    while flows.zone[row, links] >= 0:
+        links += 1
+    even, scan, steps, exact = _EVEN, _NONE + _SCAN, 0, False
+    while True:
+        if not steps or exact:  # summed anew, as changes leave rounding errors behind
+            poured[:] = 0.0
+            for z in range(len(share)):
+                poured[home[z]] += share[z]
+        steps += 1
+        if steps % (30 * (len(share) + size)) == 0:  # only rounding could go round in circles
+            even, scan = even * (1.0 if scan else 100.0), _NONE
+        _level(flows, row, links, widest_first, width, floor, poured, places, wanted, out)
+        left = _advance(flows, row, links, share, poured, wanted, by_zone, places)
+        if left == links:
+            left, cursor = _link(zones, flows, row, links, cursor, scan, even, places[0])
+            if left == links and (exact or steps == 1):
+                break
+        exact, links = left == links, left
+    for r in range(size):
+        out[r] = max(out[r], 0.0)
+
+
+@kernel
+def _first_homes(zones: Zones, width: Floats, floor: Floats, home: Places) -> None:
+    """Each zone in turn goes where the level is lowest, a few times over."""
+    level = floor.copy()
+    for _ in range(4):
+        for z in range(len(home)):
+            share, lowest = zones.share[z], np.inf
+            if home[z] >= 0:
+                level[home[z]] = max(level[home[z]] - share / width[home[z]], floor[home[z]])
+            home[z] = zones.rrhs[zones.start[z]]
+            for r in zones.rrhs[zones.start[z] : zones.start[z + 1]]:
+                if level[r] + share / (2 * width[r]) < lowest:
+                    lowest, home[z] = level[r] + share / (2 * width[r]), r
+            level[home[z]] += share / width[home[z]]
+
+
+@kernel
+def _by_falling(width: Floats) -> Places:
+    """The vessels from wide to narrow, to within a factor of 16, by a counting sort."""
+    ranks, first = np.empty(len(width), np.int64), np.zeros(515, np.int64)
+    bits = width.view(np.int64)
+    for r in range(len(width)):
+        ranks[r] = 512 - ((bits[r] >> 54) & 511)
+        first[ranks[r] + 1] += 1
+    for rank in range(514):
+        first[rank + 1] += first[rank]
+    order = np.empty(len(width), np.int64)
+    for r in range(len(width)):
+        order[first[ranks[r]]] = r
+        first[ranks[r]] += 1
+    return order
+
+
+@kernel
+def _level(
+    flows: Flows,
+    row: int,
+    links: int,
+    roots: Places,
+    width: Floats,
+    floor: Floats,
+    poured: Floats,
+    places: Places,
+    wanted: Floats,
+    out: Floats,
+) -> None:
+    """Find the trees, and what each vessel (`out`) and link (`wanted`) has if they are level.
+
+    A tree is measured from a wide vessel, which then takes up the rounding errors.
+    """
+    home, zone, target, group = (
+        flows.home[row],
+        flows.zone[row],
+        flows.target[row],
+        flows.group[row],
+    )
+    first, order, way_in, next_at_home, next_at_target = (
+        places[0],
+        places[1],
+        places[2],
+        places[3],
+        places[4],
+    )
+    first[:], group[:] = -1, -1
+    for e in range(links):  # each vessel's links, as a chain
+        source = home[zone[e]]
+        next_at_home[e], next_at_target[e] = first[source], first[target[e]]
+        first[source] = first[target[e]] = e
+    for root in roots:
+        if group[root] >= 0:
+            continue
+        order[0], group[root], count, at = root, root, 1, 0
+        supply, below, across = 0.0, 0.0, 0.0
+        while at < count:
+            r, at = order[at], at + 1
+            supply += poured[r]
+            below += width[r] * (floor[r] - floor[root])
+            across += width[r]
+            e = first[r]
+            while e >= 0:
+                other = home[zone[e]] if target[e] == r else target[e]
+                if group[other] < 0:
+                    order[count], group[other], way_in[other], count = other, root, e, count + 1
+                    wanted[e] = 0.0
+                e = next_at_target[e] if target[e] == r else next_at_home[e]
+        depth = (supply + below) / across
+        for at in range(count - 1, -1, -1):
+            r = order[at]
+            out[r] = width[r] * (depth - (floor[r] - floor[root]))
+            flows.supply[row, r], flows.level[row, r] = supply, floor[root] + depth
+            if at:  # `wanted` holds, until now, what the vessels beyond this one lack
+                e = way_in[r]
+                lacking = wanted[e] + (out[r] - poured[r])
+                wanted[e] = lacking if target[e] == r else -lacking
+                parent = home[zone[e]] if target[e] == r else target[e]
+                if parent != root:
+                    wanted[way_in[parent]] += lacking
+
+
+@kernel
+def _advance(
+    flows: Flows,
+    row: int,
+    links: int,
+    share: Floats,
+    poured: Floats,
+    wanted: Floats,
+    by_zone: Floats,
+    places: Places,
+) -> int:
+    """Move each tree's links toward what is `wanted`, and cut one that stops it.
+
+    Returns the rest.
+    """
+    home, zone, target = flows.home[row], flows.zone[row], flows.target[row]
+    amount, group, stopper = flows.amount[row], flows.group[row], places[5]
+    diverted, to_divert, pace = by_zone[0], by_zone[1], np.ones(len(group))
+    for e in range(links):
+        diverted[zone[e]] = to_divert[zone[e]] = 0.0
+        stopper[group[target[e]]] = -1
+    for e in range(links):
+        diverted[zone[e]] += amount[e]
+        to_divert[zone[e]] += wanted[e]
+    for e in range(links):
+        z, tree, until = zone[e], group[target[e]], 1.0
+        if wanted[e] < 0.0:
+            until = amount[e] / (amount[e] - wanted[e])
+        elif to_divert[z] > share[z]:
+            # A home always has some, though rounding may hide it. A new link must be cut first.
+            rest = max(share[z] - diverted[z], 1e-280)
+            until = rest / (rest + (to_divert[z] - share[z]))
+        else:
+            continue
+        if stopper[tree] < 0 or until < pace[tree]:
+            pace[tree], stopper[tree] = until, e
+    for e in range(links):
+        tree = group[target[e]]
+        moved = amount[e] + pace[tree] * (wanted[e] - amount[e])
+        amount[e] = wanted[e] if stopper[tree] < 0 else max(moved, 0.0)
+    kept = 0
+    for e in range(links):
+        z = zone[e]
+        if stopper[group[target[e]]] != e:
+            zone[kept], target[kept], amount[kept], kept = z, target[e], amount[e], kept + 1
+        elif wanted[e] >= 0.0:  # nothing is left at its home, so it moves
+            poured[home[z]] = max(poured[home[z]] - share[z], 0.0)
+            home[z] = target[e]
+            poured[home[z]] += share[z]
+    zone[kept] = -1
+    return kept
+
+
+@kernel
+def _link(
+    zones: Zones,
+    flows: Flows,
+    row: int,
+    links: int,
+    cursor: int,
+    scan: int,
+    even: float,
+    joined: Places,
+) -> tuple[int, int]:
+    """Link zones to lower trees, looking from `cursor` on.
+
+    Returns the links and the next cursor.
+    """
+    home, group, level = flows.home[row], flows.group[row], flows.level[row]
+    lowest = np.inf
+    for r in range(len(level)):
+        joined[r], lowest = r, min(lowest, level[r])
+    left = len(home)
+    while left:
+        z, cursor, left = cursor, cursor + 1 if cursor + 1 < len(home) else 0, left - 1
+        low, best = level[home[z]] * (1.0 - even), -1
+        if lowest < low:
+            for at in range(zones.start[z], zones.start[z + 1]):
+                if level[zones.rrhs[at]] < low:
+                    low, best = level[zones.rrhs[at]], zones.rrhs[at]
+        if best < 0:
+            continue
+        ours, theirs = group[home[z]], group[best]
+        while joined[ours] != ours:
+            ours = joined[ours]
+        while joined[theirs] != theirs:
+            theirs = joined[theirs]
+        if ours != theirs:
+            joined[theirs], left = ours, min(left, scan)
+            flows.zone[row, links], flows.target[row, links], flows.amount[row, links] = (
+                z,
+                best,
+                0.0,
+            )
+            links += 1
+    flows.zone[row, links] = -1
+    return links, cursor

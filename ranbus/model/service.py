@@ -1,0 +1,138 @@
+"""Serving one MVNO's users where reach or their value limits it.
+
+`fill` is every response: it is `water_fill` for one zone, and `balance` for several. Users with a
+value need no method of their own, as a change of variables turns their problem into that one.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ranbus.errors import InputError
+from ranbus.model.arrays import Flags, Floats
+from ranbus.model.flow import Flows, balance
+from ranbus.model.jit import kernel
+from ranbus.model.sums import least
+from ranbus.model.water import water_fill
+from ranbus.model.zones import Coverage, Places, Zones
+from ranbus.text import listed
+
+# An MVNO's flows: of its best response, its move and its allocation. For a plain integer, numba
+# would compile each kernel anew.
+BEST, STEP, OWN = cast(list[int], list(np.arange(3)))
+
+_NEXT_TO_NOTHING = 1e-30
+
+
+class Service(NamedTuple):
+    """One MVNO's zones, its `user_value` (infinite if it serves all), and its flows."""
+
+    zones: Zones
+    value: float
+    flows: Flows
+
+    @classmethod
+    def of(cls, coverage: Coverage | None, usable: Flags, value: float) -> "Service":
+        """Over the `usable` RRHs."""
+        zones = Zones.of(coverage, usable)
+        return cls(zones, float(value), Flows.new(3, zones, int(usable.sum())))
+
+
+@kernel
+def fill(
+    service: Service, row: int, width: Floats, floor: Floats, users: float, out: Floats
+) -> None:
+    """Set ``out = width · max(λ − floor, 0)``, where a group serves ``1 − λ/value`` of its users.
+
+    Dividing a group's equation by that share leaves one in ``μ = λ / (1 − λ/value)`` in which all
+    are served, with widths times ``1 − floor/value`` and floors over it.
+    """
+    zones, value, flows = service
+    size, level = len(width), flows.level[row]
+    if users == 0.0 or value == 0.0 or not len(zones.share):
+        for r in range(size):
+            out[r], level[r], flows.supply[row, r], flows.group[row, r] = 0.0, 0.0, 0.0, r
+        return
+    wide, low = np.empty(size), np.empty(size)
+    for r in range(size):
+        left = max(1.0 - floor[r] / value, _NEXT_TO_NOTHING)
+        wide[r], low[r] = max(width[r] * left / users, 1e-250), floor[r] / left
+    lowest = least(low)
+    for r in range(size):
+        low[r] -= lowest
+    if len(zones.share) > 1:
+        balance(zones, flows, row, wide, low, out)
+    else:
+        water_fill(wide, low, zones.share[0], out)
+        fullest = 0
+        for r in range(size):
+            fullest = r if out[r] > out[fullest] else fullest
+        for r in range(size):
+            level[r] = low[fullest] + out[fullest] / wide[fullest]
+            flows.supply[row, r], flows.group[row, r] = zones.share[0], 0
+    for r in range(size):
+        served = 1.0 / (1.0 + max(level[r] + lowest, 0.0) / value)
+        level[r] = (level[r] + lowest) * served
+        out[r] *= users * served * (floor[r] < value)
+
+
+@kernel
+def trace(service: Service, row: int, users: float, own: Floats) -> Floats:
+    """Find whom an allocation serves, as evenly as reach allows.
+
+    Each group's `level` is then its users over those that the allocation gives it: under 1 if no
+    flow can serve so many there. Returns the allocation with each group scaled to all its users.
+    """
+    width, out = np.empty(len(own)), np.empty(len(own))
+    for r in range(len(own)):
+        width[r] = max(own[r], _NEXT_TO_NOTHING * users)
+    fill(Service(service.zones, np.inf, service.flows), row, width, np.zeros(len(own)), users, out)
+    return out
+
+
+@kernel
+def make_feasible(service: Service, users: float, own: Floats) -> None:
+    """Scale each group of an allocation to its users; if they have a value, only ever down."""
+    scaled = trace(service, OWN, users, own)
+    for r in range(len(own)):
+        own[r] = scaled[r] if service.value == np.inf else min(own[r], scaled[r])
+
+
+@kernel
+def loss(service: Service, row: int, users: float, own: Floats) -> float:
+    """The value of the users in reach who go unserved, for the allocation of that row's flow."""
+    if service.value == np.inf:
+        return 0.0
+    served, lost = np.zeros(len(own)), 0.0
+    for r in range(len(own)):
+        served[service.flows.group[row, r]] += own[r]
+    for r in range(len(own)):
+        present = users * service.flows.supply[row, r]
+        if service.flows.group[row, r] == r and present > 0.0:
+            lost += (present - served[r]) ** 2 / (2 * present)
+    return service.value * lost
+
+
+def served_by(service: Service, users: float, own: Floats, leeway: float, rrhs: Places) -> Floats:
+    """An allocation made exactly feasible, if it is so to within `leeway` users.
+
+    Otherwise `InputError` gives the cause, in which `rrhs` are the numbers of its RRHs.
+    """
+    zones, given = service.zones, own.sum()
+    in_reach = users * zones.share.sum()
+    if given > in_reach + leeway or (service.value == np.inf and given < in_reach - leeway):
+        raise InputError(f"it serves {given:g} users, but the MVNO has {in_reach:g} to serve")
+    feasible = own.copy()
+    if not in_reach:
+        return 0.0 * feasible
+    make_feasible(service, users, feasible)
+    if (crowded := service.flows.level[OWN] < 1).any():
+        near = (
+            users * zones.share[np.logical_or.reduceat(crowded[zones.rrhs], zones.start[:-1])].sum()
+        )
+        if own[crowded].sum() > near + leeway:
+            raise InputError(
+                f"no flow can serve it: it has {own[crowded].sum():g} users on RRH "
+                f"{listed(map(str, rrhs[crowded]))}, but only {near:g} are in reach there"
+            )
+    return feasible

@@ -1,0 +1,94 @@
+"""Coverage: users in zones, each of which only some RRHs reach."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ranbus import limits
+from ranbus.errors import InputError
+from ranbus.model.arrays import Flags, Floats
+
+Places = NDArray[np.int64]
+
+
+class Zones(NamedTuple):
+    """For kernels: the zones that can be served. Zone z reaches ``rrhs[start[z]:start[z + 1]]``."""
+
+    start: Places
+    rrhs: Places
+    share: Floats
+
+    @classmethod
+    def of(cls, coverage: "Coverage | None", usable: Flags) -> "Zones":
+        """Over the `usable` RRHs, numbered anew. With no coverage, all users are in one zone."""
+        reach, share = coverage or (np.ones((1, len(usable)), bool), np.ones(1))
+        served = (share > 0) & reach[:, usable].any(axis=1)
+        reach = reach[served][:, usable]
+        start = np.concatenate([[0], reach.sum(axis=1).cumsum()]).astype(np.int64)
+        return cls(start, np.nonzero(reach)[1].astype(np.int64), share[served])
+
+
+class Coverage(NamedTuple):
+    """Which RRHs each zone is in `reach` of, shape (zones, R), and its `share` of the users."""
+
+    reach: Flags
+    share: Floats
+
+    @classmethod
+    def checked(cls, reach: ArrayLike, share: ArrayLike, rrhs: int) -> "Coverage":
+        """From a user's arrays; `InputError` says what is wrong with them."""
+        try:
+            matrix, shares = np.array(reach), np.array(share, np.float64)
+        except (TypeError, ValueError):
+            raise InputError("reach must have rows of one length, and zone_share numbers") from None
+        if matrix.ndim != 2 or matrix.shape[1] != rrhs or not len(matrix):
+            raise InputError(
+                f"reach has shape {matrix.shape}, but needs a row for each zone, and {rrhs} "
+                "columns: one for each RRH"
+            )
+        check_size(len(matrix), rrhs)
+        if matrix.dtype != bool and not np.isin(matrix, (0, 1)).all():
+            raise InputError("reach must hold only true and false, or 1 and 0")
+        if shares.shape != (len(matrix),):
+            raise InputError(
+                f"zone_share has shape {shares.shape}, but needs {len(matrix)} values: "
+                "one for each row of reach"
+            )
+        if not (good := (shares >= 0) & (shares <= 1 + 1e-6)).all():
+            at = int(np.argmin(good))
+            raise InputError(f"zone_share[{at}] is {shares[at]}, but must be from 0 to 1")
+        if abs(shares.sum() - 1) > 1e-6:
+            raise InputError(f"zone_share sums to {shares.sum():.7g}, but must sum to 1")
+        return cls(matrix.astype(bool), shares / shares.sum())
+
+    @classmethod
+    def from_bytes(cls, reach: bytes, share: bytes, rrhs: int) -> "Coverage":
+        """The inverse of `as_bytes`, checked."""
+        zones, width = len(share) // 8, (rrhs + 7) // 8
+        if len(share) % 8 or len(reach) != zones * width:
+            raise InputError("reach and zone_share do not fit together")
+        check_size(zones, rrhs)
+        rows = np.frombuffer(reach, np.uint8).reshape(zones, width)
+        matrix = np.unpackbits(rows, axis=1, count=rrhs, bitorder="little").view(bool)
+        return cls.checked(matrix, np.frombuffer(share), rrhs)
+
+    def as_bytes(self) -> tuple[bytes, bytes]:
+        """As the protocol carries it."""
+        return np.packbits(self.reach, axis=1, bitorder="little").tobytes(), self.share.tobytes()
+
+
+def usable_rrhs(capacity: Floats, coverage: Coverage | None) -> Flags:
+    """Those that have capacity, and somebody in their reach."""
+    up = capacity > 0
+    return up & coverage.reach[coverage.share > 0].any(axis=0) if coverage else up
+
+
+def check_size(zones: int, rrhs: int) -> None:
+    """Refuse more zones than can be solved in fair time."""
+    for size, limit, what in (
+        (zones, limits.ZONES, "zones"),
+        (zones * rrhs, limits.ZONE_CELLS, "zones × RRHs"),
+    ):
+        if size > limit:
+            raise InputError(f"{what}: {size:,} is past the limit of {limit:,}")

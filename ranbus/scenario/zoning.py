@@ -1,0 +1,45 @@
+"""From users' positions to the zones of coverage."""
+
+import numpy as np
+
+from ranbus import limits
+from ranbus.errors import InputError
+from ranbus.model.arrays import Floats
+from ranbus.model.radio import Radios
+from ranbus.model.zones import Coverage, Places, check_size
+
+
+def zoned(
+    radios: Radios, positions: Floats, zone_m: float, access_rate: float
+) -> tuple[Floats, Coverage, Places]:
+    """Each RRH's capacity, the zones, and the zone of each position.
+
+    Users snap to the middle of their square of the grid. A zone is all who then have one reach.
+    """
+    size = len(radios.resources)
+    if not len(positions):
+        return (
+            np.zeros(size),
+            Coverage(np.zeros((1, size), bool), np.ones(1)),
+            np.zeros(0, np.int64),
+        )
+    snapped = (np.floor(positions / zone_m) + 0.5) * zone_m if zone_m > 1e-6 else positions
+    places, place_of = np.unique(snapped[:, 0] + 1j * snapped[:, 1], return_inverse=True)
+    if len(places) * size > limits.PLACE_CELLS:
+        raise InputError(
+            f"users' places × RRHs: {len(places) * size:,} is past the limit of "
+            f"{limits.PLACE_CELLS:,}"
+        )
+    weights = np.bincount(place_of) / len(positions)
+    capacity, reach = radios.cover(
+        np.column_stack([places.real, places.imag]), weights, access_rate
+    )
+    bits = np.packbits(reach, axis=1)
+    keys = bits.view(f"V{bits.shape[1]}").ravel()
+    _, first, zone_of = np.unique(keys, return_index=True, return_inverse=True)
+    check_size(len(first), size)
+    return (
+        capacity,
+        Coverage(reach[first], np.bincount(zone_of, weights).astype(np.float64)),
+        zone_of[place_of],
+    )
