@@ -48,6 +48,18 @@ def test_a_run_resumes(saved):
     assert pd.read_parquet(before.path / "slots").misplaced.iloc[-1] < 1e-9
 
 
+def test_a_steered_run_that_was_killed_opens_from_its_journal_and_resumes():
+    folder = shutil.copytree(ROOT / "tests/formats/2/killed", "killed")
+    run = ranbus.load(folder)
+    assert (run.status, run.mvnos["users"].to_pylist()[0]) == ("interrupted", 77)
+    assert run.slices["blocks"].to_numpy().sum() == 200
+    assert ranbus.resume(folder).mvnos["users"].to_pylist()[::2] == [77, 40]
+    assert (
+        ranbus.simulate(f"{folder}/scenario.toml", engine="sim").slices
+        == ranbus.load(folder).slices
+    )
+
+
 def test_sweeps_and_keys(saved):
     assert [point.error for point in load_sweep(saved / "sweep.toml").points] == ["", ""]
     assert read_key(saved / "mvno-alpha.public").name == "alpha"

@@ -21,11 +21,13 @@ from ranbus_broker.schedules import schedule_of
 _SUPERVISE_S = 0.05
 
 
-def warm_up(rules: Rules) -> None:
+def warm_up(rules: Rules, *, extended: bool) -> None:
     """Load the broker's kernels now, so that the first round does not pay for it."""
     rules, ledger = replace(rules, seats=rules.seats[:1] * 2), Ledger(2, np.ones(1))
     for seat in 0, 1:
-        ledger.propose(seat, 1, np.ones(1).tobytes(), 1.0, np.ones(1).tobytes())
+        ledger.propose(
+            seat, 1, np.ones(1).tobytes(), 1.0, np.ones(1).tobytes(), bytes(16 * extended)
+        )
     ledger.commit()
     schedule = schedule_of(rules, Offer(ledger.capacity, ledger.capacity), ledger.congestion)
     for _ in range(2):  # the second time, one of the two answers is a late one

@@ -13,7 +13,7 @@ _COLUMNS: list[Column] = [
     ("least cost", "least_cost", ".8g"),
     ("PoA", "price_of_anarchy", ".6f"),
     ("gap", "gap", ".0e"),
-    ("duality", "duality_gap", ".0e"),
+    ("dual", "duality_gap", ".0e"),
 ]
 
 

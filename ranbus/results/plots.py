@@ -23,7 +23,7 @@ def convergence_figure(
     """
     data = curves(run, cluster)
     figure, (top, bottom) = new_figure(2, 1, (8.5, 5.8), sharex=True, height_ratios=[3, 2])
-    marker = "." if len(data.rounds) < 4 * len(data.edges) else ""
+    marker = "." if len(data.rounds) < min(4 * len(data.edges), 100) else ""
     if data.rrh_count <= _MOST_NAMED:
         lines = [
             top.plot(

@@ -1,12 +1,13 @@
 """Playing one cluster, slot by slot: the only place where a broker and agents are given a slot."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ranbus import limits
-from ranbus.errors import InputError
+from ranbus.errors import InputError, UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.best_price import check_bounded
 from ranbus.model.pricing import PriceSetter
@@ -75,6 +76,11 @@ class ClusterPlay:
         price = self.prices.open(terms.slot, capacity, listed, replaced.get("price"), terms.game)
         terms = terms._replace(offer=terms.offer._replace(price=price))
         self.referee, self._finished = Referee(terms, self.plan.scenario.stop_at_misplaced), None
+        if (self.recorder or self.referee.goal) and self.plan.private and self.world.is_extended:
+            with suppress(
+                UncertifiedError
+            ):  # it takes long, which must not count as a round's time
+                _ = self.referee.among_all().nash
         self.engine.open(self.referee)
 
     def play(self) -> Slot:

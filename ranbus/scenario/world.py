@@ -134,6 +134,7 @@ class World:
         events = area.events
         self.users, self.price_weight = events.users[cluster], area.price_weight
         self.user_value = area.user_value
+        self.is_extended = self.scenario.radio.coverage or bool(area.user_value.min() < np.inf)
         self.in_market, self.happenings = events.in_market, events.happenings[cluster]
         self.list_price = events.price.take(self.layout.index, axis=1)
         self._working = events.working.take(self.layout.index, axis=1)
@@ -144,11 +145,6 @@ class World:
         self._last: tuple[int, Ground] | None = None
         if not self.scenario.radio.coverage:  # with it, an outage may strand everyone
             self._check()
-
-    @property
-    def is_extended(self) -> bool:
-        """Whether it has coverage or a `user_value`, and so is not the paper's game."""
-        return self.scenario.radio.coverage or bool(self.user_value.min() < np.inf)
 
     def positions(self, slot: int) -> Floats:
         """Users' positions in metres, shape (users, 2); none if the RRHs have no positions."""

@@ -15,7 +15,7 @@ function axis([low, high], from, to, { log = false, whole = false, tight = false
   if (!tight) [low, high] = [Math.floor(low / step) * step, Math.ceil(high / step) * step];
   const ticks = [];
   for (let at = Math.ceil(low / step - 1e-9); at * step <= high + 1e-9 * step; at++) {
-    ticks.push(log ? 10 ** (at * step) : at * step);
+    ticks.push(log ? 10 ** (at * step) : at * step + 0); // or −0 would show as such
   }
   return { ticks, place: (value) => from + ((to - from) * ((log ? Math.log10(value) : value) - low)) / (high - low) };
 }

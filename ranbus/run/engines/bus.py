@@ -52,7 +52,7 @@ class Bus(Engine):
                     self.agents = LocalAgents(plan, world, options, sockets.address, logs, learners)
                 stack.callback(self.agents.close)
             rules = plan.rules(world, run)
-            warm_up(rules)
+            warm_up(rules, extended=world.is_extended)
             self._broker = Broker(rules, start, perf_counter(), sockets.feed_port)
             self._server = Server(self._broker, sockets, self.traffic, self._supervise)
             stack.pop_all()

@@ -189,7 +189,7 @@ def fig12_elastic(data: Evidence) -> Claims:
     yield (
         "Not in the paper: with elastic demand, adaptive pricing earns as much as the best "
         "uniform price",
-        Finding(measured, tally([change(best, start, "profit") or 1 for start in starts])),
+        Finding(measured, tally([change(best, start, "profit") for start in starts])),
     )
 
 
