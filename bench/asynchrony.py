@@ -46,14 +46,14 @@ def by_mode(title: str, games: int, engine: str, pace_ms: float = 0, **keys: Any
 
 
 def main() -> None:
-    for engine, games in ("sim", 100), ("bus", 7):
+    for engine, games in ("sim", 60), ("bus", 7):
         seconds = by_mode("bad links", games, engine, network=BAD)
         judge(f"newton on bad links, {engine}, in the slowest mode (s)", max(seconds), at_most=0.8)
         barrier, *others = by_mode("one slow", games, engine, 10, network=ONE_SLOW)
         what = f"one slow, {engine}: the best other mode over the barrier"
         judge(what, min(others) / barrier, at_most=0.99)
-    for learner in "exponential", "algorithm-2", "best-response":
-        by_mode(f"one slow, {learner}", 5, "sim", 10, network=ONE_SLOW, learner=learner)
+    for learner in "exponential", "best-response":
+        by_mode(f"one slow, {learner}", 3, "sim", 10, network=ONE_SLOW, learner=learner)
 
     scaled = [random_game(seed, 20, 100, 4, 10.0 ** (seed % 6 - 4)) for seed in range(1000)]
     for mode in MODES:

@@ -187,8 +187,7 @@ def fig12_elastic(data: Evidence) -> Claims:
         f"which a price of {best.mean('mean_price_paid'):.1f} earns on average"
     )
     yield (
-        "Not in the paper: with elastic demand, adaptive pricing earns as much as the best "
-        "uniform price",
+        "Not in the paper: with elastic demand, adaptive pricing beats the best uniform price",
         Finding(measured, tally([change(best, start, "profit") for start in starts])),
     )
 
