@@ -9,7 +9,7 @@ demo: $(VENV)/.base  ## Play the paper's Fig. 14 and write its report
 	$(BIN)/ranbus report runs/fig14
 
 test: $(VENV)/.dev  ## Run the tests
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

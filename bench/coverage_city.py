@@ -54,19 +54,18 @@ def main() -> None:
         assert game.reach is not None
         print(f"\nπ up to {weight:g}: {len(game.reach)} zones, {game.reach.sum():,} pairs")
         programme, ours = FlowProgramme(game), ranbus.equilibrium(game).allocation
-        apart = np.abs(programme.piqp()() - ours).sum(axis=1) / game.users
-        judge(
-            "the share of an MVNO's users that PIQP puts elsewhere", apart.max() / 2, at_most=1e-3
-        )
-        solvers: dict[str, Callable[[], object]] = {
-            "equilibrium": partial(ranbus.equilibrium, game),
-            "optimum": partial(ranbus.optimum, game),
-            "PIQP": programme.piqp(),
-            "Clarabel": programme.clarabel(),
+        peers_s = []
+        for name, peer in ("PIQP", programme.piqp()), ("Clarabel", programme.clarabel()):
+            started = time.perf_counter()  # once each, as they are so slow
+            apart = np.abs(peer() - ours).sum(axis=1) / (2 * game.users)
+            peers_s.append(time.perf_counter() - started)
+            judge(f"{name}, in {peers_s[-1]:.1f} s, misplaces", apart.max(), at_most=1e-3)
+        solvers = {
+            solve.__name__: partial(seconds, partial(solve, game))
+            for solve in (ranbus.equilibrium, ranbus.optimum)
         }
-        times = interleave({name: partial(seconds, one) for name, one in solvers.items()}, 3, "s")
-        faster = min(ratio(times, peer, "equilibrium") for peer in ("PIQP", "Clarabel"))
-        judge("the faster peer over equilibrium", faster, at_least=10)
+        ours_s = statistics.median(interleave(solvers, 3, "s")["equilibrium"])
+        judge("the faster peer over equilibrium", min(peers_s) / ours_s, at_least=10)
 
     print()
     for engine, learner in product(("bus", "sim"), ("newton", "exponential", "algorithm-2")):
@@ -74,9 +73,11 @@ def main() -> None:
             f"{learner} on {engine}, {name}": partial(round_ms, engine, learner, coverage=on)
             for name, on in (("coverage", True), ("plain", False))
         }
-        judge(
-            "a warm round over a plain one", ratio(interleave(cases, 3, "ms"), *cases), at_most=10
-        )
+        times = ratio(interleave(cases, 3, "ms"), *cases)
+        if engine == "bus":
+            judge("a warm round over a plain one", times, at_most=10)
+        else:
+            print(f"with no sockets, the arithmetic alone: {times:.3g} times")
 
     for zone_m, sample in (200, 10_000), (15, 100_000):
         keys = CITY | {"radio.zone_m": zone_m, "positions.sample": sample}

@@ -6,7 +6,14 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from ranbus.process.start import collect_garbage_less
 from support import Commands
+
+collect_garbage_less()
+os.environ.pop(
+    "PYTHONDONTWRITEBYTECODE", None
+)  # or each of some 500 processes compiles ranbus anew
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

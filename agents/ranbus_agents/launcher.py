@@ -1,4 +1,4 @@
-"""The process that starts a session's agent processes: ``python -m ranbus_agents.launcher``.
+"""The process that starts a session's agent processes.
 
 It loads the kernels once, then forks or spawns a child for each order. As a child exits, it reports
 that order's number, and what ended the child unless it played to the end. Every process here

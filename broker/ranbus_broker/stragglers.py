@@ -35,7 +35,9 @@ class Stragglers:
 
     def resting(self, roster: Roster, number: int, now: float, *, unsettled: bool) -> list[int]:
         """The seats that may let round `number` pass. The other slow ones are asked by it."""
-        slow, seats = sorted(self._takes_s.keys() & roster.present), []
+        for seat in self._takes_s.keys() - roster.present:
+            del self._takes_s[seat]
+        slow, seats = sorted(self._takes_s), []
         for seat in slow if 2 * len(slow) <= len(roster.present) else ():
             self._idle_rounds[seat] += 1
             too_soon = unsettled and self._idle_rounds[seat] <= _MOST_IDLE_ROUNDS

@@ -28,6 +28,7 @@ from ranbus.cli import (
     watch,
 )
 from ranbus.errors import NO_ROOM, InputError, RunError, cause_of
+from ranbus.process.start import collect_garbage_less
 from ranbus.process.streams import forgive_closed_pipes
 from ranbus.text import printable
 
@@ -75,6 +76,7 @@ def _ranbus(
 
 def main() -> None:
     """Exit with 0 when done, 1 when a run fails, 2 on bad input, and 130 when interrupted."""
+    collect_garbage_less()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads compete with agents
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, signal.default_int_handler)

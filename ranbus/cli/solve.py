@@ -9,11 +9,11 @@ _COLUMNS: list[Column] = [
     ("users", "users", ",.0f"),
     ("unserved", "unserved", ",.0f"),
     ("congestion", "mean_congestion", ".4g"),
-    ("cost", "cost", ".8g"),
-    ("least cost", "least_cost", ".8g"),
+    ("cost", "cost", ".6f"),
+    ("least cost", "least_cost", ".6f"),
     ("PoA", "price_of_anarchy", ".6f"),
-    ("gap", "gap", ".0e"),
-    ("dual", "duality_gap", ".0e"),
+    ("Nash gap", "gap", ".0e"),
+    ("duality gap", "duality_gap", ".0e"),
 ]
 
 

@@ -31,7 +31,7 @@ class ChildProcess:
         # The caller's own path, so that a learner which imports here imports there too.
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module],
+            [sys.executable, "-P", "-m", "ranbus.process.start", module],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

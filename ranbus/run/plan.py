@@ -113,6 +113,12 @@ class Plan:
         levelled = pricing.policy in ("uniform", "adaptive") and pricing.mean_price is None
         if len(self.worlds) > 1 and (levelled or pricing.policy == "weighted"):
             notes.append(f"each cluster sets its {pricing.policy} prices from its own RRHs alone")
+        reach_m = min(world.least_reach_m for world in self.worlds)
+        if scenario.radio.coverage and scenario.radio.zone_m > reach_m / 2:
+            notes.append(
+                f"`radio.zone_m` is coarse beside an RRH's reach of {reach_m:,.0f} m, so users "
+                "near it may count as out of reach, and far ones as in it"
+            )
         if self.steering:
             keys = listed(sorted({key for replaced in self.steering.values() for key in replaced}))
             notes.append(f"{scenario.steering} replaces {keys} in {len(self.steering):,} slots")

@@ -139,7 +139,7 @@ class World:
         self.list_price = events.price.take(self.layout.index, axis=1)
         self._working = events.working.take(self.layout.index, axis=1)
         self._radios = radios_of(self.scenario, self.layout)
-        self.resources = self._radios.resources
+        self.resources, self.least_reach_m = self._radios.resources, self._radios.reach_m().min()
         self.blocks = blocks_of(self.scenario, self.layout, self.resources)
         self.names = {"MVNO": self.mvnos, "RRH": self.rrhs}
         self._last: tuple[int, Ground] | None = None

@@ -58,6 +58,8 @@ def agent_after(*messages, users=(40,)):
         ((WELCOME,), OPEN._replace(capacity=vector(10, -1))),
         ((WELCOME,), OPEN._replace(price=vector(1, np.inf))),
         ((WELCOME,), OPEN._replace(slot=2)),
+        ((WELCOME,), OPEN._replace(reach=b"\3", zone_share=vector(0.5))),
+        ((WELCOME,), OPEN._replace(reach=b"\3", zone_share=vector(0.5, 0.5))),
         ((WELCOME, OPEN), ROUND._replace(congestion=vector(1, np.nan))),
         ((WELCOME, OPEN), ROUND._replace(congestion=vector(1, -1))),
         ((WELCOME, OPEN), ROUND._replace(congestion=vector(1, 1, 1))),

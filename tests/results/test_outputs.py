@@ -206,10 +206,13 @@ def test_the_report_counts_slots_and_clusters_apart_and_sums_only_whole_slots():
 
 def test_clusters_add_up_when_one_is_empty_or_lacks_a_figure():
     full = dict.fromkeys(["slot", "mvnos", "rounds", "gap", "max_congestion", "misplaced"], 0)
+    full["unserved"] = 0
     full |= dict.fromkeys(["rrhs", "users", "cost", "profit", "mean_congestion"], 2)
     full |= {"mean_price_paid": 7, "price_of_anarchy": 1.25}
     empty = {**dict.fromkeys(full, 0), "mean_price_paid": None, "price_of_anarchy": 1}
     assert whole_area([full, empty], clusters=2) == [pytest.approx(full)]
     assert whole_area([empty, empty]) == [{**empty, "mean_congestion": None}]
+    (half,) = whole_area([full, {**full, "unserved": 1, "mean_price_paid": 1}])
+    assert (half["unserved"], half["mean_price_paid"]) == (1, 5)
     (lacking,) = whole_area([full, {**full, "price_of_anarchy": None, "misplaced": None}])
     assert (lacking["price_of_anarchy"], lacking["misplaced"], lacking["cost"]) == (None, None, 4)

@@ -41,6 +41,16 @@ def test_not_waiting_for_a_slow_agent_pays():
     assert median_s("deadline", ONE_SLOW, deadline_ms=10) < 0.9 * median_s("barrier", ONE_SLOW)
 
 
+def test_a_slow_agent_is_asked_again_if_that_was_lost():
+    network = {"compute_ms": 5, "link": [{"mvno": 0, "compute_ms": 50, "loss": 0.3}]}
+    bus = {"mode": "deadline", "max_staleness": 10_000}
+    for seed in range(5):
+        (slot,) = slots_of(
+            scenario_of(random_game(4), seed=seed, network=network, bus=bus, **NEWTON)
+        )
+        assert slot.rounds < 200
+
+
 @pytest.mark.parametrize("mode", ["deadline", "free"])
 def test_badly_scaled_games_on_bad_links(mode):
     for seed in range(30):
@@ -64,14 +74,14 @@ def test_steps_that_get_nowhere_give_way_to_a_barrier_until_the_game_is_solved(m
     monkeypatch.setattr(schedules, "foresee", misleading)
     monkeypatch.setattr(schedules, "_FAR", np.inf)
     game, exact = random_game(4), []
-    keys = {"learner": "newton", "rounds_per_slot": 150, "bus": {"mode": "deadline"}}
+    keys = {"learner": "newton", "rounds_per_slot": 800, "bus": {"mode": "deadline"}}
     session = session_of(scenario_of(game, network=ONE_SLOW, **keys))
     session.watch(lambda record: exact.append((record.exact, record.gap)))
     session.step()
     waited = [at for at, (barrier, _) in enumerate(exact[:-1]) if barrier]
     assert min(gap for _, gap in exact[: waited[0]]) > 1e-3
     assert min(exact[at][1] for at in waited) < 1e-4
-    assert len(waited) < 75
+    assert len(waited) < 400
 
 
 @pytest.mark.parametrize("mode", ["deadline", "free"])

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 import ranbus
 from ranbus.model.qp import FlowProgramme
@@ -96,6 +97,22 @@ def test_the_bus_and_a_resumed_run_give_the_slices_of_sim(learner):
     assert slices == bus.slices == ranbus.resume(sim.path).slices
 
 
+def test_algorithm_2_shares_each_zone_by_its_own_softmax_however_far_the_scores_drift():
+    keys = COVERED | VALUED | {"learner": "algorithm-2", "rounds_per_slot": 4000, "slots": 1}
+    (slot,) = slots_of(STREET, keys | {"mvno.a.users": 6000, "mvno.b.user_value": 3, "step": 0.8})
+    game = slot.game
+    reach = game.reach[(served := game.reach.any(axis=1))]
+    present = np.outer(game.users, game.zone_share[served])[..., None]
+    scores, outside = np.zeros((2, 1, 3)), np.zeros((2, len(reach), 1))
+    for _ in range(4000):
+        shares = softmax(np.concatenate([np.where(reach, scores, -np.inf), outside], 2), axis=2)
+        allocation = (present * shares[..., :3]).sum(axis=1)
+        scores -= 0.8 * game.marginal_costs(allocation)[:, None]
+        outside -= 0.8 * game.user_value[:, None, None] * shares[..., 3:]
+    assert np.ptp(scores[1]) > 800
+    assert slot.allocation == pytest.approx(allocation, rel=1e-9, abs=1e-9)
+
+
 def test_an_outage_moves_users_to_the_neighbours_or_strands_them():
     events = [
         {"slot": 1, "kind": "rrh-fails", "rrh": "west"},
@@ -117,6 +134,11 @@ def test_an_outage_moves_users_to_the_neighbours_or_strands_them():
     assert run.allocation(1)[:, 1].sum() > run.allocation(0)[:, 1].sum()
     assert run.slots["users"].to_pylist() == pytest.approx([9000] * 3)
     assert run.mvnos["unserved"].to_pylist()[-2:] == [6000, 3000]
+
+
+def test_a_grid_that_is_coarse_beside_the_reach_is_pointed_out():
+    assert not prepare(STREET, COVERED).notes()
+    assert "reach of 627 m" in prepare(STREET, COVERED | {"radio.zone_m": 400}).notes()[0]
 
 
 def test_capacity_is_the_mean_over_those_in_reach():

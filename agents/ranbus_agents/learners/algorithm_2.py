@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
 from ranbus.model.service import Service
-from ranbus.model.sums import total
+from ranbus.model.sums import most, total
 from ranbus_agents.learner import Learner, View
 
 
@@ -111,17 +111,25 @@ def _share_by_zone(
 ) -> None:
     """`unserved` has a row of scores, which take a step of `size`, and a row of their shares."""
     (start, reach, share), value = service.zones, service.value
-    weights, out[:] = np.empty(len(out)), 0.0
+    own = np.empty(len(out))
+    for r in range(len(out)):
+        own[r], out[r] = scores[rrhs[r]], 0.0
+    overall = most(own)
+    usual, apart = np.exp(own - overall), np.empty(len(out))
     for z in range(len(share)):
+        near, highest, weights, whole = reach[start[z] : start[z + 1]], overall, usual, 0.0
+        for r in near:
+            whole += weights[r]
         if value < np.inf:
             unserved[0, z] -= size * value * unserved[1, z]
-        near, highest = reach[start[z] : start[z + 1]], unserved[0, z]
-        for r in near:
-            highest = max(highest, scores[rrhs[r]])
-        for at, r in enumerate(near):
-            weights[at] = np.exp(scores[rrhs[r]] - highest)
+        if whole < 1e-200 or unserved[0, z] > overall + 400:  # take it about this zone's highest
+            highest, weights, whole = unserved[0, z], apart, 0.0
+            for r in near:
+                highest = max(highest, own[r])
+            for r in near:
+                weights[r] = np.exp(own[r] - highest)
+                whole += weights[r]
         left = np.exp(unserved[0, z] - highest)
-        whole = total(weights[: len(near)]) + left
-        unserved[1, z] = left / whole
-        for at, r in enumerate(near):
-            out[r] += users * share[z] * weights[at] / whole
+        unserved[1, z], scale = left / (whole + left), users * share[z] / (whole + left)
+        for r in near:
+            out[r] += scale * weights[r]

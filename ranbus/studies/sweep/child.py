@@ -1,4 +1,4 @@
-"""The process in which a sweep's runs are made: ``python -m ranbus.studies.sweep.child``."""
+"""The process in which a sweep's runs are made."""
 
 import os
 import queue
