@@ -12,7 +12,7 @@ from ranbus.run.plan import prepare
 from ranbus_agents import Learner
 from support import WORKED, rewind, slots_of, worked_scenario, write_scenario
 
-# Three RRHs in a row, each with a reach of 627 m, and users in the box around them.
+# Three RRHs in a row, each with a reach of 629 m, and users in the box around them.
 STREET = {
     "slots": 2,
     "rounds_per_slot": 6000,
@@ -138,7 +138,7 @@ def test_an_outage_moves_users_to_the_neighbours_or_strands_them():
 
 def test_a_grid_that_is_coarse_beside_the_reach_is_pointed_out():
     assert not prepare(STREET, COVERED).notes()
-    assert "reach of 627 m" in prepare(STREET, COVERED | {"radio.zone_m": 400}).notes()[0]
+    assert "reach of 629 m" in prepare(STREET, COVERED | {"radio.zone_m": 400}).notes()[0]
 
 
 def test_capacity_is_the_mean_over_those_in_reach():

@@ -11,9 +11,11 @@ import pytest
 
 import ranbus
 from ranbus.process.cores import usable_cores
+from ranbus.run.plan import prepare
 from ranbus.studies.sweep import pool as pools
 from ranbus.studies.sweep.runner import run_sweep
 from ranbus.studies.sweep.spec import load_sweep
+from ranbus_broker import Pricing
 from support import alive, wait_for, worked_scenario, write_scenario
 
 LEARNERS = """
@@ -142,3 +144,21 @@ def test_a_damaged_part_is_made_again():
         run_sweep(sweep, Path("run-12:30"), pool, lambda *_: None)
         next(Path("run-12:30/parts").iterdir()).write_bytes(b"")
         assert len(run_sweep(sweep, Path("run-12:30"), pool, lambda *_: None).runs) == 2
+
+
+def test_a_crash_amid_quick_runs_costs_only_its_own():
+    class Fragile(Pricing):
+        def prices(self, market):
+            if market.list_price[0] > 17:
+                os._exit(3)
+            return market.list_price
+
+    scenario = worked_scenario()
+    scenario["rrh"][0]["price"] = {"draw": "uniform", "high": 17.2}
+    study = {"scenario": scenario, "repeats": 200, "plot": {"y": ["profit"]}}
+    runs = ranbus.sweep(study, set={"pricing.policy": Fragile}, workers=1).runs.to_pylist()
+    dear = [
+        prepare(scenario, {"seed": run["run_seed"]}).worlds[0].list_price[0, 0] > 17 for run in runs
+    ]
+    assert [bool(run["error"]) for run in runs] == dear
+    assert 0 < sum(dear) < 6

@@ -5,6 +5,7 @@ import queue
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from time import perf_counter
 from typing import Any
 
 from numba.core import event
@@ -12,8 +13,10 @@ from numba.core import event
 from ranbus.process import child
 from ranbus.process.shipping import unpacked
 from ranbus.run.referee import load_kernels
+from ranbus.studies.sweep.spec import Sweep
 from ranbus.studies.sweep.trials import run_trials
 
+_BATCH_S = 0.25
 _IDLE_S = 120.0  # then it ends, as whoever ran the sweep may be gone
 
 
@@ -50,11 +53,30 @@ def main() -> None:
                 warm.add(kind)  # the first run loads kernels, and must not be the one that is timed
                 run_trials(sweep, number, order["repeats"][:1])
                 report({})
-            for repeat in order["repeats"]:
-                rows = run_trials(sweep, number, [repeat])
-                sys.stdout.flush()
-                report({"rows": rows})
+            _make(
+                sweep,
+                number,
+                order["repeats"],
+                report,
+                in_batches=order["in_batches"] and point.method == "solve",
+            )
     os._exit(0)
+
+
+def _make(
+    sweep: Sweep, point: int, repeats: list[int], report: Callable[[Any], None], *, in_batches: bool
+) -> None:
+    """Report each run; or, while they are quick, several at once, as waking the parent is not."""
+    rows, count, due_at = [], 0, 0.0
+    for repeat in repeats:
+        started = perf_counter()
+        rows += run_trials(sweep, point, [repeat])
+        count, now = count + 1, perf_counter()
+        if now >= due_at or repeat == repeats[-1]:
+            batching = in_batches and now - started < _BATCH_S / 10
+            sys.stdout.flush()
+            report({"rows": rows, "count": count, "batching": batching})
+            rows, count, due_at = [], 0, now + _BATCH_S * batching
 
 
 if __name__ == "__main__":

@@ -36,13 +36,15 @@ def run_chunk(chunk: Chunk, job: Job) -> list[Row]:
     if job.version != ranbus.__version__:
         raise RunError(other_release("a worker", ranbus.__version__, job.version))
     (point, repeats), rows, crew = chunk, list[Row](), _crews[job.pool]
-    left, crashed = list(repeats), None
+    left, crashed, in_batches = list(repeats), None, True
     while left:
         runner = crew.take()
         try:
-            runner.run(job, point, left, rows)
+            runner.run(job, point, left, rows, in_batches=in_batches)
         except _LostError as loss:
-            if loss.timed_out or crashed == left[0]:
+            if runner.batching:  # it may have been any run of the batch, so go through them singly
+                in_batches = False
+            elif loss.timed_out or crashed == left[0]:
                 rows.append({"point": point, "repeat": left.pop(0), "error": str(loss)})
             else:
                 crashed = left[0]
@@ -72,12 +74,17 @@ class _Runner:
 
     def __init__(self) -> None:
         self.process, self._key = ChildProcess("ranbus.studies.sweep.child"), ""
+        self.batching = False
 
-    def run(self, job: Job, point: int, left: list[int], rows: list[Row]) -> None:
+    def run(
+        self, job: Job, point: int, left: list[int], rows: list[Row], *, in_batches: bool
+    ) -> None:
         """Make the repeats that are `left`, taking each out as its rows come."""
         sweep = None if self._key == job.key else job.sweep
-        self.process.instruct({"sweep": sweep, "point": point, "repeats": left})
-        self._key, wait_s = job.key, _LOADING_S
+        self.process.instruct(
+            {"sweep": sweep, "point": point, "repeats": left, "in_batches": in_batches}
+        )
+        self._key, wait_s, self.batching = job.key, _LOADING_S, False
         while left:
             try:
                 report = self.process.next_report(wait_s)
@@ -90,7 +97,8 @@ class _Runner:
                 raise _LostError(f"its process {exit_cause(self.process.status)}", timed_out=False)
             if "rows" in report:
                 rows += report["rows"]
-                left.pop(0)
+                del left[: report["count"]]
+                self.batching = report["batching"]
             wait_s = job.timeout_s + _LOADING_S * report.get("compiling", False)
 
 
