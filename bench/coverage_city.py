@@ -47,8 +47,7 @@ def round_ms(engine: str, learner: str, *, coverage: bool) -> float:
     return 1e3 * float(np.median(np.diff(times[5:])))
 
 
-def main() -> None:
-    print(f"cells: {'Boston' if FILE.exists() else 'synthetic'}")
+def solvers() -> None:
     for weight in 5e-4, 5e-2:
         game = first_game(CITY | {"mvnos.price_weight.high": weight})
         assert game.reach is not None
@@ -60,14 +59,15 @@ def main() -> None:
             apart = np.abs(peer() - ours).sum(axis=1) / (2 * game.users)
             peers_s.append(time.perf_counter() - started)
             judge(f"{name}, in {peers_s[-1]:.1f} s, misplaces", apart.max(), at_most=1e-3)
-        solvers = {
+        timed = {
             solve.__name__: partial(seconds, partial(solve, game))
             for solve in (ranbus.equilibrium, ranbus.optimum)
         }
-        ours_s = statistics.median(interleave(solvers, 3, "s")["equilibrium"])
+        ours_s = statistics.median(interleave(timed, 3, "s")["equilibrium"])
         judge("the faster peer over equilibrium", min(peers_s) / ours_s, at_least=10)
 
-    print()
+
+def rounds() -> None:
     for engine, learner in product(("bus", "sim"), ("newton", "exponential", "algorithm-2")):
         cases = {
             f"{learner} on {engine}, {name}": partial(round_ms, engine, learner, coverage=on)
@@ -79,21 +79,30 @@ def main() -> None:
         else:
             print(f"with no sockets, the arithmetic alone: {times:.3g} times")
 
-    for zone_m, sample in (200, 10_000), (15, 100_000):
-        keys = CITY | {"radio.zone_m": zone_m, "positions.sample": sample}
+
+def more_zones() -> None:
+    """The commands come first, as a child's peak memory starts from its parent's size."""
+    grids = [
+        CITY | {"radio.zone_m": zone_m, "positions.sample": sample}
+        for zone_m, sample in ((200, 10_000), (15, 100_000))
+    ]
+    commands = [
+        seconds_and_mb("solve", "boston", *(f"--set={k}={json.dumps(v)}" for k, v in keys.items()))
+        for keys in grids
+    ]
+    for keys, (whole_s, mb) in zip(grids, commands, strict=True):
         game = first_game(keys)
         assert game.reach is not None
         solving_s = statistics.median(seconds(partial(ranbus.equilibrium, game)) for _ in range(3))
-        words = [
-            word for key, value in keys.items() for word in ("--set", f"{key}={json.dumps(value)}")
-        ]
-        whole_s, mb = seconds_and_mb("solve", "boston", *words)
         print(
             f"{len(game.reach):,} zones: equilibrium {solving_s:.3g} s; "
             f"`ranbus solve`, with the optimum, {whole_s:.1f} s and {mb:.0f} MB"
         )
-    finish()
 
 
 if __name__ == "__main__":
-    main()
+    print(f"cells: {'Boston' if FILE.exists() else 'synthetic'}")
+    more_zones()
+    solvers()
+    rounds()
+    finish()

@@ -59,9 +59,9 @@ def a_day(folder: Path) -> None:
     print(f"{DAY:,} slots in {wall_s:.0f} s: {len(files)} files of {sum(files) / 1e6:.0f} MB")
     print(f"MB after each tenth: {', '.join(f'{size:.0f}' for size in sizes)}")
     judge("memory, the last tenth over the second", sizes[-1] / sizes[1], at_most=1.1)
-    seconds, mb = seconds_and_mb("report", folder)
+    seconds = seconds_and_mb("report", folder)[0]
     size_mb = (folder / "report.html").stat().st_size / 1e6
-    print(f"its report: {size_mb:.1f} MB, in {seconds:.1f} s and {mb:.0f} MB")
+    print(f"its report: {size_mb:.1f} MB, in {seconds:.1f} s")
 
 
 def main(root: Path) -> None:

@@ -51,7 +51,7 @@ def main() -> None:
 
     for mode in "barrier", "deadline", "free":
         for name, network in LINKS.items():
-            bus = {"mode": mode, "deadline_ms": 5, "period_ms": 5}
+            bus = {"mode": mode} | ({"deadline_ms": 5} if mode == "deadline" else {})
             title = f"exponential until settled, π up to 5e-2, {mode}, {name} links"
             rounds(title, papers(10, 5e-2), stop_at_misplaced=SETTLED, bus=bus, network=network)
     finish()
