@@ -37,7 +37,7 @@ PAPER_RUNS = 2000
 
 # Figures whose runs are slow get a share of the runs asked for: (at least, at the paper's 2,000).
 _FEWER_RUNS = {7: (5, 50), 8: (4, 40), 13: (1, 3)}
-_ELASTIC_RUNS = 10, 100  # likewise, for the panels under Fig. 12
+_ELASTIC_RUNS = 10, 40  # likewise, for the panels under Fig. 12
 _OF_THE_LEARNER = ("learner", "step", "step_decay")
 _LAYOUT = {"sites.layout_seed": 1}  # as in the sweep files
 
