@@ -48,8 +48,10 @@ class Turns(Simultaneous):
         held = ledger.held
         if self._move and held[self.turn] == self._move:
             return
-        # A turn is wasted on an MVNO with no users, or on one that moves in every round.
-        playing = np.flatnonzero(ledger.allocation.any(axis=1) & self._takers)
+        # A turn is wasted on an MVNO with no users, or on one that moves in every round. One that
+        # serves nobody, but has reported that it could gain, has users who were priced out.
+        could_gain = np.array([0.0 < gap < 1.0 for gap in ledger.gaps])
+        playing = np.flatnonzero((ledger.allocation.any(axis=1) | could_gain) & self._takers)
         if len(playing):
             self.turn = int(playing[playing.searchsorted(self.turn, "right") % len(playing)])
             self._move = held[self.turn]

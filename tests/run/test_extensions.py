@@ -239,3 +239,11 @@ def test_the_market_has_a_peak_which_the_reference_finds(commands):
 def test_bad_input(scenario, keys, message):
     with pytest.raises(ranbus.InputError, match=message):
         ranbus.Session(scenario, set=keys)
+
+
+def test_an_mvno_that_gave_up_in_a_crowd_gets_its_turn_again_when_that_thins():
+    keys = {"mvno.m0.user_value": 0.6, "mvno.m1.user_value": 1, "mvno.m1.users": 2000}
+    keys |= {"learner": "best-response", "rounds_per_slot": 60}
+    (slot,) = slots_of(worked_scenario(), keys)
+    assert slot.allocation[0].any()
+    assert slot.misplaced < 1e-6
