@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint faults games lowest bench
+.PHONY: demo test slow lint faults games lowest bench
 
 demo: $(VENV)/.base  ## Play the paper's Fig. 14 and write its report
 	$(BIN)/ranbus run fig14 --learner algorithm-2 --out runs/fig14 --overwrite
 	$(BIN)/ranbus report runs/fig14
 
 test: $(VENV)/.dev  ## Run the tests
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+slow: $(VENV)/.dev  ## Run the tests that wait longest for real processes
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -28,7 +31,7 @@ lowest:  ## Run the tests, or those in TESTS, on the lowest versions that pyproj
 	$(PYTHON) .ci/lowest > $(VENV)-lowest/constraints.txt
 	$(VENV)-lowest/bin/python -m pip install --quiet --no-compile --only-binary :all: \
 		--constraint $(VENV)-lowest/constraints.txt --editable ".[test]"
-	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/kernels $(VENV)-lowest/bin/pytest -q -n 2 $(TESTS)
+	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/kernels $(VENV)-lowest/bin/pytest -q -n 2 --dist worksteal -m "not slow" $(TESTS)
 
 BENCHMARKS := rounds solvers coverage_city round_time live scale endurance asynchrony long_runs sweep_workers site_dump traces
 

@@ -19,7 +19,9 @@ _REPLACE_FOR_S = 5.0
 
 def read_parquet(path: Path) -> pa.Table:
     """One file's table."""
-    return pq.ParquetFile(pa.BufferReader(path.read_bytes())).read(use_threads=False)
+    return pq.ParquetFile(pa.BufferReader(path.read_bytes()), pre_buffer=False).read(
+        use_threads=False
+    )
 
 
 def write_parquet(table: pa.Table, path: Path, **options: Any) -> None:

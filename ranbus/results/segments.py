@@ -114,7 +114,8 @@ class Sealed(Segment):
         high: Key,
         columns: Sequence[str] | None,
     ) -> Iterator[pa.Table]:
-        part, kept = pq.ParquetFile(file), self._listing.last_read
+        # Reading ahead uses threads, which can abort the process if it exits just then.
+        part, kept = pq.ParquetFile(file, pre_buffer=False), self._listing.last_read
         for number in range(part.num_row_groups):
             cluster, slot = (part.metadata.row_group(number).column(at).statistics for at in (0, 1))
             if (

@@ -36,6 +36,7 @@ def test_fig14_over_real_processes(commands):
     assert_follows_24(run)
 
 
+@pytest.mark.slow
 def test_real_cells_in_boston_with_20_agents(commands, data):
     options = "--sites", data / "boston.kml", "--learner", "algorithm-2", "--out", "out", "--json"
     (slot,) = json.loads(commands.run("run", "boston", *options)[0])["slots"]

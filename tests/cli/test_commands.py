@@ -108,6 +108,7 @@ def test_a_pricing_policy_of_ones_own_runs_in_the_broker():
     assert second["profit"] == pytest.approx(180 * (second["mean_price_paid"] - 1))
 
 
+@pytest.mark.slow
 def test_watch_joins_a_keyed_run_and_needs_a_key(commands):
     commands.run("keys", "keys", "--scenario", "fig14", "--observer", "eye")
     run = commands.start("run", "fig14", "--out", "out", "--keys", "keys", "--set", "slots=1000")

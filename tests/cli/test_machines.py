@@ -51,6 +51,7 @@ def test_a_damaged_or_outdated_kernel_cache_is_compiled_again(commands, monkeypa
 
 
 @pytest.mark.parametrize("learner", ["exponential", "newton", "algorithm-2"])
+@pytest.mark.slow
 def test_with_the_compiler_switched_off(commands, learner):
     keys = {"positions.sample": 50, "slots": 2, "rounds_per_slot": 8}
     options = [word for key in keys for word in ("--set", f"{key}={keys[key]}")]
@@ -61,6 +62,7 @@ def test_with_the_compiler_switched_off(commands, learner):
 
 
 @pytest.mark.parametrize(("option", "folder"), [("run-12:30", "run-12:30"), ("~/r", "home/r")])
+@pytest.mark.slow
 def test_folders_that_look_like_something_else(commands, option, folder):
     Path("home").mkdir()
     variables = env(HOME=Path("home").absolute())
@@ -69,6 +71,7 @@ def test_folders_that_look_like_something_else(commands, option, folder):
     assert len(ranbus.load(folder).slices) == 60
 
 
+@pytest.mark.slow
 def test_figures_do_not_depend_on_the_users_matplotlib(commands):
     Path("matplotlibrc").write_text("text.usetex: True\nsavefig.dpi: 1\nfigure.facecolor: red\n")
     commands.run("run", *QUICK, "--out", "theirs", env=env(MPLBACKEND="inline"))
@@ -194,6 +197,7 @@ def test_a_reader_who_may_not_write_sees_that_a_run_is_live(commands):
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.slow
 def test_a_file_system_with_no_locks(commands):
     source = "#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }"
     compile_it = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", "nolocks.so"]
@@ -212,6 +216,7 @@ def test_a_file_system_with_no_locks(commands):
     commands.run("run", "--resume", "out", **options)
 
 
+@pytest.mark.slow
 def test_names_that_differ_only_by_case_or_are_devices_get_files_of_their_own(commands):
     scenario = worked_scenario(name="Aux", rounds_per_slot=2)
     for mvno, name in zip(scenario["mvno"], ["Alpha", "alpha"], strict=True):

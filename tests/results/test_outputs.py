@@ -108,6 +108,7 @@ def test_the_report_compares_runs_and_copes_with_one_that_never_began():
     assert "No slot was finished" in page
 
 
+@pytest.mark.slow
 def test_the_report_stays_small_for_long_and_wide_runs():
     long = ranbus.simulate(worked_scenario(rounds_per_slot=100_000, learner="newton"), engine="sim")
     wide = ranbus.simulate(

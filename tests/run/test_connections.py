@@ -68,6 +68,7 @@ def test_a_broker_whose_host_lost_power_resumes_with_the_same_agents(commands, r
 @pytest.mark.parametrize(
     ("name", "direction"), [("direct", "up"), ("direct", "down"), ("feed", "down")]
 )
+@pytest.mark.slow
 def test_one_connection_dies_in_one_direction(commands, relay, name, direction):
     broker = start_gated(commands, relay)
     agents = commands.worked_agents(relay.address)
@@ -94,6 +95,7 @@ def test_the_node_agent_connects_anew_too(commands, relay):
     assert set(ranbus.load("out").mvnos["state"].to_pylist()) == {"playing"}
 
 
+@pytest.mark.slow
 def test_a_learner_that_computes_for_long_keeps_its_seat_as_its_connections_die(commands, relay):
     # Free rounds of 1 ms pile up broadcasts past any queue's bound, which must abort nothing.
     Path("mine.py").write_text(
@@ -114,6 +116,7 @@ def test_a_learner_that_computes_for_long_keeps_its_seat_as_its_connections_die(
     assert {kind for kind, _ in events_of(ranbus.load("out"))} <= {"slow"}
 
 
+@pytest.mark.slow
 def test_an_agent_behind_a_tunnel_waits_for_its_broker(commands, relay):
     agents = commands.worked_agents(relay.address)
     impatient = commands.worked_agent(relay.address, 0, "--timeout", 3)
@@ -127,6 +130,7 @@ def test_an_agent_behind_a_tunnel_waits_for_its_broker(commands, relay):
     assert is_unbroken()
 
 
+@pytest.mark.slow
 def test_agents_of_a_killed_run_are_turned_away_by_the_next(commands, relay):
     broker = start_gated(commands, relay)
     strays = commands.worked_agents(relay.address)
@@ -188,6 +192,7 @@ def has_ipv6():
 
 
 @pytest.mark.skipif(not has_ipv6(), reason="needs IPv6 on loopback")
+@pytest.mark.slow
 def test_watching_a_folder_bound_to_every_ipv6_address_and_a_name_with_only_one(commands):
     Path("hosts").write_text("::1 six.test\n")
     alone = "unshare", "--net", "--mount", "sh", "-ec"

@@ -148,6 +148,7 @@ def test_an_agent_that_a_script_removes_is_no_loss():
     assert (run.status, events_of(run)) == ("completed", [("crash", "m1"), ("evicted", "m1")])
 
 
+@pytest.mark.slow
 def test_a_stopped_agent_is_evicted_and_returns(commands):
     process = start_long(commands, slots=20, **{"bus.dead_after_s": 3})
     os.kill(agent_pid("mvno-1"), signal.SIGSTOP)
@@ -162,6 +163,7 @@ def test_a_stopped_agent_is_evicted_and_returns(commands):
     assert ranbus.load("out").allocation()[1].any()
 
 
+@pytest.mark.slow
 def test_a_stopped_broker_carries_on_as_if_nothing_had_happened(commands):
     process = start_long(commands, **{"bus.dead_after_s": 3})
     process.send_signal(signal.SIGSTOP)
@@ -176,6 +178,7 @@ def test_a_stopped_broker_carries_on_as_if_nothing_had_happened(commands):
 
 
 @pytest.mark.parametrize("network", [{}, {"delay_ms": 1}])
+@pytest.mark.slow
 def test_a_slow_learner_is_not_taken_for_dead(commands, network):
     slow = learner("time.sleep(5 * (view.users > 100 and view.steps == 1))")
     commands.run(
@@ -228,6 +231,7 @@ def test_remote_agents_rejoin_a_broker_that_was_killed(commands):
     assert ranbus.load("out").slices.equals(ranbus.simulate(scenario, engine="sim").slices)
 
 
+@pytest.mark.slow
 def test_a_remote_agent_dies_and_comes_back_in_mid_slot(commands, address):
     scenario = worked_scenario(rounds_per_slot=10**6, stop_at_gap=1e-12, bus={"dead_after_s": 3})
     frozen = learner(

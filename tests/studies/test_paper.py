@@ -84,6 +84,7 @@ def test_the_figures_that_are_solved(commands):
     assert max(curve.iloc[0], curve.iloc[-1]) < 1.005 < 1.02 < curve.max()
 
 
+@pytest.mark.slow
 def test_the_figures_that_learn_each_have_a_control_that_fails(commands):
     # Fig. 13 is left out, as it launches a bus for each of its points.
     controls = [row["control"] for row in drawn(commands, [7, 8, 14], 1)]
@@ -148,6 +149,7 @@ def test_a_test_that_the_control_passes_gives_no_holds(own, control, verdict):
         (["learner=newton", "mvnos.price_weight=0"], "unclear", "holds"),  # the split is right then
     ],
 )
+@pytest.mark.slow
 def test_fig14_judges_the_learner_that_is_given(commands, settings, verdict, control):
     options = [word for setting in settings for word in ("--set", setting)]
     (row,) = json.loads(commands.run("paper", "--figures", 14, "--json", *options)[0])

@@ -108,6 +108,7 @@ def test_a_failing_point_is_reported_and_the_rest_finish(commands):
     assert Path("out/plot.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_a_local_sweep_opens_no_port_and_resumes_after_a_stop(commands):
     study = sweep_file(repeats=600)
     process = commands.start("sweep", study, "--out", "out", "--workers", 2, start_new_session=True)
@@ -294,6 +295,7 @@ def test_saved_runs_are_not_reused_once_what_made_them_has_changed(capsys):
         profit(2)
 
 
+@pytest.mark.slow
 def test_no_table_of_an_earlier_sweep_stays(commands):
     options = "sweep", sweep_file(timed=True, repeats=2), "--out", "out"
     commands.run(*options, "--csv")

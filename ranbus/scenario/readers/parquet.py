@@ -30,7 +30,9 @@ class ParquetGrid(Grid):
             self._check(metadata, leaves)
             # As dictionaries, or one long text that is repeated would fill the memory.
             texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
-            self._file = pq.ParquetFile(file, metadata=metadata, read_dictionary=texts)
+            self._file = pq.ParquetFile(
+                file, metadata=metadata, read_dictionary=texts, pre_buffer=False
+            )
             self._names: list[str] = _flat(self._file.schema_arrow.empty_table()).column_names
             geo = json.loads((metadata.metadata or {}).get(b"geo", "{}"))
             if crs := geo.get("columns", {}).get(geo.get("primary_column"), {}).get("crs"):
