@@ -3,6 +3,7 @@
 Profit has a peak wherever some MVNO is about to give up, so a local search will not do. But fewer
 users are served at a higher price, so between two prices profit is at most the higher margin times
 the users at the lower price. Stretches are halved until that bound rules out all but the peaks.
+Without coverage there is no need to search, as `uniform_market` has a closed form.
 """
 
 import copy
@@ -17,6 +18,7 @@ from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium
+from ranbus.model.uniform_market import peak_of_profit
 
 _ROUGHLY = 0.02  # the share by which a stretch's bound may pass the best profit found
 _GOLDEN, _GOLDEN_STEPS = (math.sqrt(5) - 1) / 2, 24
@@ -33,6 +35,11 @@ def check_bounded(game: Game, names: Sequence[str]) -> None:
 
 def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tuple[float, float]:
     """That price, up to `most`, and its profit. The game's own prices do not count."""
+    highest = min(float(_giving_up_at(game).max()), math.inf if most is None else most)
+    capacity = float(game.capacity.sum())
+    if highest > unit_cost and capacity and not game.coverage:
+        demand = game.users, game.price_weight, game.values
+        return peak_of_profit(capacity, *demand, float(unit_cost), float(highest))
     priced = copy.copy(game)
 
     @cache
@@ -43,7 +50,6 @@ def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tupl
     def profit(price: float) -> float:
         return (price - unit_cost) * served(price)
 
-    highest = min(float(_giving_up_at(game).max()), math.inf if most is None else most)
     if highest <= unit_cost:
         return (price := unit_cost if most is None else min(unit_cost, most)), profit(price)
     prices = [unit_cost, highest]

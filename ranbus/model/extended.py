@@ -15,6 +15,7 @@ from ranbus.model.game import Game
 from ranbus.model.jit import kernel
 from ranbus.model.newton import QUOTE, Slopes, advance, new_search
 from ranbus.model.outcomes import congestion_of
+from ranbus.model.response import gap_term
 from ranbus.model.service import Service, fill, loss, trace
 from ranbus.model.softmin import cooling
 from ranbus.model.sums import dot, least, most
@@ -75,6 +76,18 @@ def optima(problem: Problem) -> Iterator[Found]:
             costs, _, lost, _ = _examine(problem, allocation, 0.0, True)
             if (excess := costs.sum() - least_possible) <= TOLERANCE * cost:
                 yield Found(allocation, lost, max(excess, 0.0))
+
+
+@kernel
+def nash_gap(problem: Problem, flows: Flows, charge: Floats, allocation: Floats) -> float:
+    """That of a solution, which needs none of `Game.nash_gap`'s checks. `flows` are one MVNO's."""
+    capacity, gap = problem.capacity, 0.0
+    congestion = congestion_of(allocation, capacity)
+    for m, users in enumerate(problem.users):
+        service = Service(problem.zones, problem.value[m], flows)
+        if users and service.value:
+            gap = max(gap, gap_term(capacity, charge[m], users, allocation[m], congestion, service))
+    return gap
 
 
 @kernel

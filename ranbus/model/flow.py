@@ -47,8 +47,8 @@ class Flows(NamedTuple):
     def new(cls, rows: int, zones: Zones, vessels: int) -> "Flows":
         """Flows that have yet to be found."""
         home = np.full((rows, len(zones.share)), -1, np.int64)
-        zone, target, group = (np.full((rows, vessels), -1, np.int64) for _ in range(3))
-        amount, supply, level = (np.zeros((rows, vessels)) for _ in range(3))
+        zone, target, group = np.full((3, rows, vessels), -1, np.int64)
+        amount, supply, level = np.zeros((3, rows, vessels))
         return cls(home, zone, target, amount, group, supply, level)
 
 

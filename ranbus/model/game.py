@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Flags, Floats
+from ranbus.model.checks import within
 from ranbus.model.outcomes import assess, congestion_of, slices_of
 from ranbus.model.response import gap_term
 from ranbus.model.service import OWN, Service, loss, served_by
@@ -234,8 +235,7 @@ def _vector(name: str, values: ArrayLike, size: int | None = None, each: str = "
         raise InputError(f"{name} must be a flat list of at least one number")
     if size is not None and len(vector) != size:
         raise InputError(f"{name} has {len(vector)} values, but needs {size}: one for each {each}")
-    good = (vector >= 0) & (vector <= limits.QUANTITY)
-    if not good.all():
-        at = int(np.argmin(good))
+    if not within(vector, 0.0, limits.QUANTITY):
+        at = int(np.argmin((vector >= 0) & (vector <= limits.QUANTITY)))
         raise InputError(f"{name}[{at}] is {vector[at]}, but must be from 0 to {limits.QUANTITY:g}")
     return vector

@@ -58,6 +58,20 @@ def gap_term(
     service: Service | None,
 ) -> float:
     """The share of its cost (11) that an MVNO would save by its best response."""
+    cost, saving = cost_and_saving(capacity, charge, users, own, congestion, service)
+    return min(max(saving / cost, 0.0), 1.0) if cost > 0.0 else 0.0
+
+
+@kernel
+def cost_and_saving(
+    capacity: Floats,
+    charge: Floats,
+    users: float,
+    own: Floats,
+    congestion: Floats,
+    service: Service | None,
+) -> tuple[float, float]:
+    """An MVNO's cost (11), and how much less its best response would cost."""
     best = best_response(capacity, charge, users, own, congestion, service)
     lost, lost_at_best = 0.0, 0.0
     if service is not None:  # noqa: SIM102 (numba drops only a branch that tests nothing else)
@@ -68,5 +82,4 @@ def gap_term(
     for r in range(len(own)):
         unit[r] = congestion[r] + charge[r]
         best[r] = (own[r] - best[r]) * (unit[r] + best[r] / capacity[r])  # the saving on this RRH
-    cost, saving = dot(own, unit) + lost, total(best) + (lost - lost_at_best)
-    return min(max(saving / cost, 0.0), 1.0) if cost > 0.0 else 0.0
+    return dot(own, unit) + lost, total(best) + (lost - lost_at_best)

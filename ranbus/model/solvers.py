@@ -14,6 +14,7 @@ from ranbus.errors import InputError, UncertifiedError
 from ranbus.model import extended
 from ranbus.model.arrays import Floats
 from ranbus.model.certificate import MOST_LEEWAY, TOLERANCE, examine, leeway
+from ranbus.model.flow import Flows
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
 from ranbus.model.least_cost import Order, least_cost, orders
@@ -115,7 +116,9 @@ def _extended(game: Game, *, social: bool) -> Solution | None:
         allocation[:, usable] = found.allocation
         congestion = congestion_of(allocation, game.capacity)
         paid = allocation.sum(axis=0) @ congestion + game.price_weight @ allocation @ game.price
-        cost, gap = float(paid + found.lost), game.nash_gap(allocation)
+        cost, flows = float(paid + found.lost), Flows.new(3, problem.zones, len(problem.capacity))
+        charge = game.price_weight[:, None] * game.price[usable]
+        gap = extended.nash_gap(problem, flows, charge, found.allocation)
         return Solution(allocation, congestion, cost, gap, found.excess / (cost or 1.0), True)
     return None
 

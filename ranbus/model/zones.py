@@ -22,6 +22,8 @@ class Zones(NamedTuple):
     @classmethod
     def of(cls, coverage: "Coverage | None", usable: Flags) -> "Zones":
         """Over the `usable` RRHs, numbered anew. With no coverage, all users are in one zone."""
+        if not coverage and (size := np.count_nonzero(usable)):
+            return cls(np.array([0, size], np.int64), np.arange(size, dtype=np.int64), np.ones(1))
         reach, share = coverage or (np.ones((1, len(usable)), bool), np.ones(1))
         served = (share > 0) & reach[:, usable].any(axis=1)
         reach = reach[served][:, usable]

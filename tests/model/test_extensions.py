@@ -164,6 +164,19 @@ def test_no_price_on_a_fine_grid_beats_the_best_one_even_with_several_peaks(seed
     users = np.array([3000, 300, 30]) * random.uniform(0.7, 1.3, 3)
     game = ranbus.Game([2000, 5000], 0, users, [0.3, 0.03, 0.003], user_value=3)
     price, profit = best_uniform_price(game, seed / 10, None)
-    assert profit == profit_at(game, price, seed / 10)
+    assert profit == pytest.approx(profit_at(game, price, seed / 10), rel=1e-12)
     assert profit >= max(profit_at(game, one, seed / 10) for one in np.geomspace(1, 1000, 500))
     assert best_uniform_price(game, 0, 2)[0] == 2
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_best_uniform_price_in_closed_form_is_that_of_the_search(seed):
+    """One zone in every RRH's reach is the same game, but takes the search."""
+    users, weights, _, _, values = zoned_game(3 * seed + 1, parts=True)
+    capacity, cost, most = [100, 0, 250], seed % 3, [30, 1000][seed % 2]
+    plain = ranbus.Game(capacity, 0, users, weights, user_value=values)
+    zoned = ranbus.Game(capacity, 0, users, weights, [[1, 1, 1]], [1], values)
+    price, profit = best_uniform_price(plain, cost, most)
+    assert profit == pytest.approx(best_uniform_price(zoned, cost, most)[1], rel=1e-7)
+    plain.price[:] = price
+    assert (price - cost) * ranbus.equilibrium(plain).allocation.sum() == pytest.approx(profit)

@@ -1,0 +1,59 @@
+"""Demand at one price for all RRHs, in closed form. This holds only without coverage.
+
+Every MVNO then spreads its users by capacity, so there is one congestion ``x``. With ``N`` for all
+the capacity, an MVNO serves ``s = max(w − π p − x, 0) / (1/N + w/n)``, and ``x = Σ s / N``. For any
+set of MVNOs taken to be in the market, ``x`` is a line in ``p``; the true one is the highest.
+"""
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.model.jit import kernel
+
+
+@kernel
+def peak_of_profit(
+    capacity: float, users: Floats, weights: Floats, values: Floats, low: float, high: float
+) -> tuple[float, float]:
+    """The price from `low`, which is the unit cost, to `high` that earns most; and its profit.
+
+    Profit is the highest of the lines' parabolas, so each line that is ever the highest has its
+    vertex tried. Where two known lines cross, either a third is higher, or none lies between.
+    """
+    best_price, best = low, 0.0
+    first = _line(capacity, users, weights, values, low)
+    pairs = [(first, _line(capacity, users, weights, values, high))]
+    while pairs:
+        left, right = pairs.pop()
+        for height, fall in (left, right):
+            price = min(max((height / fall + low) / 2, low), high) if fall > 0.0 else high
+            profit = (price - low) * capacity * (height - fall * price)
+            if profit > best:
+                best_price, best = price, profit
+        if left[1] > right[1]:
+            crossing = (left[0] - right[0]) / (left[1] - right[1])
+            middle = _line(capacity, users, weights, values, crossing)
+            if left[1] > middle[1] > right[1]:
+                pairs.append((left, middle))
+                pairs.append((middle, right))
+    return best_price, best
+
+
+@kernel
+def _line(
+    capacity: float, users: Floats, weights: Floats, values: Floats, price: float
+) -> tuple[float, float]:
+    """The height at a price of 0, and the fall, of the line that gives ``x`` at this `price`."""
+    congestion, before = 0.0, -1
+    while True:  # x only rises, so MVNOs only drop out
+        height, fall, divisor, inside = 0.0, 0.0, capacity, 0
+        for m in range(len(users)):
+            if values[m] == np.inf:
+                height += users[m]
+            elif users[m] > 0.0 and values[m] - weights[m] * price > congestion:
+                width = 1.0 / (1.0 / capacity + values[m] / users[m])
+                height, fall = height + width * values[m], fall + width * weights[m]
+                divisor, inside = divisor + width, inside + 1
+        if inside == before:
+            return height / divisor, fall / divisor
+        congestion, before = max(congestion, (height - fall * price) / divisor), inside
