@@ -56,9 +56,12 @@ def file_stem(name: str, *, marked: bool = False) -> str:
 
 
 def file_stems(names: Sequence[str]) -> list[str]:
-    """A stem for each name, distinct also where files' names ignore case."""
+    """A stem for each name that can stand alone, distinct also where files' names ignore case."""
     counts = Counter(name.lower() for name in names)
-    return [file_stem(name, marked=counts[name.lower()] > 1) for name in names]
+    return [
+        file_stem(name, marked=True) if counts[name.lower()] > 1 else folder_name(name)
+        for name in names
+    ]
 
 
 def folder_name(name: str) -> str:

@@ -1,14 +1,21 @@
 """``ranbus export``"""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ranbus.cli import options as o
 from ranbus.cli.output import say
 from ranbus.errors import InputError
-from ranbus.text import note
+from ranbus.text import file_stems, listed, note, suggestion
+
+if TYPE_CHECKING:
+    from ranbus.results.reader import Run
+    from ranbus.scenario.identities import Identity
+
+_FORMATS = ("tables", "3gpp", "ocudu")
 
 
 def export(
@@ -16,22 +23,93 @@ def export(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="By default export/ in the run folder.")
     ] = None,
-    slot: Annotated[int | None, Option(help="Only this slot.")] = None,
+    slot: Annotated[
+        int | None,
+        Option(help="Only this slot. By default tables have all, and stations the last."),
+    ] = None,
     overwrite: o.Overwrite = False,
+    form: Annotated[
+        str,
+        Option(
+            "--format",
+            metavar="|".join(_FORMATS),
+            help="CSV and GeoJSON; or for each RRH its slices, as a base station takes them.",
+        ),
+    ] = "tables",
 ) -> None:
-    """Write a run's tables as CSV, and its sites and slices as GeoJSON."""
-    from ranbus.results import export as files
+    """Write a run as CSV and GeoJSON, or its slices for base stations."""
     from ranbus.results.reader import load
 
+    if (form := form.lower()) not in _FORMATS:
+        raise InputError(f"unknown format {form!r}; {suggestion(form, _FORMATS)}")
     run, out = load(folder), out or folder / "export"
     if slot is not None and not 0 <= slot < max(run.finished.values(), default=0):
         raise InputError(f"{folder}: slot {slot} is not among the finished slots")
-    for path in (out / name for name in files.FILES):
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists; choose another --out, or --overwrite")
+    if form == "tables":
+        _tables(run, out, slot, overwrite)
+    else:
+        _base_stations(run, out, slot, overwrite, form)
+
+
+def _tables(run: "Run", out: Path, slot: int | None, overwrite: bool) -> None:
+    from ranbus.results import export as files
+
+    _check_free((out / name for name in files.FILES), overwrite)
     if not files.export(run, out, slot):
         note(
             ["these RRHs have no latitude and longitude, so the GeoJSON features have no geometry"]
         )
     for name in files.FILES:
         say(str(out / name))
+
+
+def _base_stations(run: "Run", out: Path, slot: int | None, overwrite: bool, form: str) -> None:
+    from ranbus.results import base_stations
+
+    if slot is None:
+        slot = min(run.finished.get(cluster, 0) for cluster in range(run.about["clusters"])) - 1
+        if slot < 0:
+            raise InputError(f"{run.path}: no slot is finished")
+    identities, (suffix, text_of) = _identities(run), base_stations.FORMATS[form]
+    if form == "ocudu":
+        base_stations.check_told_apart(identities)
+    cells = list(base_stations.cells_of(run, slot))
+    paths = [out / (stem + suffix) for stem in file_stems([cell.rrh for cell in cells])]
+    _check_free(paths, overwrite)
+    out.mkdir(parents=True, exist_ok=True)
+    for cell, path in zip(cells, paths, strict=True):
+        if cell.up:
+            path.write_text(text_of(cell, identities), encoding="ascii", newline="\n")
+            say(str(path))
+        else:  # another slot's file would pass for this one's
+            path.unlink(missing_ok=True)
+    note(base_stations.doubts(run, slot))
+    if others := sorted(one.name for one in set(out.glob(f"*{suffix}")) - set(paths)):
+        note([f"{out} also holds files that are not of this run: {listed(others, 4)}"])
+    up = [cell for cell in cells if cell.up]
+    left_out, given = sum(cell.left_out for cell in up), sum(sum(cell.given) for cell in up)
+    say(f"slot {slot}: a file for each RRH that is up, {len(up):,} of {len(cells):,}")
+    say(f"whole percentages leave out {left_out:,} of the slices' {given:,} blocks")
+
+
+def _identities(run: "Run") -> "dict[str, Identity]":
+    """From the folder's scenario, whose own files need not be there any more."""
+    from ranbus.results.writer import SCENARIO
+    from ranbus.scenario import loading
+    from ranbus.scenario.document import Document, Mistake
+    from ranbus.scenario.identities import identities_of
+
+    document = Document.read(Path(run.path or "", SCENARIO))
+    try:
+        identities = identities_of(loading.check(document))
+    except Mistake as mistake:
+        raise document.explain(mistake) from None
+    if list(identities) != run.table("mvnos", cluster=0, slot=0)["mvno"].to_pylist():
+        raise InputError(f"{document.label} names other MVNOs than this run was played with")
+    return identities
+
+
+def _check_free(paths: Iterable[Path], overwrite: bool) -> None:
+    for path in paths:
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists; choose another --out, or --overwrite")

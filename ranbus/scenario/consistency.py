@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ranbus import limits
 from ranbus.scenario.document import Mistake, Place
+from ranbus.scenario.identities import identities_of
 from ranbus.scenario.schema import FAULTS, Event, PointFile, Scenario, Sites
 from ranbus.text import suggestion
 
@@ -21,6 +22,7 @@ _EVENT_KEYS = {
 def check(scenario: Scenario) -> None:
     """Raise the first `Mistake` that can be seen without reading other files."""
     _check_members(scenario)
+    identities_of(scenario)
     _check_rrhs(scenario)
     if scenario.sites:
         check_sites(scenario.sites)
@@ -57,8 +59,11 @@ def resolve(references: Sequence[str | int], names: Sequence[str], place: Place)
     """The places among `names` that names, or numbers from 0, refer to."""
     found = []
     for reference in references:
-        if isinstance(reference, int) and reference >= len(names):
-            raise Mistake(place, f"{reference} is too high: numbers run from 0 to {len(names) - 1}")
+        if isinstance(reference, int) and not 0 <= reference < len(names):
+            how = "low" if reference < 0 else "high"
+            raise Mistake(
+                place, f"{reference} is too {how}: numbers run from 0 to {len(names) - 1}"
+            )
         if isinstance(reference, str) and reference not in names:
             raise Mistake(place, f"nothing is named {reference!r}; {suggestion(reference, names)}")
         found.append(reference if isinstance(reference, int) else names.index(reference))

@@ -278,7 +278,7 @@ class Radio(Section):
 
 
 class Demand(Section):
-    """What an MVNO keeps to itself."""
+    """What an MVNO keeps to itself, and how base stations know it."""
 
     users: Series | None = None
     """By default an equal share of the area's population."""
@@ -290,6 +290,12 @@ class Demand(Section):
     step: Step | None = None
     step_decay: Share | None = None
     learner_options: dict[str, Any] | None = None
+    plmn: str | None = None
+    """Its MCC and MNC, as in "001-01", the default."""
+    sst: Annotated[int, Field(ge=0, le=255), _WHOLE] | None = None
+    """Its slice's service type; by default 1."""
+    sd: str | None = None
+    """Its slice's differentiator, as six hex digits; by default the lowest free one."""
 
 
 class Mvno(Demand):

@@ -1,0 +1,141 @@
+"""One slot's slices as files for base stations: 3GPP's RRMPolicyRatio, and OCUDU's configuration.
+
+A station gives a slice ``floor(blocks × percent / 100)`` blocks. Each MVNO's minimum is chosen so
+that this is its whole blocks where the percentages allow, and never more.
+"""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ranbus.errors import InputError
+from ranbus.model.blocks import RESOURCES_PER_BLOCK, whole_blocks
+from ranbus.results.reader import Run
+from ranbus.results.tables import SETTLED
+from ranbus.text import listed
+
+Identities = Mapping[str, tuple[str, str, int, int]]  # by MVNO: its MCC, MNC, sst and sd
+
+_MAXIMUM = 100  # so any slice may use the blocks that others leave idle
+
+
+class Cell(NamedTuple):
+    """One RRH in one slot. `given` and `percent` have an entry for each MVNO."""
+
+    rrh: str
+    up: bool
+    blocks: int
+    given: list[int]
+    percent: list[int]
+
+    @property
+    def left_out(self) -> int:
+        """The blocks of the slices that no minimum guarantees."""
+        return sum(self.given) - sum(self.blocks * one // 100 for one in self.percent)
+
+
+def cells_of(run: Run, slot: int) -> Iterator[Cell]:
+    """Every RRH, of all clusters."""
+    for cluster in range(run.about["clusters"]):
+        allocation = run.allocation(slot, cluster)
+        rrhs = run.table("rrhs", cluster=cluster, slot=slot).to_pylist()
+        blocks = [  # release 0.1.0 recorded none
+            row["resources"] // RESOURCES_PER_BLOCK if row["blocks"] is None else row["blocks"]
+            for row in rrhs
+        ]
+        slices = whole_blocks(allocation, np.array(blocks, np.float64)).T.tolist()
+        for row, total, given in zip(rrhs, map(int, blocks), slices, strict=True):
+            yield Cell(row["rrh"], row["capacity"] > 0, total, given, percentages(given, total))
+
+
+def doubts(run: Run, slot: int) -> Iterator[str]:
+    """Why a slot's slices may not be the ones that its MVNOs would want."""
+    rows, mvnos = (
+        run.table("slots", slot=slot).to_pylist(),
+        run.table("mvnos", slot=slot).to_pylist(),
+    )
+    for status in sorted({row["status"] for row in rows} - {"completed"}):
+        yield f"slot {slot} has the status {status}"
+    if (misplaced := max(row["misplaced"] or 0.0 for row in rows)) > SETTLED:
+        yield f"slot {slot} ended unsettled, with {misplaced:.2%} of an MVNO's users misplaced"
+    if missing := dict.fromkeys(row["mvno"] for row in mvnos if row["state"] == "missing"):
+        yield f"missing from the bus in slot {slot}, and so given no blocks: {listed(missing)}"
+
+
+def percentages(given: Sequence[int], blocks: int) -> list[int]:
+    """Whole percentages that sum to at most 100, for slices that are `given` so many blocks."""
+    if not blocks:
+        return [0] * len(given)
+
+    def least_for(most: int) -> int:
+        """The least percentage that gets as many blocks as it can, up to `most`."""
+        highest = (100 * (most + 1) - 1) // blocks
+        return -(-100 * (blocks * highest // 100) // blocks)
+
+    percent = [least_for(one) for one in given]
+    # Those that were rounded up can give way. Once all have, the sum is at most the exact one.
+    lower = {
+        at: least_for(blocks * percent[at] // 100 - 1)
+        for at, one in enumerate(given)
+        if percent[at] * blocks > 100 * one
+    }
+    excess = sum(percent) - 100
+    # First those that keep a block, then those that free most, then the largest.
+    for at in sorted(lower, key=lambda at: (not lower[at], lower[at] - percent[at], -given[at])):
+        if excess > 0:
+            excess, percent[at] = excess - (percent[at] - lower[at]), lower[at]
+    return percent
+
+
+def check_told_apart(identities: Identities) -> None:
+    """OCUDU's slices have no PLMN, so `sst` and `sd` must differ."""
+    owners: dict[tuple[int, int], str] = {}
+    for name, (_, _, sst, sd) in identities.items():
+        if (other := owners.setdefault((sst, sd), name)) != name:
+            raise InputError(
+                f"{other!r} and {name!r} differ only by `plmn`, which OCUDU's slices do not have; "
+                "give them different `sst` or `sd`"
+            )
+
+
+def as_3gpp(cell: Cell, identities: Identities) -> str:
+    """A JSON array with an RRMPolicyRatio (TS 28.541) for each MVNO."""
+    policies = [
+        {
+            "id": name,
+            "attributes": {
+                "resourceType": "PRB",
+                "rRMPolicyMemberList": [
+                    {"plmnId": {"mcc": mcc, "mnc": mnc}, "snssai": {"sst": sst, "sd": f"{sd:06X}"}}
+                ],
+                "rRMPolicyDedicatedRatio": 0,
+                "rRMPolicyMinRatio": least,
+                "rRMPolicyMaxRatio": _MAXIMUM,
+            },
+        }
+        for (name, (mcc, mnc, sst, sd)), least in zip(identities.items(), cell.percent, strict=True)
+    ]
+    return json.dumps(policies, indent=2) + "\n"
+
+
+def as_ocudu(cell: Cell, identities: Identities) -> str:
+    """A further YAML file for the cell's gNB. Names stand in comments, escaped to one line."""
+    lines = [f"# RRH {json.dumps(cell.rrh)}, of {cell.blocks} blocks", "cell_cfg:", "  slicing:"]
+    for (name, (_, _, sst, sd)), least in zip(identities.items(), cell.percent, strict=True):
+        lines += [
+            f"    - sst: {sst}  # {json.dumps(name)}",
+            f"      sd: {sd}",
+            "      sched_cfg:",
+            f"        min_prb_policy_ratio: {least}",
+            f"        max_prb_policy_ratio: {_MAXIMUM}",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+# Each format's suffix, and the text of a cell's file.
+FORMATS: dict[str, tuple[str, Callable[[Cell, Identities], str]]] = {
+    "3gpp": (".json", as_3gpp),
+    "ocudu": (".yaml", as_ocudu),
+}

@@ -1,0 +1,53 @@
+"""How a base station knows each MVNO: by its PLMN, and its slice's `sst` and `sd`."""
+
+import re
+from itertools import count
+from typing import NamedTuple
+
+from ranbus.scenario.document import Mistake, Place
+from ranbus.scenario.schema import Demand, Scenario
+
+_TEST_NETWORK, _BROADBAND, _LAST_SD = "00101", 1, 0xFFFFFF
+
+
+class Identity(NamedTuple):
+    """`mcc` has three digits, and `mnc` two or three."""
+
+    mcc: str
+    mnc: str
+    sst: int
+    sd: int
+
+
+def identities_of(scenario: Scenario) -> dict[str, Identity]:
+    """By MVNO. Those with no `sd` get the lowest ones that nobody was given, from 1."""
+    tables: list[tuple[Demand, Place, int]] = [
+        (mvno, ("mvno", at), 0) for at, mvno in enumerate(scenario.mvno)
+    ]
+    if alike := scenario.mvnos:
+        tables += [(alike, ("mvnos",), offset) for offset in range(alike.count)]
+    for table, place, _ in tables[: len(scenario.mvno) + 1]:
+        _check_spelling(table, place)
+    given = [None if one.sd is None else int(one.sd, 16) + offset for one, _, offset in tables]
+    taken = set(given)
+    free = (sd for sd in count(1) if sd not in taken)
+    owners: dict[Identity, str] = {}
+    for name, (table, place, _), sd in zip(scenario.mvno_names, tables, given, strict=True):
+        plmn = (table.plmn or _TEST_NETWORK).replace("-", "")
+        sst = _BROADBAND if table.sst is None else table.sst
+        identity = Identity(plmn[:3], plmn[3:], sst, next(free) if sd is None else sd)
+        if identity.sd > _LAST_SD:
+            raise Mistake((*place, "sd"), f"counting up from it, {name!r} would pass FFFFFF")
+        if identity in owners:
+            cause = f"{name!r} has the same plmn, sst and sd as {owners[identity]!r}"
+            raise Mistake((*place, "sd"), cause)
+        owners[identity] = name
+    return {name: identity for identity, name in owners.items()}
+
+
+def _check_spelling(table: Demand, place: Place) -> None:
+    if table.plmn is not None and not re.fullmatch("[0-9]{3}-?[0-9]{2,3}", table.plmn):
+        cause = 'write the three digits of the MCC and the two or three of the MNC, as in "001-01"'
+        raise Mistake((*place, "plmn"), cause)
+    if table.sd is not None and not re.fullmatch("[0-9a-fA-F]{6}", table.sd):
+        raise Mistake((*place, "sd"), 'write six hex digits, as in "00002A"')
