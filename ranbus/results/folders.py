@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ranbus.errors import NO_ROOM, InputError, RunError
 from ranbus.lock import LOCK, holding
+from ranbus.results.writer import OWN_ENTRIES
 
 
 @contextmanager
@@ -40,9 +41,11 @@ def check_vacant(path: Path, *, overwrite: bool) -> None:
     """Refuse a folder that holds anything but a run that may be overwritten."""
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: this is a file, not a folder")
-    if not path.exists() or all(entry.name == LOCK for entry in path.iterdir()):
+    names = {entry.name for entry in path.iterdir()} if path.exists() else set()
+    if names <= {LOCK}:
         return
-    if not ((path / "summary.json").is_file() and (path / "slots").is_dir()):
+    half_laid_out = LOCK in names and names <= {LOCK, *OWN_ENTRIES}  # it was stopped as it began
+    if not (half_laid_out or ((path / "summary.json").is_file() and (path / "slots").is_dir())):
         raise InputError(f"{path}: this folder is not empty, and holds no run; choose another")
     if not overwrite:
         raise InputError(f"{path}: a run is already here; choose another folder, or --overwrite")

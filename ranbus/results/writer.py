@@ -60,7 +60,7 @@ _REPETITIVE = [
     "lat",
     "lon",
 ]
-_OWN = [
+OWN_ENTRIES = [
     *SCHEMAS,
     JOURNALS,
     SCENARIO,
@@ -143,7 +143,7 @@ class FolderWriter:
     def begin(self) -> None:
         """Lay out an empty run. What an earlier run left goes; any other file stays."""
         with self._guard():
-            for entry in (self.path / name for name in _OWN):
+            for entry in (self.path / name for name in OWN_ENTRIES):
                 if entry.is_dir():
                     shutil.rmtree(entry)
                 entry.unlink(missing_ok=True)

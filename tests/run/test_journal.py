@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import duckdb
@@ -99,3 +100,12 @@ def test_a_steering_line_that_was_cut_short_is_of_no_slot(cut):
     with Path("out/steering.jsonl").open("a") as file:
         file.write('{"cluster": 0, "slot": 1, "price": [2, 2, 2]}'[:cut])
     assert ranbus.resume("out").rrhs["price"].to_pylist()[:3] == [1] * 3
+
+
+def test_a_folder_whose_run_was_stopped_as_it_began_can_be_overwritten(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("ranbus.results.writer.FolderWriter.seal_all", lambda _: sys.exit())
+        with pytest.raises(SystemExit):
+            ranbus.simulate("starter", engine="sim", out="run")
+    assert not Path("run/summary.json").exists()
+    assert ranbus.simulate("starter", engine="sim", out="run", overwrite=True).status == "completed"
