@@ -264,3 +264,24 @@ class Commands:
     def worked_agent(self, address, seat, *extra):
         own = "--users", WORKED["users"][seat], "--price-weight", WORKED["price_weight"][seat]
         return self.start("agent", address, "--name", f"m{seat}", *own, *extra)
+
+
+AWKWARD_NAMES = [
+    "</script><script>document.title='owned'</script>",
+    "[red]",
+    "$\\x$",
+    "=1+1",
+    "../x",
+    "_a\x1b[2J",
+]
+
+
+def awkward_run(**options):
+    rrhs = [{"name": name, "capacity": 100} for name in AWKWARD_NAMES]
+    scenario = {
+        "name": AWKWARD_NAMES[0],
+        "rounds_per_slot": 3,
+        "rrh": rrhs,
+        "mvno": [{"name": name, "users": 5} for name in AWKWARD_NAMES],
+    }
+    return ranbus.simulate(scenario, **options)

@@ -19,7 +19,8 @@ class Curves:
 
     Slot s covers the rounds from ``edges[s]`` up to ``edges[s + 1]``. `gap`, `misplaced` (NaN if
     unknown) and `duration_s` are the largest since the round shown before, so that thinning hides
-    no spike. `congestion` has a column for each of `rrhs`, with NaN where the RRH is unavailable.
+    no spike. `congestion` has a column for each of `rrhs`, with NaN where the RRH is unavailable,
+    and `load` likewise has their users. `places` are theirs among all RRHs.
     """
 
     rounds: NDArray[np.intp]
@@ -28,7 +29,9 @@ class Curves:
     misplaced: Floats
     duration_s: Floats
     congestion: Floats
+    load: Floats
     rrhs: list[str]
+    places: NDArray[np.intp]
     rrh_count: int
     solved: bool = False  # no round was played, so each slot stands as one
 
@@ -40,8 +43,8 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
     edges = np.r_[0, (counts + solved).cumsum()].astype(np.intp)
     total = int(edges[-1])
     if not total:
-        none = np.empty(0)
-        return Curves(edges[:0], edges, none, none, none, np.empty((0, 0)), [], 0)
+        none, no_lines = np.empty(0), np.empty((0, 0))
+        return Curves(edges[:0], edges, none, none, none, no_lines, no_lines, [], edges[:0], 0)
     chosen = [np.linspace(0, total - 1, min(points, total)).round().astype(np.intp)]
     if len(counts) <= points // 4:
         chosen += [edges[:-1], edges[1:] - 1]
@@ -60,13 +63,22 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
         congestion.append(vectors[rounds[bucket] == numbers][:, shown])
         start += len(figures)
     chunks = run.chunks("rrhs", cluster=cluster, columns=["capacity"])
-    up = np.vstack([one["capacity"].to_numpy().reshape(-1, size)[:, shown] > 0 for one in chunks])
-    available = up[np.searchsorted(edges, rounds, side="right") - 1]
-    names = rrhs["rrh"].take(shown).to_pylist()
-    shown_congestion = np.where(available, np.vstack(congestion), np.nan)
-    gap, misplaced = (np.maximum(peaks[key], GAP_FLOOR) for key in ("gap", "misplaced"))
-    durations_s = peaks["duration_s"]
-    return Curves(rounds, edges, gap, misplaced, durations_s, shown_congestion, names, size, solved)
+    by_slot = np.vstack([one["capacity"].to_numpy().reshape(-1, size)[:, shown] for one in chunks])
+    capacity = by_slot[np.searchsorted(edges, rounds, side="right") - 1]
+    shown_congestion = np.where(capacity > 0, np.vstack(congestion), np.nan)
+    return Curves(
+        rounds,
+        edges,
+        gap=np.maximum(peaks["gap"], GAP_FLOOR),
+        misplaced=np.maximum(peaks["misplaced"], GAP_FLOOR),
+        duration_s=peaks["duration_s"],
+        congestion=shown_congestion,
+        load=shown_congestion * capacity,
+        rrhs=rrhs["rrh"].take(shown).to_pylist(),
+        places=shown,
+        rrh_count=size,
+        solved=solved,
+    )
 
 
 def _pieces(

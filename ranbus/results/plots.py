@@ -1,69 +1,96 @@
 """The picture of a run, after the paper's Fig. 14."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from ranbus.model.arrays import Floats
 from ranbus.results.curves import Curves, curves
+from ranbus.results.equilibria import Equilibria, equilibria
 from ranbus.results.reader import Run
 from ranbus.results.style import COLOURS, DASHES, add_legend, learner_title, literal, new_figure
 
 _MOST_NAMED = 14
 _MOST_MARKED = 60
+_RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 5, "mfc": "none", "mew": 1.0}
 
 
 def convergence_figure(
     run: Run, cluster: int = 0, beside: Mapping[str, Run] | None = None
 ) -> Figure:
-    """Congestion per RRH by round, with slot changes marked, and the distance left under it.
+    """Each RRH's congestion and users by round, and the distance left to the equilibrium.
 
     The runs `beside` it are of the same world, and only their `misplaced` is drawn.
     """
     data = curves(run, cluster)
-    figure, (top, bottom) = new_figure(2, 1, (8.5, 5.8), sharex=True, height_ratios=[3, 2])
+    figure, panels = new_figure(3, 1, (8.5, 7.2), sharex=True, height_ratios=[2, 3, 2])
+    top, middle, bottom = panels
     marker = "." if len(data.rounds) < min(4 * len(data.edges), 100) else ""
-    if data.rrh_count <= _MOST_NAMED:
-        lines = [
-            top.plot(
-                data.rounds,
-                column,
-                color=COLOURS[at % 7],
-                ls=DASHES[at // 7],
-                lw=1.3,
-                marker=marker,
-            )[0]
-            for at, column in enumerate(data.congestion.T)
-        ]
-        add_legend(figure, lines, [literal(name, 24) for name in data.rrhs], "RRH")
-    else:
-        lines = top.plot(
-            data.rounds, data.congestion, color=COLOURS[0], lw=0.6, alpha=0.5, marker=marker
-        )
-        some = "each" if len(lines) == data.rrh_count else str(len(lines))
-        add_legend(figure, lines[:1], [f"{some} of\n {data.rrh_count} RRHs"])
+    _draw_rrhs(top, data, data.congestion, marker)
+    keys, names = (
+        _draw_rrhs(middle, data, data.load, marker),
+        [literal(one, 24) for one in data.rrhs],
+    )
+    if data.rrh_count > _MOST_NAMED:
+        some = "each" if len(keys) == data.rrh_count else str(len(keys))
+        keys, names = keys[:1], [f"{some} of\n {data.rrh_count} RRHs"]
+    if 1 < len(data.edges) <= _MOST_MARKED and not data.solved:
+        _mark_slots(panels, data)
+        if _mark_equilibria(top, middle, data, equilibria(run, cluster)):
+            keys, names = [*keys, Line2D([], [], color="black", **_RING)], [*names, "equilibrium"]
+    add_legend(figure, keys, names)
     _draw_distance(bottom, run, data, beside or {}, marker)
-    if len(data.edges) <= _MOST_MARKED and not data.solved:
-        for edge in data.edges[1:-1]:
-            for panel in top, bottom:
-                panel.axvline(edge - 0.5, color="#888888", lw=0.7, ls=":")
-        middles = (data.edges[:-1] + data.edges[1:] - 1) / 2
-        above = top.secondary_xaxis("top")
-        above.set_xticks(middles, [str(slot) for slot in range(len(middles))], fontsize=8)
-        above.tick_params(length=0)
-        above.spines["top"].set_visible(False)
-        above.set_xlabel("Slot", fontsize=9)
-    for panel in top, bottom:
+    for panel in panels:
         panel.grid(False, axis="x")
-    top.set_ylabel("Congestion (users / capacity)")
+    for panel in top, middle:
+        panel.set_ylim(bottom=max(panel.get_ylim()[0], 0.0))
+    top.set_ylabel("Congestion\n(users / capacity)")
     top.ticklabel_format(axis="y", useOffset=False)
+    middle.set_ylabel("Users on the RRH")
     bottom.set(xlabel="Slot" if data.solved else "Round", ylabel="Share")
     bottom.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     where = f", cluster {cluster}" if run.about["clusters"] > 1 else ""
     title = f"{run.about['name']}{where}: {learner_title(run.about['learner'])}"
     top.set_title(literal(title, 70), loc="left")
     return figure
+
+
+def _colour(data: Curves, at: int) -> str:
+    return COLOURS[at % 7 if data.rrh_count <= _MOST_NAMED else 0]
+
+
+def _draw_rrhs(panel: Axes, data: Curves, values: Floats, marker: str) -> list[Line2D]:
+    named, lines = data.rrh_count <= _MOST_NAMED, []
+    for at, column in enumerate(values.T):
+        look: dict[str, Any] = (
+            {"ls": DASHES[at // 7], "lw": 1.3} if named else {"lw": 0.6, "alpha": 0.5}
+        )
+        lines += panel.plot(data.rounds, column, color=_colour(data, at), marker=marker, **look)
+    return lines
+
+
+def _mark_slots(panels: list[Axes], data: Curves) -> None:
+    for edge in data.edges[1:-1]:
+        for panel in panels:
+            panel.axvline(edge - 0.5, color="#888888", lw=0.7, ls=":")
+    middles = (data.edges[:-1] + data.edges[1:] - 1) / 2
+    above = panels[0].secondary_xaxis("top")
+    above.set_xticks(middles, [str(slot) for slot in range(len(middles))], fontsize=8)
+    above.tick_params(length=0)
+    above.spines["top"].set_visible(False)
+    above.set_xlabel("Slot", fontsize=9)
+
+
+def _mark_equilibria(top: Axes, middle: Axes, data: Curves, found: Equilibria) -> bool:
+    """A ring at each slot's last round, where each line should have ended. Returns if any is."""
+    for panel, values in zip((top, middle), found, strict=True):
+        for at, column in enumerate(values[:, data.places].T):
+            panel.plot(data.edges[1:] - 1, column, color=_colour(data, at), **_RING)
+    return not np.isnan(found.load).all()
 
 
 def _draw_distance(

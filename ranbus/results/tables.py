@@ -6,6 +6,7 @@ FORMAT = 2
 
 GAP_COLUMNS = {"rounds_to_1e-3": 1e-3, "rounds_to_1e-6": 1e-6, "rounds_to_1e-9": 1e-9}
 SETTLED = 1e-4  # the `misplaced` that counts as the equilibrium: one user in ten thousand
+SETTLED_GAP = 1e-9  # stands in for that where the private values are not known
 DROP_REASONS = (
     "malformed",
     "oversized",

@@ -23,27 +23,30 @@ _MEANS: dict[str, Callable[[Row], float]] = {  # and their weights
 TOTALLED = ("cluster", "slot", *_SUMS, *_MAXIMA, *_MEANS, "price_of_anarchy")
 
 
-def whole_area(rows: Iterable[Row], clusters: int = 1) -> list[Row]:
-    """One row for each slot that all `clusters` have finished, from one for each of theirs."""
+def whole_area(rows: Iterable[Row], clusters: int = 1, worst_of: Sequence[str] = ()) -> list[Row]:
+    """One row for each slot that all `clusters` have finished, from one for each of theirs.
+
+    `worst_of` has further keys, of which the largest value counts.
+    """
     by_slot: dict[int, list[Row]] = defaultdict(list)
     for row in rows:
         by_slot[row["slot"]].append(row)
     return [
-        {"slot": slot, **combined(group)}
+        {"slot": slot, **combined(group, worst_of)}
         for slot, group in sorted(by_slot.items())
         if len(group) >= clusters
     ]
 
 
-def combined(rows: Sequence[Row]) -> Row:
+def combined(rows: Sequence[Row], worst_of: Sequence[str] = ()) -> Row:
     """Totals are added and means weighted, and the rest is the worst cluster's.
 
     What one cluster lacks, the whole lacks.
     """
     whole: Row = {}
-    for key in *_MAXIMA, *_SUMS:
+    for key in *_MAXIMA, *worst_of, *_SUMS:
         values: list[Any] = [row.get(key) for row in rows]
-        whole[key] = None if None in values else (max if key in _MAXIMA else sum)(values)
+        whole[key] = None if None in values else (sum if key in _SUMS else max)(values)
     if len(rows) == 1:
         return whole | {key: rows[0][key] for key in (*_MEANS, "price_of_anarchy")}
     for key, weight_of in _MEANS.items():

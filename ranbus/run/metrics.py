@@ -5,14 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ranbus.model.solvers import cost_ratio
-from ranbus.results.tables import SETTLED
+from ranbus.results.tables import SETTLED, SETTLED_GAP
 from ranbus.run.plan import Plan
 from ranbus_broker.outputs import SlotRecord
 
 if TYPE_CHECKING:
     from ranbus.run.slot import Slot
-
-_SETTLED_GAP = 1e-9  # stands in for `SETTLED` where the private values are not known
 
 
 def slot_status(plan: Plan, slot: SlotRecord, misplaced: float | None = None) -> str:
@@ -20,7 +18,7 @@ def slot_status(plan: Plan, slot: SlotRecord, misplaced: float | None = None) ->
     scenario = plan.scenario
     figures = (slot.gap, scenario.stop_at_gap), (misplaced, scenario.stop_at_misplaced)
     met = [value is not None and value <= target for value, target in figures if target]
-    settled = slot.gap <= _SETTLED_GAP if misplaced is None else misplaced <= SETTLED
+    settled = slot.gap <= SETTLED_GAP if misplaced is None else misplaced <= SETTLED
     if all(met) if met else settled:
         return "completed"
     if slot.oscillating and any(recipe.has_a_given_step for recipe in plan.learners):

@@ -1,12 +1,7 @@
-"""What is made from a run folder: the plot, the exports and the report."""
+"""What is made from a run folder: the plot and the exports."""
 
 import csv
-import html
 import json
-import os
-import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -14,142 +9,52 @@ import pandas as pd
 import pytest
 
 import ranbus
-from ranbus.results.curves import curves
 from ranbus.results.export import export
 from ranbus.results.plots import convergence_figure
-from ranbus.results.report import write_report
-from ranbus.results.report.data import page_data
 from ranbus.results.timing import Timings
 from ranbus.results.totals import whole_area
-from support import rewind, worked_scenario
-
-NAMES = [
-    "</script><script>document.title='owned'</script>",
-    "[red]",
-    "$\\x$",
-    "=1+1",
-    "../x",
-    "_a\x1b[2J",
-]
-BROWSER = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
-
-
-def awkward_run(**options):
-    rrhs = [{"name": name, "capacity": 100} for name in NAMES]
-    scenario = {
-        "name": NAMES[0],
-        "rounds_per_slot": 3,
-        "rrh": rrhs,
-        "mvno": [{"name": name, "users": 5} for name in NAMES],
-    }
-    return ranbus.simulate(scenario, **options)
-
-
-def rendered(*runs, script=""):
-    """The page's DOM once headless Chromium has run it, and then `script`."""
-    if not BROWSER:
-        pytest.skip("needs Chromium")
-    write_report(runs, Path("report.html"))
-    page = Path("report.html").read_text("utf-8")
-    assert not re.search(r"(src|href)=|url\(|@import", page)
-    if script:
-        page = re.sub("<meta http-equiv.*", "", page).replace(
-            "</body>", f"<script>{script}</script></body>"
-        )
-        Path("report.html").write_text(page, "utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
-    flags += " --no-sandbox" * (os.geteuid() == 0)
-    words = [
-        BROWSER,
-        *flags.split(),
-        f"--user-data-dir={Path('profile').absolute()}",
-        Path("report.html").absolute().as_uri(),
-    ]
-    done = subprocess.run(words, capture_output=True, text=True, timeout=90, check=True)
-    assert "CONSOLE" not in done.stderr
-    main = re.search("<main>(.*)</main>", done.stdout, re.DOTALL)[1]
-    assert not re.search(r"NaN|undefined|Infinity", main)
-    return main
-
-
-def test_the_report_shows_a_run_and_follows_the_slider():
-    run = ranbus.simulate("outage", engine="sim")
-    first = rendered(run)
-    for part in (
-        "users in slot 0",
-        "Each MVNO's slice",
-        "Congestion per RRH",
-        "Nash gap",
-        "Round time",
-        "profit",
-        "flash-crowd",
-    ):
-        assert part in first
-    assert f"tower (macro): congestion {run.rrhs['congestion'][0].as_py():.5g}" in first
-    second = rendered(run, script="slot.value = 1; slot.dispatchEvent(new Event('input'))")
-    assert "tower (macro): unavailable" in second
-
-
-def test_the_report_compares_runs_and_copes_with_one_that_never_began():
-    runs = [
-        ranbus.simulate("fig14", engine="sim", learner=name, out=name)
-        for name in ("newton", "exponential")
-    ]
-    rewind("exponential", 0)
-    page = rendered(
-        runs[0],
-        ranbus.load("exponential"),
-        script="run.selectedIndex = 1; run.dispatchEvent(new Event('change'))",
-    )
-    assert "2 runs compared" in page
-    assert "No slot was finished" in page
-
-
-@pytest.mark.slow
-def test_the_report_stays_small_for_long_and_wide_runs():
-    long = ranbus.simulate(worked_scenario(rounds_per_slot=100_000, learner="newton"), engine="sim")
-    wide = ranbus.simulate(
-        "boston", engine="sim", learner="newton", set={"sites.count": 1000, "slots": 3}
-    )
-    assert rendered(wide, long).count('class="rrh"') == 1000
-    assert Path("report.html").stat().st_size < 2e6
-    thinned = curves(long)
-    assert (thinned.rounds[-1], thinned.gap.max()) == (99_999, max(long.rounds["gap"].to_pylist()))
-
-
-def test_names_stay_text_in_the_page():
-    page = rendered(awkward_run(engine="sim"))
-    assert html.escape(NAMES[0], quote=False) in page
-    assert "<script" not in re.sub('title="[^"]*"', "", page)
+from support import AWKWARD_NAMES, awkward_run
 
 
 def test_names_stay_text_in_plots_files_and_spreadsheets(tmp_path):
     run = awkward_run()
     assert {path.parent for path in tmp_path.rglob("*.jsonl")} == {tmp_path / run.path / "logs"}
-    assert (run.path.parent, len(list(run.path.glob("logs/agent*")))) == (Path("runs"), len(NAMES))
+    assert (run.path.parent, len(list(run.path.glob("logs/agent*")))) == (
+        Path("runs"),
+        len(AWKWARD_NAMES),
+    )
     figure = convergence_figure(run)
     figure.savefig("plot.png")  # would fail on \x if it were taken for mathematics
-    assert [text.get_text() for text in figure.legends[0].texts][-2:] == [" ../x", " _a\\x1b[2J"]
+    assert [text.get_text() for text in figure.legends[0].texts][-3:-1] == [" ../x", " _a\\x1b[2J"]
     export(run, Path("csv"))
     with Path("csv/mvnos.csv").open(encoding="utf-8-sig") as file:
         assert [row["mvno"] for row in csv.DictReader(file)] == [
-            name.replace("=1", "'=1") for name in NAMES
+            name.replace("=1", "'=1") for name in AWKWARD_NAMES
         ]
 
 
 def test_the_figure_has_a_line_for_each_rrh_and_marks_the_slots():
     run = ranbus.simulate("fig14", engine="sim")
-    top, bottom = convergence_figure(run).axes
+    top, _, bottom = convergence_figure(run).axes
     assert np.array_equal(
         np.array([line.get_ydata() for line in top.lines[:10]]).T, run.congestion()
     )
-    assert [line.get_xdata()[0] for line in bottom.lines[2:]] == [49.5, 99.5, 149.5, 199.5, 249.5]
-    for line, column in zip(bottom.lines, ("gap", "misplaced"), strict=False):
+    assert [line.get_xdata()[0] for line in bottom.lines[:5]] == [49.5, 99.5, 149.5, 199.5, 249.5]
+    for line, column in zip(bottom.lines[5:], ("gap", "misplaced"), strict=False):
         assert np.array_equal(line.get_ydata(), np.maximum(run.rounds[column], 1e-16))
     assert "our variant" in top.get_title("left")
+
+
+@pytest.mark.parametrize("rounds", [2, 50])
+def test_the_figure_shows_each_rrhs_users_and_marks_the_true_equilibrium(rounds):
+    run = ranbus.simulate("fig14", engine="sim", set={"rounds_per_slot": rounds})
+    lines = convergence_figure(run).axes[1].lines
+    ends = np.array([line.get_ydata()[rounds - 1 :: rounds] for line in lines[:10]]).T
+    assert ends.ravel() == pytest.approx(run.rrhs["users"].to_numpy())
+    rings = np.array([line.get_ydata() for line in lines[-10:]]).T
+    exact = [slot.allocation.sum(axis=0) for slot in ranbus.Session("fig14", engine="solve")]
+    assert rings == pytest.approx(np.array(exact))
+    assert np.allclose(rings, ends) == (rounds == 50)
 
 
 def test_exports_hold_the_runs_values_and_read_back_as_sites(commands):
@@ -195,14 +100,6 @@ def test_clusters_add_up():
     assert [whole[key] for key in keys.split()] == pytest.approx(
         [0, 2, 9, 1e-7, 3, 4, 40, 42, 160, 1.5, 4, 1.05]
     )
-
-
-def test_the_report_counts_slots_and_clusters_apart_and_sums_only_whole_slots():
-    values = {"sites.count": 30, "clusters.count": 7, "learner": "newton"}
-    run = ranbus.simulate("boston", engine="sim", set=values, out="out")
-    assert "1 of 1 slot in each of 7 clusters" in rendered(run)
-    rewind("out", 6)
-    assert page_data([ranbus.load("out")])[0]["whole"] == []
 
 
 def test_clusters_add_up_when_one_is_empty_or_lacks_a_figure():

@@ -10,13 +10,13 @@ from pathlib import Path
 from ranbus.results.reader import Run
 from ranbus.results.report.data import page_data
 
-_SCRIPTS = ("dom.js", "charts.js", "slot.js", "page.js")
+_SCRIPTS = ("dom", "scales", "saving", "charts", "map", "slot", "run", "page")
 
 
 def write_report(runs: Sequence[Run], path: Path) -> None:
     """Write the page. It loads nothing, and its scripts set users' text only as text."""
     assets = files(__name__)
-    script = "\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS)
+    script = "\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     data = json.dumps(page_data(runs), separators=(",", ":"), allow_nan=False)
     page = (
         (assets / "page.html")

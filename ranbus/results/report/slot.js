@@ -1,109 +1,110 @@
-// One slot: the map, and each MVNO's slice.
+// One slot: the map, each MVNO's slice, and the tables behind them.
 
-/** RRHs coloured by congestion or by one MVNO's share, over the users. With no positions, in rows. */
-function map(rrhs, slot, mvno) {
-  const [width, height, margin] = [540, 400, 22];
-  const placed = rrhs.x_m.every((x) => x !== null);
-  const columns = Math.ceil(Math.sqrt(1.5 * rrhs.rrh.length));
-  const east = placed ? rrhs.x_m : rrhs.rrh.map((_, r) => r % columns);
-  const north = placed ? rrhs.y_m : rrhs.rrh.map((_, r) => -Math.floor(r / columns));
-  const [usersEast, usersNorth] = placed ? slot.users : [[], []];
-  const room = placed ? 0 : 0.5;
-  const [[west, eastmost], [south, northmost]] = [extent([...east, ...usersEast]), extent([...north, ...usersNorth])];
-  const scale = Math.min(
-    (width - 2 * margin) / (eastmost - west + 2 * room || 1),
-    (height - 2 * margin - 14) / (northmost - south + 2 * room || 1),
-  );
-  const x = (value) => width / 2 + scale * (value - (west + eastmost) / 2);
-  const y = (value) => (height - 14) / 2 - scale * (value - (south + northmost) / 2);
-
-  const values = mvno ? mvno.shares : slot.congestion;
-  const range = extent(values.filter((_, r) => slot.capacity[r] > 0));
-  const radius = Math.min(Math.max(70 / Math.sqrt(east.length), 2.5), 11);
-  const sites = rrhs.rrh.map((name, r) => {
-    const up = slot.capacity[r] > 0;
-    const facts = up
-      ? `congestion ${precise(slot.congestion[r])}, capacity ${number(slot.capacity[r])}, price ${number(slot.price[r])}`
-      : "unavailable";
-    const look = up
-      ? { fill: shade((values[r] - range[0]) / (range[1] - range[0])), stroke: "#1c2430", "stroke-width": 0.6 }
-      : { fill: "white", stroke: COLOURS[1], "stroke-width": 2, "stroke-dasharray": "3 2" };
-    return [
-      svg("circle", { class: "rrh", cx: x(east[r]), cy: y(north[r]), r: radius, ...look },
-        svg("title", {}, `${name}${rrhs.class[r] && ` (${rrhs.class[r]})`}: ${facts}`)),
-      east.length <= 20 && svg("text", { x: x(east[r]), y: y(north[r]) + radius + 11, "text-anchor": "middle" }, name.slice(0, 20)),
-    ];
-  });
-  const users = usersEast.map((value, u) => userMark(x(value), y(usersNorth[u]), slot.unserved[u]));
-  const unserved = slot.unserved.some(Boolean) ? " Red crosses are where nobody is served, and orange dots where some are not." : "";
-  const ruler = 10 ** Math.floor(Math.log10(200 / scale));
-  return [
-    svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Map of the RRHs and users" }, users, sites,
-      placed && [
-        svg("line", { x1: 4, x2: 4 + ruler * scale, y1: height - 5, y2: height - 5, stroke: "#1c2430", "stroke-width": 2 }),
-        svg("text", { x: 10 + ruler * scale, y: height - 2 }, `${number(ruler)} m`),
-      ]),
-    colourBar(mvno ? "Share of resources" : "Congestion", range),
-    quiet(`${placed ? "Grey dots are a sample of the users." : "These RRHs have no positions."} A dashed ring is unavailable.${unserved}`),
-  ];
-}
-
-/** One of the sample of users, by the share of those at its place who are unserved. */
-function userMark(x, y, unserved) {
-  const title = unserved > 0 && svg("title", {}, `${number(100 * unserved)}% unserved`);
-  if (unserved >= 1) return svg("path", { class: "stranded", d: `M${x - 2.5} ${y - 2.5}l5 5m0 -5l-5 5`, stroke: "#c1121f", "stroke-width": 1.3 }, title);
-  return svg("circle", { cx: x, cy: y, r: 1.4 + 1.6 * unserved, fill: unserved ? COLOURS[4] : "#98a2b0" }, title);
-}
-
-/** A row for each MVNO and a column for each RRH. */
-function slices(rrhs, { mvnos }) {
-  const [columns, rowHeight] = [rrhs.rrh.length, Math.min(Math.max(Math.floor(390 / mvnos.length), 17), 80)];
-  const top = extent(mvnos.flatMap((mvno) => mvno.shares))[1] || 1;
-  const readout = html("p", { class: "quiet readout" }, "A column for each RRH; point at a cell to read it.");
-  function hover(event) {
-    const mvno = mvnos[Math.min(Math.floor(event.offsetY / rowHeight), mvnos.length - 1)];
-    const r = Math.min(Math.floor((event.offsetX / canvas.clientWidth) * columns), columns - 1);
-    readout.textContent = `${mvno.mvno} holds ${number(100 * mvno.shares[r], 3)}% of ${rrhs.rrh[r]}`;
-  }
-  const size = { width: Math.min(columns, 4000), height: mvnos.length, style: `height: ${rowHeight * mvnos.length}px` };
-  const canvas = html("canvas", { ...size, role: "img", "aria-label": "Slices by MVNO and RRH", pointermove: hover });
-  const pen = canvas.getContext("2d");
-  mvnos.forEach((mvno, m) => mvno.shares.forEach((share, r) => {
-    pen.fillStyle = shade(share / top);
-    pen.fillRect(Math.floor((r * size.width) / columns), m, 1, 1);
-  }));
-  const names = mvnos.map((mvno) => html("div", { style: `line-height: ${rowHeight}px` }, mvno.mvno));
-  return [html("div", { class: "heat" }, html("div", {}, names), canvas), colourBar("Share of resources", [0, top]), readout];
-}
-
+const RRH_COLUMNS = [["RRH", "rrh", String], ["congestion", "congestion"], ["users", "users"], ["capacity", "capacity"], ["price", "price"]];
 const MVNO_COLUMNS = [
   ["MVNO", "mvno", String], ["state", "state", String], ["users", "users"], ["unserved", "unserved"], ["resources", "resources"],
   ["cost", "cost"], ["price weight", "price_weight"],
   ["reply p50 (ms)", "reply_p50_s", milliseconds], ["p99", "reply_p99_s", milliseconds], ["max", "reply_max_s", milliseconds],
   ["computing p50 (ms)", "compute_p50_s", milliseconds], ["waiting p50 (ms)", "wait_p50_s", milliseconds],
 ];
+const [SHADES, LEAST_COLUMN] = [21, 10];
 
-/** The slider and the views that it drives. */
-function slotSection(cluster) {
+/** A row for each MVNO and a column for each RRH. Colour shows where a slice is more or less than that MVNO's usual one. */
+function slicesCard(rrhs, slot, page) {
+  const { mvnos } = slot;
+  const used = [...rrhs.rrh.keys()].filter((r) => slot.congestion[r] > 0);
+  const title = "Each MVNO's slice of each RRH";
+  if (!used.length) return wide(card(title, quiet("Nobody is served in this slot.")));
+  const usual = mvnos.map(({ shares }) => used.reduce((sum, r) => sum + shares[r], 0) / used.length);
+  const excess = (m, r) => (usual[m] ? mvnos[m].shares[r] / usual[m] - 1 : 0);
+  let [mostM, mostR] = [0, used[0]];
+  for (const m of mvnos.keys()) for (const r of used) if (Math.abs(excess(m, r)) > Math.abs(excess(mostM, mostR))) [mostM, mostR] = [m, r];
+  const span = Math.min(Math.max(Math.ceil(10 * Math.abs(excess(mostM, mostR))) / 10, 0.2), 1);
+
+  const [width, left] = [room(true), 8 + extent(mvnos.map(({ mvno }) => textWidth(shortened(mvno, 16))))[1]];
+  const perPage = Math.floor((width - left) / LEAST_COLUMN);
+  const pages = Array.from({ length: Math.ceil(rrhs.rrh.length / perPage) }, (_, at) => [...rrhs.rrh.keys()].slice(at * perPage, (at + 1) * perPage));
+  const [holder, readout] = [html("div"), html("span", { class: "quiet readout" }, "Point at a cell to read it.")];
+  const holds = (m, r) => `${mvnos[m].mvno} holds ${percent(mvnos[m].shares[r])} of ${rrhs.rrh[r]}`;
+
+  function draw(at) {
+    const shown = pages[(page.at = Math.min(at, pages.length - 1))];
+    const [column, row] = [Math.min((width - left) / pages[0].length, 110), mvnos.length > 12 ? 15 : 26];
+    const [floor, names] = [row * mvnos.length, shown.map((r) => shortened(rrhs.rrh[r], 20))];
+    const longest = extent(names.map(textWidth))[1];
+    const upright = longest < column - 4;
+    const paths = Array(SHADES).fill(""); // one for each colour, as an element for each cell would be slow
+    const figures = mvnos.map(({ shares }, m) => shown.map((r, c) => {
+      const [x, y, level] = [left + c * column, m * row, Math.min(Math.max(excess(m, r) / span, -1), 1)];
+      if (!slot.congestion[r]) return null;
+      paths[Math.round(((level + 1) * (SHADES - 1)) / 2)] += `M${x} ${y}h${column - 1}v${row - 1}h${1 - column}z`;
+      return column > 42 && label(x + column / 2, y + row / 2 + 3, percent(shares[r]), "middle", { fill: Math.abs(level) > 0.7 ? "white" : "black" });
+    }));
+    const top = floor + (upright ? 20 : longest + 10);
+    function hover(event) {
+      const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(node.getScreenCTM().inverse());
+      const [m, r] = [Math.floor(y / row), shown[Math.floor((x - left) / column)]];
+      if (mvnos[m] && r >= 0) readout.textContent = holds(m, r);
+    }
+    const node = filled(picture(width, top + 46, "Slices by MVNO and RRH", { pointermove: hover }), {}, [
+      paths.map((d, level) => d && svg("path", { class: "cells", d, fill: shade(BLUE_TO_RED, level / (SHADES - 1)) })), figures,
+      mvnos.map(({ mvno }, m) => label(left - 6, (m + 0.5) * row + 3, shortened(mvno, 16), "end")),
+      names.map((name, c) => label(0, 0, name, upright ? "middle" : "end", {
+        class: "column", "font-size": Math.min(column - 1, 11),
+        transform: `translate(${left + (c + 0.5) * column + 3 * !upright} ${floor + (upright ? 13 : 4)}) rotate(${upright ? 0 : -90})`,
+      })),
+      colourBar(BLUE_TO_RED, top, "Beside that MVNO's mean slice", [`${percent(span)} less`, "the same", span < 1 ? `${percent(span)} more` : "twice or more"]),
+    ]);
+    refill(holder, node);
+  }
+  draw(page.at);
+  const finding = Math.abs(excess(mostM, mostR)) < 0.01
+    ? "Each MVNO holds the same share of every RRH in use, to within 1% of that share."
+    : `The most unusual slice: ${holds(mostM, mostR)}, against ${percent(usual[mostM])} on average.`;
+  const ranges = pages.map((shown) => `${number(shown[0] + 1)} to ${number(shown.at(-1) + 1)} of ${number(rrhs.rrh.length)}`);
+  const rows = () => [["mvno", "rrh", "share"], ...mvnos.flatMap(({ mvno, shares }) => shares.map((share, r) => [mvno, rrhs.rrh[r], share]))];
+  return wide(card(title, quiet(finding + (used.length < rrhs.rrh.length ? " An empty column has no users." : "")),
+    pages.length > 1 && html("div", { class: "controls" }, chooser("RRHs", ranges, page.at, draw)),
+    holder, html("div", { class: "foot" }, readout, savers(title, holder, rows))));
+}
+
+/** What the map can be coloured by. Each scale starts at 0 and holds for all slots, so that what is even looks even. */
+function colourings({ details }, slot) {
+  const bySlots = (title, values, least = 0) => ({ title, values, top: Math.max(extent(details.flatMap(values))[1], least) || 1 });
+  return [
+    bySlots("congestion", (one) => one.congestion, 1),
+    bySlots("users", (one) => one.congestion.map((value, r) => value * one.capacity[r])),
+    bySlots("capacity", (one) => one.capacity),
+    bySlots("price", (one) => one.price),
+    ...slot.mvnos.map(({ mvno, shares }) => ({ title: `slice of ${mvno}`, values: () => shares, top: extent(shares)[1] || 1 })),
+  ];
+}
+
+/** The slider and the views that it drives. `choice` keeps what the reader chose, for when the page is drawn anew. */
+function slotSection(cluster, choice) {
   const { details, rrhs } = cluster;
-  const [views, shown, colouring] = [html("div"), html("output"), html("span")];
-  const slider = html("input", { id: "slot", type: "range", max: details.length - 1, value: 0, input: draw });
-  let name = null;
+  const [views, shown, colours, layout] = [html("div"), html("output"), html("span"), mapLayout(cluster, room(false))];
+  const slider = html("input", { id: "slot", type: "range", max: details.length - 1, value: choice.slot, input: draw });
   function draw() {
-    const slot = details[slider.value];
-    const names = slot.mvnos.map((mvno) => mvno.mvno);
-    const options = ["congestion", ...names.map((mvno) => `slice of ${mvno}`)];
-    const some = names.length < cluster.mvno_count ? `: the largest ${names.length} of ${number(cluster.mvno_count)}` : "";
+    const slot = details[(choice.slot = Number(slider.value))];
+    const options = colourings(cluster, slot);
+    const titles = options.map(({ title }) => title);
+    const chosen = Math.max(titles.indexOf(choice.colour), 0);
+    const some = slot.mvnos.length < cluster.mvno_count ? `: the largest ${slot.mvnos.length} of ${number(cluster.mvno_count)}` : "";
+    const busiest = rrhs.rrh
+      .map((rrh, r) => ({ rrh, congestion: slot.congestion[r], users: slot.congestion[r] * slot.capacity[r], capacity: slot.capacity[r], price: slot.price[r] }))
+      .sort((a, b) => b.congestion - a.congestion);
     shown.textContent = ` ${slot.slot}`;
-    colouring.replaceChildren(chooser("Colour", options, names.indexOf(name) + 1, (at) => ((name = names[at - 1]), draw())));
-    views.replaceChildren(grid(
-      card(`RRHs and users in slot ${slot.slot}`, map(rrhs, slot, slot.mvnos[names.indexOf(name)])),
-      card("Each MVNO's slice", slices(rrhs, slot)),
+    refill(colours, chooser("Colour", titles, chosen, (at) => ((choice.colour = titles[at]), draw())));
+    refill(views, grid(
+      mapCard(rrhs, slot, layout, options[chosen]),
+      card("RRHs, the most congested first", table(RRH_COLUMNS, busiest)),
+      slicesCard(rrhs, slot, choice.page),
       wide(card(`MVNOs and their latency${some}`, table(MVNO_COLUMNS, slot.mvnos))),
     ));
   }
   draw();
   const total = cluster.edges.length - 1;
   const thinned = details.length < total && quiet(`${details.length} of ${number(total)} slots are included.`);
-  return [html("div", { class: "controls" }, html("label", {}, "Slot ", slider, shown), colouring, thinned), views];
+  return [html("div", { class: "controls" }, details.length > 1 && html("label", {}, "Slot ", slider, shown), colours, thinned), views];
 }

@@ -1,0 +1,48 @@
+"""Where each slot of a run should have ended, for pictures to mark."""
+
+import tomllib
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ranbus.errors import UncertifiedError
+from ranbus.model.arrays import Floats
+from ranbus.model.game import Game
+from ranbus.model.solvers import equilibrium
+from ranbus.results.reader import Run
+from ranbus.results.tables import SETTLED
+from ranbus.results.writer import SCENARIO
+
+
+class Equilibria(NamedTuple):
+    """Both are (slots, R), with NaN where an RRH is unavailable or the equilibrium is not known."""
+
+    congestion: Floats
+    load: Floats
+
+
+def equilibria(run: Run, cluster: int) -> Equilibria:
+    """A slot that settled is its own answer. Others are solved again, if the tables hold the game.
+
+    They do not under coverage, nor for a broker that knew no private values.
+    """
+    misplaced = run.table("slots", cluster=cluster)["misplaced"].to_numpy()
+    rrhs, mvnos = run.table("rrhs", cluster=cluster), run.table("mvnos", cluster=cluster)
+    capacity, price, load, users, weight, value = (
+        table[key].to_numpy().reshape(len(misplaced), -1)
+        for table, keys in (
+            (rrhs, "capacity price users"),
+            (mvnos, "users price_weight user_value"),
+        )
+        for key in keys.split()
+    )
+    load = np.where((misplaced <= SETTLED)[:, None], load, np.nan)
+    if not tomllib.loads(run.text_of(SCENARIO)).get("radio", {}).get("coverage"):
+        for at in np.flatnonzero(misplaced > SETTLED):
+            values = np.nan_to_num(value[at], nan=np.inf)
+            game = Game(capacity[at], price[at], users[at], weight[at], user_value=values)
+            with suppress(UncertifiedError):
+                load[at] = equilibrium(game).allocation.sum(axis=0)
+    load[capacity == 0] = np.nan
+    return Equilibria(load / np.where(capacity > 0, capacity, 1.0), load)

@@ -1,0 +1,167 @@
+"""The few sentences with which a report opens: what happened, and what went wrong."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from ranbus.results.reader import Run
+from ranbus.results.tables import SETTLED, SETTLED_GAP
+from ranbus.text import listed
+
+Row = dict[str, Any]
+
+_EVEN = 0.05  # congestion that varies by less than this share of its peak counts as even
+_MISHAPS = {
+    "rrh-fails": "RRHs failed",
+    "partition": "MVNOs were cut off",
+    "crash": "agents crashed",
+    "silence": "connections died",
+    "evicted": "the broker evicted",
+    "failed": "learners failed",
+    "left": "agents left",
+}
+
+
+def with_rounds_needed(run: Run) -> list[Row]:
+    """Its slots, each with the rounds that it `needed` to settle for good; None if it did not.
+
+    A fault may unsettle a slot again, so this can be more than `rounds_to_settle`.
+    """
+    last_unsettled: dict[tuple[int, int], int] = {}
+    keys = ["cluster", "slot", "round", "misplaced", "gap"]
+    for chunk in run.chunks("rounds", columns=keys):
+        *places, misplaced, gap = (chunk[key].to_numpy() for key in keys)
+        clusters, slots, rounds = (one[_is_far(misplaced, gap)].tolist() for one in places)
+        last_unsettled.update(zip(zip(clusters, slots, strict=True), rounds, strict=True))
+    rows = []
+    for row in run.summary["slots"]:
+        needed = min(last_unsettled.get((row["cluster"], row["slot"]), -1) + 2, row["rounds"])
+        far = _is_far(np.nan if row["misplaced"] is None else row["misplaced"], row["gap"])
+        rows.append({**row, "needed": None if far else needed})
+    return rows
+
+
+def needed_in(rows: Sequence[Row]) -> list[int]:
+    """The rounds needed by those slots that ended settled."""
+    return [row["needed"] for row in rows if row["needed"] is not None]
+
+
+def story_of(run: Run, rows: Sequence[Row]) -> list[str]:
+    """Whether it converged and how fast, where it was most congested, and what went wrong."""
+    if not rows:
+        return ["No slot was finished.", *filter(None, [run.about["message"]])]
+    mishaps = _mishaps(run) or ["No RRH or agent failed."]
+    return [_convergence(run, rows), _congestion(run), *mishaps]
+
+
+def comparison_of(slots_by_run: Mapping[str, Sequence[Row]]) -> list[str]:
+    """Which runs converged, the quickest first."""
+    quick, rest, reached = [], [], "reached the equilibrium in"
+    for label, rows in slots_by_run.items():
+        if not rows:
+            rest.append(f"{label} finished no slot.")
+        elif len(needed := needed_in(rows)) < len(rows):
+            rest.append(f"{label} {reached} {len(needed):,} of {_count(len(rows), 'slot')}.")
+        elif not any(needed):
+            rest.append(f"{label} was solved exactly, with no rounds.")
+        else:
+            quick.append((median(needed), label))
+    return [
+        f"{label} {reached} every slot, after a median of {_count(rounds, 'round')}."
+        for rounds, label in sorted(quick)
+    ] + rest
+
+
+def _is_far(misplaced: Any, gap: Any) -> Any:
+    """By the gap where `misplaced` is NaN, as for a broker that knows no private values."""
+    return np.where(np.isnan(misplaced), gap > SETTLED_GAP, misplaced > SETTLED)
+
+
+def _convergence(run: Run, rows: Sequence[Row]) -> str:
+    if not any(row["rounds"] for row in rows):
+        return "Each slot's equilibrium was solved exactly, with no rounds."
+    needed, unsettled = needed_in(rows), [row for row in rows if row["needed"] is None]
+    if not unsettled:
+        return (
+            f"The MVNOs reached the equilibrium{' in every slot' * bool(rows[1:])}{_speed(needed)}."
+        )
+    worst = max(unsettled, key=lambda row: (row["misplaced"] or 0.0, row["gap"]))
+    distance = f"a Nash gap of {worst['gap']:.1e}, where {SETTLED_GAP:g}"
+    if worst["misplaced"] is not None:
+        distance = (
+            f"{100 * worst['misplaced']:.3g}% of one MVNO's users misplaced, where {SETTLED:.2%}"
+        )
+    start = "The MVNOs stopped short of the equilibrium"
+    if needed:
+        slots = _count(len(rows), "slot") + " of all clusters" * (run.about["clusters"] > 1)
+        start = f"The MVNOs reached the equilibrium in {len(needed):,} of {slots}{_speed(needed)}"
+    ended = f"The furthest was {_place(run, worst)}, which ended" if rows[1:] else "They ended"
+    return f"{_target(run)}{start}. {ended} with {distance} counts as reached."
+
+
+def _target(run: Run) -> str:
+    """A slot may stop short of the equilibrium because its scenario asks for no more."""
+    target, rows = run.about["stop_at_gap"], run.summary["slots"]
+    if not target or any(row["gap"] > target for row in rows):
+        return ""
+    speed = _speed([row["rounds"] for row in rows])
+    return f"The scenario asks for a Nash gap of {target:g}, which was met{speed}. "
+
+
+def _speed(rounds: Sequence[int]) -> str:
+    if not rounds:
+        return ""
+    spread = f" at the median and {max(rounds):,} at most" if median(rounds) < max(rounds) else ""
+    return f", after {_count(median(rounds), 'round')}{spread}"
+
+
+def _congestion(run: Run) -> str:
+    row = max(run.summary["slots"], key=lambda row: row["max_congestion"])
+    if not row["max_congestion"]:
+        return "Nobody was served, so there was no congestion."
+    rrhs = run.table("rrhs", cluster=row["cluster"], slot=row["slot"])
+    congestion = rrhs["congestion"].to_numpy()
+    least, most = congestion[rrhs["capacity"].to_numpy() > 0].min(), congestion.max()
+    name = rrhs["rrh"][int(np.argmax(congestion))].as_py()
+    peak = (
+        f"As slots ended, congestion (users over capacity) was highest at {name} in "
+        f"{_place(run, row)}, with {most:.3g}."
+    )
+    if most - least < _EVEN * most:
+        return f"{peak} It was nearly even then: no RRH had under {least:.3g}."
+    return f"{peak} The least congested RRH then had {least:.3g}."
+
+
+def _mishaps(run: Run) -> list[str]:
+    about, rows, found = run.about, run.summary["slots"], []
+    if run.status != "completed":
+        found.append(
+            f"The run is {run.status}" + (f": {about['message']}." if about["message"] else ".")
+        )
+    subjects: dict[str, list[str]] = defaultdict(list)
+    for event in run.table("events", columns=["slot", "kind", "subject"]).to_pylist():
+        subjects[event["kind"]].append(f"{event['subject']} in slot {event['slot']}")
+    found += [_mishap(words, subjects[kind]) for kind, words in _MISHAPS.items() if subjects[kind]]
+    worst = max(rows, key=lambda row: row["unserved"] or 0.0)
+    if (unserved := worst["unserved"] or 0.0) >= 0.5:
+        found.append(
+            f"Up to {unserved:,.0f} users went unserved, in {_place(run, worst)}: "
+            f"{100 * unserved / worst['users']:.3g}% of all there."
+        )
+    return found + [f"{text[0].upper()}{text[1:]}." for text in about.get("warnings", [])]
+
+
+def _mishap(words: str, subjects: Iterable[str]) -> str:
+    return f"{words[0].upper()}{words[1:]}: {listed(dict.fromkeys(subjects), 4)}."
+
+
+def _place(run: Run, row: Row) -> str:
+    cluster = f" of cluster {row['cluster']}" if run.about["clusters"] > 1 else ""
+    return f"slot {row['slot']}{cluster}"
+
+
+def _count(number: float, noun: str) -> str:
+    return f"{number:,.10g} {noun}{'s' * (number != 1)}"
