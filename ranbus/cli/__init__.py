@@ -56,7 +56,8 @@ for command in (
     paper.paper,
     bench.bench,
 ):
-    app.command()(command)
+    # Left to itself, click would cut the summary off at the edge of the terminal.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _version(wanted: bool) -> None:

@@ -68,7 +68,10 @@ def print_table(columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) ->
     """Print `table`, unwrapped if it goes to a file or a pipe."""
     from rich.console import Console
 
-    Console(width=None if sys.stdout.isatty() else 1000).print(table(columns, rows))
+    console, grid = Console(width=None if sys.stdout.isatty() else 1000), table(columns, rows)
+    if console.measure(grid, options=console.options.update_width(1000)).maximum > console.width:
+        grid.padding = 0  # closer columns read better than numbers that are folded
+    console.print(grid)
 
 
 def print_slots(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) -> None:

@@ -9,11 +9,9 @@ _COLUMNS: list[Column] = [
     ("users", "users", ",.0f"),
     ("unserved", "unserved", ",.0f"),
     ("congestion", "mean_congestion", ".4g"),
-    ("cost", "cost", ".6f"),
-    ("least cost", "least_cost", ".6f"),
+    ("cost", "cost", ".9g"),
+    ("least cost", "least_cost", ".9g"),
     ("PoA", "price_of_anarchy", ".6f"),
-    ("Nash gap", "gap", ".0e"),
-    ("duality gap", "duality_gap", ".0e"),
 ]
 
 
@@ -53,10 +51,13 @@ def solve(
         print_json({"mvnos": plan.scenario.mvno_names, "rrhs": rrhs, "slots": rows})
         return
     columns = columns_for(rows, _COLUMNS)
+    nash_gap, duality_gap = (max(row[key] for row in rows) for key in ("gap", "duality_gap"))
     if len(plan.worlds) > 1:
         print_slots([("cluster", "cluster", "d"), *columns], rows)
         print()
         say(f"All {len(plan.worlds)} clusters together:")
-        columns = [one for one in columns if one[1] not in ("least_cost", "duality_gap")]
+        columns = [one for one in columns if one[1] != "least_cost"]
         rows = whole_area(rows)
     print_slots(columns, rows)
+    print()
+    say(f"certified: no Nash gap is over {nash_gap:.0e}, and no duality gap over {duality_gap:.0e}")

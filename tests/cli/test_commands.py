@@ -6,10 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
+from typer.testing import CliRunner
 
 import ranbus
-from ranbus.cli.output import print_table
+from ranbus.cli import app
+from ranbus.cli.output import print_slots, print_table
+from ranbus.cli.solve import solve
 from ranbus.cli.watch import _screen
+from ranbus.results.overview import columns_for
 from support import WORKED_EQUILIBRIUM, finished_slots, wait_for, worked_scenario, write_scenario
 
 
@@ -91,6 +95,19 @@ def test_solve(commands):
         "161.022857",
         "1.047589",
     ]
+
+
+def test_help_is_whole_and_tables_fit_a_terminal(capsys, monkeypatch):
+    listing = " ".join(CliRunner().invoke(app, ["--help"], terminal_width=80).output.split())
+    for command in app.registered_commands:
+        assert command.callback.__doc__.partition("\n")[0] in listing
+    solve("downtown", settings=["clusters.count=2"])
+    assert max(map(len, capsys.readouterr().out.splitlines())) <= 80
+    rows = ranbus.simulate("fig14", engine="sim").summary["slots"]
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    print_slots(columns_for(rows), rows)
+    assert len(capsys.readouterr().out.splitlines()) == 2 + len(rows)
 
 
 def test_a_pricing_policy_of_ones_own_runs_in_the_broker():
