@@ -115,6 +115,16 @@ def test_a_slot_ends_with_the_allocations_that_its_gap_is_of():
     assert (slot.gap, slot.allocation.tolist()) == (1e-4, [[5, 5, 0]] * 2)
 
 
+def test_a_slot_does_not_end_early_on_a_gap_that_leaves_out_a_newcomers_load():
+    table = Table(join="a", quorum=1, stop_at_gap=0.1)
+    table.answer("a", OPENING)
+    table.say(Hello("b", "b"))
+    table.answer("a", 0, gap=0.0)
+    assert not table.all(SlotRecord)
+    table.everyone_answers(1, 2, gap=0.0)
+    assert table.all(SlotRecord)[0].counted == [True, True]
+
+
 def test_a_repeat_names_those_who_have_not_answered():
     table = Table()
     table.answer("a", -1)
