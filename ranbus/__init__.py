@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ranbus.run.slot import Slot
     from ranbus.studies.sweep.study import sweep
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Game",

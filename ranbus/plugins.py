@@ -79,9 +79,13 @@ def is_importable(kind: type) -> bool:
     file = getattr(module, "__file__", None) or ""
     if not file.endswith(".py"):
         return bool(file) or module.__name__ in sys.builtin_module_names
-    stems = (Path(entry, *module.__name__.split(".")).absolute() for entry in sys.path)
+    top, *inner = module.__name__.split(".")
+    spec = PathFinder.find_spec(top)  # the first of that name, which may be another's
+    folders = (spec and spec.submodule_search_locations) or []
+    stems = (Path(folder, *inner).absolute() for folder in folders)
     found = any(Path(file) in (stem.with_suffix(".py"), stem / "__init__.py") for stem in stems)
-    return found or module.__name__.partition(".")[0] in _OURS[:3]
+    found = found or bool(spec and spec.origin and Path(spec.origin).absolute() == Path(file))
+    return found or top in _OURS[:3]
 
 
 def load_class(

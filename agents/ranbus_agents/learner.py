@@ -8,8 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ranbus.model.arrays import Flags, Floats
+from ranbus.model.checks import within
+from ranbus.model.jit import kernel
 from ranbus.model.response import best_response, quote_response
 from ranbus.model.service import Service, make_feasible
+from ranbus.model.sums import total
+
+_LARGEST = 1e300  # so that a sum is finite
 
 
 @dataclass(slots=True)
@@ -81,13 +86,24 @@ class View:
         `user_value`, no more than all.
         """
         own = np.array(wish, np.float64)
-        if own.shape != self.capacity.shape or not (own >= 0).all() or own.sum() == math.inf:
+        if own.shape != self.capacity.shape or not within(own, 0.0, _LARGEST):
             raise ValueError(f"feasible() needs {len(self.capacity)} finite numbers from 0")
         if self.service:
             make_feasible(self.service, self.users, own)
-            return own
-        own = own if own.any() else self.capacity
-        return own / float(own.sum()) * self.users
+        else:
+            _scale(own, self.capacity, self.users)
+        return own
+
+
+@kernel
+def _scale(own: Floats, capacity: Floats, users: float) -> None:
+    """Make it sum to `users`. One with nobody in it goes by capacity."""
+    if not total(own):
+        for r in range(len(own)):
+            own[r] = capacity[r]
+    given = total(own)
+    for r in range(len(own)):
+        own[r] = own[r] / given * users
 
 
 class Learner:

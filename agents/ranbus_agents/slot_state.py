@@ -77,7 +77,7 @@ class SlotState:
         self.slope, self._has_slope = b"", bool(self._service) and quote is not None
         # Built-in learners need no checks, nor read-only allocations. Either way an allocation's
         # type never varies, so no kernel has to be compiled again in mid-run.
-        self._trusted = type(learner) in BUILT_IN.values()
+        self._trusted = type(learner) in (Learner, *BUILT_IN.values())
         first: _Rule = learner.open
         self._step: _Rule = learner.step
         if not self._trusted:
@@ -119,7 +119,8 @@ class SlotState:
             {} if quote is not None and not synchronous else None
         )
         self._terms = np.array([self._view.capacity, self._view.charge])
-        self._propose(first(self._view) if users else np.zeros(len(up)))
+        self._given: Floats | None = None
+        self._propose(self._allowed(first(self._view) if users else np.zeros(len(up))))
 
     @property
     def carried(self) -> Carried:
@@ -127,8 +128,9 @@ class SlotState:
         return Carried(self.held, self.scores)
 
     def give(self, move: Floats) -> None:
-        """Make this the next move, and each one after it, in place of the learner's."""
-        self._step = partial(_given, move.copy() if self._up is None else move[self._up])
+        """Make this checked move the next, and each one after it, in place of the learner's."""
+        own = move.copy() if self._up is None else move[self._up]
+        self._given = own if self._trusted else _frozen(own)
 
     def answer(
         self, congestion: bytes, quote: Floats | None, held: int, may_move: bool
@@ -163,15 +165,19 @@ class SlotState:
             view.congestion = seen
             if quote is not None:
                 view.quote = self._narrow(quote)
-            self._propose(self._step(view))
+            self._propose(self._allowed(self._step(view)) if self._given is None else self._given)
             view.steps += 1
         return gap
 
     def _narrow(self, vector: Floats) -> Floats:
         return vector if self._up is None else _frozen(vector[self._up])
 
-    def _propose(self, move: Any) -> None:
-        self._proposed = values = move if self._trusted else _frozen(self._checked(move))
+    def _allowed(self, move: Any) -> Floats:
+        allocation: Floats = move if self._trusted else _frozen(self._checked(move))
+        return allocation
+
+    def _propose(self, move: Floats) -> None:
+        self._proposed = values = move
         if self._up is not None:
             values = np.zeros(self.size)
             values[self._up] = self._proposed
@@ -219,10 +225,6 @@ def _gap_if_sound(
     if not within(congestion, 0.0, CONGESTION):
         return -1.0
     return gap_term(terms[0], terms[1], users, own, congestion, service) if users else 0.0
-
-
-def _given(move: Floats, _: View) -> Floats:
-    return move
 
 
 def _frozen(vector: _Array) -> _Array:

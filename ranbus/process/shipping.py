@@ -14,11 +14,12 @@ from ranbus.errors import InputError
 from ranbus.plugins import is_importable
 
 
-def packed(value: object, classes: Iterable[type] = ()) -> str:
-    """A value as text. `classes` are the user's own that it holds."""
+def packed(value: object, classes: Iterable[Any] = ()) -> str:
+    """A value as text. `classes` are the user's own that it holds; functions do too."""
     import cloudpickle
 
-    own = (base for kind in classes for base in kind.__mro__ if not is_importable(base))
+    bases = (base for kind in classes for base in getattr(kind, "__mro__", [kind]))
+    own = (base for base in bases if not is_importable(base))
     with ExitStack() as stack:
         for name in {kind.__module__ for kind in own} - cloudpickle.list_registry_pickle_by_value():
             if module := sys.modules.get(name):

@@ -124,6 +124,11 @@ class Plan:
             notes.append(f"{scenario.steering} replaces {keys} in {len(self.steering):,} slots")
         return notes
 
+    def with_seed(self, seed: int) -> "Plan":
+        """The same scenario in another world. Its files are not read again."""
+        scenario = self.scenario.model_copy(update={"seed": seed})
+        return replace(self, scenario=scenario, worlds=build_worlds(scenario, self.inputs))
+
     def learner_names(self) -> str:
         """What the MVNOs play, in words."""
         return listed(dict.fromkeys(recipe.name for recipe in self.learners))

@@ -8,6 +8,7 @@ from typing import Any, Self, TypedDict, TypeVar, Unpack
 from numpy.typing import ArrayLike
 
 from ranbus.errors import InputError, RunError
+from ranbus.model.arrays import Floats
 from ranbus.results.reader import Run, load
 from ranbus.run.cluster import ClusterPlay, terms_of
 from ranbus.run.options import RunOptions
@@ -177,7 +178,12 @@ class Session:
         by_seat = play.checked_moves(moves) if moves is not None else {}
         if by_seat and self._stage.recording:
             self._stage.recording.moved_by_hand = True
-        return self._playing(play.play_round, by_seat)
+        return self.play_checked(by_seat)
+
+    def play_checked(self, moves: dict[int, Floats]) -> Round:
+        """For ranbus's own loops: `step_round`, with moves by seat that need no checks."""
+        assert self._stage.play
+        return self._playing(self._stage.play.play_round, moves)
 
     def fork(self, *, out: str | Path | None = None, overwrite: bool = False) -> Self:
         """A session that has played the same slots, and is independent from here on."""

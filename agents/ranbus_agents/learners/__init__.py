@@ -74,7 +74,7 @@ class Recipe:
                 + suggestion(str(kind.schedule), _SCHEDULES)
             )
         try:
-            if self.name in BUILT_IN:
+            if self.name in BUILT_IN or kind is Learner:
                 return kind(**self.options)
             if self.snapshot:
                 return cast(Learner, unpacked(self.snapshot))

@@ -1,0 +1,69 @@
+"""What the environments share: a scenario that gives a plan for each episode, and its picture."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranbus.errors import InputError
+from ranbus.model.arrays import Floats
+from ranbus.run.plan import Plan, overrides, prepare
+from ranbus.scenario.loading import ScenarioLike, read_document
+from ranbus.text import note, quoted
+
+METADATA = {"render_modes": ["rgb_array"], "render_fps": 4}
+
+Frame = NDArray[np.uint8]
+
+
+class Episodes:
+    """A scenario whose files are read once. `given` are the keys that `set` replaced."""
+
+    def __init__(
+        self, scenario: ScenarioLike, values: Mapping[str, Any] | None, render_mode: str | None
+    ) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(f'render_mode must be "rgb_array" or None, not {quoted(render_mode)}')
+        if "seed" in (values := overrides(values)):
+            raise InputError("each episode has its own seed, so give it to reset(), not to `set`")
+        self._drawn, self._document = bool(render_mode), read_document(scenario).with_values(values)
+        self.given, self.plan = set(values), prepare(self._document)
+        if len(self.plan.worlds) > 1:
+            raise InputError("an environment plays one cluster; choose sites with `box` or `count`")
+        note(self.plan.inputs.notes)
+        self.mvnos, self.rrhs = self.plan.worlds[0].mvnos, self.plan.worlds[0].rrhs
+
+    def overrule(self, values: Mapping[str, Any], why: str) -> None:
+        """Replace keys that an environment cannot honour, and say so."""
+        note([why])
+        self._document = self._document.with_values(values)
+        self.plan = prepare(self._document, inputs=self.plan.inputs)
+
+    def next_plan(self, seed: int | None, random: np.random.Generator) -> Plan:
+        """With the scenario's seed replaced by this one, or else by one that is drawn."""
+        seed = int(seed) % 2**63 if isinstance(seed, Integral) else int(random.integers(2**63))
+        return self.plan.with_seed(seed)
+
+    def frame(self, title: str, allocation: Floats, capacity: Floats) -> Frame | None:
+        """The picture for `render`, or None without a `render_mode`."""
+        if not self._drawn:
+            return None
+        from ranbus.results.frames import congestion_frame
+
+        return congestion_frame(title, self.mvnos, self.rrhs, allocation, capacity)
+
+
+def shortfall(reward: float, best: float, *, covered: bool = False) -> float:
+    """The regret of a reward. What is no more than the rounding of a float32 action counts as 0.
+
+    That is of second order, except under coverage, where it can move users to a dearer group.
+    """
+    rounding = (1e-7 if covered else 1e-11) * abs(best)
+    return best - reward if abs(best - reward) > rounding else 0.0
+
+
+def no_episode() -> InputError:
+    """For a step before the first `reset`, or after an episode's last."""
+    return InputError("no episode is under way; call reset() first")

@@ -1,0 +1,140 @@
+"""The MVNOs' environments: one among the scenario's learners, or all of them at once.
+
+A step is a round. An action is the share of the MVNO's users for each RRH, and the reward is minus
+its cost (11). Nothing terminates an episode; the end of the scenario's last slot truncates it.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+from gymnasium.spaces import Space
+from gymnasium.utils.seeding import np_random
+from pettingzoo import ParallelEnv
+
+from ranbus.envs.episodes import METADATA, Episodes, Frame, no_episode
+from ranbus.envs.seats import Seats
+from ranbus.envs.spaces import MvnoSpaces, Vector, unit_box
+from ranbus.errors import InputError
+from ranbus.scenario.consistency import resolve
+from ranbus.scenario.loading import ScenarioLike
+from ranbus.scenario.steering import place_of
+from ranbus_agents.learner import View
+
+Infos = dict[str, dict[str, Any]]
+
+
+class MvnoEnv(gymnasium.Env[Vector, Vector]):
+    """`mvno` is the name, or the number from 0, of the one that acts."""
+
+    metadata = METADATA
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "fig14",
+        set: Mapping[str, Any] | None = None,
+        mvno: str | int = 0,
+        render_mode: str | None = None,
+    ) -> None:
+        episodes, self.render_mode = Episodes(scenario, set, render_mode), render_mode
+        self.mvno = episodes.mvnos[resolve([mvno], episodes.mvnos, ("mvno",))[0]]
+        self._seats, self.rrhs = Seats(episodes, [self.mvno]), episodes.rrhs.copy()
+        self.observation_space = unit_box(MvnoSpaces.observed(len(episodes.rrhs)))
+        self.action_space = unit_box(len(episodes.rrhs))
+
+    @property
+    def view(self) -> View:
+        """All that the MVNO knows now, as a learner is given it."""
+        return self._seats.seat(self.mvno).view
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Vector, dict[str, Any]]:
+        """Begin an episode, in the world that the scenario has under this `seed`."""
+        super().reset(seed=seed)
+        return self._seats.begin(seed, self.np_random)[self.mvno], {}
+
+    def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        """Play a round. The action is judged against the broadcast that it answers."""
+        observations, outcomes = self._seats.step({self.mvno: action})
+        reward, info = outcomes[self.mvno]
+        return observations[self.mvno], reward, False, self._seats.over, info
+
+    def best_action(self) -> Vector:
+        """The best response (22) to the last observation."""
+        return self._seats.seat(self.mvno).best_action()
+
+    def render(self) -> Frame | None:
+        """The last broadcast."""
+        return self._seats.frame()
+
+
+class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
+    """Its agents are the MVNOs, by name. One that is out of the market stays, with no users."""
+
+    metadata = {**METADATA, "name": "ranbus_mvnos_v0"}
+    agents: list[str]
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "fig14",
+        set: Mapping[str, Any] | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        episodes, self.render_mode = Episodes(scenario, set, render_mode), render_mode
+        self.possible_agents, self.agents = episodes.mvnos.copy(), []
+        self._seats, self.np_random = Seats(episodes, episodes.mvnos), np_random()[0]
+        self.rrhs, rrhs = episodes.rrhs.copy(), len(episodes.rrhs)
+        self._spaces = {
+            name: (unit_box(MvnoSpaces.observed(rrhs)), unit_box(rrhs)) for name in episodes.mvnos
+        }
+
+    def observation_space(self, agent: str) -> Space[Any]:
+        return self._spaces[agent][0]
+
+    def action_space(self, agent: str) -> Space[Any]:
+        return self._spaces[agent][1]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Vector], Infos]:
+        """Begin an episode, in the world that the scenario has under this `seed`."""
+        if seed is not None:
+            self.np_random = np_random(seed)[0]
+        observations = self._seats.begin(seed, self.np_random)
+        self.agents = self.possible_agents.copy()
+        return observations, {name: {} for name in self.agents}
+
+    def step(
+        self, actions: dict[str, Vector]
+    ) -> tuple[dict[str, Vector], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Play a round. All move at once, so each action is judged against the others' new ones."""
+        self._check_actors(actions)
+        observations, outcomes = self._seats.step(actions)
+        names, over = self.agents, self._seats.over
+        self.agents = [] if over else names
+        rewards = {name: reward for name, (reward, _) in outcomes.items()}
+        infos = {name: info for name, (_, info) in outcomes.items()}
+        return observations, rewards, dict.fromkeys(names, False), dict.fromkeys(names, over), infos
+
+    def best_action(self, agent: str) -> Vector:
+        """An agent's best response (22) to its last observation, so if no other moves."""
+        return self._seats.seat(agent).best_action()
+
+    def render(self) -> Frame | None:
+        """The last broadcast."""
+        return self._seats.frame()
+
+    def _check_actors(self, actions: object) -> None:
+        if not self.agents:
+            raise no_episode()
+        if not isinstance(actions, Mapping):
+            raise InputError("give the actions as a dictionary by MVNO")
+        if actions.keys() != self._spaces.keys():
+            for name in actions:
+                place_of(name, self.agents, "MVNO")
+            missing = next(name for name in self.agents if name not in actions)
+            raise InputError(f"there is no action for {missing!r}")
+
+
+parallel_env = ParallelMvnosEnv

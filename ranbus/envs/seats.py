@@ -1,0 +1,175 @@
+"""A session, round by round, in which some MVNOs' moves come from actions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ranbus.envs.episodes import Episodes, Frame, no_episode, shortfall
+from ranbus.envs.spaces import MvnoSpaces, Vector
+from ranbus.model.arrays import Floats
+from ranbus.model.game import Game
+from ranbus.model.outcomes import congestion_of
+from ranbus.model.response import cost_and_saving
+from ranbus.model.service import Service
+from ranbus.model.zones import usable_rrhs
+from ranbus.run.learners import groups_of
+from ranbus.run.options import RunOptions
+from ranbus.run.session import Session
+from ranbus.run.slot import Round
+from ranbus_agents.learner import Learner, View
+from ranbus_agents.learners import Recipe
+
+# It opens each slot as an adapter does, and is given every later move.
+_BY_HAND = Recipe("ranbus_agents:Learner", kind=Learner)
+_ROUNDS = 50  # of a slot, where the scenario leaves that to a target
+
+Outcome = tuple[float, dict[str, Any]]  # a reward, and its info
+
+
+class Seat:
+    """One MVNO in one slot. `view` is what it would have on the bus."""
+
+    def __init__(self, game: Game, at: int, name: str, slot: int) -> None:
+        usable, coverage, value = (
+            usable_rrhs(game.capacity, game.coverage),
+            game.coverage,
+            game.values,
+        )
+        up, weight, worth = np.flatnonzero(usable), float(game.price_weight[at]), float(value[at])
+        self.at, self._size, nothing = at, len(usable), np.zeros(len(up))
+        self.view = View(
+            slot=slot,
+            steps=0,
+            rrhs=up,
+            capacity=game.capacity[up],
+            price=game.price[up],
+            users=float(game.users[at]) if len(up) and worth else 0.0,
+            price_weight=weight,
+            charge=weight * game.price[up],
+            allocation=nothing,
+            congestion=nothing,
+            quote=nothing,
+            synchronous=True,
+            name=name,
+            user_value=worth,
+            reach=coverage and coverage.reach[:, up],
+            zone_share=coverage and coverage.share,
+            service=Service.of(coverage, usable, worth) if coverage or worth < np.inf else None,
+        )
+        self.spaces = MvnoSpaces(self.view, self._size)
+
+    def observe(self, broadcast: Round) -> Vector:
+        """Take in a round."""
+        view = self.view
+        view.steps, view.congestion = broadcast.number, broadcast.congestion[self.spaces.up]
+        view.allocation = broadcast.allocation[self.at, self.spaces.up]
+        return self.spaces.observation(view)
+
+    def best_action(self) -> Vector:
+        """The best response to the last broadcast."""
+        view = self.view
+        return self.spaces.action(view, view.best_response() if view.users else view.allocation)
+
+    def outcome(self, move: Floats, congestion: Floats) -> Outcome:
+        """What a move earns, where the `congestion` of all RRHs includes it."""
+        view, cost, saving = self.view, 0.0, 0.0
+        if view.users:
+            cost, saving = cost_and_saving(
+                view.capacity,
+                view.charge,
+                view.users,
+                move,
+                congestion[self.spaces.up],
+                view.service,
+            )
+        regret = max(shortfall(-cost, saving - cost, covered=view.reach is not None), 0.0)
+        return 0.0 - cost, {"regret": regret, "slot": view.slot, "round": view.steps}
+
+    def widened(self, move: Floats) -> Floats:
+        """A move over all RRHs."""
+        if len(move) == self._size:
+            return move
+        row = np.zeros(self._size)
+        row[self.view.rrhs] = move
+        return row
+
+
+class Seats:
+    """Plays episodes in which the `acting` MVNOs are moved from outside. `seats` are theirs."""
+
+    def __init__(self, episodes: Episodes, acting: Sequence[str]) -> None:
+        self._episodes = episodes
+        self._places = {name: episodes.mvnos.index(name) for name in acting}
+        self._session: Session | None = None
+        self.seats: dict[str, Seat] = {}
+        scenario = episodes.plan.scenario
+        if scenario.bus.mode != "barrier" or episodes.plan.links:
+            why = "an environment plays behind a barrier on clean links, whatever the scenario has"
+            episodes.overrule({"bus.mode": "barrier", "network": {}}, why)
+        if scenario.stop_at_gap or scenario.stop_at_misplaced:
+            # Or a good policy would end an episode early, and returns would measure its length.
+            rounds = scenario.rounds_per_slot
+            rounds = rounds if "rounds_per_slot" in episodes.given else min(rounds, _ROUNDS)
+            fixed = {"stop_at_gap": None, "stop_at_misplaced": None, "rounds_per_slot": rounds}
+            episodes.overrule(fixed, f"each slot has {rounds:,} rounds, and stops at no target")
+        if "quote" in episodes.plan.schedules and len(acting) < len(episodes.mvnos):
+            places = [()] + [place for group, place, _ in groups_of(scenario) if group.learner]
+            keys = [".".join(map(str, (*place, "learner"))) for place in places]
+            why = "an action answers no quote, so the other MVNOs play exponential, not newton"
+            episodes.overrule(dict.fromkeys(keys, "exponential"), why)
+
+    @property
+    def over(self) -> bool:
+        """Whether no episode is under way."""
+        return not (self._session and self._session.slots_left)
+
+    def seat(self, name: str) -> Seat:
+        """That of an acting MVNO, in the current slot."""
+        if not self.seats:
+            raise no_episode()
+        return self.seats[name]
+
+    def begin(self, seed: int | None, random: np.random.Generator) -> dict[str, Vector]:
+        """Start an episode, and give its first observations."""
+        plan = self._episodes.next_plan(seed, random)
+        learners, schedules = plan.learners.copy(), plan.schedules.copy()
+        for at in self._places.values():
+            learners[at], schedules[at] = _BY_HAND, Learner.schedule
+        plan = replace(plan, learners=learners, schedules=schedules)
+        self._session = Session.over((plan, RunOptions("sim")))
+        return self._observations(self._open(self._session, 0))
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Vector], dict[str, Outcome]]:
+        """Play a round. Each action is judged beside the others, and the rest as broadcast."""
+        if self.over or not (session := self._session):
+            raise no_episode()
+        seats = self.seats.items()
+        moves = {name: seat.spaces.allocation(seat.view, actions[name]) for name, seat in seats}
+        rows = {seat.at: seat.widened(moves[name]) for name, seat in seats}
+        allocation = self.round.allocation.copy()
+        for at, row in rows.items():
+            allocation[at] = row
+        congestion = congestion_of(allocation, self.round.game.capacity)
+        outcomes = {name: seat.outcome(moves[name], congestion) for name, seat in seats}
+        broadcast = session.play_checked(rows)
+        if broadcast.slot and session.slots_left:
+            broadcast = self._open(session, broadcast.slot.number + 1)
+        return self._observations(broadcast), outcomes
+
+    def frame(self) -> Frame | None:
+        """The picture of the last broadcast."""
+        if not self._session:
+            raise no_episode()
+        title = f"Slot {self._slot}, round {self.round.number}"
+        return self._episodes.frame(title, self.round.allocation, self.round.game.capacity)
+
+    def _open(self, session: Session, slot: int) -> Round:
+        first, self._slot = session.open_slot(), slot
+        self.seats = {name: Seat(first.game, at, name, slot) for name, at in self._places.items()}
+        return first
+
+    def _observations(self, broadcast: Round) -> dict[str, Vector]:
+        self.round = broadcast
+        return {name: seat.observe(broadcast) for name, seat in self.seats.items()}

@@ -1,0 +1,144 @@
+"""Observations and actions, for the environments and the adapters alike.
+
+An observation is made from a `View` or a `Market` alone, so it can hold nothing that its party
+would not know on the bus. Every entry is from 0 to 1.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Space
+from numpy.typing import NDArray
+
+from ranbus.errors import InputError
+from ranbus.model.arrays import Floats
+from ranbus.model.checks import within
+from ranbus.model.jit import kernel, portable
+from ranbus.model.pricing import Market
+from ranbus.model.zones import Places
+from ranbus.text import quoted
+from ranbus_agents.learner import View
+
+Vector = NDArray[np.float32]
+
+_LEEWAY = 1e-6  # by which a wrapper that rescales actions may round past a bound
+
+
+def unit_box(size: int) -> Space[Any]:
+    """Vectors of numbers from 0 to 1."""
+    return Box(0.0, 1.0, (size,), np.float32)
+
+
+class MvnoSpaces:
+    """What one MVNO observes during one slot, and what its actions mean, among so many `rrhs`.
+
+    `up` picks the available RRHs from all.
+    """
+
+    def __init__(self, view: View, rrhs: int) -> None:
+        if len(view.rrhs) and view.rrhs[-1] >= rrhs:
+            raise InputError(f"this policy was trained on {rrhs} RRHs, but the run has more")
+        self._rrhs = rrhs
+        self.up = slice(None) if len(view.rrhs) == rrhs else view.rrhs
+        self._fixed = np.zeros(self.observed(rrhs), np.float32)
+        rows, capacity = self._fixed[:-2].reshape(5, rrhs), float(view.capacity.sum()) or 1.0
+        rows[2, self.up] = view.capacity / capacity
+        rows[3, self.up] = _squeezed(view.charge)
+        reach, share = view.reach, view.zone_share
+        rows[4, self.up] = 1.0 if reach is None or share is None else (share @ reach).clip(0, 1)
+        self._fixed[-2] = _squeezed(view.users / capacity)
+        self._fixed[-1] = 1.0 if view.user_value == np.inf else _squeezed(view.user_value)
+
+    @staticmethod
+    def observed(rrhs: int) -> int:
+        """The length of an observation."""
+        return 5 * rrhs + 2
+
+    def observation(self, view: View) -> Vector:
+        """Congestion, own shares, capacity, charge and reach by RRH; then users and their value."""
+        found = self._fixed.copy()
+        _fill_in(found, view.rrhs, view.congestion, view.allocation, view.users or 1.0)
+        return found
+
+    def allocation(self, view: View, action: Any) -> Floats:
+        """The possible allocation, over the available RRHs, that an action stands for."""
+        shares = checked_action(action, self._rrhs, view.name)[self.up]
+        return view.feasible(shares * view.users) if view.users else 0.0 * shares
+
+    def action(self, view: View, allocation: Floats) -> Vector:
+        """The inverse of `allocation`."""
+        shares = np.zeros(self._rrhs, np.float32)
+        shares[self.up] = allocation / (view.users or 1.0)
+        return shares
+
+
+@dataclass(frozen=True)
+class OwnerSpaces:
+    """What the owner observes before a slot, and what its actions mean."""
+
+    rrhs: int
+    slots: int
+    max_price: float
+
+    @property
+    def observed(self) -> int:
+        """The length of an observation."""
+        return 4 * self.rrhs + 3
+
+    def observation(self, market: Market) -> Vector:
+        """Capacity, list price, last price and last load by RRH; then use, unit cost and time."""
+        if len(market.capacity) != self.rrhs:
+            size = len(market.capacity)
+            raise InputError(f"this policy was trained on {self.rrhs} RRHs, but the run has {size}")
+        capacity, nothing = float(market.capacity.sum()) or 1.0, np.zeros(self.rrhs)
+        load = nothing if market.last_load is None else market.last_load
+        users = float(load.sum())
+        parts = (
+            market.capacity / capacity,
+            market.list_price / self.max_price,
+            nothing if market.last_price is None else market.last_price / self.max_price,
+            load / (users or 1.0),
+            [
+                _squeezed(users / capacity),
+                market.unit_cost / self.max_price,
+                market.slot / self.slots,
+            ],
+        )
+        return np.minimum(np.concatenate(parts), 1.0, dtype=np.float32)
+
+    def prices(self, action: Any) -> Floats:
+        """Those that an action stands for."""
+        return checked_action(action, self.rrhs, "the owner") * self.max_price
+
+
+def checked_action(action: Any, rrhs: int, actor: str) -> Floats:
+    """A number from 0 to 1 for each RRH, or else `InputError`."""
+    try:
+        values = np.array(action, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"the action of {actor} must be numbers, not {quoted(action)}") from None
+    if values.shape != (rrhs,):
+        raise InputError(
+            f"the action of {actor} has shape {values.shape}, but needs ({rrhs},): "
+            "a number for each RRH"
+        )
+    if within(values, 0.0, 1.0):
+        return values
+    if not (good := (values >= -_LEEWAY) & (values <= 1 + _LEEWAY)).all():
+        at = int(good.argmin())
+        raise InputError(f"the action of {actor} has {values[at]} at {at}, but must be from 0 to 1")
+    return values.clip(0.0, 1.0)
+
+
+@kernel
+def _fill_in(found: Vector, up: Places, congestion: Floats, own: Floats, users: float) -> None:
+    """The two rows of an MVNO's observation that change from round to round."""
+    for at, r in enumerate(up):
+        found[r], found[len(found) // 5 + r] = _squeezed(congestion[at]), own[at] / users
+
+
+@portable
+def _squeezed(value: Any) -> Any:
+    """From 0 up, into the range from 0 to 1."""
+    return value / (1.0 + value)
