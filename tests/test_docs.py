@@ -14,6 +14,7 @@ from typing import get_args
 import pytest
 
 import ranbus
+import ranbus.envs
 import ranbus_agents
 import ranbus_broker
 from ranbus.results.tables import SCHEMAS
@@ -93,8 +94,8 @@ def test_every_scenario_key_table_and_public_name_is_documented():
         key for table in [schema, *schema["$defs"].values()] for key in table["properties"]
     } <= words
     assert all(f"| `{table}` |" in TEXTS["results.md"] for table in SCHEMAS)
-    for package in ranbus, ranbus_agents, ranbus_broker:
+    for package in ranbus, ranbus.envs, ranbus_agents, ranbus_broker:
         (row,) = re.findall(
             rf"^\| `{package.__name__}` \| (.*) \|", TEXTS["python.md"], re.MULTILINE
         )
-        assert sorted(re.findall(r"\w+", row)) == sorted(package.__all__)
+        assert sorted(re.findall(r"`(\w+)`", row)) == sorted(package.__all__)
