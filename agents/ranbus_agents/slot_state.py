@@ -52,6 +52,36 @@ class Carried(NamedTuple):
     scores: bytes = b""
 
 
+def first_view(opening: Opening, demand: Demand, name: str) -> View:
+    """What an MVNO knows as a slot opens. It has no allocation yet, and has heard no congestion."""
+    (slot, capacity, price, quote, coverage), (users, price_weight, value) = opening, demand
+    usable = usable_rrhs(capacity, coverage)
+    up = usable.nonzero()[0]
+    if users and not len(up) and not coverage:
+        raise MoveError(f"slot {slot} has users, but no RRH has any capacity")
+    nothing, price = _frozen(np.zeros(len(up))), _frozen(price[up])
+    return View(
+        slot=slot,
+        steps=0,
+        rrhs=up,
+        capacity=_frozen(capacity[up]),
+        price=price,
+        users=users if len(up) and value else 0.0,  # with nobody to serve, there is no move
+        price_weight=price_weight,
+        charge=_frozen(price_weight * price),
+        allocation=nothing,
+        congestion=nothing,
+        quote=nothing if quote is None else _frozen(quote[up]),
+        synchronous=True,
+        name=name,
+        rng=_NO_DRAWS,
+        user_value=value,
+        reach=coverage and _frozen(coverage.reach[:, up]),
+        zone_share=coverage and _frozen(coverage.share),
+        service=Service.of(coverage, usable, value) if coverage or value < np.inf else None,
+    )
+
+
 class SlotState:
     """`proposal` is move number `move`, and `held` the last one seen to be held; both as bytes."""
 
@@ -66,14 +96,10 @@ class SlotState:
         seed: int,
         synchronous: bool,
     ) -> None:
-        (slot, capacity, price, quote, coverage), (users, price_weight, value) = opening, demand
-        self.size, usable = len(capacity), usable_rrhs(capacity, coverage)
-        up, self._bytes = usable.nonzero()[0], capacity.nbytes
-        self._up = None if len(up) == len(capacity) else up
-        if users and not len(up) and not coverage:
-            raise MoveError(f"slot {slot} has users, but no RRH has any capacity")
-        users = users if len(up) and value else 0.0  # with nobody to serve, there is no move
-        self._service = Service.of(coverage, usable, value) if coverage or value < np.inf else None
+        self._view = view = first_view(opening, demand, name)
+        view.synchronous, slot, quote = synchronous, opening.slot, opening.quote
+        self.size, self._bytes = len(opening.capacity), opening.capacity.nbytes
+        self._up, self._service = None if len(view.rrhs) == self.size else view.rrhs, view.service
         self.slope, self._has_slope = b"", bool(self._service) and quote is not None
         # Built-in learners need no checks, nor read-only allocations. Either way an allocation's
         # type never varies, so no kernel has to be compiled again in mid-run.
@@ -83,44 +109,23 @@ class SlotState:
         if not self._trusted:
             call: Callable[..., ArrayLike] = OwnGlobals(seed, name, slot).call
             first, self._step = partial(call, first), partial(call, self._step)
+            view.rng = np.random.default_rng(derived_seed(seed, name, slot))
         self._scores, self.scores = None, b""
         if type(learner) is Algorithm2:
             self._scores = learner.scores = np.frombuffer(
                 carried.scores or bytes(self._bytes)
             ).copy()
         start = self._narrow(np.frombuffer(carried.allocation))
-        nothing = _frozen(np.zeros(len(up)))
-        self._view = View(
-            slot=slot,
-            steps=0,
-            rrhs=up,
-            capacity=self._narrow(capacity),
-            price=self._narrow(price),
-            users=users,
-            price_weight=price_weight,
-            charge=_frozen(price_weight * self._narrow(price)),
-            allocation=start.copy() if self._trusted else start,
-            congestion=nothing,
-            quote=nothing if quote is None else self._narrow(quote),
-            synchronous=synchronous,
-            name=name,
-            rng=_NO_DRAWS
-            if self._trusted
-            else np.random.default_rng(derived_seed(seed, name, slot)),
-            user_value=value,
-            reach=coverage and _frozen(coverage.reach[:, up]),
-            zone_share=coverage and _frozen(coverage.share),
-            service=self._service,
-        )
+        view.allocation = start.copy() if self._trusted else start
         self.held, self._held_move = carried.allocation, 0
         self.move = 1
         # Only if it answers every quote: by number, the moves that may be held but for the newest.
         self._under_way: dict[int, tuple[bytes, Floats]] | None = (
             {} if quote is not None and not synchronous else None
         )
-        self._terms = np.array([self._view.capacity, self._view.charge])
+        self._terms = np.array([view.capacity, view.charge])
         self._given: Floats | None = None
-        self._propose(self._allowed(first(self._view) if users else np.zeros(len(up))))
+        self._propose(self._allowed(first(view) if view.users else np.zeros(len(view.rrhs))))
 
     @property
     def carried(self) -> Carried:

@@ -12,14 +12,14 @@ from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.response import cost_and_saving
-from ranbus.model.service import Service
-from ranbus.model.zones import usable_rrhs
 from ranbus.run.learners import groups_of
 from ranbus.run.options import RunOptions
 from ranbus.run.session import Session
 from ranbus.run.slot import Round
-from ranbus_agents.learner import Learner, View
+from ranbus_agents.demand import Demand
+from ranbus_agents.learner import Learner
 from ranbus_agents.learners import Recipe
+from ranbus_agents.slot_state import Opening, first_view
 
 # It opens each slot as an adapter does, and is given every later move.
 _BY_HAND = Recipe("ranbus_agents:Learner", kind=Learner)
@@ -32,32 +32,9 @@ class Seat:
     """One MVNO in one slot. `view` is what it would have on the bus."""
 
     def __init__(self, game: Game, at: int, name: str, slot: int) -> None:
-        usable, coverage, value = (
-            usable_rrhs(game.capacity, game.coverage),
-            game.coverage,
-            game.values,
-        )
-        up, weight, worth = np.flatnonzero(usable), float(game.price_weight[at]), float(value[at])
-        self.at, self._size, nothing = at, len(usable), np.zeros(len(up))
-        self.view = View(
-            slot=slot,
-            steps=0,
-            rrhs=up,
-            capacity=game.capacity[up],
-            price=game.price[up],
-            users=float(game.users[at]) if len(up) and worth else 0.0,
-            price_weight=weight,
-            charge=weight * game.price[up],
-            allocation=nothing,
-            congestion=nothing,
-            quote=nothing,
-            synchronous=True,
-            name=name,
-            user_value=worth,
-            reach=coverage and coverage.reach[:, up],
-            zone_share=coverage and coverage.share,
-            service=Service.of(coverage, usable, worth) if coverage or worth < np.inf else None,
-        )
+        demand = Demand(*(float(one[at]) for one in (game.users, game.price_weight, game.values)))
+        opening = Opening(slot, game.capacity, game.price, None, game.coverage)
+        self.at, self._size, self.view = at, len(game.capacity), first_view(opening, demand, name)
         self.spaces = MvnoSpaces(self.view, self._size)
 
     def observe(self, broadcast: Round) -> Vector:

@@ -127,7 +127,8 @@ class Plan:
     def with_seed(self, seed: int) -> "Plan":
         """The same scenario in another world. Its files are not read again."""
         scenario = self.scenario.model_copy(update={"seed": seed})
-        return replace(self, scenario=scenario, worlds=build_worlds(scenario, self.inputs))
+        inputs = replace(self.inputs, notes=[])  # or the same notes would pile up
+        return replace(self, scenario=scenario, worlds=build_worlds(scenario, inputs))
 
     def learner_names(self) -> str:
         """What the MVNOs play, in words."""

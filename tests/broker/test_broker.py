@@ -117,7 +117,7 @@ def test_a_slot_ends_with_the_allocations_that_its_gap_is_of():
 
 def test_a_slot_does_not_end_early_on_a_gap_that_leaves_out_a_newcomers_load():
     table = Table(join="a", quorum=1, stop_at_gap=0.1)
-    table.answer("a", OPENING)
+    table.answer("a", -1)
     table.say(Hello("b", "b"))
     table.answer("a", 0, gap=0.0)
     assert not table.all(SlotRecord)

@@ -180,3 +180,11 @@ def test_the_best_uniform_price_in_closed_form_is_that_of_the_search(seed):
     assert profit == pytest.approx(best_uniform_price(zoned, cost, most)[1], rel=1e-7)
     plain.price[:] = price
     assert (price - cost) * ranbus.equilibrium(plain).allocation.sum() == pytest.approx(profit)
+
+
+def test_the_nash_gap_that_an_optimum_reports_is_its_allocations():
+    games = [zoned_game(seed) for seed in range(60)]
+    optima = [ranbus.optimum(game) for game in games]
+    gaps = [game.nash_gap(best.allocation) for game, best in zip(games, optima, strict=True)]
+    assert [best.nash_gap for best in optima] == pytest.approx(gaps, abs=1e-7)
+    assert max(gaps) > 1e-3
