@@ -87,9 +87,10 @@ def _mark_slots(panels: list[Axes], data: Curves) -> None:
 
 def _mark_equilibria(top: Axes, middle: Axes, data: Curves, found: Equilibria) -> bool:
     """A ring at each slot's last round, where each line should have ended. Returns if any is."""
+    ring = _RING if data.rrh_count <= _MOST_NAMED else _RING | {"ms": 2.5, "mew": 0.6}
     for panel, values in zip((top, middle), found, strict=True):
         for at, column in enumerate(values[:, data.places].T):
-            panel.plot(data.edges[1:] - 1, column, color=_colour(data, at), **_RING)
+            panel.plot(data.edges[1:] - 1, column, color=_colour(data, at), **ring)
     return not np.isnan(found.load).all()
 
 
