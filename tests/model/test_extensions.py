@@ -39,6 +39,19 @@ def test_the_worked_game(extension, allocation, cost, least_cost):
     assert game.unserved(allocation) == pytest.approx([120, 60] - np.sum(allocation, 1), abs=1e-9)
 
 
+def by_a_qp(game, objective, note, *, social):
+    """The solution of a solver that reaches this objective, and no lower.
+
+    On a few games in ten thousand, Clarabel stalls above the minimum. PIQP must then agree.
+    """
+    programme = FlowProgramme(game, social=social)
+    allocation = programme.clarabel(1e-12)()
+    if programme.objective > objective * (1 + 1e-7):
+        allocation = programme.piqp(1e-12)()
+    assert objective == pytest.approx(programme.objective, rel=1e-7), note
+    return allocation
+
+
 @pytest.mark.parametrize("batch", range(BATCHES))
 def test_solvers_agree_with_a_qp_over_the_flows(batch, request):
     for seed in range(batch, request.config.getoption("games") // 8, BATCHES):
@@ -47,11 +60,9 @@ def test_solvers_agree_with_a_qp_over_the_flows(batch, request):
         if not nash.cost:
             assert not nash.allocation.any(), note
             continue
-        potential, total = FlowProgramme(game), FlowProgramme(game, social=True)
-        theirs, _ = potential.clarabel(1e-12)(), total.clarabel(1e-12)()
+        theirs = by_a_qp(game, game.potential(nash.allocation), note, social=False)
         assert np.abs(nash.allocation - theirs).max() < 2e-4 * game.users.max(), note
-        assert game.potential(nash.allocation) == pytest.approx(potential.objective, rel=1e-7), note
-        assert best.cost == pytest.approx(total.objective, rel=1e-7), note
+        by_a_qp(game, best.cost, note, social=True)
         assert game.costs(best.allocation).sum() == pytest.approx(best.cost, rel=1e-9), note
         assert nash.nash_gap < 1e-11, note
 
