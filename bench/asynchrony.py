@@ -46,7 +46,7 @@ def by_mode(title: str, games: int, engine: str, pace_ms: float = 0, **keys: Any
 
 
 def main() -> None:
-    for engine, games in ("sim", 60), ("bus", 7):
+    for engine, games in ("sim", 60), ("bus", 20):
         seconds = by_mode("bad links", games, engine, network=BAD)
         judge(f"newton on bad links, {engine}, in the slowest mode (s)", max(seconds), at_most=0.8)
         barrier, *others = by_mode("one slow", games, engine, 10, network=ONE_SLOW)
