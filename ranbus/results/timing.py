@@ -22,6 +22,7 @@ class Timings:
         self._mvnos = mvnos
         self._counts = np.zeros((1 + 3 * mvnos, _BINS), np.int64)
         self._longest = np.zeros(1 + 3 * mvnos)
+        self.add(np.empty(0), np.empty(0))  # or loading the kernel would count as a round's time
 
     def add(self, durations_s: Floats, replies: Floats) -> None:
         """`replies` has each answer's seat, reply time and compute time, one after another."""

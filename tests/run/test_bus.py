@@ -1,6 +1,7 @@
 """Whole runs over real sockets, with real processes."""
 
 import json
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -169,3 +170,23 @@ def test_real_cells_in_boston(commands, data):
         20,
     )
     assert slot["gap"] <= 1e-6
+
+
+_LOADS_BETWEEN_ROUNDS = """
+import ranbus
+from numba.core import event
+
+scenario = {"rounds_per_slot": 300, "sites": {"count": 1000}, "mvnos": {"count": 2}}
+loads = []
+with event.install_recorder("numba:compiler_lock") as recorder:
+    with ranbus.Session(scenario, engine="bus") as session:
+        session.watch(lambda _: loads.append(len(recorder.buffer)))
+        session.step()
+print(len(loads), loads[0] > 0, loads[-1] - loads[0])
+"""
+
+
+def test_no_round_is_timed_with_the_loading_of_a_kernel_in_it():
+    """So many RRHs make the recorder write rounds in mid-slot."""
+    command = [sys.executable, "-c", _LOADS_BETWEEN_ROUNDS]
+    assert subprocess.check_output(command, text=True, timeout=200).split() == ["300", "True", "0"]
