@@ -17,6 +17,7 @@ import numpy as np
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
+from ranbus.model.jit import kernel
 from ranbus.model.solvers import equilibrium
 from ranbus.model.uniform_market import peak_of_profit
 
@@ -26,7 +27,7 @@ _GOLDEN, _GOLDEN_STEPS = (math.sqrt(5) - 1) / 2, 24
 
 def check_bounded(game: Game, names: Sequence[str]) -> None:
     """Raise `InputError` if some MVNO would pay any price."""
-    if (endless := _giving_up_at(game) == np.inf).any():
+    if (endless := _giving_up_at(game.users, game.price_weight, game.values) == np.inf).any():
         raise InputError(
             f"no price is best, as {names[endless.argmax()]!r} would pay any; give it a "
             "`user_value` and a `price_weight` above 0, or set `pricing.max_price`"
@@ -35,16 +36,16 @@ def check_bounded(game: Game, names: Sequence[str]) -> None:
 
 def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tuple[float, float]:
     """That price, up to `most`, and its profit. The game's own prices do not count."""
-    highest = min(float(_giving_up_at(game).max()), math.inf if most is None else most)
+    demand = game.users, game.price_weight, game.values
+    highest = min(float(_giving_up_at(*demand).max()), math.inf if most is None else most)
     capacity = float(game.capacity.sum())
     if highest > unit_cost and capacity and not game.coverage:
-        demand = game.users, game.price_weight, game.values
         return peak_of_profit(capacity, *demand, float(unit_cost), float(highest))
     priced = copy.copy(game)
 
     @cache
     def served(price: float) -> float:
-        priced.price = np.full(len(game.price), price)
+        priced.price = np.full(len(game.price), price, np.float64)
         return float(equilibrium(priced).allocation.sum())
 
     def profit(price: float) -> float:
@@ -76,7 +77,11 @@ def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tupl
     return (price := max(prices, key=profit)), profit(price)
 
 
-def _giving_up_at(game: Game) -> Floats:
+@kernel
+def _giving_up_at(users: Floats, weights: Floats, values: Floats) -> Floats:
     """For each MVNO, the price from which it serves nobody."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where((game.users > 0) & (game.values > 0), game.values / game.price_weight, 0.0)
+    prices = np.zeros(len(users))
+    for m in range(len(users)):
+        if users[m] > 0.0 and values[m] > 0.0:
+            prices[m] = values[m] / weights[m] if weights[m] else np.inf
+    return prices

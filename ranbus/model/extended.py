@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
 from ranbus.model.flow import Flows, start_like
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
@@ -19,7 +19,7 @@ from ranbus.model.response import gap_term
 from ranbus.model.service import Service, fill, loss, trace
 from ranbus.model.softmin import cooling
 from ranbus.model.sums import dot, least, most
-from ranbus.model.zones import Zones, usable_rrhs
+from ranbus.model.zones import Zones
 
 TOLERANCE = 1e-10  # of an MVNO's own cost for the equilibrium, and of all for the optimum
 
@@ -40,14 +40,12 @@ class Problem(NamedTuple):
     flows: Flows
 
     @classmethod
-    def of(cls, game: Game) -> "Problem":
-        """It must have a usable RRH."""
-        usable = usable_rrhs(game.capacity, game.coverage)
-        price, zones = game.price[usable], Zones.of(game.coverage, usable)
-        common = np.where(game.values == np.inf, price.min(), 0.0)  # it would only cost digits
-        charge = game.price_weight[:, None] * (price - common[:, None])
-        flows = Flows.new(len(game.users), zones, len(price))
-        return cls(game.capacity[usable], charge, game.users, game.values, zones, flows)
+    def of(cls, game: Game, usable: Flags) -> "Problem":
+        """Some RRH must be `usable`."""
+        price, values, zones = game.price[usable], game.values, Zones.of(game.coverage, usable)
+        charge = _charges(price, game.price_weight, values)
+        flows = Flows.new(max(len(values), 3), zones, len(price))  # `assess` needs three
+        return cls(game.capacity[usable], charge, game.users, values, zones, flows)
 
 
 class Found(NamedTuple):
@@ -79,15 +77,30 @@ def optima(problem: Problem) -> Iterator[Found]:
 
 
 @kernel
-def nash_gap(problem: Problem, flows: Flows, charge: Floats, allocation: Floats) -> float:
-    """That of a solution, which needs none of `Game.nash_gap`'s checks. `flows` are one MVNO's."""
-    capacity, gap = problem.capacity, 0.0
+def assess(
+    problem: Problem, price: Floats, price_weight: Floats, allocation: Floats
+) -> tuple[float, float]:
+    """A solution's total cost without the losses, and its Nash gap, at the game's own prices."""
+    capacity, charge, cost, gap = problem.capacity, np.empty(len(price)), 0.0, 0.0
     congestion = congestion_of(allocation, capacity)
     for m, users in enumerate(problem.users):
-        service = Service(problem.zones, problem.value[m], flows)
+        for r in range(len(price)):
+            charge[r] = price_weight[m] * price[r]
+        cost += dot(allocation[m], congestion) + dot(allocation[m], charge)
+        service = Service(problem.zones, problem.value[m], problem.flows)
         if users and service.value:
-            gap = max(gap, gap_term(capacity, charge[m], users, allocation[m], congestion, service))
-    return gap
+            gap = max(gap, gap_term(capacity, charge, users, allocation[m], congestion, service))
+    return cost, gap
+
+
+@kernel
+def _charges(price: Floats, price_weight: Floats, values: Floats) -> Floats:
+    charge, lowest = np.empty((len(values), len(price))), least(price)
+    for m in range(len(values)):
+        common = lowest if values[m] == np.inf else 0.0  # it would only cost digits
+        for r in range(len(price)):
+            charge[m, r] = price_weight[m] * (price[r] - common)
+    return charge
 
 
 @kernel

@@ -47,9 +47,8 @@ class Flows(NamedTuple):
     def new(cls, rows: int, zones: Zones, vessels: int) -> "Flows":
         """Flows that have yet to be found."""
         home = np.full((rows, len(zones.share)), -1, np.int64)
-        zone, target, group = np.full((3, rows, vessels), -1, np.int64)
-        amount, supply, level = np.zeros((3, rows, vessels))
-        return cls(home, zone, target, amount, group, supply, level)
+        places, sizes = np.full((3, rows, vessels), -1, np.int64), np.zeros((3, rows, vessels))
+        return cls(home, places[0], places[1], sizes[0], places[2], sizes[1], sizes[2])
 
 
 @kernel

@@ -11,6 +11,7 @@ from ranbus import limits
 from ranbus.errors import USER_FAULTS, RunError
 from ranbus.model.arrays import Floats
 from ranbus.model.best_price import best_uniform_price
+from ranbus.model.checks import within
 from ranbus.model.game import Game
 
 
@@ -139,7 +140,7 @@ class PriceSetter:
             raise RunError(
                 f"slot {slot}: the pricing policy failed: {type(error).__name__}: {error}"
             ) from error
-        if not ((price >= 0) & (price <= limits.QUANTITY)).all():
+        if not within(price, 0.0, limits.QUANTITY):
             raise RunError(f"slot {slot}: the pricing policy gave a negative or non-finite price")
         if charged is not None:
             price = np.where(np.isnan(charged), price, charged)

@@ -14,7 +14,6 @@ from ranbus.errors import InputError, UncertifiedError
 from ranbus.model import extended
 from ranbus.model.arrays import Floats
 from ranbus.model.certificate import MOST_LEEWAY, TOLERANCE, examine, leeway
-from ranbus.model.flow import Flows
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
 from ranbus.model.least_cost import Order, least_cost, orders
@@ -101,24 +100,21 @@ def _certified(game: Game, *, social: bool) -> Solution:
 
 
 def _extended(game: Game, *, social: bool) -> Solution | None:
-    usable, allocation = (
-        usable_rrhs(game.capacity, game.coverage),
-        np.zeros((len(game.users), len(game.capacity))),
-    )
-    if not (usable.any() and game.users[game.values > 0].any()):  # nobody is to be served
+    usable = usable_rrhs(game.capacity, game.coverage)
+    size, allocation = np.count_nonzero(usable), np.zeros((len(game.users), len(usable)))
+    if not (size and np.count_nonzero(game.users[game.values > 0])):  # nobody is to be served
         return Solution(allocation, allocation[0].copy(), 0.0, 0.0, 0.0, True)
-    if social and usable.sum() > limits.DENSE_RRHS:
+    if social and size > limits.DENSE_RRHS:
         raise UncertifiedError(
             f"under coverage or a user_value, the optimum is limited to {limits.DENSE_RRHS:,} RRHs"
         )
-    problem = extended.Problem.of(game)
+    problem = extended.Problem.of(game, usable)
     for found in (extended.optima if social else extended.equilibria)(problem):
         allocation[:, usable] = found.allocation
         congestion = congestion_of(allocation, game.capacity)
-        paid = allocation.sum(axis=0) @ congestion + game.price_weight @ allocation @ game.price
-        cost, flows = float(paid + found.lost), Flows.new(3, problem.zones, len(problem.capacity))
-        charge = game.price_weight[:, None] * game.price[usable]
-        gap = extended.nash_gap(problem, flows, charge, found.allocation)
+        price = game.price[usable]
+        paid, gap = extended.assess(problem, price, game.price_weight, found.allocation)
+        cost = paid + found.lost
         return Solution(allocation, congestion, cost, gap, found.excess / (cost or 1.0), True)
     return None
 
