@@ -112,8 +112,10 @@ class Recording:
                 stack.enter_context(suppress(RunError, MemoryError))
                 stack.callback(self._note_what_is_kept, ending)
                 self.writer.write_summary(summary)
-            self._seal()
-            self._conclude()
+            # Without memory, LLVM and Arrow may abort the process. The journal has every slot.
+            if not isinstance(ending, MemoryError):
+                self._seal()
+                self._conclude()
 
     def _begin(self, notes: list[str]) -> None:
         scenario_toml = to_toml(self.plan.scenario.model_copy(update={"steering": None}))

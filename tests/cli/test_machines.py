@@ -141,9 +141,10 @@ def test_failures_that_are_no_bugs_take_one_line():
         assert "Permission denied" in one_line([*PLAIN_USER, *RANBUS, *words], 2)
 
 
-def test_no_memory():
+@pytest.mark.parametrize("megabytes", [1024, 1200], ids=["none is left", "a little is left"])
+def test_no_memory(megabytes):
     def limited():
-        resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
+        resource.setrlimit(resource.RLIMIT_DATA, (megabytes << 20, megabytes << 20))
 
     sizes = "--set", "sites.count=20000", "--set", "mvnos.count=2500", "--set", "positions.sample=5"
     words = [*RANBUS, "run", *QUICK, *sizes, "--set", "sites.per_km2=1e5", "--out", "out"]
@@ -151,6 +152,18 @@ def test_no_memory():
     assert "out of memory" in line
     assert line.endswith("failed after 0 slots, which are in out")
     assert ranbus.load("out").status == "failed"
+
+
+def test_a_run_without_memory_does_no_more_work_and_resumes():
+    scenario = worked_scenario(3, rounds_per_slot=2)
+    with ranbus.Session(scenario, engine="sim", out="out") as session:
+        session.step()
+        session.watch(lambda _: bytearray(1 << 62))
+        with pytest.raises(MemoryError):
+            session.step()
+    failed = ranbus.load("out")
+    assert (failed.status, len(failed.slots), "timing" in failed.about) == ("failed", 1, False)
+    assert ranbus.resume("out").slices.equals(ranbus.simulate(scenario, engine="sim").slices)
 
 
 def test_other_readers_see_only_the_finished_slots_of_a_killed_run(commands):
