@@ -20,7 +20,7 @@ from ranbus.model.least_cost import Order, least_cost, orders
 from ranbus.model.newton import QUOTE, advance, new_search
 from ranbus.model.outcomes import assess, congestion_of
 from ranbus.model.precise import exact_optimum, precise_equilibrium
-from ranbus.model.sums import least
+from ranbus.model.sums import dot, least, total
 from ranbus.model.water import water_fill
 from ranbus.model.zones import usable_rrhs
 
@@ -205,7 +205,7 @@ def _newton(
     """The broker's iteration, until congestion is within `tolerance` of the quote."""
     size, surcharge = len(capacity), price - least(price)  # a common price would only cost digits
     allocation, floor = np.empty((len(users), size)), np.empty(size)
-    vectors, scalars = new_search(np.zeros(size))
+    vectors, scalars = new_search(_first_quote(capacity, surcharge, users, weight))
     quote, previous = vectors[QUOTE], np.inf
     for _ in range(_MOST_ITERATIONS):
         for m in range(len(users)):
@@ -223,3 +223,18 @@ def _newton(
         previous = worst
         advance(capacity, allocation, None, vectors, scalars)
     return allocation
+
+
+@kernel
+def _first_quote(capacity: Floats, surcharge: Floats, users: Floats, weight: Floats) -> Floats:
+    """The equilibrium's congestion if the MVNOs were all alike, at their users' mean weight.
+
+    The broker cannot start here, as it knows neither their users nor their weights.
+    """
+    everyone, size = total(users), len(capacity)
+    pull = dot(weight, users) / everyone * len(users) / (len(users) + 1)
+    floor, load = np.empty(size), np.empty((1, size))
+    for r in range(size):
+        floor[r] = pull * surcharge[r]
+    water_fill(capacity, floor, everyone, load[0])
+    return congestion_of(load, capacity)

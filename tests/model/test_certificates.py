@@ -201,3 +201,10 @@ def test_neither_a_common_price_nor_an_empty_mvno_blinds_the_certificate(monkeyp
     assert ranbus.Game(**WORKED).costs(ranbus.optimum(dear).allocation).sum() == pytest.approx(
         161.022857
     )
+
+
+@pytest.mark.parametrize("weight", [0.0, 0.01, 3.0])
+def test_the_first_quote_is_exact_for_mvnos_that_are_alike(weight):
+    game = ranbus.Game([30, 10, 50, 20], [0, 1, 2, 9], [40] * 3, weight)
+    quote = solvers._first_quote(game.capacity, game.price, game.users, game.price_weight)
+    assert quote == pytest.approx(ranbus.equilibrium(game).congestion, abs=1e-12)
