@@ -86,10 +86,9 @@ def more_zones() -> None:
         CITY | {"radio.zone_m": zone_m, "positions.sample": sample}
         for zone_m, sample in ((200, 10_000), (15, 100_000))
     ]
-    commands = [
-        seconds_and_mb("solve", "boston", *(f"--set={k}={json.dumps(v)}" for k, v in keys.items()))
-        for keys in grids
-    ]
+    settings = [[f"--set={k}={json.dumps(v)}" for k, v in keys.items()] for keys in grids]
+    seconds_and_mb("solve", "boston", *settings[0])  # compiles the kernels, if nothing has yet
+    commands = [seconds_and_mb("solve", "boston", *flags) for flags in settings]
     for keys, (whole_s, mb) in zip(grids, commands, strict=True):
         game = first_game(keys)
         assert game.reach is not None
