@@ -83,6 +83,7 @@ def test_one_connection_dies_in_one_direction(commands, relay, name, direction):
 @pytest.mark.skipif(
     not (ROOT / "agents/examples/node_modules").is_dir(), reason="needs `npm install` there"
 )
+@pytest.mark.slow
 def test_the_node_agent_connects_anew_too(commands, relay):
     broker = start_gated(commands, relay, learner="newton")
     node = commands.program("node", ROOT / "agents/examples/agent.js", relay.address, "m1", 60, 0.1)

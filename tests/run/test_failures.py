@@ -69,9 +69,14 @@ def learner(body):
     ("sent", "status", "options"),
     [
         (signal.SIGINT, 130, ["--learner", "exponential"]),
-        (signal.SIGTERM, 130, ["--learner", "best-response"]),
+        pytest.param(signal.SIGTERM, 130, ["--learner", "best-response"], marks=pytest.mark.slow),
         (signal.SIGKILL, -9, ["--learner", "newton"]),
-        (signal.SIGKILL, -9, ["--learner", "algorithm-2", "--start-method", "spawn"]),
+        pytest.param(
+            signal.SIGKILL,
+            -9,
+            ["--learner", "algorithm-2", "--start-method", "spawn"],
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(
@@ -214,6 +219,7 @@ def test_a_learner_that_fails_ends_the_run_with_its_cause(commands, body, messag
         wait_for(lambda: not alive(agent))
 
 
+@pytest.mark.slow
 def test_remote_agents_rejoin_a_broker_that_was_killed(commands):
     scenario = worked_scenario(400, rounds_per_slot=3)
     broker = commands.start(

@@ -42,6 +42,7 @@ def make_keys(commands):
     commands.run("keys", "keys", "--broker", "--mvno", "m0", "--mvno", "m1", "--observer", "eye")
 
 
+@pytest.mark.slow
 def test_agents_may_start_first(commands, address):
     agents = commands.worked_agents(address, "--log", "agents.jsonl")
     wait_for(
@@ -54,6 +55,7 @@ def test_agents_may_start_first(commands, address):
     assert ranbus.load("out").mvnos["price_weight"].null_count == 2
 
 
+@pytest.mark.slow
 def test_agents_can_take_their_values_from_the_scenario(commands, address):
     agents = [
         commands.start("agent", address, "--name", f"mvno-{at}", "--scenario", "fig14")
@@ -195,8 +197,8 @@ def test_a_run_with_keys_between_two_hosts(commands, two_hosts):
     [
         ("exponential", "barrier", False),
         ("newton", "barrier", True),
-        ("newton", "free", False),
-        ("best-response", "free", False),
+        pytest.param("newton", "free", False, marks=pytest.mark.slow),
+        pytest.param("best-response", "free", False, marks=pytest.mark.slow),
     ],
 )
 def test_the_node_agent_joins_a_python_one(commands, learner, mode, keyed):

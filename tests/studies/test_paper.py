@@ -77,6 +77,7 @@ def drawn(commands, figures, runs):
     return verdicts[1:]
 
 
+@pytest.mark.slow
 def test_the_figures_that_are_solved(commands):
     assert {row["control"] for row in drawn(commands, [4, 5, 6, 9, 10, 11, 12], 2)} == {None}
     rows = pd.read_csv("out/fig06.csv").query("metric == 'price_of_anarchy'")

@@ -50,7 +50,7 @@ def study(ends, **keys):
     return write_scenario(sweep, "study.toml")
 
 
-@pytest.mark.parametrize("where", ["local", "own cluster"])
+@pytest.mark.parametrize("where", ["local", pytest.param("own cluster", marks=pytest.mark.slow)])
 def test_each_way_to_fail_costs_only_that_point(commands, where):
     options = ["--workers", 2]
     if where == "own cluster":
@@ -146,6 +146,7 @@ def test_a_damaged_part_is_made_again():
         assert len(run_sweep(sweep, Path("run-12:30"), pool, lambda *_: None).runs) == 2
 
 
+@pytest.mark.slow
 def test_a_crash_amid_quick_runs_costs_only_its_own():
     class Fragile(Pricing):
         def prices(self, market):

@@ -124,6 +124,7 @@ def test_a_local_sweep_opens_no_port_and_resumes_after_a_stop(commands):
     assert pd.read_parquet("out/results.parquet").equals(pd.read_parquet("whole/results.parquet"))
 
 
+@pytest.mark.slow
 def test_a_users_own_scheduler_with_no_shared_files_loses_nothing_with_a_worker(commands):
     address = commands.dask_scheduler()
     workers = [commands.dask_worker(address, "--nthreads", 1) for _ in range(2)]
