@@ -167,6 +167,8 @@ class Rounds:
 
     def _end_round(self, now: float) -> None:
         if self.round == OPENING:
+            if self._lag:
+                self._stragglers.judge_opening(self._replies)
             self._next_round(now, reshuffled=False, near=False)
             return
         record = self._record(now)

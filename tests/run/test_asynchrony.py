@@ -7,7 +7,8 @@ import ranbus
 from ranbus.model.newton import foresee, gap_bound
 from ranbus.model.response import quote_response
 from ranbus.studies.bench.latency import paper_setting
-from ranbus.wire.messages import Round, Update
+from ranbus.wire.messages import OPENING, Round, Update
+from ranbus_agents.link import Link
 from ranbus_broker import schedules
 from support import (
     qp_equilibrium,
@@ -39,6 +40,27 @@ def test_lost_messages_cost_little_virtual_time(mode):
 
 def test_not_waiting_for_a_slow_agent_pays():
     assert median_s("deadline", ONE_SLOW, deadline_ms=10) < 0.9 * median_s("barrier", ONE_SLOW)
+
+
+@pytest.mark.parametrize("delayed_round", [OPENING, 0])
+def test_quick_agents_that_once_wait_for_a_core_are_not_rested(delayed_round, monkeypatch):
+    transmit, resting = Link._transmit, set()
+
+    def crowded(link, message, now, *, outward):
+        if type(message) is Round:
+            resting.update(message.resting)
+        if type(message) is Update and message.round == delayed_round and not message.repeat:
+            seat = int(message.mvno.removeprefix("mvno-"))
+            waited_s = 1e-3 * seat
+            now += waited_s
+            if seat % 3 == 0:  # it lost the core in mid-thought, and the others before they began
+                message = message._replace(compute_s=message.compute_s + waited_s)
+        transmit(link, message, now, outward=outward)
+
+    monkeypatch.setattr(Link, "_transmit", crowded)
+    keys = {**NEWTON, "network": ONE_SLOW, "bus": {"mode": "deadline", "deadline_ms": 15}}
+    slots_of(paper_setting(20, 100, 5e-2, **keys))
+    assert resting == {0}
 
 
 def test_a_slow_agent_is_asked_again_if_that_was_lost():
