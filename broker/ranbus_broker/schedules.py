@@ -15,6 +15,7 @@ from ranbus_broker.rules import Offer, Rules
 _IDLE_SWEEPS = 6  # of answers from everyone, with no progress, before rounds wait
 _PROGRESS = 0.7  # of the least bound so far
 _SWINGING = 1e-2  # of the bound
+_UPSET = 1e3  # a rise in the bound that comes from a late answer, and not from too long a step
 _FAR = 2.0  # a change in the quote that could move so many times an MVNO's users
 _SOLVED = 1e-20  # a bound that only rounding keeps from 0
 
@@ -110,6 +111,7 @@ class QuotesWithoutWaiting(Quotes):
         self._round = self._quoted_since = OPENING
         self._quotes = deque([self._search[0][QUOTE].copy()], rules.max_staleness + 1)
         self._sweep_from, self._least_bound, self._idle_sweeps = 0, math.inf, 0
+        self._foreseen_bound = math.inf
 
     def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
         answers, quote, counted = self._answers(ledger), self._quotes[0], np.array(ledger.held) > 0
@@ -124,9 +126,10 @@ class QuotesWithoutWaiting(Quotes):
         if 2 * len(late) <= counted.sum():
             slopes = self._slopes(ledger)
             answers = self._foreseen(answers, slopes, late, quote - quoted)
-            self.swinging = (
-                gap_bound(self._capacity, answers, np.tile(quote, (len(answers), 1))) > _SWINGING
-            )
+            bound = gap_bound(self._capacity, answers, np.tile(quote, (len(answers), 1)))
+            if bound > _UPSET * self._foreseen_bound and not self.waits:
+                self._start_at(quote)
+            self._foreseen_bound, self.swinging = bound, bound > _SWINGING
             advance(self._capacity, answers, slopes, *self._search)
             quote, self._quoted_since = self._search[0][QUOTE].copy(), self._round
             self._publish()

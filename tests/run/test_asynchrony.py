@@ -63,6 +63,26 @@ def test_quick_agents_that_once_wait_for_a_core_are_not_rested(delayed_round, mo
     assert resting == {0}
 
 
+def test_a_slow_agents_answer_moves_a_settled_quote_at_once(monkeypatch):
+    advance, moved = schedules.QuotesWithoutWaiting.advance, []
+
+    def watched(schedule, ledger, *, reshuffled):
+        before = np.frombuffer(schedule.quote)
+        advance(schedule, ledger, reshuffled=reshuffled)
+        if ledger.answered[0] not in heard:
+            heard.add(ledger.answered[0])
+            if schedule.gap_bound > 1e-6:
+                moved.append(np.abs(np.frombuffer(schedule.quote) / before - 1).max())
+
+    monkeypatch.setattr(schedules.QuotesWithoutWaiting, "advance", watched)
+    keys = {**NEWTON, "network": ONE_SLOW, "bus": {"mode": "deadline", "deadline_ms": 10}}
+    for seed in range(10):
+        heard = {OPENING}
+        slots_of(paper_setting(20, 100, 5e-2, seed=seed, **keys))
+    assert len(moved) >= 5
+    assert min(moved) > 1e-9
+
+
 def test_a_slow_agent_is_asked_again_if_that_was_lost():
     network = {"compute_ms": 5, "link": [{"mvno": 0, "compute_ms": 50, "loss": 0.3}]}
     bus = {"mode": "deadline", "max_staleness": 10_000}
