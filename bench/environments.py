@@ -58,10 +58,9 @@ def main() -> None:
     for warm_up in cases.values():
         warm_up()
     results = interleave(cases, 5, "steps/s")
-    for ours, theirs in ("Mvno-v0", "central"), ("parallel_env", "multi-agent"):
+    peers = {"Mvno-v0": "central", "parallel_env": "multi-agent", "Pricing-v0": "central"}
+    for ours, theirs in peers.items():
         judge(f"{ours} over mobile-env", ratio(results, ours, f"mobile-env, {theirs}"), at_least=10)
-    pricing = ratio(results, "Pricing-v0", "mobile-env, central")
-    print(f"Pricing-v0, whose step solves a whole slot, over mobile-env: {pricing:.3g}")
     finish()
 
 

@@ -67,10 +67,11 @@ class PricingEnv(gymnasium.Env[Vector, Vector]):
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Play a slot. Nothing terminates an episode; the scenario's last slot truncates it."""
         session = self._playing()
-        self.slot = slot = session.step(price=self.spaces.prices(action))
-        best_price, best = best_uniform_price(slot.game, self.market.unit_cost, self.max_price)
+        self.slot = slot = session.step_checked(self._terms, self.spaces.prices(action))
+        game = slot.game
+        best_price, best = best_uniform_price(game, self.market.unit_cost, self.max_price)
         info = {
-            "regret": shortfall(slot.profit, best, covered=bool(slot.game.coverage)),
+            "regret": shortfall(slot.profit, best, covered=bool(game.coverage)),
             "best_price": best_price,
             "slot": slot.number,
         }
@@ -108,6 +109,6 @@ class PricingEnv(gymnasium.Env[Vector, Vector]):
             self._terms.offer.price.copy(),
             plan.scenario.pricing.unit_cost,
             last.terms.offer.price if last else None,
-            last.allocation.sum(axis=0) if last else None,
+            last.load.copy() if last else None,
         )
         return self.spaces.observation(self.market)

@@ -16,6 +16,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.model.jit import kernel, portable
 from ranbus.model.pricing import Market
+from ranbus.model.sums import total
 from ranbus.model.zones import Places
 from ranbus.text import quoted
 from ranbus_agents.learner import View
@@ -91,21 +92,14 @@ class OwnerSpaces:
         if len(market.capacity) != self.rrhs:
             size = len(market.capacity)
             raise InputError(f"this policy was trained on {self.rrhs} RRHs, but the run has {size}")
-        capacity, nothing = float(market.capacity.sum()) or 1.0, np.zeros(self.rrhs)
-        load = nothing if market.last_load is None else market.last_load
-        users = float(load.sum())
-        parts = (
-            market.capacity / capacity,
-            market.list_price / self.max_price,
-            nothing if market.last_price is None else market.last_price / self.max_price,
-            load / (users or 1.0),
-            [
-                _squeezed(users / capacity),
-                market.unit_cost / self.max_price,
-                market.slot / self.slots,
-            ],
-        )
-        return np.minimum(np.concatenate(parts), 1.0, dtype=np.float32)
+        past = (market.last_price, market.last_load)
+        rows = [market.capacity, market.list_price]
+        rows += [np.zeros(self.rrhs) if row is None else row for row in past]
+        found = np.empty(self.observed, np.float32)
+        _fill_in_market(found, np.array(rows, np.float64), self.max_price)
+        found[-2] = min(market.unit_cost / self.max_price, 1.0)
+        found[-1] = min(market.slot / self.slots, 1.0)
+        return found
 
     def prices(self, action: Any) -> Floats:
         """Those that an action stands for."""
@@ -136,6 +130,19 @@ def _fill_in(found: Vector, up: Places, congestion: Floats, own: Floats, users: 
     """The two rows of an MVNO's observation that change from round to round."""
     for at, r in enumerate(up):
         found[r], found[len(found) // 5 + r] = _squeezed(congestion[at]), own[at] / users
+
+
+@kernel
+def _fill_in_market(found: Vector, rows: Floats, max_price: float) -> None:
+    """The four rows of the owner's observation, and the use of all its capacity."""
+    capacity, listed, price, load = rows[0], rows[1], rows[2], rows[3]
+    size, supply, users = len(capacity), total(capacity) or 1.0, total(load)
+    for r in range(size):
+        found[r] = capacity[r] / supply
+        found[size + r] = min(listed[r] / max_price, 1.0)
+        found[2 * size + r] = min(price[r] / max_price, 1.0)
+        found[3 * size + r] = load[r] / (users or 1.0)
+    found[4 * size] = _squeezed(users / supply)
 
 
 @portable

@@ -27,9 +27,10 @@ _GOLDEN, _GOLDEN_STEPS = (math.sqrt(5) - 1) / 2, 24
 
 def check_bounded(game: Game, names: Sequence[str]) -> None:
     """Raise `InputError` if some MVNO would pay any price."""
-    if (endless := _giving_up_at(game.users, game.price_weight, game.values) == np.inf).any():
+    mvno, price = _last_to_give_up(game.users, game.price_weight, game.values)
+    if price == np.inf:
         raise InputError(
-            f"no price is best, as {names[endless.argmax()]!r} would pay any; give it a "
+            f"no price is best, as {names[mvno]!r} would pay any; give it a "
             "`user_value` and a `price_weight` above 0, or set `pricing.max_price`"
         )
 
@@ -37,7 +38,7 @@ def check_bounded(game: Game, names: Sequence[str]) -> None:
 def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tuple[float, float]:
     """That price, up to `most`, and its profit. The game's own prices do not count."""
     demand = game.users, game.price_weight, game.values
-    highest = min(float(_giving_up_at(*demand).max()), math.inf if most is None else most)
+    highest = min(_last_to_give_up(*demand)[1], math.inf if most is None else most)
     capacity = float(game.capacity.sum())
     if highest > unit_cost and capacity and not game.coverage:
         return peak_of_profit(capacity, *demand, float(unit_cost), float(highest))
@@ -78,10 +79,12 @@ def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tupl
 
 
 @kernel
-def _giving_up_at(users: Floats, weights: Floats, values: Floats) -> Floats:
-    """For each MVNO, the price from which it serves nobody."""
-    prices = np.zeros(len(users))
+def _last_to_give_up(users: Floats, weights: Floats, values: Floats) -> tuple[int, float]:
+    """The MVNO that bears the highest price, and the price from which even it serves nobody."""
+    last, highest = 0, 0.0
     for m in range(len(users)):
         if users[m] > 0.0 and values[m] > 0.0:
-            prices[m] = values[m] / weights[m] if weights[m] else np.inf
-    return prices
+            price = values[m] / weights[m] if weights[m] else np.inf
+            if price > highest:
+                last, highest = m, price
+    return last, highest

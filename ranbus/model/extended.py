@@ -4,15 +4,13 @@ The equilibrium is the broker's Newton iteration, with each MVNO's flow kept fro
 optimum is `softmin`'s. Both are judged here, by what the allocation itself shows.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ranbus.model.arrays import Flags, Floats
-from ranbus.model.flow import Flows, start_like
-from ranbus.model.game import Game
-from ranbus.model.jit import kernel
+from ranbus.model.arrays import Floats
+from ranbus.model.flow import Flows, new_flows, start_like
+from ranbus.model.jit import inlined, kernel
 from ranbus.model.newton import QUOTE, Slopes, advance, new_search
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.response import gap_term
@@ -24,10 +22,11 @@ from ranbus.model.zones import Zones
 TOLERANCE = 1e-10  # of an MVNO's own cost for the equilibrium, and of all for the optimum
 
 _MOST_LEEWAY = 1e-6
+_SELFISH = cast(bool, np.False_)  # for a plain False, numba would compile `_judge` once more
 
 
 class Problem(NamedTuple):
-    """A game over its usable RRHs.
+    """A game over its usable RRHs, and a flow for each MVNO.
 
     `charge` is M × R, less the lowest where that changes nothing.
     """
@@ -39,71 +38,55 @@ class Problem(NamedTuple):
     zones: Zones
     flows: Flows
 
-    @classmethod
-    def of(cls, game: Game, usable: Flags) -> "Problem":
-        """Some RRH must be `usable`."""
-        price, values, zones = game.price[usable], game.values, Zones.of(game.coverage, usable)
-        charge = _charges(price, game.price_weight, values)
-        flows = Flows.new(max(len(values), 3), zones, len(price))  # `assess` needs three
-        return cls(game.capacity[usable], charge, game.users, values, zones, flows)
+
+# An allocation that has passed; its congestion, cost and Nash gap; and the most by which its
+# objective can be above the least.
+Found = tuple[Floats, tuple[Floats, float, float], float]
 
 
-class Found(NamedTuple):
-    """An allocation that has passed, its MVNOs' losses, and how far its objective may be off."""
-
-    allocation: Floats
-    lost: float
-    excess: float
-
-
-def equilibria(problem: Problem) -> Iterator[Found]:
-    """Those that pass their certificate, which the first try nearly always does."""
-    quote = np.zeros(len(problem.capacity))
+@kernel
+def equilibrium(
+    capacity: Floats, price: Floats, users: Floats, weight: Floats, value: Floats, zones: Zones
+) -> Found | None:
+    """Over the usable RRHs, of which there must be some. The first try nearly always passes."""
+    problem = _problem(capacity, price, users, weight, value, zones)
+    quote = np.zeros(len(capacity))
     for tolerance, most_steps in (1e-12, 200), (0.0, 2000):
         allocation, error = _settle(problem, quote, tolerance, most_steps)
-        costs, excesses, lost, leeway = _examine(problem, allocation, error, False)
-        if (excesses <= TOLERANCE * costs).all() and leeway <= _MOST_LEEWAY:
-            yield Found(allocation, lost, max(excesses.sum(), 0.0))
+        passed, _, excess, figures = _judge(problem, price, weight, allocation, error, _SELFISH)
+        if passed:
+            return allocation, figures, max(excess, 0.0)
+    return None
 
 
-def optima(problem: Problem) -> Iterator[Found]:
+def optimum(
+    capacity: Floats, price: Floats, users: Floats, weight: Floats, value: Floats, zones: Zones
+) -> Found | None:
     """Likewise. The bound on the excess is the duality gap."""
+    problem = _problem(capacity, price, users, weight, value, zones)
     for allocation, cost, quote in cooling(*problem[:-1]):
         least_possible = _least_possible(problem, quote)
         if cost - least_possible <= TOLERANCE * cost:
-            costs, _, lost, _ = _examine(problem, allocation, 0.0, True)
-            if (excess := costs.sum() - least_possible) <= TOLERANCE * cost:
-                yield Found(allocation, lost, max(excess, 0.0))
+            passed, true_cost, _, figures = _judge(problem, price, weight, allocation, 0.0, True)
+            if passed and (excess := true_cost - least_possible) <= TOLERANCE * cost:
+                return allocation, figures, max(excess, 0.0)
+    return None
 
 
 @kernel
-def assess(
-    problem: Problem, price: Floats, price_weight: Floats, allocation: Floats
-) -> tuple[float, float]:
-    """A solution's total cost without the losses, and its Nash gap, at the game's own prices."""
-    capacity, charge, cost, gap = problem.capacity, np.empty(len(price)), 0.0, 0.0
-    congestion = congestion_of(allocation, capacity)
-    for m, users in enumerate(problem.users):
+def _problem(
+    capacity: Floats, price: Floats, users: Floats, weight: Floats, value: Floats, zones: Zones
+) -> Problem:
+    charge, lowest = np.empty((len(users), len(price))), least(price)
+    for m in range(len(users)):
+        common = lowest if value[m] == np.inf else 0.0  # it would only cost digits
         for r in range(len(price)):
-            charge[r] = price_weight[m] * price[r]
-        cost += dot(allocation[m], congestion) + dot(allocation[m], charge)
-        service = Service(problem.zones, problem.value[m], problem.flows)
-        if users and service.value:
-            gap = max(gap, gap_term(capacity, charge, users, allocation[m], congestion, service))
-    return cost, gap
+            charge[m, r] = weight[m] * (price[r] - common)
+    flows = new_flows(max(len(users), 3), zones, len(price))  # `_assess` needs three
+    return Problem(capacity, charge, users, value, zones, flows)
 
 
-@kernel
-def _charges(price: Floats, price_weight: Floats, values: Floats) -> Floats:
-    charge, lowest = np.empty((len(values), len(price))), least(price)
-    for m in range(len(values)):
-        common = lowest if values[m] == np.inf else 0.0  # it would only cost digits
-        for r in range(len(price)):
-            charge[m, r] = price_weight[m] * (price[r] - common)
-    return charge
-
-
-@kernel
+@inlined
 def _settle(
     problem: Problem, quote: Floats, tolerance: float, most_steps: int
 ) -> tuple[Floats, float]:
@@ -138,18 +121,20 @@ def _settle(
 
 
 @kernel
-def _examine(
-    problem: Problem, allocation: Floats, error: float, social: bool
-) -> tuple[Floats, Floats, float, float]:
+def _judge(
+    problem: Problem, price: Floats, weight: Floats, allocation: Floats, error: float, social: bool
+) -> tuple[bool, float, float, tuple[Floats, float, float]]:
     """Judge an allocation by itself, whichever way it was found.
 
-    Returns each MVNO's cost, which is NaN if no flow can serve its row; the most that it could
-    save at its present marginal costs; all losses; and the share of one MVNO's users that an
-    `error` in those costs could move.
+    It passes if a flow can serve each row. Unless `social`, no MVNO may be able to save at its
+    present marginal costs, nor may an `error` in those be able to move its users.
+
+    Returns whether it passes; the MVNOs' costs at the problem's charges, and the most that they
+    could save, both in all; and the congestion, cost and Nash gap that a solution reports.
     """
     capacity, count = problem.capacity, len(problem.users)
     congestion, marginal = congestion_of(allocation, capacity), np.empty(len(capacity))
-    costs, excesses, lost, leeway = np.zeros(count), np.zeros(count), 0.0, 0.0
+    passed, costs, savings, lost = True, 0.0, 0.0, 0.0
     for m in range(count):
         own, users, value = allocation[m], problem.users[m], problem.value[m]
         if not users:
@@ -161,18 +146,33 @@ def _examine(
         for r in range(len(own)):
             misfit += abs(own[r] - whole[r]) if value == np.inf else max(own[r] - whole[r], 0.0)
             marginal[r] = congestion[r] + problem.charge[m, r] + own[r] / capacity[r]
-        lost, costs[m] = (
-            lost + own_loss,
-            dot(own, congestion) + dot(own, problem.charge[m]) + own_loss,
-        )
-        if not (misfit <= TOLERANCE * users and least(own) >= 0.0):  # NaN fails too
-            costs[m] = excesses[m] = np.nan
-        elif not social:
-            excesses[m] = (
-                dot(own, marginal) + own_loss - users * _cheapest(problem.zones, marginal, value)
-            )
-            leeway = max(leeway, _tradable(capacity, own, marginal, error) / users)
-    return costs, excesses, lost, leeway
+        cost = dot(own, congestion) + dot(own, problem.charge[m]) + own_loss
+        costs, lost = costs + cost, lost + own_loss
+        passed &= misfit <= TOLERANCE * users and least(own) >= 0.0  # NaN fails too
+        if not social:
+            cheapest = users * _cheapest(problem.zones, marginal, value)
+            saving = dot(own, marginal) + own_loss - cheapest
+            leeway = _tradable(capacity, own, marginal, error) / users
+            passed &= saving <= TOLERANCE * cost and leeway <= _MOST_LEEWAY
+            savings += saving
+    paid, gap = _assess(problem, price, weight, allocation, congestion) if passed else (0.0, 1.0)
+    return passed, costs, savings, (congestion, paid + lost, gap)
+
+
+@inlined
+def _assess(
+    problem: Problem, price: Floats, weight: Floats, allocation: Floats, congestion: Floats
+) -> tuple[float, float]:
+    """The total cost without the losses, and the Nash gap, at the game's own prices."""
+    capacity, charge, cost, gap = problem.capacity, np.empty(len(price)), 0.0, 0.0
+    for m, users in enumerate(problem.users):
+        for r in range(len(price)):
+            charge[r] = weight[m] * price[r]
+        cost += dot(allocation[m], congestion) + dot(allocation[m], charge)
+        service = Service(problem.zones, problem.value[m], problem.flows)
+        if users and service.value:
+            gap = max(gap, gap_term(capacity, charge, users, allocation[m], congestion, service))
+    return cost, gap
 
 
 @kernel

@@ -7,7 +7,8 @@ the call before and so has little to do when little has changed:
 - Each zone pours into its *home* vessel. A *link* diverts some of that to another one. The links
   form a forest, and each tree is a group.
 - A tree moves toward one level, until a link runs dry or takes all that its zone has. That splits
-it. - Once all trees are level, zones that reach a lower one link them to it.
+  it.
+- Once all trees are level, zones that reach a lower one link them to it.
 
 Every step lowers the objective, and the flow is feasible throughout.
 """
@@ -17,7 +18,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ranbus.model.arrays import Floats
-from ranbus.model.jit import kernel
+from ranbus.model.jit import kernel, portable
 from ranbus.model.zones import Places, Zones
 
 _EVEN = 1e-12  # levels this close, as a share of the higher, need no link
@@ -43,12 +44,13 @@ class Flows(NamedTuple):
     supply: Floats
     level: Floats
 
-    @classmethod
-    def new(cls, rows: int, zones: Zones, vessels: int) -> "Flows":
-        """Flows that have yet to be found."""
-        home = np.full((rows, len(zones.share)), -1, np.int64)
-        places, sizes = np.full((3, rows, vessels), -1, np.int64), np.zeros((3, rows, vessels))
-        return cls(home, places[0], places[1], sizes[0], places[2], sizes[1], sizes[2])
+
+@portable
+def new_flows(rows: int, zones: Zones, vessels: int) -> Flows:
+    """Flows that have yet to be found."""
+    home = np.full((rows, len(zones.share)), -1, np.int64)
+    places, sizes = np.full((3, rows, vessels), -1, np.int64), np.zeros((3, rows, vessels))
+    return Flows(home, places[0], places[1], sizes[0], places[2], sizes[1], sizes[2])
 
 
 @kernel

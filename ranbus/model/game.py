@@ -45,14 +45,15 @@ class Game:
         self.price = _vector("price", price, len(self.capacity), "RRH")
         self.users = _vector("users", users)
         self.price_weight = _vector("price_weight", price_weight, len(self.users), "MVNO")
-        self.capacity[self.capacity < limits.LEAST_CAPACITY] = 0.0
+        if not (all_up := within(self.capacity, limits.LEAST_CAPACITY, np.inf)):
+            self.capacity[self.capacity < limits.LEAST_CAPACITY] = 0.0
         self.user_value = _values(user_value, len(self.users))
         self.coverage: Coverage | None = None
         if reach is not None and zone_share is not None:
             self.coverage = Coverage.checked(reach, zone_share, len(self.capacity))
         elif reach is not None or zone_share is not None:
             raise InputError("reach and zone_share go together")
-        elif self.users.any() and not self.capacity.any():
+        elif not all_up and self.users.any() and not self.capacity.any():
             raise InputError("there are users, but no RRH has any capacity")
 
     def __repr__(self) -> str:
@@ -216,17 +217,26 @@ def _values(given: ArrayLike | None, size: int) -> Floats | None:
     """None if every MVNO serves all."""
     if given is None:
         return None
-    try:
-        endless = np.array(given, np.float64) == np.inf
-    except (TypeError, ValueError):
-        raise InputError("user_value must be a list of numbers") from None
-    values = _vector("user_value", np.where(endless, 0.0, given), size, "MVNO")
-    return None if endless.all() else np.where(endless, np.inf, values)
+    values = _shaped("user_value", given, size, "MVNO")
+    if within(values, 0.0, limits.QUANTITY):
+        return values
+    if within(values, np.inf, np.inf):
+        return None
+    _vector("user_value", np.where(values == np.inf, 0.0, values))
+    return values
 
 
 def _vector(name: str, values: ArrayLike, size: int | None = None, each: str = "") -> Floats:
+    vector = _shaped(name, values, size, each)
+    if not within(vector, 0.0, limits.QUANTITY):
+        at = int(np.argmin((vector >= 0) & (vector <= limits.QUANTITY)))
+        raise InputError(f"{name}[{at}] is {vector[at]}, but must be from 0 to {limits.QUANTITY:g}")
+    return vector
+
+
+def _shaped(name: str, values: ArrayLike, size: int | None, each: str) -> Floats:
     try:
-        vector = np.array(values, dtype=np.float64)
+        vector = np.array(values, np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a list of numbers") from None
     if vector.ndim == 0:
@@ -235,7 +245,4 @@ def _vector(name: str, values: ArrayLike, size: int | None = None, each: str = "
         raise InputError(f"{name} must be a flat list of at least one number")
     if size is not None and len(vector) != size:
         raise InputError(f"{name} has {len(vector)} values, but needs {size}: one for each {each}")
-    if not within(vector, 0.0, limits.QUANTITY):
-        at = int(np.argmin((vector >= 0) & (vector <= limits.QUANTITY)))
-        raise InputError(f"{name}[{at}] is {vector[at]}, but must be from 0 to {limits.QUANTITY:g}")
     return vector

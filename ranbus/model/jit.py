@@ -40,6 +40,11 @@ def portable(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
+def inlined(function: F) -> F:
+    """A part of the one kernel that calls it. As a kernel of its own it would be compiled twice."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def _harden(cache: Any) -> None:
     """Let nothing that is wrong with the cache cost more than a compile."""
     load, save = cache.load_overload, cache.save_overload

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,6 +101,14 @@ class BestUniform(Pricing):
         return best_uniform_price(game, unit_cost, self.max_price)[0]
 
 
+class Takings(NamedTuple):
+    """The users (26) on each RRH, the profit (27), and the mean price that a user paid."""
+
+    load: Floats
+    profit: float
+    mean_price_paid: float | None
+
+
 class PriceSetter:
     """Runs a policy through the slots, and checks what it returns."""
 
@@ -131,6 +139,21 @@ class PriceSetter:
         """
         if isinstance(self._policy, BestUniform) and game:
             list_price = np.full(len(capacity), self._policy.price_in(game(), self._unit_cost))
+        listed = type(self._policy) is Pricing
+        price = list_price.copy() if listed else self._asked(slot, capacity, list_price)
+        if charged is not None:
+            price = np.where(np.isnan(charged), price, charged)
+        self._price = price.copy()
+        return price
+
+    def close(self, load: Floats) -> Takings:
+        """Note how the slot ended."""
+        assert self._price is not None
+        self._load = load.copy()
+        revenue, users = float((self._price * load).sum()), float(load.sum())
+        return Takings(load, revenue - self._unit_cost * users, revenue / users if users else None)
+
+    def _asked(self, slot: int, capacity: Floats, list_price: Floats) -> Floats:
         market = Market(
             slot, capacity.copy(), list_price.copy(), self._unit_cost, self._price, self._load
         )
@@ -142,14 +165,4 @@ class PriceSetter:
             ) from error
         if not within(price, 0.0, limits.QUANTITY):
             raise RunError(f"slot {slot}: the pricing policy gave a negative or non-finite price")
-        if charged is not None:
-            price = np.where(np.isnan(charged), price, charged)
-        self._price = price.copy()
         return price
-
-    def close(self, load: Floats) -> tuple[float, float | None]:
-        """Note how the slot ended. Returns the profit (27), and the mean price that a user paid."""
-        assert self._price is not None
-        self._load = load
-        revenue, users = float((self._price * load).sum()), float(load.sum())
-        return revenue - self._unit_cost * users, revenue / users if users else None

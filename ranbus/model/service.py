@@ -10,7 +10,7 @@ import numpy as np
 
 from ranbus.errors import InputError
 from ranbus.model.arrays import Flags, Floats
-from ranbus.model.flow import Flows, balance
+from ranbus.model.flow import Flows, balance, new_flows
 from ranbus.model.jit import kernel
 from ranbus.model.sums import least
 from ranbus.model.water import water_fill
@@ -35,7 +35,7 @@ class Service(NamedTuple):
     def of(cls, coverage: Coverage | None, usable: Flags, value: float) -> "Service":
         """Over the `usable` RRHs."""
         zones = Zones.of(coverage, usable)
-        return cls(zones, float(value), Flows.new(3, zones, int(usable.sum())))
+        return cls(zones, float(value), new_flows(3, zones, int(usable.sum())))
 
 
 @kernel

@@ -12,8 +12,9 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError, UncertifiedError
 from ranbus.model import extended
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
 from ranbus.model.certificate import MOST_LEEWAY, TOLERANCE, examine, leeway
+from ranbus.model.checks import within
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
 from ranbus.model.least_cost import Order, least_cost, orders
@@ -22,7 +23,7 @@ from ranbus.model.outcomes import assess, congestion_of
 from ranbus.model.precise import exact_optimum, precise_equilibrium
 from ranbus.model.sums import dot, least, total
 from ranbus.model.water import water_fill
-from ranbus.model.zones import usable_rrhs
+from ranbus.model.zones import Zones, one_zone, usable_rrhs
 
 _MOST_ITERATIONS = 200
 
@@ -81,9 +82,8 @@ def anarchy_bound(mvnos: int) -> float:
 
 def _certified(game: Game, *, social: bool) -> Solution:
     """The first of the methods' allocations that passes; `UncertifiedError` if none does."""
-    shape, fewest = (len(game.users), len(game.capacity)), _fewest(game.users)
-    if fewest == np.inf:
-        return Solution(np.zeros(shape), np.zeros(shape[1]), 0.0, 0.0, 0.0, True)
+    if (fewest := _fewest(game.users)) == np.inf:
+        return _nobody_served(game)
     if fewest < limits.LEAST_USERS:
         raise InputError(f"an MVNO has {fewest:g} users; give none, or {limits.LEAST_USERS:g} up")
     if game.is_extended:
@@ -92,31 +92,32 @@ def _certified(game: Game, *, social: bool) -> Solution:
         solution = _of_the_paper(game, _optima if social else _equilibria, social=social)
     if solution is None:
         raise UncertifiedError(
-            f"no {'optimum' if social else 'equilibrium'} of these {shape[0]:,} MVNOs on "
-            f"{shape[1]:,} RRHs could be certified; their users, capacities or prices lie too far "
-            "apart"
+            f"no {'optimum' if social else 'equilibrium'} of these {len(game.users):,} MVNOs on "
+            f"{len(game.capacity):,} RRHs could be certified; their users, capacities or prices "
+            "lie too far apart"
         )
     return solution
 
 
 def _extended(game: Game, *, social: bool) -> Solution | None:
-    usable = usable_rrhs(game.capacity, game.coverage)
-    size, allocation = np.count_nonzero(usable), np.zeros((len(game.users), len(usable)))
-    if not (size and np.count_nonzero(game.users[game.values > 0])):  # nobody is to be served
-        return Solution(allocation, allocation[0].copy(), 0.0, 0.0, 0.0, True)
-    if social and size > limits.DENSE_RRHS:
+    capacity, price, usable = game.capacity, game.price, None
+    if game.coverage or not within(capacity, limits.LEAST_CAPACITY, np.inf):
+        usable = usable_rrhs(capacity, game.coverage)
+        capacity, price = capacity[usable], price[usable]
+    if not (len(capacity) and _any_worth_serving(game.users, game.values)):
+        return _nobody_served(game)
+    if social and len(capacity) > limits.DENSE_RRHS:
         raise UncertifiedError(
             f"under coverage or a user_value, the optimum is limited to {limits.DENSE_RRHS:,} RRHs"
         )
-    problem = extended.Problem.of(game, usable)
-    for found in (extended.optima if social else extended.equilibria)(problem):
-        allocation[:, usable] = found.allocation
-        congestion = congestion_of(allocation, game.capacity)
-        price = game.price[usable]
-        paid, gap = extended.assess(problem, price, game.price_weight, found.allocation)
-        cost = paid + found.lost
-        return Solution(allocation, congestion, cost, gap, found.excess / (cost or 1.0), True)
-    return None
+    zones = one_zone(len(capacity)) if usable is None else Zones.of(game.coverage, usable)
+    solve = extended.optimum if social else extended.equilibrium
+    if not (found := solve(capacity, price, game.users, game.price_weight, game.values, zones)):
+        return None
+    allocation, (congestion, cost, nash_gap), excess = found
+    if usable is not None:
+        allocation, congestion = _over_all_rrhs(game, usable, allocation)
+    return Solution(allocation, congestion, cost, nash_gap, excess / (cost or 1.0), True)
 
 
 def _of_the_paper(game: Game, methods: _Methods, *, social: bool) -> Solution | None:
@@ -130,11 +131,21 @@ def _of_the_paper(game: Game, methods: _Methods, *, social: bool) -> Solution | 
         )
         if passed:
             if up is not None:
-                part, allocation = allocation, np.zeros((len(users), len(up)))
-                allocation[:, up] = part
-                congestion = congestion_of(allocation, game.capacity)
+                allocation, congestion = _over_all_rrhs(game, up, allocation)
             return Solution(allocation, congestion, cost, nash_gap, duality_gap, True)
     return None
+
+
+def _nobody_served(game: Game) -> Solution:
+    shape = len(game.users), len(game.capacity)
+    return Solution(np.zeros(shape), np.zeros(shape[1]), 0.0, 0.0, 0.0, True)
+
+
+def _over_all_rrhs(game: Game, used: Flags, part: Floats) -> tuple[Floats, Floats]:
+    """The allocation and the congestion, from the allocation's `part` on some of the RRHs."""
+    allocation = np.zeros((len(part), len(used)))
+    allocation[:, used] = part
+    return allocation, congestion_of(allocation, game.capacity)
 
 
 def _equilibria(
@@ -163,6 +174,14 @@ def _fewest(users: Floats) -> float:
     for count in users:
         fewest = count if 0.0 < count < fewest else fewest
     return fewest
+
+
+@kernel
+def _any_worth_serving(users: Floats, values: Floats) -> bool:
+    found = False
+    for m in range(len(users)):
+        found |= users[m] > 0.0 and values[m] > 0.0
+    return found
 
 
 @kernel

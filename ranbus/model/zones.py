@@ -1,5 +1,6 @@
 """Coverage: users in zones, each of which only some RRHs reach."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,18 @@ class Zones(NamedTuple):
     def of(cls, coverage: "Coverage | None", usable: Flags) -> "Zones":
         """Over the `usable` RRHs, numbered anew. With no coverage, all users are in one zone."""
         if not coverage and (size := np.count_nonzero(usable)):
-            return cls(np.array([0, size], np.int64), np.arange(size, dtype=np.int64), np.ones(1))
+            return one_zone(size)
         reach, share = coverage or (np.ones((1, len(usable)), bool), np.ones(1))
         served = (share > 0) & reach[:, usable].any(axis=1)
         reach = reach[served][:, usable]
         start = np.concatenate([[0], reach.sum(axis=1).cumsum()]).astype(np.int64)
         return cls(start, np.nonzero(reach)[1].astype(np.int64), share[served])
+
+
+@lru_cache(16)
+def one_zone(rrhs: int) -> Zones:
+    """All users in reach of so many RRHs. Callers share its arrays, and only read them."""
+    return Zones(np.array([0, rrhs], np.int64), np.arange(rrhs, dtype=np.int64), np.ones(1))
 
 
 class Coverage(NamedTuple):

@@ -10,6 +10,7 @@ from ranbus import limits
 from ranbus.errors import InputError, UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.best_price import check_bounded
+from ranbus.model.checks import within
 from ranbus.model.pricing import PriceSetter
 from ranbus.run.engines.base import Engine
 from ranbus.run.plan import Plan
@@ -29,7 +30,7 @@ def terms_of(
 ) -> tuple[Terms, Replaced]:
     """A slot's terms at list prices, and all that is replaced in it. This changes nothing."""
     replaced = plan.steering.get((world.cluster, slot), {}).copy()
-    for key, vector in steering.checked(given, world.names).items():
+    for key, vector in steering.checked(given, world.names).items() if given else ():
         replaced[key] = merged(replaced[key], vector) if key in replaced else vector
     ground = world.ground(slot)
     capacity = ground.capacity
@@ -37,7 +38,7 @@ def terms_of(
         capacity = merged(capacity, replaced["capacity"])
         capacity[capacity < limits.LEAST_CAPACITY] = 0.0
     users = merged(world.users[slot], replaced.get("users") if plan.private else None)
-    if users.any() and not capacity.any() and not ground.coverage:
+    if within(capacity, 0.0, 0.0) and users.any() and not ground.coverage:
         raise InputError(world.no_capacity(slot))
     weights = merged(world.price_weight[slot], replaced.get("price_weight"))
     values = merged(world.user_value[slot], replaced.get("user_value"))
@@ -72,9 +73,9 @@ class ClusterPlay:
 
     def open(self, terms: Terms, replaced: Replaced) -> None:
         """Set the prices, and begin the slot."""
-        capacity, listed, _ = terms.offer
+        capacity, listed, coverage = terms.offer
         price = self.prices.open(terms.slot, capacity, listed, replaced.get("price"), terms.game)
-        terms = terms._replace(offer=terms.offer._replace(price=price))
+        terms = Terms(terms.slot, Offer(capacity, price, coverage), *terms[2:])
         self.referee, self._finished = Referee(terms, self.plan.scenario.stop_at_misplaced), None
         if (self.recorder or self.referee.goal) and self.plan.private and self.world.is_extended:
             with suppress(

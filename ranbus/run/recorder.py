@@ -82,7 +82,7 @@ class Recorder:
                 capacity=offer.capacity,
                 price=offer.price,
                 congestion=record.congestion,
-                users=record.allocation.sum(axis=0),
+                users=slot.load,
             ),
             "mvnos": self._of_mvnos(slot) | _as_bytes(**of_agents),
             "slices": _as_bytes(

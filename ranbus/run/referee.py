@@ -29,10 +29,10 @@ class Terms(NamedTuple):
 
     def game(self, counted: list[bool] | None = None) -> Game:
         """Among all MVNOs, or those that are `counted`."""
-        (capacity, price, coverage), users = self.offer, self.users * np.array(counted or 1)
-        values = self.user_value if self.user_value.min() < np.inf else None
+        capacity, price, coverage = self.offer
+        users = self.users * np.array(counted) if counted else self.users
         reach, share = coverage or (None, None)
-        return Game(capacity, price, users, self.price_weight, reach, share, values)
+        return Game(capacity, price, users, self.price_weight, reach, share, self.user_value)
 
 
 class Solved:

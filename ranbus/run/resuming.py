@@ -100,7 +100,7 @@ def past_of(plan: Plan, world: World, run: Run | None) -> tuple[Start, PriceSett
         )
         for (slot, *_), capacity, price, load, congestion in zip(*columns, strict=True):  # noqa: B007
             prices.open(int(slot), capacity, world.list_price[slot], price)
-            prices.close(load.copy())
+            prices.close(load)
     saved = run.table("scores", cluster=cluster, slot=count - 1)
     scores = dict(
         zip(

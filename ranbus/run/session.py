@@ -14,6 +14,7 @@ from ranbus.run.cluster import ClusterPlay, terms_of
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, overrides, prepare
 from ranbus.run.recording import Earlier, Recording
+from ranbus.run.referee import Terms
 from ranbus.run.resuming import plan_to_go_on
 from ranbus.run.slot import Round, Slot
 from ranbus.run.stage import Stage
@@ -184,6 +185,13 @@ class Session:
         """For ranbus's own loops: `step_round`, with moves by seat that need no checks."""
         assert self._stage.play
         return self._playing(self._stage.play.play_round, moves)
+
+    def step_checked(self, terms: Terms, price: Floats) -> Slot:
+        """For ranbus's own loops that record nothing: `step`, given the next slot's `terms_of`."""
+        play = self._stage.play
+        assert play
+        self._playing(play.open, terms, {"price": price})
+        return self._playing(play.play)
 
     def fork(self, *, out: str | Path | None = None, overwrite: bool = False) -> Self:
         """A session that has played the same slots, and is independent from here on."""

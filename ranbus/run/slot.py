@@ -8,6 +8,7 @@ from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.blocks import Counts, whole_blocks
 from ranbus.model.game import Game
+from ranbus.model.pricing import Takings
 from ranbus.run.metrics import slot_status
 from ranbus.run.plan import Plan
 from ranbus.run.referee import Referee, Solved
@@ -22,7 +23,7 @@ class Slot:
         number, cluster: from 0.
         mvnos, rrhs: their names, in the order of the arrays.
         allocation: ``ξ``, the users of each MVNO on each RRH.
-        congestion: ``φ``.
+        load, congestion: ``n_r`` (26), the users on each RRH; and ``φ``.
         gap: the Nash gap of `allocation`.
         rounds: how many were played; 0 on the engine "solve".
         profit, mean_price_paid: the owner's (27), and the mean over users, or None with no users.
@@ -34,7 +35,7 @@ class Slot:
         world: World,
         referee: Referee,
         record: SlotRecord,
-        takings: tuple[float, float | None],
+        takings: Takings,
         lost: Sequence[Attendance],
     ) -> None:
         self._plan, self._world, self._referee = plan, world, referee
@@ -43,12 +44,12 @@ class Slot:
         self.mvnos, self.rrhs = world.mvnos.copy(), world.rrhs.copy()
         self.allocation, self.congestion = record.allocation.copy(), record.congestion.copy()
         self.gap, self.rounds = record.gap, record.rounds
-        self.profit, self.mean_price_paid = takings
+        self.load, self.profit, self.mean_price_paid = takings
 
     def __repr__(self) -> str:
         return f"<Slot {self.number}: {self.status}, gap {self.gap:.1e} after {self.rounds} rounds>"
 
-    @cached_property
+    @property
     def solved(self) -> Solved | None:
         """The game with its exact solutions; None for a broker that knows no private values."""
         return self._referee.among(self.record.counted) if self._plan.private else None
@@ -56,8 +57,9 @@ class Slot:
     @property
     def game(self) -> Game:
         """The game that was played. An MVNO that was missing from the bus has no users in it."""
-        assert self.solved
-        return self.solved.game
+        solved = self.solved
+        assert solved
+        return solved.game
 
     @cached_property
     def costs(self) -> Floats:

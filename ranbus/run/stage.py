@@ -64,11 +64,11 @@ class Stage:
 
     def slots_left(self) -> int:
         """Over all its clusters."""
-        slots, finished = self.plan.scenario.slots, self._before.finished if self._before else {}
-        of_others = slots * len(self.waiting) - sum(
-            finished.get(one, 0) for one in self.waiting if finished
-        )
-        return of_others + (slots - self.play.start.slot if self.play else 0)
+        slots = self.plan.scenario.slots
+        left = slots * len(self.waiting) + (slots - self.play.start.slot if self.play else 0)
+        if self._before and (finished := self._before.finished):
+            left -= sum(finished.get(one, 0) for one in self.waiting)
+        return left
 
     def current(self) -> ClusterPlay | None:
         """The cluster that has the next slot, with its agents started; None if all are played."""

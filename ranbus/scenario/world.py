@@ -10,7 +10,8 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
+from ranbus.model.jit import kernel
 from ranbus.model.zones import Coverage, Places
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.events import Events
@@ -171,9 +172,10 @@ class World:
             found = self._surveyed(slot)
             for at, series in self._area.given_capacity.items():
                 found.capacity[at] = series[slot]
-            found.capacity[~self._working[slot] | (found.capacity < limits.LEAST_CAPACITY)] = 0.0
+            _limit(found.capacity, self._working[slot])
             last = self._last = slot, found
-        return last[1]._replace(capacity=np.minimum(last[1].capacity, limits.QUANTITY))
+        positions, capacity, coverage, zone_of = last[1]
+        return Ground(positions, capacity.copy(), coverage, zone_of)
 
     def _surveyed(self, slot: int) -> Ground:
         positions, radio, rate = (
@@ -203,6 +205,14 @@ class World:
         """What is wrong with a slot in which nobody can be served."""
         where = f" of cluster {self.cluster}" if self.scenario.clusters else ""
         return f"slot {slot}{where} has users, but no RRH has any capacity"
+
+
+@kernel
+def _limit(capacity: Floats, working: Flags) -> None:
+    """An RRH that is out of order, or has next to no capacity, has none."""
+    for r in range(len(capacity)):
+        down = not working[r] or capacity[r] < limits.LEAST_CAPACITY
+        capacity[r] = 0.0 if down else min(capacity[r], limits.QUANTITY)
 
 
 def _check_size(scenario: Scenario, clusters: int, largest: int, rrhs: int) -> None:

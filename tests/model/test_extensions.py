@@ -115,6 +115,7 @@ def test_who_is_unserved_and_where():
 @pytest.mark.parametrize("solve", [ranbus.equilibrium, ranbus.optimum])
 @pytest.mark.parametrize("wrong", [[[60, 47, 13], [30, 18, 12]], [[50, 57.8, 12.2], [30, 18, 12]]])
 def test_a_wrong_or_impossible_solution_is_never_returned(solve, wrong, monkeypatch):
+    monkeypatch.setattr(extended, "equilibrium", extended.equilibrium.py_func)
     monkeypatch.setattr(extended, "_settle", lambda *_: (np.array(wrong, float), 0.0))
     monkeypatch.setattr(extended, "cooling", lambda *_: [(np.array(wrong, float), 1.0, np.ones(3))])
     with pytest.raises(ranbus.RunError, match="could be certified"):
