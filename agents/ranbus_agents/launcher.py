@@ -21,7 +21,6 @@ import numpy as np
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
 from ranbus.model.checks import within
-from ranbus.process.affinity import keep_to_one_core
 from ranbus.process.child import exit_cause, first_orders, follow_parent, reporter
 from ranbus.process.parent import ChildProcess
 from ranbus.process.shipping import unpacked
@@ -127,8 +126,6 @@ def _dialer(order: Order, mvnos: int) -> Dialer | PlainDialer:
 def _play(order: Order) -> NoReturn:
     status = 1
     try:
-        if order["core"] is not None:
-            keep_to_one_core(order["core"])
         follow_parent()
         specs = unpacked(order["specs"])
         with (

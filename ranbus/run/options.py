@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.process.affinity import is_crowded
+from ranbus.process.scheduling import is_crowded
 from ranbus.run.plan import Plan
 from ranbus.text import listed, suggestion
 from ranbus.wire.address import Address

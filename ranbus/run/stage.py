@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 
 from ranbus.errors import InputError
-from ranbus.process.affinity import without_preempting
+from ranbus.process.scheduling import without_preempting
 from ranbus.run.changes import Changes
 from ranbus.run.cluster import ClusterPlay
 from ranbus.run.engines.base import Engine

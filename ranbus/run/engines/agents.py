@@ -107,7 +107,6 @@ class LocalAgents:
     ) -> dict[str, Any]:
         stems, orders = file_stems(world.mvnos), []
         names = {recipe.name for recipe in plan.learners}
-        pinned = names <= BUILT_IN.keys() and options.crowds(plan)  # a user's may want many cores
         for number, seats in enumerate(self._groups):
             stem = f"agent-{stems[seats[0]]}" if len(seats) == 1 else f"agents-{number}"
             specs = [
@@ -121,7 +120,6 @@ class LocalAgents:
                     "address": str(address.dialled),
                     "key": options.secret_of(world.mvnos[seats[0]]),
                     "log": logs and logs.absolute() / f"{stem}.jsonl",
-                    "core": number if pinned else None,
                     "specs": packed(specs, plan.classes.values()),
                     "snapshots": self._snapshots[number].file
                     if number in self._snapshots

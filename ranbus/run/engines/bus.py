@@ -9,7 +9,7 @@ from time import perf_counter
 import zmq
 
 from ranbus.errors import RunError
-from ranbus.process.affinity import without_preempting
+from ranbus.process.scheduling import without_preempting
 from ranbus.run.engines.agents import LocalAgents
 from ranbus.run.engines.base import Engine
 from ranbus.run.options import RunOptions
