@@ -111,7 +111,7 @@ class Host:
         """The usual case, kept short: a blocking receive costs far less than a poll, and with many
         processes on few cores, every line here runs from cold caches."""
         receive, direct, endpoints = self._feed.recv, self._dialer.direct, self._endpoints
-        free, send = self._free, self._send
+        send, shares_feed = self._send, self._dialer.checked  # with `_clear_backlog`
         self._timeout.limit(until - perf_counter())
         try:
             while True:
@@ -124,7 +124,9 @@ class Host:
                     for endpoint in endpoints:
                         for reply in endpoint.receive(message, now):
                             send(direct, encode(reply), DONTWAIT)
-                    with free:
+                    if shares_feed:
+                        self._end_busy_spell()
+                    else:
                         self._busy_since = math.inf
                 for endpoint in endpoints:
                     if endpoint.unsettled or now >= until:

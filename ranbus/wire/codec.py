@@ -77,32 +77,32 @@ class _Shape:
 
 _SHAPES = {shape.name: shape for shape in map(_Shape, get_args(Message))}
 _HEADS = {shape.kind: (VERSION, name) for name, shape in _SHAPES.items()}
-# A round's two messages mostly come without their optional fields. By the types of such a frame's
-# items: its head, its class, and the fields that it leaves off.
-_REQUIRED: dict[Any, int] = {
-    kind: len(kind._fields) - len(kind._field_defaults) for kind in (Round, Update)
-}
-_USUAL = {
-    (int, str, *_SHAPES[kind.__name__.lower()].types[:count]): (
-        list(_HEADS[kind]),
-        kind,
-        list(kind._field_defaults.values()),
-    )
-    for kind, count in _REQUIRED.items()
-}
 _new: Callable[[Any, list[Any]], Message] = tuple.__new__  # skips a call in Python
-_pack = msgpack.Packer(buf_size=4096).pack  # runs in C under the GIL, so threads may share it
+_pack: Callable[[Any], bytes] = msgpack.Packer(buf_size=4096).pack  # in C, so threads may share it
 _unpack = msgpack.unpackb  # bounds every declared length by the size of its input
 
 
+def _usual(kind: Any, left_off: int) -> tuple[list[type], str, Any, list[Any]]:
+    """The types of such a frame's items, its name and class, and the fields that it leaves off."""
+    shape, count = _SHAPES[_HEADS[kind][1]], len(kind._fields) - left_off
+    defaults = [kind._field_defaults[field] for field in kind._fields[count:]]
+    return [int, str, *shape.types[:count]], shape.name, kind, defaults
+
+
+# The frames that make up a round, by their number of items.
+_USUAL = {len(one[0]): one for one in (_usual(Round, 1), _usual(Update, 2), _usual(Update, 0))}
+
+
 def encode(message: Message) -> bytes:
-    """One frame: an array of the version, the type, and the message's fields in order."""
-    fields: tuple[Any, ...] = message
-    required = _REQUIRED.get(type(message))
-    if required and not any(fields[required:]):
-        fields = fields[:required]
-    frame: bytes = _pack(_HEADS[type(message)] + fields)
-    return frame
+    """One frame: an array of the version, the type, and the message's fields in order.
+
+    A round's two messages leave off their optional fields if those are empty.
+    """
+    if type(message) is Update and not (message.scores or message.slope):
+        return _pack(_HEADS[Update] + message[:-2])
+    if type(message) is Round and not message.resting:
+        return _pack(_HEADS[Round] + message[:-1])
+    return _pack(_HEADS[type(message)] + message)
 
 
 def decode(frame: bytes) -> Message:
@@ -111,12 +111,11 @@ def decode(frame: bytes) -> Message:
         items = _unpack(frame)
     except Exception:  # msgpack documents that bad input may raise anything
         raise MalformedError("the frame is not msgpack") from None
-    if type(items) is list:  # a round's two messages are known at a glance, by their types
-        usual = _USUAL.get(tuple(map(type, items)))
-        if usual is not None and items[:2] == usual[0]:
-            last = items[-1]  # only a repeated round has a list whose items need checking
-            if type(last) is not list or not last:
-                return _new(usual[1], items[2:] + usual[2])
+    if type(items) is list and len(items) in _USUAL:  # these are known at a glance, by their types
+        types, name, kind, left_off = _USUAL[len(items)]
+        known = [*map(type, items)] == types and items[0] == VERSION and items[1] == name
+        if known and not (kind is Round and items[-1]):  # a repeat has seats, which need checking
+            return _new(kind, items[2:] + left_off)
     match items:
         case [version, *_] if type(version) is int and version != VERSION:
             raise VersionError(version)

@@ -18,7 +18,7 @@ from ranbus.wire.address import Address
 
 _GREETING = (b"\xff" + bytes(8) + b"\x7f\x03\x00NULL").ljust(64, b"\0")
 _LONG, _COMMAND = 2, 4  # flags of a frame
-_LONG_HEAD = struct.Struct(">BQ")
+_long_head, _HEAD_BYTES = struct.Struct(">Bq").pack, 9  # the flags, and the size that follows
 _KINDS: dict[int, bytes] = {zmq.DEALER: b"DEALER", zmq.SUB: b"SUB"}
 _READ_BYTES = 1 << 16
 
@@ -38,7 +38,7 @@ class PlainSocket:
             stream.connect(Address.parse(address).place)
             stream.sendall(_GREETING)
             stream.recv(len(_GREETING), system.MSG_WAITALL)
-            stream.sendall(_LONG_HEAD.pack(_COMMAND | _LONG, len(ready)) + ready)
+            stream.sendall(_long_head(_COMMAND | _LONG, len(ready)) + ready)
             self.recv()  # the broker's own READY
         except (OSError, zmq.Again):
             self.close()
@@ -49,15 +49,18 @@ class PlainSocket:
         """Send one frame. The broker's own thread always takes it."""
         if self.stream:
             try:
-                self.stream.sendall(_LONG_HEAD.pack(_LONG, len(frame)) + frame)
+                self.stream.sendall(_long_head(_LONG, len(frame)) + frame)
             except OSError:
                 self.close()
 
     def recv(self) -> bytes:
         """The next frame; `zmq.Again` if none comes within `rcvtimeo`."""
         data = self._unread or self._read()
+        if data.startswith(_long_head(_LONG, len(data) - _HEAD_BYTES)):  # one frame, as is usual
+            self._unread = b""
+            return data[_HEAD_BYTES:]
         while True:
-            start = _LONG_HEAD.size if data[0] & _LONG else 2
+            start = _HEAD_BYTES if data[0] & _LONG else 2
             end = start + int.from_bytes(data[1:start])
             if len(data) >= end:
                 self._unread = data[end:]
