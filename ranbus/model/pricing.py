@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,14 +101,6 @@ class BestUniform(Pricing):
         return best_uniform_price(game, unit_cost, self.max_price)[0]
 
 
-class Takings(NamedTuple):
-    """The users (26) on each RRH, the profit (27), and the mean price that a user paid."""
-
-    load: Floats
-    profit: float
-    mean_price_paid: float | None
-
-
 class PriceSetter:
     """Runs a policy through the slots, and checks what it returns."""
 
@@ -146,12 +138,12 @@ class PriceSetter:
         self._price = price.copy()
         return price
 
-    def close(self, load: Floats) -> Takings:
-        """Note how the slot ended."""
+    def close(self, load: Floats) -> tuple[float, float | None]:
+        """Note how the slot ended. Returns the profit (27), and the mean price that a user paid."""
         assert self._price is not None
         self._load = load.copy()
         revenue, users = float((self._price * load).sum()), float(load.sum())
-        return Takings(load, revenue - self._unit_cost * users, revenue / users if users else None)
+        return revenue - self._unit_cost * users, revenue / users if users else None
 
     def _asked(self, slot: int, capacity: Floats, list_price: Floats) -> Floats:
         market = Market(

@@ -132,8 +132,9 @@ class ClusterPlay:
         assert self.referee
         last = record.slot == self.plan.scenario.slots - 1
         lost = lost_agents(self.plan, self.attendance.values(), at_the_end=last)
-        takings = self.prices.close(record.allocation.sum(axis=0))
-        slot = Slot(self.plan, self.world, self.referee, record, takings, lost)
+        load = record.allocation.sum(axis=0)
+        takings = self.prices.close(load)
+        slot = Slot(self.plan, self.world, self.referee, record, load, takings, lost)
         if self.recorder:
             self.recorder.add_slot(slot, self.engine.traffic)
         self.start = Start(record.slot + 1, record.allocation, record.congestion, record.scores)

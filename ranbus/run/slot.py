@@ -8,7 +8,6 @@ from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.blocks import Counts, whole_blocks
 from ranbus.model.game import Game
-from ranbus.model.pricing import Takings
 from ranbus.run.metrics import slot_status
 from ranbus.run.plan import Plan
 from ranbus.run.referee import Referee, Solved
@@ -35,7 +34,8 @@ class Slot:
         world: World,
         referee: Referee,
         record: SlotRecord,
-        takings: Takings,
+        load: Floats,
+        takings: tuple[float, float | None],
         lost: Sequence[Attendance],
     ) -> None:
         self._plan, self._world, self._referee = plan, world, referee
@@ -44,7 +44,7 @@ class Slot:
         self.mvnos, self.rrhs = world.mvnos.copy(), world.rrhs.copy()
         self.allocation, self.congestion = record.allocation.copy(), record.congestion.copy()
         self.gap, self.rounds = record.gap, record.rounds
-        self.load, self.profit, self.mean_price_paid = takings
+        self.load, (self.profit, self.mean_price_paid) = load, takings
 
     def __repr__(self) -> str:
         return f"<Slot {self.number}: {self.status}, gap {self.gap:.1e} after {self.rounds} rounds>"

@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -12,7 +13,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 import ranbus
 from ranbus.envs import MvnoEnv, PricingEnv, parallel_env
 from ranbus.errors import InputError
-from support import worked_scenario
+from support import WORKED, qp_equilibrium, worked_scenario
 
 SHORT = {"rounds_per_slot": 4, "positions.sample": 300}
 COVERED = {**SHORT, "sites.count": 12, "radio.coverage": True, "radio.power_dbm": 12}
@@ -117,6 +118,22 @@ def test_the_owner_has_no_regret_for_the_best_uniform_price(keys):
         steps = episode(env, act, seed=4)
         assert [reward + info["regret"] for _, reward, info in steps] == pytest.approx(profits)
         assert min(info["regret"] for _, _, info in steps) > 0
+
+
+def test_what_the_owner_observes_and_earns_in_a_slot_that_a_file_steers():
+    Path("steer.jsonl").write_text('{"slot": 0, "users": [100, 40], "capacity": 70, "price": 1}')
+    keys = {"steering": "steer.jsonl", "pricing.max_price": 12, "pricing.unit_cost": 3}
+    env = PricingEnv(worked_scenario(4), keys)
+    observation, _ = env.reset(seed=0)
+    listed = np.minimum(np.array(WORKED["price"]) / 12, 1)
+    assert observation == pytest.approx([*[1 / 3] * 3, *listed, *[0] * 6, 0, 3 / 12, 0])
+    observation, reward, *_ = env.step([0.25, 0.5, 1])
+    game = ranbus.Game([70] * 3, [3, 6, 12], [100, 40], WORKED["price_weight"])
+    load, shares = qp_equilibrium(game).sum(axis=0), np.array(WORKED["capacity"]) / 350
+    assert reward == pytest.approx(load @ [0, 3, 9])
+    assert observation == pytest.approx(
+        [*shares, *listed, 0.25, 0.5, 1, *load / 140, 140 / 490, 3 / 12, 1 / 4]
+    )
 
 
 def test_observations_are_the_same_whatever_others_keep_private():

@@ -1,5 +1,7 @@
 """Coverage and `user_value`, against worked values and a QP over each zone's flows."""
 
+import inspect
+
 import numpy as np
 import pytest
 
@@ -115,11 +117,22 @@ def test_who_is_unserved_and_where():
 @pytest.mark.parametrize("solve", [ranbus.equilibrium, ranbus.optimum])
 @pytest.mark.parametrize("wrong", [[[60, 47, 13], [30, 18, 12]], [[50, 57.8, 12.2], [30, 18, 12]]])
 def test_a_wrong_or_impossible_solution_is_never_returned(solve, wrong, monkeypatch):
-    monkeypatch.setattr(extended, "equilibrium", extended.equilibrium.py_func)
+    monkeypatch.setattr(extended, "equilibrium", inspect.unwrap(extended.equilibrium))  # uncompiled
     monkeypatch.setattr(extended, "_settle", lambda *_: (np.array(wrong, float), 0.0))
     monkeypatch.setattr(extended, "cooling", lambda *_: [(np.array(wrong, float), 1.0, np.ones(3))])
     with pytest.raises(ranbus.RunError, match="could be certified"):
         solve(ranbus.Game(**WORKED, **COVERED))
+
+
+def test_an_equilibrium_is_refused_if_its_error_could_move_users(monkeypatch):
+    game = ranbus.Game(**WORKED, **COVERED)
+    right = ranbus.equilibrium(game).allocation
+    monkeypatch.setattr(extended, "equilibrium", inspect.unwrap(extended.equilibrium))
+    monkeypatch.setattr(extended, "_settle", lambda *_: (right, 1e-12))
+    assert np.array_equal(ranbus.equilibrium(game).allocation, right)
+    monkeypatch.setattr(extended, "_settle", lambda *_: (right, 1e-4))
+    with pytest.raises(ranbus.RunError, match="could be certified"):
+        ranbus.equilibrium(game)
 
 
 @pytest.mark.parametrize(
@@ -155,6 +168,7 @@ def test_an_allocation_that_no_flow_can_serve(keys, row, cause):
         ({"zone_share": None}, "go together"),
         ({"user_value": [1, -2]}, r"user_value\[1\] is -2"),
         ({"user_value": [1, np.nan]}, r"user_value\[1\] is nan"),
+        ({"user_value": [np.inf, 1e16]}, r"user_value\[1\] is 1e\+16"),
         ({"user_value": [1, 2, 3]}, "one for each MVNO"),
     ],
 )

@@ -233,6 +233,11 @@ def test_the_market_has_a_peak_which_the_reference_finds(commands):
         (STREET, {"mvno.a.user_value": -1}, "user_value"),
         (worked_scenario(), COVERED, "needs its position"),
         (STREET, {"pricing.policy": "best-uniform"}, "'a' would pay any.*max_price"),
+        (
+            "peak",
+            {"pricing.policy": "best-uniform", "mvno.budget.price_weight": 0},
+            "'budget' would pay any",
+        ),
         ("boston", COVERED | {"radio.zone_m": 0, "sites.count": 2500}, "past the limit.*zone_m"),
     ],
 )

@@ -105,7 +105,8 @@ def test_a_slot():
     slot = ranbus.Session(worked_scenario(), engine="solve", set={"radio.blocks": 10}).step()
     assert (slot.number, slot.rounds, slot.mvnos, slot.status) == (0, 0, ["m0", "m1"], "completed")
     assert slot.allocation == pytest.approx(np.array(WORKED_EQUILIBRIUM))
-    assert slot.congestion == pytest.approx(slot.allocation.sum(axis=0) / WORKED["capacity"])
+    assert slot.load == pytest.approx(np.sum(WORKED_EQUILIBRIUM, axis=0))
+    assert slot.congestion == pytest.approx(slot.load / WORKED["capacity"])
     assert (slot.costs.sum(), slot.gap) == pytest.approx((168.685714, 0), abs=1e-6)
     assert slot.profit == pytest.approx(slot.allocation.sum(axis=0) @ WORKED["price"])
     assert slot.blocks.tolist() == [[6, 9, 3], [4, 1, 7]]

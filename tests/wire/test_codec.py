@@ -113,6 +113,12 @@ def test_a_list_of_the_wrong_things_is_refused():
         decode(encode(Round("r", 0, 0, b"", b"", b"", -1, ["x"])))
 
 
-def test_another_version_is_named():
+@pytest.mark.parametrize("rest", [["anything"], ["update", *UPDATE[:-2]], ["update", *UPDATE]])
+def test_another_version_is_named(rest):
     with pytest.raises(VersionError, match="version 2, not 1"):
-        decode(msgpack.packb([2, "anything"]))
+        decode(msgpack.packb([2, *rest]))
+
+
+def test_the_fields_of_an_update_do_not_make_another_type_one():
+    with pytest.raises(MalformedError, match="in `round`"):
+        decode(msgpack.packb([1, "round", *UPDATE]))
