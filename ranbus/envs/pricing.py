@@ -105,7 +105,7 @@ class PricingEnv(gymnasium.Env[Vector, Vector]):
             self._terms = terms_of(plan, plan.worlds[0], number, {})[0]
         self.market = Market(
             number,
-            self._terms.offer.capacity,
+            self._terms.offer.capacity.copy(),
             self._terms.offer.price.copy(),
             plan.scenario.pricing.unit_cost,
             last.terms.offer.price if last else None,

@@ -127,6 +127,7 @@ def test_what_the_owner_observes_and_earns_in_a_slot_that_a_file_steers():
     observation, _ = env.reset(seed=0)
     listed = np.minimum(np.array(WORKED["price"]) / 12, 1)
     assert observation == pytest.approx([*[1 / 3] * 3, *listed, *[0] * 6, 0, 3 / 12, 0])
+    env.market.capacity[0] = 1  # the caller's own copy
     observation, reward, *_ = env.step([0.25, 0.5, 1])
     game = ranbus.Game([70] * 3, [3, 6, 12], [100, 40], WORKED["price_weight"])
     load, shares = qp_equilibrium(game).sum(axis=0), np.array(WORKED["capacity"]) / 350
