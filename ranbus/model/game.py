@@ -222,7 +222,7 @@ def _values(given: ArrayLike | None, size: int) -> Floats | None:
         return values
     if within(values, np.inf, np.inf):
         return None
-    _vector("user_value", np.where(values == np.inf, 0.0, values))
+    _vector("user_value", np.where(values == np.inf, 0.0, values))  # checks the finite ones
     return values
 
 

@@ -133,6 +133,8 @@ class PriceSetter:
             list_price = np.full(len(capacity), self._policy.price_in(game(), self._unit_cost))
         listed = type(self._policy) is Pricing
         price = list_price.copy() if listed else self._asked(slot, capacity, list_price)
+        if not within(price, 0.0, limits.QUANTITY):
+            raise RunError(f"slot {slot}: the pricing policy gave a negative or non-finite price")
         if charged is not None:
             price = np.where(np.isnan(charged), price, charged)
         self._price = price.copy()
@@ -150,11 +152,8 @@ class PriceSetter:
             slot, capacity.copy(), list_price.copy(), self._unit_cost, self._price, self._load
         )
         try:
-            price = np.full(len(capacity), self._policy.prices(market), dtype=np.float64)
+            return np.full(len(capacity), self._policy.prices(market), dtype=np.float64)
         except USER_FAULTS as error:
             raise RunError(
                 f"slot {slot}: the pricing policy failed: {type(error).__name__}: {error}"
             ) from error
-        if not within(price, 0.0, limits.QUANTITY):
-            raise RunError(f"slot {slot}: the pricing policy gave a negative or non-finite price")
-        return price

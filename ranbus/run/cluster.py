@@ -30,8 +30,9 @@ def terms_of(
 ) -> tuple[Terms, Replaced]:
     """A slot's terms at list prices, and all that is replaced in it. This changes nothing."""
     replaced = plan.steering.get((world.cluster, slot), {}).copy()
-    for key, vector in steering.checked(given, world.names).items() if given else ():
-        replaced[key] = merged(replaced[key], vector) if key in replaced else vector
+    if given:
+        for key, vector in steering.checked(given, world.names).items():
+            replaced[key] = merged(replaced[key], vector) if key in replaced else vector
     ground = world.ground(slot)
     capacity = ground.capacity
     if "capacity" in replaced:

@@ -124,6 +124,15 @@ def test_a_wrong_or_impossible_solution_is_never_returned(solve, wrong, monkeypa
         solve(ranbus.Game(**WORKED, **COVERED))
 
 
+def test_an_optimum_that_saves_by_leaving_users_out_is_refused(monkeypatch):
+    game = ranbus.Game(**WORKED, **COVERED)
+    best = ranbus.optimum(game)
+    too_few = best.allocation / 2, 1.0, 2 * best.congestion
+    monkeypatch.setattr(extended, "cooling", lambda *_: [too_few])
+    with pytest.raises(ranbus.RunError, match="could be certified"):
+        ranbus.optimum(game)
+
+
 def test_an_equilibrium_is_refused_if_its_error_could_move_users(monkeypatch):
     game = ranbus.Game(**WORKED, **COVERED)
     right = ranbus.equilibrium(game).allocation

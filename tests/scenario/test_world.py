@@ -94,6 +94,12 @@ def test_hotspots_move_at_their_speed():
     assert np.linalg.norm(world.positions(1) - world.positions(0), axis=1) == pytest.approx(7)
 
 
+def test_a_slots_capacities_are_the_callers_own():
+    world = world_of(worked_scenario())
+    world.capacity(0)[:] = 0
+    assert world.capacity(0).tolist() == [100, 200, 50]
+
+
 def test_outage_events():
     world = world_of("outage")
     assert [world.capacity(slot)[0] > 0 for slot in range(6)] == [

@@ -104,6 +104,12 @@ def test_the_bytes_of_version_1():
     ]
 
 
+@pytest.mark.parametrize("field", ["scores", "slope"])
+def test_either_optional_field_of_an_update_is_sent_without_the_other(field):
+    update = UPDATE._replace(**{field: bytes(8)})
+    assert decode(encode(update)) == update
+
+
 def test_whole_floats_and_later_fields_are_accepted():
     assert decode(msgpack.packb([1, "update", *UPDATE[:7], 1, 0, False, "newer"])).gap == 1.0
 

@@ -1,5 +1,6 @@
 """The plain socket against libzmq's own, which is the judge of ZeroMQ's framing."""
 
+import select
 import threading
 
 import pytest
@@ -31,6 +32,9 @@ def test_frames_of_any_size_arrive_whole_and_a_peer_that_goes_is_silent(ours, th
             peer.send(frame)
         plain.rcvtimeo = 60_000
         assert [plain.recv() for _ in frames] == frames
+        peer.send(alone := bytes(300))
+        select.select([plain.stream], [], [], 60)
+        assert (plain.has_input(), plain.recv(), plain.has_input()) == (True, alone, False)
     plain.rcvtimeo = 1
     plain.send(b"lost")
     with pytest.raises(zmq.Again):
