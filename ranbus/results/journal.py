@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
-import msgpack
+from ranbus.packing import pack, unpack
 
 CLUSTER, ROUNDS, SLOT = range(3)
 
@@ -31,11 +31,11 @@ class Entry(NamedTuple):
     @classmethod
     def of(cls, kind: int, cluster: int, slot: int, tables: dict[str, Any]) -> "Entry":
         """An entry with these tables."""
-        return cls(kind, cluster, slot, msgpack.packb(tables))
+        return cls(kind, cluster, slot, pack(tables))
 
     def tables(self) -> dict[str, Any]:
         """The inverse of `of`."""
-        return dict(msgpack.unpackb(self.content))
+        return dict(unpack(self.content))
 
     def framed(self) -> bytes:
         """As it stands in the file."""

@@ -1,11 +1,14 @@
 """Messages to and from msgpack. Decoding trusts nothing, and builds only plain values."""
 
 from collections.abc import Callable
-from typing import Any, get_args, get_origin
+from types import GenericAlias
+from typing import Any, Literal, get_args, get_origin
 
-import msgpack
+from msgspec import DecodeError
+from msgspec.msgpack import Decoder
 
 from ranbus import limits
+from ranbus.packing import pack, unpack
 from ranbus.text import quoted
 from ranbus.wire.messages import VERSION, Message, Round, Update
 
@@ -77,20 +80,22 @@ class _Shape:
 
 _SHAPES = {shape.name: shape for shape in map(_Shape, get_args(Message))}
 _HEADS = {shape.kind: (VERSION, name) for name, shape in _SHAPES.items()}
-_new: Callable[[Any, list[Any]], Message] = tuple.__new__  # skips a call in Python
-_pack: Callable[[Any], bytes] = msgpack.Packer(buf_size=4096).pack  # in C, so threads may share it
-_unpack = msgpack.unpackb  # bounds every declared length by the size of its input
+_new: Callable[[Any, Any], Message] = tuple.__new__  # skips a call in Python
+_SHORT_ARRAY = 0x90  # plus its number of items, is the first byte of one with under 16
 
 
-def _usual(kind: Any, left_off: int) -> tuple[list[type], str, Any, list[Any]]:
-    """The types of such a frame's items, its name and class, and the fields that it leaves off."""
+def _usual(kind: Any, left_off: int) -> tuple[bytes, tuple[Callable[[bytes], Any], Any, Any]]:
+    """Such a frame's first byte; then what reads it, its class, and the fields that it lacks."""
     shape, count = _SHAPES[_HEADS[kind][1]], len(kind._fields) - left_off
-    defaults = [kind._field_defaults[field] for field in kind._fields[count:]]
-    return [int, str, *shape.types[:count]], shape.name, kind, defaults
+    exactly: Any = Literal
+    items = exactly[VERSION], exactly[shape.name], *shape.hints[:count]
+    defaults = tuple(kind._field_defaults[field] for field in kind._fields[count:])
+    read = Decoder(GenericAlias(tuple, items)).decode
+    return bytes([_SHORT_ARRAY + len(items)]), (read, kind, defaults)
 
 
-# The frames that make up a round, by their number of items.
-_USUAL = {len(one[0]): one for one in (_usual(Round, 1), _usual(Update, 2), _usual(Update, 0))}
+# The frames that make up a round are read and checked in one pass of compiled code.
+_USUAL = dict([_usual(Round, 1), _usual(Round, 0), _usual(Update, 2), _usual(Update, 0)])
 
 
 def encode(message: Message) -> bytes:
@@ -99,23 +104,24 @@ def encode(message: Message) -> bytes:
     A round's two messages leave off their optional fields if those are empty.
     """
     if type(message) is Update and not (message.scores or message.slope):
-        return _pack(_HEADS[Update] + message[:-2])
+        return pack(_HEADS[Update] + message[:-2])
     if type(message) is Round and not message.resting:
-        return _pack(_HEADS[Round] + message[:-1])
-    return _pack(_HEADS[type(message)] + message)
+        return pack(_HEADS[Round] + message[:-1])
+    return pack(_HEADS[type(message)] + message)
 
 
 def decode(frame: bytes) -> Message:
     """The message in a frame, with every field of the right type."""
+    if usual := _USUAL.get(frame[:1]):
+        read, kind, left_off = usual
+        try:
+            return _new(kind, read(frame)[2:] + left_off)
+        except (DecodeError, UnicodeError):  # another message, or a fault that is named below
+            pass
     try:
-        items = _unpack(frame)
-    except Exception:  # msgpack documents that bad input may raise anything
+        items = unpack(frame)
+    except Exception:  # bad text, deep nesting and odd keys each raise their own
         raise MalformedError("the frame is not msgpack") from None
-    if type(items) is list and len(items) in _USUAL:  # these are known at a glance, by their types
-        types, name, kind, left_off = _USUAL[len(items)]
-        known = [*map(type, items)] == types and items[0] == VERSION and items[1] == name
-        if known and not (kind is Round and items[-1]):  # a repeat has seats, which need checking
-            return _new(kind, items[2:] + left_off)
     match items:
         case [version, *_] if type(version) is int and version != VERSION:
             raise VersionError(version)

@@ -78,8 +78,12 @@ def test_any_value_in_any_field(message, place, value):
         b"\x91" * 100_000,
         b"\xc6\xff\xff\xff\xff",
         b"\x80\x04\x95pickle",
+        b"\x9c\x01\xa6update\xa1\xff",
+        b"\x9c\x01\xa6update\xd6\xff\xff\xff\xff\xff",
+        encode(UPDATE) + b"\x00",
+        encode(UPDATE)[:-1],
     ],
-    ids=["empty", "huge array", "deep", "huge bytes", "pickle"],
+    ids=["empty", "huge array", "deep", "huge bytes", "pickle", "not text", "date", "long", "cut"],
 )
 def test_hostile_frames(frame):
     with pytest.raises(MalformedError):
