@@ -46,7 +46,8 @@ def main() -> None:
     report = None if spawned else reporter()
     for name in plan["learners"]:
         for value in np.inf, *[1.0] * plan["extended"]:
-            _warm_up(name, value)
+            for capacity in (1.0, 1.0), (1.0, 0.0):  # an outage can call for other kernels
+                _warm_up(name, value, capacity)
     if report is None:
         reporter()  # so that what a learner prints goes to stderr
         _play(plan)
@@ -74,13 +75,13 @@ class _StandIn(BestResponse):
     """Uses the kernels as a user's learner would."""
 
 
-def _warm_up(name: str, user_value: float) -> None:
+def _warm_up(name: str, user_value: float, capacity: tuple[float, float]) -> None:
     """Play one round alone. A user's learner is left to the children, as it may start threads."""
     ones = np.frombuffer(np.ones(2).tobytes())
     within(ones, 0.0, 1.0)
     state = SlotState(
         BUILT_IN.get(name, _StandIn)(),
-        Opening(0, ones, ones, ones),
+        Opening(0, np.array(capacity), ones, ones),
         Demand(1.0, 1.0, user_value),
         Carried(ones.tobytes()),
         name="",

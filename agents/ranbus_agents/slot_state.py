@@ -25,6 +25,7 @@ from ranbus_agents.demand import Demand
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.learners.algorithm_2 import Algorithm2
+from ranbus_agents.learners.exponential import Exponential
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _Rule = Callable[[View], ArrayLike]
@@ -85,6 +86,9 @@ def first_view(opening: Opening, demand: Demand, name: str) -> View:
 class SlotState:
     """`proposal` is move number `move`, and `held` the last one seen to be held; both as bytes."""
 
+    proposal: bytes
+    _proposed: Floats  # the same, over the RRHs that are up
+
     def __init__(
         self,
         learner: Learner,
@@ -126,6 +130,9 @@ class SlotState:
         self._terms = np.array([view.capacity, view.charge])
         self._given: Floats | None = None
         self._propose(self._allowed(first(view) if view.users else np.zeros(len(view.rrhs))))
+        self._shortcut = None
+        if type(learner) is Exponential and self._up is None:
+            self._shortcut = learner.shortcut(view, self._proposed)
 
     @property
     def carried(self) -> Carried:
@@ -134,6 +141,9 @@ class SlotState:
 
     def give(self, move: Floats) -> None:
         """Make this checked move the next, and each one after it, in place of the learner's."""
+        if self._shortcut:
+            self._catch_up()
+            self._shortcut = None
         own = move.copy() if self._up is None else move[self._up]
         self._given = own if self._trusted else _frozen(own)
 
@@ -144,10 +154,18 @@ class SlotState:
 
         Returns the gap term, which is 1 while no move is held; or None if `congestion` is not one.
         """
-        view = self._view
         if len(congestion) != self._bytes:
             return None
-        seen = np.frombuffer(congestion)
+        if self._shortcut:
+            if held == self.move and may_move:
+                gap, proposal = self._shortcut.answer(congestion)
+                if gap < 0.0:
+                    return None
+                self.held, self._held_move = self.proposal, held
+                self.proposal, self.move = proposal, held + 1
+                return gap
+            self._catch_up()
+        view, seen = self._view, np.frombuffer(congestion)
         if self._up is not None:
             seen = self._narrow(seen)
         newest, under_way = held == self.move, self._under_way
@@ -173,6 +191,11 @@ class SlotState:
             self._propose(self._allowed(self._step(view)) if self._given is None else self._given)
             view.steps += 1
         return gap
+
+    def _catch_up(self) -> None:
+        """Make arrays of the two moves that the shortcut has kept up only as bytes."""
+        self._view.allocation = np.frombuffer(self.held).copy()
+        self._proposed = np.frombuffer(self.proposal).copy()
 
     def _narrow(self, vector: Floats) -> Floats:
         return vector if self._up is None else _frozen(vector[self._up])
