@@ -198,6 +198,8 @@ class Game:
         shape = (len(self.users), len(self.capacity))
         if xi.shape != shape:
             raise InputError(f"the allocation has shape {xi.shape}, but the game needs {shape}")
+        if within(xi.ravel(), 0.0, limits.MOST_USERS) and self.capacity.all():  # as is usual
+            return xi
         if not np.isfinite(xi).all() or xi.min() < -1e-6 * self.users.max():
             raise InputError("the allocation holds a negative or non-finite number")
         stranded = (xi > self._dust()[:, None]) & (self.capacity == 0)

@@ -113,17 +113,12 @@ def _shares(
     out: Floats,
 ) -> None:
     """For each user ``a / (1 + a)``, where ``a = 1 + 1/S − N/P(d)``, cut at 0."""
-    east, north = rrh[0], rrh[1]
+    east, north, power = rrh[0], rrh[1], exponent / 2
     for u in range(len(x)):
         squared = (x[u] - east) ** 2 + (y[u] - north) ** 2
-        out[u] = squared if squared > 1.0 else 1.0
-    if exponent == 3.0:  # the usual case: a square root vectorises, a power does not
-        for u in range(len(x)):
-            out[u] *= np.sqrt(out[u])
-    else:
-        for u in range(len(x)):
-            out[u] **= exponent / 2
-    for u in range(len(x)):
-        a = headroom - noise_ratio * out[u]
+        squared = squared if squared > 1.0 else 1.0
+        # In the usual case a square root will do, which vectorises as a power does not.
+        loss = squared * np.sqrt(squared) if exponent == 3.0 else squared**power
+        a = headroom - noise_ratio * loss
         a = a if a > 0.0 else 0.0
         out[u] = a / (1.0 + a)

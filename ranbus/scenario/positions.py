@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ranbus.model.arrays import Floats
+from ranbus.model.jit import kernel
 from ranbus.scenario import geography
 from ranbus.scenario.document import Mistake
 from ranbus.scenario.geography import Indices
@@ -51,11 +52,7 @@ class Population:
         box = self._clusters[cluster].box_m
         assert box is not None
         points = random.random((self._scenario.positions.sample, 2))
-        for column, low, high in zip(
-            points.T, *box, strict=True
-        ):  # far quicker than by rows of two
-            column *= high - low
-            column += low
+        _stretch(points, *box[0].tolist(), *box[1].tolist())
         return points
 
     def _nearest_cluster(self, rrhs: Floats, points: Floats) -> Indices:
@@ -142,6 +139,14 @@ class _FromFile(Population):
     def positions(self, cluster: int, slot: int, random: np.random.Generator) -> Floats:
         points, group = self._rows[cluster]
         return np.array(points[group == self._group_of[slot]])
+
+
+@kernel
+def _stretch(points: Floats, west: float, south: float, east: float, north: float) -> None:
+    """Move points from the unit square into a box. NumPy is slow on rows of two."""
+    for at in range(len(points)):
+        points[at, 0] = points[at, 0] * (east - west) + west
+        points[at, 1] = points[at, 1] * (north - south) + south
 
 
 def _in_space(area: Layout, users: UserFile) -> tuple[Floats, Floats]:
