@@ -13,8 +13,8 @@ MVNOS, RRHS, ROUNDS, REPEATS = 20, 100, 1500, 7
 TCP = "tcp://127.0.0.1:0"
 
 
-def ranbus_ms(setup: RunOptions) -> float:
-    return round_time(MVNOS, RRHS, ROUNDS, setup)["p50_ms"]
+def ranbus_ms(setup: RunOptions, **keys: str) -> float:
+    return round_time(MVNOS, RRHS, ROUNDS, setup, **keys)["p50_ms"]
 
 
 def main() -> None:
@@ -25,6 +25,7 @@ def main() -> None:
         cases = {
             "bare pyzmq, ipc": lambda: bare_round_ms(MVNOS, RRHS, ROUNDS),
             "ranbus, ipc": lambda: ranbus_ms(RunOptions()),
+            "algorithm-2, ipc": lambda: ranbus_ms(RunOptions(), learner="algorithm-2"),
             "HELICS, tcp": lambda: helics_round_ms(MVNOS, RRHS, ROUNDS // 5),
             "bare pyzmq, tcp": lambda: bare_round_ms(MVNOS, RRHS, ROUNDS, "tcp"),
             "ranbus, tcp": lambda: ranbus_ms(RunOptions(bind=TCP)),
@@ -32,6 +33,8 @@ def main() -> None:
         }
         results = interleave(cases, REPEATS, "ms")
     judge("ranbus over bare, on ipc", ratio(results, "ranbus, ipc", "bare pyzmq, ipc"), at_most=1.8)
+    other = ratio(results, "algorithm-2, ipc", "bare pyzmq, ipc")
+    print(f"likewise with algorithm-2, which has no shortcut: {other:.3g}")
     print(f"ranbus over bare, on tcp: {ratio(results, 'ranbus, tcp', 'bare pyzmq, tcp'):.3g}")
     print(f"HELICS over ranbus, on tcp: {ratio(results, 'HELICS, tcp', 'ranbus, tcp'):.3g}")
     print(f"CURVE over plain tcp: {ratio(results, 'ranbus, tcp with CURVE', 'ranbus, tcp'):.3g}")
