@@ -15,5 +15,12 @@ def _plain(value: object) -> object:
 
 
 # Threads may share both. Unpacking bounds every declared length by the size of its input.
-pack: Callable[[Any], bytes] = Encoder(enc_hook=_plain).encode
+_pack_into = Encoder(enc_hook=_plain).encode_into
 unpack: Callable[[bytes], Any] = Decoder().decode
+
+
+def pack(value: Any) -> bytes:
+    """Through a buffer of our own, as msgspec's `encode` crashes when memory runs out."""
+    buffer = bytearray()
+    _pack_into(value, buffer)
+    return bytes(buffer)
