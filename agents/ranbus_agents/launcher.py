@@ -5,10 +5,8 @@ that order's number, and what ended the child unless it played to the end. Every
 watches the pipe from its parent.
 """
 
-import gc
 import os
 import shutil
-import signal
 import sys
 import threading
 import traceback
@@ -22,6 +20,7 @@ from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
 from ranbus.model.checks import within
 from ranbus.process.child import exit_cause, first_orders, follow_parent, reporter
+from ranbus.process.fork import Fork
 from ranbus.process.parent import ChildProcess
 from ranbus.process.shipping import unpacked
 from ranbus.wire.address import Address
@@ -51,10 +50,9 @@ def main() -> None:
     if report is None:
         reporter()  # so that what a learner prints goes to stderr
         _play(plan)
-    gc.freeze()  # or the children's collections would copy every page that they visit
     orders = plan["orders"]
-    children: dict[int, _Forked | ChildProcess] = {
-        number: _Forked(orders, number) if plan["fork"] else _spawned(orders[number], plan)
+    children: dict[int, Fork | ChildProcess] = {
+        number: _forked(orders, number) if plan["fork"] else _spawned(orders[number], plan)
         for number in range(len(orders))
     }
     orphaned = threading.Event()
@@ -91,23 +89,13 @@ def _warm_up(name: str, user_value: float, capacity: tuple[float, float]) -> Non
     state.answer(ones.tobytes(), ones, 1, True)
 
 
-class _Forked:
-    """A child that shares this process's memory, with the two methods that `main` needs."""
+def _forked(orders: list[Order], number: int) -> Fork:
+    def play() -> None:
+        order = orders[number]
+        orders.clear()  # the other MVNOs' learners are not its business
+        _play(order)
 
-    def __init__(self, orders: list[Order], number: int) -> None:
-        self._pid = os.fork()
-        if not self._pid:
-            order = orders[number]
-            orders.clear()  # the other MVNOs' learners are not its business
-            _play(order)
-
-    def poll(self) -> int | None:
-        ended, status = os.waitpid(self._pid, os.WNOHANG)
-        return os.waitstatus_to_exitcode(status) if ended else None
-
-    def kill(self) -> None:
-        os.kill(self._pid, signal.SIGKILL)
-        os.waitpid(self._pid, 0)
+    return Fork(play)
 
 
 def _spawned(order: Order, plan: Order) -> ChildProcess:

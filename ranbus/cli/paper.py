@@ -33,7 +33,7 @@ def paper(
     if not set(chosen) <= set(FIGURES):
         raise InputError(f"--figures {figures}: give numbers from 4 to 14")
     values = o.changed_keys(settings, sites=sites)
-    with working(), Pool(scheduler, workers) as pool, progress_bar() as show:
+    with working(), Pool(scheduler, workers, fork=True) as pool, progress_bar() as show:
         verdicts = reproduce(chosen, runs, values, out, pool, show, overwrite=overwrite)
     if as_json:
         print_json([verdict._asdict() for verdict in verdicts])

@@ -35,15 +35,15 @@ def sweep(
     from ranbus.studies.sweep.runner import run_sweep
     from ranbus.studies.sweep.spec import load_sweep
 
-    with working():
+    with working(), Pool(scheduler, workers, fork=True) as pool:
         study = load_sweep(file, o.changed_keys(settings, sites=sites), repeats, timeout)
-    note(study.inputs.notes)
-    out = out or Path("runs", f"sweep-{file_stem(study.name)}")
-    csv = csv or (not overwrite and (out / "results.csv").exists())  # or those would go stale
-    if workers and study.spec.timed:
-        note(["--workers has no effect: a timed sweep runs one point at a time"])
-    with working(), Pool(scheduler, workers) as pool, progress_bar() as show:
-        outcome = run_sweep(study, out, pool, show, overwrite=overwrite)
+        note(study.inputs.notes)
+        out = out or Path("runs", f"sweep-{file_stem(study.name)}")
+        csv = csv or (not overwrite and (out / "results.csv").exists())  # or those would go stale
+        if workers and study.spec.timed:
+            note(["--workers has no effect: a timed sweep runs one point at a time"])
+        with progress_bar() as show:
+            outcome = run_sweep(study, out, pool, show, overwrite=overwrite)
     for name, table in [("results", outcome.results), ("runs", outcome.runs)] * csv:
         write_csv(out / f"{name}.csv", table.column_names, [table])
     drawn = draw(outcome.plot, out / "plot.png", out / "plot.pdf")

@@ -12,6 +12,8 @@ from contextlib import suppress
 from io import BufferedReader, RawIOBase
 from typing import IO, Any, cast
 
+from ranbus.process.fork import PipedFork
+
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1"
 )
@@ -23,23 +25,12 @@ class ChildProcess:
     A fresh interpreter never imports the caller's script, so that needs no ``__main__`` guard, nor
     a file in the working folder in place of one of Python's own. The child's input stays open
     until `close`, or until this process dies; it exits then. With its `own_group`, its children
-    end with it.
+    end with it. With `fork` it is a copy of this process instead, which starts at once.
     """
 
-    def __init__(self, module: str, *, own_group: bool = True) -> None:
+    def __init__(self, module: str, *, own_group: bool = True, fork: bool = False) -> None:
         self._own_group = own_group and sys.platform != "win32"
-        # The caller's own path, so that a learner which imports here imports there too.
-        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ranbus.process.start", module],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
-            # Ctrl-C goes to the parent alone. Each system heeds one of these two.
-            start_new_session=own_group,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) * own_group,
-        )
+        self._process = PipedFork(module, ONE_THREAD) if fork else _spawn(module, own_group)
         self._input = cast(IO[bytes], self._process.stdin)
         self._output = cast(RawIOBase, self._process.stdout)
         self._reports: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -130,3 +121,18 @@ class ChildProcess:
                 with suppress(ValueError):  # cut short, or printed as Python started
                     self._reports.put(json.loads(reply))
         self._reports.put(None)
+
+
+def _spawn(module: str, own_group: bool) -> "subprocess.Popen[bytes]":
+    # The caller's own path, so that a learner which imports here imports there too.
+    path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "ranbus.process.start", module],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
+        # Ctrl-C goes to the parent alone. Each system heeds one of these two.
+        start_new_session=own_group,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) * own_group,
+    )

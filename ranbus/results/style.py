@@ -81,6 +81,7 @@ def draw(make: Callable[[], Figure], *paths: Path) -> bool:
             figure = make()
             for path in paths:
                 figure.savefig(path, dpi=160)
+                figure.set_layout_engine("none")  # the first one's layout will do for the rest
     except Exception as error:  # matplotlib, its fonts and the disk can fail in many ways
         for path in paths:  # half written, or of an earlier run
             with suppress(OSError):

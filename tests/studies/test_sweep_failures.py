@@ -109,6 +109,32 @@ def test_ctrl_c_after_a_process_was_replaced_in_a_folder_with_a_signal_py(comman
     assert not any(map(alive, children))
 
 
+@pytest.mark.skipif(usable_cores() < 2, reason="only as many are forked as there are cores")
+def test_each_forked_worker_ends_with_a_killed_command_even_if_another_hangs(commands, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    file = study(["open(f'at-{os.getpid()}', 'w'), time.sleep(60)"], repeats=2)
+    process = commands.start("sweep", file, "--workers", 2)
+    wait_for(lambda: len(list(Path().glob("at-*"))) == 2)
+    command = psutil.Process(process.pid)
+    first, second = sorted(command.children(), key=lambda child: (child.create_time(), child.pid))
+    assert first.cmdline() == second.cmdline() == command.cmdline()
+    second.suspend()
+    try:
+        process.kill()
+        wait_for(lambda: not alive(first))
+    finally:
+        second.resume()
+    wait_for(lambda: not alive(second))
+
+
+def test_forked_workers_give_what_new_ones_do(commands):
+    options = ["sweep", "fig09", "--repeats", 2, "--json", "--overwrite"]
+    forked, _ = commands.run(*options)
+    new, _ = commands.run(*options, preexec_fn=lambda: os.close(0))  # which rules a fork out
+    assert forked == new
+    assert "profit" in forked
+
+
 def test_workers_follow_the_affinity(commands):
     file = study(["open(f'at-{os.getpid()}', 'w'), time.sleep(0.1)"], repeats=8)
     core = min(os.sched_getaffinity(0))

@@ -6,12 +6,14 @@ nothing heavy.
 
 import threading
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import ranbus
 from ranbus.errors import RunError
 from ranbus.process.child import exit_cause
+from ranbus.process.fork import may_fork
 from ranbus.process.parent import ChildProcess
 
 Chunk = tuple[int, range]  # a point's number, and some of its repeats
@@ -53,6 +55,13 @@ def run_chunk(chunk: Chunk, job: Job) -> list[Row]:
     return rows
 
 
+def fork_children(pool: str, count: int) -> None:
+    """Give a pool its first processes as copies of this one, which has run no code of a user's."""
+    with suppress(OSError):  # any that are lacking start in the usual way, when they are needed
+        for _ in range(count if may_fork() else 0):
+            _crews[pool].add(_Runner(fork=True))
+
+
 def dismiss(pool: str) -> None:
     """End a pool's processes here, busy or not."""
     _crews[pool].dismiss()
@@ -72,8 +81,8 @@ class _LostError(Exception):
 class _Runner:
     """One child process, `ranbus.studies.sweep.child`."""
 
-    def __init__(self) -> None:
-        self.process, self._key = ChildProcess("ranbus.studies.sweep.child"), ""
+    def __init__(self, *, fork: bool = False) -> None:
+        self.process, self._key = ChildProcess("ranbus.studies.sweep.child", fork=fork), ""
         self.batching = False
 
     def run(
@@ -109,6 +118,11 @@ class _Crew:
         self._lock, self._dismissed = threading.Lock(), False
         self._all: list[_Runner] = []
         self._idle: list[_Runner] = []
+
+    def add(self, runner: _Runner) -> None:
+        with self._lock:
+            self._all.append(runner)
+            self._idle.append(runner)
 
     def take(self) -> _Runner:
         with self._lock:

@@ -14,21 +14,36 @@ import ranbus
 from ranbus.errors import InputError, RunError
 from ranbus.process.cores import usable_cores
 from ranbus.process.shipping import packed
-from ranbus.studies.sweep.isolation import Chunk, Job, Row, dismiss, other_release, run_chunk
+from ranbus.studies.sweep.isolation import (
+    Chunk,
+    Job,
+    Row,
+    dismiss,
+    fork_children,
+    other_release,
+    run_chunk,
+)
 from ranbus.studies.sweep.spec import Sweep
 
 _PATIENCE_S = 60.0  # with no worker at all
 
 
 class Pool:
-    """Uses this machine, or connects to a Dask `scheduler` on first use."""
+    """Uses this machine, or connects to a Dask `scheduler` on first use.
 
-    def __init__(self, scheduler: str | None = None, workers: int | None = None) -> None:
+    `fork` saves local workers their start. It is for a command that has loaded no sweep yet.
+    """
+
+    def __init__(
+        self, scheduler: str | None = None, workers: int | None = None, *, fork: bool = False
+    ) -> None:
         if scheduler and workers:
             raise InputError("a scheduler brings its own workers; leave out --workers")
         self._scheduler, self._workers = scheduler, workers or usable_cores()
         self._stack, self._name = ExitStack(), secrets.token_hex(8)
         self._client: Any = None
+        if fork and not scheduler:
+            fork_children(self._name, min(self._workers, usable_cores()))
 
     def __enter__(self) -> "Pool":
         return self

@@ -1,0 +1,83 @@
+"""Children that are copies of their parent, and so share its memory and import nothing again."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from io import FileIO
+from typing import ClassVar
+from weakref import WeakSet
+
+
+class Fork:
+    """Runs `main` in a copy of this process. Its methods are those of `subprocess.Popen`."""
+
+    def __init__(self, main: Callable[[], object]) -> None:
+        self.returncode: int | None = None
+        gc.freeze()  # or the child's collections would copy every page that they visit
+        self.pid = os.fork()
+        if not self.pid:
+            try:
+                main()
+            except BaseException:
+                traceback.print_exc()
+            finally:
+                os._exit(1)  # it must never go on as if it were its parent
+
+    def poll(self) -> int | None:
+        if self.returncode is None:
+            ended, status = os.waitpid(self.pid, os.WNOHANG)
+            self.returncode = os.waitstatus_to_exitcode(status) if ended else None
+        return self.returncode
+
+    def wait(self) -> int:
+        if self.returncode is None:
+            self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+        return self.returncode
+
+    def kill(self) -> None:
+        if self.returncode is None:
+            os.kill(self.pid, signal.SIGKILL)
+        self.wait()
+
+
+class PipedFork(Fork):
+    """Runs a module's `main` as a new program would: in its own group, with piped streams."""
+
+    _all: ClassVar["WeakSet[PipedFork]"] = WeakSet()
+
+    def __init__(self, module: str, environment: Mapping[str, str]) -> None:
+        main = import_module(module).main
+
+        def as_a_new_program() -> None:
+            os.setsid()
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            os.environ.update(environment)
+            for number, pipe in enumerate((orders, reports)):
+                os.dup2(pipe.fileno(), number)
+                pipe.close()
+            for fork in self._all:  # or an input would stay open when the parent is gone
+                fork.stdin.close()
+                fork.stdout.close()
+            main()
+
+        orders, self.stdin = _pipe()
+        self.stdout, reports = _pipe()
+        self._all.add(self)
+        with orders, reports:
+            super().__init__(as_a_new_program)
+
+
+def may_fork() -> bool:
+    """Whether a `PipedFork` would be like a new program: with three streams, and one thread."""
+    alone = threading.active_count() == 1 and os.environ.get("OPENBLAS_NUM_THREADS") == "1"
+    return sys.platform == "linux" and alone and all((sys.stdin, sys.__stdout__, sys.__stderr__))
+
+
+def _pipe() -> tuple[FileIO, FileIO]:
+    reading, writing = os.pipe()
+    return FileIO(reading), FileIO(writing, "w")
