@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.checks import within
-from ranbus.model.jit import kernel
 from ranbus.model.response import best_response, quote_response
-from ranbus.model.service import Service, make_feasible
-from ranbus.model.sums import total
+from ranbus.model.service import Service, make_feasible_in_any_game
 
 _LARGEST = 1e300  # so that a sum is finite
 
@@ -88,22 +86,8 @@ class View:
         own = np.array(wish, np.float64)
         if own.shape != self.capacity.shape or not within(own, 0.0, _LARGEST):
             raise ValueError(f"feasible() needs {len(self.capacity)} finite numbers from 0")
-        if self.service:
-            make_feasible(self.service, self.users, own)
-        else:
-            _scale(own, self.capacity, self.users)
+        make_feasible_in_any_game(own, self.capacity, self.users, self.service)
         return own
-
-
-@kernel
-def _scale(own: Floats, capacity: Floats, users: float) -> None:
-    """Make it sum to `users`. One with nobody in it goes by capacity."""
-    if not total(own):
-        for r in range(len(own)):
-            own[r] = capacity[r]
-    given = total(own)
-    for r in range(len(own)):
-        own[r] = own[r] / given * users
 
 
 class Learner:

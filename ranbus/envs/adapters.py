@@ -28,7 +28,7 @@ def as_learner(policy: Any, env: Any) -> type[Learner]:
 
         def step(self, view: View) -> Floats:
             spaces = MvnoSpaces(view, rrhs)
-            return spaces.allocation(view, act(spaces.observation(view)))
+            return spaces.allocation(view, act(spaces.observation(view)))[spaces.up]
 
     return Trained
 

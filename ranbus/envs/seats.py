@@ -34,8 +34,8 @@ class Seat:
     def __init__(self, game: Game, at: int, name: str, slot: int) -> None:
         demand = Demand(*(float(one[at]) for one in (game.users, game.price_weight, game.values)))
         opening = Opening(slot, game.capacity, game.price, None, game.coverage)
-        self.at, self._size, self.view = at, len(game.capacity), first_view(opening, demand, name)
-        self.spaces = MvnoSpaces(self.view, self._size)
+        self.at, self.view = at, first_view(opening, demand, name)
+        self.spaces = MvnoSpaces(self.view, len(game.capacity))
 
     def observe(self, broadcast: Round) -> Vector:
         """Take in a round."""
@@ -50,27 +50,14 @@ class Seat:
         return self.spaces.action(view, view.best_response() if view.users else view.allocation)
 
     def outcome(self, move: Floats, congestion: Floats) -> Outcome:
-        """What a move earns, where the `congestion` of all RRHs includes it."""
-        view, cost, saving = self.view, 0.0, 0.0
+        """What a move earns, where `congestion` includes it. Both are over all RRHs."""
+        view, up, cost, saving = self.view, self.spaces.up, 0.0, 0.0
         if view.users:
             cost, saving = cost_and_saving(
-                view.capacity,
-                view.charge,
-                view.users,
-                move,
-                congestion[self.spaces.up],
-                view.service,
+                view.capacity, view.charge, view.users, move[up], congestion[up], view.service
             )
         regret = max(shortfall(-cost, saving - cost, covered=view.reach is not None), 0.0)
         return 0.0 - cost, {"regret": regret, "slot": view.slot, "round": view.steps}
-
-    def widened(self, move: Floats) -> Floats:
-        """A move over all RRHs."""
-        if len(move) == self._size:
-            return move
-        row = np.zeros(self._size)
-        row[self.view.rrhs] = move
-        return row
 
 
 class Seats:
@@ -122,15 +109,12 @@ class Seats:
         """Play a round. Each action is judged beside the others, and the rest as broadcast."""
         if self.over or not (session := self._session):
             raise no_episode()
-        seats = self.seats.items()
-        moves = {name: seat.spaces.allocation(seat.view, actions[name]) for name, seat in seats}
-        rows = {seat.at: seat.widened(moves[name]) for name, seat in seats}
-        allocation = self.round.allocation.copy()
-        for at, row in rows.items():
-            allocation[at] = row
+        seats, moves, allocation = self.seats.items(), {}, self.round.allocation.copy()
+        for name, seat in seats:
+            allocation[seat.at] = moves[seat.at] = seat.spaces.allocation(seat.view, actions[name])
         congestion = congestion_of(allocation, self.round.game.capacity)
-        outcomes = {name: seat.outcome(moves[name], congestion) for name, seat in seats}
-        broadcast = session.play_checked(rows)
+        outcomes = {name: seat.outcome(moves[seat.at], congestion) for name, seat in seats}
+        broadcast = session.play_checked(moves)
         if broadcast.slot and session.slots_left:
             broadcast = self._open(session, broadcast.slot.number + 1)
         return self._observations(broadcast), outcomes

@@ -16,6 +16,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.model.jit import kernel, portable
 from ranbus.model.pricing import Market
+from ranbus.model.service import Service, make_feasible_in_any_game
 from ranbus.model.sums import total
 from ranbus.model.zones import Places
 from ranbus.text import quoted
@@ -63,12 +64,13 @@ class MvnoSpaces:
         return found
 
     def allocation(self, view: View, action: Any) -> Floats:
-        """The possible allocation, over the available RRHs, that an action stands for."""
-        shares = checked_action(action, self._rrhs, view.name)[self.up]
-        return view.feasible(shares * view.users) if view.users else 0.0 * shares
+        """The possible allocation that an action stands for, over all RRHs."""
+        row = checked_action(action, self._rrhs, view.name)
+        _allocate(row, view.rrhs, view.capacity, view.users, view.service)
+        return row
 
     def action(self, view: View, allocation: Floats) -> Vector:
-        """The inverse of `allocation`."""
+        """The action for an allocation over the available RRHs."""
         shares = np.zeros(self._rrhs, np.float32)
         shares[self.up] = allocation / (view.users or 1.0)
         return shares
@@ -123,6 +125,21 @@ def checked_action(action: Any, rrhs: int, actor: str) -> Floats:
         at = int(good.argmin())
         raise InputError(f"the action of {actor} has {values[at]} at {at}, but must be from 0 to 1")
     return values.clip(0.0, 1.0)
+
+
+@kernel
+def _allocate(
+    row: Floats, up: Places, capacity: Floats, users: float, service: Service | None
+) -> None:
+    """Turn a row of shares into users."""
+    own = np.empty(len(up))
+    for at, r in enumerate(up):
+        own[at] = row[r] * users
+    if users:
+        make_feasible_in_any_game(own, capacity, users, service)
+    row[:] = 0.0
+    for at, r in enumerate(up):
+        row[r] = own[at]
 
 
 @kernel

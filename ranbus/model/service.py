@@ -12,7 +12,7 @@ from ranbus.errors import InputError
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.flow import Flows, balance, new_flows
 from ranbus.model.jit import kernel
-from ranbus.model.sums import least
+from ranbus.model.sums import least, total
 from ranbus.model.water import water_fill
 from ranbus.model.zones import Coverage, Places, Zones
 from ranbus.text import listed
@@ -96,6 +96,20 @@ def make_feasible(service: Service, users: float, own: Floats) -> None:
     scaled = trace(service, OWN, users, own)
     for r in range(len(own)):
         own[r] = scaled[r] if service.value == np.inf else min(own[r], scaled[r])
+
+
+@kernel
+def make_feasible_in_any_game(
+    own: Floats, capacity: Floats, users: float, service: Service | None
+) -> None:
+    """In the paper's game, an allocation with nobody in it goes by capacity."""
+    if service is None:
+        shares = own if total(own) else capacity.copy()
+        given = total(shares)
+        for r in range(len(own)):
+            own[r] = shares[r] / given * users
+    else:
+        make_feasible(service, users, own)
 
 
 @kernel
