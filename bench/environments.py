@@ -11,7 +11,8 @@ import mobile_env  # noqa: F401 (it registers its environments)
 import ranbus.envs
 from common import finish, interleave, judge, ratio
 
-SECONDS, EPISODE = 1.5, 100  # mobile-env's episodes have as many steps
+SECONDS, REPEATS = 0.3, 25  # short turns, so that a machine whose speed drifts treats all alike
+EPISODE = 100  # as many steps as mobile-env's have
 LIKE_SIZE = {
     "rrh": [{"name": f"r{at}", "capacity": 4000 + 1000 * at} for at in range(3)],
     "mvnos": {"count": 5, "users": {"draw": "uniform", "low": 1000, "high": 8000}},
@@ -57,7 +58,7 @@ def main() -> None:
     }
     for warm_up in cases.values():
         warm_up()
-    results = interleave(cases, 5, "steps/s")
+    results = interleave(cases, REPEATS, "steps/s")
     peers = {"Mvno-v0": "central", "parallel_env": "multi-agent", "Pricing-v0": "central"}
     for ours, theirs in peers.items():
         judge(f"{ours} over mobile-env", ratio(results, ours, f"mobile-env, {theirs}"), at_least=10)

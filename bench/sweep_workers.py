@@ -19,7 +19,7 @@ def seconds(workers: int) -> float:
 
 if __name__ == "__main__":
     results = interleave(
-        {"one worker": partial(seconds, 1), "two workers": partial(seconds, 2)}, 2, "s"
+        {"one worker": partial(seconds, 1), "two workers": partial(seconds, 2)}, 5, "s"
     )
     judge("one worker's time over two's", ratio(results, "one worker", "two workers"), at_least=1.8)
     finish()
