@@ -16,6 +16,7 @@ from ranbus.studies.sweep.pool import Pool
 from ranbus.studies.sweep.runner import run_sweep
 from ranbus.studies.sweep.spec import load_sweep
 from ranbus.studies.sweep.statistics import RUNS, summarise
+from ranbus_agents.learners import BUILT_IN
 from support import WORKED, WORKED_EQUILIBRIUM, InProcess, wait_for, worked_scenario, write_scenario
 
 
@@ -315,3 +316,10 @@ def test_each_points_rows_carry_its_labels_and_failures():
     rows = results.groupby("point")[["mvnos.users", "n", "failed"]].first().to_numpy().tolist()
     assert rows == [["5", 2, 0], ['{"draw": "uniform", "high": 9}', 2, 0], ["-1", 0, 2]]
     assert "must be at least 0" in results.error.iloc[-1]
+
+
+def test_the_time_in_its_steps_is_measured_for_every_learner():
+    study = {"scenario": worked_scenario(rounds_per_slot=5), "method": "learn", "timed": True}
+    runs = ranbus.sweep({**study, "grid": {"learner": list(BUILT_IN)}}).runs.to_pylist()
+    assert [run["learner"] for run in runs] == list(BUILT_IN)
+    assert all(0 < run["steps_s"] < run["time_s"] for run in runs)
