@@ -1,4 +1,8 @@
-"""One sweep on one worker and on two, as whole commands: start-up and the plot are included."""
+"""One sweep on one worker and on two, as whole commands: start-up and the plot are included.
+
+Two separate sweeps at once show what the machine's second core is worth. On a shared host that is
+often less than the target, which then no program could meet.
+"""
 
 import tempfile
 import time
@@ -7,19 +11,23 @@ from functools import partial
 from common import finish, interleave, judge, ranbus_command, ratio
 
 
-def seconds(workers: int) -> float:
+def seconds(workers: int, sweeps: int = 1) -> float:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        status = ranbus_command(
-            "sweep", "fig09", "--repeats", 1000, "--workers", workers, "--out", folder
-        ).wait()
-        assert status == 0
+        words = "sweep", "fig09", "--repeats", 1000, "--workers", workers
+        commands = [ranbus_command(*words, "--out", f"{folder}/{at}") for at in range(sweeps)]
+        assert [command.wait() for command in commands] == [0] * sweeps
         return time.perf_counter() - started
 
 
 if __name__ == "__main__":
-    results = interleave(
-        {"one worker": partial(seconds, 1), "two workers": partial(seconds, 2)}, 5, "s"
-    )
+    cases = {
+        "two workers": partial(seconds, 2),
+        "one worker": partial(seconds, 1),
+        "two sweeps at once": partial(seconds, 1, sweeps=2),
+    }
+    results = interleave(cases, 5, "s")
+    worth = 2 * ratio(results, "one worker", "two sweeps at once")
+    print(f"the work that separate sweeps get from two cores, over one: {worth:.3g}")
     judge("one worker's time over two's", ratio(results, "one worker", "two workers"), at_least=1.8)
     finish()
