@@ -56,6 +56,7 @@ def least_cost(game, allocation, seat):
 def test_gymnasiums_checker_has_nothing_to_say(name, keys):
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # pyparsing's, to an old matplotlib
         check_env(gymnasium.make(name, **keys).unwrapped)
 
 
