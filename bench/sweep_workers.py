@@ -1,7 +1,7 @@
 """One sweep on one worker and on two, as whole commands: start-up and the plot are included.
 
-Two separate sweeps at once show what the machine's second core is worth. On a shared host that is
-often less than the target, which then no program could meet.
+Two separate sweeps at once show what the machine's second core is worth. On a busy host that can
+itself be less than the target.
 """
 
 import tempfile
