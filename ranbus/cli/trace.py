@@ -26,9 +26,9 @@ def trace(
     as_json: o.Json = False,
 ) -> None:
     """Show how a trace is read, and its value in each slot."""
+    from ranbus.readers.times.trace import read_traces
+    from ranbus.readers.times.trace_table import value_columns
     from ranbus.scenario.document import Document, parse_setting
-    from ranbus.scenario.readers.trace import read_traces
-    from ranbus.scenario.readers.trace_table import value_columns
     from ranbus.scenario.schema import Trace
     from ranbus.scenario.validation import validated
 

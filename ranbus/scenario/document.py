@@ -10,7 +10,7 @@ from typing import Any
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.scenario.readers.packing import GZIP, gunzipped, open_source
+from ranbus.readers.formats.opening import GZIP, gunzipped, open_source
 from ranbus.text import printable, quoted, suggestion
 
 Place = tuple[str | int, ...]

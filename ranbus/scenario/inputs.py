@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import BaseModel
 
 from ranbus.model.arrays import Floats
-from ranbus.scenario.readers.users import UserFile, read_users
+from ranbus.readers.positions.users import UserFile, read_users
 from ranbus.scenario.schema import FileKeys, PointFile, Scenario, Sites, TimeKeys, Trace
 from ranbus.scenario.sites import Selection, select
 from ranbus.scenario.steering import read_text
 
 if TYPE_CHECKING:
-    from ranbus.scenario.readers.trace import Traced
+    from ranbus.readers.times.trace import Traced
 
 T = TypeVar("T")
 
@@ -55,7 +55,7 @@ class Inputs:
 
     def trace(self, trace: Trace, scenario: Scenario) -> Floats:
         """A trace's value in each slot. The scenario's other traces of that file share its pass."""
-        from ranbus.scenario.readers.trace import read_traces
+        from ranbus.readers.times.trace import read_traces
 
         key = _trace_key(trace, scenario)
         if key not in self._read and key not in self._read_ahead:

@@ -13,11 +13,11 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
+from ranbus.readers.positions.feature import Feature
+from ranbus.readers.positions.labels import operator_filter, radio_filter
+from ranbus.readers.positions.points import open_points
+from ranbus.readers.source import Source
 from ranbus.scenario import geography
-from ranbus.scenario.readers.feature import Feature
-from ranbus.scenario.readers.labels import operator_filter, radio_filter
-from ranbus.scenario.readers.points import open_points
-from ranbus.scenario.readers.source import Source
 from ranbus.scenario.schema import Sites
 from ranbus.text import listed
 

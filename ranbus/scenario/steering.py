@@ -11,7 +11,7 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.scenario.readers.packing import open_source
+from ranbus.readers.formats.opening import open_source
 from ranbus.text import quoted, suggestion
 
 Replaced = dict[str, Floats]  # by key: a value for each MVNO or RRH, with NaN where none is given

@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from ranbus import InputError
-from ranbus.scenario.readers.trace import read_traces
+from ranbus.readers.times.trace import read_traces
 from ranbus.scenario.schema import Sites, Trace
 from ranbus.scenario.sites import select
 

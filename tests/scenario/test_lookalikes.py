@@ -9,9 +9,9 @@ import openpyxl
 import pytest
 
 from ranbus import InputError
-from ranbus.scenario.readers.labels import generations_of
-from ranbus.scenario.readers.trace import read_traces
-from ranbus.scenario.readers.users import read_users
+from ranbus.readers.positions.labels import generations_of
+from ranbus.readers.positions.users import read_users
+from ranbus.readers.times.trace import read_traces
 from ranbus.scenario.schema import Positions, Sites, Trace
 from ranbus.scenario.sites import select
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from ranbus import InputError, limits
+from ranbus.readers.positions.points import open_points
 from ranbus.scenario import geography
-from ranbus.scenario.readers.points import open_points
 from ranbus.scenario.schema import Sites
 from ranbus.scenario.sites import select, survey_of
 

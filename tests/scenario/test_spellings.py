@@ -13,8 +13,8 @@ import openpyxl
 import pytest
 
 from ranbus import InputError
-from ranbus.scenario.readers.points import open_points
-from ranbus.scenario.readers.trace import read_traces
+from ranbus.readers.positions.points import open_points
+from ranbus.readers.times.trace import read_traces
 from ranbus.scenario.schema import Sites, Trace
 
 FILES = 400

@@ -1,0 +1,112 @@
+"""A Parquet file as a grid, read a batch at a time, and only in the columns that are needed."""
+
+import json
+import struct
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from itertools import count
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ranbus import limits
+from ranbus.readers.formats.grid import SAMPLE_ROWS, Grid, Row, as_text
+from ranbus.readers.source import Source
+
+_BATCH_CELLS = 200_000
+
+
+class ParquetGrid(Grid):
+    """A field of a struct is a column of its own, and a GeoParquet point reads as WKT."""
+
+    form, named = "Parquet", True
+
+    def __init__(self, source: Source, file: IO[bytes]) -> None:
+        super().__init__(source)
+        with self._reading():
+            metadata = pq.read_metadata(file)
+            leaves = [metadata.schema.column(at) for at in range(metadata.num_columns)]
+            self._check(metadata, leaves)
+            # As dictionaries, or one long text that is repeated would fill the memory.
+            texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
+            self._file = pq.ParquetFile(
+                file, metadata=metadata, read_dictionary=texts, pre_buffer=False
+            )
+            self._names: list[str] = _flat(self._file.schema_arrow.empty_table()).column_names
+            geo = json.loads((metadata.metadata or {}).get(b"geo", "{}"))
+            if crs := geo.get("columns", {}).get(geo.get("primary_column"), {}).get("crs"):
+                self.crs = crs if isinstance(crs, str) else json.dumps(crs)
+
+    def rows(self, start: int, needed: Collection[int] | None) -> Iterator[tuple[int, Row]]:
+        if not start:
+            yield 1, self._names.copy()
+        names = self._names if needed is None else [self._names[at] for at in sorted(needed)]
+        size = SAMPLE_ROWS if needed is None else _BATCH_CELLS // len(self._names) + 1
+        numbers = count(2)
+        with self._reading():
+            for batch in self._file.iter_batches(size, columns=names, use_threads=False):
+                table, blank = _flat(pa.table(batch)), [""] * len(batch)
+                found = dict(zip(table.column_names, map(self._texts, table.columns), strict=True))
+                for cells in zip(*(found.get(name, blank) for name in self._names), strict=True):
+                    if (number := next(numbers)) > start:
+                        yield number, list(cells)
+
+    def _check(self, metadata: Any, leaves: list[Any]) -> None:
+        self.source.check_depth(max((leaf.path.count(".") for leaf in leaves), default=0))
+        groups = (metadata.row_group(at) for at in range(metadata.num_row_groups))
+        size = longest = 0
+        for group in groups:
+            chunks = [group.column(at) for at in range(group.num_columns)]
+            size += sum(chunk.total_uncompressed_size for chunk in chunks)
+            longest += max((chunk.num_values for chunk in chunks), default=0)
+        # A run of equal values takes next to no bytes, so count one for each.
+        self.source.check_size(max(size, longest), limits.TABLE_BYTES)
+
+    def _texts(self, column: pa.ChunkedArray) -> list[str]:
+        values = column.combine_chunks()
+        if pa.types.is_dictionary(values.type):
+            used = values.indices.dictionary_encode(null_encoding="encode")
+            words = [_text(value) for value in values.dictionary.take(used.dictionary).to_pylist()]
+            if max(map(len, words), default=0) > limits.LINE_LENGTH:
+                raise self.source.error(f"a cell is longer than {limits.LINE_LENGTH:,} characters")
+            return [words[at] for at in used.indices.to_pylist()]
+        if pa.types.is_float32(values.type):  # its shortest spelling is the number that was meant
+            values = values.cast(pa.string())
+        elif getattr(values.type, "unit", "") == "ns":  # Python's times end at microseconds
+            kind = values.type
+            coarser = (
+                pa.timestamp("us", kind.tz) if pa.types.is_timestamp(kind) else pa.duration("us")
+            )
+            values = values.cast(pa.time64("us") if pa.types.is_time(kind) else coarser, safe=False)
+        return [_text(value) for value in values.to_pylist()]
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (
+            pa.ArrowException,
+            OSError,
+            json.JSONDecodeError,
+            AttributeError,
+            OverflowError,
+        ) as error:
+            if isinstance(error, MemoryError):
+                raise
+            raise self.source.error(f"the Parquet file is damaged or cut short ({error})") from None
+
+
+def _flat(table: pa.Table) -> pa.Table:
+    while any(pa.types.is_struct(field.type) for field in table.schema):
+        table = table.flatten()
+    return table
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, bytes):
+        return as_text(value)
+    order = "<" if value[:1] == b"\x01" else ">"
+    if len(value) in (21, 29) and struct.unpack_from(f"{order}I", value, 1)[0] in (1, 1001):
+        return "POINT ({!r} {!r})".format(*struct.unpack_from(f"{order}2d", value, 5))
+    return value.decode(errors="replace")

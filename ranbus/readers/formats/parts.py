@@ -1,0 +1,179 @@
+"""What a file holds, told by its content: files of an archive, sheets, or lists of JSON."""
+
+import re
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ranbus.errors import InputError
+from ranbus.readers.choice import Reading, the_one
+from ranbus.readers.formats import opening, records
+from ranbus.readers.formats.grid import Grid
+from ranbus.readers.source import Source, UnfitError
+from ranbus.scenario.schema import FileKeys
+from ranbus.text import listed, suggestion, toml_text
+
+_OGR = "convert it with GDAL, as in `ogr2ogr sites.geojson {}`"
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password; save it as .xlsx or CSV",
+    rb"\x00\x00\x27\x0a": f"a shapefile; {_OGR.format('sites.shp')}",
+    rb"SQLite format 3\x00.{52}GP": f"a GeoPackage; {_OGR.format('sites.gpkg')}",
+    rb"SQLite format 3": "an SQLite database; write the table as CSV with `sqlite3 -header -csv`",
+    rb"fgb\x03": f"a FlatGeobuf file; {_OGR.format('sites.fgb')}",
+    rb".{4}\x0a\x09OSMHeader": "an OpenStreetMap extract; convert it with `osmium export`",
+    rb"\x03.[\x01-\x0c][\x01-\x1f].{8}\x00\x00": f"a dBASE table; {_OGR.format('sites.dbf')}",
+    rb".{4}Standard (Jet|ACE) DB": "an Access database; export the table as CSV",
+    rb"ARROW1": "an Arrow or Feather file; save it as Parquet",
+    rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or NetCDF file; save the table as CSV or Parquet",
+    rb"MATLAB \d": "a MATLAB file; save the table as CSV with `writetable`",
+    rb"\x93NUMPY": "a NumPy array; save it as text with `numpy.savetxt`",
+    rb"\x80[\x02-\x05]": "a Python pickle, which could run code; save it as CSV or Parquet",
+    rb"BZh\d1AY": "packed with bzip2; unpack it, or use gzip",
+    rb"\xfd7zX": "packed with xz; unpack it, or use gzip",
+    rb"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
+    rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive; unpack it",
+    rb".{257}ustar[\x00 ]": "a tar archive; unpack it",
+    rb"%PDF": "a PDF document; ask its publisher for the table, or copy that into a spreadsheet",
+    rb"\x89PNG|\xff\xd8\xff": "a picture, and no table",
+}
+_DATA = re.compile(
+    r"\.(km[lz]|[ct]sv|txt|dat|(geo|nd)?jsonl?|xml|gpx|osm|xls[xm]?|ods|parquet|shp|gpkg|gz|zip)$",
+    re.I,
+)
+_MOST_LAYERS = 4
+
+
+@dataclass(frozen=True)
+class Part:
+    """`form` is table, XML, GeoJSON or Overpass, or empty with the `failure` that says why not.
+
+    A table has a `grid` unless it is text, and JSON its `document`.
+    """
+
+    source: Source
+    form: str
+    grid: Grid | None = None
+    document: Any = None
+    failure: InputError | None = None
+
+
+@contextmanager
+def open_parts(path: Path, keys: FileKeys) -> Iterator[list[Part]]:
+    """A file's parts, or those that the key `part` names."""
+    with opening.open_source(path, keys.encoding) as source, ExitStack() as stack:
+        parts = list(_parts(source, stack, keys.part or "", _MOST_LAYERS))
+        names = [part.source.part for part in parts]
+        if keys.part and any(names):
+            parts = [part for part in parts if _is_named(part.source.part, keys.part)]
+            if not parts:
+                raise source.error(
+                    f"no part is named {keys.part!r}; {suggestion(keys.part, names)}"
+                )
+        elif keys.part:
+            parts[0].source.note("`part` has no effect: this file has only one")
+        yield parts
+
+
+def the_part(
+    parts: Sequence[Part], tried: Callable[[Part], object], values: Callable[[Part], object]
+) -> Part:
+    """The one part that holds what is wanted. `tried` raises `UnfitError` for any other."""
+    fitting: list[Part] = []
+    causes: list[InputError] = []
+    for part in parts:
+        try:
+            if part.failure:
+                raise part.failure
+            if len(parts) > 1:
+                tried(part)
+        except UnfitError as error:
+            causes.append(error)
+            continue
+        except InputError:  # it is of the right kind, and reading it will say what is wrong
+            pass
+        fitting.append(part)
+    if not fitting:
+        raise InputError("; ".join(map(str, causes[:4])))
+    if len(fitting) > 1:
+        readings = [
+            Reading("that one", f"part = {toml_text(part.source.part)}", _or_own(values, part))
+            for part in fitting
+        ]
+        whole = Source(parts[0].source.path, parts[0].source.open, 0)
+        the_one(whole, readings, f"{len(fitting)} of its parts hold data, and they differ", None)
+    if others := [part.source.part for part in parts if part is not fitting[0]]:
+        fitting[0].source.note(f"this part is read, and not {listed(others)}")
+    return fitting[0]
+
+
+def _or_own(values: Callable[[Part], object], part: Part) -> object:
+    try:
+        return values(part)
+    except InputError as error:
+        return error
+
+
+def _is_named(name: str, wanted: str) -> bool:
+    return f"/{wanted}/".casefold() in f"/{name}/".casefold()
+
+
+def _parts(source: Source, stack: ExitStack, wanted: str, layers: int) -> Iterator[Part]:
+    head = source.head
+    if head.startswith((opening.GZIP, opening.ZIP)) and not layers:
+        raise source.error(f"it is packed more than {_MOST_LAYERS} times over")
+    if head.startswith(opening.GZIP):
+        yield from _parts(opening.gunzipped(source), stack, wanted, layers - 1)
+    elif head.startswith(opening.ZIP):
+        yield from _of_archive(source, stack, wanted, layers - 1)
+    elif head.startswith(b"PAR1"):
+        from ranbus.readers.formats.parquet import ParquetGrid
+
+        yield Part(source, "table", ParquetGrid(source, opening.seekable(source, stack)))
+    else:
+        for signature, kind in _OTHER_FORMATS.items():
+            if re.match(signature, head, re.DOTALL):
+                raise source.unfit(f"this is {kind}")
+        yield from _of_text(source)
+
+
+def _of_text(source: Source) -> Iterator[Part]:
+    start = source.start()
+    if start.startswith("<"):
+        yield Part(source, "XML")
+    elif re.match(r"\{|\[\s*([\[\]{\"\d-]|$)", start):  # and not a header such as [time]
+        document = records.parse(source)
+        if form := records.geographic_form(document):
+            yield Part(source, form, document=document)
+        else:
+            grids = records.grids_of(source, document)
+            yield from (Part(grid.source, "table", grid) for grid in grids)
+    else:
+        yield Part(source, "table")
+
+
+def _of_archive(source: Source, stack: ExitStack, wanted: str, layers: int) -> Iterator[Part]:
+    file = opening.seekable(source, stack)
+    archive = stack.enter_context(zipfile.ZipFile(file))
+    members = opening.members_of(source, archive)
+    names = [info.filename for info in members]
+    if "mimetype" in names or "xl/workbook.bin" in names:
+        raise source.unfit("this is an OpenDocument file or a binary workbook; save it as .xlsx")
+    if any(name.startswith("xl/") for name in names):
+        from ranbus.readers.formats.workbook import sheets_of
+
+        sheets = sheets_of(source, archive, file, stack)
+        yield from (Part(sheet.source, "table", sheet) for sheet in sheets)
+        return
+    data = [info for info in members if _DATA.search(info.filename)] or members
+    named = [info for info in members if wanted and _is_named(info.filename, wanted)]
+    if not members:
+        raise source.unfit("the archive is empty")
+    for info in named or data:
+        inner = opening.member(source, archive, info)
+        try:
+            yield from list(_parts(inner, stack, wanted, layers))
+        except UnfitError as error:
+            yield Part(inner, "", failure=error)

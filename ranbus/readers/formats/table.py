@@ -1,0 +1,240 @@
+"""A table in a grid: finding the separator and the header, then streaming the rows of data."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from ranbus.readers.choice import Reading, the_one
+from ranbus.readers.formats.grid import NO_SEPARATOR, SAMPLE_ROWS, SEPARATORS, Delimited, Grid, Row
+from ranbus.readers.formats.parts import Part
+from ranbus.readers.headers import find_column
+from ranbus.readers.numbers import is_blank, is_number
+from ranbus.scenario.schema import FileKeys
+from ranbus.text import quoted, toml_text
+
+# From a row and those below it: True if it is the header, False if the first data, else None.
+Recogniser = Callable[[Row, Sequence[Row]], bool | None]
+
+_ONE_NUMBER = re.compile(r"\s*[+-]?[\d. ]+(,\d+)?\s*%?\s*")
+
+
+@dataclass(frozen=True)
+class _Placement:
+    """How one grid holds the table. `at` is the first row's place, and `below` are the next."""
+
+    grid: Grid
+    at: int
+    first: Row
+    below: list[Row]
+    is_header: bool
+
+    def fit(self) -> tuple[float, float]:
+        """The share of rows that are as wide as the first; then that of cells that look whole."""
+        widths = [len(row) for row in self.below]
+        cells = [cell for row in [self.first, *self.below[:20]] for cell in row]
+        split = sum(bool(re.search("[;\t|,]", cell)) and not is_number(cell) for cell in cells)
+        return (widths.count(len(self.first)) / len(widths) if widths else 1.0), -split / len(cells)
+
+
+class Table:
+    """Starts at the first row that is recognised; anything above that is a title.
+
+    `header` is empty if there is none, and `sample` has the first rows of data. `failure` says what
+    is missing if no row is recognised.
+    """
+
+    def __init__(
+        self, part: Part, keys: FileKeys, recognise: Recogniser, failure: Callable[[Row], str]
+    ) -> None:
+        self.source = source = part.source
+        layout = _the_layout(part, keys, recognise, failure)
+        self.grid, source.row_at = layout.grid, layout.grid.row_at
+        is_header = layout.is_header if keys.header is None else keys.header
+        self.header = layout.first if is_header else []
+        self.width, self._start = len(layout.first), layout.at + is_header
+        self._labelled = _has_row_labels(layout.first, layout.below)
+        rows = [row[self._labelled :] for row in [layout.first] * (not is_header) + layout.below]
+        rows = [row + [""] * (self.width - len(row)) for row in rows if row != self.header]
+        self.sample = [row for row in rows if row[0][:1] != "#" or is_blank(row[0])] or rows
+        self.first_line = self._start + 1
+        source.account["form"] = self.grid.form
+        if self.grid.separator:
+            source.account["separator"] = self.grid.separator
+        source.account["header_row"] = layout.at + 1 if is_header else None
+        titles = (
+            sum(any(map(str.strip, row)) for row in self.grid.sample()[: layout.at])
+            if layout.at
+            else 0
+        )
+        source.left_out("above the table", titles)
+        if titles and not is_header:
+            source.note(f"the data starts on line {self.first_line}; what is above is skipped")
+
+    def column(self, wanted: str | int) -> int | None:
+        """The place of a column that a key names."""
+        return find_column(self.header or [""] * self.width, wanted)
+
+    def name(self, at: int) -> str | int:
+        """A column as a key would name it: by its header if that is its own, or by its number."""
+        cell = self.header[at].strip() if self.header else ""
+        return cell if cell and find_column(self.header, cell) == at else at + 1
+
+    def spelled(self, columns: Sequence[int]) -> str:
+        """Some columns as the value of a key."""
+        names = [self.name(at) for at in columns]
+        return toml_text(names[0] if len(names) == 1 else names)
+
+    def cells(self, at: int) -> list[str]:
+        """A column's values in the sample, without the blanks."""
+        return [row[at].strip() for row in self.sample if not is_blank(row[at])]
+
+    def rows(
+        self, numeric: Collection[int], others: Collection[int] = ()
+    ) -> Iterator[tuple[int, Row | None]]:
+        """Each row of data with its line, padded to the table's width.
+
+        One with more cells than that cannot be trusted, and comes as None. A row that starts with
+        ``#`` is a comment unless it has numbers in the `numeric` columns, the first not among them.
+        """
+        width, header, labelled = self.width, self.header, self._labelled
+        left_out: Counter[str] = Counter()
+        empty, hashed = 0, []
+        for line, row in self.grid.rows(self._start, None if labelled else {*numeric, *others}):
+            if labelled:
+                del row[:1]
+            if (cells := len(row)) < width:
+                row += [""] * (width - cells)
+            lead = row[0]
+            if not lead.strip() and not "".join(row).strip() and not self.grid.named:
+                empty += 1
+                continue
+            if empty:  # those at the end of a file are not worth counting
+                left_out["empty"], empty = left_out["empty"] + empty, 0
+            if lead[:1] == "#" and (lead[1:2] in ("", " ") or cells < width):
+                if 0 in numeric or not all(re.search(r"\d", row[at]) for at in numeric):
+                    left_out["comments"] += 1
+                    continue
+                hashed.append(line)
+            if row == header:
+                left_out["repeated headers"] += 1
+            else:
+                yield line, None if cells > width and _used(row) > width else row
+        for what, count in left_out.items():
+            self.source.left_out(what, count)
+        if left_out["comments"]:
+            self.source.note(f"skipped {left_out['comments']:,} comments, which start with #")
+        if hashed:
+            self.source.note(
+                f"{len(hashed):,} rows start with # but hold values, so they are read "
+                f"(first on line {hashed[0]})"
+            )
+
+
+def _the_layout(
+    part: Part, keys: FileKeys, recognise: Recogniser, failure: Callable[[Row], str]
+) -> _Placement:
+    source = part.source
+    grids = [part.grid] if part.grid else _delimited(part, keys)
+    layouts: list[_Placement] = []
+    for grid in grids:
+        # Spaces stand in many cells, so they separate only where nothing else does.
+        if not (layouts and grid.separator == " ") and (found := _layout(grid, recognise, keys)):
+            layouts.append(found)
+    if not layouts:
+        rows = [[row for row in grid.sample() if any(map(str.strip, row))] for grid in grids]
+        if not any(rows):
+            raise source.unfit("the file is empty")
+        first = max((some[0] for some in rows if some), key=len)
+        shown = grids[0].row_at(
+            1 + next(at for at, row in enumerate(grids[0].sample()) if any(row))
+        )
+        raise source.unfit(f"{failure(first)}. It starts {quoted(shown, 160)}")
+    if len(layouts) == 1:
+        return layouts[0]
+    best = max(layout.fit() for layout in layouts)
+    readings = [
+        Reading(
+            f"the cells {quoted(layout.first[:4])}",
+            f"separator = {toml_text(layout.grid.separator)}",
+            layout,
+        )
+        for layout in layouts
+        if layout.fit() == best
+    ]
+    return the_one(
+        source,
+        readings,
+        "its cells can be divided in more than one way",
+        readings[0].value.at + 1,
+        lambda one, other: (one.first, one.below) == (other.first, other.below),
+    ).value
+
+
+def _delimited(part: Part, keys: FileKeys) -> list[Grid]:
+    """A grid for each separator that the text may have."""
+    lines = list(islice(part.source.lines(), SAMPLE_ROWS))
+    separators = [mark for mark in SEPARATORS if any(mark in line.strip(" ") for line in lines)]
+    first, *rest = [line for line in lines if line.strip()] or [""]
+    if "," not in separators:
+        separators.insert(0, NO_SEPARATOR)
+    elif ("," not in first or _ONE_NUMBER.fullmatch(first)) and all(
+        _ONE_NUMBER.fullmatch(line) or is_blank(line) for line in rest
+    ):
+        separators.insert(1, NO_SEPARATOR)  # one column, with decimal commas
+    return [
+        Delimited(part.source, mark, lines)
+        for mark in ([keys.separator] if keys.separator else separators)
+    ]
+
+
+def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | None:
+    """The table's best first row: the first that is recognised, unless wider ones follow."""
+    rows = grid.sample()
+    filled = [(at, row) for at, row in enumerate(rows) if any(map(str.strip, row))]
+    found: list[_Placement] = []
+    may_be_narrow = keys.separator or grid.separator in ("", ",", NO_SEPARATOR)
+    for place, (at, row) in enumerate(filled[:1] if grid.named else filled):
+        below = [other for _, other in filled[place + 1 :]]
+        if grid.separator == " " and row[0] == "#" and _is_narrower(below, row):
+            row = row[1:]  # the mark of a comment, and no column
+        if (len(row) > 1 or may_be_narrow) and (is_header := recognise(row, below)) is not None:
+            if not grid.named and _is_title(row, below, recognise):
+                continue
+            found.append(_Placement(grid, at, row, below, is_header or grid.named))
+            width = len(row) if grid.separator else _used(row) + (not row[0].strip())
+            if width >= max(map(_used, rows[at : at + 4])):
+                break
+    if len(found) < 2:
+        return next(iter(found), None)
+    return max(found, key=lambda one: one.fit()[0] + min(_used(one.first), 50) / 100)
+
+
+def _is_narrower(below: list[Row], header: Row) -> bool:
+    """Whether the data has fewer cells than the header."""
+    return max((_used(row) for row in below if row[0][:1] != "#"), default=0) < _used(header)
+
+
+def _is_title(row: Row, below: list[Row], recognise: Recogniser) -> bool:
+    """Whether a row that names the columns is a comment or a sentence over the real header."""
+    rest = [other for other in below if other[0][:1] != "#"]
+    if not rest or rest[0] == row or any(map(is_number, rest[0])) or not any(rest[0]):
+        return False
+    longest, next_longest = (max(len(cell.split()) for cell in one) for one in (row, rest[0]))
+    prose = row[0][:1] == "#" or longest > max(next_longest, 2)
+    names = not any(is_blank(cell) or cell[:1].isdigit() for cell in rest[0][1 : _used(rest[0])])
+    return prose and names and not rest[0][0][:1].isdigit() and bool(recognise(rest[0], rest[1:]))
+
+
+def _used(row: Row) -> int:
+    """The width without trailing blanks."""
+    return next((at for at in range(len(row), 0, -1) if row[at - 1].strip()), 0)
+
+
+def _has_row_labels(header: Row, below: list[Row]) -> bool:
+    """Whether rows start with a counter that has no cell in the header, as R writes them."""
+    if len(below) < 2 or any(len(row) != len(header) + 1 for row in below):
+        return False
+    labels = [row[0].strip() for row in below]
+    return any(labels == [str(first + n) for n in range(len(below))] for first in (0, 1))

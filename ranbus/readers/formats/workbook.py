@@ -1,0 +1,108 @@
+"""The sheets of an .xlsx workbook. A formula is never run: it reads as its last saved value."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import datetime
+from functools import partial
+from typing import IO, Any
+
+import openpyxl
+
+from ranbus import limits
+from ranbus.errors import InputError
+from ranbus.readers.formats import opening
+from ranbus.readers.formats.grid import Grid, Row, as_text
+from ranbus.readers.formats.markup import Walker
+from ranbus.readers.source import Source
+
+_MOST_ROWS = 1 << 20  # Excel's own
+
+
+def sheets_of(
+    source: Source, archive: zipfile.ZipFile, file: IO[bytes], stack: ExitStack
+) -> list["Sheet"]:
+    """Each sheet of cells. All the XML is held to the limits before openpyxl sees any."""
+    members = opening.members_of(source, archive)
+    source.check_size(sum(info.file_size for info in members), limits.WORKBOOK_BYTES)
+    for info in members:
+        inner = opening.member(source, archive, info)
+        if inner.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(
+            b"<"
+        ) and (
+            not info.filename.endswith(
+                ".vml"
+            )  # comments' drawings, which are often not well-formed
+        ):
+            with inner.open() as data:
+                _Guard(inner).walk_all(iter(partial(data.read, 1 << 16), b""))
+    with _reading(source):
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    stack.callback(book.close)
+    if not book.worksheets:
+        raise source.unfit("the workbook has no sheet of cells")
+    return [Sheet(source.inner(sheet.title), sheet) for sheet in book.worksheets]
+
+
+class Sheet(Grid):
+    """Its cells read as a CSV saved from it would, but with numbers and dates in full."""
+
+    form = "workbook"
+
+    def __init__(self, source: Source, sheet: Any) -> None:
+        super().__init__(source)
+        self._sheet = sheet
+        sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
+
+    def rows(self, start: int, needed: Collection[int] | None) -> Iterator[tuple[int, Row]]:
+        cells = 0
+        with _reading(self.source):
+            for number, row in enumerate(self._sheet.iter_rows(min_row=start + 1), start + 1):
+                cells += len(row)  # with the blanks before a far cell, which take no bytes
+                self.source.check_size(cells, limits.WORKBOOK_BYTES)
+                if number > _MOST_ROWS:
+                    raise self.source.error(f"it has more than the limit of {_MOST_ROWS:,} rows")
+                yield number, ["" if cell.value is None else _text(cell) for cell in row]
+
+    def sample(self) -> list[Row]:
+        rows = super().sample()
+        width = max(map(len, rows), default=0)
+        return [row + [""] * (width - len(row)) for row in rows]
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if type(value) in (int, float) and re.fullmatch(r"[#0.,]+ ?%", cell.number_format or ""):
+        return f"{100 * value:.15g}%"
+    if isinstance(value, datetime) and value.year == 1900 and "d" not in cell.number_format.lower():
+        hours = 24 * (value - datetime(1899, 12, 31)).days + value.hour  # a clock at 24:00 or past
+        return f"{hours}:{value:%M:%S.%f}"
+    return as_text(value).removesuffix("T00:00:00") if cell.data_type == "d" else as_text(value)
+
+
+class _Guard(Walker):
+    """Refuses what openpyxl would hold too much of at once: a row, or any part but a sheet."""
+
+    encoding = None
+    _held = 0
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self._held = 0 if tag in ("row", "si") else self._held + 1
+        if self._held > limits.WORKBOOK_ELEMENTS:
+            raise self.source.error(
+                f"it has more than the limit of {limits.WORKBOOK_ELEMENTS:,} elements in one place"
+            )
+
+
+@contextmanager
+def _reading(source: Source) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and the like
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl passes on whatever a damaged part causes
+        raise source.error(f"the workbook is damaged ({error}); save it again") from None

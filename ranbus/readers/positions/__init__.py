@@ -1,0 +1,1 @@
+"""Reading positions: those of cell sites, and those of users over time."""

@@ -1,0 +1,80 @@
+"""What every reader of positions yields."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ranbus.readers.headers import squeezed
+from ranbus.readers.positions.labels import operator_code
+
+NOWHERE = (math.nan, math.nan)
+
+# Header spellings, best first, as `squeezed` gives them.
+_SPELLINGS = {
+    "name": "name sitename siteid site codesite rrh cell cellid cid id",
+    "radio": "radio radiotype technology tech rat act technologie tecnologia networktype "
+    "networktech emrlbsysteme systeme generation standard technologymobilephone",
+    "operator": "operator operateur operatorname carrier provider betreiber netzbetreiber "
+    "operador operadora operatore licensee admlbnom plmn mccmnc",
+    "mcc": "mcc",
+    "net": "net mnc plmn mccmnc",
+    "slot": "slot",
+    "user": "userid user ueid ue imsi imei msisdn subscriber deviceid device vehicleid vehicle "
+    "subscriberid usuario nutzer participant phoneid clientid bikeid mmsi "
+    "vehid carid cabid driverid agentid "
+    "taxiid taxi busid personid person nodeid node trackid tripid uid id name",
+}
+SPELLINGS = {label: words.split() for label, words in _SPELLINGS.items()}
+
+
+class Feature(NamedTuple):
+    """A position as the file gives it, NaN if it gives none, and the line or feature it is on.
+
+    `network` is ``MCC-MNC``. `times` has the text of each reading of its time.
+    """
+
+    place: int
+    lat: float
+    lon: float
+    name: str = ""
+    radio: str = ""
+    operator: str = ""
+    network: str = ""
+    slot: str = ""
+    user: str = ""
+    times: tuple[str, ...] = ()
+
+
+@dataclass
+class Features:
+    """A part's points, and what the part itself says of them.
+
+    `unit` is what a point's place counts. `time_keys` has the key that chooses each of its `times`,
+    and `shapes` gathers the kinds of things in the file that are no points.
+    """
+
+    form: str
+    unit: str
+    points: Iterable[Feature]
+    units: str | None = "degrees"
+    crs: str | None = None
+    time_keys: list[str] = field(default_factory=lambda: [""])
+    time_unit: str | None = None
+    shapes: set[str] = field(default_factory=set)
+
+
+def described(place: int, lat: float, lon: float, properties: Mapping[str, object]) -> Feature:
+    """A point with what a feature's properties say of it."""
+    known = {squeezed(key): value for key, value in properties.items() if value not in (None, "")}
+
+    def first(names: Iterable[str]) -> str:
+        return next((str(known[name]).strip() for name in names if name in known), "")
+
+    found = {label: first(names) for label, names in SPELLINGS.items()}
+    network = operator_code(found.pop("mcc"), found.pop("net"))
+    if not network and (identity := re.match(r"(\d{3})-(\d{1,3})-\d+-\d+$", found["name"])):
+        network = operator_code(*identity.groups())  # a name that is a global cell identity
+    time = first(["timestamp", "datetime", "time", "when"])
+    return Feature(place, lat, lon, **found, network=network, times=(time,))

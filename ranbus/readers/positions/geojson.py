@@ -1,0 +1,96 @@
+"""Points from GeoJSON features."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from ranbus.readers.formats.parts import Part
+from ranbus.readers.formats.records import Records
+from ranbus.readers.formats.table import Table
+from ranbus.readers.positions.angles import angle
+from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
+from ranbus.readers.positions.user_columns import user_columns
+from ranbus.readers.source import Source
+from ranbus.scenario.schema import PointFile, Positions
+
+
+def read_geojson(source: Source, document: Any, keys: PointFile) -> Features:
+    """The points of a feature collection, a list of features, a feature or a geometry."""
+    features = document.get("features", [document]) if isinstance(document, dict) else document
+    if not all(isinstance(feature, dict | None) for feature in features):
+        raise source.error("this JSON is not GeoJSON: it needs a list of `features`")
+    shapes: set[str] = set()
+    crs = _crs(document.get("crs")) if isinstance(document, dict) else None
+    found = Features("GeoJSON", "feature", _points(features, shapes), crs=crs, shapes=shapes)
+    return _of_users(source, found, features, keys) if isinstance(keys, Positions) else found
+
+
+def _of_users(source: Source, found: Features, features: list[Any], keys: Positions) -> Features:
+    """The properties are a table, whose users and times are found as in any other."""
+    grid = Records(
+        source, [_properties(feature) for feature in features if feature] or [{"id": ""}]
+    )
+    inner = source.inner()  # so that the file's account stays that of GeoJSON
+    table = Table(Part(inner, "table", grid), keys, lambda *_: True, lambda _: "no properties")
+    table.source = source
+    _, user, times = user_columns(table, keys, ())
+    readers = [one.reader() for one in times]
+
+    def points() -> Iterator[Feature]:
+        rows, line, row = grid.rows(1, None), 1, list[str]()
+        for point in found.points:
+            while line <= point.place:
+                line, row = next(rows)
+            yield point._replace(
+                slot="" if keys.time_column else point.slot,
+                user="" if user is None else row[user].strip(),
+                times=tuple(read(row) for read in readers),
+            )
+
+    return replace(
+        found,
+        points=points(),
+        time_keys=[f"time_column = {table.spelled(one.columns)}" for one in times],
+        time_unit=times[0].unit if times else None,
+    )
+
+
+def _crs(member: Any) -> str | None:
+    """The member that GeoJSON had before RFC 7946, and that GDAL still writes."""
+    if not isinstance(member, dict):
+        return str(member) if member else None
+    properties = member.get("properties")
+    if not isinstance(properties, dict):
+        return str(member)
+    return str(properties.get("name") or f"EPSG:{properties.get('code')}")
+
+
+def _points(features: list[Any], shapes: set[str]) -> Iterator[Feature]:
+    for place, feature in enumerate(filter(None, features), 1):
+        properties = _properties(feature)
+        for lat, lon in list(_positions(feature.get("geometry", feature), shapes)) or [NOWHERE]:
+            yield described(place, lat, lon, properties)
+
+
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    own = feature.get("properties")
+    properties = {"id": feature.get("id"), **(own if isinstance(own, dict) else {})}
+    if "properties" not in feature and "geometry" in feature:
+        properties |= feature  # a record with a geometry
+    return properties
+
+
+def _positions(geometry: Any, shapes: set[str]) -> Iterator[tuple[float, float]]:
+    if not isinstance(geometry, dict):
+        return
+    kind = str(geometry.get("type")).strip().lower()
+    parts = geometry.get("geometries" if kind == "geometrycollection" else "coordinates")
+    if not isinstance(parts, list):
+        return
+    for part in [parts] if kind == "point" else parts:
+        if kind == "geometrycollection":
+            yield from _positions(part, shapes)
+        elif kind not in ("point", "multipoint"):
+            shapes.add(str(geometry.get("type"))[:30])
+        elif isinstance(part, list) and len(part) >= 2:
+            yield angle(str(part[1]))[0], angle(str(part[0]))[0]

@@ -1,0 +1,73 @@
+"""The names that registers give to radios and operators."""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+
+from ranbus.readers.headers import squeezed
+
+_GENERATIONS = {
+    "2": r"GSM|GPRS|\bEDGE\b|\bDCS",
+    "3": r"UMTS|W-?CDMA|HS[DU]?PA",
+    "4": r"LTE|E-?UTRA",
+    "5": r"NR",
+}
+_FAMILIES = {
+    "2g": "2",
+    "gsm": "2",
+    "3g": "3",
+    "umts": "3",
+    "4g": "4",
+    "lte": "4",
+    "5g": "5",
+    "nr": "5",
+}
+
+
+@lru_cache(maxsize=4096)
+def generations_of(label: str) -> frozenset[str]:
+    """The digits of those that a label names, as "4" for "LTE 1800", or all of "2G/3G/4G"."""
+    label = label.upper().replace("_", " ")
+    # After a radio's name, 3.5G is its band.
+    label = re.sub(r"(UMTS|LTE|NR|[45]G|[FT]DD)[ (-]*\d[.,]\d+ ?G", r"\1 ", label)
+    found = {
+        digit
+        for digit, names in _GENERATIONS.items()
+        if re.search(rf"(?:(?<![A-Z])|(?<=\dG)|FDD|TDD)(?:{names})(?![A-Z]{{2}})", label)
+    }
+    for digits in re.findall(r"(?<![\d.,])([2-5](?:[/+][2-5])*)(?:[.,]\d)? ?G(?!HZ|B)", label):
+        found.update(re.findall(r"\d", digits))
+    return frozenset(found)
+
+
+def radio_filter(wanted: Iterable[str]) -> Callable[[str], bool]:
+    """A generation, as "4G" or "LTE", takes every label that names it; any other only itself."""
+    names = {squeezed(name) for name in wanted}
+    generations = {_FAMILIES[name] for name in names & _FAMILIES.keys()}
+    return lambda label: squeezed(label) in names or bool(generations & generations_of(label))
+
+
+def operator_code(mcc: str, net: str) -> str:
+    """``MCC-MNC`` without leading zeros, or the MNC alone if there is no MCC."""
+    parts = (re.sub(r"^0+(?=\d)|[.,]0+$", "", part.strip()) for part in (mcc, net))
+    return "-".join(filter(None, parts))
+
+
+def operator_filter(wanted: Iterable[str]) -> Callable[[str], bool]:
+    """Takes a name in any case, and a network however its codes are joined, or by its MNC."""
+    names = set(map(_operator, wanted))
+
+    def passes(label: str) -> bool:
+        name = _operator(label)
+        return name in names or (name[:1].isdigit() and name.partition("-")[2] in names)
+
+    return passes
+
+
+def _operator(label: str) -> str:
+    label = re.sub(r"(?<=\d{5})[.,]0+$", "", label.strip())  # a spreadsheet's 20801.0
+    if codes := re.fullmatch(r"(\d{3})(\d{2,3})", label) or re.fullmatch(
+        r"(\d+)[-/_:. ]+(\d+)", label
+    ):
+        return operator_code(*codes.groups())
+    return operator_code("", label) if label.isdecimal() else squeezed(label) or label

@@ -1,0 +1,312 @@
+"""The readings that a table allows of where its positions are."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+from ranbus.readers.formats.grid import Row
+from ranbus.readers.formats.table import Table
+from ranbus.readers.headers import squeezed, vocabulary, words_of
+from ranbus.readers.positions.angles import angle, compass_letter
+
+_LAT = vocabulary(
+    "lat lati latitud latitude latitudo lattitud lattitude lattitudo latitudine breite "
+    "breitengrad breedtegraad szerokość широта enlem 纬度 緯度 위도"
+)
+_LON = vocabulary(
+    "lon lng long longi longitud longitude longitudo longtitude longititude longitudine länge "
+    "längengrad lengtegraad długość долгота boylam 经度 経度 經度 경도"
+)
+# The words for north and for east, and the units that they imply; the first kind found is taken.
+_KINDS: list[tuple[frozenset[str], frozenset[str], str | None]] = [
+    (_LAT, _LON, "degrees"),
+    (vocabulary("northing northings hochwert"), vocabulary("easting eastings rechtswert"), "m"),
+    (vocabulary("y"), vocabulary("x"), None),
+    (vocabulary("north nord norte"), vocabulary("east ost est este"), None),
+]
+_GLUED = re.compile(
+    r"(gps|site|cell|ue|user|基站)?(lat|long?|lng|latitude|longitude|纬度|经度)"
+    r"(d|dd|m|s|deg|min|sec|dir|ns|ew|wgs84|\d+)?|([xy])(m|coord|pos)"
+)
+_MINUTES = vocabulary("m min mn mins minute minutes minuten minutos minuti")
+_SECONDS = vocabulary("s sc sec secs second seconds secondes sek sekunden seg segundos secondi")
+_HEMISPHERES = vocabulary("ns ew we eo ow hem hemi hemisphere hemisferio")
+_ANY_SIDE = vocabulary("dir direction ref unnamed column col field")
+_NEGATIVE = re.compile(r"n[eé]gati|\bneg\b|minus|<\s*0|(?<!\w)[-−][a-z]|[a-z][-−](?!\w)", re.I)
+_TWO_NUMBERS = re.compile(r"[-\d., \[\]]+")  # which are in anyone's order, unlike WKT
+_METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_UNITS = vocabulary("n e s w o north east south west deg dg degree degrees d dd dms decimal m")
+_LATENCY = vocabulary("ms us msec latency rtt")
+_OF_SITES = vocabulary("site cell tower mast antenna station bs bts enb gnb rrh tx")
+_OF_USERS = vocabulary("ue user device vehicle person mobile phone rx gps")
+
+_LAT_FIRST = ("latlon", "latlng", "latlong", "latitudelongitude", "geopoint2d", "geopoint")
+_LON_FIRST = (
+    "lonlat",
+    "lnglat",
+    "longlat",
+    "longitudelatitude",
+    "wkt",
+    "geometry",
+    "geom",
+    "thegeom",
+)
+_EITHER = (
+    "coordinates",
+    "coords",
+    "coordonnees",
+    "position",
+    "location",
+    "gps",
+    "coordenadas",
+    "koordinaten",
+    "shape",
+)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Each coordinate's columns, whose cells are joined. If they are the same, one holds both.
+
+    `units` is None if the header does not say. `factors` turn its values into degrees or metres
+    north and east, as −1 does where it counts south or west.
+    """
+
+    lat: tuple[int, ...]
+    lon: tuple[int, ...]
+    units: str | None = "degrees"
+    lon_first: bool = False
+    factors: tuple[float, float] = (1, 1)
+
+
+def names_positions(row: Row) -> bool:
+    """Whether a row could be the header of positions."""
+    return any(_pairs(row, *kind[:2]) for kind in _KINDS) or bool(_holding_both(row))
+
+
+def by_header(table: Table, *, users: bool) -> list[Columns]:
+    """The readings of the best kind that the header names."""
+    found = []
+    for north, east, units in _KINDS:
+        pairs = _pairs(table.header, north, east)
+        some = [
+            one for y, x in pairs for one in around(table, y, x, _units(table.header[y], units))
+        ]
+        leading = [
+            one for one in some if not _words(table.header[one.lat[0]]) & (_MINUTES | _SECONDS)
+        ]
+        companions = {at for one in leading for at in (*one.lat[1:], *one.lon[1:])}
+        some = [one for one in some if not {one.lat[0], one.lon[0]} & companions]
+        found.append(_likeliest(table.header, some, users=users))
+    both = _holding_both(table.header)
+    named = [one for one in both if squeezed(table.header[one.lat[0]]) not in _EITHER]
+    either = both[: 1 + table.grid.named]
+    if first := next(iter(named or both), None):
+        name, cells = squeezed(table.header[first.lat[0]]), table.cells(first.lat[0])[:1]
+        listed = name in _EITHER and any(cell.startswith("[") for cell in cells)
+        if listed or ("geom" in name and any(map(_TWO_NUMBERS.fullmatch, cells))):
+            named, either = [], [replace(first, lon_first=order) for order in (False, True)]
+    return found[0] or named[:1] or found[1] or found[2] or either or found[3]
+
+
+def in_metres(table: Table, columns: Columns, *, has_crs: bool) -> Columns:
+    """Heed a header such as "x (km)". A CRS in feet converts them itself."""
+    words = _words(table.header[columns.lat[0]]) if table.header else set()
+    for unit in words & ({"km"} if has_crs else _METRES.keys()):
+        table.source.note(f"its header says {unit}, so the positions are converted to metres")
+        return replace(columns, factors=(_METRES[unit], _METRES[unit]))
+    return columns
+
+
+def units_of(header: str) -> str:
+    """What the header of a column that was asked for says of its units."""
+    north = _words(header) & _KINDS[1][0] or _words(header) >= {"y", "m"}
+    return "m" if north else "degrees"
+
+
+def around(table: Table, lat: int, lon: int, units: str | None) -> list[Columns]:
+    """The readings of two columns, with the minutes, seconds and hemispheres that go with them.
+
+    A companion that no header confirms gives one reading with it, and one without.
+    """
+    if units == "m" or lat == lon:
+        return [Columns((lat,), (lon,), units)]
+    north, east = (
+        _Coordinate(table, lat, lon, _LAT, "NS"),
+        _Coordinate(table, lon, lat, _LON, "WEO"),
+    )
+    factors = north.factor("S"), east.factor("W")
+    north.note_unused_letters(east, "lat_column")
+    east.note_unused_letters(north, "lon_column")
+    readings = (
+        Columns(
+            north.columns(east, sure=sure), east.columns(north, sure=sure), units, factors=factors
+        )
+        for sure in (True, False)
+    )
+    return list(dict.fromkeys(readings))
+
+
+class _Coordinate:
+    """A column of degrees, and those near it that may complete it. `other` is the other axis's."""
+
+    def __init__(
+        self, table: Table, at: int, other: int, axis: frozenset[str], letters: str
+    ) -> None:
+        self._table, self._at, self._other, self._axis = table, at, other, axis
+        self._parts, self._named_parts = [at], 1
+        for names in _MINUTES, _SECONDS:
+            if (part := self._next_part(names)) is None:
+                break
+            self._named_parts += self._named_parts == len(self._parts) and bool(
+                self._header(part) & (axis | names)
+            )
+            self._parts.append(part)
+        self._side, self._named_side = self._hemisphere(letters)
+
+    def columns(self, other: "_Coordinate", *, sure: bool) -> tuple[int, ...]:
+        """Those that a header or the other axis confirms; unless `sure`, also any that fit."""
+        unnamed_too = not sure and min(len(self._parts), len(other._parts)) > 1
+        parts = self._parts[: None if unnamed_too else self._named_parts]
+        if self._side is not None and (
+            self._confirmed(other) or (not sure and self._may_be_side())
+        ):
+            parts.append(self._side)
+        return tuple(parts)
+
+    def note_unused_letters(self, other: "_Coordinate", key: str) -> None:
+        """Say so if letters that would change the sign are taken for something else."""
+        if self._side is None or self._confirmed(other) or self._may_be_side():
+            return
+        negative = {"S", "W", "O"} & set(map(compass_letter, self._table.cells(self._side)))
+        if negative and min(self._values(self._at) + self._values(self._other), default=0) > 0:
+            self._table.source.note(
+                f"column {self._table.name(self._side)!r} is not taken for a hemisphere; if it is "
+                f"one, set `{key} = {self._table.spelled([*self._parts, self._side])}`"
+            )
+
+    def factor(self, letter: str) -> float:
+        """What turns its values into degrees north or east."""
+        radians = self._header(self._at) & {"rad", "radian", "radians"}
+        return self._sign(letter) * (math.degrees(1) if radians else 1)
+
+    def _sign(self, letter: str) -> int:
+        """−1 under a header such as "Longitude (W)", unless the values carry the sign already."""
+        words = self._header(self._at)
+        letters = set(map(compass_letter, words - self._header(self._other))) - {""}
+        if letters and _NEGATIVE.search(self._table.header[self._at]):  # "west is negative"
+            return -1 if letters <= {"N", "E"} and "negative" in words else 1
+        angles = map(angle, self._table.cells(self._at))
+        unsigned = any(value > 0 and not lettered for value, lettered in angles)
+        return -1 if letters == {letter} and unsigned else 1
+
+    def _confirmed(self, other: "_Coordinate") -> bool:
+        """Sectors, regions and yes-or-no flags have such letters too, so letters alone are not."""
+        if self._named_side or self._side is None or other._side is None:
+            return self._named_side
+        offsets = self._side - self._parts[-1], other._side - other._parts[-1]
+        before = self._side == self._at - 1 and other._side == other._at - 1
+        bare = self._side_is_bare() and other._side_is_bare()
+        return offsets == (1, 1) or before or (bare and offsets == (2, 2))
+
+    def _side_is_bare(self) -> bool:
+        """Whether the letters' header says nothing else of them."""
+        words = set() if self._side is None else self._header(self._side) - _ANY_SIDE
+        return all(re.fullmatch(r"[a-z]?\d*", word) for word in words)
+
+    def _may_be_side(self) -> bool:
+        return self._side is not None and self._side_is_bare() and self._side > self._at
+
+    def _header(self, at: int) -> set[str]:
+        return _words(self._table.header[at]) if self._table.header else set()
+
+    def _values(self, at: int) -> list[float]:
+        return [value for cell in self._table.cells(at) if math.isfinite(value := angle(cell)[0])]
+
+    def _next_part(self, names: frozenset[str]) -> int | None:
+        """The column of minutes after whole degrees, or of seconds after whole minutes."""
+        last, width = self._parts[-1], self._table.width
+        if not _mostly([not value % 1 for value in self._values(last)]):
+            return None
+        named = [
+            at for at in range(width) if self._header(at) & self._axis and self._header(at) & names
+        ]
+        for at in *named, last + 1:
+            values = (
+                self._values(at) if at < width and at not in (*self._parts, self._other) else []
+            )
+            if _mostly([0 <= value <= 60 for value in values]):
+                return at
+        return None
+
+    def _hemisphere(self, letters: str) -> tuple[int | None, bool]:
+        """The nearest column of this axis's compass letters, and whether its header says so."""
+        found = []
+        lettered = any(
+            angle(cell)[1] or angle(cell, "NSEO")[1] for cell in self._table.cells(self._at)
+        )
+        for at in range(0 if lettered else self._table.width):
+            words, cells = self._header(at), self._table.cells(at)
+            named = bool(words & _HEMISPHERES or "".join(sorted(words)) in _HEMISPHERES)
+            its_own = bool(words & self._axis)
+            if (named and its_own and not cells) or _mostly(
+                [compass_letter(cell) in set(letters) for cell in cells]
+            ):
+                found.append((not (named or its_own), abs(at - self._at - 0.5), at))
+        return (min(found)[2], not min(found)[0]) if found else (None, False)
+
+
+def _mostly(findings: Sequence[bool]) -> bool:
+    """One stray row, such as a total, must not change how all others are read."""
+    return sum(findings) > len(findings) / 2
+
+
+def _words(header: str) -> set[str]:
+    words: set[str] = set()
+    for word in words_of(header):
+        glued = _GLUED.fullmatch(word)
+        words.update(filter(None, glued.groups()) if glued else [word])
+    return words
+
+
+def _units(header: str, implied: str | None) -> str | None:
+    return implied or ("m" if "m" in _words(header) else None)
+
+
+def _pairs(row: Row, north: frozenset[str], east: frozenset[str]) -> list[tuple[int, int]]:
+    """Columns for north and east: those whose other words agree if there are any, or else all."""
+    words = [_words(cell) for cell in row]
+
+    def mentions(own: frozenset[str], other: frozenset[str]) -> list[int]:
+        return [
+            at
+            for at, some in enumerate(words)
+            if some & own and not some & (other | _LATENCY) and len(some) <= 12
+        ]
+
+    pairs = list(product(mentions(north, east)[:20], mentions(east, north)[:20]))
+    alike = [(y, x) for y, x in pairs if words[y] - north - _UNITS == words[x] - east - _UNITS]
+    short = [(y, x) for y, x in pairs if max(len(words[y]), len(words[x])) <= 6]
+    return alike or (short if north is _LAT else [])
+
+
+def _likeliest(header: Row, readings: Sequence[Columns], *, users: bool) -> list[Columns]:
+    """Those with bare names, or named for whom the file is about, if there are any."""
+    theirs, others = (_OF_USERS, _OF_SITES) if users else (_OF_SITES, _OF_USERS)
+    plain = _UNITS.union(*(north | east for north, east, _ in _KINDS))
+    rest = {
+        one: (_words(header[one.lat[0]]) | _words(header[one.lon[0]])) - plain for one in readings
+    }
+    best = [one for one, words in rest.items() if not words or words & (theirs | {"wgs84"})]
+    return best or [one for one, words in rest.items() if not words & others] or list(rest)
+
+
+def _holding_both(row: Row) -> list[Columns]:
+    cells = [squeezed(cell) for cell in row]
+    return [
+        Columns((cells.index(name),), (cells.index(name),), lon_first=name in _LON_FIRST)
+        for name in (*_LAT_FIRST, *_LON_FIRST, *_EITHER)
+        if name in cells
+    ]

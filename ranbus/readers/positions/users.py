@@ -1,0 +1,135 @@
+"""Users' positions from a file, each in its slot if the file has slots or times."""
+
+from array import array
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ranbus import limits
+from ranbus.model.arrays import Floats
+from ranbus.readers.choice import Reading
+from ranbus.readers.numbers import number
+from ranbus.readers.positions.points import Points, open_points
+from ranbus.readers.times.seconds import the_times
+from ranbus.readers.times.timeline import Series, Texts, Timeline
+from ranbus.scenario.schema import Positions
+
+
+@dataclass(frozen=True)
+class UserFile:
+    """Positions in degrees, or if `planar` in metres north and east; and perhaps their slots."""
+
+    lat_lon: Floats
+    planar: bool
+    slots: Floats | None
+    account: dict[str, Any]
+
+
+def read_users(
+    keys: Positions, slots: int, slot_minutes: float, rrh_units: str, notes: list[str]
+) -> UserFile:
+    """A user who is seen several times in a slot counts once, where it was first seen there."""
+    with open_points(keys, rrh_units) as points:
+        rows = _Rows(points)
+        lat_lon, slot_of_row = np.array(rows.positions).reshape(-1, 2), rows.numbered_slots()
+        if slot_of_row is None and keys.time_column is not False and rows.has_times():
+            kept, slot_of_row = rows.by_time(keys, 60 * slot_minutes)
+            lat_lon = lat_lon[kept]
+        if len(lat_lon) > limits.KEPT_ROWS:
+            raise points.source.error(f"more than the limit of {limits.KEPT_ROWS:,} users")
+        if slot_of_row is not None:
+            _note_slots(points, slot_of_row, slots)
+        return UserFile(lat_lon, points.planar, slot_of_row, points.source.report(notes))
+
+
+class _Rows:
+    """A file's usable rows, packed."""
+
+    def __init__(self, points: Points) -> None:
+        self._points, self._source = points, points.source
+        self.positions, self._lines = array("d"), array("i")
+        self._slots, self._users = Texts(), Texts()
+        self._times = [Texts() for _ in points.features.time_keys]
+        most = limits.TRACE_ROWS if self._times else limits.KEPT_ROWS
+        for point in points:
+            if len(self._lines) == most:
+                raise self._source.error(f"more than the limit of {most:,} rows")
+            self._lines.append(point.place)
+            self.positions.extend((point.lat, point.lon))
+            self._slots.add(point.slot.strip())
+            self._users.add(point.user)
+            for texts, text in zip(self._times, point.times, strict=False):
+                texts.add(text)
+
+    def numbered_slots(self) -> Floats | None:
+        """Each row's slot, if the file has a column `slot`."""
+        slots = np.array([number(text.replace(",", "."), ".") for text in self._slots.distinct])
+        if np.isnan(slots).all():
+            return None
+        slots = slots[self._slots.index]
+        if not (whole := (slots >= 0) & (slots % 1 == 0)).all():
+            raise self._source.error(
+                "`slot` must be a whole number from 0", self._lines[whole.argmin()]
+            )
+        named = np.array([bool(name) for name in self._users.distinct])[self._users.index]
+        pairs = (slots * len(self._users.distinct) + self._users.index)[named]
+        if again := len(pairs) - len(np.unique(pairs)):
+            self._source.note(f"{again:,} rows repeat a user in its `slot`; each counts as a user")
+        return np.asarray(slots)
+
+    def has_times(self) -> bool:
+        return bool(self._times) and any(self._times[0].distinct)
+
+    def by_time(self, keys: Positions, slot_s: float) -> tuple[np.ndarray, Floats]:
+        """The rows that count, and the slot of each."""
+        features, users, names = self._points.features, self._users.index, self._users.distinct
+        series = [Series("user", users, sure=True)] * (len(names) < len(users))
+        timelines = [
+            Reading(
+                f"times from {texts.distinct[0]!r}",
+                key,
+                Timeline(
+                    self._source,
+                    texts.distinct,
+                    texts.index,
+                    self._lines,
+                    keys,
+                    slot_s,
+                    series,
+                    in_sequence=len(names) < len(users) and names != [""],
+                ),
+            )
+            for key, texts in zip(features.time_keys, self._times, strict=True)
+        ]
+        times = the_times(timelines, features.time_unit)
+        slots = timelines[0].value.slots(times)
+        if "" in names:  # a row that names nobody is a user of its own
+            users = np.where(users == names.index(""), -1 - np.arange(len(users)), users)
+        if names == [""]:
+            self._source.note("no column names the users, so each row is one; else set `id_column`")
+        order = np.lexsort((times.seconds, users, slots))
+        first = np.r_[True, (np.diff(slots[order]) != 0) | (np.diff(users[order]) != 0)]
+        kept = np.sort(order[first])
+        if again := len(order) - len(kept):
+            self._source.left_out("of a user already seen in the slot", again)
+            self._source.note(
+                f"{again:,} rows are of a user already seen in that slot of {slot_s / 60:g} "
+                "minutes, who counts once, where it was first seen"
+            )
+        return kept, slots[kept]
+
+
+def _note_slots(points: Points, slot_of_row: Floats, slots: int) -> None:
+    source = points.source
+    source.account["slots"] = int(slot_of_row.max()) + 1
+    if len(empty := np.setdiff1d(np.arange(slots), slot_of_row)):
+        source.note(
+            f"{len(empty):,} slots have no rows, first slot {empty[0]}; each keeps the positions "
+            "of the last slot that has some"
+        )
+    if late := int(np.count_nonzero(slot_of_row >= slots)):
+        source.left_out("after the last slot", late)
+        source.note(
+            f"{late:,} rows come after the last slot; the file covers {source.account['slots']:,}"
+        )

@@ -1,0 +1,157 @@
+"""Points from XML: KML, GPX, OpenStreetMap's, and SUMO's floating car data."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+from ranbus import limits
+from ranbus.readers.formats.markup import Walker
+from ranbus.readers.positions.angles import angle
+from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
+from ranbus.readers.positions.openstreetmap import read_overpass
+from ranbus.readers.source import Source
+
+_ROOT = re.compile(
+    r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*>)*+<(?:[\w.-]+:)?([\w.-]+)", re.S | re.I
+)
+_OTHER_ROOTS = {
+    "html": "a web page, perhaps an error in place of a download",
+    "featurecollection": "GML; convert it with GDAL, as in `ogr2ogr sites.geojson sites.gml`",
+    "workbook": "an Excel 2003 sheet; save it as .xlsx or CSV",
+    **dict.fromkeys(
+        ["routes", "net", "tripinfos", "netstate", "configuration"],
+        "a SUMO file with no positions by time; write those with `sumo --fcd-output FILE`",
+    ),
+}
+
+
+def read_xml(source: Source) -> Features:
+    """The points of any of these forms, told by the root element."""
+    start = source.start()
+    root = found[1].lower() if (found := _ROOT.match(start)) else ""
+    if root in _OTHER_ROOTS:
+        raise source.unfit(f"this is {_OTHER_ROOTS[root]}")
+    if root == "fcd-export":
+        in_degrees = re.search(r'<fcd-output\.geo value="true"', start)  # in its opening comment
+        points = _Vehicles(source).points(limits.TABLE_BYTES)
+        return Features("SUMO", "row", points, "degrees" if in_degrees else None, time_unit="s")
+    if root == "gpx":
+        return Features("GPX", "point", _Waypoints(source).points())
+    if root == "osm":
+        elements = _Elements(source)
+        list(elements.points())
+        return read_overpass(source, elements.document)
+    placemarks = _Placemarks(source, root)
+    return Features("KML", "placemark", placemarks.points(), shapes=placemarks.shapes)
+
+
+class _Finder(Walker):
+    """Holds only the points of one chunk at a time."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.found: list[Feature] = []
+        self.count = 0
+
+    def points(self, limit: int | None = None) -> Iterator[Feature]:
+        chunks = self.source.chunks(limit or limits.DOCUMENT_BYTES)
+        for _ in self.walk(chunk.encode() for chunk in chain([next(chunks).lstrip()], chunks)):
+            yield from self.found
+            self.found.clear()
+
+
+class _Placemarks(_Finder):
+    def __init__(self, source: Source, root: str) -> None:
+        super().__init__(source)
+        self.shapes: set[str] = set()
+        self._root, self._key = root, ""
+        self._positions: list[tuple[float, float]] = []
+        self._properties: dict[str, str] = {}
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "placemark":
+            self._positions, self._properties = [], {}
+        elif tag in ("linestring", "polygon", "track"):
+            self.shapes.add(tag)
+        self._key = attributes.get("name", self._key)
+
+    def end(self, tag: str, text: str) -> None:
+        parent = self.path[-1] if self.path else ""
+        if (parent, tag) == ("point", "coordinates"):
+            parts = re.split(r"\s*,\s*", text)
+            if len(parts) in (2, 3):  # longitude, latitude and perhaps altitude
+                self._positions.append((angle(parts[1])[0], angle(parts[0])[0]))
+        elif (parent, tag) in (("placemark", "name"), ("timestamp", "when")):
+            self._properties[tag] = text
+        elif tag in ("value", "simpledata"):
+            self._properties.setdefault(self._key, text)
+        elif tag == "placemark":
+            self.count += 1
+            for lat, lon in self._positions or [NOWHERE]:
+                self.found.append(described(self.count, lat, lon, self._properties))
+        elif not self.path and not self.count:
+            raise self.source.unfit(
+                f"this XML, <{self._root}>, has no placemarks, and is not GPX, OpenStreetMap's or "
+                "SUMO's; convert it to CSV or GeoJSON"
+            )
+
+
+class _Waypoints(_Finder):
+    """Each track or route is one user."""
+
+    _tracks = 0
+    _properties: dict[str, str]
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self._tracks += tag in ("trk", "rte")
+        if tag in ("wpt", "trkpt", "rtept"):
+            self._properties = {**attributes, "user": "" if tag == "wpt" else f"#{self._tracks}"}
+
+    def end(self, tag: str, text: str) -> None:
+        if tag in ("wpt", "trkpt", "rtept"):
+            self.count += 1
+            lat, lon = (angle(self._properties.get(key, ""))[0] for key in ("lat", "lon"))
+            self.found.append(described(self.count, lat, lon, self._properties))
+        elif tag in ("name", "time") and self.path[-1] in ("wpt", "trkpt", "rtept"):
+            self._properties[tag] = text
+
+
+class _Vehicles(_Finder):
+    _time = ("",)
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "timestep":  # --human-readable-time puts the days first
+            time = re.fullmatch(r"(?:(\d+):)?(\d+:\d+:[\d.]+)", text := attributes.get("time", ""))
+            self._time = (f"{time[1] or 0} days {time[2]}" if time else text,)
+        elif tag in ("vehicle", "person"):
+            self.count += 1
+            north, east = angle(attributes.get("y", ""))[0], angle(attributes.get("x", ""))[0]
+            name = attributes.get("id", "")
+            self.found.append(
+                Feature(self.count, north, east, name, user=f"{tag} {name}", times=self._time)
+            )
+
+
+class _Elements(_Finder):
+    """Gathers OpenStreetMap's XML as the JSON that Overpass would give."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.document: dict[str, Any] = {"elements": []}
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        elements = self.document["elements"]
+        if tag in ("node", "way", "relation"):
+            elements.append({**attributes, "type": tag, "tags": {}, "nodes": [], "geometry": []})
+        elif elements and tag == "tag":
+            elements[-1]["tags"][attributes.get("k", "")] = attributes.get("v", "")
+        elif elements and tag == "center":
+            elements[-1]["center"] = attributes
+        elif elements and tag == "nd":
+            elements[-1]["nodes"].append(attributes.get("ref"))
+            elements[-1]["geometry"].append(attributes)
+
+    def end(self, tag: str, text: str) -> None:
+        if tag == "remark":
+            self.document["remark"] = text

@@ -1,0 +1,1 @@
+"""Reading times, and the traces that give a value for each slot."""

@@ -1,0 +1,238 @@
+"""A column of times as seconds, under the one reading that it allows."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.readers.choice import Reading, question, the_one
+from ranbus.readers.numbers import number
+from ranbus.readers.times import cycles, time_zones
+from ranbus.readers.times.stamps import (
+    EPOCH,
+    NO_YEAR,
+    ORDERS,
+    Stamp,
+    stamp_at,
+    stamp_of,
+    with_plain_weekdays,
+)
+from ranbus.readers.times.timeline import DAY_S, Timeline, Times
+from ranbus.text import quoted
+
+_UNITS_S = {"ms": 1e-3, "s": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY_S}
+_COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_SHORT_COMPACT = {10: "%y%m%d%H%M", 12: "%y%m%d%H%M%S"}
+_ORDER_KEYS = {
+    "dmy": ("day, month, year", "day_first = true"),
+    "mdy": ("month, day, year", "day_first = false"),
+    "ymd": ("year, month, day", "year_first = true"),
+}
+_KINDS = {
+    "date": "dates",
+    "yearless": "dates with no year",
+    "weekday": "weekdays",
+    "count": "numbered days",
+    "none": "times of day",
+}
+_NEW_YEAR = date(NO_YEAR, 1, 1).toordinal() - EPOCH
+
+
+def the_times(timelines: Sequence[Reading[Timeline]], unit: str | None) -> Times:
+    """The times of a table's rows. `unit` is what the header says that a bare number counts."""
+    first = timelines[0].value
+    readings = [
+        Reading(one.meaning, one.keys, _Reader(one.value, unit).times()) for one in timelines
+    ]
+    doubt = "more than one column holds times, and they give other slots"
+    times = the_one(first.source, readings, doubt, first.lines[0], first.same_slots).value
+    distinct = np.unique(times.seconds)
+    first.source.account |= {
+        "time_format": times.form,
+        "start": first.texts[first.index[int(times.seconds.argmin())]],
+        "end": first.texts[first.index[int(times.seconds.argmax())]],
+        "span_s": float(distinct[-1] - distinct[0]),
+        "step_s": round(float(np.median(np.diff(distinct))), 6) if len(distinct) > 1 else None,
+    }
+    return times
+
+
+@dataclass(frozen=True)
+class _Reader:
+    line: Timeline
+    unit: str | None
+
+    def times(self) -> Times:
+        texts, keys = self.line.texts, self.line.keys
+        if "" in texts:
+            raise self.line.error("this row has no time", texts.index(""))
+        if keys.time_format:
+            return self._of_stamps(self._by_format(keys.time_format), keys.time_format)
+        if all(re.fullmatch(r"'?-?[\d.,]+([eE]\+?\d+)?", text) for text in texts):
+            numbers = np.array([_bare(text) for text in texts])
+            if np.isfinite(numbers).all():
+                return self._of_numbers(numbers)
+        stamps = [stamp_of(text) for text in with_plain_weekdays(texts)]
+        if None in stamps:
+            raise self._unreadable(stamps.index(None))
+        return self._of_stamps([stamp for stamp in stamps if stamp])
+
+    def _unreadable(self, at: int) -> Exception:
+        cause = "its time is not a date or time like the others; or set `time_format`"
+        return self.line.error(cause if at else cause.replace(" like the others", ""), at)
+
+    def _by_format(self, form: str) -> list[Stamp]:
+        stamps = []
+        for at, text in enumerate(self.line.texts):
+            try:
+                stamp = stamp_at(datetime.strptime(text, form))
+            except (ValueError, re.error):
+                raise self.line.error(f"its time does not fit `time_format` {form!r}", at) from None
+            if not re.search("%[dj]", form):
+                stamp = stamp._replace(
+                    day=stamp.day._replace(kind="none" if "%Y" not in form else "date")
+                )
+            stamps.append(stamp)
+        return stamps
+
+    def _of_numbers(self, numbers: Floats) -> Times:
+        line, unit = self.line, self.line.keys.time_unit or self.unit
+        if not self.line.keys.time_unit and (form := self._compact(_COMPACT)):
+            return self._of_stamps(self._by_format(form), form)
+        if unit:
+            seconds = numbers * (line.slot_s if unit == "slots" else _UNITS_S[unit])
+            if unit in ("hours", "days"):
+                decimals = max(len(re.sub(r"^[^.,]*.?", "", text)) for text in line.texts)
+                even = _unrounded(seconds, 0.5 * _UNITS_S[unit] * 0.1**decimals)
+                seconds = even if len(np.unique(even)) == len(np.unique(seconds)) else seconds
+            seconds = seconds[line.index]
+            of_a_day = {"hours": numbers.max() <= 24, "minutes": 1380 <= numbers.max() < 1440}
+            if of_a_day.get(unit):
+                seconds = cycles.unwrapped(line, seconds, DAY_S)
+            return Times(seconds, f"a count of {unit}")
+        if numbers.min() < 1e8:
+            offers = [Reading(name, f'time_unit = "{name}"', None) for name in (*_UNITS_S, "slots")]
+            for mark in "", ".":
+                clock = rf"([01]\d|2[0-3]){re.escape(mark)}[0-5]\d"
+                if all(re.fullmatch(clock, text) for text in line.texts):
+                    offers.append(Reading("a clock", f'time_format = "%H{mark}%M"', None))
+            doubt = (
+                f"the time {quoted(line.texts[0])} is a bare number (a spreadsheet's count days)"
+            )
+            raise question(line.source, offers, doubt, line.lines[0])
+        power = int(math.log10(numbers.min() / 1e8) // 3)
+        name = ("s", "ms", "µs", "ns")[min(power, 3)]
+        seconds = numbers[line.index] * 1000.0**-power
+        readings = [
+            Reading("Unix time", f'time_unit = "{name}"', Times(seconds, f"Unix time in {name}"))
+        ]
+        if form := self._compact(_SHORT_COMPACT):
+            digits = self._of_stamps(self._by_format(form), form)
+            lately = 1990 <= datetime.fromtimestamp(seconds[0], UTC).year <= 2037
+            readings = readings * lately + [Reading("a date", f'time_format = "{form}"', digits)]
+        doubt = "its times may be Unix time, or the digits of a date"
+        return the_one(line.source, readings, doubt, line.lines[0], line.same_slots).value
+
+    def _compact(self, forms: dict[int, str]) -> str | None:
+        """The format under which every time is a date's digits, if there is one."""
+        texts = self.line.texts
+        form = forms.get(len(texts[0]))
+        if not form or any(len(text) != len(texts[0]) for text in texts):
+            return None
+        try:
+            years = {datetime.strptime(text, form).year for text in texts}
+        except ValueError:
+            return None
+        return form if min(years) >= 1900 and max(years) < 2100 else None
+
+    def _of_stamps(self, stamps: list[Stamp], form: str = "") -> Times:
+        line, kind = self.line, stamps[0].day.kind
+        for at, stamp in enumerate(stamps):
+            if stamp.day.kind != kind or (kind == "date" and (stamp.clock_s or 0) > DAY_S + 7200):
+                raise self._unreadable(at)
+        clock_s = np.array([stamp.clock_s or 0.0 for stamp in stamps])
+        if (clock_s % 1).any():  # a spreadsheet's filled series drifts
+            whole = {(*stamp.day.days.values(), round(stamp.clock_s or 0)) for stamp in stamps}
+            clock_s = _unrounded(clock_s, 0.5) if len(whole) == len(stamps) else clock_s
+        doubtful = [at for at, one in enumerate(stamps) if len(set(one.day.days.values())) > 1]
+        ordered = doubtful or any(len(one.day.days) < len(ORDERS) for one in stamps)
+        readings = []
+        for order in self._orders(stamps)[: None if ordered else 1]:
+            days = np.array([stamp.day.days[order] for stamp in stamps], dtype=np.float64)
+            meaning, keys = _ORDER_KEYS[order]
+            meaning = meaning.removesuffix(", year") if kind == "yearless" else meaning
+            described = form or _KINDS[kind] + f" as {meaning}" * bool(ordered)
+            seconds = self._in_sequence(kind, days, clock_s)
+            readings.append(Reading(meaning, keys, Times(seconds, described)))
+        doubt, where = (
+            "its dates can be read in more than one order",
+            line.line_of(min(doubtful, default=0)),
+        )
+        the_one(line.source, readings, doubt, where, line.same_slots)
+        # Orders that agree so far may still differ in whether the clocks changed on that date.
+        stated = [stamp.zone for stamp in stamps]
+        zoned = (
+            time_zones.in_true_time if kind == "date" and clock_s.any() else time_zones.with_offsets
+        )
+        readings = [replace(one, value=zoned(line, one.value, stated, clock_s)) for one in readings]
+        return the_one(line.source, readings, doubt, where, line.same_slots).value
+
+    def _orders(self, stamps: list[Stamp]) -> list[str]:
+        """The orders of day, month and year that the keys allow, and that fit every date."""
+        keys, orders = self.line.keys, list(ORDERS)
+        if keys.year_first or keys.day_first is not None:
+            orders = ["ymd" if keys.year_first else "dmy" if keys.day_first else "mdy"]
+        elif keys.year_first is False:
+            orders.remove("ymd")
+        for at, stamp in enumerate(stamps):
+            orders = [order for order in orders if order in stamp.day.days]
+            if not orders:
+                raise self._unreadable(at)
+        if "dmy" in orders and re.search(r"\d\.\d+\.", self.line.texts[0]):
+            return ["dmy"]  # dots are only written so
+        if "ymd" not in orders:
+            return orders
+        # The year is what changes least, though dates such as 01/01/24 may well be a year apart.
+        years = {
+            order: _years_spanned({stamp.day.days[order] for stamp in stamps}) for order in orders
+        }
+        doubt_the_last = "-" in self.line.texts[0] or stamps[0].clock_s is not None
+        least = min(years.values())
+        return [
+            order
+            for order in orders
+            if years[order] == least or not (order == "ymd" or doubt_the_last)
+        ]
+
+    def _in_sequence(self, kind: str, days: Floats, clock_s: Floats) -> Floats:
+        """Seconds for each row. Times that lack their date, week or year come round again."""
+        period_s = {"none": DAY_S * (clock_s.max() <= DAY_S), "weekday": 7 * DAY_S}.get(kind, 0.0)
+        if kind == "count" and days.min() <= 1 and days.max() <= 366:
+            period_s = (np.ptp(days) + 1) * DAY_S  # as the days of a week or a month start again
+        elif kind == "yearless":
+            leap_day = _NEW_YEAR + 59
+            days = days if leap_day in days else days - (days > leap_day)
+            period_s = (365 + (leap_day in days and days.max() > leap_day)) * DAY_S
+        seconds: Floats = (days * DAY_S + clock_s)[self.line.index]
+        return cycles.unwrapped(self.line, seconds, period_s) if period_s else seconds
+
+
+def _unrounded(seconds: Floats, error_s: float) -> Floats:
+    """The round times that all are within `error_s` of, if any: 0.3333 h is 20 min."""
+    for step_s in 3600, 900, 600, 300, 60, 1:
+        even = step_s * np.round(seconds / step_s)
+        if step_s > 2 * error_s and (np.abs(even - seconds) <= error_s + 1e-5).all():
+            return np.asarray(even)
+    return seconds
+
+
+def _years_spanned(days: set[int]) -> int:
+    return date.fromordinal(EPOCH + max(days)).year - date.fromordinal(EPOCH + min(days)).year
+
+
+def _bare(text: str) -> float:
+    return number(text, "," if text.count(",") == 1 and "." not in text else ".")

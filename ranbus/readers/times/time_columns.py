@@ -1,0 +1,263 @@
+"""The readings that a table allows of which columns hold its times."""
+
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from datetime import date as calendar_date
+
+from ranbus.readers.choice import Reading, question
+from ranbus.readers.formats.grid import Row
+from ranbus.readers.formats.table import Table
+from ranbus.readers.headers import vocabulary
+from ranbus.readers.times.time_kinds import (
+    ALL_WORDS,
+    CLOCK_UNITS_S,
+    COUNTS,
+    DATES,
+    HOUR_SPAN,
+    NOT_OF_THE_ROW,
+    OF_A_MEASURE,
+    STAMPS,
+    STARTS,
+    TIMES,
+    is_a_measure,
+    is_daily,
+    is_named,
+    kind_at,
+    name_at,
+    words_at,
+)
+from ranbus.scenario.schema import TimeKeys
+
+_WEEKDAYS = vocabulary("weekday dow dayofweek wochentag")
+_PARTS_OF_A_DAY = COUNTS["hours"] | vocabulary("slot period interval quarter he std")
+_STEPS = vocabulary("step timestep tick frame")
+_MIDNIGHT = re.compile(r"[ T]+(0?0:00(:00(\.0+)?)?|12:00(:00)? AM)Z?$")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """Columns that give a time together, and what each holds. `unit` is that of a lone number."""
+
+    columns: tuple[int, ...]
+    kinds: tuple[str, ...]
+    unit: str | None = None
+    slot_s: float = 0.0
+
+    def reader(self) -> Callable[[Row], str]:
+        """A function from each row in turn to its time as one text.
+
+        A blank date is the one above it, as where a spreadsheet has merged its cells.
+        """
+        if len(self.columns) == 1:
+            at = self.columns[0]
+            if self.unit == "hours":
+                return lambda row: HOUR_SPAN.sub(r"\1", row[at].strip())
+            return lambda row: row[at].strip()
+        above: dict[str, str] = {}
+
+        def read(row: Row) -> str:
+            cells = {
+                kind: row[at].strip() for kind, at in zip(self.kinds, self.columns, strict=True)
+            }
+            for kind in self.kinds[:-1]:
+                above[kind] = cells[kind] = cells[kind] or above.get(kind, "")
+            try:
+                return _joined(cells, self.slot_s) if all(cells.values()) else ""
+            except ValueError:
+                return "?"
+
+        return read
+
+
+def time_columns_of(
+    table: Table,
+    keys: TimeKeys,
+    taken: Collection[int],
+    *,
+    of_users: bool = False,
+    slot_s: float = 0.0,
+) -> list[TimeColumns]:
+    """The readings of the best kind; none if the table has no times. `taken` hold other values.
+
+    A number beside a date can count slots only if their length is given.
+    """
+    if keys.time_column is False:
+        return []
+    if keys.time_column is not None:
+        given = _given(table, keys)
+        if "slots" in given.kinds[1:] and not slot_s:
+            raise table.source.error("slots beside a date cannot be read here; give hours")
+        return [replace(given, slot_s=slot_s)]
+    kinds = {at: kind_at(table, at) for at in range(table.width) if at not in taken}
+    kinds = {at: kind for at, kind in kinds.items() if not is_a_measure(table, at, kinds)}
+    stamps = [at for at in kinds if kinds[at] == "stamp"]
+    if of_users:
+        kinds = {at: kind for at, kind in kinds.items() if is_named(table, at)}
+        kinds |= {at: "number" for at in range(table.width) if name_at(table, at) in _STEPS}
+    found = _best(table, keys, kinds)
+    if of_users and not found and stamps:
+        seen = [at for at in stamps if words_at(table, at) & NOT_OF_THE_ROW <= {"created"}]
+        found = _best(table, keys, {at: "stamp" for at in seen if name_at(table, at) != "created"})
+        name = table.spelled(found[0].columns if found else stamps[:1])
+        table.source.note(
+            f"its times are taken from {name}; `time_column = false` pools all rows"
+            if found
+            else f"all rows are pooled; set `time_column = {name}` if that says when each was seen"
+        )
+    if found and found[0].kinds == ("date",):
+        return [_with_part_of_day(table, found[0], taken, slot_s), *found[1:]]
+    return found
+
+
+def _best(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> list[TimeColumns]:
+    for rank in _candidates(table, keys, kinds):
+        if found := [columns for columns in rank if columns]:
+            return [_together(columns, [kinds[at] for at in columns]) for columns in found]
+    return []
+
+
+def _with_part_of_day(
+    table: Table, dates: TimeColumns, taken: Collection[int], slot_s: float
+) -> TimeColumns:
+    """Rows that share a date may be told apart by a number whose unit no header gives."""
+    date = dates.columns[0]
+    days = len({row[date] for row in table.sample})
+    for at in sorted(set(range(table.width)) - {date, *taken}):
+        cells = set(table.cells(at))
+        likely = words_at(table, at) & _PARTS_OF_A_DAY or cells == set(map(str, range(24)))
+        if not likely or words_at(table, at) & OF_A_MEASURE or not all(map(str.isdecimal, cells)):
+            continue
+        if len({(row[date], row[at]) for row in table.sample}) > days:
+            if name_at(table, at) == "slot" and slot_s == 3600 and max(map(int, cells)) <= 24:
+                return TimeColumns((date, at), ("date", "hours"))  # slots and hours agree
+            both = f"time_column = {table.spelled([date, at])}"
+            readings = [
+                Reading(f"{unit} of the day", f'{both}, time_unit = "{unit}"', None)
+                for unit in ("hours", "minutes", "slots")
+            ]
+            readings.append(Reading("whole days", f"time_column = {table.spelled([date])}", None))
+            doubt = f"its dates repeat, and column {table.name(at)!r} may count parts of a day"
+            raise question(table.source, readings, doubt, table.first_line)
+    return dates
+
+
+def _candidates(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> Iterator[list[list[int]]]:
+    """Ways to take columns for the time, by rank: the more a header tells, the sooner."""
+
+    def first(kind: str) -> list[int]:
+        found = [at for at in kinds if kinds[at] == kind]
+        return sorted(
+            found,
+            key=lambda at: (
+                name_at(table, at) in _WEEKDAYS,
+                name_at(table, at) not in ALL_WORDS,
+                not is_named(table, at),
+            ),
+        )[:1]
+
+    stamps = [at for at in kinds if kinds[at] == "stamp"]
+    yield [[at] for at in stamps if name_at(table, at) in STAMPS]
+
+    of_month = [at for at in first("days") if name_at(table, at) not in _WEEKDAYS]
+    month_day = first("month") + of_month if first("month") and of_month else []
+    date = first("date") or (first("year") + month_day if first("year") and month_day else [])
+    day = date or month_day or first("weekday") or first("days")
+    clock = first("clock") or first("hours") + first("minutes") + first("s")
+    bare = [at for at in first("number") if name_at(table, at) in ALL_WORDS or not (day or clock)]
+    if day and bare and not clock:
+        clock, kinds[bare[0]] = bare, _unit_beside_a_date(table, bare[0], keys)
+    if len(date) == 1 and clock and is_daily(table, date[0]) and not is_named(table, clock[0]):
+        yield [date + clock, date]  # a clock under any other name may be a duration
+    yield [date + clock] if date and clock else []
+    yield [[at] for at in stamps if name_at(table, at) in TIMES | DATES]
+    yield [] if date or bare or first("clock") else [first("slots")]
+
+    varying = [at for at in stamps if len(set(table.cells(at))) > 1]
+    yield [[at] for at in varying if words_at(table, at) & STARTS][:1]
+    yield [[at] for at in varying if is_named(table, at)]
+    yield [[at] for at in varying]
+    yield [day + clock]
+    yield [bare or first("ms") or first("slots")]
+    yield [[at] for at in stamps if is_named(table, at)]
+
+
+def _given(table: Table, keys: TimeKeys) -> TimeColumns:
+    columns = []
+    for wanted in keys.time_column if isinstance(keys.time_column, list) else [keys.time_column]:
+        if wanted is None or (at := table.column(wanted)) is None:
+            raise table.source.error(f"no column is named {wanted!r}")
+        columns.append(at)
+    kinds = [kind_at(table, at) for at in columns]
+    if len(columns) > 1 and (
+        kinds[-1] in ("number", "") or (kinds[-1] == "slots" and keys.time_unit)
+    ):
+        kinds[-1] = _unit_beside_a_date(table, columns[-1], keys)
+    if len(columns) > 1 and (len(set(kinds)) < len(kinds) or set(kinds) & {"", "number", "stamp"}):
+        raise table.source.error(
+            "`time_column` must list a date and a time of day, or columns named for their parts"
+        )
+    return _together(columns, kinds)
+
+
+def _together(columns: list[int], kinds: list[str]) -> TimeColumns:
+    counted = len(columns) == 1 and kinds[0] in ("days", "hours", "minutes", "s", "ms", "slots")
+    return TimeColumns(tuple(columns), tuple(kinds), kinds[0] if counted else None)
+
+
+def _unit_beside_a_date(table: Table, at: int, keys: TimeKeys) -> str:
+    """Hours, as in 23; or hours and minutes, as in 2345; or else seconds if a key says so."""
+    if keys.time_unit in (*CLOCK_UNITS_S, "slots"):
+        return str(keys.time_unit)
+    if keys.time_unit == "days":
+        return "fraction"
+    cells = table.cells(at)
+    if all(re.fullmatch(r"\d\d?", cell) and int(cell) <= 24 for cell in cells):
+        return "hours"
+    if all(
+        re.fullmatch(r"([01]?\d|2[0-4])?[0-5]?\d", cell) and int(cell) % 100 < 60 for cell in cells
+    ):
+        return "hhmm"
+    if all(re.fullmatch(r"\d{6}", cell) for cell in cells):
+        return "hhmmss"
+    dotted = all(re.fullmatch(r"[012]?\d\.[0-5][05]", cell) for cell in cells)
+    if keys.time_format or (dotted and any(cell[-2:] in ("15", "30", "45") for cell in cells)):
+        return "clock"
+    raise table.source.error(
+        f"the time {cells[0]!r} beside the date is a bare number; set `time_unit` to "
+        '"hours", "minutes", "s" or "days", or `time_format` for the two together',
+        table.first_line,
+    )
+
+
+def _joined(cells: dict[str, str], slot_s: float) -> str:
+    if "hours" in cells:
+        cells["hours"] = HOUR_SPAN.sub(r"\1", cells["hours"])
+        if max(_value(cells.get(kind, "0")) for kind in ("minutes", "s")) > 60:
+            raise ValueError("more minutes or seconds than a clock has")
+    if "month" in cells:
+        year, month, day = (
+            re.sub(r"[.,]0+$", "", cells.get(kind, "")) for kind in ("year", "month", "days")
+        )
+        if not year and month.isdecimal():  # by name, so that the order is beyond doubt
+            month = f"{calendar_date(2000, int(month), 1):%b}"
+        day = f"{year}-{month}-{day}".rstrip("-") if year else f"{day} {month}"
+    elif "days" in cells:
+        day = f"{_value(cells['days']):.0f} days"
+    else:
+        day = _MIDNIGHT.sub("", cells.get("date") or cells.get("weekday", ""))
+    if "clock" in cells:
+        return f"{day} {cells['clock']}"
+    seconds = sum(
+        _value(cells[kind]) * size for kind, size in CLOCK_UNITS_S.items() if kind in cells
+    )
+    seconds += round(86400 * _value(cells.get("fraction", "0")))
+    seconds += slot_s * _value(cells.get("slots", "0"))
+    packed = int(cells.get("hhmmss", 0)) + 100 * int(cells.get("hhmm", 0))
+    seconds += 3600 * (packed // 10_000) + 60 * (packed // 100 % 100) + packed % 100
+    minutes, milliseconds = divmod(round(1000 * seconds), 60_000)
+    return f"{day} {minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
+
+
+def _value(cell: str) -> float:
+    return float(cell.replace(",", "."))

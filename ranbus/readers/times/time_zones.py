@@ -1,0 +1,218 @@
+"""Time zones: offsets, names with one meaning or several, and local time as the clocks change."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from functools import cache
+from itertools import islice, product
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import numpy as np
+
+from ranbus.model.arrays import Floats
+from ranbus.readers.choice import Reading, question, the_one
+from ranbus.readers.times.timeline import DAY_S, Timeline, Times, usual_step
+from ranbus.text import suggestion
+
+Zones = Sequence[int | str | None]  # for each distinct text
+
+# Hours east. Few mean anything else by these, and the tz database lacks the German ones.
+_SETTLED = {"GMT": 0, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
+_SETTLED |= {"EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
+_OFFERED_FIRST = ("Europe/Berlin", "Europe/London", "America/New_York", "Australia/Sydney")
+_SHIFTS_S = (3600.0, 1800.0)
+_MOST_SUSPECTS = 500
+
+
+def in_true_time(line: Timeline, local: Times, zones: Zones, clock_s: Floats) -> Times:
+    """Dated times, with their own zones or the key `time_zone` taken into account."""
+    given = line.keys.time_zone
+    named = any(isinstance(zone, str) for zone in zones)
+    if given and (named or all(zone is None for zone in zones)):
+        return Times(
+            _localised(line, local.seconds, zones, _zone(line, given)), f"{local.form}, in {given}"
+        )
+    if zones[0] is None and len(set(zones)) == 1:
+        _ask_if_the_clocks_change(line, local.seconds)
+    return with_offsets(line, local, zones, clock_s)
+
+
+def with_offsets(line: Timeline, local: Times, zones: Zones, clock_s: Floats) -> Times:
+    """Times less the offsets that they state, by number or by name."""
+    for at, zone in enumerate(zones):
+        if (zone is None) != (zones[0] is None):
+            raise line.error("only some times have a time zone", at)
+    if len(set(zones)) == 1:  # whatever it means, it changes no interval
+        return local._replace(form=local.form + ", in one zone" * (zones[0] is not None))
+    if all(isinstance(zone, int) and zone <= 0 for zone in zones):
+        lengths = {
+            (-int(zone or 0) - start) % DAY_S for zone, start in zip(zones, clock_s, strict=True)
+        }
+        if len(lengths) == 1:  # 00:00-01:00 is a span, and no offset
+            return local._replace(form=f"{local.form}, each the start of a span")
+    if any(isinstance(zone, str) and "/" in zone for zone in zones):
+        raise line.error("its times name several zones; give them offsets in place of names", 0)
+    first_seen = {
+        zone: at for at, zone in reversed(list(enumerate(zones))) if isinstance(zone, str)
+    }
+    moments = {
+        name: _moment(local.seconds[np.argmax(line.index == at)]) for name, at in first_seen.items()
+    }
+    readings = []
+    for offsets, place in _meanings(moments):
+        east = np.array([offsets[zone] if isinstance(zone, str) else zone for zone in zones])
+        meaning = ", ".join(f"{name} as UTC{offsets[name] / 3600:+g}" for name in moments)
+        times = Times(local.seconds - east[line.index], f"{local.form}, with zones")
+        readings.append(Reading(meaning, f'time_zone = "{place}"', times))
+    where = line.line_of(min(first_seen.values(), default=0))
+    if not readings:
+        cause = f"the zones {', '.join(moments)} are not all known; set `time_zone`"
+        raise line.source.error(f'{cause}, as in "Europe/Berlin"', where)
+    return the_one(
+        line.source, readings, "a zone's name has several meanings", where, line.same_slots
+    ).value
+
+
+def _meanings(moments: dict[str, datetime]) -> Iterator[tuple[dict[str, float], str]]:
+    """The offsets that names may stand for, each with a zone that uses them.
+
+    Those of one zone that uses all the names, if there is such; else each name's own.
+    """
+    if moments.keys() <= _SETTLED.keys():
+        yield {name: 3600.0 * _SETTLED[name] for name in moments}, ""
+        return
+    uses = {name: _uses(name, [moment]) for name, moment in moments.items()}
+    shared = [key for key in next(iter(uses.values())) if all(key in one for one in uses.values())]
+    if shared:
+        found = {tuple(uses[name][key] for name in moments): key for key in reversed(shared)}
+    else:
+        each = [_own_meanings(name, moment) for name, moment in moments.items()]
+        found = {
+            offsets: max(keys[east] for keys, east in zip(each, offsets, strict=True))
+            for offsets in islice(product(*each), 50)
+        }
+    yield from ((dict(zip(moments, offsets, strict=True)), key) for offsets, key in found.items())
+
+
+def _own_meanings(name: str, moment: datetime) -> dict[float, str]:
+    """The offsets that a name has in any season, each with a zone."""
+    if name in _SETTLED:
+        return {3600.0 * _SETTLED[name]: ""}
+    uses = _uses(name, [moment.replace(month=month, day=15) for month in (1, 7)])
+    return {east: key for key, east in reversed(uses.items())}
+
+
+def _uses(name: str, moments: Sequence[datetime]) -> dict[str, float]:
+    """The zones that go by a name at any of these local times, with their offsets then."""
+    return {
+        zone.key: _offset_s(zone, moment, fold)
+        for zone, moment, fold in product(_all_zones(), moments, (0, 1))
+        if zone.tzname(moment.replace(fold=fold)) == name
+    }
+
+
+def _ask_if_the_clocks_change(line: Timeline, seconds: Floats) -> None:
+    """Times with no zone are taken as they stand, unless they skip or repeat as some clocks do."""
+    owners = line.owners()
+    rows = np.argsort(owners, kind="stable")
+    steps = np.where(np.diff(owners[rows]) == 0, np.diff(seconds[rows]), np.nan)
+    if (steps < 0).sum() > (steps > 0).sum():
+        rows, steps = rows[::-1], -steps[::-1]
+    repeats_are_usual = (steps == 0).sum() > max(
+        np.isfinite(steps).sum() / 3, 1 + 3600 / max(usual_step(steps), 1)
+    )
+    again = rows[1:][(steps > -3600) & (steps < 0) | (steps == 0) & (not repeats_are_usual)]
+    suspects = [(moment, moment, 0.0) for moment in np.unique(seconds[again])]
+    moments = np.unique(seconds)
+    gaps = np.diff(moments)
+    step_s = usual_step(gaps)
+    for shift_s, sign in product(_SHIFTS_S, (1, -1)):
+        odd = np.flatnonzero(np.abs(gaps - step_s - sign * shift_s) <= min(step_s / 2, 900))
+        suspects += [(moments[at], moments[at + 1], sign * shift_s) for at in odd]
+    at_night = [one for one in suspects if (one[1] + 7200) % DAY_S <= 7 * 3600 + step_s]
+    for before, after, shift_s in at_night[:_MOST_SUSPECTS]:
+        ends = _moment(before), _moment(after)
+        for zone in _all_zones():
+            change_s = _offset_s(zone, ends[1], fold=shift_s <= 0) - _offset_s(
+                zone, ends[0], fold=0
+            )
+            exists = _offset_s(zone, ends[1], 0) >= _offset_s(zone, ends[1], 1)
+            if exists and (change_s == shift_s if shift_s else change_s < 0):
+                readings = [
+                    Reading(
+                        "local time there, or name your own zone", f'time_zone = "{zone.key}"', None
+                    ),
+                    Reading("the times as they stand", 'time_zone = "UTC"', None),
+                ]
+                doubt = (
+                    f"the times {'skip' if shift_s > 0 else 'repeat'} here, as some clocks did then"
+                )
+                raise question(
+                    line.source, readings, doubt, line.lines[int(np.argmax(seconds == after))]
+                )
+
+
+def _localised(line: Timeline, seconds: Floats, zones: Zones, zone: ZoneInfo) -> Floats:
+    """Where the clocks go back, a zone's name or the rows' order tells which pass a time is of."""
+    local = np.zeros(len(line.texts))
+    local[line.index] = seconds
+    east = np.zeros((2, len(local)))
+    for at, (stated, moment) in enumerate(zip(zones, map(_moment, local), strict=True)):
+        folds = [fold for fold in (0, 1) if zone.tzname(moment.replace(fold=fold)) == stated]
+        if isinstance(stated, int) or (not folds and stated in _SETTLED):
+            east[:, at] = stated if isinstance(stated, int) else 3600 * _SETTLED[str(stated)]
+            continue
+        east[:, at] = [
+            _offset_s(zone, moment, fold) for fold in ((folds or [0])[0], (folds or [1])[-1])
+        ]
+        if east[0, at] < east[1, at]:
+            raise line.error(f"its time does not exist in {zone.key}, as the clocks skip it", at)
+    first, second = seconds - east[:, line.index]
+    owners, doubtful = line.owners(), first != second
+    for owner in np.unique(owners[doubtful]):
+        rows = np.flatnonzero(owners == owner)
+        rows = rows[::-1] if seconds[rows[0]] > seconds[rows[-1]] else rows
+        _choose_passes(first, second, rows, doubtful[rows], usual_step(np.diff(first[rows])))
+    return np.asarray(first)
+
+
+def _choose_passes(
+    first: Floats, second: Floats, rows: np.ndarray, doubtful: np.ndarray, step_s: float
+) -> None:
+    """Put the time of the second pass into `first`, for the rows of one series that are of it."""
+    places = np.flatnonzero(doubtful)
+    _, group, counts = np.unique(first[rows[places]], return_inverse=True, return_counts=True)
+    seen = np.zeros(len(counts), int)
+    for place, same in zip(places, group, strict=True):
+        row, expected = rows[place], first[rows[place - 1]] + step_s
+        seen[same] += 1
+        if counts[same] > 1:
+            later = seen[same] > counts[same] / 2
+        else:
+            later = place > 0 and (
+                first[row] <= expected - step_s
+                or abs(second[row] - expected) < abs(first[row] - expected)
+            )
+        if later:
+            first[row] = second[row]
+
+
+def _zone(line: Timeline, name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggestion(name, [zone.key for zone in _all_zones()])
+        raise line.source.error(f"unknown `time_zone` {name!r}; {hint}") from None
+
+
+@cache
+def _all_zones() -> list[ZoneInfo]:
+    keys = sorted(key for key in available_timezones() if "/" in key)
+    return [ZoneInfo(key) for key in dict.fromkeys([*_OFFERED_FIRST, *keys])]
+
+
+def _moment(seconds: float) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(seconds=float(seconds))
+
+
+def _offset_s(zone: ZoneInfo, moment: datetime, fold: int) -> float:
+    return (zone.utcoffset(moment.replace(fold=int(fold))) or timedelta()).total_seconds()

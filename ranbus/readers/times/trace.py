@@ -1,0 +1,255 @@
+"""One value a slot, from a column of a table."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ranbus import limits
+from ranbus.model.arrays import Floats
+from ranbus.readers.formats.parts import Part, open_parts, the_part
+from ranbus.readers.numbers import is_blank, is_number, number, the_decimal_mark
+from ranbus.readers.source import Source
+from ranbus.readers.times.resampling import Samples, resampled
+from ranbus.readers.times.seconds import the_times
+from ranbus.readers.times.trace_table import TraceTable, table_of
+from ranbus.scenario.schema import Trace
+from ranbus.text import listed, quoted, suggestion, toml_text
+
+_SHOWN = 5
+
+
+class Traced(NamedTuple):
+    """A value for each slot, and the account of how they were read."""
+
+    values: Floats
+    account: dict[str, Any]
+
+
+def read_traces(
+    traces: Sequence[Trace], slots: int | None, slot_minutes: float, notes: list[str]
+) -> list[tuple[Trace, Traced]]:
+    """The first trace, and those of the others that its table has; all must read a file alike.
+
+    Slot 0 starts at the file's earliest time. With no time column, each row is a slot. With no
+    `slots`, a trace has as many as it covers.
+    """
+
+    def tried(part: Part) -> None:
+        table = table_of(part, traces[0])
+        if not any(map(is_number, table.cells(table.column(traces[0].column) or 0))):
+            raise part.source.unfit(f"column {traces[0].column!r} has no number")
+
+    def values(part: Part) -> bytes:
+        return _Reader(part, traces[:1], slot_minutes).read(traces[0], slots, []).values.tobytes()
+
+    with open_parts(Path(traces[0].trace), traces[0]) as parts:
+        reader = _Reader(the_part(parts, tried, values), traces, slot_minutes)
+        return [(trace, reader.read(trace, slots, notes)) for trace in reader.kept.served]
+
+
+class _Reader:
+    """Does once what all traces of a table have in common."""
+
+    def __init__(self, part: Part, traces: Sequence[Trace], slot_minutes: float) -> None:
+        self.kept = kept = TraceTable(part, traces, 60 * slot_minutes)
+        self._slot_minutes, self._times = slot_minutes, np.arange(len(kept.lines), dtype=float)
+        self._slots = self._times
+        if timelines := kept.timelines():
+            times = the_times(timelines, kept.times[0].unit)
+            self._times, self._slots = times.seconds, timelines[0].value.slots(times)
+            self._note_order(timelines[0].value.owners())
+        else:
+            self._note_rows_as_slots(traces[0])
+
+    def read(self, trace: Trace, slots: int | None, notes: list[str]) -> Traced:
+        kept, source = self.kept, self.kept.source.inner()
+        column, rows = kept.place(trace.column), self._picked(source, trace)
+        owners = None
+        if trace.sum_over is not None:
+            owners = kept.labels[kept.place(trace.sum_over)].index[
+                slice(None) if rows is None else rows
+            ]
+        if not kept.times and owners is not None:
+            samples = Samples(_counted_apart(source, owners))
+        elif not kept.times and rows is not None:
+            samples = Samples(np.arange(len(rows), dtype=float))
+        else:
+            samples = self._all_samples if rows is None else Samples(self._slots[rows])
+        covered = samples.slots[-1] + 1
+        if covered < (slots or 0):
+            raise source.error(
+                f"the trace covers {covered:.0f} slots of {self._slot_minutes:g} minutes, "
+                f"but the scenario has {slots}; lower `slots` or `slot_minutes`"
+            )
+        slots = slots or int(min(covered, limits.SLOTS))
+        values = self._values(source, trace, column, rows)
+        if kept.times:
+            self._note_repeats(source, trace, rows, owners)
+        series = trace.scale * resampled(source, trace, samples, values, owners, slots)
+        source.left_out("after the last slot", samples.rows_from(slots))
+        times = [kept.table.name(at) for one in kept.times[:1] for at in one.columns]
+        source.account.setdefault(
+            "units", "the file's own" + f", times {trace.scale:g}" * (trace.scale != 1)
+        )
+        source.account |= {
+            "columns": {"values": [kept.table.name(column)]} | ({"time": times} if times else {}),
+            "rows": len(values),
+            "first_values": [None if math.isnan(one) else one for one in values[:_SHOWN].tolist()],
+            "slots": int(covered),
+            "first_slots": series[:_SHOWN].tolist(),
+        }
+        return Traced(series, source.report(notes))
+
+    @cached_property
+    def _all_samples(self) -> Samples:
+        return Samples(self._slots)
+
+    @cached_property
+    def _all_repeats(self) -> int:
+        return len(self._times) - len(np.unique(self._times))
+
+    def _note_order(self, owners: np.ndarray) -> None:
+        rows = np.argsort(owners, kind="stable")
+        if ((np.diff(self._times[rows]) < 0) & (np.diff(owners[rows]) == 0)).any():
+            self.kept.source.note("the rows are not in order of time, and were sorted")
+
+    def _note_rows_as_slots(self, trace: Trace) -> None:
+        kept = self.kept
+        kept.source.account["time_format"] = "none, so each row is a slot"
+        if kept.table.width > 1 and trace.time_column is None:
+            kept.source.note("no time column found, so each row is a slot; else set `time_column`")
+        if "empty" in kept.source.account.get("left_out", ()):
+            holes = np.flatnonzero(np.diff(kept.lines, prepend=kept.table.first_line - 1) > 1)
+            kept.source.note(
+                f"line {kept.lines[holes[0]] - 1} is empty, and is skipped; "
+                "write NA for a slot with no value"
+            )
+
+    def _note_repeats(
+        self, source: Source, trace: Trace, rows: np.ndarray | None, owners: np.ndarray | None
+    ) -> None:
+        repeats, times = self._all_repeats, self._times if rows is None else self._times[rows]
+        if rows is not None or owners is not None:
+            keys = (
+                times
+                if owners is None
+                else np.unique(times, return_inverse=True)[1] * (owners.max() + 1) + owners
+            )
+            repeats = len(keys) - len(np.unique(keys))
+        if repeats:
+            cause = f'{repeats:,} rows repeat a time; combined by `resample = "{trace.resample}"`'
+            if self.kept.series and not trace.where and owners is None:
+                name = toml_text(self.kept.series[0].name)
+                cause += f"; `where = {{ {name} = … }}` picks some, `sum_over = {name}` adds all"
+            source.note(cause)
+
+    def _picked(self, source: Source, trace: Trace) -> np.ndarray | None:
+        """The rows that `where` takes, if it is given."""
+        if not trace.where:
+            return None
+        taken = np.ones(len(self.kept.lines), bool)
+        for name, wanted in trace.where.items():
+            texts = self.kept.labels[self.kept.place(name)]
+            labels = [text.strip().removesuffix(".0") for text in texts.distinct]
+            for label in set(map(str, wanted)) - set(labels):
+                raise source.error(
+                    f"`where`: no row has {name} {label!r}; {suggestion(label, labels[:5000])}"
+                )
+            passing = np.isin(labels, list(map(str, wanted)))
+            taken &= passing[texts.index]
+            if others := [
+                label for label, passes in zip(labels, passing, strict=True) if not passes
+            ]:
+                source.account["labels_left_out"] = {
+                    **source.account.get("labels_left_out", {}),
+                    name: listed(others),
+                }
+        if not taken.any():
+            raise source.error("no row passes all of `where`")
+        source.left_out("by `where`", int((~taken).sum()))
+        return np.flatnonzero(taken)
+
+    def _values(self, source: Source, trace: Trace, column: int, rows: np.ndarray | None) -> Floats:
+        """The column, with NaN for blanks."""
+        kept = self.kept
+        cells, lines = kept.cells(column), np.asarray(kept.lines)
+        if rows is not None:
+            cells, lines = cells.take(rows), lines[rows]
+        values = (
+            _plain_numbers(cells)
+            if kept.table.grid.separator != ";" and trace.decimal != ","
+            else None
+        )
+        if values is None:
+            values = self._spelled_numbers(source, trace, cells, lines)
+        missing = np.flatnonzero(~((values >= 0) & (values <= limits.QUANTITY)))
+        if len(missing):
+            texts = cells.take(missing)
+            for text in texts.unique().to_pylist():
+                if not is_blank(text):
+                    line = int(lines[missing[pc.index(texts, text).as_py()]])
+                    raise source.error(f"{quoted(text)} is not a number of at least 0", line)
+            if len(missing) == len(values):
+                raise source.error(f"column {trace.column!r} has no number")
+            source.left_out("blank", len(missing))
+            source.note(
+                f"column {trace.column!r} has {len(missing):,} blank cells, taken as no sample"
+            )
+        return values
+
+    def _spelled_numbers(
+        self, source: Source, trace: Trace, cells: pa.ChunkedArray, lines: np.ndarray
+    ) -> Floats:
+        cells = pc.utf8_trim_whitespace(cells)
+        percent = pc.ends_with(cells, "%")
+        if pc.any(percent).as_py():
+            bare = pc.and_not(pc.match_substring_regex(cells, "[1-9]"), percent)
+            if (at := pc.index(bare, True).as_py()) >= 0:
+                raise source.error("only some values are in percent", int(lines[at]))
+            cells = pc.utf8_rtrim(cells, "% \u00a0\u202f")
+            source.account["units"] = "percent, so 10% is 10"
+
+        def marked() -> Iterator[tuple[int, str]]:
+            for at in np.flatnonzero(pc.match_substring_regex(cells, "[.,]")):
+                yield int(lines[at]), cells[at].as_py()
+
+        mark = trace.decimal or the_decimal_mark(source, marked, self.kept.table.grid.separator)
+        source.account["decimal"] = mark
+        if mark == "." or not pc.any(pc.match_substring(cells, ".")).as_py():
+            pointed = cells if mark == "." else pc.replace_substring(cells, ",", ".")
+            if (values := _plain_numbers(pointed)) is not None:
+                return values
+        coded = cells.combine_chunks().dictionary_encode()
+        distinct = np.array([number(text, mark) for text in coded.dictionary.to_pylist()])
+        return np.asarray(distinct[coded.indices.to_numpy()])
+
+
+def _counted_apart(source: Source, owners: np.ndarray) -> Floats:
+    """With no times, the slot of a row is its place among those of its own cell."""
+    counts = np.unique(owners, return_counts=True)[1]
+    if np.ptp(counts):
+        raise source.error(
+            "it has no times, and the cells of `sum_over` have unequal numbers of rows; "
+            "set `time_column`"
+        )
+    slots = np.empty(len(owners))
+    slots[np.argsort(owners, kind="stable")] = np.arange(len(owners)) % counts[0]
+    return slots
+
+
+def _plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
+    """The quick way, for a column with nothing but plain numbers and empty cells."""
+    with suppress(pa.ArrowInvalid):
+        return np.asarray(cells.cast(pa.float64()).to_numpy())
+    with suppress(pa.ArrowInvalid):
+        return np.asarray(
+            pc.if_else(pc.equal(cells, ""), "nan", cells).cast(pa.float64()).to_numpy()
+        )
+    return None

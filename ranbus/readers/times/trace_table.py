@@ -1,0 +1,250 @@
+"""The columns of a table that some traces need, from one pass over its file."""
+
+import re
+from array import array
+from collections.abc import Sequence
+from functools import cached_property, partial
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ranbus import limits
+from ranbus.readers.choice import Reading, question
+from ranbus.readers.formats.grid import Row
+from ranbus.readers.formats.parts import Part, open_parts, the_part
+from ranbus.readers.formats.table import Table
+from ranbus.readers.headers import find_column, squeezed, words_of
+from ranbus.readers.numbers import is_blank, is_number
+from ranbus.readers.source import Source, UnfitError
+from ranbus.readers.times.stamps import stamp_of
+from ranbus.readers.times.time_columns import time_columns_of
+from ranbus.readers.times.timeline import Series, Texts, Timeline
+from ranbus.scenario.schema import Trace
+from ranbus.text import listed
+
+_BATCH_CELLS = 1 << 18
+_MOST_LABELS = 4  # columns that are kept unasked, as they may tell cells apart
+_NAMES_A_CELL = re.compile(
+    r"cell|zelle|celda|celula|site|sitio|standort|sector|secteur|sektor|antenn?[ae]|tower|mast|"
+    r"sta[tz]ion|estac|square|grid|^(id|name|bs|bts|rrh|[eg]n(ode)?b|node|zone|area|operator|mvno)(id)?$"
+)
+_NAMES_A_DAY = {"day", "daytype", "week", "tag", "woche", "jour", "semaine", "dia", "giorno"}
+
+
+def table_of(part: Part, trace: Trace) -> Table:
+    """The table that has a trace's column."""
+    if part.form != "table":
+        raise part.source.unfit(f"this is {part.form}, but a trace needs a table")
+
+    def failure(first: Row) -> str:
+        return f"no header has the column {trace.column!r}; the first row has {listed(first)}"
+
+    return Table(part, trace, partial(_recognise, part.source, trace), failure)
+
+
+def value_columns(trace: Trace) -> list[str | int]:
+    """The columns of a trace's file that hold numbers, and neither times nor the names of cells."""
+
+    def found(part: Part) -> list[str | int]:
+        wide = trace.model_copy(update={"column": 2})  # or a title would pass for the header
+        try:
+            table = table_of(part, wide)
+        except UnfitError:
+            table = table_of(part, trace)
+        times = {at for one in time_columns_of(table, trace, (), slot_s=1) for at in one.columns}
+        numeric = [
+            at
+            for at in range(table.width)
+            if at not in times and any(map(is_number, table.cells(at)[:5]))
+        ]
+        names = [table.name(at) for at in numeric if not table.header or table.header[at].strip()]
+        if not names:
+            raise part.source.unfit("no column holds numbers")
+        return sorted(names, key=lambda name: bool(_NAMES_A_CELL.search(squeezed(str(name)))))
+
+    with open_parts(Path(trace.trace), trace) as parts:
+        return found(the_part(parts, found, found))
+
+
+class TraceTable:
+    """Reads for the first of `traces`, and also keeps the columns of the others that it has."""
+
+    def __init__(self, part: Part, traces: Sequence[Trace], slot_s: float) -> None:
+        self.table = table = table_of(part, traces[0])
+        self.source, self._slot_s = table.source, slot_s
+        if not table.sample:
+            raise self.source.unfit("the table has no rows")
+        self.served = [trace for trace in traces if table.column(trace.column) is not None]
+        self._columns = sorted({self.place(trace.column) for trace in self.served})
+        self.times = time_columns_of(table, traces[0], self._columns, slot_s=slot_s)
+        self._timed = {at for one in self.times for at in one.columns}
+        asked = {self.place(name) for trace in self.served for name in trace.where or ()}
+        self._summed = {self.place(trace.sum_over) for trace in self.served if trace.sum_over}
+        self._asked = asked | self._summed
+        self.labels = {at: Texts() for at in (*self._asked, *self._likely_labels())}
+        self._texts = [Texts() for _ in self.times]
+        self.lines = array("i")
+        self._batches: list[pa.Array] = []
+        self._read()
+        for at in self._asked if self.times else ():
+            self._unmerge(at)
+
+    def place(self, column: str | int) -> int:
+        """That of a column which a key names. In `where` a number is text, as all TOML keys are."""
+        at = self.table.column(column)
+        if at is None and isinstance(column, str) and column.isdecimal():
+            at = self.table.column(int(column))
+        if at is None:
+            raise self.source.error(
+                f"no column is named {column!r}; it has {listed(self.table.header)}"
+            )
+        return at
+
+    def cells(self, column: int) -> pa.ChunkedArray:
+        """A column of values, as text."""
+        at, count = self._columns.index(column), len(self._columns)
+        pieces = [
+            batch.slice(at * (len(batch) // count), len(batch) // count) for batch in self._batches
+        ]
+        return pa.chunked_array(pieces, pa.string())
+
+    @cached_property
+    def series(self) -> list[Series]:
+        """The columns that may tell whose a row is."""
+        return [
+            Series(
+                str(self.table.name(at)), texts.index, at in self._asked or self._names_cells(at)
+            )
+            for at, texts in self.labels.items()
+            if at in self._asked or 1 < len(texts.distinct) <= len(self.lines) / 2 + 1
+        ]
+
+    def timelines(self) -> list[Reading[Timeline]]:
+        """One for each reading of which columns hold the times."""
+        return [
+            Reading(
+                f"times from {texts.distinct[0]!r}",
+                f"time_column = {self.table.spelled(one.columns)}",
+                Timeline(
+                    self.source,
+                    texts.distinct,
+                    texts.index,
+                    self.lines,
+                    self.served[0],
+                    self._slot_s,
+                    self.series,
+                ),
+            )
+            for one, texts in zip(self.times, self._texts, strict=True)
+        ]
+
+    def _names_cells(self, at: int) -> bool:
+        """Whether a header is like "cell", unless the values' is too, as in a column for each."""
+        own, values = (squeezed(str(self.table.name(one))) for one in (at, self._columns[0]))
+        return bool(_NAMES_A_CELL.search(own)) and not (
+            _NAMES_A_CELL.search(values) and re.search(r"\d|^\w{,6}$", values)
+        )
+
+    def _likely_labels(self) -> list[int]:
+        """Columns that are named for cells, then any others whose codes repeat."""
+        table, found = self.table, []
+        for at in set(range(table.width if self.times else 0)) - {*self._columns, *self._timed}:
+            cells = [row[at] for row in table.sample]
+            if re.fullmatch(r"\d*[.,]\d*[1-9]\d*", cells[0]) or _NAMES_A_DAY & set(
+                words_of(str(table.name(at)))
+            ):
+                continue
+            if (named := self._names_cells(at)) or len(set(cells)) <= len(cells) / 2:
+                found.append((not named, at))
+        return [at for _, at in sorted(found)[:_MOST_LABELS]]
+
+    def _read(self) -> None:
+        columns, lines, flat = self._columns, self.lines, list[str]()
+        pick = (
+            itemgetter(*columns)
+            if len(columns) > 1
+            else itemgetter(slice(columns[0], columns[0] + 1))
+        )
+        gathered = [
+            (texts.add, one.reader()) for texts, one in zip(self._texts, self.times, strict=True)
+        ]
+        gathered += [(texts.add, itemgetter(at)) for at, texts in self.labels.items()]
+        most = min(limits.TRACE_ROWS, limits.TRACE_CELLS // len(columns))
+        dates, blanks = self._timed - {one.columns[-1] for one in self.times}, 0
+        numeric = {columns[0], *({0} & self._timed)}
+        for line, row in self.table.rows(numeric, {*columns, *self._timed, *self.labels}):
+            if row is None:
+                cause = "more cells than the header has; quote numbers with commas"
+                raise self.source.error(cause, line)
+            if len(lines) == most:
+                raise self.source.error(f"more than the limit of {most:,} rows")
+            lines.append(line)
+            flat += pick(row)
+            for add, read in gathered:
+                add(read(row))
+            if dates:
+                blanks += any(not row[at].strip() for at in dates)
+            if len(flat) >= _BATCH_CELLS:
+                self._keep(flat)
+        self._keep(flat)
+        if not lines:
+            raise self.source.unfit("the table has no rows")
+        if blanks:
+            self.source.note(f"{blanks:,} rows have no date, and take the one above")
+
+    def _unmerge(self, at: int) -> None:
+        """Blank names are those above, as of merged cells, if that tells rows of one time apart."""
+        names, index = self.labels[at].distinct, self.labels[at].index
+        blank = np.array([not name.strip() for name in names])[index]
+        if blank[0] or not blank.any():
+            return
+        filled = index[np.maximum.accumulate(np.where(blank, 0, np.arange(len(index))))]
+        times = len(names) * self._texts[0].index
+        if len(np.unique(times + filled)) > len(np.unique(times + index)):
+            self.labels[at] = texts = Texts()
+            for place in filled:
+                texts.add(names[place])
+            name = self.table.name(at)
+            self.source.note(f"{blank.sum():,} rows have no {name!r}, and take the one above")
+
+    def _keep(self, flat: list[str]) -> None:
+        """Pack cells that came row by row, column by column."""
+        batch = pa.array(flat, pa.string())
+        if len(self._columns) > 1:
+            batch = batch.take(np.arange(len(flat)).reshape(-1, len(self._columns)).T.ravel())
+        self._batches.append(batch)
+        flat.clear()
+
+
+def _recognise(source: Source, trace: Trace, row: Row, below: Sequence[Row]) -> bool | None:
+    at = find_column(row, trace.column)
+    if at is None or (type(trace.time_column) is int and trace.time_column > len(row)):
+        return None
+    if isinstance(trace.column, str) or not (is_number(row[at]) or is_blank(row[at])):
+        return True
+    if trace.header is not None:
+        return trace.header
+    for column, cell in enumerate(row):
+        under = [
+            other[column] for other in below[:10] if column < len(other) and other[column].strip()
+        ]
+        # A blank over the first column is how pandas heads its index; elsewhere it is a gap.
+        names_it = not is_blank(cell) or (column == 0 != at and not cell.strip())
+        if names_it and under and not _is_value(cell) and all(map(_is_value, under)):
+            return True
+    counting = [cell.strip() for cell in row] == [str(n) for n in range(max(len(row), 3))]
+    if counting and [other[0].strip() for other in below[:1]] != ["1"]:
+        readings = [
+            Reading("the columns' numbers", "header = true", None),
+            Reading("data", "header = false", None),
+        ]
+        raise question(
+            source, readings, f"its first row, {', '.join(row[:5])}, may be a header", None
+        )
+    return False
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or stamp_of(cell) is not None
