@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from common import finish, judge, random_game
-from ranbus.results.tables import SETTLED
+from ranbus.results.store.columns import SETTLED
 from ranbus.studies.bench.convergence import history
 from ranbus.studies.bench.latency import paper_setting
 from ranbus.studies.bench.learners import LINKS

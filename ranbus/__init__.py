@@ -11,7 +11,7 @@ from ranbus.errors import InputError, RunError
 if TYPE_CHECKING:
     from ranbus.model.game import Game
     from ranbus.model.solvers import Solution, equilibrium, optimum, price_of_anarchy
-    from ranbus.results.reader import Run, load
+    from ranbus.results.store.reader import Run, load
     from ranbus.run.batch import resume, simulate
     from ranbus.run.session import Session
     from ranbus.run.slot import Slot

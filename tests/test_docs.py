@@ -17,7 +17,7 @@ import ranbus
 import ranbus.envs
 import ranbus_agents
 import ranbus_broker
-from ranbus.results.tables import SCHEMAS
+from ranbus.results.store.columns import SCHEMAS
 from ranbus.scenario.loading import json_schema
 from ranbus.wire.messages import Message
 from support import ROOT

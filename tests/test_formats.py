@@ -11,7 +11,7 @@ import pytest
 import ranbus
 from ranbus.results.export import export
 from ranbus.results.report import write_report
-from ranbus.results.tables import SCHEMAS
+from ranbus.results.store.columns import SCHEMAS
 from ranbus.studies.sweep.spec import load_sweep
 from ranbus.wire.keys import read_key
 from support import ROOT, rewind

@@ -124,7 +124,7 @@ def bench(
 
 
 def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) -> None:
-    from ranbus.results.folders import new_folder
+    from ranbus.results.store.folders import new_folder
     from ranbus.results.style import draw
 
     out = out or new_folder(Path("runs", "bench"))

@@ -12,7 +12,7 @@ from ranbus.errors import InputError
 from ranbus.text import file_stems, listed, note, suggestion
 
 if TYPE_CHECKING:
-    from ranbus.results.reader import Run
+    from ranbus.results.store.reader import Run
     from ranbus.scenario.identities import Identity
 
 _FORMATS = ("tables", "3gpp", "ocudu")
@@ -38,7 +38,7 @@ def export(
     ] = "tables",
 ) -> None:
     """Write a run as CSV and GeoJSON, or its slices for base stations."""
-    from ranbus.results.reader import load
+    from ranbus.results.store.reader import load
 
     if (form := form.lower()) not in _FORMATS:
         raise InputError(f"unknown format {form!r}; {suggestion(form, _FORMATS)}")
@@ -94,7 +94,7 @@ def _base_stations(run: "Run", out: Path, slot: int | None, overwrite: bool, for
 
 def _identities(run: "Run") -> "dict[str, Identity]":
     """From the folder's scenario, whose own files need not be there any more."""
-    from ranbus.results.writer import SCENARIO
+    from ranbus.results.store.writer import SCENARIO
     from ranbus.scenario import loading
     from ranbus.scenario.document import Document, Mistake
     from ranbus.scenario.identities import identities_of

@@ -10,9 +10,9 @@ from typing import Any
 
 from ranbus.cli.output import print_json, print_slots, progress_bar, say, working
 from ranbus.errors import InputError, RunError
+from ranbus.results.all_clusters import TOTALLED, whole_area
 from ranbus.results.overview import columns_for
-from ranbus.results.reader import Run, load
-from ranbus.results.totals import TOTALLED, whole_area
+from ranbus.results.store.reader import Run, load
 from ranbus.run.batch import play_through
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare

@@ -20,8 +20,8 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML page about a run, which works offline."""
-    from ranbus.results.reader import load
     from ranbus.results.report import write_report
+    from ranbus.results.store.reader import load
 
     runs = [load(folder) for folder in folders]
     name = "report.html" if len(runs) == 1 else "comparison.html"

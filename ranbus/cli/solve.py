@@ -23,8 +23,8 @@ def solve(
     as_json: o.Json = False,
 ) -> None:
     """Find each slot's equilibrium, optimum and price of anarchy, with no bus."""
+    from ranbus.results.all_clusters import whole_area
     from ranbus.results.overview import columns_for
-    from ranbus.results.totals import whole_area
     from ranbus.run.metrics import slot_metrics
     from ranbus.run.options import RunOptions
     from ranbus.run.plan import prepare

@@ -65,7 +65,7 @@ def watch(
 def _address(text: str) -> Address:
     if "://" in text or not Path(text).is_dir():
         return Address.parse(text)
-    from ranbus.results.reader import load
+    from ranbus.results.store.reader import load
 
     run = load(text)
     if run.status != "running" or not run.about.get("address"):

@@ -8,7 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ranbus.model.arrays import Floats
-from ranbus.results.reader import Run, matrix
+from ranbus.results.store.reader import Run, matrix
 
 GAP_FLOOR = 1e-16  # where a gap of 0 is drawn on a logarithmic axis
 

@@ -10,9 +10,9 @@ from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium
-from ranbus.results.reader import Run
-from ranbus.results.tables import SETTLED
-from ranbus.results.writer import SCENARIO
+from ranbus.results.store.columns import SETTLED
+from ranbus.results.store.reader import Run
+from ranbus.results.store.writer import SCENARIO
 
 
 class Equilibria(NamedTuple):

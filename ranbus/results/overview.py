@@ -6,8 +6,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ranbus.results.reader import Run
-from ranbus.results.totals import whole_area
+from ranbus.results.all_clusters import whole_area
+from ranbus.results.store.reader import Run
 
 Row = dict[str, Any]
 Column = tuple[str, str, str]  # a heading, the key of its value in a row, and that value's format

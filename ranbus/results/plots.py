@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from ranbus.model.arrays import Floats
 from ranbus.results.curves import Curves, curves
 from ranbus.results.equilibria import Equilibria, equilibria
-from ranbus.results.reader import Run
+from ranbus.results.store.reader import Run
 from ranbus.results.style import COLOURS, DASHES, add_legend, learner_title, literal, new_figure
 
 _MOST_NAMED = 14

@@ -12,7 +12,7 @@ import numpy as np
 from ranbus.errors import InputError, RunError
 from ranbus.process.parent import ChildProcess
 from ranbus.process.shipping import packed
-from ranbus.results.reader import Run
+from ranbus.results.store.reader import Run
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import overrides, prepare
 from ranbus.run.recording import UNDER_RUNS, Recording, Resumed

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
-from ranbus.results.tables import GAP_COLUMNS, SETTLED
+from ranbus.results.store.columns import GAP_COLUMNS, SETTLED
 from ranbus.run.plan import Plan
 from ranbus.scenario.world import World
 from ranbus_agents.link import Outage

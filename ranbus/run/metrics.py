@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ranbus.model.solvers import cost_ratio
-from ranbus.results.tables import SETTLED, SETTLED_GAP
+from ranbus.results.store.columns import SETTLED, SETTLED_GAP
 from ranbus.run.plan import Plan
 from ranbus_broker.outputs import SlotRecord
 

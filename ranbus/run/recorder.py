@@ -9,10 +9,10 @@ import numpy as np
 from ranbus.errors import UncertifiedError
 from ranbus.logs import Log
 from ranbus.model.outcomes import slices_of
-from ranbus.results.journal import CLUSTER, ROUNDS, SLOT, Entry
-from ranbus.results.tables import DROP_REASONS
+from ranbus.results.store.columns import DROP_REASONS
+from ranbus.results.store.journal import CLUSTER, ROUNDS, SLOT, Entry
+from ranbus.results.store.writer import Writer
 from ranbus.results.timing import Timings
-from ranbus.results.writer import Writer
 from ranbus.run.changes import Changes
 from ranbus.run.metrics import slot_metrics
 from ranbus.run.plan import Plan

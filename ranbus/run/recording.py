@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import ranbus
 from ranbus.errors import InputError, RunError, cause_of
 from ranbus.logs import Log, new_log, open_log
-from ranbus.results.folders import check_vacant, claim, new_folder
-from ranbus.results.reader import Run
-from ranbus.results.tables import FORMAT, SCHEMAS
+from ranbus.results.store.columns import FORMAT, SCHEMAS
+from ranbus.results.store.folders import check_vacant, claim, new_folder
+from ranbus.results.store.reader import Run
+from ranbus.results.store.writer import SCENARIO, STEERING, FolderWriter, MemoryWriter, Writer
 from ranbus.results.timing import Timings
-from ranbus.results.writer import SCENARIO, STEERING, FolderWriter, MemoryWriter, Writer
 from ranbus.run.changes import Changes
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare

@@ -12,8 +12,8 @@ import numpy as np
 
 from ranbus.errors import InputError
 from ranbus.model.pricing import PriceSetter
-from ranbus.results.reader import Run
-from ranbus.results.writer import SCENARIO, STEERING
+from ranbus.results.store.reader import Run
+from ranbus.results.store.writer import SCENARIO, STEERING
 from ranbus.run.plan import Plan, prepare
 from ranbus.scenario.document import FILE_KEYS, Document, anchored
 from ranbus.scenario.inputs import Inputs

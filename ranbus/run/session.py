@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ranbus.errors import InputError, RunError
 from ranbus.model.arrays import Floats
-from ranbus.results.reader import Run, load
+from ranbus.results.store.reader import Run, load
 from ranbus.run.cluster import ClusterPlay, terms_of
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, overrides, prepare

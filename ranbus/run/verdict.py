@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ranbus.errors import RunError
-from ranbus.results.reader import Run
+from ranbus.results.store.reader import Run
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
 from ranbus.scenario.schema import FAULTS

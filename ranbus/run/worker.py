@@ -8,8 +8,8 @@ from ranbus.errors import InputError, RunError, cause_of
 from ranbus.plugins import remember
 from ranbus.process.child import first_orders, follow_parent, reporter
 from ranbus.process.shipping import unpacked
-from ranbus.results.reader import Run
-from ranbus.results.writer import SCENARIO
+from ranbus.results.store.reader import Run
+from ranbus.results.store.writer import SCENARIO
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.run.recording import Shared

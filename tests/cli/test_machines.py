@@ -13,7 +13,7 @@ import polars
 import pytest
 
 import ranbus
-from ranbus.results.files import put_in_place
+from ranbus.results.store.files import put_in_place
 from ranbus.run.options import RunOptions
 from ranbus.wire.keys import read_key, secret_path
 from support import GATE, ROOT, finished_slots, wait_for, worked_scenario, write_scenario

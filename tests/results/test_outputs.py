@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import ranbus
+from ranbus.results.all_clusters import whole_area
 from ranbus.results.export import export
 from ranbus.results.plots import convergence_figure
 from ranbus.results.timing import Timings
-from ranbus.results.totals import whole_area
 from support import AWKWARD_NAMES, awkward_run
 
 

@@ -11,8 +11,8 @@ import polars
 import pytest
 
 import ranbus
-from ranbus.results import writer
-from ranbus.results.tables import SCHEMAS
+from ranbus.results.store import writer
+from ranbus.results.store.columns import SCHEMAS
 from support import wait_for, worked_scenario
 
 SCENARIO = worked_scenario(
@@ -104,7 +104,7 @@ def test_a_steering_line_that_was_cut_short_is_of_no_slot(cut):
 
 def test_a_folder_whose_run_was_stopped_as_it_began_can_be_overwritten(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ranbus.results.writer.FolderWriter.seal_all", lambda _: sys.exit())
+        patch.setattr("ranbus.results.store.writer.FolderWriter.seal_all", lambda _: sys.exit())
         with pytest.raises(SystemExit):
             ranbus.simulate("starter", engine="sim", out="run")
     assert not Path("run/summary.json").exists()

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from ranbus.results.reader import Run
 from ranbus.results.report.data import page_data
+from ranbus.results.store.reader import Run
 
 _SCRIPTS = ("dom", "scales", "saving", "charts", "map", "slot", "run", "page")
 

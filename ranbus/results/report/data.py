@@ -9,11 +9,11 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from ranbus.model.arrays import Floats
+from ranbus.results.all_clusters import whole_area
 from ranbus.results.curves import curves
-from ranbus.results.reader import Run
 from ranbus.results.report.settings import differing
 from ranbus.results.report.story import comparison_of, needed_in, story_of, with_rounds_needed
-from ranbus.results.totals import whole_area
+from ranbus.results.store.reader import Run
 
 Data = dict[str, Any]
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ranbus.results.reader import Run
-from ranbus.results.writer import SCENARIO, STEERING
+from ranbus.results.store.reader import Run
+from ranbus.results.store.writer import SCENARIO, STEERING
 
 
 def differing(runs: Sequence[Run]) -> list[list[str]]:

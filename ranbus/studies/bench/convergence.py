@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ranbus.model.arrays import Floats
-from ranbus.results.tables import SETTLED
+from ranbus.results.store.columns import SETTLED
 from ranbus.run.session import Session
 from ranbus.studies.bench.latency import PRICE_WEIGHTS, paper_setting
 from ranbus_agents.learners import BUILT_IN

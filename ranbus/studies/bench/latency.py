@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import zmq
 
-from ranbus.results.reader import Run
+from ranbus.results.store.reader import Run
 from ranbus.run.batch import Progress, play_through
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare

@@ -10,7 +10,7 @@ import numpy as np
 
 from ranbus.errors import RunError
 from ranbus.results.curves import GAP_FLOOR
-from ranbus.results.tables import SETTLED
+from ranbus.results.store.columns import SETTLED
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
 from ranbus.run.recording import Recording

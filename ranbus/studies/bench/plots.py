@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ranbus.results.curves import GAP_FLOOR
+from ranbus.results.store.columns import SETTLED
 from ranbus.results.style import (
     COLOURS,
     DASHES,
@@ -17,7 +18,6 @@ from ranbus.results.style import (
     literal,
     new_figure,
 )
-from ranbus.results.tables import SETTLED
 from ranbus.studies.bench.learners import FIGURES
 
 Rows = list[dict[str, Any]]

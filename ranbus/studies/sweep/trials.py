@@ -9,7 +9,7 @@ from typing import Any
 from ranbus.errors import USER_FAULTS, InputError, RunError
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium, optimum
-from ranbus.results.totals import combined, served
+from ranbus.results.all_clusters import combined, served
 from ranbus.run.metrics import slot_metrics
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare

@@ -13,8 +13,8 @@ from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.lock import in_use
 from ranbus.model.arrays import Floats
-from ranbus.results.segments import Segment, rows_between, segments_in
-from ranbus.results.tables import FORMAT, SCHEMAS
+from ranbus.results.store.columns import FORMAT, SCHEMAS
+from ranbus.results.store.segments import Segment, rows_between, segments_in
 from ranbus.text import suggestion
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ranbus.errors import NO_ROOM, InputError, RunError
 from ranbus.lock import LOCK, holding
-from ranbus.results.writer import OWN_ENTRIES
+from ranbus.results.store.writer import OWN_ENTRIES
 
 
 @contextmanager

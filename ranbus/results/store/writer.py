@@ -22,11 +22,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ranbus.errors import NO_ROOM, RunError
-from ranbus.results.files import put_in_place, read_parquet, sync, write_parquet
-from ranbus.results.journal import CLUSTER, SLOT, Entry, entries_in
-from ranbus.results.reader import Run
-from ranbus.results.rows import batches
-from ranbus.results.segments import (
+from ranbus.results.store.columns import SCHEMAS, with_all_columns
+from ranbus.results.store.files import put_in_place, read_parquet, sync, write_parquet
+from ranbus.results.store.journal import CLUSTER, SLOT, Entry, entries_in
+from ranbus.results.store.journal_arrow import batches
+from ranbus.results.store.reader import Run
+from ranbus.results.store.segments import (
     JOURNALS,
     Journalled,
     Key,
@@ -37,7 +38,6 @@ from ranbus.results.segments import (
     part_name,
     parts_of,
 )
-from ranbus.results.tables import SCHEMAS, with_all_columns
 
 SCENARIO, STEERING = "scenario.toml", "steering.jsonl"
 

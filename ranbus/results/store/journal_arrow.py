@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ranbus.results.journal import CLUSTER, ROUNDS, Entry
-from ranbus.results.tables import SCHEMAS
+from ranbus.results.store.columns import SCHEMAS
+from ranbus.results.store.journal import CLUSTER, ROUNDS, Entry
 
 _BATCH_BYTES = 2 << 20
 

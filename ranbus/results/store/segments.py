@@ -15,9 +15,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ranbus.errors import InputError
-from ranbus.results.journal import SLOT, Entry, entries_in
-from ranbus.results.rows import batches
-from ranbus.results.tables import SCHEMAS, with_all_columns
+from ranbus.results.store.columns import SCHEMAS, with_all_columns
+from ranbus.results.store.journal import SLOT, Entry, entries_in
+from ranbus.results.store.journal_arrow import batches
 
 Key = tuple[int, int]  # a cluster and a slot
 Span = tuple[Key, Key]  # the first and the last, with none missing between

@@ -1,0 +1,1 @@
+"""How a run is stored: its columns, its journal and its Parquet parts."""
