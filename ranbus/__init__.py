@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from ranbus.model.game import Game
     from ranbus.model.solvers import Solution, equilibrium, optimum, price_of_anarchy
     from ranbus.results.store.reader import Run, load
-    from ranbus.run.batch import resume, simulate
     from ranbus.run.session import Session
+    from ranbus.run.simulate import resume, simulate
     from ranbus.run.slot import Slot
     from ranbus.studies.sweep.study import sweep
 
@@ -38,16 +38,16 @@ __all__ = [
 
 _HOMES = {
     "Game": "model.game",
-    "Run": "results.reader",
+    "Run": "results.store.reader",
     "Session": "run.session",
     "Slot": "run.slot",
     "Solution": "model.solvers",
     "equilibrium": "model.solvers",
-    "load": "results.reader",
+    "load": "results.store.reader",
     "optimum": "model.solvers",
     "price_of_anarchy": "model.solvers",
-    "resume": "run.batch",
-    "simulate": "run.batch",
+    "resume": "run.simulate",
+    "simulate": "run.simulate",
     "sweep": "studies.sweep.study",
 }
 

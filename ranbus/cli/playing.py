@@ -13,11 +13,11 @@ from ranbus.errors import InputError, RunError
 from ranbus.results.all_clusters import TOTALLED, whole_area
 from ranbus.results.overview import columns_for
 from ranbus.results.store.reader import Run, load
-from ranbus.run.batch import play_through
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
-from ranbus.run.recording import UNDER_RUNS, Recording, Resumed
+from ranbus.run.record.recording import UNDER_RUNS, Recording, Resumed
 from ranbus.run.session import Session, going_on_from
+from ranbus.run.simulate import play_through
 from ranbus.text import note
 from ranbus_broker.outputs import RoundRecord
 

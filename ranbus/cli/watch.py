@@ -38,7 +38,7 @@ def watch(
 
     from rich.live import Live
 
-    from ranbus.run.observer import follow
+    from ranbus.run.watch_client import follow
     from ranbus.wire.keys import Credentials
 
     credentials = Credentials.read(key, broker_key) if key else None

@@ -12,8 +12,8 @@ from gymnasium.spaces import Space
 from gymnasium.utils.seeding import np_random
 from pettingzoo import ParallelEnv
 
+from ranbus.envs.actors import Seats
 from ranbus.envs.episodes import METADATA, Episodes, Frame, no_episode
-from ranbus.envs.seats import Seats
 from ranbus.envs.spaces import MvnoSpaces, Vector, unit_box
 from ranbus.errors import InputError
 from ranbus.scenario.consistency import resolve

@@ -14,10 +14,10 @@ from ranbus.model.checks import within
 from ranbus.model.pricing import PriceSetter
 from ranbus.run.engines.base import Engine
 from ranbus.run.plan import Plan
-from ranbus.run.recorder import Recorder
+from ranbus.run.record.recorder import Recorder
+from ranbus.run.record.status import lost_agents, raise_if_failed
 from ranbus.run.referee import Referee, Terms
 from ranbus.run.slot import Round, Slot
-from ranbus.run.verdict import lost_agents, raise_if_failed
 from ranbus.scenario import steering
 from ranbus.scenario.steering import Replaced, merged
 from ranbus.scenario.world import World

@@ -11,10 +11,10 @@ from ranbus.errors import InputError
 from ranbus.model.pricing import BestUniform, PriceSetter
 from ranbus.plugins import named_classes
 from ranbus.randomness import derived_seed
+from ranbus.run.keys_without_effect import unused_keys, unused_notes
 from ranbus.run.learners import recipes_of
 from ranbus.run.links import links_of
 from ranbus.run.policies import policy_of
-from ranbus.run.unused import unused_keys, unused_notes
 from ranbus.scenario import loading, steering
 from ranbus.scenario.document import Document, Mistake
 from ranbus.scenario.inputs import Inputs

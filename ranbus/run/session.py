@@ -13,7 +13,7 @@ from ranbus.results.store.reader import Run, load
 from ranbus.run.cluster import ClusterPlay, terms_of
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, overrides, prepare
-from ranbus.run.recording import Earlier, Recording
+from ranbus.run.record.recording import Earlier, Recording
 from ranbus.run.referee import Terms
 from ranbus.run.resuming import plan_to_go_on
 from ranbus.run.slot import Round, Slot

@@ -6,7 +6,6 @@ from contextlib import ExitStack
 
 from ranbus.errors import InputError
 from ranbus.process.scheduling import without_preempting
-from ranbus.run.changes import Changes
 from ranbus.run.cluster import ClusterPlay
 from ranbus.run.engines.base import Engine
 from ranbus.run.engines.bus import Bus
@@ -14,8 +13,9 @@ from ranbus.run.engines.sim import Simulation
 from ranbus.run.engines.solve import Solver
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
-from ranbus.run.recorder import Recorder
-from ranbus.run.recording import Recording
+from ranbus.run.record.recorder import Recorder
+from ranbus.run.record.recording import Recording
+from ranbus.run.record.settling_times import Changes
 from ranbus.run.referee import load_kernels
 from ranbus.run.resuming import past_of
 from ranbus.scenario.world import World

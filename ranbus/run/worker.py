@@ -12,7 +12,7 @@ from ranbus.results.store.reader import Run
 from ranbus.results.store.writer import SCENARIO
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
-from ranbus.run.recording import Shared
+from ranbus.run.record.recording import Shared
 from ranbus.run.referee import load_kernels
 from ranbus.run.session import Session
 

@@ -12,7 +12,7 @@ import ranbus
 from ranbus.results.all_clusters import whole_area
 from ranbus.results.export import export
 from ranbus.results.plots import convergence_figure
-from ranbus.results.timing import Timings
+from ranbus.run.record.timings import Timings
 from support import AWKWARD_NAMES, awkward_run
 
 

@@ -8,9 +8,9 @@ import pytest
 import ranbus
 from ranbus.model import solvers
 from ranbus.results.store import journal_arrow as rows
-from ranbus.run import recorder
 from ranbus.run.metrics import slot_metrics, slot_status
 from ranbus.run.plan import prepare
+from ranbus.run.record import recorder
 from support import (
     WORKED,
     WORKED_EQUILIBRIUM,

@@ -11,10 +11,10 @@ import numpy as np
 import zmq
 
 from ranbus.results.store.reader import Run
-from ranbus.run.batch import Progress, play_through
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
-from ranbus.run.recording import Recording
+from ranbus.run.record.recording import Recording
+from ranbus.run.simulate import Progress, play_through
 
 WARM_UP_ROUNDS = 50  # left out of every figure
 PRICE_WEIGHTS = (5e-4, 5e-2)  # the largest: the paper's, and a harder one

@@ -13,7 +13,7 @@ from ranbus.results.curves import GAP_FLOOR
 from ranbus.results.store.columns import SETTLED
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
-from ranbus.run.recording import Recording
+from ranbus.run.record.recording import Recording
 from ranbus.run.session import Session
 from ranbus.studies.bench.latency import PRICE_WEIGHTS, paper_setting
 from ranbus.studies.student import student_95

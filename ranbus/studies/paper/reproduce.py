@@ -17,10 +17,10 @@ from ranbus.results.plots import convergence_figure
 from ranbus.results.store.columns import SETTLED
 from ranbus.results.store.reader import Run
 from ranbus.results.style import COLOURS, draw, new_figure
-from ranbus.run.batch import play_through
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
-from ranbus.run.recording import Recording
+from ranbus.run.record.recording import Recording
+from ranbus.run.simulate import play_through
 from ranbus.scenario.loading import SWEEPS
 from ranbus.studies.paper import claims
 from ranbus.studies.paper.control import CONTROL, controlled

@@ -11,8 +11,8 @@ from typing import Any
 
 from ranbus.errors import InputError
 from ranbus.plugins import source_digest
+from ranbus.run.keys_without_effect import unused_keys, unused_notes
 from ranbus.run.plan import prepare
-from ranbus.run.unused import unused_keys, unused_notes
 from ranbus.scenario import loading
 from ranbus.scenario.document import Document, Mistake, anchored
 from ranbus.scenario.inputs import Inputs

@@ -13,8 +13,8 @@ from ranbus.results.all_clusters import combined, served
 from ranbus.run.metrics import slot_metrics
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
+from ranbus.run.record.status import losses
 from ranbus.run.session import Session
-from ranbus.run.verdict import losses
 from ranbus.studies.sweep.points import Point
 from ranbus.studies.sweep.schema import LEARNING, Method, Spec
 from ranbus.studies.sweep.spec import Sweep

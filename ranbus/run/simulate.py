@@ -15,7 +15,7 @@ from ranbus.process.shipping import packed
 from ranbus.results.store.reader import Run
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import overrides, prepare
-from ranbus.run.recording import UNDER_RUNS, Recording, Resumed
+from ranbus.run.record.recording import UNDER_RUNS, Recording, Resumed
 from ranbus.run.session import Session
 from ranbus.scenario.loading import ScenarioLike
 from ranbus.text import note

@@ -12,10 +12,10 @@ from ranbus.model.outcomes import slices_of
 from ranbus.results.store.columns import DROP_REASONS
 from ranbus.results.store.journal import CLUSTER, ROUNDS, SLOT, Entry
 from ranbus.results.store.writer import Writer
-from ranbus.results.timing import Timings
-from ranbus.run.changes import Changes
 from ranbus.run.metrics import slot_metrics
 from ranbus.run.plan import Plan
+from ranbus.run.record.settling_times import Changes
+from ranbus.run.record.timings import Timings
 from ranbus.run.referee import Referee
 from ranbus.run.slot import Slot
 from ranbus.scenario.world import World

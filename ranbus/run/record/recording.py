@@ -16,13 +16,13 @@ from ranbus.results.store.columns import FORMAT, SCHEMAS
 from ranbus.results.store.folders import check_vacant, claim, new_folder
 from ranbus.results.store.reader import Run
 from ranbus.results.store.writer import SCENARIO, STEERING, FolderWriter, MemoryWriter, Writer
-from ranbus.results.timing import Timings
-from ranbus.run.changes import Changes
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
-from ranbus.run.recorder import Recorder
+from ranbus.run.record.recorder import Recorder
+from ranbus.run.record.settling_times import Changes
+from ranbus.run.record.status import Verdict
+from ranbus.run.record.timings import Timings
 from ranbus.run.resuming import check_unchanged, fingerprints
-from ranbus.run.verdict import Verdict
 from ranbus.scenario import steering
 from ranbus.scenario.loading import to_toml
 from ranbus.scenario.steering import Replaced
