@@ -19,7 +19,7 @@ _OPTIONS = {"error_model": "numpy"}
 
 # numba's cache notices a change only in a kernel's own file, but kernels call into this package,
 # and have the limits compiled in.
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(limits.__file__)]
+_SOURCES = [*sorted(Path(__file__).parent.rglob("*.py")), Path(limits.__file__)]
 _STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 

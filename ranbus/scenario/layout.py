@@ -8,7 +8,7 @@ import numpy as np
 from ranbus import limits
 from ranbus.model.arrays import Floats
 from ranbus.model.blocks import RESOURCES_PER_BLOCK
-from ranbus.model.radio import RESOURCES_PER_MHZ, Radios, noise_power_w, reference_power_w
+from ranbus.model.radio.paper import RESOURCES_PER_MHZ, Radios, noise_power_w, reference_power_w
 from ranbus.scenario import clusters, geography
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.geography import Indices

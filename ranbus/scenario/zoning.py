@@ -5,7 +5,7 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.model.radio import Radios
+from ranbus.model.radio.paper import Radios
 from ranbus.model.zones import Coverage, Places, check_size
 
 

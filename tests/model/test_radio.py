@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ranbus.model.radio import Radios, noise_power_w, reference_power_w
+from ranbus.model.radio.paper import Radios, noise_power_w, reference_power_w
 
 
 def capacity(distances, **options):

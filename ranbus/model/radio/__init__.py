@@ -1,0 +1,1 @@
+"""Radio models, which say how much each RRH can serve and whom it reaches."""
