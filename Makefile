@@ -21,7 +21,7 @@ lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 	$(BIN)/lint-imports
 
 faults: $(VENV)/.dev  ## Play 10,000 seeded fault schedules
-	$(BIN)/pytest -q -n 2 tests/run/test_fault_schedules.py --schedules 10000
+	$(BIN)/pytest -q -n 2 tests/run/engines/test_fault_schedules.py --schedules 10000
 
 games: $(VENV)/.dev  ## Check the solvers against PIQP on 100,000 games of round numbers
 	$(BIN)/pytest -q -n 2 tests/model/test_round_numbers.py tests/model/test_extensions.py --games 100000
