@@ -15,7 +15,7 @@ from ranbus.model.response import cost_and_saving
 from ranbus.run.learners import groups_of
 from ranbus.run.options import RunOptions
 from ranbus.run.session import Session
-from ranbus.run.slot import Round
+from ranbus.run.slot import RoundState
 from ranbus_agents.demand import Demand
 from ranbus_agents.learner import Learner
 from ranbus_agents.learners import Recipe
@@ -28,7 +28,7 @@ _ROUNDS = 50  # of a slot, where the scenario leaves that to a target
 Outcome = tuple[float, dict[str, Any]]  # a reward, and its info
 
 
-class Seat:
+class Actor:
     """One MVNO in one slot. `view` is what it would have on the bus."""
 
     def __init__(self, game: Game, at: int, name: str, slot: int) -> None:
@@ -37,7 +37,7 @@ class Seat:
         self.at, self.view = at, first_view(opening, demand, name)
         self.spaces = MvnoSpaces(self.view, len(game.capacity))
 
-    def observe(self, broadcast: Round) -> Vector:
+    def observe(self, broadcast: RoundState) -> Vector:
         """Take in a round."""
         view = self.view
         view.steps, view.congestion = broadcast.number, broadcast.congestion[self.spaces.up]
@@ -60,14 +60,14 @@ class Seat:
         return 0.0 - cost, {"regret": regret, "slot": view.slot, "round": view.steps}
 
 
-class Seats:
-    """Plays episodes in which the `acting` MVNOs are moved from outside. `seats` are theirs."""
+class Actors:
+    """Plays episodes in which the `acting` MVNOs are moved from outside. `actors` are theirs."""
 
     def __init__(self, episodes: Episodes, acting: Sequence[str]) -> None:
         self._episodes = episodes
         self._places = {name: episodes.mvnos.index(name) for name in acting}
         self._session: Session | None = None
-        self.seats: dict[str, Seat] = {}
+        self.actors: dict[str, Actor] = {}
         scenario = episodes.plan.scenario
         if scenario.bus.mode != "barrier" or episodes.plan.links:
             why = "an environment plays behind a barrier on clean links, whatever the scenario has"
@@ -89,11 +89,11 @@ class Seats:
         """Whether no episode is under way."""
         return not (self._session and self._session.slots_left)
 
-    def seat(self, name: str) -> Seat:
+    def actor(self, name: str) -> Actor:
         """That of an acting MVNO, in the current slot."""
-        if not self.seats:
+        if not self.actors:
             raise no_episode()
-        return self.seats[name]
+        return self.actors[name]
 
     def begin(self, seed: int | None, random: np.random.Generator) -> dict[str, Vector]:
         """Start an episode, and give its first observations."""
@@ -109,11 +109,13 @@ class Seats:
         """Play a round. Each action is judged beside the others, and the rest as broadcast."""
         if self.over or not (session := self._session):
             raise no_episode()
-        seats, moves, allocation = self.seats.items(), {}, self.round.allocation.copy()
-        for name, seat in seats:
-            allocation[seat.at] = moves[seat.at] = seat.spaces.allocation(seat.view, actions[name])
+        actors, moves, allocation = self.actors.items(), {}, self.round.allocation.copy()
+        for name, actor in actors:
+            allocation[actor.at] = moves[actor.at] = actor.spaces.allocation(
+                actor.view, actions[name]
+            )
         congestion = congestion_of(allocation, self.round.game.capacity)
-        outcomes = {name: seat.outcome(moves[seat.at], congestion) for name, seat in seats}
+        outcomes = {name: actor.outcome(moves[actor.at], congestion) for name, actor in actors}
         broadcast = session.play_checked(moves)
         if broadcast.slot and session.slots_left:
             broadcast = self._open(session, broadcast.slot.number + 1)
@@ -126,11 +128,11 @@ class Seats:
         title = f"Slot {self._slot}, round {self.round.number}"
         return self._episodes.frame(title, self.round.allocation, self.round.game.capacity)
 
-    def _open(self, session: Session, slot: int) -> Round:
+    def _open(self, session: Session, slot: int) -> RoundState:
         first, self._slot = session.open_slot(), slot
-        self.seats = {name: Seat(first.game, at, name, slot) for name, at in self._places.items()}
+        self.actors = {name: Actor(first.game, at, name, slot) for name, at in self._places.items()}
         return first
 
-    def _observations(self, broadcast: Round) -> dict[str, Vector]:
+    def _observations(self, broadcast: RoundState) -> dict[str, Vector]:
         self.round = broadcast
-        return {name: seat.observe(broadcast) for name, seat in self.seats.items()}
+        return {name: actor.observe(broadcast) for name, actor in self.actors.items()}

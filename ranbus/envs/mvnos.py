@@ -12,7 +12,7 @@ from gymnasium.spaces import Space
 from gymnasium.utils.seeding import np_random
 from pettingzoo import ParallelEnv
 
-from ranbus.envs.actors import Seats
+from ranbus.envs.actors import Actors
 from ranbus.envs.episodes import METADATA, Episodes, Frame, no_episode
 from ranbus.envs.spaces import MvnoSpaces, Vector, unit_box
 from ranbus.errors import InputError
@@ -38,35 +38,35 @@ class MvnoEnv(gymnasium.Env[Vector, Vector]):
     ) -> None:
         episodes, self.render_mode = Episodes(scenario, set, render_mode), render_mode
         self.mvno = episodes.mvnos[resolve([mvno], episodes.mvnos, ("mvno",))[0]]
-        self._seats, self.rrhs = Seats(episodes, [self.mvno]), episodes.rrhs.copy()
+        self._actors, self.rrhs = Actors(episodes, [self.mvno]), episodes.rrhs.copy()
         self.observation_space = unit_box(MvnoSpaces.observed(len(episodes.rrhs)))
         self.action_space = unit_box(len(episodes.rrhs))
 
     @property
     def view(self) -> View:
         """All that the MVNO knows now, as a learner is given it."""
-        return self._seats.seat(self.mvno).view
+        return self._actors.actor(self.mvno).view
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
         """Begin an episode, in the world that the scenario has under this `seed`."""
         super().reset(seed=seed)
-        return self._seats.begin(seed, self.np_random)[self.mvno], {}
+        return self._actors.begin(seed, self.np_random)[self.mvno], {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Play a round. The action is judged against the broadcast that it answers."""
-        observations, outcomes = self._seats.step({self.mvno: action})
+        observations, outcomes = self._actors.step({self.mvno: action})
         reward, info = outcomes[self.mvno]
-        return observations[self.mvno], reward, False, self._seats.over, info
+        return observations[self.mvno], reward, False, self._actors.over, info
 
     def best_action(self) -> Vector:
         """The best response (22) to the last observation."""
-        return self._seats.seat(self.mvno).best_action()
+        return self._actors.actor(self.mvno).best_action()
 
     def render(self) -> Frame | None:
         """The last broadcast."""
-        return self._seats.frame()
+        return self._actors.frame()
 
 
 class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
@@ -83,7 +83,7 @@ class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
     ) -> None:
         episodes, self.render_mode = Episodes(scenario, set, render_mode), render_mode
         self.possible_agents, self.agents = episodes.mvnos.copy(), []
-        self._seats, self.np_random = Seats(episodes, episodes.mvnos), np_random()[0]
+        self._actors, self.np_random = Actors(episodes, episodes.mvnos), np_random()[0]
         self.rrhs, rrhs = episodes.rrhs.copy(), len(episodes.rrhs)
         self._spaces = {
             name: (unit_box(MvnoSpaces.observed(rrhs)), unit_box(rrhs)) for name in episodes.mvnos
@@ -101,7 +101,7 @@ class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
         """Begin an episode, in the world that the scenario has under this `seed`."""
         if seed is not None:
             self.np_random = np_random(seed)[0]
-        observations = self._seats.begin(seed, self.np_random)
+        observations = self._actors.begin(seed, self.np_random)
         self.agents = self.possible_agents.copy()
         return observations, {name: {} for name in self.agents}
 
@@ -110,8 +110,8 @@ class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
     ) -> tuple[dict[str, Vector], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Play a round. All move at once, so each action is judged against the others' new ones."""
         self._check_actors(actions)
-        observations, outcomes = self._seats.step(actions)
-        names, over = self.agents, self._seats.over
+        observations, outcomes = self._actors.step(actions)
+        names, over = self.agents, self._actors.over
         self.agents = [] if over else names
         rewards = {name: reward for name, (reward, _) in outcomes.items()}
         infos = {name: info for name, (_, info) in outcomes.items()}
@@ -119,11 +119,11 @@ class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
 
     def best_action(self, agent: str) -> Vector:
         """An agent's best response (22) to its last observation, so if no other moves."""
-        return self._seats.seat(agent).best_action()
+        return self._actors.actor(agent).best_action()
 
     def render(self) -> Frame | None:
         """The last broadcast."""
-        return self._seats.frame()
+        return self._actors.frame()
 
     def _check_actors(self, actions: object) -> None:
         if not self.agents:

@@ -17,7 +17,7 @@ from ranbus.run.plan import Plan
 from ranbus.run.record.recorder import Recorder
 from ranbus.run.record.status import lost_agents, raise_if_failed
 from ranbus.run.referee import Referee, Terms
-from ranbus.run.slot import Round, Slot
+from ranbus.run.slot import RoundState, Slot
 from ranbus.scenario import steering
 from ranbus.scenario.steering import Replaced, merged
 from ranbus.scenario.world import World
@@ -91,12 +91,12 @@ class ClusterPlay:
         assert self._finished
         return self._finished
 
-    def play_round(self, moves: dict[int, Floats]) -> Round:
+    def play_round(self, moves: dict[int, Floats]) -> RoundState:
         """Play the open slot up to its next broadcast."""
         assert self.referee
         game = self.referee.among_all().game
         number, allocation, congestion = self.engine.play_round(self._take, moves)
-        return Round(number, game, allocation.copy(), congestion.copy(), self._finished)
+        return RoundState(number, game, allocation.copy(), congestion.copy(), self._finished)
 
     def checked_moves(self, moves: Mapping[str, Any]) -> dict[int, Floats]:
         """Allocations by MVNO, if they are possible in the open slot; by seat."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from ranbus.errors import InputError
 from ranbus.scenario.document import Mistake, Place
-from ranbus.scenario.schema import Demand, Scenario
+from ranbus.scenario.schema import MvnoKeys, Scenario
 from ranbus_agents.learners import BUILT_IN, Recipe
 
 
@@ -28,14 +28,16 @@ def recipes_of(scenario: Scenario, classes: Mapping[str, type]) -> tuple[list[Re
     return recipes, schedules
 
 
-def groups_of(scenario: Scenario) -> Iterator[tuple[Demand, Place, int]]:
+def groups_of(scenario: Scenario) -> Iterator[tuple[MvnoKeys, Place, int]]:
     """Each table of MVNOs, with its place, and how many it stands for."""
     yield from ((mvno, ("mvno", at), 1) for at, mvno in enumerate(scenario.mvno))
     if scenario.mvnos:
         yield scenario.mvnos, ("mvnos",), scenario.mvnos.count
 
 
-def _recipe(scenario: Scenario, group: Demand, place: Place, classes: Mapping[str, type]) -> Recipe:
+def _recipe(
+    scenario: Scenario, group: MvnoKeys, place: Place, classes: Mapping[str, type]
+) -> Recipe:
     """A table's own keys, or else the scenario's. Options go only with the learner they are for."""
     name, options = group.learner or scenario.learner, group.learner_options
     if options is None and name == scenario.learner:

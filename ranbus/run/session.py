@@ -16,7 +16,7 @@ from ranbus.run.plan import Plan, overrides, prepare
 from ranbus.run.record.recording import Earlier, Recording
 from ranbus.run.referee import Terms
 from ranbus.run.resuming import plan_to_go_on
-from ranbus.run.slot import Round, Slot
+from ranbus.run.slot import RoundState, Slot
 from ranbus.run.stage import Stage
 from ranbus.scenario.loading import ScenarioLike
 from ranbus.text import note
@@ -158,7 +158,7 @@ class Session:
         play = self._opened(values)
         return self._playing(play.play)
 
-    def open_slot(self, **values: Unpack[Values]) -> Round:
+    def open_slot(self, **values: Unpack[Values]) -> RoundState:
         """Begin the next slot on the engine "sim", and stop before its first round."""
         if self._stage.options.engine != "sim":
             raise InputError('only the engine "sim" can play a slot round by round')
@@ -167,7 +167,7 @@ class Session:
         play = self._opened(values)
         return self._playing(play.play_round, {})
 
-    def step_round(self, moves: Mapping[str, ArrayLike] | None = None) -> Round:
+    def step_round(self, moves: Mapping[str, ArrayLike] | None = None) -> RoundState:
         """Play one round of the open slot.
 
         `moves` has allocations by MVNO. Each takes the place of that MVNO's learner, and stands for
@@ -181,7 +181,7 @@ class Session:
             self._stage.recording.moved_by_hand = True
         return self.play_checked(by_seat)
 
-    def play_checked(self, moves: dict[int, Floats]) -> Round:
+    def play_checked(self, moves: dict[int, Floats]) -> RoundState:
         """For ranbus's own loops: `step_round`, with moves by seat that need no checks."""
         assert self._stage.play
         return self._playing(self._stage.play.play_round, moves)

@@ -92,7 +92,7 @@ class Slot:
 
 
 @dataclass(frozen=True)
-class Round:
+class RoundState:
     """What the broker is about to broadcast; or, once `slot` is there, how the slot ended."""
 
     number: int

@@ -8,14 +8,14 @@ from ranbus.errors import InputError
 from ranbus.process.scheduling import without_preempting
 from ranbus.run.cluster import ClusterPlay
 from ranbus.run.engines.base import Engine
-from ranbus.run.engines.bus import Bus
-from ranbus.run.engines.sim import Simulation
-from ranbus.run.engines.solve import Solver
+from ranbus.run.engines.bus import BusEngine
+from ranbus.run.engines.sim import SimEngine
+from ranbus.run.engines.solve import SolveEngine
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
 from ranbus.run.record.recorder import Recorder
 from ranbus.run.record.recording import Recording
-from ranbus.run.record.settling_times import Changes
+from ranbus.run.record.settling_times import SettlingTimes
 from ranbus.run.referee import load_kernels
 from ranbus.run.resuming import past_of
 from ranbus.scenario.world import World
@@ -78,7 +78,7 @@ class Stage:
         if not self.play and self.waiting:
             world = self.plan.worlds[self.waiting[0]]
             start, prices, rounds_before = past_of(self.plan, world, self._before)
-            recorder = self._recorder(world, start, Changes(self.plan, world, rounds_before))
+            recorder = self._recorder(world, start, SettlingTimes(self.plan, world, rounds_before))
             self.play = ClusterPlay(
                 self.plan, world, start, prices, self._engine(world, start, {}), recorder
             )
@@ -95,7 +95,7 @@ class Stage:
         plan, world, bus = (
             self.plan,
             theirs.world,
-            theirs.engine if isinstance(theirs.engine, Bus) else None,
+            theirs.engine if isinstance(theirs.engine, BusEngine) else None,
         )
         unchanging = {id(one): one for one in (plan, *plan.worlds)}
         try:
@@ -110,7 +110,9 @@ class Stage:
         recorder = None
         if theirs.recorder:
             changes = theirs.recorder.changes
-            changes = Changes(plan, world, changes.rounds_before) if bus else copy.deepcopy(changes)
+            changes = (
+                SettlingTimes(plan, world, changes.rounds_before) if bus else copy.deepcopy(changes)
+            )
             recorder = self._recorder(world, theirs.start, changes)
         engine = copied or self._engine(world, theirs.start, learners)
         self.play = ClusterPlay(plan, world, theirs.start, prices, engine, recorder)
@@ -133,7 +135,7 @@ class Stage:
             if self.recording:
                 self.recording.close(ending, complete=complete)
 
-    def _recorder(self, world: World, start: Start, changes: Changes) -> Recorder | None:
+    def _recorder(self, world: World, start: Start, changes: SettlingTimes) -> Recorder | None:
         if not self.recording:
             return None
         return self.recording.recorder(world, start.slot, changes, self._address)
@@ -142,10 +144,12 @@ class Stage:
         plan, recording = self.plan, self.recording
         if self._sockets is None:
             solving = self.options.engine == "solve"
-            return Solver() if solving else Simulation(plan, world, start, counted=bool(recording))
+            return (
+                SolveEngine() if solving else SimEngine(plan, world, start, counted=bool(recording))
+            )
         summary = recording.summary if recording else {"id": "unrecorded", "starts": 1}
         run, logs = (
             f"{summary['id']}-{world.cluster}.{summary['starts']}",
             recording.logs if recording else None,
         )
-        return Bus(plan, world, start, self.options, self._sockets, run, logs, learners)
+        return BusEngine(plan, world, start, self.options, self._sockets, run, logs, learners)

@@ -5,7 +5,7 @@ from itertools import count
 from typing import NamedTuple
 
 from ranbus.scenario.document import Mistake, Place
-from ranbus.scenario.schema import Demand, Scenario
+from ranbus.scenario.schema import MvnoKeys, Scenario
 
 _TEST_NETWORK, _BROADBAND, _LAST_SD = "00101", 1, 0xFFFFFF
 
@@ -21,7 +21,7 @@ class Identity(NamedTuple):
 
 def identities_of(scenario: Scenario) -> dict[str, Identity]:
     """By MVNO. Those with no `sd` get the lowest ones that nobody was given, from 1."""
-    tables: list[tuple[Demand, Place, int]] = [
+    tables: list[tuple[MvnoKeys, Place, int]] = [
         (mvno, ("mvno", at), 0) for at, mvno in enumerate(scenario.mvno)
     ]
     if alike := scenario.mvnos:
@@ -45,7 +45,7 @@ def identities_of(scenario: Scenario) -> dict[str, Identity]:
     return {name: identity for identity, name in owners.items()}
 
 
-def _check_spelling(table: Demand, place: Place) -> None:
+def _check_spelling(table: MvnoKeys, place: Place) -> None:
     if table.plmn is not None and not re.fullmatch("[0-9]{3}-?[0-9]{2,3}", table.plmn):
         cause = 'write the three digits of the MCC and the two or three of the MNC, as in "001-01"'
         raise Mistake((*place, "plmn"), cause)

@@ -277,7 +277,7 @@ class Radio(Section):
     """With coverage, the grid that users' positions snap to; 0 for none."""
 
 
-class Demand(Section):
+class MvnoKeys(Section):
     """What an MVNO keeps to itself, and how base stations know it."""
 
     users: Series | None = None
@@ -298,13 +298,13 @@ class Demand(Section):
     """Its slice's differentiator, as six hex digits; by default the lowest free one."""
 
 
-class Mvno(Demand):
+class Mvno(MvnoKeys):
     """One operator."""
 
     name: Name
 
 
-class Mvnos(Demand):
+class Mvnos(MvnoKeys):
     """Many operators alike, named mvno-0, mvno-1 and so on. Each has its own draws."""
 
     count: Annotated[int, Field(ge=1, le=limits.MVNOS), _WHOLE]

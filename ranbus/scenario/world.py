@@ -18,7 +18,7 @@ from ranbus.scenario.events import Events
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.layout import Layout, blocks_of, lay_out, radios_of
 from ranbus.scenario.positions import population_of
-from ranbus.scenario.schema import Demand, Scenario, Series
+from ranbus.scenario.schema import MvnoKeys, Scenario, Series
 from ranbus.scenario.series import evaluate
 from ranbus.scenario.streams import stream
 from ranbus.scenario.zoning import zoned
@@ -65,7 +65,7 @@ class _Area:
 
     def _demand(self) -> tuple[Floats, Floats, Floats]:
         scenario = self.scenario
-        groups: list[tuple[Demand, Place, str, int]] = [
+        groups: list[tuple[MvnoKeys, Place, str, int]] = [
             (mvno, ("mvno", at), mvno.name, 1) for at, mvno in enumerate(scenario.mvno)
         ]
         if scenario.mvnos:

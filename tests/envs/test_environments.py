@@ -85,7 +85,7 @@ def test_joint_rewards_and_regrets_are_those_of_the_game(scenario, keys):
     for _ in range(7):
         actions = {name: random.random(env.action_space(name).shape) / 9 for name in env.agents}
         _, rewards, _, _, infos = env.step(actions)
-        played = env._seats.round
+        played = env._actors.round
         if played.number:  # a slot's last moves are let go, as on the bus
             costs = played.game.costs(played.allocation)
             best = [least_cost(played.game, played.allocation, at) for at in range(len(costs))]

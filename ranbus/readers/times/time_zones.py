@@ -13,7 +13,7 @@ from ranbus.readers.choice import Reading, question, the_one
 from ranbus.readers.times.timeline import DAY_S, Timeline, Times, usual_step
 from ranbus.text import suggestion
 
-Zones = Sequence[int | str | None]  # for each distinct text
+TimeZones = Sequence[int | str | None]  # for each distinct text
 
 # Hours east. Few mean anything else by these, and the tz database lacks the German ones.
 _SETTLED = {"GMT": 0, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
@@ -23,7 +23,7 @@ _SHIFTS_S = (3600.0, 1800.0)
 _MOST_SUSPECTS = 500
 
 
-def in_true_time(line: Timeline, local: Times, zones: Zones, clock_s: Floats) -> Times:
+def in_true_time(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats) -> Times:
     """Dated times, with their own zones or the key `time_zone` taken into account."""
     given = line.keys.time_zone
     named = any(isinstance(zone, str) for zone in zones)
@@ -36,7 +36,7 @@ def in_true_time(line: Timeline, local: Times, zones: Zones, clock_s: Floats) ->
     return with_offsets(line, local, zones, clock_s)
 
 
-def with_offsets(line: Timeline, local: Times, zones: Zones, clock_s: Floats) -> Times:
+def with_offsets(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats) -> Times:
     """Times less the offsets that they state, by number or by name."""
     for at, zone in enumerate(zones):
         if (zone is None) != (zones[0] is None):
@@ -151,7 +151,7 @@ def _ask_if_the_clocks_change(line: Timeline, seconds: Floats) -> None:
                 )
 
 
-def _localised(line: Timeline, seconds: Floats, zones: Zones, zone: ZoneInfo) -> Floats:
+def _localised(line: Timeline, seconds: Floats, zones: TimeZones, zone: ZoneInfo) -> Floats:
     """Where the clocks go back, a zone's name or the rows' order tells which pass a time is of."""
     local = np.zeros(len(line.texts))
     local[line.index] = seconds

@@ -26,7 +26,7 @@ _IDLE_S = 0.1
 _MOST_WAITING = 10_000  # records; peers can cause them for as long as nobody steps
 
 
-class Bus(Engine):
+class BusEngine(Engine):
     """Between slots a thread answers agents and observers, however long the next step takes.
 
     `learners` has, by MVNO, packed learners to go on with in place of new ones.

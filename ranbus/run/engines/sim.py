@@ -24,7 +24,7 @@ from ranbus_broker.rules import Start
 HOP_S = 1e-4  # each way on a clean link; time must pass, or nothing scripted by time would happen
 
 
-class Simulation(Engine):
+class SimEngine(Engine):
     """Thinking takes no virtual time, and none passes between slots.
 
     Messages are never encoded, unless they are to be `counted` in bytes.

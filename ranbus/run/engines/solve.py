@@ -5,7 +5,7 @@ from ranbus.run.referee import Referee
 from ranbus_broker.outputs import Listener, SlotRecord
 
 
-class Solver(Engine):
+class SolveEngine(Engine):
     """Takes the equilibrium from the referee, so that nobody solves the game again."""
 
     _referee: Referee

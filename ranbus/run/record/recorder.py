@@ -14,7 +14,7 @@ from ranbus.results.store.journal import CLUSTER, ROUNDS, SLOT, Entry
 from ranbus.results.store.writer import Writer
 from ranbus.run.metrics import slot_metrics
 from ranbus.run.plan import Plan
-from ranbus.run.record.settling_times import Changes
+from ranbus.run.record.settling_times import SettlingTimes
 from ranbus.run.record.timings import Timings
 from ranbus.run.referee import Referee
 from ranbus.run.slot import Slot
@@ -31,7 +31,13 @@ class Recorder:
     """`totals` gathers the whole run's times. `counted` is the traffic of earlier slots."""
 
     def __init__(
-        self, plan: Plan, world: World, writer: Writer, log: Log, totals: Timings, changes: Changes
+        self,
+        plan: Plan,
+        world: World,
+        writer: Writer,
+        log: Log,
+        totals: Timings,
+        changes: SettlingTimes,
     ) -> None:
         self._plan, self._world, self._writer, self._log = plan, world, writer, log
         self._totals, self.changes, self.counted = totals, changes, Traffic()

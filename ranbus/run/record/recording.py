@@ -19,8 +19,8 @@ from ranbus.results.store.writer import SCENARIO, STEERING, FolderWriter, Memory
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
 from ranbus.run.record.recorder import Recorder
-from ranbus.run.record.settling_times import Changes
-from ranbus.run.record.status import Verdict
+from ranbus.run.record.settling_times import SettlingTimes
+from ranbus.run.record.status import RunStatus
 from ranbus.run.record.timings import Timings
 from ranbus.run.resuming import check_unchanged, fingerprints
 from ranbus.scenario import steering
@@ -82,7 +82,9 @@ class Recording:
         """Release any folder, of a run that could not begin."""
         self._stack.close()
 
-    def recorder(self, world: World, slot: int, changes: Changes, address: str | None) -> Recorder:
+    def recorder(
+        self, world: World, slot: int, changes: SettlingTimes, address: str | None
+    ) -> Recorder:
         """For a cluster, from one of its slots on."""
         if self._next != (world.cluster, slot):
             self.writer.seal()
@@ -203,7 +205,7 @@ class Recording:
                 for at, name in enumerate(self.plan.scenario.mvno_names)
             },
         }
-        verdict = Verdict(self.plan, self.options, run)
+        verdict = RunStatus(self.plan, self.options, run)
         if summary["status"] == "running":
             summary["status"], summary["message"] = verdict.status()
         summary["learner"], summary["warnings"] = verdict.learner(), verdict.warnings()

@@ -17,7 +17,7 @@ _ROUNDS_TO = (*GAP_COLUMNS, "rounds_to_settle")
 _EVENT_KEYS = ("round", "kind", "subject", "detail", *_ROUNDS_TO)
 
 
-class Changes:
+class SettlingTimes:
     """In a resumed run, `rounds_before` is the number of rounds in the last finished slot."""
 
     def __init__(self, plan: Plan, world: World, rounds_before: int) -> None:

@@ -62,7 +62,7 @@ class _Slots(NamedTuple):
         return cls(rows.slice(0, 1).to_pylist()[0], len(rows))
 
 
-class Verdict:
+class RunStatus:
     """Read from a folder's tables, so that slots from before a resume count too."""
 
     def __init__(self, plan: Plan, options: RunOptions, run: Run) -> None:
