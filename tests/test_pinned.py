@@ -126,7 +126,9 @@ def test_the_fingerprints_messages_and_slices_of_a_bundled_scenario(scenario):
     now = run.slices.select(slices.column_names)
     if scenario not in UNDER_COVERAGE and arithmetic() == then["arithmetic"]:
         assert now.equals(slices)
-    for name in slices.column_names:
+    keys = ["cluster", "slot", "mvno", "rrh", "blocks"]
+    assert now.select(keys).equals(slices.select(keys))
+    for name in "users", "resources":
         assert now[name].to_pylist() == pytest.approx(slices[name].to_pylist(), rel=1e-9, abs=1e-9)
 
 

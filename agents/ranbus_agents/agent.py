@@ -22,9 +22,9 @@ from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.model.zones import Coverage
 from ranbus.wire import messages as wire
-from ranbus_agents.demand import DemandSource
 from ranbus_agents.learner import Learner
 from ranbus_agents.learners import BUILT_IN, Recipe
+from ranbus_agents.private_sources import PrivateSource
 from ranbus_agents.slot_state import Carried, MoveError, Opening, SlotState
 
 _FIRST_RETRY_S = 0.05
@@ -41,7 +41,7 @@ class Profile:
     """
 
     name: str
-    demand: DemandSource
+    private: PrivateSource
     learner: Recipe | None = None
     give_up_s: float = 60.0
     confide: bool = False
@@ -164,7 +164,7 @@ class Agent:
             self._quoted, self._takes_turns = (
                 welcome.schedule == one for one in ("quote", "turns")
             )
-            self.profile.demand.check(welcome.slots)
+            self.profile.private.check(welcome.slots)
             self._seed = welcome.seed if self.profile.seed is None else self.profile.seed
             self.learner = self._recipe(welcome).make(self._seed, self.profile.name)
             if self.learner.schedule != welcome.schedule:
@@ -191,12 +191,12 @@ class Agent:
         if not (opening := _opening(message, welcome)):
             self.dropped += 1
             return []
-        if not (demand := self.profile.demand.of(slot)) or not self.learner:
+        if not (private := self.profile.private.of(slot)) or not self.learner:
             return []
         self.state = SlotState(
             self.learner,
             opening,
-            demand,
+            private,
             self.state.carried if self.state else Carried(welcome.allocation, welcome.scores),
             name=self.profile.name,
             seed=self._seed,

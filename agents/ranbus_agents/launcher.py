@@ -19,6 +19,7 @@ import numpy as np
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
 from ranbus.model.checks import within
+from ranbus.private_values import PrivateValues
 from ranbus.process.child import exit_cause, first_orders, follow_parent, reporter
 from ranbus.process.fork import Fork
 from ranbus.process.parent import ChildProcess
@@ -27,7 +28,6 @@ from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
 from ranbus.wire.plain import PlainDialer
-from ranbus_agents.demand import Demand
 from ranbus_agents.host import Host
 from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.learners.best_response import BestResponse
@@ -80,7 +80,7 @@ def _warm_up(name: str, user_value: float, capacity: tuple[float, float]) -> Non
     state = SlotState(
         BUILT_IN.get(name, _StandIn)(),
         Opening(0, np.array(capacity), ones, ones),
-        Demand(1.0, 1.0, user_value),
+        PrivateValues(users=1.0, price_weight=1.0, user_value=user_value),
         Carried(ones.tobytes()),
         name="",
         seed=0,

@@ -11,6 +11,7 @@ from ranbus.model.arrays import Flags, Floats
 from ranbus.model.checks import within
 from ranbus.model.response import best_response, quote_response
 from ranbus.model.service import Service, make_feasible_in_any_game
+from ranbus.private_values import PrivateValues
 
 _LARGEST = 1e300  # so that a sum is finite
 
@@ -42,6 +43,7 @@ class View:
         reach, zone_share: under coverage, the RRHs that each zone can use, shape (zones, RRHs), and
             its share of the users; otherwise None.
         service: for ranbus's own kernels; None in the paper's game.
+        private: all of the MVNO's private values in this slot, as they were given.
     """
 
     slot: int
@@ -62,6 +64,7 @@ class View:
     reach: Flags | None = None
     zone_share: Floats | None = None
     service: Service | None = None
+    private: PrivateValues[float] = field(default_factory=PrivateValues)
 
     def marginal_cost(self) -> Floats:
         """``v_mr`` (20)."""

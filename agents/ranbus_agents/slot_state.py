@@ -20,8 +20,8 @@ from ranbus.model.jit import kernel
 from ranbus.model.response import gap_term
 from ranbus.model.service import STEP, Service, served_by
 from ranbus.model.zones import Coverage, usable_rrhs
+from ranbus.private_values import PrivateValues
 from ranbus.randomness import OwnGlobals, derived_seed
-from ranbus_agents.demand import Demand
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.learners.algorithm_2 import Algorithm2
@@ -53,9 +53,10 @@ class Carried(NamedTuple):
     scores: bytes = b""
 
 
-def first_view(opening: Opening, demand: Demand, name: str) -> View:
+def first_view(opening: Opening, private: PrivateValues[float], name: str) -> View:
     """What an MVNO knows as a slot opens. It has no allocation yet, and has heard no congestion."""
-    (slot, capacity, price, quote, coverage), (users, price_weight, value) = opening, demand
+    slot, capacity, price, quote, coverage = opening
+    users, price_weight, value = private.users, private.price_weight, private.user_value
     usable = usable_rrhs(capacity, coverage)
     up = usable.nonzero()[0]
     if users and not len(up) and not coverage:
@@ -80,6 +81,7 @@ def first_view(opening: Opening, demand: Demand, name: str) -> View:
         reach=coverage and _frozen(coverage.reach[:, up]),
         zone_share=coverage and _frozen(coverage.share),
         service=Service.of(coverage, usable, value) if coverage or value < np.inf else None,
+        private=private,
     )
 
 
@@ -93,14 +95,14 @@ class SlotState:
         self,
         learner: Learner,
         opening: Opening,
-        demand: Demand,
+        private: PrivateValues[float],
         carried: Carried,
         *,
         name: str,
         seed: int,
         synchronous: bool,
     ) -> None:
-        self._view = view = first_view(opening, demand, name)
+        self._view = view = first_view(opening, private, name)
         view.synchronous, slot, quote = synchronous, opening.slot, opening.quote
         self.size, self._bytes = len(opening.capacity), opening.capacity.nbytes
         self._up, self._service = None if len(view.rrhs) == self.size else view.rrhs, view.service

@@ -1,6 +1,8 @@
 """``ranbus agent``"""
 
+import inspect
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -9,20 +11,33 @@ from typer import Argument, Option
 from ranbus import limits
 from ranbus.cli import options as o
 from ranbus.errors import InputError
+from ranbus.private_values import NUMBERS
 from ranbus.text import note, quoted
 from ranbus.wire.address import DEFAULT
 
 _PER_SLOT = "One number, or one for each slot, as in 120,40."
 
 
+def _with_private_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one flag for each private value, after its ``--name``."""
+    signature = inspect.signature(command)
+    address, name, *others, _ = signature.parameters.values()
+    flags = [
+        name.replace(
+            name=key, annotation=Annotated[str | None, Option(help=f"{_PER_SLOT} {one.help}")]
+        )
+        for key, one in NUMBERS.items()
+    ]
+    command.__dict__["__signature__"] = signature.replace(
+        parameters=[address, name, *flags, *others]
+    )
+    return command
+
+
+@_with_private_flags
 def agent(
     address: Annotated[str, Argument(help="The broker's.")] = DEFAULT,
     name: Annotated[str | None, Option(help="The MVNO to play; by default the key's.")] = None,
-    users: Annotated[str | None, Option(help=_PER_SLOT)] = None,
-    price_weight: Annotated[str | None, Option(help=f"{_PER_SLOT} By default 0.")] = None,
-    user_value: Annotated[
-        str | None, Option(help=f"{_PER_SLOT} By default every user is served.")
-    ] = None,
     scenario: Annotated[
         str | None, Option(help="Take this MVNO's values, learner and link from a scenario.")
     ] = None,
@@ -38,6 +53,7 @@ def agent(
     log: Annotated[
         Path | None, Option(metavar="FILE", help="Also log to this file, as JSON.")
     ] = None,
+    **private: str | None,
 ) -> None:
     """Play one MVNO, before or after its broker starts."""
     from ranbus.run.remote import own_agent, play_remotely
@@ -49,11 +65,7 @@ def agent(
     name = name or (credentials.own.name if credentials else None)
     if not name:
         raise InputError("give the MVNO's --name")
-    own = {
-        "users": _numbers("--users", users),
-        "price_weight": _numbers("--price-weight", price_weight),
-        "user_value": _numbers("--user-value", user_value),
-    }
+    own = {key: _numbers(f"--{key.replace('_', '-')}", text) for key, text in private.items()}
     values = o.changed_keys(settings, learner, seed, sites)
     play_remotely(own_agent(name, own, scenario, values, timeout), address, credentials, log)
 

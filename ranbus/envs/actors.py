@@ -9,14 +9,12 @@ import numpy as np
 from ranbus.envs.episodes import Episodes, Frame, no_episode, shortfall
 from ranbus.envs.spaces import MvnoSpaces, Vector
 from ranbus.model.arrays import Floats
-from ranbus.model.game import Game
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.response import cost_and_saving
 from ranbus.run.learners import groups_of
 from ranbus.run.options import RunOptions
 from ranbus.run.session import Session
 from ranbus.run.slot import RoundState
-from ranbus_agents.demand import Demand
 from ranbus_agents.learner import Learner
 from ranbus_agents.learners import Recipe
 from ranbus_agents.slot_state import Opening, first_view
@@ -31,10 +29,10 @@ Outcome = tuple[float, dict[str, Any]]  # a reward, and its info
 class Actor:
     """One MVNO in one slot. `view` is what it would have on the bus."""
 
-    def __init__(self, game: Game, at: int, name: str, slot: int) -> None:
-        demand = Demand(*(float(one[at]) for one in (game.users, game.price_weight, game.values)))
+    def __init__(self, first: RoundState, at: int, name: str, slot: int) -> None:
+        game = first.game
         opening = Opening(slot, game.capacity, game.price, None, game.coverage)
-        self.at, self.view = at, first_view(opening, demand, name)
+        self.at, self.view = at, first_view(opening, first.private.at(at), name)
         self.spaces = MvnoSpaces(self.view, len(game.capacity))
 
     def observe(self, broadcast: RoundState) -> Vector:
@@ -130,7 +128,7 @@ class Actors:
 
     def _open(self, session: Session, slot: int) -> RoundState:
         first, self._slot = session.open_slot(), slot
-        self.actors = {name: Actor(first.game, at, name, slot) for name, at in self._places.items()}
+        self.actors = {name: Actor(first, at, name, slot) for name, at in self._places.items()}
         return first
 
     def _observations(self, broadcast: RoundState) -> dict[str, Vector]:

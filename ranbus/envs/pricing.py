@@ -47,7 +47,7 @@ class PricingEnv(gymnasium.Env[Vector, Vector]):
         if pricing.policy != "listed":
             why = f"the actions set the prices, so the policy {pricing.policy} is not played"
             self._episodes.overrule({"pricing.policy": "listed"}, why)
-        if world.user_value.min() == np.inf:
+        if world.private.user_value.min() == np.inf:
             note(["no MVNO has a `user_value`, so the highest price always earns most"])
         self.spaces = OwnerSpaces(len(world.rrhs), plan.scenario.slots, self.max_price)
         self.observation_space = unit_box(self.spaces.observed)

@@ -38,13 +38,11 @@ def terms_of(
     if "capacity" in replaced:
         capacity = merged(capacity, replaced["capacity"])
         capacity[capacity < limits.LEAST_CAPACITY] = 0.0
-    users = merged(world.users[slot], replaced.get("users") if plan.private else None)
-    if within(capacity, 0.0, 0.0) and users.any() and not ground.coverage:
+    private = steering.steered(world.private.at(slot), replaced if plan.private else {})
+    if within(capacity, 0.0, 0.0) and private.users.any() and not ground.coverage:
         raise InputError(world.no_capacity(slot))
-    weights = merged(world.price_weight[slot], replaced.get("price_weight"))
-    values = merged(world.user_value[slot], replaced.get("user_value"))
     offer = Offer(capacity, world.list_price[slot], ground.coverage)
-    terms = Terms(slot, offer, users, weights, values, ground)
+    terms = Terms(slot, offer, private, ground)
     if plan.scenario.pricing.policy == "best-uniform" and plan.scenario.pricing.max_price is None:
         check_bounded(terms.game(), world.mvnos)
     return terms, replaced
@@ -94,9 +92,11 @@ class ClusterPlay:
     def play_round(self, moves: dict[int, Floats]) -> RoundState:
         """Play the open slot up to its next broadcast."""
         assert self.referee
-        game = self.referee.among_all().game
+        game, private = self.referee.among_all().game, self.referee.terms.private
         number, allocation, congestion = self.engine.play_round(self._take, moves)
-        return RoundState(number, game, allocation.copy(), congestion.copy(), self._finished)
+        return RoundState(
+            number, game, allocation.copy(), congestion.copy(), self._finished, private
+        )
 
     def checked_moves(self, moves: Mapping[str, Any]) -> dict[int, Floats]:
         """Allocations by MVNO, if they are possible in the open slot; by seat."""

@@ -22,9 +22,9 @@ from ranbus.scenario.schema import Scenario
 from ranbus.scenario.world import World, build_worlds, without_private_values
 from ranbus.text import listed
 from ranbus_agents.agent import Profile
-from ranbus_agents.demand import DemandSource
 from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.link import Impairment
+from ranbus_agents.private_sources import PrivateSource
 from ranbus_agents.specification import AgentSpec
 from ranbus_broker.rules import Rules, SeatRules
 
@@ -166,7 +166,7 @@ class Plan:
         )
 
     def agent(
-        self, world: World, seat: int, demand: DemandSource, learner: str | None = None
+        self, world: World, seat: int, private: PrivateSource, learner: str | None = None
     ) -> AgentSpec:
         """One MVNO's agent, which lives and dies with its session.
 
@@ -175,7 +175,7 @@ class Plan:
         name, link = world.mvnos[seat], self.links.get(seat)
         recipe = replace(self.learners[seat], snapshot=learner)
         profile = Profile(
-            name, demand, recipe, math.inf, confide=True, seed=self._learners_seed(world)
+            name, private, recipe, math.inf, confide=True, seed=self._learners_seed(world)
         )
         seed = f"{self.scenario.seed} {world.cluster} {name}"
         return AgentSpec(profile, Impairment(seed, **link) if link else None)

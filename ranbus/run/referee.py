@@ -11,6 +11,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.outcomes import misplaced_share
 from ranbus.model.solvers import Solution, equilibrium, optimum
+from ranbus.private_values import PrivateValues
 from ranbus.scenario.world import Ground
 from ranbus_broker.outputs import RoundRecord
 from ranbus_broker.rounds import Goal
@@ -22,17 +23,16 @@ class Terms(NamedTuple):
 
     slot: int
     offer: Offer
-    users: Floats
-    price_weight: Floats
-    user_value: Floats
+    private: PrivateValues[Floats]
     ground: Ground
 
     def game(self, counted: list[bool] | None = None) -> Game:
         """Among all MVNOs, or those that are `counted`."""
         capacity, price, coverage = self.offer
-        users = self.users * np.array(counted) if counted else self.users
+        private = self.private
+        users = private.users * np.array(counted) if counted else private.users
         reach, share = coverage or (None, None)
-        return Game(capacity, price, users, self.price_weight, reach, share, self.user_value)
+        return Game(capacity, price, users, private.price_weight, reach, share, private.user_value)
 
 
 class Solved:

@@ -8,15 +8,15 @@ from typing import Any
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
 from ranbus.run.plan import prepare
-from ranbus.scenario.steering import merged
+from ranbus.scenario.steering import steered
 from ranbus.text import note, suggestion
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
 from ranbus_agents.agent import Profile
-from ranbus_agents.demand import Demand, Listed
 from ranbus_agents.host import Host
 from ranbus_agents.learners import Recipe
+from ranbus_agents.private_sources import Listed
 from ranbus_agents.specification import AgentSpec
 
 
@@ -41,7 +41,7 @@ def own_agent(
         recipe = Recipe(values["learner"]) if values else None
         if recipe:
             recipe.make()
-        spec = AgentSpec(Profile(name, Listed({"price_weight": [0.0], **given}), recipe))
+        spec = AgentSpec(Profile(name, Listed(given), recipe))
     return replace(spec, profile=replace(spec.profile, give_up_s=give_up_s, confide=False))
 
 
@@ -58,13 +58,12 @@ def _from_scenario(
     if name not in world.mvnos:
         raise InputError(f"{scenario}: no MVNO is named {name!r}; {suggestion(name, world.mvnos)}")
     seat = world.mvnos.index(name)
-    series = {key: getattr(world, key)[:, seat].copy() for key in Demand._fields}
+    series = world.private.map(lambda values: values[:, seat].tolist())
     for (_, slot), replaced in plan.steering.items():
-        for key in series.keys() & replaced.keys() if slot < plan.scenario.slots else ():
-            series[key][slot] = merged(getattr(world, key)[slot], replaced[key])[seat]
-    spec = plan.agent(
-        world, seat, Listed({key: one.tolist() for key, one in series.items()} | dict(given))
-    )
+        if slot < plan.scenario.slots:
+            for key, value in vars(steered(world.private.at(slot), replaced).at(seat)).items():
+                getattr(series, key)[slot] = value
+    spec = plan.agent(world, seat, Listed(vars(series) | dict(given)))
     chosen = any(key.rpartition(".")[2] in ("learner", "step", "step_decay") for key in values)
     if chosen or ":" in plan.learners[seat].name:
         return spec

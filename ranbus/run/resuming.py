@@ -153,8 +153,8 @@ def _differences(plan: Plan, run: Run) -> Iterator[str]:
             pairs["prices"] = rrhs["price"], world.list_price[slot]
         if plan.private:
             present = np.array(mvnos["state"].to_pylist()) != "missing"
-            pairs["users"] = mvnos["users"], world.users[slot] * present
-            pairs["price weights"] = mvnos["price_weight"], world.price_weight[slot]
+            pairs["users"] = mvnos["users"], world.private.users[slot] * present
+            pairs["price weights"] = mvnos["price_weight"], world.private.price_weight[slot]
         for what, (recorded, planned) in pairs.items():
             if not np.allclose(recorded.to_numpy(), planned, rtol=1e-9, atol=0):
                 yield what

@@ -8,6 +8,7 @@ from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.blocks import Counts, whole_blocks
 from ranbus.model.game import Game
+from ranbus.private_values import PrivateValues
 from ranbus.run.metrics import slot_status
 from ranbus.run.plan import Plan
 from ranbus.run.referee import Referee, Solved
@@ -100,3 +101,4 @@ class RoundState:
     allocation: Floats
     congestion: Floats
     slot: Slot | None
+    private: PrivateValues[Floats]

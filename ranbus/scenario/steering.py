@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,19 +12,14 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
+from ranbus.private_values import NUMBERS, PrivateValues
 from ranbus.readers.formats.opening import open_source
 from ranbus.text import quoted, suggestion
 
 Replaced = dict[str, Floats]  # by key: a value for each MVNO or RRH, with NaN where none is given
 Names = Mapping[str, Sequence[str]]  # those of a cluster, under "MVNO" and "RRH"
 
-KEYS = {
-    "users": "MVNO",
-    "price_weight": "MVNO",
-    "user_value": "MVNO",
-    "price": "RRH",
-    "capacity": "RRH",
-}
+KEYS = {**dict.fromkeys(NUMBERS, "MVNO"), "price": "RRH", "capacity": "RRH"}  # and whose each is
 
 
 def checked(values: Mapping[str, Any], names: Names) -> Replaced:
@@ -48,6 +44,13 @@ def place_of(name: object, names: Sequence[str], kind: str) -> int:
 def merged(own: Floats, replaced: Floats | None) -> Floats:
     """A vector with the values that replace some of its own."""
     return own if replaced is None else np.where(np.isnan(replaced), own, replaced)
+
+
+def steered(own: PrivateValues[Floats], replaced: Replaced) -> PrivateValues[Floats]:
+    """Return all MVNOs' private values in a slot, with the replacements applied."""
+    keys = NUMBERS.keys() & replaced.keys()
+    changes = {key: merged(getattr(own, key), replaced[key]) for key in keys}
+    return replace(own, **changes) if changes else own
 
 
 def as_line(cluster: int, slot: int, replaced: Replaced, names: Names) -> str:
@@ -119,6 +122,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _vector(key: str, value: Any, names: Sequence[str]) -> Floats:
+    least = NUMBERS[key].least if key in NUMBERS else 0.0
     if hasattr(value, "to_dict") and all(isinstance(label, str) for label in value.keys()):  # noqa: SIM118
         value = value.to_dict()  # a pandas Series, by name
     value = value.tolist() if hasattr(value, "tolist") else value
@@ -126,23 +130,23 @@ def _vector(key: str, value: Any, names: Sequence[str]) -> Floats:
         places, vector = {name: at for at, name in enumerate(names)}, np.full(len(names), np.nan)
         for name, one in value.items():
             at = places[name] if name in places else place_of(name, names, KEYS[key])
-            vector[at] = _number(f"{key}[{name!r}]", one)
+            vector[at] = _number(f"{key}[{name!r}]", one, least)
         return vector
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
-        return np.full(len(names), _number(key, value))
+        return np.full(len(names), _number(key, value, least))
     if len(value) != len(names):
         raise InputError(
             f"{key} has {len(value):,} values, but needs {len(names):,}: one for each {KEYS[key]}"
         )
-    return np.array([_number(f"{key}[{at}]", one) for at, one in enumerate(value)])
+    return np.array([_number(f"{key}[{at}]", one, least) for at, one in enumerate(value)])
 
 
-def _number(place: str, value: Any) -> float:
+def _number(place: str, value: Any, least: float) -> float:
     if type(value) is not float and (type(value) is bool or not issubclass(type(value), Real)):
         raise InputError(f"{place} must be a number, not {quoted(value)}")
     if not 0 <= value <= limits.QUANTITY:
         shown = f"{float(value):g}" if not abs(value) > 1e300 else "huge"
         raise InputError(f"{place} is {shown}, but must be from 0 to {limits.QUANTITY:g}")
-    if place.startswith("users") and 0 < value < limits.LEAST_USERS:
-        raise InputError(f"{place} is {value:g}; give 0, or {limits.LEAST_USERS:g} up")
+    if 0 < value < least:
+        raise InputError(f"{place} is {value:g}; give 0, or {least:g} up")
     return float(value) + 0.0

@@ -4,6 +4,7 @@ Everything is drawn and scripted for the whole area, and only then divided. So [
 who plays with whom, but not the users, weights, prices or events.
 """
 
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ranbus.errors import InputError
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.jit import kernel
 from ranbus.model.zones import Coverage, Places
+from ranbus.private_values import NUMBERS, PrivateValues
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.events import Events
 from ranbus.scenario.inputs import Inputs
@@ -39,9 +41,9 @@ class _Area:
         largest = max(len(cluster.names) for cluster in clusters)
         _check_size(scenario, len(clusters), largest, len(layout.names))
         self.population = population_of(scenario, inputs, layout, clusters)
-        users, self.price_weight, self.user_value = self._demand()
+        self.private = PrivateValues(**{name: self._private_series(name) for name in NUMBERS})
         shares = self.population.shares
-        self.events = Events(scenario, layout, clusters, shares, users, self._prices())
+        self.events = Events(scenario, layout, clusters, shares, self.private.users, self._prices())
         self.given_capacity = {
             at: self._series(rrh.capacity, ("rrh", at, "capacity"), rrh.name)[:, 0]
             for at, rrh in enumerate(scenario.rrh)
@@ -63,46 +65,36 @@ class _Area:
             [self._series(rrh.price, ("rrh", at, "price"), rrh.name) for at, rrh in rrhs]
         )
 
-    def _demand(self) -> tuple[Floats, Floats, Floats]:
+    def _private_series(self, name: str) -> Floats:
+        """Evaluate one private value for the whole area, before any event; shape (slots, M)."""
         scenario = self.scenario
         groups: list[tuple[MvnoKeys, Place, str, int]] = [
             (mvno, ("mvno", at), mvno.name, 1) for at, mvno in enumerate(scenario.mvno)
         ]
         if scenario.mvnos:
             groups.append((scenario.mvnos, ("mvnos",), "", scenario.mvnos.count))
-        population = scenario.positions.users_per_km2 * self._layout.area_km2
-        equal_share = population / len(scenario.mvno_names)
-        users, weights, values = [], [], []
-        for demand, place, owner, count in groups:
-            if demand.users is not None:
-                users.append(self._series(demand.users, (*place, "users"), owner, count))
-            elif self._layout.box_m is None:
-                raise Mistake(place, "give `users`: the RRHs have no positions, so no population")
+        columns = []
+        for keys, place, owner, count in groups:
+            if (series := getattr(keys, name)) is not None:
+                columns.append(self._series(series, (*place, name), owner, count))
             else:
-                users.append(np.full((scenario.slots, count), equal_share))
-            weights.append(
-                self._series(demand.price_weight, (*place, "price_weight"), owner, count)
-            )
-            values.append(
-                np.full((scenario.slots, count), np.inf)
-                if demand.user_value is None
-                else self._series(demand.user_value, (*place, "user_value"), owner, count)
-            )
-        return np.hstack(users), np.hstack(weights), np.hstack(values)
+                default = self._equal_share(place) if name == "users" else NUMBERS[name].default
+                columns.append(np.full((scenario.slots, count), default))
+        return np.hstack(columns)
+
+    def _equal_share(self, place: Place) -> float:
+        """Return the users of an MVNO that gives none: its share of the area's population."""
+        if self._layout.box_m is None:
+            raise Mistake(place, "give `users`: the RRHs have no positions, so no population")
+        population = self.scenario.positions.users_per_km2 * self._layout.area_km2
+        return population / len(self.scenario.mvno_names)
 
     def _check(self) -> None:
-        for name, values in (
-            ("users", self.events.users),
-            ("prices", self.events.price),
-            ("price weights", self.price_weight),
-            ("user values", self.user_value[self.user_value < np.inf]),
-        ):
-            if values.max(initial=0.0) > limits.QUANTITY:
-                raise Mistake((), f"some {name} pass the limit of {limits.QUANTITY:g}")
-        if ((self.events.users > 0) & (self.events.users < limits.LEAST_USERS)).any():
-            raise Mistake(
-                (), f"some users are under the limit of {limits.LEAST_USERS:g}, but not 0"
-            )
+        private = replace(self.private, users=self.events.users)
+        for name, number in NUMBERS.items():
+            values = getattr(private, name)
+            _check_range(number.plural, values[values != number.default], number.least)
+        _check_range("prices", self.events.price)
         if self.scenario.radio.coverage:
             for at, rrh in enumerate(self.scenario.rrh):
                 if rrh.x_m is None:
@@ -133,9 +125,9 @@ class World:
         self.layout: Layout = area.clusters[cluster]
         self.mvnos, self.rrhs = self.scenario.mvno_names, self.layout.names
         events = area.events
-        self.users, self.price_weight = events.users[cluster], area.price_weight
-        self.user_value = area.user_value
-        self.is_extended = self.scenario.radio.coverage or bool(area.user_value.min() < np.inf)
+        self.private = replace(area.private, users=events.users[cluster])
+        has_a_value = bool(self.private.user_value.min() < np.inf)
+        self.is_extended = self.scenario.radio.coverage or has_a_value
         self.in_market, self.happenings = events.in_market, events.happenings[cluster]
         self.list_price = events.price.take(self.layout.index, axis=1)
         self._working = events.working.take(self.layout.index, axis=1)
@@ -198,7 +190,7 @@ class World:
         possible = self._working.copy()
         for at, series in self._area.given_capacity.items():
             possible[:, at] &= series >= limits.LEAST_CAPACITY
-        if (stranded := self.users.any(axis=1) & ~possible.any(axis=1)).any():
+        if (stranded := self.private.users.any(axis=1) & ~possible.any(axis=1)).any():
             raise Mistake((), self.no_capacity(int(np.argmax(stranded))))
 
     def no_capacity(self, slot: int) -> str:
@@ -215,6 +207,14 @@ def _limit(capacity: Floats, working: Flags) -> None:
         capacity[r] = 0.0 if down else min(capacity[r], limits.QUANTITY)
 
 
+def _check_range(what: str, values: Floats, least: float = 0.0) -> None:
+    """Raise `Mistake` if a value is too large, or lies between 0 and `least`."""
+    if values.max(initial=0.0) > limits.QUANTITY:
+        raise Mistake((), f"some {what} pass the limit of {limits.QUANTITY:g}")
+    if least and ((values > 0) & (values < least)).any():
+        raise Mistake((), f"some {what} are under the limit of {least:g}, but not 0")
+
+
 def _check_size(scenario: Scenario, clusters: int, largest: int, rrhs: int) -> None:
     mvnos = len(scenario.mvno_names)
     for size, limit, what in (
@@ -228,7 +228,10 @@ def _check_size(scenario: Scenario, clusters: int, largest: int, rrhs: int) -> N
 
 def without_private_values(scenario: Scenario) -> Scenario:
     """The scenario as the infrastructure owner knows it: MVNOs have names, and nothing else."""
-    blank = {"users": 0.0, "price_weight": 0.0, "user_value": None}
+    blank = {
+        one.name: 0.0 if one.default == 0.0 else None  # a key cannot hold any other default
+        for one in fields(PrivateValues)
+    }
     mvnos = scenario.mvnos and scenario.mvnos.model_copy(update=blank)
     listed = [mvno.model_copy(update=blank) for mvno in scenario.mvno]
     return scenario.model_copy(update={"mvno": listed, "mvnos": mvnos})

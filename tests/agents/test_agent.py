@@ -5,7 +5,7 @@ import pytest
 
 from ranbus.wire.messages import FEATURES, Hello, Leave, Open, Round, Stop, Welcome
 from ranbus_agents.agent import Agent, Profile
-from ranbus_agents.demand import Listed
+from ranbus_agents.private_sources import Listed
 
 
 def vector(*values):

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 
-from ranbus_agents.demand import Demand
+from ranbus.private_values import PrivateValues
 from ranbus_agents.learners.exponential import Exponential
 from ranbus_agents.slot_state import Carried, Opening, SlotState
 
@@ -19,7 +19,7 @@ def twins(rng, synchronous):
         SlotState(
             Exponential(),
             Opening(0, np.append(capacity, extra), np.append(price, extra), None),
-            Demand(USERS, 0.02, np.inf),
+            PrivateValues(USERS, 0.02, np.inf),
             Carried(np.append(start, extra).tobytes()),
             name="m",
             seed=0,

@@ -17,7 +17,7 @@ def worlds_of(scenario, *values):
 
 
 def total_users(worlds):
-    return sum(world.users for world in worlds)
+    return sum(world.private.users for world in worlds)
 
 
 def by_rrh(worlds, values):
@@ -44,11 +44,14 @@ def test_users_weights_and_prices_are_those_of_the_whole_area(users, kind):
     values |= {"mvnos.users": users} if users else {}
     whole, *split = (worlds_of(CITY, values, size) for size in SIZES)
     if not users:
-        assert whole[0].users[0].sum() == pytest.approx(388_350, abs=1)
+        assert whole[0].private.users[0].sum() == pytest.approx(388_350, abs=1)
     assert np.array_equal(split[0][0].capacity(1), whole[0].capacity(1))
     for worlds in split:
-        assert total_users(worlds) == pytest.approx(whole[0].users)
-        assert all(np.array_equal(world.price_weight, whole[0].price_weight) for world in worlds)
+        assert total_users(worlds) == pytest.approx(whole[0].private.users)
+        assert all(
+            np.array_equal(world.private.price_weight, whole[0].private.price_weight)
+            for world in worlds
+        )
         prices = [by_rrh(some, lambda w: w.list_price[0]) for some in (worlds, whole)]
         assert prices[0] == prices[1]
 
@@ -75,7 +78,7 @@ def test_a_flash_crowd_gathers_at_each_of_its_rrhs():
     assert near(world.positions(2), [0, 0]) < 0.01
 
     west, east = west_and_east(two_towns(event=[{**crowd, "rrh": "e1"}]))
-    assert (west.users[1].sum(), east.users[1].sum()) == (500, 2500)
+    assert (west.private.users[1].sum(), east.private.users[1].sum()) == (500, 2500)
     assert near(east.positions(1), [4000, 0]) == pytest.approx(0.8, abs=0.02)
     assert (west.happenings, east.happenings) == ([], [(1, "flash-crowd", "e1")])
 
@@ -84,7 +87,10 @@ def test_users_go_where_a_file_puts_them():
     Path("users.csv").write_text("slot,x_m,y_m\n0,10,0\n0,20,0\n0,30,0\n0,3990,0\n1,40,0\n")
     scenario = two_towns(positions={"file": "users.csv"}, learner="newton", stop_at_gap=1e-9)
     west, east = west_and_east(scenario)
-    assert [w.users.sum(axis=1).tolist() for w in (west, east)] == [[750, 1000, 1000], [250, 0, 0]]
+    assert [w.private.users.sum(axis=1).tolist() for w in (west, east)] == [
+        [750, 1000, 1000],
+        [250, 0, 0],
+    ]
     assert (west.positions(2).tolist(), len(east.positions(2))) == ([[40, 0]], 0)
     run = ranbus.simulate(scenario, engine="sim", set={"clusters.size": 2})
     assert run.status == "completed"
@@ -92,7 +98,7 @@ def test_users_go_where_a_file_puts_them():
 
     crowd = {"slot": 2, "kind": "flash-crowd", "factor": 2, "rrh": "e2", "radius_m": 1}
     _, east = west_and_east({**scenario, "event": [crowd]})
-    assert (east.users[2].sum(), near(east.positions(2), [4000, 300])) == (1000, 1)
+    assert (east.private.users[2].sum(), near(east.positions(2), [4000, 300])) == (1000, 1)
 
 
 def test_hotspots_are_the_areas_and_take_their_users_with_them():
@@ -102,7 +108,7 @@ def test_hotspots_are_the_areas_and_take_their_users_with_them():
     for slot in range(6):
         centre = np.median(whole.positions(slot), axis=0)
         host, other = towns if centre[0] < 2000 else towns[::-1]
-        assert [w.users[slot].sum() for w in (host, other)] == pytest.approx([800, 200])
+        assert [w.private.users[slot].sum() for w in (host, other)] == pytest.approx([800, 200])
         assert near(host.positions(slot), centre) == pytest.approx(0.75, abs=0.04)
 
 

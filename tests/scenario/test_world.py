@@ -21,22 +21,22 @@ def test_each_purpose_has_its_own_random_stream():
     other = world_of(
         "fig14", {"learner": "newton", "network.loss": 0.3, "slots": 9, "sites.price": 3}
     )
-    assert np.array_equal(base.users, other.users[:6])
+    assert np.array_equal(base.private.users, other.private.users[:6])
     assert np.array_equal(base.capacity(4), other.capacity(4))
-    assert not np.array_equal(base.users, world_of("fig14", {"seed": 2}).users)
-    assert len(np.unique(base.users)) == 18
+    assert not np.array_equal(base.private.users, world_of("fig14", {"seed": 2}).private.users)
+    assert len(np.unique(base.private.users)) == 18
     assert not np.array_equal(base.capacity(0), base.capacity(1))
 
 
 def test_defaults_are_the_papers():
     world = world_of("boston", {"sites.count": 2000})
-    assert world.users.sum() == pytest.approx(5000 * 2000 / 5.15)
+    assert world.private.users.sum() == pytest.approx(5000 * 2000 / 5.15)
     assert (
         world.list_price.min(),
         world.list_price.mean(),
         world.list_price.std(),
     ) == pytest.approx((0, 10, 4), abs=0.3)
-    assert 0 < world.price_weight.min() < world.price_weight.max() < 5e-4
+    assert 0 < world.private.price_weight.min() < world.private.price_weight.max() < 5e-4
     assert set(world.resources) == {8400}
 
 
@@ -78,7 +78,7 @@ def test_classes_have_their_own_power_and_bandwidth():
 
 
 def test_a_daily_curve():
-    users = world_of("day").users[:, 0]
+    users = world_of("day").private.users[:, 0]
     assert (users[13], users[1], users[7]) == pytest.approx((14000, 1000, 7500))
 
 
@@ -110,7 +110,7 @@ def test_outage_events():
         True,
         True,
     ]
-    assert world.users[:, 0].tolist() == [4000, 4000, 4000, 4000, 8000, 4000]
+    assert world.private.users[:, 0].tolist() == [4000, 4000, 4000, 4000, 8000, 4000]
     near = [
         (np.linalg.norm(world.positions(slot) - [1100, 1200], axis=1) < 450).mean()
         for slot in (3, 4)
@@ -120,7 +120,7 @@ def test_outage_events():
 
 def test_market_events():
     world = world_of("market")
-    assert world.users[:, 1:].T.tolist() == [[3000] * 4 + [0], [0] + [2500] * 4]
+    assert world.private.users[:, 1:].T.tolist() == [[3000] * 4 + [0], [0] + [2500] * 4]
     assert (world.list_price[4] / world.list_price[1])[:3] == pytest.approx([0.3, 0.3, 1])
 
 
@@ -130,7 +130,7 @@ def test_paths_count_from_the_scenarios_folder():
     mvno = [{"name": "a", "users": {"trace": "demand.csv", "column": "load", "scale": 10}}]
     assert world_of(
         write_scenario({**worked_scenario(2), "mvno": mvno}, "study/s.toml")
-    ).users.tolist() == [[50], [70]]
+    ).private.users.tolist() == [[50], [70]]
 
 
 def three_towns():
@@ -158,7 +158,7 @@ def test_an_area_too_wide_says_so():
 def test_clusters_are_independent_games_on_any_engine_and_in_parallel():
     scenario = {**three_towns(), "clusters": {}}
     worlds = prepare(scenario).worlds
-    assert sorted((len(world.rrhs), world.users.sum()) for world in worlds) == [
+    assert sorted((len(world.rrhs), world.private.users.sum()) for world in worlds) == [
         (10, 200),
         (20, 400),
         (30, 600),
@@ -183,9 +183,11 @@ def test_the_papers_setting_on_real_cells(data):
     )
     capacity = world.capacity(0)
     assert np.ptp(world.layout.position_m, axis=0) == pytest.approx([4650, 4170], rel=0.01)
-    assert (capacity.min(), capacity.max(), world.users.sum() / capacity.sum()) == pytest.approx(
-        (620, 1610, 0.79), rel=0.06
-    )
+    assert (
+        capacity.min(),
+        capacity.max(),
+        world.private.users.sum() / capacity.sum(),
+    ) == pytest.approx((620, 1610, 0.79), rel=0.06)
 
 
 def test_luxembourg_in_clusters(data):
@@ -218,7 +220,7 @@ def test_events_last_their_slots_and_apply_in_order_of_slot():
     world = world_of(worked_scenario(5, event=events))
     assert world.list_price[:, 0].tolist() == [10, 7, 14, 7, 10]
     assert [world.capacity(slot)[1] for slot in range(5)] == [200, 0, 0, 200, 200]
-    assert world.users.T.tolist() == [[120, 120, 360, 360, 120], [60, 0, 60, 60, 60]]
+    assert world.private.users.T.tolist() == [[120, 120, 360, 360, 120], [60, 0, 60, 60, 60]]
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,8 @@ from ranbus.run.plan import Plan
 from ranbus.scenario.world import World
 from ranbus.text import file_stems, listed
 from ranbus.wire.address import Address
-from ranbus_agents.demand import Board
 from ranbus_agents.learners import BUILT_IN
+from ranbus_agents.private_sources import Board
 from ranbus_agents.snapshots import Snapshots
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import Output
@@ -47,8 +47,9 @@ class LocalAgents:
         seats = np.arange(len(world.mvnos))
         parts = np.array_split(seats, min(options.processes or len(seats), len(seats)))
         self._groups: list[list[int]] = [part.tolist() for part in parts]
+        self.board = Board(world.private.at(0))
         try:
-            self.board = Board(len(seats), self._folder / "board")
+            self.board = Board(world.private.at(0), self._folder / "board")
             orders = self._orders(plan, world, options, address, logs, learners)
             self._launcher = ChildProcess("ranbus_agents.launcher")
             self._launcher.instruct(orders)
@@ -93,7 +94,7 @@ class LocalAgents:
             if self._launcher:
                 self._launcher.close(_EXIT_GRACE_S * gently)
         finally:
-            self.board = Board(0)  # Windows cannot delete a file that is mapped
+            self.board.close()
             shutil.rmtree(self._folder, ignore_errors=True)
 
     def _orders(

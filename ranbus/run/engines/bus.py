@@ -64,7 +64,7 @@ class BusEngine(Engine):
     def open(self, referee: Referee) -> None:
         terms = referee.terms
         if self.agents:
-            self.agents.board.post(terms.slot, terms.users, terms.price_weight, terms.user_value)
+            self.agents.board.post(terms.slot, terms.private)
         with self._turn:
             self._broker.open_slot(terms.offer, referee.goal, perf_counter())
 

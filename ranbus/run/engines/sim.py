@@ -16,7 +16,7 @@ from ranbus.run.referee import Referee
 from ranbus.scenario.world import World
 from ranbus.wire.codec import encode
 from ranbus.wire.messages import OPENING, Message
-from ranbus_agents.demand import Board
+from ranbus_agents.private_sources import Board
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import Listener, Output, Send
 from ranbus_broker.rules import Start
@@ -34,7 +34,7 @@ class SimEngine(Engine):
         super().__init__()
         self.now, self._counted = 0.0, counted
         self.broker = Broker(plan.rules(world, "sim.0"), start, self.now)
-        self._board = Board(len(world.mvnos))
+        self._board = Board(world.private.at(0))
         self._order = self._sessions = 0
         self._endpoints = [
             plan.agent(world, seat, self._board.row(seat)).endpoint(self._session, float, self.now)
@@ -49,7 +49,7 @@ class SimEngine(Engine):
 
     def open(self, referee: Referee) -> None:
         terms = referee.terms
-        self._board.post(terms.slot, terms.users, terms.price_weight, terms.user_value)
+        self._board.post(terms.slot, terms.private)
         self.broker.open_slot(terms.offer, referee.goal, self.now)
 
     def play(self, record: Listener) -> None:

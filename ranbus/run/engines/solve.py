@@ -15,7 +15,7 @@ class SolveEngine(Engine):
 
     def play(self, record: Listener) -> None:
         nash, terms = self._referee.among_all().nash, self._referee.terms
-        seats = len(terms.users)
+        seats = len(terms.private.users)
         record(
             SlotRecord(
                 terms.slot,

@@ -127,7 +127,7 @@ class Recorder:
         states = [
             "out" if not (inside or users) else "playing" if counted else "missing"
             for inside, users, counted in zip(
-                in_market, slot.terms.users.tolist(), record.counted, strict=True
+                in_market, slot.terms.private.users.tolist(), record.counted, strict=True
             )
         ]
         columns = {"state": states, "learner": [name or None for name in record.learners]}

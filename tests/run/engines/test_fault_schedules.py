@@ -30,7 +30,12 @@ def schedule(seed):
         up = [at == 0 or draw.random() > 0.15 for at in range(len(base.capacity))]
         demand = [draw.choice([0, 0.5, 1, 1, 2]) for _ in range(count)]
         games.append(
-            ranbus.Game(base.capacity * up, base.price, base.users * demand, base.price_weight)
+            ranbus.Game(
+                base.capacity * up,
+                base.price,
+                base.users * demand,
+                base.price_weight,
+            )
         )
 
     def fault(first=0):
@@ -77,7 +82,7 @@ def schedule(seed):
 def play(seed):
     session = session_of(schedule(seed))
     scenario, simulation = session._stage.plan.scenario, session._stage.play.engine
-    users = session._stage.plan.worlds[0].users
+    users = session._stage.plan.worlds[0].private.users
 
     def check(record):
         assert simulation.now < LONGEST_S
