@@ -26,10 +26,10 @@ def trace(
     as_json: o.Json = False,
 ) -> None:
     """Show how a trace is read, and its value in each slot."""
+    from ranbus.readers.keys import Trace
     from ranbus.readers.times.trace import read_traces
     from ranbus.readers.times.trace_table import value_columns
     from ranbus.scenario.document import Document, parse_setting
-    from ranbus.scenario.schema import Trace
     from ranbus.scenario.validation import validated
 
     keys: dict[str, Any] = (

@@ -6,8 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from ranbus.readers.keys import PointFile, Trace
 from ranbus.scenario.inputs import USER_FILE_KEYS
-from ranbus.scenario.schema import FAULTS, Daily, PointFile, Scenario, Trace
+from ranbus.scenario.schema import FAULTS, Daily, Scenario
 from ranbus_agents.learners import WITH_A_STEP
 
 _Keys = Iterator[tuple[str, str]]  # a dotted key, or a table's name; and why it does nothing

@@ -4,8 +4,8 @@ import heapq
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
-from ranbus.scenario.geography import Indices, span_m
+from ranbus.model.arrays import Floats, Indices
+from ranbus.scenario.geography import span_m
 
 _ITERATIONS = 30
 

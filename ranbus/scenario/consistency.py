@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from ranbus import limits
+from ranbus.readers.keys import PointFile
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.identities import identities_of
-from ranbus.scenario.schema import FAULTS, Event, PointFile, Scenario, Sites
+from ranbus.scenario.schema import FAULTS, Event, Scenario, Sites
 from ranbus.text import suggestion
 
 # For each kind of event: the keys that it needs, and the others that it takes.

@@ -1,11 +1,8 @@
 """From degrees to metres, and finding what is near."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ranbus.model.arrays import Floats
-
-Indices = NDArray[np.intp]
+from ranbus.model.arrays import Floats, Indices
 
 _RADIUS_M, _ECCENTRICITY_2 = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
 _CANDIDATES, _NEIGHBOURS = 4000, 500  # bound the work of finding the densest place

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import BaseModel
 
 from ranbus.model.arrays import Floats
+from ranbus.readers.keys import FileKeys, PointFile, TimeKeys, Trace
 from ranbus.readers.positions.users import UserFile, read_users
-from ranbus.scenario.schema import FileKeys, PointFile, Scenario, Sites, TimeKeys, Trace
+from ranbus.scenario.schema import Scenario, Sites
 from ranbus.scenario.sites import Selection, select
 from ranbus.scenario.steering import read_text
 

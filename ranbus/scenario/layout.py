@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from ranbus import limits
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Floats, Indices
 from ranbus.model.blocks import RESOURCES_PER_BLOCK
 from ranbus.model.radio.paper import RESOURCES_PER_MHZ, Radios, noise_power_w, reference_power_w
 from ranbus.scenario import clusters, geography
 from ranbus.scenario.document import Mistake, Place
-from ranbus.scenario.geography import Indices
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.schema import Scenario, Sites
 from ranbus.scenario.streams import stream

@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Floats, Indices
 from ranbus.model.jit import kernel
 from ranbus.readers.positions.users import UserFile
 from ranbus.scenario import geography
 from ranbus.scenario.document import Mistake
-from ranbus.scenario.geography import Indices
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.layout import Layout, radios_of
 from ranbus.scenario.schema import Scenario

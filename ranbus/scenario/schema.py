@@ -2,76 +2,33 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag
 
 from ranbus import limits
+from ranbus.fields import (
+    WHOLE,
+    Blocks,
+    Count,
+    Decibels,
+    Metres,
+    Milliseconds,
+    Name,
+    Positive,
+    Quantity,
+    References,
+    Section,
+    Share,
+    Whole,
+    word_or_number,
+)
+from ranbus.readers.keys import PointFile, TimeKeys, Trace, UserKeys
 
 FORMAT = 1
 FAULTS = ("partition", "crash", "silence")  # the lists of them in [network]
 
-
-class Section(BaseModel):
-    """Strict, so that "10" or true never passes for a number, and a misspelt key is an error."""
-
-    model_config = ConfigDict(
-        extra="forbid",
-        strict=True,
-        frozen=True,
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        defer_build=True,
-    )
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-_WHOLE = BeforeValidator(_whole)  # after a field's bounds, or the JSON Schema would lose them
-
-Whole = Annotated[int, Field(ge=0), _WHOLE]
-Count = Annotated[int, Field(ge=1), _WHOLE]
-Quantity = Annotated[float, Field(ge=0, le=limits.QUANTITY)]
-Positive = Annotated[float, Field(gt=0, le=limits.QUANTITY)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Decibels = Annotated[float, Field(ge=-300, le=300)]
-Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
-Milliseconds = Annotated[float, Field(ge=0, le=1e9)]
-Blocks = Annotated[int, Field(ge=0, le=limits.BLOCKS), _WHOLE]
-Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)]
-
-
-def _word_or_number(value: Any) -> str:
-    return "<word>" if isinstance(value, str) else "<number>"
-
-
-# Tags in angle brackets mark the branch of a union; error messages leave them out.
-Reference = Annotated[
-    Annotated[Name, Tag("<word>")] | Annotated[int, Field(ge=0), Tag("<number>")],
-    Discriminator(_word_or_number),
-]
 Step = Annotated[
     Annotated[Positive, Tag("<number>")] | Annotated[Literal["auto"], Tag("<word>")],
-    Discriminator(_word_or_number),
-]
-References = Annotated[
-    list[Reference], BeforeValidator(_as_list, json_schema_input_type=list[str | int] | str | int)
-]
-
-
-def _kind_of_columns(value: Any) -> str:
-    return "<list>" if isinstance(value, list) else "<no>" if value is False else "<one>"
-
-
-_One = Annotated[Reference, Tag("<one>")]
-_Several = Annotated[list[Reference], Field(min_length=1), Tag("<list>")]
-Columns = Annotated[_One | _Several, Discriminator(lambda value: _kind_of_columns(value or 0))]
-ColumnsOrNone = Annotated[
-    _One | _Several | Annotated[Literal[False], Tag("<no>")], Discriminator(_kind_of_columns)
+    Discriminator(word_or_number),
 ]
 
 
@@ -100,55 +57,6 @@ class Daily(Section):
     low: Quantity
     high: Quantity
     peak_hour: Annotated[float, Field(ge=0, le=24)] = 20.0
-
-
-class FileKeys(Section):
-    """What settles how any file is read."""
-
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    part: str | None = None
-    """Which file of an archive, sheet of a workbook, or list of a JSON file."""
-    separator: Literal[",", ";", "\t", "|", " ", "none"] | None = None
-    header: bool | None = None
-    """Whether a table's first row names its columns."""
-
-
-class TimeKeys(Section):
-    """What settles how a file's times are read."""
-
-    time_column: ColumnsOrNone | None = None
-    """A column, or those of a date and a time of day; false to use none."""
-    time_unit: Literal["ms", "s", "minutes", "hours", "days", "slots"] | None = None
-    """What a time that is a bare number counts."""
-    day_first: bool | None = None
-    """Whether 01/02/2026 is the first of February."""
-    year_first: bool | None = None
-    """Whether 26-02-01 is in 2026."""
-    time_format: str | None = None
-    """As for strptime, such as "%d%m%Y %H%M"."""
-    time_zone: str | None = None
-    """That of local times, such as "Europe/Rome"."""
-    in_order: bool | None = None
-    """Whether a time of day that goes back begins a new day."""
-
-
-class Trace(FileKeys, TimeKeys):
-    """A column of a table, resampled to slots."""
-
-    trace: str
-    """The file."""
-    column: Reference
-    """The column's name, or its number from 1."""
-    where: dict[str, References] | None = None
-    """Takes only the rows with these values in these columns."""
-    sum_over: Reference | None = None
-    """A column, such as a cell's name: each of its values is resampled apart, and all are added."""
-    scale: Quantity = 1.0
-    resample: Literal["mean", "max", "sum"] = "mean"
-    """How the samples within one slot are combined."""
-    gaps: Literal["interpolate", "hold", "zero", "error"] = "interpolate"
-    """What a slot with no sample gets."""
 
 
 def _kind_of_series(value: Any) -> str | None:
@@ -193,26 +101,10 @@ class Rrh(Section):
     rrh_class: Name | None = Field(None, alias="class")
 
 
-class PointFile(FileKeys):
-    """A file of positions, and what settles how it is read."""
-
-    file: str | None = None
-    lat_column: Columns | None = None
-    """A name, or a number from 1; or a list for degrees, minutes, seconds and the hemisphere."""
-    lon_column: Columns | None = None
-    swap: bool = False
-    """Exchange latitude and longitude."""
-    units: Literal["degrees", "m"] | None = None
-    crs: Reference | None = None
-    """The coordinate system of projected positions, such as "EPSG:2154"."""
-    compass: Literal["NSEW", "NSEO", "NSOW"] | None = None
-    """The file's letters for north, south, east and west."""
-
-
 class Sites(PointFile):
     """Radio heads from a file of real sites or, with no file, on a synthetic layout."""
 
-    count: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), _WHOLE] | None = None
+    count: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), WHOLE] | None = None
     """How many: those nearest the centre. A file gives all by default."""
     centre: Annotated[list[Metres], Field(min_length=2, max_length=2)] | None = None
     """[latitude, longitude]; by default the densest place."""
@@ -292,7 +184,7 @@ class MvnoKeys(Section):
     learner_options: dict[str, Any] | None = None
     plmn: str | None = None
     """Its MCC and MNC, as in "001-01", the default."""
-    sst: Annotated[int, Field(ge=0, le=255), _WHOLE] | None = None
+    sst: Annotated[int, Field(ge=0, le=255), WHOLE] | None = None
     """Its slice's service type; by default 1."""
     sd: str | None = None
     """Its slice's differentiator, as six hex digits; by default the lowest free one."""
@@ -307,20 +199,26 @@ class Mvno(MvnoKeys):
 class Mvnos(MvnoKeys):
     """Many operators alike, named mvno-0, mvno-1 and so on. Each has its own draws."""
 
-    count: Annotated[int, Field(ge=1, le=limits.MVNOS), _WHOLE]
+    count: Annotated[int, Field(ge=1, le=limits.MVNOS), WHOLE]
 
 
-class Positions(PointFile, TimeKeys):
-    """Where the users are."""
+class _PositionsKind(PointFile, TimeKeys):
+    """A base class that places `kind` before `id_column` among the keys of [positions].
+
+    A saved scenario lists keys in the order of the fields, and its text must not change.
+    """
 
     kind: Literal["uniform", "hotspots", "file"] | None = None
     """By default "file" if there is one, else "uniform"."""
-    id_column: Reference | None = None
-    """The column that tells a file's users apart."""
+
+
+class Positions(UserKeys, _PositionsKind):
+    """Where the users are."""
+
     users_per_km2: Annotated[float, Field(ge=0, le=1e7)] = 5000.0
-    sample: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), _WHOLE] = 10_000
+    sample: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), WHOLE] = 10_000
     """Positions drawn in each slot, over which capacity is averaged."""
-    hotspots: Annotated[int, Field(ge=1, le=10_000), _WHOLE] = 3
+    hotspots: Annotated[int, Field(ge=1, le=10_000), WHOLE] = 3
     hotspot_radius_m: Quantity = 200.0
     hotspot_share: Share = 0.7
     speed_m_per_slot: Quantity | None = None
@@ -356,7 +254,7 @@ class PricingKeys(Section):
     """σ of adaptive pricing."""
     initial_load: Annotated[
         Annotated[Quantity, Tag("<number>")] | Annotated[Literal["first"], Tag("<word>")],
-        Discriminator(_word_or_number),
+        Discriminator(word_or_number),
     ] = 0.0
     """n(0) of adaptive pricing."""
     options: dict[str, Any] = {}
@@ -369,7 +267,7 @@ class Bus(Section):
     mode: Literal["barrier", "deadline", "free"] = "barrier"
     deadline_ms: Annotated[float, Field(ge=0.01, le=1e7)] = 20.0
     period_ms: Annotated[float, Field(ge=0.01, le=1e7)] = 5.0
-    max_staleness: Annotated[int, Field(ge=1, le=100_000), _WHOLE] = 50
+    max_staleness: Annotated[int, Field(ge=1, le=100_000), WHOLE] = 50
     """Rounds that an agent may lag before the broker waits for it."""
     quorum: Count | None = None
     """Agents needed to start; by default all."""
@@ -438,11 +336,11 @@ class Scenario(Section):
     format: Count = FORMAT
     name: Name = "scenario"
     description: str = ""
-    seed: Annotated[int, Field(ge=0, le=2**63 - 1), _WHOLE] = 0
-    slots: Annotated[int, Field(ge=1, le=limits.SLOTS), _WHOLE] = 1
+    seed: Annotated[int, Field(ge=0, le=2**63 - 1), WHOLE] = 0
+    slots: Annotated[int, Field(ge=1, le=limits.SLOTS), WHOLE] = 1
     slot_minutes: Annotated[float, Field(ge=1e-3, le=1e7)] = 60.0
     """The length of a slot, for daily curves and traces."""
-    rounds_per_slot: Annotated[int, Field(ge=1, le=limits.ROUNDS_PER_SLOT), _WHOLE] = 1000
+    rounds_per_slot: Annotated[int, Field(ge=1, le=limits.ROUNDS_PER_SLOT), WHOLE] = 1000
     stop_at_gap: Annotated[float, Field(gt=0, lt=1)] | None = None
     """End a slot at this Nash gap; a slot that misses it fails the run."""
     stop_at_misplaced: Annotated[float, Field(gt=0, lt=1)] | None = None

@@ -4,9 +4,10 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.model.arrays import Floats
+from ranbus.readers.keys import Trace
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.inputs import Inputs
-from ranbus.scenario.schema import Daily, NormalDraw, Scenario, Series, Trace, UniformDraw
+from ranbus.scenario.schema import Daily, NormalDraw, Scenario, Series, UniformDraw
 from ranbus.scenario.streams import stream
 
 

@@ -9,10 +9,11 @@ import openpyxl
 import pytest
 
 from ranbus import InputError
+from ranbus.readers.keys import Trace
 from ranbus.readers.positions.labels import generations_of
 from ranbus.readers.positions.users import read_users
 from ranbus.readers.times.trace import read_traces
-from ranbus.scenario.schema import Positions, Sites, Trace
+from ranbus.scenario.schema import Positions, Sites
 from ranbus.scenario.sites import select
 
 DAY, NEXT = "2024-03-13", "2024-03-14"

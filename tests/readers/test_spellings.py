@@ -13,9 +13,10 @@ import openpyxl
 import pytest
 
 from ranbus import InputError
+from ranbus.readers.keys import Trace
 from ranbus.readers.positions.points import open_points
 from ranbus.readers.times.trace import read_traces
-from ranbus.scenario.schema import Sites, Trace
+from ranbus.scenario.schema import Sites
 
 FILES = 400
 

@@ -12,8 +12,8 @@ from ranbus.errors import InputError
 from ranbus.readers.choice import Reading, the_one
 from ranbus.readers.formats import opening, records
 from ranbus.readers.formats.grid import Grid
+from ranbus.readers.keys import FileKeys
 from ranbus.readers.source import Source, UnfitError
-from ranbus.scenario.schema import FileKeys
 from ranbus.text import listed, suggestion, toml_text
 
 _OGR = "convert it with GDAL, as in `ogr2ogr sites.geojson {}`"

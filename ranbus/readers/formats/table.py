@@ -10,8 +10,8 @@ from ranbus.readers.choice import Reading, the_one
 from ranbus.readers.formats.grid import NO_SEPARATOR, SAMPLE_ROWS, SEPARATORS, Delimited, Grid, Row
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.headers import find_column
+from ranbus.readers.keys import FileKeys
 from ranbus.readers.numbers import is_blank, is_number
-from ranbus.scenario.schema import FileKeys
 from ranbus.text import quoted, toml_text
 
 # From a row and those below it: True if it is the header, False if the first data, else None.

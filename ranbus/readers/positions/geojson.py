@@ -7,11 +7,11 @@ from typing import Any
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.records import Records
 from ranbus.readers.formats.table import Table
+from ranbus.readers.keys import PointFile, UserKeys
 from ranbus.readers.positions.angles import angle
 from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
 from ranbus.readers.positions.user_columns import user_columns
 from ranbus.readers.source import Source
-from ranbus.scenario.schema import PointFile, Positions
 
 
 def read_geojson(source: Source, document: Any, keys: PointFile) -> Features:
@@ -22,10 +22,10 @@ def read_geojson(source: Source, document: Any, keys: PointFile) -> Features:
     shapes: set[str] = set()
     crs = _crs(document.get("crs")) if isinstance(document, dict) else None
     found = Features("GeoJSON", "feature", _points(features, shapes), crs=crs, shapes=shapes)
-    return _of_users(source, found, features, keys) if isinstance(keys, Positions) else found
+    return _of_users(source, found, features, keys) if isinstance(keys, UserKeys) else found
 
 
-def _of_users(source: Source, found: Features, features: list[Any], keys: Positions) -> Features:
+def _of_users(source: Source, found: Features, features: list[Any], keys: UserKeys) -> Features:
     """The properties are a table, whose users and times are found as in any other."""
     grid = Records(
         source, [_properties(feature) for feature in features if feature] or [{"id": ""}]

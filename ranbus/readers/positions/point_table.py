@@ -12,6 +12,7 @@ from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import find_column, first_column
+from ranbus.readers.keys import PointFile, UserKeys
 from ranbus.readers.numbers import is_blank, number, the_decimal_mark
 from ranbus.readers.positions import position_columns
 from ranbus.readers.positions.angles import COMPASSES, angle, halves
@@ -20,7 +21,6 @@ from ranbus.readers.positions.labels import generations_of, operator_code
 from ranbus.readers.positions.position_columns import Columns
 from ranbus.readers.positions.user_columns import user_columns
 from ranbus.readers.times.time_columns import TimeColumns
-from ranbus.scenario.schema import PointFile, Positions
 
 Position = tuple[float, float]
 Locator = Callable[[Row], Sequence[Position]]
@@ -34,7 +34,7 @@ _SAME_DEGREES = 3e-4  # two columns may give one place, rounded to seconds in on
 def read_point_table(part: Part, keys: PointFile) -> Features:
     """The points of a table, under the one reading of its columns."""
     table = Table(part, keys, partial(_recognise, keys), partial(_failure, keys))
-    users = isinstance(keys, Positions)
+    users = isinstance(keys, UserKeys)
     header = table.header
     if not header and keys.lat_column is None:
         header = table.header = [""] * (not _is_opencellid(table.sample[0])) + _OPENCELLID
@@ -57,7 +57,7 @@ def read_point_table(part: Part, keys: PointFile) -> Features:
 
     labels = {label: first_column(table.header, names) for label, names in SPELLINGS.items()}
     times: list[TimeColumns] = []
-    if isinstance(keys, Positions):
+    if isinstance(keys, UserKeys):
         labels["slot"], labels["user"], times = user_columns(
             table, keys, {*columns.lat, *columns.lon}
         )

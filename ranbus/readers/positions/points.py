@@ -8,12 +8,12 @@ from pathlib import Path
 
 from ranbus.readers.choice import Reading, question
 from ranbus.readers.formats.parts import Part, open_parts, the_part
+from ranbus.readers.keys import PointFile, UserKeys
 from ranbus.readers.positions.feature import Feature, Features
 from ranbus.readers.positions.geojson import read_geojson
 from ranbus.readers.positions.openstreetmap import read_overpass
 from ranbus.readers.positions.point_table import read_point_table
 from ranbus.readers.positions.xml_points import read_xml
-from ranbus.scenario.schema import PointFile, Positions
 from ranbus.text import listed
 
 _FARTHEST_M = 1e8
@@ -87,7 +87,7 @@ class Points:
             return read_point_table(part, keys)
         if part.form == "GeoJSON":
             return read_geojson(part.source, part.document, keys)
-        if isinstance(keys, Positions) and (keys.time_column or keys.id_column):
+        if isinstance(keys, UserKeys) and (keys.time_column or keys.id_column):
             raise part.source.error("`time_column` and `id_column` need a table or GeoJSON")
         if part.form == "XML":
             return read_xml(part.source)

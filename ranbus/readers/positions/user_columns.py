@@ -5,16 +5,16 @@ from collections.abc import Collection
 from ranbus.readers.choice import Reading, the_one
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import first_column
+from ranbus.readers.keys import UserKeys
 from ranbus.readers.positions.feature import SPELLINGS
 from ranbus.readers.times.time_columns import TimeColumns, time_columns_of
-from ranbus.scenario.schema import Positions
 
 # These may as well hold a model, a type or a base station.
 _VAGUE = ("device", "vehicle", "taxi", "node", "nodeid")
 
 
 def user_columns(
-    table: Table, keys: Positions, taken: Collection[int]
+    table: Table, keys: UserKeys, taken: Collection[int]
 ) -> tuple[int | None, int | None, list[TimeColumns]]:
     """The column of slots, that of users, and the readings of the times if there are no slots."""
     slot = None if keys.time_column else first_column(table.header, SPELLINGS["slot"])

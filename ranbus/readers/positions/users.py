@@ -9,11 +9,11 @@ import numpy as np
 from ranbus import limits
 from ranbus.model.arrays import Floats
 from ranbus.readers.choice import Reading
+from ranbus.readers.keys import UserKeys
 from ranbus.readers.numbers import number
 from ranbus.readers.positions.points import Points, open_points
 from ranbus.readers.times.seconds import the_times
 from ranbus.readers.times.timeline import Series, Texts, Timeline
-from ranbus.scenario.schema import Positions
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class UserFile:
 
 
 def read_users(
-    keys: Positions, slots: int, slot_minutes: float, rrh_units: str, notes: list[str]
+    keys: UserKeys, slots: int, slot_minutes: float, rrh_units: str, notes: list[str]
 ) -> UserFile:
     """A user who is seen several times in a slot counts once, where it was first seen there."""
     with open_points(keys, rrh_units) as points:
@@ -81,7 +81,7 @@ class _Rows:
     def has_times(self) -> bool:
         return bool(self._times) and any(self._times[0].distinct)
 
-    def by_time(self, keys: Positions, slot_s: float) -> tuple[np.ndarray, Floats]:
+    def by_time(self, keys: UserKeys, slot_s: float) -> tuple[np.ndarray, Floats]:
         """The rows that count, and the slot of each."""
         features, users, names = self._points.features, self._users.index, self._users.distinct
         series = [Series("user", users, sure=True)] * (len(names) < len(users))

@@ -5,10 +5,9 @@ It may be a new day, another cell's first row, a clock that was put right, or ro
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Floats, Indices
 from ranbus.readers.choice import Reading, the_one
 from ranbus.readers.times.timeline import DAY_S, Timeline, Times, usual_step
-from ranbus.scenario.geography import Indices
 
 _SLIP_S = 3600.0  # a clock that goes back by no more than this has not been round
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Floats, Indices
+from ranbus.readers.keys import Trace
 from ranbus.readers.source import Source
-from ranbus.scenario.geography import Indices
-from ranbus.scenario.schema import Trace
 
 
 class Samples:

@@ -9,6 +9,7 @@ from ranbus.readers.choice import Reading, question
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import vocabulary
+from ranbus.readers.keys import TimeKeys
 from ranbus.readers.times.time_kinds import (
     ALL_WORDS,
     CLOCK_UNITS_S,
@@ -27,7 +28,6 @@ from ranbus.readers.times.time_kinds import (
     name_at,
     words_at,
 )
-from ranbus.scenario.schema import TimeKeys
 
 _WEEKDAYS = vocabulary("weekday dow dayofweek wochentag")
 _PARTS_OF_A_DAY = COUNTS["hours"] | vocabulary("slot period interval quarter he std")

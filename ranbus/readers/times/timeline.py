@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Floats, Indices
+from ranbus.readers.keys import TimeKeys
 from ranbus.readers.source import Source
-from ranbus.scenario.geography import Indices
-from ranbus.scenario.schema import TimeKeys
 
 DAY_S = 86400.0
 

@@ -14,12 +14,12 @@ import pyarrow.compute as pc
 from ranbus import limits
 from ranbus.model.arrays import Floats
 from ranbus.readers.formats.parts import Part, open_parts, the_part
+from ranbus.readers.keys import Trace
 from ranbus.readers.numbers import is_blank, is_number, number, the_decimal_mark
 from ranbus.readers.source import Source
 from ranbus.readers.times.resampling import Samples, resampled
 from ranbus.readers.times.seconds import the_times
 from ranbus.readers.times.trace_table import TraceTable, table_of
-from ranbus.scenario.schema import Trace
 from ranbus.text import listed, quoted, suggestion, toml_text
 
 _SHOWN = 5

@@ -16,12 +16,12 @@ from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.parts import Part, open_parts, the_part
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import find_column, squeezed, words_of
+from ranbus.readers.keys import Trace
 from ranbus.readers.numbers import is_blank, is_number
 from ranbus.readers.source import Source, UnfitError
 from ranbus.readers.times.stamps import stamp_of
 from ranbus.readers.times.time_columns import time_columns_of
 from ranbus.readers.times.timeline import Series, Texts, Timeline
-from ranbus.scenario.schema import Trace
 from ranbus.text import listed
 
 _BATCH_CELLS = 1 << 18

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ranbus import limits
-from ranbus.scenario.schema import Count, Positive, References, Section, Whole
+from ranbus.fields import Count, Positive, References, Section, Whole
 
 Method = Literal["solve", "learn", "bus", "optimum", "qp"]
 LEARNING = ("learn", "bus")  # the methods that play rounds

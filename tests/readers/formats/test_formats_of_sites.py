@@ -19,8 +19,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from ranbus import InputError
+from ranbus.readers.keys import Trace
 from ranbus.readers.times.trace import read_traces
-from ranbus.scenario.schema import Sites, Trace
+from ranbus.scenario.schema import Sites
 from ranbus.scenario.sites import select
 
 ROWS = [["name", "lat", "lon"], ["a", 48.5, -2.25], ["b", 48.75, -2.5]]

@@ -6,6 +6,7 @@ import pytest
 
 from ranbus import InputError
 from ranbus.run.plan import prepare
+from ranbus.scenario.loading import to_toml
 
 SUMO = """<?xml version="1.0"?><!-- {} --><fcd-export>
 <timestep time="0.00"><vehicle id="v" x="{}" y="{}"/><person id="v" x="{}" y="{}"/></timestep>
@@ -74,3 +75,10 @@ def test_users_out_of_reach_are_counted():
     (note,) = plan_of("x_m,y_m\n0,1300\n0,1400\n9000000,0\n").notes()
     assert "2 of 3 users are out of every RRH's reach, which is at most 1.4 km" in note
     assert not plan_of("x_m,y_m\n0,1300\n").notes()
+
+
+def test_a_saved_scenario_keeps_the_order_of_its_keys():
+    plan = plan_of("who,x_m,y_m\na,1,2\n", id_column="who", kind="file", time_column=False)
+    table = to_toml(plan.worlds[0].scenario).partition("[positions]\n")[2]
+    keys = [line.partition(" ")[0] for line in table.splitlines()[:6]]
+    assert keys == ["time_column", "file", "swap", "kind", "id_column", "users_per_km2"]

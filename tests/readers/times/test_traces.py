@@ -7,9 +7,9 @@ import pytest
 import ranbus
 from ranbus import InputError
 from ranbus.readers.formats.table import Table
+from ranbus.readers.keys import Trace
 from ranbus.readers.times.trace import read_traces
 from ranbus.run.plan import prepare
-from ranbus.scenario.schema import Trace
 
 TIMES = [datetime(2026, 3, 12, 23, tzinfo=UTC) + timedelta(minutes=30 * at) for at in range(4)]
 GAPPY = "hour,users\n0,10\n1,\n3,40\n"
