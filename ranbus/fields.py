@@ -8,7 +8,10 @@ from ranbus import limits
 
 
 class Section(BaseModel):
-    """Strict, so that "10" or true never passes for a number, and a misspelt key is an error."""
+    """The base class of every table of keys, which is immutable once it has been checked.
+
+    It is strict, so that "10" or true never passes for a number, and a misspelt key is an error.
+    """
 
     model_config = ConfigDict(
         extra="forbid",
@@ -21,14 +24,17 @@ class Section(BaseModel):
 
 
 def _whole(value: Any) -> Any:
+    """Turn a float such as 3.0 into an int, and leave any other value as it is."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _as_list(value: Any) -> Any:
+    """Wrap a single value in a list, and leave a list as it is."""
     return value if isinstance(value, list) else [value]
 
 
-WHOLE = BeforeValidator(_whole)  # after a field's bounds, or the JSON Schema would lose them
+# Lets 3.0 pass for 3. It must come after a field's bounds, or the JSON Schema would lose them.
+WHOLE = BeforeValidator(_whole)
 
 Whole = Annotated[int, Field(ge=0), WHOLE]
 Count = Annotated[int, Field(ge=1), WHOLE]
@@ -43,6 +49,7 @@ Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)]
 
 
 def word_or_number(value: Any) -> str:
+    """Return the tag that picks the branch of a union of a word and a number."""
     return "<word>" if isinstance(value, str) else "<number>"
 
 

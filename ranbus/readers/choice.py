@@ -1,7 +1,7 @@
-"""The one rule for what a file leaves open.
+"""The one rule by which every reader settles an ambiguous file.
 
-List the readings that the file allows. Take one only if it is the only one that fits the whole
-file, or if all that fit give the same values. Otherwise ask.
+A reader lists the readings that the file allows. It takes one only if no other fits the whole file,
+or if all that fit give the same values. Otherwise it raises an error that asks the user to choose.
 """
 
 import operator
@@ -19,7 +19,11 @@ _MOST_OFFERED = 8
 
 @dataclass(frozen=True)
 class Reading(Generic[T]):
-    """One way to read something: what it means, the keys that choose it, and what it gives."""
+    """One possible way to read an ambiguous file.
+
+    `meaning` describes the reading to the user, `keys` is the TOML that chooses it, and `value` is
+    its result.
+    """
 
     meaning: str
     keys: str
@@ -33,7 +37,10 @@ def the_one(
     line: int | None,
     same: Callable[[T, T], Any] = operator.eq,
 ) -> Reading[T]:
-    """The first of the readings that fit, unless their values differ."""
+    """Return the first of the `fitting` readings, provided that all give the same value.
+
+    If their values differ, raise a `question` that states the `doubt` and shows the row at `line`.
+    """
     if not all(same(fitting[0].value, other.value) for other in fitting[1:]):
         raise question(source, fitting, doubt, line)
     return fitting[0]
@@ -42,7 +49,10 @@ def the_one(
 def question(
     source: Source, readings: Sequence[Reading[Any]], doubt: str, line: int | None
 ) -> Exception:
-    """The error that offers each reading with its keys, and shows the row in doubt."""
+    """Return an error that asks the user to choose among `readings`.
+
+    It states the `doubt`, offers each reading with its keys, and shows the row at `line`.
+    """
     offers = [f"`{reading.keys}` for {reading.meaning}" for reading in readings[:_MOST_OFFERED]]
     offers += [f"likewise for {len(readings) - len(offers)} more"] * (len(readings) > len(offers))
     return source.error(f"{doubt}. Set {', or '.join(offers)}", line)
@@ -56,10 +66,11 @@ def the_one_for_rows(
     same: Callable[[T, T], Any] = operator.eq,
     stray_share: float = 0.0,
 ) -> Reading[Callable[[Item], T | None]]:
-    """`the_one`, where each reading turns a row into a value, or into None if it cannot.
+    """Return the reading that best fits a file's rows; raise an error if fitting ones differ.
 
-    A reading fits unless it misses more than `stray_share` of the rows that another can read.
-    The rows are streamed, and only if there is a choice to make.
+    Each reading's value is a function that turns a row into a value, or into None if it cannot. A
+    reading fits unless it misses more than `stray_share` of the rows that any reading can read; if
+    none fits, all compete. The rows are streamed, and only if there is a choice to make.
     """
     if len(readings) == 1:
         return readings[0]

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 @lru_cache(maxsize=1 << 14)
 def words_of(header: str) -> tuple[str, ...]:
-    """A header's words in lower case, with no accents or punctuation."""
+    """Split a header into words in lower case, with no accents or punctuation."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200])
     letters = "".join(
         c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
@@ -17,17 +17,20 @@ def words_of(header: str) -> tuple[str, ...]:
 
 
 def squeezed(header: str) -> str:
-    """A header's words with nothing between them."""
+    """Return a header's words in lower case, joined with nothing between them."""
     return "".join(words_of(header))
 
 
 def vocabulary(words: str) -> frozenset[str]:
-    """Words to match those of headers against."""
+    """Return the space-separated `words` as a set, spelled as `words_of` spells a header's."""
     return frozenset(words_of.__wrapped__(word)[0] for word in words.split())
 
 
 def find_column(header: Sequence[str], wanted: str | int) -> int | None:
-    """The place of a column given by its number from 1, or by its name."""
+    """Return the index of the column with a given name, or number from 1; None if there is none.
+
+    An exact name is preferred to one that differs in case, accents or punctuation.
+    """
     if isinstance(wanted, int):
         return wanted - 1 if 0 < wanted <= len(header) else None
     if wanted in header:
@@ -37,6 +40,9 @@ def find_column(header: Sequence[str], wanted: str | int) -> int | None:
 
 
 def first_column(header: Sequence[str], names: Sequence[str]) -> int | None:
-    """The column with the earliest of `names`, which are `squeezed`."""
+    """Return the index of the column that has the earliest of `names`, or None if none has any.
+
+    The names must be `squeezed` already.
+    """
     cells = [squeezed(cell) for cell in header]
     return next((cells.index(name) for name in names if name and name in cells), None)

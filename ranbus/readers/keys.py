@@ -11,6 +11,7 @@ from ranbus.fields import Quantity, Reference, References, Section
 
 
 def _kind_of_columns(value: Any) -> str:
+    """Return the tag that picks the branch of a union: a list of columns, false, or one column."""
     return "<list>" if isinstance(value, list) else "<no>" if value is False else "<one>"
 
 
@@ -23,63 +24,66 @@ ColumnsOrNone = Annotated[
 
 
 class FileKeys(Section):
-    """What settles how any file is read."""
+    """The keys that say how any file is read."""
 
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     part: str | None = None
-    """Which file of an archive, sheet of a workbook, or list of a JSON file."""
+    """The file of an archive, sheet of a workbook, or list of a JSON file that is to be read."""
     separator: Literal[",", ";", "\t", "|", " ", "none"] | None = None
     header: bool | None = None
     """Whether a table's first row names its columns."""
 
 
 class TimeKeys(Section):
-    """What settles how a file's times are read."""
+    """The keys that say how a file's times are read."""
 
     time_column: ColumnsOrNone | None = None
-    """A column, or those of a date and a time of day; false to use none."""
+    """The column of times, or a list such as a date's and a time of day's; false to use none."""
     time_unit: Literal["ms", "s", "minutes", "hours", "days", "slots"] | None = None
-    """What a time that is a bare number counts."""
+    """The unit of times that are bare numbers."""
     day_first: bool | None = None
     """Whether 01/02/2026 is the first of February."""
     year_first: bool | None = None
     """Whether 26-02-01 is in 2026."""
     time_format: str | None = None
-    """As for strptime, such as "%d%m%Y %H%M"."""
+    """The format of the times, as for strptime, such as "%d%m%Y %H%M"."""
     time_zone: str | None = None
-    """That of local times, such as "Europe/Rome"."""
+    """The time zone of the file's local times, such as "Europe/Rome"."""
     in_order: bool | None = None
     """Whether a time of day that goes back begins a new day."""
 
 
 class Trace(FileKeys, TimeKeys):
-    """A column of a table, resampled to slots."""
+    """A value by slot that is read from a column of a table, and resampled to slots."""
 
     trace: str
-    """The file."""
+    """The path of the file that holds the table."""
     column: Reference
     """The column's name, or its number from 1."""
     where: dict[str, References] | None = None
-    """Takes only the rows with these values in these columns."""
+    """Selects only the rows that have these values in these columns."""
     sum_over: Reference | None = None
-    """A column, such as a cell's name: each of its values is resampled apart, and all are added."""
+    """A column, such as cells' names. Each one's rows are resampled separately, then added up."""
     scale: Quantity = 1.0
     resample: Literal["mean", "max", "sum"] = "mean"
     """How the samples within one slot are combined."""
     gaps: Literal["interpolate", "hold", "zero", "error"] = "interpolate"
-    """What a slot with no sample gets."""
+    """How a slot with no sample is filled."""
 
 
 class PointFile(FileKeys):
-    """A file of positions, and what settles how it is read."""
+    """A file of positions, and the keys that say how it is read."""
 
     file: str | None = None
     lat_column: Columns | None = None
-    """A name, or a number from 1; or a list for degrees, minutes, seconds and the hemisphere."""
+    """The column of latitudes, by name or by number from 1.
+
+    A list gives the columns of degrees, minutes, seconds and the hemisphere.
+    """
     lon_column: Columns | None = None
     swap: bool = False
-    """Exchange latitude and longitude."""
+    """Whether to exchange latitude and longitude."""
     units: Literal["degrees", "m"] | None = None
     crs: Reference | None = None
     """The coordinate system of projected positions, such as "EPSG:2154"."""
@@ -91,4 +95,4 @@ class UserKeys(PointFile, TimeKeys):
     """The keys that say how a file of users' positions is read."""
 
     id_column: Reference | None = None
-    """The column that tells a file's users apart."""
+    """The column that says which user each row belongs to."""

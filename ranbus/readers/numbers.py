@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parsing numbers as people write them: with either decimal mark, and with grouped thousands."""
 
 import math
 import re
@@ -24,18 +24,18 @@ _MEANINGS = {".": "a decimal point", ",": "a decimal comma"}
 
 
 def is_blank(text: str) -> bool:
-    """Whether a cell says that it has no value."""
+    """Return whether a cell is empty, or holds a placeholder such as "NA" or "null"."""
     return text.translate(PLAIN_FORMS).strip().lower() in _BLANKS
 
 
 def is_number(text: str) -> bool:
-    """Whether a cell is a number under either decimal mark, perhaps in percent."""
+    """Return whether a cell is a number under either decimal mark, perhaps in percent."""
     text = text.strip().removesuffix("%")
     return not (math.isnan(number(text, ".")) and math.isnan(number(text, ",")))
 
 
 def number(text: str, decimal: str) -> float:
-    """A number with the given decimal mark, whose thousands may be grouped; NaN if it is none."""
+    """Parse a number with the given decimal mark, or return NaN. Its thousands may be grouped."""
     text = text.translate(PLAIN_FORMS).strip().lstrip("'")
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^\d+\-\{decimal}]", "", text)
@@ -50,16 +50,21 @@ def number(text: str, decimal: str) -> float:
 def the_decimal_mark(
     source: Source, cells: Callable[[], Iterable[tuple[int, str]]], separator: str
 ) -> str:
-    """The mark of a column, from its cells with their lines."""
+    """Return the decimal mark of a column, "." or ",", or raise `InputError` if it is unclear.
+
+    `cells` yields each cell's line and text, and `separator` is what divides the table's cells.
+    """
 
     def under(mark: str) -> Callable[[str], float | None]:
         return lambda text: None if math.isnan(value := number(text, mark)) else value
 
-    # 1.234 is a fraction, unless semicolons, commas or 1.234.567 show that it may be thousands.
+    # 1.234 is a fraction, unless the table has semicolons or a cell has a comma or 1.234.567.
+    # Any of those shows that a point may group thousands.
     if separator != ";" and not any("," in text or _MILLIONS.search(text) for _, text in cells()):
         return "."
 
     def until_one_tells() -> Iterable[tuple[int, str]]:
+        """Yield the cells with a point or comma, up to the first that only one mark can read."""
         for line, text in cells():
             if "." in text or "," in text:
                 yield line, text

@@ -33,14 +33,16 @@ _CHUNK = 1 << 18
 
 
 class UnfitError(InputError):
-    """There is nothing of the wanted kind here, so another part of the file may be the one."""
+    """Raised when a file or part holds no data of the wanted kind, though another part may."""
 
 
 @dataclass
 class Source:
-    """It can be read any number of times. `stored` is the whole file's size, or 0 for a pipe.
+    """A file, or one part of a file, that can be read any number of times as bytes or as text.
 
-    `notes` has what a user must be told, and `account` all that was understood.
+    It also collects what the readers find: `notes` holds what the user must be told, and `account`
+    all that was understood. `stored` is the whole file's size in bytes, or 0 for a pipe. `remedy`
+    is the advice that a message gives about a wrong encoding.
     """
 
     path: Path
@@ -51,13 +53,16 @@ class Source:
     remedy: str = "set `encoding`"
     notes: list[str] = field(default_factory=list)
     account: dict[str, Any] = field(default_factory=dict)
-    row_at: Callable[[int], str] | None = None  # set for a table, whose errors show their row
+    row_at: Callable[[int], str] | None = None  # a table sets this, so that errors show a row
 
     def __str__(self) -> str:
         return f"{self.path} ({self.part})" if self.part else str(self.path)
 
     def inner(self, name: str = "", opener: Opener | None = None) -> "Source":
-        """What is packed in this one, or a part of it."""
+        """Return a source for a part of this one, or for what is packed in it.
+
+        The new source starts with copies of the notes and the account.
+        """
         part = "/".join(filter(None, [self.part, name]))
         notes, account = self.notes.copy(), self.account.copy()
         return replace(self, open=opener or self.open, part=part, notes=notes, account=account)
@@ -65,26 +70,26 @@ class Source:
     def error(
         self, cause: str, line: int | None = None, kind: type[InputError] = InputError
     ) -> InputError:
-        """An error that names this file, and the line if there is one."""
+        """Return an error that names this file and, if given, the line and a table's row there."""
         row = f". The row reads {quoted(self.row_at(line), 160)}" if line and self.row_at else ""
         return kind(f"{self}{f', line {line}' if line else ''}: {cause}{row}")
 
     def unfit(self, cause: str) -> InputError:
-        """An `UnfitError` that names this file."""
+        """Return an `UnfitError` that names this file."""
         return self.error(cause, kind=UnfitError)
 
     def note(self, text: str) -> None:
-        """Add a note, once."""
+        """Add a note for the user, unless the same note is there already."""
         if (note := f"{self}: {text}") not in self.notes:
             self.notes.append(note)
 
     def left_out(self, what: str, count: int) -> None:
-        """Put in the account how many rows of some kind are not used."""
+        """Record in the account that `count` rows of some kind are not used."""
         if count:
             self.account["left_out"] = {**self.account.get("left_out", {}), what: count}
 
     def report(self, notes: list[str]) -> dict[str, Any]:
-        """Hand the notes on, and return the account."""
+        """Append this file's new notes to `notes`, and return the account of how it was read."""
         notes += [note for note in self.notes if note not in notes]
         return {
             "file": str(self.path),
@@ -94,24 +99,24 @@ class Source:
 
     @cached_property
     def head(self) -> bytes:
-        """The first bytes, which tell the format."""
+        """The file's first 4,096 bytes, which identify its format."""
         with self.open() as data:
             return data.read(4096)
 
     def check_size(self, size: int, limit: int) -> None:
-        """Refuse `size` unpacked bytes if they pass the limit, or what honest packing gives."""
+        """Raise `InputError` if `size` unpacked bytes exceed `limit`, or suggest a zip bomb."""
         if size > limit:
             raise self.error(f"larger than the limit of {limit >> 20:,} MB, unpacked")
         if self.stored and size > max(limits.UNPACKING * self.stored, limits.SCENARIO_BYTES):
             raise self.error(f"it unpacks past the limit of {limits.UNPACKING} times its size")
 
     def check_depth(self, depth: int) -> None:
-        """Refuse nesting that would exhaust a parser's stack."""
+        """Raise `InputError` if nesting is so deep that it could exhaust a parser's stack."""
         if depth > limits.NESTING:
             raise self.error(f"nested deeper than the limit of {limits.NESTING} levels")
 
     def check_brackets(self, text: str) -> None:
-        """`check_depth` for JSON or TOML."""
+        """Raise `InputError` if the brackets of a JSON or TOML text are nested too deeply."""
         brackets, depth = _STRINGS.sub("", text).encode(errors="replace"), 0
         for start in range(0, len(brackets), _CHUNK):
             codes = np.frombuffer(brackets[start : start + _CHUNK], np.uint8)
@@ -120,7 +125,10 @@ class Source:
             depth += int(steps.sum())
 
     def chunks(self, limit: int) -> Iterator[str]:
-        """The text in pieces, with every line ending as a newline."""
+        """Yield the decoded text in chunks, with every line ending turned into a newline.
+
+        Raise `InputError` once the text is longer than `limit`.
+        """
         encoding, total = self._encoding(), 0
         self.account.setdefault("encoding", encoding)
         errors = "surrogateescape" if encoding.startswith("utf-8") else "strict"
@@ -137,17 +145,17 @@ class Source:
             raise self.error(f"not valid {encoding} text; {self.remedy}") from None
 
     def start(self) -> str:
-        """The first piece of the text, from its first character that is not a space."""
+        """Return the first chunk of the text, without leading white space."""
         return next(self.chunks(limits.TABLE_BYTES), "").lstrip()
 
     def read(self, limit: int) -> str:
-        """The whole text."""
+        """Return the whole text, or raise `InputError` if it is longer than `limit`."""
         if not self.part:  # a part may be small in a large archive
             self.check_size(self.stored, limit)
         return "".join(self.chunks(limit)).rstrip("\x1a")
 
     def lines(self) -> Iterator[str]:
-        """A table's lines, streamed."""
+        """Yield the text line by line, within the limits on a table's size and a line's length."""
         rest = ""
         for chunk in self.chunks(limits.TABLE_BYTES):
             *whole, rest = (rest + chunk).split("\n")
@@ -157,10 +165,14 @@ class Source:
         yield rest.rstrip("\x1a")
 
     def line(self, number: int) -> str:
-        """One line, counted from 1."""
+        """Return the line with this number, counted from 1."""
         return next(islice(self.lines(), number - 1, None), "").strip()
 
     def _mended(self, chunk: str) -> str:
+        """Return a chunk with any bytes that are not UTF-8 read as Windows-1252.
+
+        Raise `UnfitError` if the chunk holds a NUL, as the file is then not text.
+        """
         if "\0" in chunk:
             raise self.unfit("this is not a text file, nor any format that ranbus knows")
         if chunk.isascii() or not _STRAY.search(chunk):
@@ -170,7 +182,11 @@ class Source:
         return chunk.translate(_WINDOWS)
 
     def _encoding(self) -> str:
-        """A byte-order mark decides; then the setting; then what XML declares; then UTF-8."""
+        """Return the name of the text's encoding.
+
+        The first of these decides: a byte-order mark, the key `encoding`, the zero bytes of UTF-16,
+        and an XML declaration. The default is UTF-8.
+        """
         head, given = self.head, self.given_encoding
         for mark, name in _MARKS:
             if head.startswith(mark):

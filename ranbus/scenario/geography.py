@@ -1,4 +1,4 @@
-"""From degrees to metres, and finding what is near."""
+"""Converting degrees to metres, and finding nearby points."""
 
 import numpy as np
 
@@ -9,9 +9,10 @@ _CANDIDATES, _NEIGHBOURS = 4000, 500  # bound the work of finding the densest pl
 
 
 def in_space(lat_lon: Floats, *, planar: bool = False) -> Floats:
-    """Earth-centred metres (n, 3), in which distance works across poles and the date line.
+    """Convert latitudes and longitudes (n, 2) to Earth-centred metres (n, 3).
 
-    With `planar`, the input is metres north and east already.
+    Distances between the results are right across the poles and the date line. With `planar`, the
+    input is in metres north and east already, and only gains a third coordinate of 0.
     """
     if planar:
         return np.column_stack([lat_lon[:, 1], lat_lon[:, 0], np.zeros(len(lat_lon))])
@@ -23,7 +24,10 @@ def in_space(lat_lon: Floats, *, planar: bool = False) -> Floats:
 
 
 def project(lat_lon: Floats, origin: Floats) -> Floats:
-    """Metres east and north (n, 2) of `origin`, on the plane that touches the Earth there."""
+    """Convert latitudes and longitudes (n, 2) to metres east and north (n, 2) of `origin`.
+
+    The points are projected onto the plane that touches the Earth at `origin`.
+    """
     lat, lon = np.radians(origin)
     east = np.array([-np.sin(lon), np.cos(lon), 0.0])
     north = np.array([-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)])
@@ -35,7 +39,10 @@ def project(lat_lon: Floats, origin: Floats) -> Floats:
 
 
 def densest(points: Floats, count: int) -> int:
-    """The point whose `count` nearest lie closest about it."""
+    """Return the index of the point whose `count` nearest neighbours lie closest around it.
+
+    To bound the work, a large set is sampled, and `count` is capped.
+    """
     from pykdtree.kdtree import KDTree
 
     stride = len(points) // _CANDIDATES + 1
@@ -45,12 +52,12 @@ def densest(points: Floats, count: int) -> int:
 
 
 def nearest(points: Floats, centre: Floats, count: int) -> Indices:
-    """The `count` points nearest `centre`, nearest first."""
+    """Return the indices of the `count` points nearest to `centre`, nearest first."""
     return np.argsort(((points - centre) ** 2).sum(axis=1), kind="stable")[:count]
 
 
 def nearest_of(candidates: Floats, points: Floats) -> Indices:
-    """For each of `points`, the place of the nearest candidate."""
+    """Return the index of the nearest candidate to each of `points`."""
     from pykdtree.kdtree import KDTree
 
     _, places = KDTree(np.ascontiguousarray(candidates)).query(np.ascontiguousarray(points))
@@ -58,6 +65,9 @@ def nearest_of(candidates: Floats, points: Floats) -> Indices:
 
 
 def span_m(points: Floats) -> float:
-    """The distance across a set: from the point farthest out to the one farthest from that."""
+    """Estimate the distance across a set of points.
+
+    It is measured from the point farthest from their mean to the point farthest from that one.
+    """
     outlier = points[np.argmax(((points - points.mean(axis=0)) ** 2).sum(axis=1))]
     return float(np.linalg.norm(points - outlier, axis=1).max())

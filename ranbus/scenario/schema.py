@@ -1,4 +1,8 @@
-"""The keys of a scenario. Docstrings under the fields become the JSON Schema's descriptions."""
+"""The tables and keys of a scenario. Their docstrings become the JSON Schema's descriptions.
+
+The keys that say how a file is read are in `ranbus.readers.keys`, and the types of values are in
+`ranbus.fields`.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -24,7 +28,7 @@ from ranbus.fields import (
 from ranbus.readers.keys import PointFile, TimeKeys, Trace, UserKeys
 
 FORMAT = 1
-FAULTS = ("partition", "crash", "silence")  # the lists of them in [network]
+FAULTS = ("partition", "crash", "silence")  # the keys of [network] that list faults
 
 Step = Annotated[
     Annotated[Positive, Tag("<number>")] | Annotated[Literal["auto"], Tag("<word>")],
@@ -33,7 +37,7 @@ Step = Annotated[
 
 
 class UniformDraw(Section):
-    """Drawn evenly between two values, anew in each slot unless `once`."""
+    """A value drawn uniformly from `low` to `high`, anew in each slot unless `once` is true."""
 
     draw: Literal["uniform"]
     low: Quantity = 0.0
@@ -42,7 +46,7 @@ class UniformDraw(Section):
 
 
 class NormalDraw(Section):
-    """Drawn from a normal distribution cut at 0, anew in each slot unless `once`."""
+    """A value drawn from a normal distribution cut at 0, anew in each slot unless `once`."""
 
     draw: Literal["normal"]
     mean: Quantity
@@ -51,7 +55,7 @@ class NormalDraw(Section):
 
 
 class Daily(Section):
-    """A 24-hour cosine between two values."""
+    """A value that follows a 24-hour cosine between `low` and `high`."""
 
     curve: Literal["daily"]
     low: Quantity
@@ -60,6 +64,7 @@ class Daily(Section):
 
 
 def _kind_of_series(value: Any) -> str | None:
+    """Return the tag of the form that a value by slot has, or None for a table of no known form."""
     if isinstance(value, Section):
         return f"<{type(value).__name__}>"
     if not isinstance(value, dict):
@@ -90,11 +95,11 @@ _PAPER_WEIGHT = UniformDraw(draw="uniform", high=5e-4, once=True)
 
 
 class Rrh(Section):
-    """One radio head, with a given capacity or a position from which that follows."""
+    """One radio head (RRH), with either a given capacity or a position that determines it."""
 
     name: Name
     capacity: Series | None = None
-    """Users that it serves without loss of quality."""
+    """The number of users that the RRH can serve without loss of quality."""
     price: Series = _PAPER_PRICE
     x_m: Metres | None = None
     y_m: Metres | None = None
@@ -105,31 +110,31 @@ class Sites(PointFile):
     """Radio heads from a file of real sites or, with no file, on a synthetic layout."""
 
     count: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), WHOLE] | None = None
-    """How many: those nearest the centre. A file gives all by default."""
+    """How many sites to keep, nearest the centre first. By default a file gives all its sites."""
     centre: Annotated[list[Metres], Field(min_length=2, max_length=2)] | None = None
-    """[latitude, longitude]; by default the densest place."""
+    """The [latitude, longitude] around which sites are kept; by default the densest place."""
     radio: References | None = None
     operator: References | None = None
-    """Names, or codes as "MCC-MNC" or MNC."""
+    """The operators whose sites are kept: names, or codes as "MCC-MNC" or MNC."""
     box: Annotated[list[Metres], Field(min_length=4, max_length=4)] | None = None
-    """[south, west, north, east]"""
+    """The area whose sites are kept, as [south, west, north, east]."""
     merge: bool = True
-    """Make one RRH of sectors at one position."""
+    """Whether sectors at the same position become one RRH."""
     pick: Count | None = None
-    """Keep only this many, at random; the area and its users stay."""
+    """How many of the sites to keep, at random. The area and its users stay the same."""
     per_km2: Annotated[float, Field(ge=1e-3, le=1e6)] = 5.15
-    """The density of a synthetic layout."""
+    """The density of a synthetic layout, in sites per square kilometre."""
     layout_seed: Whole | None = None
-    """Fixes a synthetic layout whatever the scenario's seed."""
+    """The seed of a synthetic layout; by default the scenario's seed."""
     max_span_km: Positive = 50.0
-    """The widest area that may be one cluster."""
+    """The greatest width of one cluster, in kilometres."""
     price: Series = _PAPER_PRICE
     classes: dict[str, Quantity] = {}
     """The share of sites in each RRH class."""
 
 
 class Clusters(Section):
-    """Splits the sites into independent games."""
+    """How the sites are split into clusters, each of which is an independent game."""
 
     size: Count | None = None
     """The most RRHs in one cluster."""
@@ -138,7 +143,7 @@ class Clusters(Section):
 
 
 class RrhClass(Section):
-    """A kind of radio head. What is left out comes from the built-in class, then from [radio]."""
+    """A class of radio heads. A key left out comes from the built-in class, then from [radio]."""
 
     power_dbm: Decibels | None = None
     gain_db: Decibels | None = None
@@ -148,56 +153,59 @@ class RrhClass(Section):
 
 
 class Radio(Section):
-    """The channel, and RRHs that have no class."""
+    """The radio channel, and the settings of RRHs that have no class."""
 
     access_rate: Series = 0.8
-    """μ, in (0, 1]."""
+    """The paper's access rate μ, in (0, 1]. Capacity is inversely proportional to it."""
     sinr_db: Decibels = 0.0
     power_dbm: Decibels = 30.0
     gain_db: Decibels = 0.0
     bandwidth_mhz: Annotated[float, Field(gt=0, le=1e6)] = 20.0
     resources: Positive | None = None
-    """Λ; by default 420 for each MHz."""
+    """The resources Λ that an RRH divides into slices; by default 420 for each MHz."""
     blocks: Blocks | None = None
-    """Whole resource blocks; by default one for each 84 resources."""
+    """An RRH's number of whole resource blocks; by default one for each 84 resources."""
     noise_dbm_per_hz: Decibels = -174.0
     path_loss_exponent: Annotated[float, Field(gt=0, le=10)] = 3.0
     reference_distance_m: Annotated[float, Field(ge=1e-3, le=1e6)] = 1.0
     coverage: bool = False
-    """Serve users only through the RRHs that reach them."""
+    """Whether users are served only through the RRHs that reach them."""
     zone_m: Annotated[float, Field(ge=0, le=1e6)] = 200.0
-    """With coverage, the grid that users' positions snap to; 0 for none."""
+    """With coverage, the spacing of the grid that users' positions snap to; 0 for no grid."""
 
 
 class MvnoKeys(Section):
-    """What an MVNO keeps to itself, and how base stations know it."""
+    """The keys of an MVNO: its private values, its learner, and its slice's identity."""
 
     users: Series | None = None
-    """By default an equal share of the area's population."""
+    """The MVNO's number of users; by default an equal share of the area's population."""
     price_weight: Series = _PAPER_WEIGHT
     user_value: Series | None = None
     """The most that serving one user is worth, in units of cost; by default all are served."""
     learner: str | None = None
-    """By default the scenario's; likewise the next three."""
+    """The MVNO's learner; by default the scenario's.
+
+    `step`, `step_decay` and `learner_options` default to the scenario's too.
+    """
     step: Step | None = None
     step_decay: Share | None = None
     learner_options: dict[str, Any] | None = None
     plmn: str | None = None
-    """Its MCC and MNC, as in "001-01", the default."""
+    """The MVNO's MCC and MNC; by default "001-01"."""
     sst: Annotated[int, Field(ge=0, le=255), WHOLE] | None = None
-    """Its slice's service type; by default 1."""
+    """The service type of the MVNO's slice; by default 1."""
     sd: str | None = None
-    """Its slice's differentiator, as six hex digits; by default the lowest free one."""
+    """The differentiator of the MVNO's slice, as six hex digits; by default the lowest free one."""
 
 
 class Mvno(MvnoKeys):
-    """One operator."""
+    """One virtual operator (MVNO), with its own name."""
 
     name: Name
 
 
 class Mvnos(MvnoKeys):
-    """Many operators alike, named mvno-0, mvno-1 and so on. Each has its own draws."""
+    """Several MVNOs with the same keys, named mvno-0, mvno-1 and so on. Each has its own draws."""
 
     count: Annotated[int, Field(ge=1, le=limits.MVNOS), WHOLE]
 
@@ -209,32 +217,32 @@ class _PositionsKind(PointFile, TimeKeys):
     """
 
     kind: Literal["uniform", "hotspots", "file"] | None = None
-    """By default "file" if there is one, else "uniform"."""
+    """How users are placed; by default "file" if `file` is set, and "uniform" otherwise."""
 
 
 class Positions(UserKeys, _PositionsKind):
-    """Where the users are."""
+    """Where the users are: spread uniformly, gathered in hotspots, or read from a file."""
 
     users_per_km2: Annotated[float, Field(ge=0, le=1e7)] = 5000.0
     sample: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), WHOLE] = 10_000
-    """Positions drawn in each slot, over which capacity is averaged."""
+    """The number of positions drawn in each slot, over which capacity is averaged."""
     hotspots: Annotated[int, Field(ge=1, le=10_000), WHOLE] = 3
     hotspot_radius_m: Quantity = 200.0
     hotspot_share: Share = 0.7
     speed_m_per_slot: Quantity | None = None
-    """How far hotspots travel; by default they are placed anew in each slot."""
+    """How far hotspots travel in a slot; by default they are placed anew in each slot."""
 
 
 class Event(Section):
-    """Something that happens as a slot begins."""
+    """A change to the RRHs, the MVNOs or the prices that takes effect as a slot begins."""
 
     slot: Whole
     kind: Literal["rrh-fails", "rrh-returns", "flash-crowd", "mvno-enters", "mvno-leaves", "price"]
     rrh: References | None = None
-    """Names, or numbers from 0."""
+    """The RRHs that the event affects, by name or by number from 0."""
     mvno: References | None = None
     slots: Count | None = None
-    """How long it lasts: by default one slot for a crowd, and for good otherwise."""
+    """How many slots the event lasts; by default one for a flash crowd, and no limit otherwise."""
     factor: Annotated[float, Field(ge=0, le=1e6)] | None = None
     price: Quantity | None = None
     radius_m: Quantity | None = None
@@ -244,40 +252,40 @@ class PricingKeys(Section):
     """How the broker sets prices from slot to slot."""
 
     policy: str = "listed"
-    """listed, uniform, weighted, adaptive, best-uniform, or module:Class."""
+    """The pricing policy: listed, uniform, weighted, adaptive, best-uniform, or module:Class."""
     mean_price: Quantity | None = None
     max_price: Quantity | None = None
-    """The highest that best-uniform may charge."""
+    """The highest price that best-uniform may charge."""
     unit_cost: Quantity = 0.0
     """What one user costs the owner; also the floor of adaptive prices."""
     step: Quantity = 0.01
-    """σ of adaptive pricing."""
+    """The step size σ of adaptive pricing."""
     initial_load: Annotated[
         Annotated[Quantity, Tag("<number>")] | Annotated[Literal["first"], Tag("<word>")],
         Discriminator(word_or_number),
     ] = 0.0
-    """n(0) of adaptive pricing."""
+    """The load n(0) that adaptive pricing starts from; "first" uses the first slot's load."""
     options: dict[str, Any] = {}
     """Keyword arguments for a custom policy."""
 
 
 class Bus(Section):
-    """How rounds are run, and how long anyone waits."""
+    """How rounds are run, and the timeouts of the broker and the agents."""
 
     mode: Literal["barrier", "deadline", "free"] = "barrier"
     deadline_ms: Annotated[float, Field(ge=0.01, le=1e7)] = 20.0
     period_ms: Annotated[float, Field(ge=0.01, le=1e7)] = 5.0
     max_staleness: Annotated[int, Field(ge=1, le=100_000), WHOLE] = 50
-    """Rounds that an agent may lag before the broker waits for it."""
+    """How many rounds an agent may lag before the broker waits for it."""
     quorum: Count | None = None
-    """Agents needed to start; by default all."""
+    """How many agents must join before the run starts; by default all."""
     dead_after_s: Annotated[float, Field(ge=0.01, le=1e6)] = 5.0
     answer_timeout_s: Positive = 600.0
     join_timeout_s: Positive = 60.0
 
 
 class LinkOverride(Section):
-    """What differs for some MVNOs' links."""
+    """Settings that replace those of [network] on the links of some MVNOs."""
 
     mvno: References
     delay_ms: Milliseconds | None = None
@@ -289,7 +297,7 @@ class LinkOverride(Section):
 
 
 class Fault(Section):
-    """Begins when the broker reaches a round."""
+    """A fault that strikes some MVNOs when the broker reaches a given slot and round."""
 
     mvno: References
     slot: Whole = 0
@@ -297,19 +305,22 @@ class Fault(Section):
 
 
 class Partition(Fault):
-    """Nothing passes, either way."""
+    """A fault in which no message passes between an agent and the broker, in either direction."""
 
     duration_ms: Milliseconds
 
 
 class Crash(Fault):
-    """The agent loses its state and falls silent."""
+    """A fault in which an agent loses its state and falls silent."""
 
     restart_after_ms: Milliseconds | None = None
 
 
 class Silence(Fault):
-    """A connection dies with no word to either end. The agent notices, and connects anew."""
+    """A fault in which a connection dies with neither end told.
+
+    The agent notices, and reconnects.
+    """
 
     socket: Literal["both", "direct", "feed"] = "both"
     direction: Literal["both", "to-broker", "from-broker"] = "both"
@@ -342,21 +353,24 @@ class Scenario(Section):
     """The length of a slot, for daily curves and traces."""
     rounds_per_slot: Annotated[int, Field(ge=1, le=limits.ROUNDS_PER_SLOT), WHOLE] = 1000
     stop_at_gap: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """End a slot at this Nash gap; a slot that misses it fails the run."""
+    """The Nash gap at which a slot ends. A slot that misses it fails the run."""
     stop_at_misplaced: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """Likewise, once no MVNO has more than this share of its users away from the equilibrium."""
+    """Ends a slot once no MVNO has more than this share of its users away from the equilibrium.
+
+    A slot that misses it fails the run.
+    """
     learner: str = "exponential"
-    """exponential, algorithm-2, best-response, newton, or module:Class."""
+    """The MVNOs' learner: exponential, algorithm-2, best-response, newton, or module:Class."""
     step: Step = "auto"
     """The step size of exponential and algorithm-2."""
     step_decay: Share = 0.0
-    """β: the n-th step is step / n^β."""
+    """The exponent β by which steps shrink: the n-th step is step / n^β."""
     learner_options: dict[str, Any] = {}
     """Keyword arguments for a custom learner."""
     import_path: str | None = None
     """A folder with custom learners and policies; by default the scenario's own."""
     steering: str | None = None
-    """A file of values that replace these in some slots, as a steered run records them."""
+    """A file of values that replace the scenario's in some slots, as a steered run records them."""
     rrh: Annotated[list[Rrh], Field(max_length=limits.RRHS)] = []
     sites: Sites | None = None
     clusters: Clusters | None = None
@@ -372,6 +386,6 @@ class Scenario(Section):
 
     @property
     def mvno_names(self) -> list[str]:
-        """Those listed one by one, then those of [mvnos]."""
+        """The names of all MVNOs: first those of the [[mvno]] tables, then those of [mvnos]."""
         alike = [f"mvno-{at}" for at in range(self.mvnos.count if self.mvnos else 0)]
         return [mvno.name for mvno in self.mvno] + alike

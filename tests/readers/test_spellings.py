@@ -22,7 +22,7 @@ FILES = 400
 
 
 def save(draw, header, rows):
-    """As some program on some system would."""
+    """Write a table to "file" in a random format, as some program on some system might."""
     if draw.random() < 0.05:
         book = openpyxl.Workbook()
         for row in header, *rows:
@@ -47,7 +47,7 @@ def is_question(error):
 
 
 def coordinate(style, value, letters, mark):
-    """Its cells, by the ends of their headers."""
+    """Return one coordinate's cells in a given style, keyed by the endings of their headers."""
     degrees, rest = divmod(round(abs(value) * 3600), 3600)
     minutes, seconds, letter = rest // 60, rest % 60, letters[int(value < 0)]
     sign, decimal = "-" * int(value < 0), f"{abs(value):.7f}".replace(".", mark)

@@ -1,4 +1,4 @@
-"""Rows of text cells: what delimited text, a sheet, Parquet and JSON records all come to."""
+"""Grids: rows of text cells, the common form of delimited text, sheets, Parquet and JSON."""
 
 import csv
 from collections.abc import Collection, Iterator
@@ -16,7 +16,11 @@ NO_SEPARATOR = "none"
 
 
 class Grid:
-    """If `named`, the first row is surely the header. `crs` is one that the file declares."""
+    """The base class of anything that can be read as rows of text cells.
+
+    `form` names the format. If `named`, the first row is certainly the header. `crs` is the
+    coordinate system that the file declares, if any.
+    """
 
     form, separator, named = "", "", False
     crs: str | None = None
@@ -25,20 +29,26 @@ class Grid:
         self.source = source
 
     def rows(self, start: int, needed: Collection[int] | None) -> Iterator[tuple[int, Row]]:
-        """Each row after the first `start`, with its number from 1. Unneeded cells may be blank."""
+        """Skip `start` rows, then yield each row with its number, counted from 1.
+
+        Cells outside the `needed` columns may be blank. None asks for all columns.
+        """
         raise NotImplementedError
 
     def sample(self) -> list[Row]:
-        """The first rows."""
+        """Return the first rows, from which the table's layout is worked out."""
         return [row for _, row in islice(self.rows(0, None), SAMPLE_ROWS)]
 
     def row_at(self, number: int) -> str:
-        """A row as a message shows it."""
+        """Return the text of the row with this number, for an error message."""
         return next((", ".join(row) for _, row in self.rows(number - 1, None)), "")
 
 
 class Delimited(Grid):
-    """Text, if its cells are divided by one `separator`. A row's number is its line."""
+    """A text file, read as a grid whose cells are divided by one given `separator`.
+
+    A row's number is that of the line on which the row starts.
+    """
 
     form = "text"
 
@@ -49,7 +59,10 @@ class Delimited(Grid):
         csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_LENGTH))
 
     def sample(self) -> list[Row]:
-        """Line by line, so that a stray quotation mark in a title swallows nothing."""
+        """Return the first lines as rows.
+
+        Each line is split alone, so that a stray quotation mark in a title swallows nothing.
+        """
         return [self._split(line) for line in self._first_lines]
 
     def row_at(self, number: int) -> str:
@@ -76,14 +89,14 @@ class Delimited(Grid):
             return []
 
     def _runs_away(self, row: Row, width: int) -> bool:
-        """Whether a cell over several lines has swallowed what look like whole rows."""
+        """Return whether a quoted cell of several lines has swallowed what look like whole rows."""
         inner = [line for cell in row for line in cell.split("\n")[1:] if line]
         like_rows = sum(line.count(self._delimiter) >= width - 1 for line in inner)
         return width > 1 and like_rows > len(inner) / 2 and (len(row) != width or len(inner) > 1)
 
 
 def as_text(value: object) -> str:
-    """A typed value as a cell, spelled so that it has one reading."""
+    """Return a typed value as the text of a cell, spelled so that it is unambiguous."""
     if value is None:
         return ""
     if isinstance(value, float):

@@ -9,9 +9,13 @@ from ranbus.readers.source import Source
 
 
 class Walker:
-    """Subclass it, and write `start` and `end`. `path` has the open tags, in lower case."""
+    """A streaming XML parser that calls `start` and `end` for each element.
 
-    encoding: str | None = "utf-8"  # of the bytes that it is fed, whatever they declare
+    A subclass overrides those two methods. `path` lists the open tags, in lower case.
+    """
+
+    # The encoding of the bytes that are fed in, whatever they declare. None trusts the bytes.
+    encoding: str | None = "utf-8"
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -20,13 +24,13 @@ class Walker:
         self._since_a_tag = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        """An element opens; it is the last of `path`."""
+        """Handle an opening tag, which is already the last entry of `path`."""
 
     def end(self, tag: str, text: str) -> None:
-        """An element has closed; it is no longer in `path`."""
+        """Handle a closing tag and the text before it. The tag has already left `path`."""
 
     def walk(self, chunks: Iterable[bytes]) -> Iterator[None]:
-        """Parse, and pause after each chunk."""
+        """Parse the chunks, and yield after each, so that the caller can collect what was found."""
         parser = expat.ParserCreate(self.encoding)
         parser.StartElementHandler, parser.EndElementHandler = self._open, self._close
         parser.CharacterDataHandler, parser.buffer_text = self._text.append, True
@@ -47,7 +51,7 @@ class Walker:
         yield
 
     def walk_all(self, chunks: Iterable[bytes]) -> None:
-        """Parse to the end."""
+        """Parse all the chunks without pausing."""
         deque(self.walk(chunks), maxlen=0)
 
     def _open(self, name: str, attributes: dict[str, str]) -> None:

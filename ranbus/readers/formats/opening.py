@@ -1,4 +1,4 @@
-"""Opening a file or a pipe, and getting at what gzip and zip hold."""
+"""Opening a file or a pipe, and unpacking gzip and zip."""
 
 import gzip
 import io
@@ -42,7 +42,7 @@ def open_source(path: Path, encoding: str | None = None) -> Iterator[Source]:
 
 
 def gunzipped(source: Source) -> Source:
-    """What a gzip file holds."""
+    """Return a source for the unpacked contents of a gzip file."""
 
     @contextmanager
     def opener() -> Iterator[IO[bytes]]:
@@ -53,7 +53,10 @@ def gunzipped(source: Source) -> Source:
 
 
 def seekable(source: Source, stack: ExitStack) -> IO[bytes]:
-    """The bytes as a real file, for formats whose index is at their end."""
+    """Return a source's bytes as a seekable file, for formats whose index is at their end.
+
+    Packed or piped bytes are copied to a temporary file, which `stack` closes.
+    """
     data = stack.enter_context(source.open())
     if isinstance(getattr(data, "raw", None), io.FileIO):
         return data
@@ -65,7 +68,11 @@ def seekable(source: Source, stack: ExitStack) -> IO[bytes]:
 
 
 def members_of(source: Source, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """An archive's files, without those that a desktop adds. None unpacks past its stated size."""
+    """List an archive's files, without folders and clutter such as .DS_Store.
+
+    Raise `InputError` if they are too many or too large. The stated sizes can be trusted, as
+    `zipfile` never unpacks a file past its stated size.
+    """
     members = [info for info in archive.infolist() if not _CLUTTER.search(info.filename)]
     if len(members) > limits.PARTS:
         raise source.error(f"it holds more than the limit of {limits.PARTS:,} files")
@@ -74,7 +81,7 @@ def members_of(source: Source, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo
 
 
 def member(source: Source, archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Source:
-    """One file of an archive."""
+    """Return a source for one file of an archive, or raise `InputError` if it can't be unpacked."""
     inner = source.inner(info.filename, partial(archive.open, info))
     if info.flag_bits & 1:
         raise inner.error("it needs a password; unpack it first")
@@ -85,7 +92,7 @@ def member(source: Source, archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> S
 
 
 class _Replay(io.RawIOBase):
-    """A pipe from its start: what has been taken from it so far is kept in `copy`."""
+    """A stream that reads a pipe from its start again, by keeping all that was read in `copy`."""
 
     def __init__(self, pipe: IO[bytes], copy: IO[bytes]) -> None:
         self._pipe, self._copy, self._place = pipe, copy, 0

@@ -18,7 +18,10 @@ _BATCH_CELLS = 200_000
 
 
 class ParquetGrid(Grid):
-    """A field of a struct is a column of its own, and a GeoParquet point reads as WKT."""
+    """A Parquet file, presented as a grid.
+
+    Each field of a struct is a column of its own, and a GeoParquet point reads as WKT.
+    """
 
     form, named = "Parquet", True
 
@@ -28,7 +31,7 @@ class ParquetGrid(Grid):
             metadata = pq.read_metadata(file)
             leaves = [metadata.schema.column(at) for at in range(metadata.num_columns)]
             self._check(metadata, leaves)
-            # As dictionaries, or one long text that is repeated would fill the memory.
+            # Read texts as dictionaries, or one long repeated text could fill the memory.
             texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
             self._file = pq.ParquetFile(
                 file, metadata=metadata, read_dictionary=texts, pre_buffer=False
@@ -53,6 +56,7 @@ class ParquetGrid(Grid):
                         yield number, list(cells)
 
     def _check(self, metadata: Any, leaves: list[Any]) -> None:
+        """Raise `InputError` if the file's metadata shows it to be too deep or too large."""
         self.source.check_depth(max((leaf.path.count(".") for leaf in leaves), default=0))
         groups = (metadata.row_group(at) for at in range(metadata.num_row_groups))
         size = longest = 0
@@ -60,10 +64,11 @@ class ParquetGrid(Grid):
             chunks = [group.column(at) for at in range(group.num_columns)]
             size += sum(chunk.total_uncompressed_size for chunk in chunks)
             longest += max((chunk.num_values for chunk in chunks), default=0)
-        # A run of equal values takes next to no bytes, so count one for each.
+        # A run of equal values takes next to no bytes, so count one byte for each value.
         self.source.check_size(max(size, longest), limits.TABLE_BYTES)
 
     def _texts(self, column: pa.ChunkedArray) -> list[str]:
+        """Return a column's values as the texts of cells."""
         values = column.combine_chunks()
         if pa.types.is_dictionary(values.type):
             used = values.indices.dictionary_encode(null_encoding="encode")
@@ -83,6 +88,7 @@ class ParquetGrid(Grid):
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Turn the errors that a damaged file causes into an `InputError`."""
         try:
             yield
         except (
@@ -98,12 +104,14 @@ class ParquetGrid(Grid):
 
 
 def _flat(table: pa.Table) -> pa.Table:
+    """Return the table with every field of its structs as a column."""
     while any(pa.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
     return table
 
 
 def _text(value: object) -> str:
+    """Return a value as the text of a cell. A point in binary form (WKB) becomes WKT."""
     if not isinstance(value, bytes):
         return as_text(value)
     order = "<" if value[:1] == b"\x01" else ">"

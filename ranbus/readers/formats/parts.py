@@ -1,4 +1,7 @@
-"""What a file holds, told by its content: files of an archive, sheets, or lists of JSON."""
+"""Splitting a file into its parts: an archive's files, a workbook's sheets, or lists in JSON.
+
+A format is recognised by the file's content, and not by its name.
+"""
 
 import re
 import zipfile
@@ -48,9 +51,11 @@ _MOST_LAYERS = 4
 
 @dataclass(frozen=True)
 class Part:
-    """`form` is table, XML, GeoJSON or Overpass, or empty with the `failure` that says why not.
+    """One part of a file that may hold data: a whole file, a sheet, or a list of JSON records.
 
-    A table has a `grid` unless it is text, and JSON its `document`.
+    `form` is "table", "XML", "GeoJSON" or "Overpass". For an unreadable part it is empty, and
+    `failure` says why. A table has a `grid` unless it is delimited text. GeoJSON and Overpass have
+    their parsed `document`.
     """
 
     source: Source
@@ -62,7 +67,7 @@ class Part:
 
 @contextmanager
 def open_parts(path: Path, keys: FileKeys) -> Iterator[list[Part]]:
-    """A file's parts, or those that the key `part` names."""
+    """Open a file and yield the list of its parts, or only of those that the key `part` names."""
     with opening.open_source(path, keys.encoding) as source, ExitStack() as stack:
         parts = list(_parts(source, stack, keys.part or "", _MOST_LAYERS))
         names = [part.source.part for part in parts]
@@ -80,7 +85,11 @@ def open_parts(path: Path, keys: FileKeys) -> Iterator[list[Part]]:
 def the_part(
     parts: Sequence[Part], tried: Callable[[Part], object], values: Callable[[Part], object]
 ) -> Part:
-    """The one part that holds what is wanted. `tried` raises `UnfitError` for any other."""
+    """Return the one part that holds the wanted data, and note the parts that are passed over.
+
+    `tried` must raise `UnfitError` for a part with no such data. If several parts fit, `values`
+    reads each, and an error asks the user to choose unless they agree.
+    """
     fitting: list[Part] = []
     causes: list[InputError] = []
     for part in parts:
@@ -92,14 +101,16 @@ def the_part(
         except UnfitError as error:
             causes.append(error)
             continue
-        except InputError:  # it is of the right kind, and reading it will say what is wrong
+        except InputError:  # the part is of the right kind, so reading it will report the fault
             pass
         fitting.append(part)
     if not fitting:
         raise InputError("; ".join(map(str, causes[:4])))
     if len(fitting) > 1:
         readings = [
-            Reading("that one", f"part = {toml_text(part.source.part)}", _or_own(values, part))
+            Reading(
+                "that one", f"part = {toml_text(part.source.part)}", _values_or_error(values, part)
+            )
             for part in fitting
         ]
         whole = Source(parts[0].source.path, parts[0].source.open, 0)
@@ -109,7 +120,8 @@ def the_part(
     return fitting[0]
 
 
-def _or_own(values: Callable[[Part], object], part: Part) -> object:
+def _values_or_error(values: Callable[[Part], object], part: Part) -> object:
+    """Return a part's values, or else the error from reading them, which equals no other result."""
     try:
         return values(part)
     except InputError as error:
@@ -117,10 +129,15 @@ def _or_own(values: Callable[[Part], object], part: Part) -> object:
 
 
 def _is_named(name: str, wanted: str) -> bool:
+    """Return whether `wanted` is a part's path, or whole segments of that path, in any case."""
     return f"/{wanted}/".casefold() in f"/{name}/".casefold()
 
 
 def _parts(source: Source, stack: ExitStack, wanted: str, layers: int) -> Iterator[Part]:
+    """Yield the parts of a source, unpacking at most `layers` layers of gzip and zip.
+
+    `wanted` is the value of the key `part`, or empty.
+    """
     head = source.head
     if head.startswith((opening.GZIP, opening.ZIP)) and not layers:
         raise source.error(f"it is packed more than {_MOST_LAYERS} times over")
@@ -140,10 +157,11 @@ def _parts(source: Source, stack: ExitStack, wanted: str, layers: int) -> Iterat
 
 
 def _of_text(source: Source) -> Iterator[Part]:
+    """Yield the parts of a text file, which holds XML, JSON or a delimited table."""
     start = source.start()
     if start.startswith("<"):
         yield Part(source, "XML")
-    elif re.match(r"\{|\[\s*([\[\]{\"\d-]|$)", start):  # and not a header such as [time]
+    elif re.match(r"\{|\[\s*([\[\]{\"\d-]|$)", start):  # JSON, but not a header like [time]
         document = records.parse(source)
         if form := records.geographic_form(document):
             yield Part(source, form, document=document)
@@ -155,6 +173,7 @@ def _of_text(source: Source) -> Iterator[Part]:
 
 
 def _of_archive(source: Source, stack: ExitStack, wanted: str, layers: int) -> Iterator[Part]:
+    """Yield the parts of a zip file: a workbook's sheets, or the parts of an archive's files."""
     file = opening.seekable(source, stack)
     archive = stack.enter_context(zipfile.ZipFile(file))
     members = opening.members_of(source, archive)

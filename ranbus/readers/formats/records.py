@@ -1,4 +1,4 @@
-"""JSON: parsing it within the limits, and its lists of records as grids."""
+"""Parsing JSON within the limits, and presenting its lists of records as grids."""
 
 import json
 from collections.abc import Collection, Iterator
@@ -13,8 +13,11 @@ _GEOMETRIES = ("point", "linestring", "polygon", "geometrycollection")
 
 
 def parse(source: Source) -> Any:
-    """The document, with numbers left as text. One value on each line reads as a list of them."""
-    source.check_brackets(source.start()[:1000])  # refuses the plainest case before reading on
+    """Parse a JSON file, and return its document with the numbers left as text.
+
+    A file with one value on each line (JSON Lines) gives a list of those values.
+    """
+    source.check_brackets(source.start()[:1000])  # refuse obvious cases before reading it all
     text = source.read(limits.DOCUMENT_BYTES).replace("\x1e", "")
     source.check_brackets(text)
     if sum(map(text.count, "[{,")) > limits.JSON_VALUES:
@@ -32,7 +35,7 @@ def parse(source: Source) -> Any:
 
 
 def geographic_form(document: Any) -> str:
-    """GeoJSON, Overpass, or empty for any other JSON."""
+    """Return "GeoJSON" or "Overpass" if a JSON document has that form, and "" otherwise."""
     if isinstance(document, dict) and isinstance(elements := document.get("elements"), list):
         kinds = {item.get("type") for item in elements[:10] if isinstance(item, dict)}
         if kinds & {"node", "way", "relation"} or "osm3s" in document:
@@ -48,7 +51,10 @@ def geographic_form(document: Any) -> str:
 
 
 def grids_of(source: Source, document: Any) -> list["Records"]:
-    """A grid for each list of records, named by the keys that lead to it."""
+    """Return a grid for each list of records in a JSON document.
+
+    If there are several, each grid's part is named by the keys that lead to its list.
+    """
     found = list(islice(_lists(document, ""), limits.PARTS))
     if not found and isinstance(document, dict) and document:
         found = [("", [document])]
@@ -57,13 +63,17 @@ def grids_of(source: Source, document: Any) -> list["Records"]:
     grids = [Records(source.inner(name if len(found) > 1 else ""), rows) for name, rows in found]
     reference = document.get("spatialReference") if isinstance(document, dict) else None
     if isinstance(reference, dict) and (code := reference.get("latestWkid", reference.get("wkid"))):
-        for grid in grids:  # as ArcGIS answers
+        # ArcGIS states its coordinate system in this way.
+        for grid in grids:
             grid.crs = f"{'ESRI' if len(str(code)) > 5 else 'EPSG'}:{code}"
     return grids
 
 
 class Records(Grid):
-    """A nested object's keys are columns too, as in ``location.lat``."""
+    """A list of JSON records, presented as a grid with a column for each key.
+
+    The keys of a nested object are columns too, as in ``location.lat``.
+    """
 
     form, named = "JSON", True
 
@@ -83,6 +93,7 @@ class Records(Grid):
 
 
 def _lists(value: Any, name: str) -> Iterator[tuple[str, list[Any]]]:
+    """Yield each list of records within a JSON value, with the dotted path that leads to it."""
     if isinstance(value, list):
         if any(isinstance(item, dict) for item in value[:10]):
             yield name, value
@@ -95,7 +106,10 @@ def _lists(value: Any, name: str) -> Iterator[tuple[str, list[Any]]]:
 
 
 def _by_columns(value: dict[str, Any]) -> list[Any]:
-    """Records from the ways in which pandas and others write a table by its columns."""
+    """Return the records of a table that is stored by columns, or [] if `value` is no such table.
+
+    This covers the layouts that pandas and others write, including `columns` beside `data`.
+    """
     names, rows = value.get("columns"), value.get("data")
     if isinstance(names, list) and isinstance(rows, list) and all(type(r) is list for r in rows):
         table = [dict(zip(map(str, names), row, strict=False)) for row in rows]
@@ -114,7 +128,7 @@ def _by_columns(value: dict[str, Any]) -> list[Any]:
 
 
 def _by_keys(value: dict[str, Any]) -> list[Any]:
-    """Records that each stand under their name or time."""
+    """Return the records of an object that maps names or times to records, or else []."""
     table = list(value.values())
     if len(table) < 2 or not all(isinstance(one, dict) and _is_flat(one) for one in table):
         return []
@@ -122,14 +136,17 @@ def _by_keys(value: dict[str, Any]) -> list[Any]:
 
 
 def _is_flat(value: Any, levels: int = 2) -> bool:
-    """Whether it has no lists and few levels, and so holds no table of its own."""
+    """Return whether a value has no lists and at most `levels` levels, and so holds no table."""
     if isinstance(value, dict):
         return levels > 0 and all(_is_flat(item, levels - 1) for item in value.values())
     return not isinstance(value, list)
 
 
 def _indexed(table: list[dict[str, Any]], index: Any) -> list[Any]:
-    """The index, which may hold the times, comes last so that the columns keep their numbers."""
+    """Return the records with their index as a column, unless it only counts the rows.
+
+    The index may hold the times. It comes last, so that the other columns keep their numbers.
+    """
     if not isinstance(index, list) or len(index) != len(table):
         return table
     if index == [str(at) for at in range(len(table))]:
@@ -138,6 +155,7 @@ def _indexed(table: list[dict[str, Any]], index: Any) -> list[Any]:
 
 
 def _cells(value: Any, name: str) -> Iterator[tuple[str, str]]:
+    """Yield the column name and the text of each cell in a record, flattening nested objects."""
     if isinstance(value, dict):
         if value.get("type") == "Point" and isinstance(point := value.get("coordinates"), list):
             yield "geometry", f"POINT ({' '.join(map(str, point[:2]))})"

@@ -14,7 +14,8 @@ from ranbus.readers.keys import FileKeys
 from ranbus.readers.numbers import is_blank, is_number
 from ranbus.text import quoted, toml_text
 
-# From a row and those below it: True if it is the header, False if the first data, else None.
+# A recogniser is given a row and the rows below it. It returns True if the row is the table's
+# header, False if it is the first row of data, and None if the table does not start there.
 Recogniser = Callable[[Row, Sequence[Row]], bool | None]
 
 _ONE_NUMBER = re.compile(r"\s*[+-]?[\d. ]+(,\d+)?\s*%?\s*")
@@ -22,7 +23,11 @@ _ONE_NUMBER = re.compile(r"\s*[+-]?[\d. ]+(,\d+)?\s*%?\s*")
 
 @dataclass(frozen=True)
 class _Placement:
-    """How one grid holds the table. `at` is the first row's place, and `below` are the next."""
+    """A candidate for where a table starts in one grid.
+
+    `first` is the table's first row, and `at` is that row's index. `below` holds the rest of the
+    sample, without empty rows.
+    """
 
     grid: Grid
     at: int
@@ -31,7 +36,11 @@ class _Placement:
     is_header: bool
 
     def fit(self) -> tuple[float, float]:
-        """The share of rows that are as wide as the first; then that of cells that look whole."""
+        """Return a score for how well the grid divides the table; higher is better.
+
+        The first item is the share of rows that are as wide as the first row. The second is minus
+        the share of cells that still hold a possible separator.
+        """
         widths = [len(row) for row in self.below]
         cells = [cell for row in [self.first, *self.below[:20]] for cell in row]
         split = sum(bool(re.search("[;\t|,]", cell)) and not is_number(cell) for cell in cells)
@@ -39,10 +48,11 @@ class _Placement:
 
 
 class Table:
-    """Starts at the first row that is recognised; anything above that is a title.
+    """A table within a file's part: it finds the separator and header, and streams the rows.
 
-    `header` is empty if there is none, and `sample` has the first rows of data. `failure` says what
-    is missing if no row is recognised.
+    The table starts at the first row that `recognise` accepts, and anything above is a title. If no
+    row is accepted, `UnfitError` is raised with the text that `failure` makes of the first row.
+    `header` is empty if the table has none, and `sample` holds the first rows of data.
     """
 
     def __init__(
@@ -73,30 +83,38 @@ class Table:
             source.note(f"the data starts on line {self.first_line}; what is above is skipped")
 
     def column(self, wanted: str | int) -> int | None:
-        """The place of a column that a key names."""
+        """Return the index of the column with this name, or number from 1; None if it is absent."""
         return find_column(self.header or [""] * self.width, wanted)
 
     def name(self, at: int) -> str | int:
-        """A column as a key would name it: by its header if that is its own, or by its number."""
+        """Return how a key would name column `at`: by its header, or else by its number from 1.
+
+        The number is used if the header is blank, or would select another column.
+        """
         cell = self.header[at].strip() if self.header else ""
         return cell if cell and find_column(self.header, cell) == at else at + 1
 
     def spelled(self, columns: Sequence[int]) -> str:
-        """Some columns as the value of a key."""
+        """Return the TOML value that names these columns in a key, for use in a message."""
         names = [self.name(at) for at in columns]
         return toml_text(names[0] if len(names) == 1 else names)
 
     def cells(self, at: int) -> list[str]:
-        """A column's values in the sample, without the blanks."""
+        """Return the values of column `at` in the sample, without the blanks."""
         return [row[at].strip() for row in self.sample if not is_blank(row[at])]
 
     def rows(
         self, numeric: Collection[int], others: Collection[int] = ()
     ) -> Iterator[tuple[int, Row | None]]:
-        """Each row of data with its line, padded to the table's width.
+        """Yield each row of data with its line number, padded to the table's width.
 
-        One with more cells than that cannot be trusted, and comes as None. A row that starts with
-        ``#`` is a comment unless it has numbers in the `numeric` columns, the first not among them.
+        Only the `numeric` and `others` columns are sure to be filled in. A row with more cells than
+        the table is wide cannot be trusted, and comes as None. Empty rows, comments and repeated
+        headers are skipped and counted.
+
+        A row is a comment if it starts with a ``#`` that stands alone, or if it starts with ``#``
+        and is short of cells. It is still data if all its `numeric` columns hold digits and the
+        first column is not one of them.
         """
         width, header, labelled = self.width, self.header, self._labelled
         left_out: Counter[str] = Counter()
@@ -110,7 +128,7 @@ class Table:
             if not lead.strip() and not "".join(row).strip() and not self.grid.named:
                 empty += 1
                 continue
-            if empty:  # those at the end of a file are not worth counting
+            if empty:  # empty rows are counted only when a filled row follows them
                 left_out["empty"], empty = left_out["empty"] + empty, 0
             if lead[:1] == "#" and (lead[1:2] in ("", " ") or cells < width):
                 if 0 in numeric or not all(re.search(r"\d", row[at]) for at in numeric):
@@ -135,11 +153,16 @@ class Table:
 def _the_layout(
     part: Part, keys: FileKeys, recognise: Recogniser, failure: Callable[[Row], str]
 ) -> _Placement:
+    """Return the placement of a part's table, under the separator that fits it best.
+
+    Raise `UnfitError` if no row is recognised, or an error that asks the user to choose if two
+    separators fit equally well and give different cells.
+    """
     source = part.source
     grids = [part.grid] if part.grid else _delimited(part, keys)
     layouts: list[_Placement] = []
     for grid in grids:
-        # Spaces stand in many cells, so they separate only where nothing else does.
+        # Many cells contain spaces, so a space is the separator only if nothing else is.
         if not (layouts and grid.separator == " ") and (found := _layout(grid, recognise, keys)):
             layouts.append(found)
     if not layouts:
@@ -173,7 +196,7 @@ def _the_layout(
 
 
 def _delimited(part: Part, keys: FileKeys) -> list[Grid]:
-    """A grid for each separator that the text may have."""
+    """Return a grid for each separator that a text file may have."""
     lines = list(islice(part.source.lines(), SAMPLE_ROWS))
     separators = [mark for mark in SEPARATORS if any(mark in line.strip(" ") for line in lines)]
     first, *rest = [line for line in lines if line.strip()] or [""]
@@ -190,7 +213,11 @@ def _delimited(part: Part, keys: FileKeys) -> list[Grid]:
 
 
 def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | None:
-    """The table's best first row: the first that is recognised, unless wider ones follow."""
+    """Return where the table starts in one grid, or None if no row is recognised.
+
+    The table starts at the first recognised row. If wider rows follow that row, later recognised
+    rows compete with it, and the best fit wins.
+    """
     rows = grid.sample()
     filled = [(at, row) for at, row in enumerate(rows) if any(map(str.strip, row))]
     found: list[_Placement] = []
@@ -198,7 +225,7 @@ def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | N
     for place, (at, row) in enumerate(filled[:1] if grid.named else filled):
         below = [other for _, other in filled[place + 1 :]]
         if grid.separator == " " and row[0] == "#" and _is_narrower(below, row):
-            row = row[1:]  # the mark of a comment, and no column
+            row = row[1:]  # the # marks a comment, and is not a column
         if (len(row) > 1 or may_be_narrow) and (is_header := recognise(row, below)) is not None:
             if not grid.named and _is_title(row, below, recognise):
                 continue
@@ -212,12 +239,12 @@ def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | N
 
 
 def _is_narrower(below: list[Row], header: Row) -> bool:
-    """Whether the data has fewer cells than the header."""
+    """Return whether every row of data has fewer cells than the header."""
     return max((_used(row) for row in below if row[0][:1] != "#"), default=0) < _used(header)
 
 
 def _is_title(row: Row, below: list[Row], recognise: Recogniser) -> bool:
-    """Whether a row that names the columns is a comment or a sentence over the real header."""
+    """Return whether a row that seems to name the columns is really prose above the header."""
     rest = [other for other in below if other[0][:1] != "#"]
     if not rest or rest[0] == row or any(map(is_number, rest[0])) or not any(rest[0]):
         return False
@@ -228,12 +255,12 @@ def _is_title(row: Row, below: list[Row], recognise: Recogniser) -> bool:
 
 
 def _used(row: Row) -> int:
-    """The width without trailing blanks."""
+    """Return a row's width without its trailing blank cells."""
     return next((at for at in range(len(row), 0, -1) if row[at - 1].strip()), 0)
 
 
 def _has_row_labels(header: Row, below: list[Row]) -> bool:
-    """Whether rows start with a counter that has no cell in the header, as R writes them."""
+    """Return whether rows start with a counter that has no cell in the header, as R writes them."""
     if len(below) < 2 or any(len(row) != len(header) + 1 for row in below):
         return False
     labels = [row[0].strip() for row in below]

@@ -18,24 +18,23 @@ from ranbus.readers.formats.grid import Grid, Row, as_text
 from ranbus.readers.formats.markup import Walker
 from ranbus.readers.source import Source
 
-_MOST_ROWS = 1 << 20  # Excel's own
+_MOST_ROWS = 1 << 20  # Excel's limit
 
 
 def sheets_of(
     source: Source, archive: zipfile.ZipFile, file: IO[bytes], stack: ExitStack
 ) -> list["Sheet"]:
-    """Each sheet of cells. All the XML is held to the limits before openpyxl sees any."""
+    """Return a grid for each worksheet of a workbook.
+
+    All the XML is checked against the limits before openpyxl sees any of it.
+    """
     members = opening.members_of(source, archive)
     source.check_size(sum(info.file_size for info in members), limits.WORKBOOK_BYTES)
     for info in members:
         inner = opening.member(source, archive, info)
-        if inner.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(
-            b"<"
-        ) and (
-            not info.filename.endswith(
-                ".vml"
-            )  # comments' drawings, which are often not well-formed
-        ):
+        start = inner.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        # A .vml file holds the drawings of comments, and is often not well-formed.
+        if start.startswith(b"<") and not info.filename.endswith(".vml"):
             with inner.open() as data:
                 _Guard(inner).walk_all(iter(partial(data.read, 1 << 16), b""))
     with _reading(source):
@@ -47,7 +46,10 @@ def sheets_of(
 
 
 class Sheet(Grid):
-    """Its cells read as a CSV saved from it would, but with numbers and dates in full."""
+    """One worksheet, presented as a grid.
+
+    Its cells read as they would in a CSV saved from it, but with numbers and dates in full.
+    """
 
     form = "workbook"
 
@@ -60,7 +62,7 @@ class Sheet(Grid):
         cells = 0
         with _reading(self.source):
             for number, row in enumerate(self._sheet.iter_rows(min_row=start + 1), start + 1):
-                cells += len(row)  # with the blanks before a far cell, which take no bytes
+                cells += len(row)  # this counts the blanks before a far cell, which take no bytes
                 self.source.check_size(cells, limits.WORKBOOK_BYTES)
                 if number > _MOST_ROWS:
                     raise self.source.error(f"it has more than the limit of {_MOST_ROWS:,} rows")
@@ -73,6 +75,7 @@ class Sheet(Grid):
 
 
 def _text(cell: Any) -> str:
+    """Return a cell's value as text, keeping percentages and clock times of 24:00 or later."""
     value = cell.value
     if type(value) in (int, float) and re.fullmatch(r"[#0.,]+ ?%", cell.number_format or ""):
         return f"{100 * value:.15g}%"
@@ -83,7 +86,10 @@ def _text(cell: Any) -> str:
 
 
 class _Guard(Walker):
-    """Refuses what openpyxl would hold too much of at once: a row, or any part but a sheet."""
+    """An XML walker that refuses a workbook of which openpyxl would hold too much in memory.
+
+    It limits the elements in one row, in one shared string, and in any part that has neither.
+    """
 
     encoding = None
     _held = 0
@@ -98,9 +104,10 @@ class _Guard(Walker):
 
 @contextmanager
 def _reading(source: Source) -> Iterator[None]:
+    """Silence openpyxl's warnings, and turn its failures into an `InputError`."""
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and the like
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and the like
             yield
     except (InputError, MemoryError):
         raise

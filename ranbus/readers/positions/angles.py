@@ -1,4 +1,4 @@
-"""Latitudes and longitudes as people write them."""
+"""Parsing latitudes and longitudes as people write them."""
 
 import math
 import re
@@ -30,20 +30,22 @@ _WORD = re.compile(r"[^\W\d_º]+")
 
 
 def compass_letter(word: str) -> str:
-    """N, S, E, W or O for a word that names a side of the Earth, else nothing."""
+    """Return N, S, E, W or O for a word that names a compass direction, and "" for any other."""
     return _LETTERS.get(word.strip().strip("°.").lower(), "")
 
 
 def angle(text: str, compass: str = "NSEW") -> tuple[float, str]:
-    """Degrees, or NaN; and "lat" or "lon" if a compass letter tells which.
+    """Parse a coordinate, and return its degrees (NaN if it is unreadable) and its axis.
 
-    It may have either decimal mark, and minutes and seconds.
+    The axis is "lat" or "lon" if a compass letter shows it, and "" otherwise. The text may have
+    either decimal mark, and minutes and seconds. `compass` is a key of `COMPASSES`.
     """
     try:
         return float(text), ""
     except ValueError:
         text = text.translate(PLAIN_FORMS).strip().lstrip("'")
-    text = re.sub(r"(?<=[сю])\.\s?ш\.?|(?<=[вз])\.\s?д\.?", "", text)  # "north latitude"
+    # Russian abbreviates "north latitude" as "с. ш."; keep only the direction's letter.
+    text = re.sub(r"(?<=[сю])\.\s?ш\.?|(?<=[вз])\.\s?д\.?", "", text)
     text = re.sub(r"\s*(deg\b|度)", "°", text).replace("分", "'").replace("秒", '"')
     letter = ""
     for word in _WORD.finditer(text):
@@ -61,7 +63,7 @@ def angle(text: str, compass: str = "NSEW") -> tuple[float, str]:
 
 
 def halves(text: str) -> tuple[str, str]:
-    """The two coordinates in one cell, in the order written; blanks if there are not two."""
+    """Split a cell into its two coordinates, in the order written; ("", "") if that fails."""
     text = text.translate(PLAIN_FORMS).strip().strip("()[]").strip()
     if len(parts := text.split(",")) == 4 and not re.search(r"[\s;]", text):  # 48,85,2,35
         return ".".join(parts[:2]), ".".join(parts[2:])
@@ -74,6 +76,7 @@ def halves(text: str) -> tuple[str, str]:
 
 
 def _degrees(text: str) -> float:
+    """Parse an angle with no compass letter, perhaps with minutes and seconds; or return NaN."""
     text = re.sub(r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2", text)  # as accountants write a minus
     found = _ANGLE.fullmatch(_DOTTED.sub(r"\1 \2 \3", text))
     if not found:

@@ -1,4 +1,4 @@
-"""What every reader of positions yields."""
+"""The records in which every reader of positions returns its points."""
 
 import math
 import re
@@ -30,9 +30,10 @@ SPELLINGS = {label: words.split() for label, words in _SPELLINGS.items()}
 
 
 class Feature(NamedTuple):
-    """A position as the file gives it, NaN if it gives none, and the line or feature it is on.
+    """One point as its file gives it, with its labels. `lat` and `lon` are NaN if it has none.
 
-    `network` is ``MCC-MNC``. `times` has the text of each reading of its time.
+    `place` is the number of its line or feature in the file. `network` is ``MCC-MNC``. `times` has
+    the text of its time under each candidate for the time columns.
     """
 
     place: int
@@ -49,10 +50,11 @@ class Feature(NamedTuple):
 
 @dataclass
 class Features:
-    """A part's points, and what the part itself says of them.
+    """The points of one part of a file, and what that part says about them.
 
-    `unit` is what a point's place counts. `time_keys` has the key that chooses each of its `times`,
-    and `shapes` gathers the kinds of things in the file that are no points.
+    `unit` names what a point's `place` counts, such as "line". `units` are those of the
+    coordinates, or None if unknown. `time_keys` has the key that chooses each of a point's `times`.
+    `shapes` gathers the kinds of geometry that are not points, as `points` is iterated.
     """
 
     form: str
@@ -66,7 +68,7 @@ class Features:
 
 
 def described(place: int, lat: float, lon: float, properties: Mapping[str, object]) -> Feature:
-    """A point with what a feature's properties say of it."""
+    """Return a `Feature` at a position, with the labels and the time found in its `properties`."""
     known = {squeezed(key): value for key, value in properties.items() if value not in (None, "")}
 
     def first(names: Iterable[str]) -> str:

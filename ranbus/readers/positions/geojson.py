@@ -15,7 +15,7 @@ from ranbus.readers.source import Source
 
 
 def read_geojson(source: Source, document: Any, keys: PointFile) -> Features:
-    """The points of a feature collection, a list of features, a feature or a geometry."""
+    """Return the points of a feature collection, a list of features, a feature or a geometry."""
     features = document.get("features", [document]) if isinstance(document, dict) else document
     if not all(isinstance(feature, dict | None) for feature in features):
         raise source.error("this JSON is not GeoJSON: it needs a list of `features`")
@@ -26,7 +26,10 @@ def read_geojson(source: Source, document: Any, keys: PointFile) -> Features:
 
 
 def _of_users(source: Source, found: Features, features: list[Any], keys: UserKeys) -> Features:
-    """The properties are a table, whose users and times are found as in any other."""
+    """Return the `found` points with their users and times, taken from the features' properties.
+
+    The properties are treated as a table, so that its columns are found as in any other table.
+    """
     grid = Records(
         source, [_properties(feature) for feature in features if feature] or [{"id": ""}]
     )
@@ -56,7 +59,10 @@ def _of_users(source: Source, found: Features, features: list[Any], keys: UserKe
 
 
 def _crs(member: Any) -> str | None:
-    """The member that GeoJSON had before RFC 7946, and that GDAL still writes."""
+    """Return the coordinate system that a `crs` member names, or None if there is no such member.
+
+    RFC 7946 removed that member from GeoJSON, but GDAL still writes it.
+    """
     if not isinstance(member, dict):
         return str(member) if member else None
     properties = member.get("properties")
@@ -66,6 +72,7 @@ def _crs(member: Any) -> str | None:
 
 
 def _points(features: list[Any], shapes: set[str]) -> Iterator[Feature]:
+    """Yield each point of each feature. A feature with none yields one point with no position."""
     for place, feature in enumerate(filter(None, features), 1):
         properties = _properties(feature)
         for lat, lon in list(_positions(feature.get("geometry", feature), shapes)) or [NOWHERE]:
@@ -73,6 +80,7 @@ def _points(features: list[Any], shapes: set[str]) -> Iterator[Feature]:
 
 
 def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    """Return a feature's properties, including its `id`."""
     own = feature.get("properties")
     properties = {"id": feature.get("id"), **(own if isinstance(own, dict) else {})}
     if "properties" not in feature and "geometry" in feature:
@@ -81,6 +89,7 @@ def _properties(feature: dict[str, Any]) -> dict[str, Any]:
 
 
 def _positions(geometry: Any, shapes: set[str]) -> Iterator[tuple[float, float]]:
+    """Yield the latitude and longitude of each point in a geometry; add other kinds to `shapes`."""
     if not isinstance(geometry, dict):
         return
     kind = str(geometry.get("type")).strip().lower()

@@ -1,4 +1,4 @@
-"""The names that registers give to radios and operators."""
+"""Matching the labels that registers of sites give to radios and operators."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -26,9 +26,12 @@ _FAMILIES = {
 
 @lru_cache(maxsize=4096)
 def generations_of(label: str) -> frozenset[str]:
-    """The digits of those that a label names, as "4" for "LTE 1800", or all of "2G/3G/4G"."""
+    """Return the digits of the mobile generations that a radio's label names.
+
+    "LTE 1800" gives {"4"}, and "2G/3G/4G" gives {"2", "3", "4"}.
+    """
     label = label.upper().replace("_", " ")
-    # After a radio's name, 3.5G is its band.
+    # After a radio's name, "3.5G" is a frequency band and not a generation.
     label = re.sub(r"(UMTS|LTE|NR|[45]G|[FT]DD)[ (-]*\d[.,]\d+ ?G", r"\1 ", label)
     found = {
         digit
@@ -41,20 +44,28 @@ def generations_of(label: str) -> frozenset[str]:
 
 
 def radio_filter(wanted: Iterable[str]) -> Callable[[str], bool]:
-    """A generation, as "4G" or "LTE", takes every label that names it; any other only itself."""
+    """Return a function that tests whether a radio's label matches any of the `wanted` names.
+
+    A generation, such as "4G" or "LTE", matches every label that names that generation. Any other
+    name matches only itself.
+    """
     names = {squeezed(name) for name in wanted}
     generations = {_FAMILIES[name] for name in names & _FAMILIES.keys()}
     return lambda label: squeezed(label) in names or bool(generations & generations_of(label))
 
 
 def operator_code(mcc: str, net: str) -> str:
-    """``MCC-MNC`` without leading zeros, or the MNC alone if there is no MCC."""
+    """Return ``MCC-MNC`` without leading zeros, or the MNC alone if there is no MCC."""
     parts = (re.sub(r"^0+(?=\d)|[.,]0+$", "", part.strip()) for part in (mcc, net))
     return "-".join(filter(None, parts))
 
 
 def operator_filter(wanted: Iterable[str]) -> Callable[[str], bool]:
-    """Takes a name in any case, and a network however its codes are joined, or by its MNC."""
+    """Return a function that tests whether an operator's label matches any of the `wanted` ones.
+
+    Names match in any case. A network matches however its MCC and MNC are joined, or by its MNC
+    alone.
+    """
     names = set(map(_operator, wanted))
 
     def passes(label: str) -> bool:
@@ -65,6 +76,7 @@ def operator_filter(wanted: Iterable[str]) -> Callable[[str], bool]:
 
 
 def _operator(label: str) -> str:
+    """Return an operator's label in a standard form: ``MCC-MNC``, an MNC, or a squeezed name."""
     label = re.sub(r"(?<=\d{5})[.,]0+$", "", label.strip())  # a spreadsheet's 20801.0
     if codes := re.fullmatch(r"(\d{3})(\d{2,3})", label) or re.fullmatch(
         r"(\d+)[-/_:. ]+(\d+)", label

@@ -15,7 +15,7 @@ Element = dict[str, Any]
 
 
 def read_overpass(source: Source, document: dict[str, Any]) -> Features:
-    """A node is a point, and a way or a relation stands at its centre."""
+    """Return an Overpass answer's points: each node, and the centre of each way or relation."""
     if "error" in (remark := str(document.get("remark", ""))):
         raise source.error(f"Overpass cut this answer short ({remark[:200]}); ask it again")
     elements = [element for element in document["elements"] if isinstance(element, dict)]
@@ -23,6 +23,7 @@ def read_overpass(source: Source, document: dict[str, Any]) -> Features:
 
 
 def _points(source: Source, elements: list[Element]) -> Iterator[Feature]:
+    """Yield a point for each element, except for untagged nodes that only outline a way."""
     nodes = {str(one.get("id")): one for one in elements if one.get("type") == "node"}
     corners = {str(node) for one in elements for node in _list(one, "nodes")}
     outlines = 0
@@ -38,6 +39,7 @@ def _points(source: Source, elements: list[Element]) -> Iterator[Feature]:
 
 
 def _centre(element: Element, nodes: dict[str, Element]) -> tuple[float, float]:
+    """Return an element's position, its stated centre, or the mean of its outline; else NaNs."""
     outline = [nodes.get(str(node)) for node in _list(element, "nodes")]
     for members in [element], [element.get("center")], _list(element, "geometry"), outline:
         positions = {
@@ -51,4 +53,5 @@ def _centre(element: Element, nodes: dict[str, Element]) -> tuple[float, float]:
 
 
 def _list(element: Element, key: str) -> list[Any]:
+    """Return the list under an element's `key`, or [] if there is no list."""
     return element[key] if isinstance(element.get(key), list) else []

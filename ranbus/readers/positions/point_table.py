@@ -32,7 +32,11 @@ _SAME_DEGREES = 3e-4  # two columns may give one place, rounded to seconds in on
 
 
 def read_point_table(part: Part, keys: PointFile) -> Features:
-    """The points of a table, under the one reading of its columns."""
+    """Return the points of a table, with their labels and, for users, their slots or times.
+
+    Raise an error that asks the user to choose, if the columns of the positions, or their spelling,
+    are ambiguous.
+    """
     table = Table(part, keys, partial(_recognise, keys), partial(_failure, keys))
     users = isinstance(keys, UserKeys)
     header = table.header
@@ -81,7 +85,7 @@ def read_point_table(part: Part, keys: PointFile) -> Features:
 
 
 def _may_be_split(table: Table, columns: Columns) -> bool:
-    """Whether 48,2,11,5 may be two numbers, whose commas were taken to divide cells."""
+    """Return whether cells such as 48,2,11,5 may be two numbers split at their decimal commas."""
     used = sorted({*columns.lat, *columns.lon})
     if table.grid.separator != "," or len(used) != 2 or used[0] + 4 > table.width:
         return False
@@ -96,6 +100,7 @@ def _points(
     labels: dict[str, int | None],
     times: Sequence[TimeColumns],
 ) -> Iterator[Feature]:
+    """Yield a `Feature` for each position in each row. `labels` maps each label to its column."""
     code, new = lru_cache(4096)(operator_code), tuple.__new__
     # A missing column reads the blank that is added to each row.
     name, radio, operator, mcc, net, slot, user = (
@@ -118,7 +123,7 @@ def _points(
 
 
 def _given(keys: PointFile, header: Row) -> list[list[int]] | None:
-    """The columns that the keys name, if this row has them all."""
+    """Return the indices of the `lat_column` and `lon_column` columns; None if any is missing."""
     found: list[list[int]] = []
     for key in keys.lat_column, keys.lon_column:
         found.append([])
@@ -130,6 +135,7 @@ def _given(keys: PointFile, header: Row) -> list[list[int]] | None:
 
 
 def _recognise(keys: PointFile, row: Row, _: Sequence[Row]) -> bool | None:
+    """Return True if a row is the header of positions, False if it is the first data, else None."""
     if keys.lat_column is None:
         if _is_opencellid(row) or _is_opencellid(row[1:]):  # there may be an index column
             return False
@@ -143,6 +149,7 @@ def _recognise(keys: PointFile, row: Row, _: Sequence[Row]) -> bool | None:
 
 
 def _failure(keys: PointFile, first: Row) -> str:
+    """Return the message for a table with no columns of positions, with likely keys to set."""
     if keys.lat_column is not None:
         return f"no row has the columns {keys.lat_column!r} and {keys.lon_column!r}"
     fractions = {at: value for at, cell in enumerate(first, 1) if (value := angle(cell)[0]) % 1 > 0}
@@ -158,7 +165,7 @@ def _failure(keys: PointFile, first: Row) -> str:
 
 
 def _is_opencellid(row: Row) -> bool:
-    """Whether a row reads as a radio, a country code, three more codes, and so on."""
+    """Return whether a row starts as OpenCellID's do: a radio, a country code and three codes."""
     if len(row) < len(_OPENCELLID) + 2:
         return False
     radio = generations_of(row[0]) or re.fullmatch(r"\s*(CDMA|NB-?IOT|IDEN)\d*\s*", row[0].upper())
@@ -167,6 +174,11 @@ def _is_opencellid(row: Row) -> bool:
 
 
 def _the_columns(table: Table, keys: PointFile, *, users: bool) -> Columns:
+    """Return the columns that hold the positions, as the keys or else the header name them.
+
+    Raise `UnfitError` if there are none, or an error that asks the user to choose if the candidates
+    give different positions.
+    """
     if given := _given(keys, table.header or [""] * table.width):
         lat, lon = given
         units = keys.units or position_columns.units_of(
@@ -209,12 +221,13 @@ def _the_columns(table: Table, keys: PointFile, *, users: bool) -> Columns:
 
 
 def _in_any_compass(text: str) -> tuple[float, str]:
+    """Parse a coordinate as `angle` does, but also accept the letter O, as west."""
     found = angle(text)
     return angle(text, "NSEO") if math.isnan(found[0]) else found
 
 
 def _first_of(locate: Locator, columns: Columns) -> Callable[[Row], Position | None]:
-    """A row's first position, if it is one that the columns' units allow."""
+    """Return a function that gives a row's first position, or None if that is out of range."""
     north, east = (90, 180) if columns.units == "degrees" else (math.inf, math.inf)
 
     def first(row: Row) -> Position | None:
@@ -227,7 +240,10 @@ def _first_of(locate: Locator, columns: Columns) -> Callable[[Row], Position | N
 def _the_spelling(
     table: Table, keys: PointFile, columns: Columns, shapes: set[str], *, projected: bool
 ) -> Locator:
-    """Settle the decimal mark of metres, or the compass letters of degrees."""
+    """Return the function that reads a row's positions, once their spelling is settled.
+
+    For metres that means the decimal mark, and for degrees the compass letters.
+    """
     needed = {*columns.lat, *columns.lon}
 
     def rows() -> Iterator[tuple[int, Row]]:
@@ -257,6 +273,7 @@ def _the_spelling(
 
 
 def _metres(mark: str, text: str) -> tuple[float, str]:
+    """Parse a projected coordinate with this decimal mark, falling back on `angle`."""
     value = number(text, mark)
     return angle(text) if math.isnan(value) else (value, "")
 
@@ -264,7 +281,11 @@ def _metres(mark: str, text: str) -> tuple[float, str]:
 def _locator(
     columns: Columns, read: Callable[[str], tuple[float, str]], shapes: set[str], *, swap: bool
 ) -> Locator:
-    """A function from a row to its positions, of which there is always one at least."""
+    """Return a function that gives a row's positions: at least one, which is NaN if unreadable.
+
+    `read` parses one coordinate. The kinds of WKT geometry that are not points are added to
+    `shapes`.
+    """
     (north, *more_north), (east, *more_east) = columns.lat, columns.lon
     up, right = columns.factors
 
@@ -274,7 +295,7 @@ def _locator(
             return (right * lon, up * lat) if swap else (up * lat, right * lon)
         if lat_is == lon_is:
             return NOWHERE
-        return (lon, lat) if lat_is == "lon" or lon_is == "lat" else (lat, lon)  # as letters say
+        return (lon, lat) if lat_is == "lon" or lon_is == "lat" else (lat, lon)  # letters decide
 
     def in_one_cell(row: Row) -> Sequence[Position]:
         if not (wkt := _WKT.match(row[north])):
@@ -296,7 +317,10 @@ def _locator(
 
 
 def _joined(row: Row, columns: Sequence[int]) -> str:
-    """A blank part makes the whole unusable, as it may be the hemisphere."""
+    """Join the cells that make up one coordinate, such as degrees, minutes and hemisphere.
+
+    Return "" if any cell is blank, because the missing part may be the hemisphere.
+    """
     cells = [row[at].strip() for at in columns]
     plain = (f"{float(cell):.10f}" if _EXPONENT.fullmatch(cell) else cell for cell in cells)
     return " ".join(plain) if all(cells) else ""

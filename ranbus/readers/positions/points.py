@@ -1,4 +1,4 @@
-"""Usable positions from a file of any supported form, with a count of the others."""
+"""Reading the usable positions from a file of any supported form, and counting the unusable."""
 
 import hashlib
 import math
@@ -28,7 +28,11 @@ _UNITS = {
 
 @contextmanager
 def open_points(keys: PointFile, rrh_units: str | None = None) -> Iterator["Points"]:
-    """The points of the one part of a file that has some. Users' must be in `rrh_units`."""
+    """Open a file of positions, and yield the `Points` of the one part that has some.
+
+    For a file of users, `rrh_units` gives the RRHs' units, which help to settle those of SUMO's x
+    and y.
+    """
     assert keys.file
 
     def digest(part: Part) -> bytes:
@@ -43,7 +47,11 @@ def open_points(keys: PointFile, rrh_units: str | None = None) -> Iterator["Poin
 
 
 class Points:
-    """Iterate once. If `planar`, each point's `lat` and `lon` are metres north and east."""
+    """The usable points in one part of a file, to be iterated once.
+
+    Unusable points are skipped and counted, and iterating raises `InputError` if the file seems
+    misread or has no usable point. If `planar`, `lat` and `lon` are metres north and east.
+    """
 
     def __init__(self, part: Part, keys: PointFile, rrh_units: str | None) -> None:
         self._part, self._keys, self.source = part, keys, part.source
@@ -58,7 +66,8 @@ class Points:
     def __iter__(self) -> Iterator[Feature]:
         source, convert, planar = self.source, self._convert, self.planar
         north, east = (_FARTHEST_M, _FARTHEST_M) if planar else (90.0, 180.0)
-        swap = self._keys.swap and self.features.form != "table"  # which heeds compass letters
+        # The reader of tables does its own swapping, as it must heed compass letters.
+        swap = self._keys.swap and self.features.form != "table"
         first = source.account["first_values"] = []
         for point in self.features.points:
             if swap:
@@ -82,6 +91,7 @@ class Points:
         self._conclude()
 
     def _features(self) -> Features:
+        """Start a new pass over the part, with the reader for its form."""
         part, keys = self._part, self._keys
         if part.form == "table":
             return read_point_table(part, keys)
@@ -94,7 +104,7 @@ class Points:
         return read_overpass(part.source, part.document)
 
     def _units(self, rrh_units: str | None) -> str:
-        """Settle the units, and set up any conversion."""
+        """Return the points' units, "degrees" or "m", and set up any conversion from a CRS."""
         keys, features = self._keys, self.features
         if crs := keys.crs or features.crs:
             from ranbus.readers.positions.projection import Projection
@@ -129,10 +139,15 @@ class Points:
         return fitting[0]
 
     def _first(self) -> Feature | None:
+        """Return the first point that has a position, from a separate pass; None if none has."""
         return next((p for p in self._features().points if math.isfinite(p.lat + p.lon)), None)
 
     def _fitting_units(self, rrh_units: str | None) -> list[str]:
-        """A simulated town is within a degree or two, and more than a few metres wide."""
+        """Return the units that SUMO's x and y may be in.
+
+        A simulated town spans at most a degree or two, and more than a few metres. So points that
+        lie farther apart than 2 must be in metres.
+        """
         first = self._first()
         for point in self._features().points if first else ():
             assert first
@@ -142,6 +157,7 @@ class Points:
         return ["degrees"] if rrh_units == "degrees" else ["degrees", "m"]
 
     def _skip(self, point: Feature) -> None:
+        """Count an unusable point, and whether it looks swapped or projected."""
         self.skipped += 1
         if len(self._examples) < 6:
             self._examples.append(point.place)
@@ -152,7 +168,10 @@ class Points:
             self._judge()
 
     def _judge(self) -> None:
-        """A stray bad row is skipped, but many of one kind mean that all are misread."""
+        """Raise `InputError` if so many points look swapped or projected that all must be misread.
+
+        A stray bad row is only skipped.
+        """
         swap = f"`swap` to {str(not self._keys.swap).lower()}"
         if self._swapped > max(self.usable / 10, self.usable > 0):
             raise self.source.error(
@@ -171,6 +190,7 @@ class Points:
             raise question(self.source, [_UNITS["crs"], _UNITS["m"]], doubt, line)
 
     def _conclude(self) -> None:
+        """Finish a pass: raise an error if the file is unusable, or else record the counts."""
         self._judge()
         source, shapes = self.source, listed(sorted(self.features.shapes))
         if shapes and not self.usable:
@@ -190,6 +210,7 @@ class Points:
             source.note(f"skipped {self.skipped:,} with no usable position{self._where()}{among}")
 
     def _where(self) -> str:
+        """Return the places of the first skipped points, in brackets, for a message."""
         more = ", …" if len(self._examples) > 5 else ""
         shown = f" ({self.features.unit} {listed(self._examples[:5])}{more})"
         return shown if self._examples else ""

@@ -1,4 +1,4 @@
-"""The readings that a table allows of where its positions are."""
+"""Finding the columns of a table that hold its positions."""
 
 import math
 import re
@@ -35,7 +35,7 @@ _SECONDS = vocabulary("s sc sec secs second seconds secondes sek sekunden seg se
 _HEMISPHERES = vocabulary("ns ew we eo ow hem hemi hemisphere hemisferio")
 _ANY_SIDE = vocabulary("dir direction ref unnamed column col field")
 _NEGATIVE = re.compile(r"n[eé]gati|\bneg\b|minus|<\s*0|(?<!\w)[-−][a-z]|[a-z][-−](?!\w)", re.I)
-_TWO_NUMBERS = re.compile(r"[-\d., \[\]]+")  # which are in anyone's order, unlike WKT
+_TWO_NUMBERS = re.compile(r"[-\d., \[\]]+")  # unlike WKT, a bare pair has no fixed order
 _METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _UNITS = vocabulary("n e s w o north east south west deg dg degree degrees d dd dms decimal m")
 _LATENCY = vocabulary("ms us msec latency rtt")
@@ -68,10 +68,12 @@ _EITHER = (
 
 @dataclass(frozen=True)
 class Columns:
-    """Each coordinate's columns, whose cells are joined. If they are the same, one holds both.
+    """The columns of a table that hold each row's position.
 
-    `units` is None if the header does not say. `factors` turn its values into degrees or metres
-    north and east, as −1 does where it counts south or west.
+    `lat` and `lon` list each coordinate's columns, whose cells are joined. If the two are equal,
+    one column holds both coordinates, in the order that `lon_first` gives. `units` is None if the
+    header does not state them. `factors` turn the values into degrees or metres north and east; for
+    example, −1 is for a column that counts south or west.
     """
 
     lat: tuple[int, ...]
@@ -82,12 +84,16 @@ class Columns:
 
 
 def names_positions(row: Row) -> bool:
-    """Whether a row could be the header of positions."""
+    """Return whether a row could be the header of a table of positions."""
     return any(_pairs(row, *kind[:2]) for kind in _KINDS) or bool(_holding_both(row))
 
 
 def by_header(table: Table, *, users: bool) -> list[Columns]:
-    """The readings of the best kind that the header names."""
+    """Return the candidates for the columns of positions, of the best kind that the header names.
+
+    Latitude and longitude are preferred to northing and easting, and those to x and y. `users` says
+    whether the file is of users or of sites.
+    """
     found = []
     for north, east, units in _KINDS:
         pairs = _pairs(table.header, north, east)
@@ -112,7 +118,10 @@ def by_header(table: Table, *, users: bool) -> list[Columns]:
 
 
 def in_metres(table: Table, columns: Columns, *, has_crs: bool) -> Columns:
-    """Heed a header such as "x (km)". A CRS in feet converts them itself."""
+    """Return `columns` with factors that convert to metres, if the header says "km" or "ft".
+
+    If the file has a CRS, feet are left for the CRS to convert.
+    """
     words = _words(table.header[columns.lat[0]]) if table.header else set()
     for unit in words & ({"km"} if has_crs else _METRES.keys()):
         table.source.note(f"its header says {unit}, so the positions are converted to metres")
@@ -121,15 +130,15 @@ def in_metres(table: Table, columns: Columns, *, has_crs: bool) -> Columns:
 
 
 def units_of(header: str) -> str:
-    """What the header of a column that was asked for says of its units."""
+    """Return "m" if the header of a column given as `lat_column` implies metres, else "degrees"."""
     north = _words(header) & _KINDS[1][0] or _words(header) >= {"y", "m"}
     return "m" if north else "degrees"
 
 
 def around(table: Table, lat: int, lon: int, units: str | None) -> list[Columns]:
-    """The readings of two columns, with the minutes, seconds and hemispheres that go with them.
+    """Return the candidates that extend two columns with their minutes, seconds and hemispheres.
 
-    A companion that no header confirms gives one reading with it, and one without.
+    If no header confirms such an extra column, there is one candidate with it and one without.
     """
     if units == "m" or lat == lon:
         return [Columns((lat,), (lon,), units)]
@@ -150,7 +159,11 @@ def around(table: Table, lat: int, lon: int, units: str | None) -> list[Columns]
 
 
 class _Coordinate:
-    """A column of degrees, and those near it that may complete it. `other` is the other axis's."""
+    """A column of degrees, with the nearby columns that may be its minutes, seconds and side.
+
+    `at` is the column, and `other` is the column of the other axis. `axis` holds the words that
+    name this axis, and `letters` its compass letters. A "side" is a column of hemispheres.
+    """
 
     def __init__(
         self, table: Table, at: int, other: int, axis: frozenset[str], letters: str
@@ -167,7 +180,10 @@ class _Coordinate:
         self._side, self._named_side = self._hemisphere(letters)
 
     def columns(self, other: "_Coordinate", *, sure: bool) -> tuple[int, ...]:
-        """Those that a header or the other axis confirms; unless `sure`, also any that fit."""
+        """Return this coordinate's columns, as far as a header or the other axis confirms them.
+
+        Unless `sure` is true, columns whose values merely fit are included too.
+        """
         unnamed_too = not sure and min(len(self._parts), len(other._parts)) > 1
         parts = self._parts[: None if unnamed_too else self._named_parts]
         if self._side is not None and (
@@ -177,7 +193,7 @@ class _Coordinate:
         return tuple(parts)
 
     def note_unused_letters(self, other: "_Coordinate", key: str) -> None:
-        """Say so if letters that would change the sign are taken for something else."""
+        """Add a note if compass letters that would change the sign are not taken as hemispheres."""
         if self._side is None or self._confirmed(other) or self._may_be_side():
             return
         negative = {"S", "W", "O"} & set(map(compass_letter, self._table.cells(self._side)))
@@ -188,12 +204,18 @@ class _Coordinate:
             )
 
     def factor(self, letter: str) -> float:
-        """What turns its values into degrees north or east."""
+        """Return the factor that turns the column's values into degrees north or east.
+
+        `letter` is the negative direction of this axis, "S" or "W".
+        """
         radians = self._header(self._at) & {"rad", "radian", "radians"}
         return self._sign(letter) * (math.degrees(1) if radians else 1)
 
     def _sign(self, letter: str) -> int:
-        """−1 under a header such as "Longitude (W)", unless the values carry the sign already."""
+        """Return −1 if the header says that values count south or west, and 1 otherwise.
+
+        "Longitude (W)" gives −1, unless the values carry their sign already.
+        """
         words = self._header(self._at)
         letters = set(map(compass_letter, words - self._header(self._other))) - {""}
         if letters and _NEGATIVE.search(self._table.header[self._at]):  # "west is negative"
@@ -203,7 +225,11 @@ class _Coordinate:
         return -1 if letters == {letter} and unsigned else 1
 
     def _confirmed(self, other: "_Coordinate") -> bool:
-        """Sectors, regions and yes-or-no flags have such letters too, so letters alone are not."""
+        """Return whether the column of compass letters is certainly this coordinate's hemisphere.
+
+        Its header must say so, or both axes must have such a column in matching places. Letters
+        alone prove nothing, as sectors, regions and yes-or-no flags use them too.
+        """
         if self._named_side or self._side is None or other._side is None:
             return self._named_side
         offsets = self._side - self._parts[-1], other._side - other._parts[-1]
@@ -212,21 +238,27 @@ class _Coordinate:
         return offsets == (1, 1) or before or (bare and offsets == (2, 2))
 
     def _side_is_bare(self) -> bool:
-        """Whether the letters' header says nothing else of them."""
+        """Return whether the header of the compass letters gives them no other meaning."""
         words = set() if self._side is None else self._header(self._side) - _ANY_SIDE
         return all(re.fullmatch(r"[a-z]?\d*", word) for word in words)
 
     def _may_be_side(self) -> bool:
+        """Return whether the compass letters follow the degrees, under a header with no meaning."""
         return self._side is not None and self._side_is_bare() and self._side > self._at
 
     def _header(self, at: int) -> set[str]:
+        """Return the words in the header of column `at`."""
         return _words(self._table.header[at]) if self._table.header else set()
 
     def _values(self, at: int) -> list[float]:
+        """Return the readable angles in the sample of column `at`."""
         return [value for cell in self._table.cells(at) if math.isfinite(value := angle(cell)[0])]
 
     def _next_part(self, names: frozenset[str]) -> int | None:
-        """The column of minutes after whole degrees, or of seconds after whole minutes."""
+        """Return the column of minutes after whole degrees, or of seconds after whole minutes.
+
+        `names` holds the words that may head that column. Return None if there is no such column.
+        """
         last, width = self._parts[-1], self._table.width
         if not _mostly([not value % 1 for value in self._values(last)]):
             return None
@@ -242,7 +274,10 @@ class _Coordinate:
         return None
 
     def _hemisphere(self, letters: str) -> tuple[int | None, bool]:
-        """The nearest column of this axis's compass letters, and whether its header says so."""
+        """Return the likeliest column of compass `letters`, and whether its header confirms it.
+
+        A confirmed column is preferred, and then the nearest. If there is none, the column is None.
+        """
         found = []
         lettered = any(
             angle(cell)[1] or angle(cell, "NSEO")[1] for cell in self._table.cells(self._at)
@@ -259,11 +294,15 @@ class _Coordinate:
 
 
 def _mostly(findings: Sequence[bool]) -> bool:
-    """One stray row, such as a total, must not change how all others are read."""
+    """Return whether more than half of the findings are true.
+
+    A majority is enough, so that one stray row, such as a total, does not change how all are read.
+    """
     return sum(findings) > len(findings) / 2
 
 
 def _words(header: str) -> set[str]:
+    """Return a header's words, with glued ones such as "gpslat" split apart."""
     words: set[str] = set()
     for word in words_of(header):
         glued = _GLUED.fullmatch(word)
@@ -272,11 +311,16 @@ def _words(header: str) -> set[str]:
 
 
 def _units(header: str, implied: str | None) -> str | None:
+    """Return the `implied` units if there are any, or else "m" if the header says so, or None."""
     return implied or ("m" if "m" in _words(header) else None)
 
 
 def _pairs(row: Row, north: frozenset[str], east: frozenset[str]) -> list[tuple[int, int]]:
-    """Columns for north and east: those whose other words agree if there are any, or else all."""
+    """Return the pairs of columns whose headers have a word of `north` and a word of `east`.
+
+    Pairs whose other words agree are preferred. Failing those, any pair of short headers is
+    returned, but only for latitude and longitude.
+    """
     words = [_words(cell) for cell in row]
 
     def mentions(own: frozenset[str], other: frozenset[str]) -> list[int]:
@@ -293,7 +337,11 @@ def _pairs(row: Row, north: frozenset[str], east: frozenset[str]) -> list[tuple[
 
 
 def _likeliest(header: Row, readings: Sequence[Columns], *, users: bool) -> list[Columns]:
-    """Those with bare names, or named for whom the file is about, if there are any."""
+    """Return the candidates whose headers best suit the file's subject, users or sites.
+
+    Plain headers and those that name the subject are preferred, and then any that do not name the
+    other subject.
+    """
     theirs, others = (_OF_USERS, _OF_SITES) if users else (_OF_SITES, _OF_USERS)
     plain = _UNITS.union(*(north | east for north, east, _ in _KINDS))
     rest = {
@@ -304,6 +352,7 @@ def _likeliest(header: Row, readings: Sequence[Columns], *, users: bool) -> list
 
 
 def _holding_both(row: Row) -> list[Columns]:
+    """Return the columns whose headers suggest both coordinates in one cell, best first."""
     cells = [squeezed(cell) for cell in row]
     return [
         Columns((cells.index(name),), (cells.index(name),), lon_first=name in _LON_FIRST)

@@ -9,11 +9,14 @@ from ranbus.readers.positions.feature import NOWHERE
 from ranbus.readers.source import Source
 from ranbus.text import quoted
 
-_MARGIN_DEGREES = 10.0  # around a CRS's area of use, which registers often stretch
+_MARGIN_DEGREES = 10.0  # allowed around a CRS's area of use, which registers often exceed
 
 
 class Projection:
-    """`name` says which it is. One that is `plain` is WGS 84's degrees already."""
+    """Converts points from one coordinate reference system (CRS) to latitude and longitude.
+
+    `name` describes the CRS. `plain` is true if it is WGS 84 in degrees, which needs no conversion.
+    """
 
     def __init__(self, source: Source, text: str) -> None:
         try:
@@ -30,7 +33,7 @@ class Projection:
         self._bounds = area.bounds if area else (-180.0, -90.0, 180.0, 90.0)
 
     def lat_lon(self, north: float, east: float) -> tuple[float, float]:
-        """A point in degrees; NaN if it is far from where this CRS is used."""
+        """Return a point's latitude and longitude, or NaNs if it is far from the CRS's area."""
         if self._crs.is_projected and abs(north) <= 90 and abs(east) <= 180:
             return NOWHERE  # degrees under a wrong label, or the zeros of an unknown position
         lon, lat = self._to_degrees(east, north)
@@ -41,7 +44,7 @@ class Projection:
         return (lat, lon) if inside else NOWHERE
 
     def is_in_true_metres(self, north: float, east: float) -> bool:
-        """Whether a unit there is a metre on the ground, to within a hundredth."""
+        """Return whether one unit of the CRS at this point is a metre on the ground, within 1%."""
         if not self._crs.is_projected:
             return False
         ends = self._to_degrees(east, north), self._to_degrees(east + 100, north)

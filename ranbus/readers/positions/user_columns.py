@@ -1,4 +1,4 @@
-"""Which columns of a table of users say whose a row is, and when."""
+"""Finding the columns that give each row's user, and its slot or time, in a table of users."""
 
 from collections.abc import Collection
 
@@ -9,14 +9,18 @@ from ranbus.readers.keys import UserKeys
 from ranbus.readers.positions.feature import SPELLINGS
 from ranbus.readers.times.time_columns import TimeColumns, time_columns_of
 
-# These may as well hold a model, a type or a base station.
+# A column with one of these names may hold a model, a type or a base station, and not a user.
 _VAGUE = ("device", "vehicle", "taxi", "node", "nodeid")
 
 
 def user_columns(
     table: Table, keys: UserKeys, taken: Collection[int]
 ) -> tuple[int | None, int | None, list[TimeColumns]]:
-    """The column of slots, that of users, and the readings of the times if there are no slots."""
+    """Return a table's column of slots, its column of users, and the candidates for its times.
+
+    A column that is absent is None. Times are sought only if there is no column of slots, and not
+    in the `taken` columns.
+    """
     slot = None if keys.time_column else first_column(table.header, SPELLINGS["slot"])
     times = time_columns_of(table, keys, taken, of_users=True) if slot is None else []
     if keys.id_column is not None:
@@ -39,6 +43,6 @@ def user_columns(
 
 
 def _grouping(table: Table, at: int) -> list[int]:
-    """For each row of the sample, the first with the same name."""
+    """Return, for each row of the sample, the first row that has the same value in column `at`."""
     names = [row[at] for row in table.sample]
     return [names.index(name) for name in names]

@@ -18,7 +18,11 @@ from ranbus.readers.times.timeline import Series, Texts, Timeline
 
 @dataclass(frozen=True)
 class UserFile:
-    """Positions in degrees, or if `planar` in metres north and east; and perhaps their slots."""
+    """The users' positions that a file holds, with the account of how it was read.
+
+    `lat_lon` is (n, 2), in degrees or, if `planar`, in metres north and east. `slots` gives each
+    position's slot, or is None if the positions hold for all slots.
+    """
 
     lat_lon: Floats
     planar: bool
@@ -29,7 +33,11 @@ class UserFile:
 def read_users(
     keys: UserKeys, slots: int, slot_minutes: float, rrh_units: str, notes: list[str]
 ) -> UserFile:
-    """A user who is seen several times in a slot counts once, where it was first seen there."""
+    """Read a file of users' positions, and place each in its slot if the file has slots or times.
+
+    In a file with times, a user who is seen several times in a slot counts once, at its first
+    position there. Notes for the user are appended to `notes`.
+    """
     with open_points(keys, rrh_units) as points:
         rows = _Rows(points)
         lat_lon, slot_of_row = np.array(rows.positions).reshape(-1, 2), rows.numbered_slots()
@@ -44,7 +52,7 @@ def read_users(
 
 
 class _Rows:
-    """A file's usable rows, packed."""
+    """The usable rows of a file of users, held in compact arrays."""
 
     def __init__(self, points: Points) -> None:
         self._points, self._source = points, points.source
@@ -63,7 +71,7 @@ class _Rows:
                 texts.add(text)
 
     def numbered_slots(self) -> Floats | None:
-        """Each row's slot, if the file has a column `slot`."""
+        """Return each row's slot from the column `slot`, or None if no row has a number there."""
         slots = np.array([number(text.replace(",", "."), ".") for text in self._slots.distinct])
         if np.isnan(slots).all():
             return None
@@ -79,10 +87,14 @@ class _Rows:
         return np.asarray(slots)
 
     def has_times(self) -> bool:
+        """Return whether any row has a time."""
         return bool(self._times) and any(self._times[0].distinct)
 
     def by_time(self, keys: UserKeys, slot_s: float) -> tuple[np.ndarray, Floats]:
-        """The rows that count, and the slot of each."""
+        """Return the indices of the rows to keep, and the slot that each one's time falls in.
+
+        Of a user's rows in one slot, only the earliest is kept.
+        """
         features, users, names = self._points.features, self._users.index, self._users.distinct
         series = [Series("user", users, sure=True)] * (len(names) < len(users))
         timelines = [
@@ -121,6 +133,7 @@ class _Rows:
 
 
 def _note_slots(points: Points, slot_of_row: Floats, slots: int) -> None:
+    """Record how many slots the file covers, and note empty slots and rows after the last slot."""
     source = points.source
     source.account["slots"] = int(slot_of_row.max()) + 1
     if len(empty := np.setdiff1d(np.arange(slots), slot_of_row)):

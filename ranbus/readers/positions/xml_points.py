@@ -27,7 +27,7 @@ _OTHER_ROOTS = {
 
 
 def read_xml(source: Source) -> Features:
-    """The points of any of these forms, told by the root element."""
+    """Return the points of a KML, GPX, OpenStreetMap or SUMO file, as its root element shows it."""
     start = source.start()
     root = found[1].lower() if (found := _ROOT.match(start)) else ""
     if root in _OTHER_ROOTS:
@@ -47,7 +47,7 @@ def read_xml(source: Source) -> Features:
 
 
 class _Finder(Walker):
-    """Holds only the points of one chunk at a time."""
+    """The base class of XML walkers that find points. It holds one chunk's points at a time."""
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
@@ -55,6 +55,7 @@ class _Finder(Walker):
         self.count = 0
 
     def points(self, limit: int | None = None) -> Iterator[Feature]:
+        """Parse the file, of at most `limit` bytes, and yield the points as they are found."""
         chunks = self.source.chunks(limit or limits.DOCUMENT_BYTES)
         for _ in self.walk(chunk.encode() for chunk in chain([next(chunks).lstrip()], chunks)):
             yield from self.found
@@ -62,6 +63,8 @@ class _Finder(Walker):
 
 
 class _Placemarks(_Finder):
+    """Finds the points of KML placemarks, with their names, times and extended data."""
+
     def __init__(self, source: Source, root: str) -> None:
         super().__init__(source)
         self.shapes: set[str] = set()
@@ -98,7 +101,10 @@ class _Placemarks(_Finder):
 
 
 class _Waypoints(_Finder):
-    """Each track or route is one user."""
+    """Finds the waypoints and the points of tracks and routes in GPX.
+
+    Each track or route is one user.
+    """
 
     _tracks = 0
     _properties: dict[str, str]
@@ -118,6 +124,8 @@ class _Waypoints(_Finder):
 
 
 class _Vehicles(_Finder):
+    """Finds the vehicles and persons in each time step of SUMO's floating car data."""
+
     _time = ("",)
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -134,7 +142,7 @@ class _Vehicles(_Finder):
 
 
 class _Elements(_Finder):
-    """Gathers OpenStreetMap's XML as the JSON that Overpass would give."""
+    """Collects OpenStreetMap's XML into `document`, in the form of Overpass's JSON."""
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)

@@ -1,6 +1,7 @@
-"""Times that come round again, such as hours with no date: what does it mean if they go back?
+"""Unwrapping times that repeat in a cycle, such as times of day with no date.
 
-It may be a new day, another cell's first row, a clock that was put right, or rows out of order.
+When such a time goes back, it may mark a new day, another cell's first row, a corrected clock, or
+rows out of order. This module decides which.
 """
 
 import numpy as np
@@ -9,16 +10,23 @@ from ranbus.model.arrays import Floats, Indices
 from ranbus.readers.choice import Reading, the_one
 from ranbus.readers.times.timeline import DAY_S, Timeline, Times, usual_step
 
-_SLIP_S = 3600.0  # a clock that goes back by no more than this has not been round
+# A step back of at most this many seconds is a corrected clock, and not the start of a new cycle.
+# Only a step of exactly this size, back to the file's first time, can still start one.
+_SLIP_S = 3600.0
 
 
 def unwrapped(line: Timeline, seconds: Floats, period_s: float) -> Floats:
-    """Seconds that run on from one period into the next."""
+    """Return each row's seconds, with `period_s` added each time that the cycle starts again.
+
+    The seconds are returned unchanged if the rows are only out of order. If the file does not show
+    which is the case, an error asks for the key `in_order`.
+    """
     in_order = line.keys.in_order
     if in_order is False or not (np.diff(seconds) < 0).any():
         return seconds
     starts = _starts(line.owners(), seconds)
-    for series in line.series:  # one whose name does not say that it tells cells apart
+    # A column may tell cells apart although its name does not say so.
+    for series in line.series:
         if not starts.any() and not in_order:
             restarts = _starts(series.of_row, seconds)
             if restarts.any() and np.array_equal(restarts, np.diff(seconds) < 0):
@@ -42,6 +50,10 @@ def unwrapped(line: Timeline, seconds: Floats, period_s: float) -> Floats:
 def _ask(
     line: Timeline, seconds: Floats, period_s: float, starts: np.ndarray, sorting: str
 ) -> Floats:
+    """Ask whether a time that goes back starts a new period, unless it changes no row's slot.
+
+    If it changes none, return the unwrapped seconds. `sorting` describes the other reading.
+    """
     period = {DAY_S: "day", 7 * DAY_S: "week"}.get(period_s, "month or year")
     readings = [
         Reading(
@@ -54,13 +66,21 @@ def _ask(
 
 
 def _starts(owners: Indices, seconds: Floats) -> np.ndarray:
-    """Between which rows another cell's begin, if each cell's stand together and several times."""
+    """Return, for each pair of adjacent rows, whether the second starts another cell's rows.
+
+    All are False unless each cell's rows stand together, and some cell has more than one time.
+    """
     changes = np.diff(owners) != 0
     together = changes.sum() == len(np.unique(owners)) - 1
     return np.asarray(changes & together & (np.diff(seconds)[~changes] != 0).any())
 
 
 def _run_on(seconds: Floats, period_s: float, starts: np.ndarray) -> Floats:
+    """Return the seconds with one more period added after each wrap of the cycle.
+
+    The count of periods restarts wherever `starts` marks a new cell. If the newest row comes first,
+    periods are subtracted instead.
+    """
     steps = np.diff(seconds)
     shortest = ((steps + period_s / 2) % period_s - period_s / 2)[~starts]
     backward = (shortest < 0) & (shortest > -period_s / 2)
@@ -70,14 +90,14 @@ def _run_on(seconds: Floats, period_s: float, starts: np.ndarray) -> Floats:
         direction = 1
     home = (seconds[1:] == seconds[0]) & (-steps >= usual_step(steps)) & (len(seconds) > 3)
     turns = ((steps < -_SLIP_S) | ((steps < 0) & home & (-steps >= _SLIP_S))).astype(np.int64)
-    turns[1:] -= (steps[1:] > period_s - _SLIP_S) & (
-        turns[:-1] > 0
-    )  # it slipped back over midnight
+    # Undo a wrap if the clock then slips back over midnight.
+    turns[1:] -= (steps[1:] > period_s - _SLIP_S) & (turns[:-1] > 0)
     total = np.r_[0, (turns * ~starts).cumsum()]
     first_row = np.maximum.accumulate(np.r_[0, np.where(starts, np.arange(1, len(seconds)), 0)])
     return np.asarray(seconds + direction * period_s * (total - total[first_row]))
 
 
 def _is_even(seconds: Floats) -> bool:
+    """Return whether the distinct times are about evenly spaced."""
     steps = np.diff(np.unique(seconds))
     return bool(len(steps) > 0 and steps.max() < 1.5 * steps.min())

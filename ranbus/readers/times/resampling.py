@@ -1,4 +1,4 @@
-"""From samples at any times to one value a slot."""
+"""Resampling: turning samples at any times into one value for each slot."""
 
 import numpy as np
 
@@ -8,13 +8,16 @@ from ranbus.readers.source import Source
 
 
 class Samples:
-    """`slots` are those that have rows, in order, and `group` is each row's place among them."""
+    """The rows of a trace, grouped by the slot that each falls in.
+
+    `slots` lists the slots that have rows, in order. `group` gives each row's index into `slots`.
+    """
 
     def __init__(self, slot_of_row: Floats) -> None:
         self.slots, self.group = np.unique(slot_of_row, return_inverse=True)
 
     def rows_from(self, slot: int) -> int:
-        """How many rows are of this slot or a later one."""
+        """Return how many rows fall in this slot or a later one."""
         return int(np.count_nonzero(self.group >= self.slots.searchsorted(slot)))
 
 
@@ -26,7 +29,11 @@ def resampled(
     owners: Indices | None,
     slots: int,
 ) -> Floats:
-    """With `owners`, each one's rows are resampled apart, then added. NaN is no sample."""
+    """Return a value for each of `slots` slots, from the rows' `values`; NaN is not a sample.
+
+    The trace's keys `resample` and `gaps` say how samples are combined and empty slots filled. If
+    `owners` gives each row's cell, each cell is resampled separately, and the results are added.
+    """
     sampled = np.flatnonzero(~np.isnan(values))
     parts = [sampled]
     if owners is not None:
@@ -51,7 +58,7 @@ def resampled(
 
 
 def _levels(samples: Samples, group: Indices, values: Floats, how: str) -> tuple[Floats, Floats]:
-    """The slots that have samples, and the value of each."""
+    """Return the slots that have samples, and the mean, max or sum of the samples in each."""
     counts = np.bincount(group)
     if how == "max":
         level = np.zeros(len(counts))
@@ -63,7 +70,10 @@ def _levels(samples: Samples, group: Indices, values: Floats, how: str) -> tuple
 
 
 def _filled(known: Floats, level: Floats, slots: int, how: str) -> tuple[Floats, np.ndarray]:
-    """A value for every slot, and which of them had no sample."""
+    """Return a value for every slot, and a mask of the slots that had no sample.
+
+    The `known` slots have the values `level`. The others are filled as `how` says.
+    """
     if len(known) >= slots and known[slots - 1] == slots - 1:
         return level[:slots], np.zeros(slots, bool)
     wanted = np.arange(slots)

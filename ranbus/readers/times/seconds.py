@@ -1,4 +1,4 @@
-"""A column of times as seconds, under the one reading that it allows."""
+"""Converting a column of times to seconds, under the one reading that the column allows."""
 
 import math
 import re
@@ -43,7 +43,12 @@ _NEW_YEAR = date(NO_YEAR, 1, 1).toordinal() - EPOCH
 
 
 def the_times(timelines: Sequence[Reading[Timeline]], unit: str | None) -> Times:
-    """The times of a table's rows. `unit` is what the header says that a bare number counts."""
+    """Return the time of each row of a table in seconds, and record its format in the account.
+
+    `timelines` has one entry for each candidate for the time columns. If they put rows in different
+    slots, an error asks the user to choose. `unit` is what a bare number counts, according to the
+    header.
+    """
     first = timelines[0].value
     readings = [
         Reading(one.meaning, one.keys, _Reader(one.value, unit).times()) for one in timelines
@@ -63,10 +68,13 @@ def the_times(timelines: Sequence[Reading[Timeline]], unit: str | None) -> Times
 
 @dataclass(frozen=True)
 class _Reader:
+    """Converts one timeline's texts to seconds. `unit` is what the header says a number counts."""
+
     line: Timeline
     unit: str | None
 
     def times(self) -> Times:
+        """Return each row's time, parsed by `time_format`, as a bare number, or as a date."""
         texts, keys = self.line.texts, self.line.keys
         if "" in texts:
             raise self.line.error("this row has no time", texts.index(""))
@@ -82,10 +90,12 @@ class _Reader:
         return self._of_stamps([stamp for stamp in stamps if stamp])
 
     def _unreadable(self, at: int) -> Exception:
+        """Return the error for the distinct text at index `at`, which is not a readable time."""
         cause = "its time is not a date or time like the others; or set `time_format`"
         return self.line.error(cause if at else cause.replace(" like the others", ""), at)
 
     def _by_format(self, form: str) -> list[Stamp]:
+        """Parse each distinct text with a `strptime` format, or raise `InputError`."""
         stamps = []
         for at, text in enumerate(self.line.texts):
             try:
@@ -100,6 +110,11 @@ class _Reader:
         return stamps
 
     def _of_numbers(self, numbers: Floats) -> Times:
+        """Return each row's time from bare numbers: a date's digits, a count, or Unix time.
+
+        `numbers` has one value for each distinct text. Raise an error that asks the user to choose,
+        if their meaning is unclear.
+        """
         line, unit = self.line, self.line.keys.time_unit or self.unit
         if not self.line.keys.time_unit and (form := self._compact(_COMPACT)):
             return self._of_stamps(self._by_format(form), form)
@@ -138,7 +153,7 @@ class _Reader:
         return the_one(line.source, readings, doubt, line.lines[0], line.same_slots).value
 
     def _compact(self, forms: dict[int, str]) -> str | None:
-        """The format under which every time is a date's digits, if there is one."""
+        """Return the one of `forms` that reads every time as a date's digits, or None."""
         texts = self.line.texts
         form = forms.get(len(texts[0]))
         if not form or any(len(text) != len(texts[0]) for text in texts):
@@ -150,12 +165,17 @@ class _Reader:
         return form if min(years) >= 1900 and max(years) < 2100 else None
 
     def _of_stamps(self, stamps: list[Stamp], form: str = "") -> Times:
+        """Return each row's time from parsed stamps, settling the order of dates and the zones.
+
+        `stamps` has one entry for each distinct text. `form` is the format that parsed them, if
+        any.
+        """
         line, kind = self.line, stamps[0].day.kind
         for at, stamp in enumerate(stamps):
             if stamp.day.kind != kind or (kind == "date" and (stamp.clock_s or 0) > DAY_S + 7200):
                 raise self._unreadable(at)
         clock_s = np.array([stamp.clock_s or 0.0 for stamp in stamps])
-        if (clock_s % 1).any():  # a spreadsheet's filled series drifts
+        if (clock_s % 1).any():  # a series that a spreadsheet filled in drifts off whole seconds
             whole = {(*stamp.day.days.values(), round(stamp.clock_s or 0)) for stamp in stamps}
             clock_s = _unrounded(clock_s, 0.5) if len(whole) == len(stamps) else clock_s
         doubtful = [at for at, one in enumerate(stamps) if len(set(one.day.days.values())) > 1]
@@ -182,7 +202,7 @@ class _Reader:
         return the_one(line.source, readings, doubt, where, line.same_slots).value
 
     def _orders(self, stamps: list[Stamp]) -> list[str]:
-        """The orders of day, month and year that the keys allow, and that fit every date."""
+        """Return the orders of day, month and year that the keys allow and that fit every date."""
         keys, orders = self.line.keys, list(ORDERS)
         if keys.year_first or keys.day_first is not None:
             orders = ["ymd" if keys.year_first else "dmy" if keys.day_first else "mdy"]
@@ -193,10 +213,11 @@ class _Reader:
             if not orders:
                 raise self._unreadable(at)
         if "dmy" in orders and re.search(r"\d\.\d+\.", self.line.texts[0]):
-            return ["dmy"]  # dots are only written so
+            return ["dmy"]  # dates with dots are always written day first
         if "ymd" not in orders:
             return orders
-        # The year is what changes least, though dates such as 01/01/24 may well be a year apart.
+        # Take the field that changes least for the year. But dates such as 01/01/24 may well be
+        # a year apart, so with no dash and no time of day, the year may always come last.
         years = {
             order: _years_spanned({stamp.day.days[order] for stamp in stamps}) for order in orders
         }
@@ -209,10 +230,13 @@ class _Reader:
         ]
 
     def _in_sequence(self, kind: str, days: Floats, clock_s: Floats) -> Floats:
-        """Seconds for each row. Times that lack their date, week or year come round again."""
+        """Return each row's seconds, from the day and time of day of each distinct text.
+
+        Times that lack their date, week or year repeat in a cycle, and are unwrapped.
+        """
         period_s = {"none": DAY_S * (clock_s.max() <= DAY_S), "weekday": 7 * DAY_S}.get(kind, 0.0)
         if kind == "count" and days.min() <= 1 and days.max() <= 366:
-            period_s = (np.ptp(days) + 1) * DAY_S  # as the days of a week or a month start again
+            period_s = (np.ptp(days) + 1) * DAY_S  # the days of a week or a month start again
         elif kind == "yearless":
             leap_day = _NEW_YEAR + 59
             days = days if leap_day in days else days - (days > leap_day)
@@ -222,7 +246,10 @@ class _Reader:
 
 
 def _unrounded(seconds: Floats, error_s: float) -> Floats:
-    """The round times that all are within `error_s` of, if any: 0.3333 h is 20 min."""
+    """Snap the times to the coarsest round step that all are within `error_s` of, if any.
+
+    For example, 0.3333 hours becomes exactly 20 minutes.
+    """
     for step_s in 3600, 900, 600, 300, 60, 1:
         even = step_s * np.round(seconds / step_s)
         if step_s > 2 * error_s and (np.abs(even - seconds) <= error_s + 1e-5).all():
@@ -235,4 +262,5 @@ def _years_spanned(days: set[int]) -> int:
 
 
 def _bare(text: str) -> float:
+    """Parse a bare number, in which a single comma with no point is the decimal mark."""
     return number(text, "," if text.count(",") == 1 and "." not in text else ".")

@@ -1,4 +1,7 @@
-"""One time as people write it, taken apart. Nothing here guesses: a date has all its readings."""
+"""Parsing one written time into its day, its time of day and its zone.
+
+Nothing here guesses the order of day, month and year: a date keeps every order that fits it.
+"""
 
 import re
 from collections.abc import Mapping
@@ -14,10 +17,11 @@ from ranbus.readers.headers import squeezed
 from ranbus.readers.numbers import PLAIN_FORMS
 
 EPOCH = date(1970, 1, 1).toordinal()
-NO_YEAR = 1904  # stands in for a missing one, as it has a 29 February
+NO_YEAR = 1904  # stands in for a missing year, because it has a 29 February
 ORDERS = ("dmy", "mdy", "ymd")
 
-# How the names begin in English, French, German, Spanish, Italian, Portuguese and Dutch.
+# How the months' names begin, and the weekdays' names, in
+# English, French, German, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
@@ -49,14 +53,22 @@ _ZONE = re.compile(r"\[?([A-Z][A-Za-z]+(?:/[\w+-]+)+)\]?|\b(Z|[A-Z]{1,4}[TZK]|UT
 
 
 class Day(NamedTuple):
-    """`kind` is date, yearless, weekday, count or none. `days` has each order that fits."""
+    """The day part of a written time, under each order of day, month and year that fits it.
+
+    `kind` is "date", "yearless", "weekday", "count" or "none". `days` maps each fitting order to a
+    number of days: since 1970 for a date, and since Monday for a weekday.
+    """
 
     kind: str
     days: Mapping[str, int]
 
 
 class Stamp(NamedTuple):
-    """`zone` is seconds east of Greenwich, or a name."""
+    """A written time, parsed into its day, its seconds since midnight and its zone.
+
+    `clock_s` is None or 0 for a date alone. `zone` is an offset in seconds east of Greenwich, a
+    name, or None if the text states no zone.
+    """
 
     day: Day
     clock_s: float | None
@@ -64,15 +76,15 @@ class Stamp(NamedTuple):
 
 
 def stamp_of(text: str) -> Stamp | None:
-    """The parts of a date, a time of day, or both; None if it is neither."""
+    """Parse a date, a time of day, or both. Return None if the text is neither."""
     text = text.translate(PLAIN_FORMS).strip().lstrip("'")
     if len(text) > 80:
         return None
     if text[4:5] == "-" and not re.search(r"[ T]\d\d-", text):
         with suppress(ValueError):
             return stamp_at(datetime.fromisoformat(text))
-    text = re.sub(r"\s*\([^()]*\)$", "", text)  # as JavaScript names the zone after its offset
-    text = re.sub(r"^(\d{4}):(\d\d):(?=\d\d )", r"\1-\2-", text)  # as cameras write a date
+    text = re.sub(r"\s*\([^()]*\)$", "", text)  # JavaScript names the zone after its offset
+    text = re.sub(r"^(\d{4}):(\d\d):(?=\d\d )", r"\1-\2-", text)  # cameras write 2024:01:31
     text = _COLON_AFTER_DATE.sub(r"\1 ", text)
     text = re.sub(r"[时時](\d+)分(?:(\d+)秒)?", lambda found: f":{found[1]}:{found[2] or 0}", text)
     for at, pattern in enumerate(_CLOCKS):
@@ -89,10 +101,11 @@ def stamp_of(text: str) -> Stamp | None:
 
 
 def with_plain_weekdays(texts: list[str]) -> list[str]:
-    """Name in English the weekdays of two letters, which only all together tell their language.
+    """Return the texts with their two-letter weekdays replaced by full English names.
 
-    "Do" is Thursday in German and Sunday in Spanish. Of the languages that have them all, that
-    in which they follow each other most closely is taken.
+    Only all the texts together show their language: "Do" is Thursday in German and Sunday in
+    Spanish. Among the languages that have all these weekdays, the one in which they follow each
+    other most closely is taken. Any other texts are returned unchanged.
     """
     if not all(re.match(r"[^\W\d_]{2}\.?($| \d+:)", text) for text in texts):
         return texts
@@ -106,7 +119,7 @@ def with_plain_weekdays(texts: list[str]) -> list[str]:
 
 
 def stamp_at(moment: datetime) -> Stamp:
-    """The parts of a time that has been read already."""
+    """Return a `datetime` as a `Stamp`."""
     clock_s = 3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
     offset = moment.utcoffset()
     zone = None if offset is None else int(offset.total_seconds())
@@ -115,10 +128,12 @@ def stamp_at(moment: datetime) -> Stamp:
 
 @lru_cache(maxsize=1 << 14)
 def _known(ordinal: int, kind: str = "date") -> Day:
+    """Return the `Day` for an unambiguous date, given as its ordinal."""
     return Day(kind, dict.fromkeys(ORDERS, ordinal - EPOCH))
 
 
 def _clock_s(found: re.Match[str]) -> float | None:
+    """Return the seconds since midnight for a match of `_CLOCKS`, or None if it is invalid."""
     hours, minutes, seconds = (int(part or 0) for part in found.groups()[:3])
     if found[5]:
         if hours > 12:
@@ -130,10 +145,9 @@ def _clock_s(found: re.Match[str]) -> float | None:
 
 
 def _zone(text: str) -> tuple[int | str | None, str]:
-    """From what follows the clock: the zone, and the rest, which may be part of the date."""
-    text = re.sub(
-        r"^\s*(-|to|bis)\s.*\d[:h]\d.*|^\s*uhr\b", "", text, flags=re.IGNORECASE
-    )  # a span's end
+    """Split the text after a time of day into its zone and the rest, which may hold a date."""
+    # Drop the end of a span such as "10:00 - 11:00", and the German "Uhr".
+    text = re.sub(r"^\s*(-|to|bis)\s.*\d[:h]\d.*|^\s*uhr\b", "", text, flags=re.IGNORECASE)
     offset, name = _OFFSET.search(text), _ZONE.search(text)
     rest = _ZONE.sub("", _OFFSET.sub("", text, 1))
     if offset and int(offset[2]) <= 24:
@@ -145,6 +159,7 @@ def _zone(text: str) -> tuple[int | str | None, str]:
 
 @lru_cache(maxsize=1 << 14)
 def _day(text: str) -> Day | None:
+    """Parse the day part of a time, or return None. An empty text gives the kind "none"."""
     text = text.strip(" ,_@")
     if not text:
         return _known(EPOCH, "none")
@@ -170,6 +185,7 @@ def _day(text: str) -> Day | None:
 
 
 def _in_each_order(fields: list[str], text: str) -> Day | None:
+    """Return the date that two or three fields give in each order; None if no order fits."""
     if (len(fields) == 2 and re.fullmatch(r"\d+[.,]\d+", text)) or len(fields) not in (2, 3):
         return None
     days = {}
@@ -186,13 +202,13 @@ def _in_each_order(fields: list[str], text: str) -> Day | None:
     unmistakable = not all(map(str.isdecimal, fields)) or len(fields[0]) == 4
     if unmistakable and len(days) == 1:
         days = dict.fromkeys(ORDERS, *days.values())
-    elif unmistakable and "dmy" in days:  # a month by name stands in one place for both orders
+    elif unmistakable and "dmy" in days:  # a named month gives the same date in both orders
         days["mdy"] = days["dmy"]
     return Day("date" if len(fields) == 3 else "yearless", days) if days else None
 
 
 def _month(field: str) -> int:
-    """From 1; or 0 if it is none."""
+    """Return a month's number from 1, given its name or digits; 0 if the field is neither."""
     if field.isdecimal():
         return int(field) if len(field) <= 2 else 0
     name = squeezed(field)
@@ -202,7 +218,7 @@ def _month(field: str) -> int:
 
 
 def _weekday(text: str) -> int | None:
-    """From 0 for Monday, by a name or its first letters, if those tell."""
+    """Return a weekday's number, from 0 for Monday, given the start of its name; or else None."""
     start = squeezed(text)
     if len(start) < 2 or not start.isalpha():
         return None

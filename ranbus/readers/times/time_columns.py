@@ -1,4 +1,4 @@
-"""The readings that a table allows of which columns hold its times."""
+"""Finding the columns of a table that hold its times."""
 
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -37,7 +37,11 @@ _MIDNIGHT = re.compile(r"[ T]+(0?0:00(:00(\.0+)?)?|12:00(:00)? AM)Z?$")
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """Columns that give a time together, and what each holds. `unit` is that of a lone number."""
+    """One or more columns that together give each row's time.
+
+    `kinds` says which part of the time each column holds. `unit` is what the numbers count, if
+    there is a single column of bare numbers. `slot_s` is a slot's length, for slots beside a date.
+    """
 
     columns: tuple[int, ...]
     kinds: tuple[str, ...]
@@ -45,9 +49,10 @@ class TimeColumns:
     slot_s: float = 0.0
 
     def reader(self) -> Callable[[Row], str]:
-        """A function from each row in turn to its time as one text.
+        """Return a function that gives a row's time as one text. Call it on the rows in order.
 
-        A blank date is the one above it, as where a spreadsheet has merged its cells.
+        A blank date is taken from the row above, as a spreadsheet's merged cells require. Where
+        several columns are joined, a missing part gives "" and an unreadable one "?".
         """
         if len(self.columns) == 1:
             at = self.columns[0]
@@ -78,9 +83,11 @@ def time_columns_of(
     of_users: bool = False,
     slot_s: float = 0.0,
 ) -> list[TimeColumns]:
-    """The readings of the best kind; none if the table has no times. `taken` hold other values.
+    """Return the equally good candidates for a table's time columns; [] if it has no times.
 
-    A number beside a date can count slots only if their length is given.
+    The key `time_column` overrides the search. The `taken` columns hold other values, and are
+    passed over. In a table `of_users`, a column's header must also suggest a time. A number beside
+    a date can count slots only if their length, `slot_s`, is given.
     """
     if keys.time_column is False:
         return []
@@ -111,6 +118,7 @@ def time_columns_of(
 
 
 def _best(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> list[TimeColumns]:
+    """Return the candidates for the time columns from the first rank that has any."""
     for rank in _candidates(table, keys, kinds):
         if found := [columns for columns in rank if columns]:
             return [_together(columns, [kinds[at] for at in columns]) for columns in found]
@@ -120,7 +128,12 @@ def _best(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> list[TimeColum
 def _with_part_of_day(
     table: Table, dates: TimeColumns, taken: Collection[int], slot_s: float
 ) -> TimeColumns:
-    """Rows that share a date may be told apart by a number whose unit no header gives."""
+    """Check a lone date column for a second column that numbers the parts of each day.
+
+    Return `dates` if there is none. If there is one, its unit is unknown, so raise an error that
+    asks the user. Only a "slot" column with slots of an hour is clear, and is returned with the
+    date.
+    """
     date = dates.columns[0]
     days = len({row[date] for row in table.sample})
     for at in sorted(set(range(table.width)) - {date, *taken}):
@@ -143,9 +156,14 @@ def _with_part_of_day(
 
 
 def _candidates(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> Iterator[list[list[int]]]:
-    """Ways to take columns for the time, by rank: the more a header tells, the sooner."""
+    """Yield ranks of candidates for the time columns, starting with the clearest headers.
+
+    Each candidate is a list of column indices, and may be empty. If a bare number stands beside a
+    date, its entry in `kinds` is overwritten with its unit.
+    """
 
     def first(kind: str) -> list[int]:
+        """Return the best-named column of a kind as a list of one, or [] if there is none."""
         found = [at for at in kinds if kinds[at] == kind]
         return sorted(
             found,
@@ -183,6 +201,7 @@ def _candidates(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> Iterator
 
 
 def _given(table: Table, keys: TimeKeys) -> TimeColumns:
+    """Return the time columns that the key `time_column` names, or raise `InputError`."""
     columns = []
     for wanted in keys.time_column if isinstance(keys.time_column, list) else [keys.time_column]:
         if wanted is None or (at := table.column(wanted)) is None:
@@ -201,12 +220,18 @@ def _given(table: Table, keys: TimeKeys) -> TimeColumns:
 
 
 def _together(columns: list[int], kinds: list[str]) -> TimeColumns:
+    """Return the columns as `TimeColumns`, with a unit if they are a single column of counts."""
     counted = len(columns) == 1 and kinds[0] in ("days", "hours", "minutes", "s", "ms", "slots")
     return TimeColumns(tuple(columns), tuple(kinds), kinds[0] if counted else None)
 
 
 def _unit_beside_a_date(table: Table, at: int, keys: TimeKeys) -> str:
-    """Hours, as in 23; or hours and minutes, as in 2345; or else seconds if a key says so."""
+    """Return the kind of a column of bare numbers that gives the time of day beside a date.
+
+    The key `time_unit` decides, unless it is unset or "ms". Otherwise the values do: 23 is "hours",
+    2345 is "hhmm", 234500 is "hhmmss", and 23.45 is "clock". Anything else is "clock" if
+    `time_format` is set, and raises `InputError` if not.
+    """
     if keys.time_unit in (*CLOCK_UNITS_S, "slots"):
         return str(keys.time_unit)
     if keys.time_unit == "days":
@@ -231,6 +256,10 @@ def _unit_beside_a_date(table: Table, at: int, keys: TimeKeys) -> str:
 
 
 def _joined(cells: dict[str, str], slot_s: float) -> str:
+    """Join the parts of a time, given by kind, into one text that `stamp_of` can parse.
+
+    Raise `ValueError` if a part is unreadable.
+    """
     if "hours" in cells:
         cells["hours"] = HOUR_SPAN.sub(r"\1", cells["hours"])
         if max(_value(cells.get(kind, "0")) for kind in ("minutes", "s")) > 60:
@@ -239,7 +268,7 @@ def _joined(cells: dict[str, str], slot_s: float) -> str:
         year, month, day = (
             re.sub(r"[.,]0+$", "", cells.get(kind, "")) for kind in ("year", "month", "days")
         )
-        if not year and month.isdecimal():  # by name, so that the order is beyond doubt
+        if not year and month.isdecimal():  # name the month, so that the order is unambiguous
             month = f"{calendar_date(2000, int(month), 1):%b}"
         day = f"{year}-{month}-{day}".rstrip("-") if year else f"{day} {month}"
     elif "days" in cells:
@@ -260,4 +289,5 @@ def _joined(cells: dict[str, str], slot_s: float) -> str:
 
 
 def _value(cell: str) -> float:
+    """Parse a cell as a number with either decimal mark, or raise `ValueError`."""
     return float(cell.replace(",", "."))

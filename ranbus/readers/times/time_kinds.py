@@ -1,4 +1,4 @@
-"""What one column may hold of a time, by its header and its first values."""
+"""Classifying one column as a part of a time, by its header and its first values."""
 
 import re
 
@@ -29,8 +29,9 @@ _SHORT_BUT_PLAIN = vocabulary("day tag día ora uur año mes")
 CLOCK_UNITS_S = {"hours": 3600, "minutes": 60, "s": 1}
 STARTS = vocabulary("start begin from beginn von début inicio utc")
 NOT_OF_THE_ROW = vocabulary("created updated modified update exported published birth")
-# Words that leave an hour an hour, as in HOUR_ID; and those that make a count a time.
+# Words that do not change what a header means: HOUR_ID is still an hour.
 _FILLERS = vocabulary("id key report start begin beginning end ending utc local")
+# Words that mark a count of some unit as a running time, as in "elapsed seconds".
 _RUNNING = TIMES | vocabulary("elapsed sim in of day")
 OF_A_MEASURE = vocabulary(
     "duration dauer durée duración durata granularity avg average mean total busy peak uptime"
@@ -40,12 +41,15 @@ HOUR_SPAN = re.compile(r"^(\d\d?) ?[-–] ?\d\d?$")
 
 
 def name_at(table: Table, at: int) -> str:
-    """Its header, squeezed."""
+    """Return the `squeezed` header of column `at`, or "" if the table has no header."""
     return squeezed(table.header[at]) if table.header else ""
 
 
-def _core(table: Table, at: int) -> str:
-    """Its name; or if that is a date's, an hour's or a minute's but for fillers, that one."""
+def _core_name(table: Table, at: int) -> str:
+    """Return a column's name without filler words, if what is left names a date, hour or minute.
+
+    So "HOUR_ID" gives "hour". Any other column gives its whole squeezed name.
+    """
     words = words_of(table.header[at]) if table.header else ()
     core = "".join(word for word in words if word not in _FILLERS)
     known = core in DATES or core in COUNTS["hours"] or core in COUNTS["minutes"]
@@ -53,13 +57,16 @@ def _core(table: Table, at: int) -> str:
 
 
 def words_at(table: Table, at: int) -> set[str]:
-    """Those of its header."""
+    """Return the words in the header of column `at`."""
     return set(words_of(table.header[at])) if table.header else set()
 
 
 def is_named(table: Table, at: int) -> bool:
-    """Whether its header speaks of time, or is blank, as pandas leaves that of its index."""
-    words, name = words_at(table, at), _core(table, at)
+    """Return whether the header of column `at` suggests that it holds the time of each row.
+
+    A blank header counts too, as pandas gives its index none. A header such as "updated" does not.
+    """
+    words, name = words_at(table, at), _core_name(table, at)
     timely = words & (STAMPS | TIMES | DATES | STARTS) or name in STAMPS or not name
     return (
         bool(timely or any(name in names for names in COUNTS.values()))
@@ -68,17 +75,22 @@ def is_named(table: Table, at: int) -> bool:
 
 
 def _may_count_time(table: Table, at: int) -> bool:
+    """Return whether a column's header is blank, or has any word for a time or its units."""
     name = name_at(table, at)
     return not name or bool({name, *words_at(table, at)} & ALL_WORDS)
 
 
 def kind_at(table: Table, at: int) -> str:
-    """stamp, date, clock or weekday; what its numbers count, or number if unknown; or empty."""
+    """Return which part of a time column `at` holds, or "" if it holds none.
+
+    The kind is "stamp" (a date with a time of day), "date", "clock" or "weekday". For bare numbers
+    it is what they count, a key of `COUNTS`, or "number" if their unit is unknown.
+    """
     first = next((row[at] for row in table.sample if not is_blank(row[at])), "")
     if not first or (is_number(first) and not (_may_count_time(table, at) or _UNIX.match(first))):
         return ""
     cells = table.cells(at)
-    if _core(table, at) in COUNTS["hours"] and all(map(HOUR_SPAN.match, cells)):
+    if _core_name(table, at) in COUNTS["hours"] and all(map(HOUR_SPAN.match, cells)):
         return "hours"
     if all(map(is_number, cells[:20])):
         return _kind_of_numbers(table, at, cells)
@@ -86,9 +98,8 @@ def kind_at(table: Table, at: int) -> str:
     if len(stamps) < min(len(cells), 25) / 2:
         if name_at(table, at) in COUNTS["month"]:
             return "month"
-        return (
-            "stamp" if name_at(table, at) in STAMPS | TIMES else ""
-        )  # reading it says what is wrong
+        # A column that is named as a time is taken, so that reading it reports what is wrong.
+        return "stamp" if name_at(table, at) in STAMPS | TIMES else ""
     day = stamps[0].day.kind
     if day == "none":
         return "clock"
@@ -100,13 +111,17 @@ def kind_at(table: Table, at: int) -> str:
 
 
 def _kind_of_numbers(table: Table, at: int, cells: list[str]) -> str:
-    name, words = _core(table, at), words_at(table, at)
-    dated = name in DATES - {"data"}  # which is a date in Italian, but seldom a number's name
+    """Return the kind, as `kind_at` defines it, of a column whose `cells` are bare numbers."""
+    name, words = _core_name(table, at), words_at(table, at)
+    # "data" is Italian for a date, but seldom means that above a column of numbers.
+    dated = name in DATES - {"data"}
     if (dated or name in COUNTS["days"]) and all(re.fullmatch(r"(19|20)\d{6}", c) for c in cells):
         return "date"
-    # Names such as "min" and "s" are often no times, unless they stand beside an hour.
+    # Names such as "min" and "s" often mean something else, unless a column of hours is there too.
     plain = len(name) > 3 or name in _SHORT_BUT_PLAIN
-    plain |= any(_core(table, other) in COUNTS["hours"] - {"h"} for other in range(table.width))
+    plain |= any(
+        _core_name(table, other) in COUNTS["hours"] - {"h"} for other in range(table.width)
+    )
     values = [number(cell, ".") for cell in cells]
     rising = values == sorted(values)
     for unit, names in COUNTS.items():
@@ -118,19 +133,23 @@ def _kind_of_numbers(table: Table, at: int, cells: list[str]) -> str:
         if running and rising and unit in (*CLOCK_UNITS_S, "ms") and words - names - {"in", "day"}:
             return unit
     if dated and all(20_000 < value < 80_000 for value in values):
-        return "days"  # as spreadsheets count
+        return "days"  # a spreadsheet's serial day numbers
     if dated or name in STAMPS | TIMES or (words & (STAMPS | {"time"}) and len(words) <= 3):
         return "stamp" if min(values) >= 1e8 else "number"
     if not all(map(_UNIX.fullmatch, cells)):
         return ""
-    # Counters and codes have as many digits, but do not all fall on whole minutes.
+    # Counters and codes may have as many digits as Unix time, but do not all fall on whole minutes.
     on_minutes = len(set(cells)) > 2 and not any(int(cell[:10]) % 60 for cell in cells)
     hinted = is_named(table, at) or words & {"at", "unix", "index"}
     return "stamp" if on_minutes or (rising and hinted) else ""
 
 
 def is_a_measure(table: Table, at: int, kinds: dict[int, str]) -> bool:
-    """Whether what looks like a part of the time is a duration, a least value, or the like."""
+    """Return whether a column that looks like part of a time is really a measured value.
+
+    Examples are a duration, and a "min" that stands beside a "max". `kinds` holds each column's
+    kind.
+    """
     if kinds[at] not in ("clock", "minutes", "s"):
         return False
     hours = "hours" in kinds.values()
@@ -144,5 +163,5 @@ def is_a_measure(table: Table, at: int, kinds: dict[int, str]) -> bool:
 
 
 def is_daily(table: Table, date: int) -> bool:
-    """Whether each of several rows has a date of its own."""
+    """Return whether column `date` differs in every row of a sample of three or more rows."""
     return len(set(table.cells(date))) == len(table.sample) > 2

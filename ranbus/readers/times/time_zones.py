@@ -1,4 +1,4 @@
-"""Time zones: offsets, names with one meaning or several, and local time as the clocks change."""
+"""Correcting times for their zones: offsets, zones' names, and changes of the clocks."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
@@ -13,9 +13,10 @@ from ranbus.readers.choice import Reading, question, the_one
 from ranbus.readers.times.timeline import DAY_S, Timeline, Times, usual_step
 from ranbus.text import suggestion
 
-TimeZones = Sequence[int | str | None]  # for each distinct text
+TimeZones = Sequence[int | str | None]  # the zone that each distinct text states
 
-# Hours east. Few mean anything else by these, and the tz database lacks the German ones.
+# Names with a fixed meaning, in hours east of UTC. Few people mean anything else by them,
+# and the tz database lacks the German ones.
 _SETTLED = {"GMT": 0, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
 _SETTLED |= {"EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
 _OFFERED_FIRST = ("Europe/Berlin", "Europe/London", "America/New_York", "Australia/Sydney")
@@ -24,7 +25,12 @@ _MOST_SUSPECTS = 500
 
 
 def in_true_time(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats) -> Times:
-    """Dated times, with their own zones or the key `time_zone` taken into account."""
+    """Return dated times corrected for the zones that they state, or for the key `time_zone`.
+
+    `local` has an entry for each row, and `zones` and `clock_s` one for each distinct text. Times
+    with no zone stay as they are, but raise an error that asks the user to choose, if they skip or
+    repeat as some clocks did.
+    """
     given = line.keys.time_zone
     named = any(isinstance(zone, str) for zone in zones)
     if given and (named or all(zone is None for zone in zones)):
@@ -37,17 +43,21 @@ def in_true_time(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats
 
 
 def with_offsets(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats) -> Times:
-    """Times less the offsets that they state, by number or by name."""
+    """Return the times minus the UTC offsets that they state, as numbers or as zones' names.
+
+    Times that all have one zone stay as they are. Raise `InputError` if only some have a zone, or
+    if a name is unknown or has meanings that give different slots.
+    """
     for at, zone in enumerate(zones):
         if (zone is None) != (zones[0] is None):
             raise line.error("only some times have a time zone", at)
-    if len(set(zones)) == 1:  # whatever it means, it changes no interval
+    if len(set(zones)) == 1:  # a single zone changes no interval, whatever its offset
         return local._replace(form=local.form + ", in one zone" * (zones[0] is not None))
     if all(isinstance(zone, int) and zone <= 0 for zone in zones):
         lengths = {
             (-int(zone or 0) - start) % DAY_S for zone, start in zip(zones, clock_s, strict=True)
         }
-        if len(lengths) == 1:  # 00:00-01:00 is a span, and no offset
+        if len(lengths) == 1:  # in 00:00-01:00, the second part ends a span and is not an offset
             return local._replace(form=f"{local.form}, each the start of a span")
     if any(isinstance(zone, str) and "/" in zone for zone in zones):
         raise line.error("its times name several zones; give them offsets in place of names", 0)
@@ -73,9 +83,10 @@ def with_offsets(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats
 
 
 def _meanings(moments: dict[str, datetime]) -> Iterator[tuple[dict[str, float], str]]:
-    """The offsets that names may stand for, each with a zone that uses them.
+    """Yield each set of offsets that some zones' names may stand for, with a zone to suggest.
 
-    Those of one zone that uses all the names, if there is such; else each name's own.
+    `moments` maps each name, such as "CST", to a local time at which it is used. If some zones use
+    all the names, only their offsets count. Otherwise each name's own meanings are combined.
     """
     if moments.keys() <= _SETTLED.keys():
         yield {name: 3600.0 * _SETTLED[name] for name in moments}, ""
@@ -94,7 +105,7 @@ def _meanings(moments: dict[str, datetime]) -> Iterator[tuple[dict[str, float], 
 
 
 def _own_meanings(name: str, moment: datetime) -> dict[float, str]:
-    """The offsets that a name has in any season, each with a zone."""
+    """Return the offsets that a zone's name has in any season, each with a zone that uses it."""
     if name in _SETTLED:
         return {3600.0 * _SETTLED[name]: ""}
     uses = _uses(name, [moment.replace(month=month, day=15) for month in (1, 7)])
@@ -102,7 +113,7 @@ def _own_meanings(name: str, moment: datetime) -> dict[float, str]:
 
 
 def _uses(name: str, moments: Sequence[datetime]) -> dict[str, float]:
-    """The zones that go by a name at any of these local times, with their offsets then."""
+    """Return the zones that go by `name` at any of these local times, each with its offset then."""
     return {
         zone.key: _offset_s(zone, moment, fold)
         for zone, moment, fold in product(_all_zones(), moments, (0, 1))
@@ -111,7 +122,10 @@ def _uses(name: str, moments: Sequence[datetime]) -> dict[str, float]:
 
 
 def _ask_if_the_clocks_change(line: Timeline, seconds: Floats) -> None:
-    """Times with no zone are taken as they stand, unless they skip or repeat as some clocks do."""
+    """Raise `InputError` if times with no zone skip or repeat just when some zone's clocks did.
+
+    The error asks for the key `time_zone`.
+    """
     owners = line.owners()
     rows = np.argsort(owners, kind="stable")
     steps = np.where(np.diff(owners[rows]) == 0, np.diff(seconds[rows]), np.nan)
@@ -152,7 +166,11 @@ def _ask_if_the_clocks_change(line: Timeline, seconds: Floats) -> None:
 
 
 def _localised(line: Timeline, seconds: Floats, zones: TimeZones, zone: ZoneInfo) -> Floats:
-    """Where the clocks go back, a zone's name or the rows' order tells which pass a time is of."""
+    """Convert each row's local time in `zone` to UTC, in seconds.
+
+    When the clocks go back, a local time occurs twice. The name of the zone that the row states, or
+    else the order of the rows, shows which is meant. Raise `InputError` for a skipped time.
+    """
     local = np.zeros(len(line.texts))
     local[line.index] = seconds
     east = np.zeros((2, len(local)))
@@ -178,7 +196,11 @@ def _localised(line: Timeline, seconds: Floats, zones: TimeZones, zone: ZoneInfo
 def _choose_passes(
     first: Floats, second: Floats, rows: np.ndarray, doubtful: np.ndarray, step_s: float
 ) -> None:
-    """Put the time of the second pass into `first`, for the rows of one series that are of it."""
+    """Decide, for one cell's or user's `rows`, which occurrence of a repeated local time each is.
+
+    `first` and `second` hold each row's UTC time under the two occurrences, and `doubtful` marks
+    the `rows` in which they differ. `first` is overwritten for the rows of the second occurrence.
+    """
     places = np.flatnonzero(doubtful)
     _, group, counts = np.unique(first[rows[places]], return_inverse=True, return_counts=True)
     seen = np.zeros(len(counts), int)
@@ -197,6 +219,7 @@ def _choose_passes(
 
 
 def _zone(line: Timeline, name: str) -> ZoneInfo:
+    """Return the time zone with this name, or raise `InputError` with a suggestion."""
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -206,13 +229,16 @@ def _zone(line: Timeline, name: str) -> ZoneInfo:
 
 @cache
 def _all_zones() -> list[ZoneInfo]:
+    """Return all regional time zones, starting with those that questions should suggest first."""
     keys = sorted(key for key in available_timezones() if "/" in key)
     return [ZoneInfo(key) for key in dict.fromkeys([*_OFFERED_FIRST, *keys])]
 
 
 def _moment(seconds: float) -> datetime:
+    """Return the `datetime`, with no zone, that is this many seconds after the start of 1970."""
     return datetime(1970, 1, 1) + timedelta(seconds=float(seconds))
 
 
 def _offset_s(zone: ZoneInfo, moment: datetime, fold: int) -> float:
+    """Return a zone's UTC offset at a local time. `fold` is 1 for that time's second occurrence."""
     return (zone.utcoffset(moment.replace(fold=int(fold))) or timedelta()).total_seconds()

@@ -15,36 +15,40 @@ DAY_S = 86400.0
 
 
 class Times(NamedTuple):
-    """Seconds for each row, from any origin, and the format in words."""
+    """Each row's time in seconds from an arbitrary origin, and a description of their format."""
 
     seconds: Floats
     form: str
 
 
 class Texts:
-    """Gathers a column whose texts repeat, keeping each once."""
+    """A column of texts that repeat, stored as the distinct texts and an index for each row."""
 
     def __init__(self) -> None:
         self._places: dict[str, int] = {}
         self._index = array("i")
 
     def add(self, text: str) -> None:
-        """Take the next row's."""
+        """Append the next row's text."""
         self._index.append(self._places.setdefault(text, len(self._places)))
 
     @property
     def distinct(self) -> list[str]:
-        """In the order in which they came."""
+        """The distinct texts, in the order in which they first appeared."""
         return list(self._places)
 
     @property
     def index(self) -> Indices:
-        """For each row, the place of its text among the `distinct`."""
+        """An array that gives, for each row, the index of its text in `distinct`."""
         return np.array(self._index, np.intp)
 
 
 class Series(NamedTuple):
-    """A column that may tell a row's cell or user; `sure` if its name or a key says so."""
+    """A column that may say which cell or user each row belongs to.
+
+    `of_row` numbers each row's value. `sure` is true if the column's name or a key confirms its
+    role.
+    """
 
     name: str
     of_row: Indices
@@ -53,9 +57,10 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Timeline:
-    """Row i is on ``lines[i]``, and its time is ``texts[index[i]]``.
+    """The times of a table's rows as text, with all that is needed to turn them into slots.
 
-    Unless `in_sequence`, there is no reason to expect the rows in order of time.
+    Row i is on line ``lines[i]``, and its time is ``texts[index[i]]``. `in_sequence` is false if
+    there is no reason to expect the rows in order of time.
     """
 
     source: Source
@@ -68,15 +73,15 @@ class Timeline:
     in_sequence: bool = True
 
     def line_of(self, text: int) -> int:
-        """Where one of the `texts` first stands."""
+        """Return the line of the first row whose time is ``texts[text]``."""
         return self.lines[int(np.argmax(self.index == text))]
 
     def error(self, cause: str, text: int) -> Exception:
-        """An error at the first row with one of the `texts`."""
+        """Return an error that points to the first row whose time is ``texts[text]``."""
         return self.source.error(cause, self.line_of(text))
 
     def slots(self, times: Times) -> Floats:
-        """Each row's slot. Slot 0 starts at the earliest time."""
+        """Return each row's slot. Slot 0 starts at the earliest time."""
         seconds = times.seconds - times.seconds.min()
         if not self.slot_s % DAY_S:
             # Daily rows are an hour off after a change of the clocks, but each is still a day.
@@ -88,11 +93,11 @@ class Timeline:
         return np.asarray((seconds + 1e-3) // self.slot_s)
 
     def same_slots(self, one: Times, other: Times) -> bool:
-        """Whether two readings come to the same."""
+        """Return whether two readings of the times put every row in the same slot."""
         return np.array_equal(self.slots(one), self.slots(other))
 
     def owners(self) -> Indices:
-        """For each row, a number that it shares with the other rows of its cell or user."""
+        """Return a number for each row, which it shares with the other rows of its cell or user."""
         sure = [series.of_row for series in self.series if series.sure]
         if len(sure) > 1:
             return np.unique(np.column_stack(sure), axis=0, return_inverse=True)[1].ravel()
@@ -100,6 +105,6 @@ class Timeline:
 
 
 def usual_step(steps: Floats) -> float:
-    """The lower median of the steps that go forward; 0 if none does."""
+    """Return the lower median of the positive steps, or 0 if there are none."""
     forward = np.sort(steps[steps > 0])
     return float(forward[(len(forward) - 1) // 2]) if len(forward) else 0.0

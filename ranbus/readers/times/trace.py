@@ -1,4 +1,4 @@
-"""One value a slot, from a column of a table."""
+"""Reading a trace: one value for each slot, from a column of a table."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ _SHOWN = 5
 
 
 class Traced(NamedTuple):
-    """A value for each slot, and the account of how they were read."""
+    """A trace as it was read: a value for each slot, and the account of how the file was read."""
 
     values: Floats
     account: dict[str, Any]
@@ -35,10 +35,13 @@ class Traced(NamedTuple):
 def read_traces(
     traces: Sequence[Trace], slots: int | None, slot_minutes: float, notes: list[str]
 ) -> list[tuple[Trace, Traced]]:
-    """The first trace, and those of the others that its table has; all must read a file alike.
+    """Read several traces in one pass over their file, and return each with its values.
 
-    Slot 0 starts at the file's earliest time. With no time column, each row is a slot. With no
-    `slots`, a trace has as many as it covers.
+    The traces must agree in the keys that say how the file is read. The first one chooses the
+    table, and any other whose column is not in that table is left out of the result.
+
+    Slot 0 starts at the file's earliest time. With no time column, each row is a slot. If `slots`
+    is None, a trace has as many slots as it covers. Notes for the user are appended to `notes`.
     """
 
     def tried(part: Part) -> None:
@@ -55,7 +58,7 @@ def read_traces(
 
 
 class _Reader:
-    """Does once what all traces of a table have in common."""
+    """Reads traces from one table, whose rows and times it parses only once."""
 
     def __init__(self, part: Part, traces: Sequence[Trace], slot_minutes: float) -> None:
         self.kept = kept = TraceTable(part, traces, 60 * slot_minutes)
@@ -69,6 +72,7 @@ class _Reader:
             self._note_rows_as_slots(traces[0])
 
     def read(self, trace: Trace, slots: int | None, notes: list[str]) -> Traced:
+        """Return one trace's value in each slot, and append the notes on it to `notes`."""
         kept, source = self.kept, self.kept.source.inner()
         column, rows = kept.place(trace.column), self._picked(source, trace)
         owners = None
@@ -113,14 +117,17 @@ class _Reader:
 
     @cached_property
     def _all_repeats(self) -> int:
+        """The number of rows in the whole table that repeat an earlier row's time."""
         return len(self._times) - len(np.unique(self._times))
 
     def _note_order(self, owners: np.ndarray) -> None:
+        """Add a note if any cell's rows are out of order in time."""
         rows = np.argsort(owners, kind="stable")
         if ((np.diff(self._times[rows]) < 0) & (np.diff(owners[rows]) == 0)).any():
             self.kept.source.note("the rows are not in order of time, and were sorted")
 
     def _note_rows_as_slots(self, trace: Trace) -> None:
+        """Record that each row is a slot, and note an empty line, which shifts the later slots."""
         kept = self.kept
         kept.source.account["time_format"] = "none, so each row is a slot"
         if kept.table.width > 1 and trace.time_column is None:
@@ -135,6 +142,7 @@ class _Reader:
     def _note_repeats(
         self, source: Source, trace: Trace, rows: np.ndarray | None, owners: np.ndarray | None
     ) -> None:
+        """Add a note if some of the chosen `rows` repeat a time within one cell."""
         repeats, times = self._all_repeats, self._times if rows is None else self._times[rows]
         if rows is not None or owners is not None:
             keys = (
@@ -151,7 +159,7 @@ class _Reader:
             source.note(cause)
 
     def _picked(self, source: Source, trace: Trace) -> np.ndarray | None:
-        """The rows that `where` takes, if it is given."""
+        """Return the indices of the rows that the key `where` selects, or None if it is not set."""
         if not trace.where:
             return None
         taken = np.ones(len(self.kept.lines), bool)
@@ -177,7 +185,10 @@ class _Reader:
         return np.flatnonzero(taken)
 
     def _values(self, source: Source, trace: Trace, column: int, rows: np.ndarray | None) -> Floats:
-        """The column, with NaN for blanks."""
+        """Return a column's numbers in the chosen `rows`, with NaN for blank cells.
+
+        Raise `InputError` for any other cell that is not a number from 0 up to the limit.
+        """
         kept = self.kept
         cells, lines = kept.cells(column), np.asarray(kept.lines)
         if rows is not None:
@@ -207,6 +218,10 @@ class _Reader:
     def _spelled_numbers(
         self, source: Source, trace: Trace, cells: pa.ChunkedArray, lines: np.ndarray
     ) -> Floats:
+        """Parse cells that may have percent signs, decimal commas or grouped thousands.
+
+        A cell that is not a number gives NaN.
+        """
         cells = pc.utf8_trim_whitespace(cells)
         percent = pc.ends_with(cells, "%")
         if pc.any(percent).as_py():
@@ -232,7 +247,7 @@ class _Reader:
 
 
 def _counted_apart(source: Source, owners: np.ndarray) -> Floats:
-    """With no times, the slot of a row is its place among those of its own cell."""
+    """Return each row's slot in a table with no times: its rank among the rows of its own cell."""
     counts = np.unique(owners, return_counts=True)[1]
     if np.ptp(counts):
         raise source.error(
@@ -245,7 +260,7 @@ def _counted_apart(source: Source, owners: np.ndarray) -> Floats:
 
 
 def _plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
-    """The quick way, for a column with nothing but plain numbers and empty cells."""
+    """Parse a column quickly if it has only plain numbers and empty cells; else return None."""
     with suppress(pa.ArrowInvalid):
         return np.asarray(cells.cast(pa.float64()).to_numpy())
     with suppress(pa.ArrowInvalid):

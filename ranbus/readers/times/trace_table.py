@@ -1,4 +1,4 @@
-"""The columns of a table that some traces need, from one pass over its file."""
+"""Loading the columns that some traces need from a table, in one pass over its file."""
 
 import re
 from array import array
@@ -25,7 +25,7 @@ from ranbus.readers.times.timeline import Series, Texts, Timeline
 from ranbus.text import listed
 
 _BATCH_CELLS = 1 << 18
-_MOST_LABELS = 4  # columns that are kept unasked, as they may tell cells apart
+_MOST_LABELS = 4  # columns that no key names, but that are kept as they may tell cells apart
 _NAMES_A_CELL = re.compile(
     r"cell|zelle|celda|celula|site|sitio|standort|sector|secteur|sektor|antenn?[ae]|tower|mast|"
     r"sta[tz]ion|estac|square|grid|^(id|name|bs|bts|rrh|[eg]n(ode)?b|node|zone|area|operator|mvno)(id)?$"
@@ -34,7 +34,7 @@ _NAMES_A_DAY = {"day", "daytype", "week", "tag", "woche", "jour", "semaine", "di
 
 
 def table_of(part: Part, trace: Trace) -> Table:
-    """The table that has a trace's column."""
+    """Return the table in a part that has a trace's column, or raise `UnfitError`."""
     if part.form != "table":
         raise part.source.unfit(f"this is {part.form}, but a trace needs a table")
 
@@ -45,10 +45,13 @@ def table_of(part: Part, trace: Trace) -> Table:
 
 
 def value_columns(trace: Trace) -> list[str | int]:
-    """The columns of a trace's file that hold numbers, and neither times nor the names of cells."""
+    """Return the names of the columns in a trace's file that hold numbers other than times.
+
+    Columns whose headers suggest the names of cells come last.
+    """
 
     def found(part: Part) -> list[str | int]:
-        wide = trace.model_copy(update={"column": 2})  # or a title would pass for the header
+        wide = trace.model_copy(update={"column": 2})  # so that no title passes for the header
         try:
             table = table_of(part, wide)
         except UnfitError:
@@ -69,7 +72,12 @@ def value_columns(trace: Trace) -> list[str | int]:
 
 
 class TraceTable:
-    """Reads for the first of `traces`, and also keeps the columns of the others that it has."""
+    """The columns of a table that some traces need, held in memory: values, times and labels.
+
+    The first of `traces` decides how the table is read. `served` lists the traces whose column the
+    table has. `times` holds the candidates for the time columns, `labels` the columns that may name
+    cells, and `lines` each row's line number.
+    """
 
     def __init__(self, part: Part, traces: Sequence[Trace], slot_s: float) -> None:
         self.table = table = table_of(part, traces[0])
@@ -92,7 +100,11 @@ class TraceTable:
             self._unmerge(at)
 
     def place(self, column: str | int) -> int:
-        """That of a column which a key names. In `where` a number is text, as all TOML keys are."""
+        """Return the index of the column that a key names, or raise `InputError`.
+
+        A text of digits may be a column's number, because the keys of `where` are always text in
+        TOML.
+        """
         at = self.table.column(column)
         if at is None and isinstance(column, str) and column.isdecimal():
             at = self.table.column(int(column))
@@ -103,7 +115,7 @@ class TraceTable:
         return at
 
     def cells(self, column: int) -> pa.ChunkedArray:
-        """A column of values, as text."""
+        """Return the cells of one of the traces' columns of values, as text."""
         at, count = self._columns.index(column), len(self._columns)
         pieces = [
             batch.slice(at * (len(batch) // count), len(batch) // count) for batch in self._batches
@@ -112,7 +124,7 @@ class TraceTable:
 
     @cached_property
     def series(self) -> list[Series]:
-        """The columns that may tell whose a row is."""
+        """The columns that may say which cell each row belongs to."""
         return [
             Series(
                 str(self.table.name(at)), texts.index, at in self._asked or self._names_cells(at)
@@ -122,7 +134,7 @@ class TraceTable:
         ]
 
     def timelines(self) -> list[Reading[Timeline]]:
-        """One for each reading of which columns hold the times."""
+        """Return a timeline for each candidate for the time columns."""
         return [
             Reading(
                 f"times from {texts.distinct[0]!r}",
@@ -141,14 +153,21 @@ class TraceTable:
         ]
 
     def _names_cells(self, at: int) -> bool:
-        """Whether a header is like "cell", unless the values' is too, as in a column for each."""
+        """Return whether the header of column `at` suggests that it holds the names of cells.
+
+        It does not if the values' header is like a cell's name too, such as "cell1". The table then
+        has a column of values for each cell.
+        """
         own, values = (squeezed(str(self.table.name(one))) for one in (at, self._columns[0]))
         return bool(_NAMES_A_CELL.search(own)) and not (
             _NAMES_A_CELL.search(values) and re.search(r"\d|^\w{,6}$", values)
         )
 
     def _likely_labels(self) -> list[int]:
-        """Columns that are named for cells, then any others whose codes repeat."""
+        """Return the few columns that most likely tell cells apart.
+
+        Columns that are named for cells come first, and then any others whose values repeat.
+        """
         table, found = self.table, []
         for at in set(range(table.width if self.times else 0)) - {*self._columns, *self._timed}:
             cells = [row[at] for row in table.sample]
@@ -161,6 +180,7 @@ class TraceTable:
         return [at for _, at in sorted(found)[:_MOST_LABELS]]
 
     def _read(self) -> None:
+        """Stream the table's rows, and store each row's line, values, times and labels."""
         columns, lines, flat = self._columns, self.lines, list[str]()
         pick = (
             itemgetter(*columns)
@@ -195,7 +215,10 @@ class TraceTable:
             self.source.note(f"{blanks:,} rows have no date, and take the one above")
 
     def _unmerge(self, at: int) -> None:
-        """Blank names are those above, as of merged cells, if that tells rows of one time apart."""
+        """Fill each blank in a column of labels from the row above, as for merged cells.
+
+        This is done only if it tells apart more of the rows that share a time.
+        """
         names, index = self.labels[at].distinct, self.labels[at].index
         blank = np.array([not name.strip() for name in names])[index]
         if blank[0] or not blank.any():
@@ -210,7 +233,7 @@ class TraceTable:
             self.source.note(f"{blank.sum():,} rows have no {name!r}, and take the one above")
 
     def _keep(self, flat: list[str]) -> None:
-        """Pack cells that came row by row, column by column."""
+        """Store a batch of cells, reordered from row by row to column by column; empty `flat`."""
         batch = pa.array(flat, pa.string())
         if len(self._columns) > 1:
             batch = batch.take(np.arange(len(flat)).reshape(-1, len(self._columns)).T.ravel())
@@ -219,6 +242,7 @@ class TraceTable:
 
 
 def _recognise(source: Source, trace: Trace, row: Row, below: Sequence[Row]) -> bool | None:
+    """Return True if a row is a trace's header, False if it is its first data, or else None."""
     at = find_column(row, trace.column)
     if at is None or (type(trace.time_column) is int and trace.time_column > len(row)):
         return None
@@ -230,7 +254,7 @@ def _recognise(source: Source, trace: Trace, row: Row, below: Sequence[Row]) -> 
         under = [
             other[column] for other in below[:10] if column < len(other) and other[column].strip()
         ]
-        # A blank over the first column is how pandas heads its index; elsewhere it is a gap.
+        # pandas leaves the header of its index blank. In any other column, a blank is missing data.
         names_it = not is_blank(cell) or (column == 0 != at and not cell.strip())
         if names_it and under and not _is_value(cell) and all(map(_is_value, under)):
             return True
@@ -247,4 +271,5 @@ def _recognise(source: Source, trace: Trace, row: Row, below: Sequence[Row]) -> 
 
 
 def _is_value(cell: str) -> bool:
+    """Return whether a cell holds a number or a time, and so is unlikely to be a header."""
     return is_number(cell) or stamp_of(cell) is not None

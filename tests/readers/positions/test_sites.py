@@ -1,3 +1,5 @@
+"""Reading sites from tables and GeoJSON, and choosing among them."""
+
 import gzip
 import io
 import json

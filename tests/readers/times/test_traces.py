@@ -1,3 +1,5 @@
+"""Reading traces: their numbers, their times, and their resampling to slots."""
+
 import json
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
