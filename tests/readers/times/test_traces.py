@@ -297,7 +297,7 @@ def test_a_file_is_parsed_once_however_many_mvnos_use_it(monkeypatch):
     monkeypatch.setattr(Table, "rows", lambda *given: passes.append(given[2]) or rows(*given))
     mvnos = [{"name": name, "users": {"trace": "wide.csv", "column": name}} for name in "ac"]
     plan = prepare({"slots": 2, "rrh": [{"name": "r", "capacity": 1}], "mvno": mvnos})
-    assert (plan.worlds[0].users.tolist(), passes) == ([[1, 3], [4, 6]], [{0, 1, 3}])
+    assert (plan.worlds[0].private.users.tolist(), passes) == ([[1, 3], [4, 6]], [{0, 1, 3}])
 
 
 def test_the_reading_is_shown_and_kept_with_the_run(commands):
