@@ -1,4 +1,4 @@
-"""The ways in which ranbus fails. Each message is meant to be shown as it is."""
+"""The exceptions that ranbus raises. Their messages are written to be shown to users unchanged."""
 
 import errno
 
@@ -14,15 +14,15 @@ class RunError(RuntimeError):
 
 
 class UncertifiedError(RunError):
-    """No method found a solution that meets its certificate, so there is none to give."""
+    """No solver found a solution that passes its check, so none is returned."""
 
 
-# What a user's learner or policy may end with. `sys.exit` there is a failure like any other.
+# What to catch around a user's learner or policy. A call of `sys.exit` there counts as a failure.
 USER_FAULTS = (Exception, SystemExit)
 
 
 def cause_of(error: BaseException) -> str:
-    """One line for a failure that is no bug of ours."""
+    """Return a one-line message for a failure that is not a bug, such as a full disk."""
     if isinstance(error, MemoryError):
         return f"out of memory: {error}".removesuffix(": ")
     if isinstance(error, OSError) and error.strerror:

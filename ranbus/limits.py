@@ -1,4 +1,4 @@
-"""How much ranbus accepts. docs/files.md lists these for users."""
+"""The largest and smallest inputs that ranbus accepts. docs/files.md lists them for users."""
 
 MVNOS = 10_000
 RRHS = 100_000  # in one game
@@ -14,13 +14,13 @@ NAME_LENGTH = 200
 
 QUANTITY = 1e15  # users, capacities, prices and weights; keeps every product finite
 MOST_USERS = QUANTITY * (1 + 1e-6)  # on one RRH in an update, with room for rounding
-COMPUTE_S = 1e9  # that an update may claim
+COMPUTE_S = 1e9  # the longest computing time that an update may claim
 LEAST_CAPACITY = 1e-100  # less counts as none, so congestion cannot overflow
-LEAST_USERS = 1e-100  # for the solvers, other than none; costs would underflow
+LEAST_USERS = 1e-100  # the solvers' least users above 0; with fewer, costs would underflow
 DENSE_RRHS = 3000  # for the optimum under coverage or a user_value
 PRECISE_CELLS = 2_000_000  # MVNOs × RRHs, for an equilibrium that needs more digits
 CONGESTION = 1e150  # past any honest value, and still finite when multiplied by users
-SCORE = 1e300  # of Algorithm 2, either way; their differences are still finite
+SCORE = 1e300  # the size of a score of Algorithm 2; differences of scores stay finite
 
 SCENARIO_BYTES = 16 << 20
 DOCUMENT_BYTES = 256 << 20  # XML and JSON, unpacked
@@ -32,9 +32,9 @@ TABLE_BYTES = 16 << 30  # unpacked; tables are streamed
 UNPACKING = 200  # times the packed size; real tables reach about 10
 LINE_LENGTH = 1 << 20
 NESTING = 64
-KEPT_ROWS = 2_000_000  # that pass the filters
+KEPT_ROWS = 2_000_000  # rows of a file that pass the filters
 TRACE_ROWS = 10_000_000  # of a table with times
-TRACE_CELLS = 50_000_000  # its rows × the columns that are used
+TRACE_CELLS = 50_000_000  # such a table's rows × the columns that are used
 
 SWEEP_POINTS = 100_000
 SWEEP_RUNS = 10_000_000

@@ -1,7 +1,7 @@
-"""Telling whether a folder is being written to, also with no locks, or no right to write.
+"""The lock that gives a folder one writer at a time, and lets readers see that it is in use.
 
 The writer locks the file ``.lock``, which the system releases however the writer ends. Some network
-file systems have no locks, so it also puts its host and process id in the file while it holds it.
+file systems have no locks, so the writer also keeps its host and process id in that file.
 """
 
 import errno
@@ -20,7 +20,10 @@ LOCK = ".lock"
 
 @contextmanager
 def holding(folder: Path, give_up_s: float = 0.5) -> Iterator[None]:
-    """Be the folder's one writer; `InputError` if another stays for `give_up_s`."""
+    """Hold the folder's write lock for the length of a `with` block.
+
+    Raise `InputError` if another writer still holds the lock after `give_up_s` seconds.
+    """
     descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
     try:
         give_up_at = time.monotonic() + give_up_s
@@ -46,7 +49,7 @@ def holding(folder: Path, give_up_s: float = 0.5) -> Iterator[None]:
 
 
 def in_use(folder: Path) -> bool:
-    """Whether a run is writing there now."""
+    """Return whether a run is writing to the folder. The check needs no write permission."""
     try:
         descriptor = os.open(folder / LOCK, os.O_RDONLY)
     except OSError:
@@ -59,7 +62,10 @@ def in_use(folder: Path) -> bool:
 
 
 def _try_lock(descriptor: int, *, shared: bool) -> bool | None:
-    """Whether the lock was got; None where there are no locks. Closing the file releases it."""
+    """Try to lock a file without waiting, and return whether that succeeded.
+
+    Return None if the file system has no locks. Closing the file releases the lock.
+    """
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -75,7 +81,10 @@ def _try_lock(descriptor: int, *, shared: bool) -> bool | None:
 
 
 def _holder(descriptor: int) -> str:
-    """The process that the file names, unless it is known to have ended."""
+    """Return the writer that the lock file names, as "PID on HOST".
+
+    Return "" if the file names no process, or one that is known to have ended.
+    """
     holder = os.read(descriptor, 1000).decode(errors="replace")
     pid, _, host = holder.partition(" on ")
     if not pid.isdecimal():
@@ -85,6 +94,6 @@ def _holder(descriptor: int) -> str:
             os.kill(int(pid), 0)
         except ProcessLookupError:
             return ""
-        except PermissionError:  # another user's
+        except PermissionError:  # the process is alive, and belongs to another user
             pass
     return holder

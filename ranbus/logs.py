@@ -1,4 +1,4 @@
-"""JSON-lines logs through structlog. No global set-up: the host program's own stays as it is."""
+"""JSON-lines logs through structlog, which leave the calling program's logging set-up alone."""
 
 import sys
 from collections.abc import Iterator
@@ -18,7 +18,10 @@ _LEVELS = {"info": 20, "warning": 30, "error": 40}
 
 @contextmanager
 def open_log(path: Path | None, echo: str = "warning", **context: object) -> Iterator[Log]:
-    """A log that appends to `path`, and repeats lines from the level `echo` up on stderr."""
+    """Yield a log that appends to `path`, if there is one, and adds `context` to every line.
+
+    Lines of the level `echo` or above are also printed on stderr.
+    """
     file = path.open("a", encoding="utf-8") if path else None
     try:
         yield new_log(file, echo).bind(**context)
@@ -29,7 +32,10 @@ def open_log(path: Path | None, echo: str = "warning", **context: object) -> Ite
 
 
 def new_log(file: TextIO | None, echo: str) -> Log:
-    """With no `file`, one that only echoes, and needs no closing."""
+    """Return a log that writes to `file`, and prints lines of the level `echo` or above on stderr.
+
+    With no `file` the log only prints, and needs no closing.
+    """
     processors: list[Any] = [
         partial(_echo, _LEVELS[echo]),
         structlog.processors.add_log_level,
@@ -41,10 +47,13 @@ def new_log(file: TextIO | None, echo: str) -> Log:
 
 
 class _Sink:
+    """The end of structlog's chain: writes each finished line to the file, if there is one."""
+
     def __init__(self, file: TextIO | None) -> None:
         self._file = file
 
     def info(self, line: str) -> None:
+        """Write a line to the file, and ignore any error in doing so."""
         # A full disk is reported where results are written; a log must not hide that error.
         with suppress(OSError):
             if self._file:
@@ -54,6 +63,7 @@ class _Sink:
 
 
 def _echo(threshold: int, _: object, level: str, line: EventDict) -> EventDict:
+    """Print a short form of a log line on stderr if its level reaches `threshold`; pass it on."""
     if _LEVELS[level] >= threshold:
         hidden = ("event", "traceback", "pid", "cluster", "engine")
         facts = [f"{key}={value}" for key, value in line.items() if key not in hidden]

@@ -1,8 +1,8 @@
-"""A user's classes: those given as objects, and those loaded from a ``module:Class`` reference.
+"""Finding a user's classes, whether given as objects or as a ``module:Class`` reference.
 
-Python keeps one module of each name for good, but two scenarios may each have a ``mine.py``, and a
+Python caches one module of each name for good, but two scenarios may each have a ``mine.py``, and a
 file may be edited between two runs. So modules from a scenario's folder, or the working folder,
-are kept only while those folders and files stay the same.
+stay cached only while those folders and files stay the same.
 """
 
 import hashlib
@@ -27,9 +27,10 @@ _given: WeakValueDictionary[str, type] = WeakValueDictionary()
 
 
 def named_classes(data: Any) -> tuple[Any, dict[str, type]]:
-    """A scenario's keys with a name in place of each class, and the classes by those names.
+    """Replace each learner or policy class in a scenario's data by a name.
 
-    A class that stands there by its name is among them if no other process could import it.
+    Return the new data, and the classes by name. These include any class that the data already
+    gives by name, if no other process could import it.
     """
     classes: dict[str, type] = {}
 
@@ -53,16 +54,17 @@ def named_classes(data: Any) -> tuple[Any, dict[str, type]]:
 
 
 def name_of(kind: type) -> str:
-    """A class as a scenario names it."""
+    """Return the ``module:Class`` reference by which a scenario names a class."""
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
 def remember(classes: Mapping[str, type]) -> None:
-    """Let these be found by their names for as long as they live, so that their runs resume."""
+    """Register classes by name for as long as they live, so that runs which use them can resume."""
     _given.update(classes)
 
 
 def _known_here(reference: str) -> type | None:
+    """Return the class that a reference names if only this process can find it, or else None."""
     module, _, name = reference.partition(":")
     found = getattr(sys.modules["__main__"], name, None) if module == "__main__" else None
     if isinstance(found, type):
@@ -72,7 +74,7 @@ def _known_here(reference: str) -> type | None:
 
 
 def is_importable(kind: type) -> bool:
-    """Whether a child process, which has this one's path, would find a class by its name."""
+    """Return whether a child process with the same `sys.path` could import a class by its name."""
     module = sys.modules.get(kind.__module__)
     if not module or getattr(module, kind.__qualname__, None) is not kind:
         return False
@@ -80,7 +82,7 @@ def is_importable(kind: type) -> bool:
     if not file.endswith(".py"):
         return bool(file) or module.__name__ in sys.builtin_module_names
     top, *inner = module.__name__.split(".")
-    spec = PathFinder.find_spec(top)  # the first of that name, which may be another's
+    spec = PathFinder.find_spec(top)  # the first module of that name, which may be a different one
     folders = (spec and spec.submodule_search_locations) or []
     stems = (Path(folder, *inner).absolute() for folder in folders)
     found = any(Path(file) in (stem.with_suffix(".py"), stem / "__init__.py") for stem in stems)
@@ -91,7 +93,12 @@ def is_importable(kind: type) -> bool:
 def load_class(
     reference: str, kind: str, method: str, folder: str | None = None, given: type | None = None
 ) -> type:
-    """A class with `method`: the `given` one, or from `folder`, the path or the working folder."""
+    """Load the class that a ``module:Class`` reference names, unless it is already `given`.
+
+    The module is looked for in `folder`, then on `sys.path`, then in the working folder. Raise
+    `InputError` if loading fails or the class lacks `method`. `kind`, such as "learner", is what
+    the message calls the class.
+    """
     module_name, _, class_name = reference.partition(":")
     try:
         with _lock:
@@ -106,26 +113,27 @@ def load_class(
 
 
 def source_digest(reference: str, folder: str | None) -> str:
-    """Changes with the file that a class was loaded from."""
+    """Return a hash of the source file of the module that a ``module:Class`` reference names."""
     with _lock:
         module = _modules.load(reference.partition(":")[0], folder)
     return hashlib.sha256(_source(module)).hexdigest()[:16]
 
 
 class _Added(str):
-    """An entry of `sys.path` that was put there for a user's module, and may be taken out again."""
+    """A marked entry of `sys.path`, which was added for a user's module and may be removed."""
 
 
 class _Modules:
-    """The modules that were loaded from the folders now in use."""
+    """A cache of users' modules, which is emptied when a folder in use or a source file changes."""
 
     def __init__(self) -> None:
         self._folders: list[str] = []
         self._loaded: dict[str, ModuleType] = {}  # by the name that was asked for
-        self._local: list[ModuleType] = []  # with the neighbours that they import
+        self._local: list[ModuleType] = []  # the folders' modules, with those they import
         self._sources: dict[ModuleType, bytes] = {}
 
     def load(self, name: str, folder: str | None) -> ModuleType:
+        """Return a module by name, importing it again if the folders or a source changed."""
         folders = list(dict.fromkeys(filter(None, [folder, str(Path.cwd())])))
         edited = [module for module, text in self._sources.items() if _source(module) != text]
         if edited or folders != self._folders:
@@ -139,6 +147,7 @@ class _Modules:
         return self._loaded[name]
 
     def _start_afresh(self, folders: list[str]) -> None:
+        """Forget the cached modules, and put `folders` on `sys.path` in place of the last ones."""
         local = set(map(id, self._local))
         added: list[str] = [entry for entry in sys.path if isinstance(entry, _Added)]
         for name, module in list(sys.modules.items()):
@@ -153,6 +162,7 @@ class _Modules:
 
     @contextmanager
     def _noting_new_modules(self) -> Iterator[None]:
+        """Record the modules that a `with` block imports from the folders, and their sources."""
         # Cached bytecode would hide an edit that keeps a file's size, within the same second.
         before, writing = set(sys.modules), sys.dont_write_bytecode
         sys.dont_write_bytecode = True
@@ -167,7 +177,10 @@ class _Modules:
 
 
 def _import(name: str, folder: str | None) -> ModuleType:
-    """The folder's own module, or else the path's, even where another already bears that name."""
+    """Import a module from `folder`, or else from `sys.path`.
+
+    This works even if a different module of that name is loaded, and leaves that one in place.
+    """
     top = name.partition(".")[0]
     file = getattr(sys.modules.get(top), "__file__", None)
     spec = PathFinder.find_spec(top, [folder]) if folder else None
@@ -188,12 +201,13 @@ def _import(name: str, folder: str | None) -> ModuleType:
 
 
 def _take_package(top: str) -> dict[str, ModuleType]:
+    """Remove a package and its submodules from `sys.modules`, and return them by name."""
     names = [name for name in sys.modules if name.partition(".")[0] == top]
     return {name: sys.modules.pop(name) for name in names}
 
 
 def _stands_in(name: str, module: ModuleType, folders: list[str]) -> bool:
-    """Whether a module was found through one of the folders, and is not one of ranbus's own."""
+    """Return whether a module was found through one of the folders, and is not part of ranbus."""
     top, spec = name.partition(".")[0], getattr(module, "__dict__", {}).get("__spec__")
     if not spec or top in _OURS:
         return False
@@ -203,6 +217,7 @@ def _stands_in(name: str, module: ModuleType, folders: list[str]) -> bool:
 
 
 def _source(module: ModuleType) -> bytes:
+    """Return the bytes of a module's ``.py`` file, or no bytes if it has none that can be read."""
     file = getattr(module, "__file__", None) or ""
     with suppress(OSError):
         if file.endswith(".py"):

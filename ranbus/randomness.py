@@ -16,15 +16,15 @@ _swapping = threading.RLock()
 
 
 def derived_seed(*purpose: object) -> int:
-    """A seed that follows from these values alone, small enough for any language's numbers."""
+    """Return a seed that depends only on the arguments. Its 48 bits fit any language's numbers."""
     return int.from_bytes(hashlib.sha256(repr(purpose).encode()).digest()[:6])
 
 
 class OwnGlobals:
-    """One party's own state of the generators behind ``np.random`` and ``random``.
+    """A private state of ``np.random`` and ``random``, for one learner or policy.
 
-    It is in force only during its calls, so parties that share a process draw what they would draw
-    alone, and the program around them keeps its own numbers.
+    The state is in force only during `call`. So learners that share a process draw what they would
+    draw alone, and the random numbers of the program around them are undisturbed.
     """
 
     def __init__(self, *purpose: object) -> None:
@@ -32,7 +32,7 @@ class OwnGlobals:
         self._python = random.Random(derived_seed("python", *purpose)).getstate()
 
     def call(self, function: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        """Call a user's function with this state."""
+        """Call a user's function with this random state in force, and return its result."""
         with _swapping:
             numpy, python = get_bit_generator(), random.getstate()
             set_bit_generator(self._numpy)

@@ -1,4 +1,4 @@
-"""Users' text in messages, terminals and file names."""
+"""Making users' text safe and readable in messages, terminals and file names."""
 
 import difflib
 import json
@@ -12,7 +12,7 @@ from contextlib import suppress
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, which would otherwise steer a terminal."""
+    """Return the text with its control characters escaped, so that it cannot steer a terminal."""
     if text.isprintable():
         return text
     return "".join(
@@ -22,27 +22,27 @@ def printable(text: str) -> str:
 
 
 def note(notes: Iterable[str]) -> None:
-    """Print what a user should know beside the result, on stderr."""
+    """Print each note on stderr, as a line that starts with "note:"."""
     for text in notes:
         with suppress(OSError):  # nobody is reading any more
             print(f"note: {printable(text)}", file=sys.stderr)
 
 
 def quoted(value: object, width: int = 60) -> str:
-    """A value as a message quotes it, cut to a readable length."""
+    """Return a value's `repr` for a message, cut to at most `width` characters."""
     text = repr(value)
     return text if len(text) <= width else text[: width - 1] + "…"
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
-    """Names with commas between, and a count in place of a long tail."""
+    """Join names with commas. After the first `most` names, only say how many more there are."""
     items = [printable(str(name)) for name in names]
     tail = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + tail
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The nearest known word as a question, or else the choices."""
+    """Return a hint for an unknown word: "did you mean ...?" if one is close, else the choices."""
     choices = list(known)
     lowered = {choice.lower(): choice for choice in choices}
     near = difflib.get_close_matches(word.lower(), lowered, n=1, cutoff=0.6)
@@ -50,13 +50,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def file_stem(name: str, *, marked: bool = False) -> str:
-    """A name that is safe within a file's, with a checksum if it had to change or is `marked`."""
+    """Return a form of `name` that is safe as part of a file name.
+
+    A checksum is appended if the name had to change, or if `marked` is set.
+    """
     stem = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:60]
     return stem if stem == name and not marked else f"{stem or 'x'}-{zlib.crc32(name.encode()):08x}"
 
 
 def file_stems(names: Sequence[str]) -> list[str]:
-    """A stem for each name that can stand alone, distinct also where files' names ignore case."""
+    """Return a safe file stem for each name. The stems differ even where file names ignore case."""
     counts = Counter(name.lower() for name in names)
     return [
         file_stem(name, marked=True) if counts[name.lower()] > 1 else folder_name(name)
@@ -65,11 +68,14 @@ def file_stems(names: Sequence[str]) -> list[str]:
 
 
 def folder_name(name: str) -> str:
-    """A stem that can stand alone. Windows keeps some names for devices."""
+    """Return a form of `name` that is safe as a whole file or folder name.
+
+    Names that Windows reserves for devices, such as "con", get a checksum appended.
+    """
     device = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name, re.IGNORECASE)
     return file_stem(name, marked=bool(device))
 
 
 def toml_text(value: object) -> str:
-    """A name, a number or a list of them, as a scenario would have it."""
+    """Return a name, a number or a list of them as TOML text."""
     return json.dumps(value, ensure_ascii=False)

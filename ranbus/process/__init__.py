@@ -1,1 +1,1 @@
-"""Starting and watching child processes, and sharing out the cores, for all who need it."""
+"""Starting and watching child processes, and counting the cores that they may use."""

@@ -1,7 +1,7 @@
-"""What each of our child processes does, whichever parent started it.
+"""The child's side of the pipes between a ranbus process and its parent.
 
-It takes orders as lines of JSON on standard input, and reports likewise on standard output. The
-parent keeps the input open, so its end means that the parent is gone.
+A child reads orders from standard input and writes reports to standard output, both as lines of
+JSON. The parent keeps the input open, so the end of the input means that the parent is gone.
 """
 
 import json
@@ -17,7 +17,7 @@ from ranbus.process.streams import forgive_closed_pipes
 
 
 def first_orders() -> Any:
-    """Set this process up as a child, and wait for its first line."""
+    """Set this process up as a child, then wait for the parent's first orders and return them."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     forgive_closed_pipes(results_on_stdout=False)
     line = sys.stdin.buffer.readline()
@@ -27,7 +27,7 @@ def first_orders() -> Any:
 
 
 def reporter() -> Callable[[Any], None]:
-    """A function that reports a value. What else is printed goes to stderr from now on."""
+    """Return a function that sends a value to the parent, and redirect all printing to stderr."""
     pipe = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
 
@@ -42,14 +42,14 @@ def follow_parent(
     gone: Callable[[], object] = lambda: os._exit(1),
     ordered: Callable[[Any], object] = lambda _: None,
 ) -> None:
-    """From a thread, pass on any further orders, and act when the parent is gone.
+    """Start a thread that calls `ordered` with each further order, and `gone` if the parent goes.
 
-    Load the kernels first. On Windows, loading a library that uses Fortran's runtime, as numba
-    does if SciPy is there, hangs while another thread reads a piped input (numpy 24290).
+    Load the kernels first. On Windows, loading a library that uses Fortran's runtime, as numba does
+    if SciPy is there, hangs while another thread reads a piped input (numpy 24290).
     """
 
     def listen() -> None:
-        # Not sys.stdin, whose lock this thread would hold as a user's code forks.
+        # Avoid sys.stdin: this thread would be holding its lock if a user's code forked.
         for line in open(0, "rb", closefd=False):  # noqa: SIM115
             if line.endswith(b"\n"):
                 ordered(json.loads(line))
@@ -59,7 +59,7 @@ def follow_parent(
 
 
 def exit_cause(status: int) -> str:
-    """How a process ended, as in "was killed by SIGSEGV"."""
+    """Return a phrase for a process's exit status, such as "was killed by SIGSEGV"."""
     if status >= 0:
         return f"exited with status {status}"
     names = {int(known): known.name for known in signal.Signals}

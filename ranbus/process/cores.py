@@ -1,4 +1,4 @@
-"""How many cores this process may use, which under Slurm or in a container is not all there are."""
+"""Counting the cores that this process may use, which Slurm or a container may limit."""
 
 import math
 import os
@@ -8,13 +8,13 @@ from pathlib import Path
 
 
 def usable_cores(root: Path = Path("/")) -> int:
-    """The fewest that its affinity and its cgroups' quotas allow."""
+    """Return how many cores this process may use, given its CPU affinity and cgroup quotas."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([allowed or 1, *(math.ceil(quota) for quota in _quotas(root))])
 
 
 def _quotas(root: Path) -> Iterator[float]:
-    """Those of this process's group and of each above it, in cores, for cgroups 1 and 2."""
+    """Yield the CPU quota, in cores, of this process's cgroup and each one above it (v1 and v2)."""
     try:
         lines = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:

@@ -14,11 +14,11 @@ from weakref import WeakSet
 
 
 class Fork:
-    """Runs `main` in a copy of this process. Its methods are those of `subprocess.Popen`."""
+    """A forked child process that runs `main`. It has some of `subprocess.Popen`'s methods."""
 
     def __init__(self, main: Callable[[], object]) -> None:
         self.returncode: int | None = None
-        gc.freeze()  # or the child's collections would copy every page that they visit
+        gc.freeze()  # or garbage collection in the child would copy every page that it visits
         self.pid = os.fork()
         if not self.pid:
             try:
@@ -26,27 +26,33 @@ class Fork:
             except BaseException:
                 traceback.print_exc()
             finally:
-                os._exit(1)  # it must never go on as if it were its parent
+                os._exit(1)  # the child must never return into its parent's code
 
     def poll(self) -> int | None:
+        """Return the child's exit status, or None if it is still running."""
         if self.returncode is None:
             ended, status = os.waitpid(self.pid, os.WNOHANG)
             self.returncode = os.waitstatus_to_exitcode(status) if ended else None
         return self.returncode
 
     def wait(self) -> int:
+        """Wait for the child to end, and return its exit status."""
         if self.returncode is None:
             self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
         return self.returncode
 
     def kill(self) -> None:
+        """Kill the child, and wait for it to end."""
         if self.returncode is None:
             os.kill(self.pid, signal.SIGKILL)
         self.wait()
 
 
 class PipedFork(Fork):
-    """Runs a module's `main` as a new program would: in its own group, with piped streams."""
+    """A forked child that runs a module's `main` as if it were a new program.
+
+    The child has a process group of its own, and pipes for its standard input and output.
+    """
 
     _all: ClassVar["WeakSet[PipedFork]"] = WeakSet()
 
@@ -73,7 +79,10 @@ class PipedFork(Fork):
 
 
 def may_fork() -> bool:
-    """Whether a `PipedFork` would be like a new program: with three streams, and one thread."""
+    """Return whether this process can safely start a `PipedFork`.
+
+    That needs Linux, all three standard streams, and a single thread, in OpenBLAS too.
+    """
     alone = threading.active_count() == 1 and os.environ.get("OPENBLAS_NUM_THREADS") == "1"
     return sys.platform == "linux" and alone and all((sys.stdin, sys.__stdout__, sys.__stderr__))
 

@@ -20,12 +20,15 @@ ONE_THREAD = dict.fromkeys(
 
 
 class ChildProcess:
-    """Runs ``python -m module``, which takes orders and reports as `ranbus.process.child` says.
+    """A child process that runs ``python -m module``, takes orders and sends reports.
 
-    A fresh interpreter never imports the caller's script, so that needs no ``__main__`` guard, nor
-    a file in the working folder in place of one of Python's own. The child's input stays open
-    until `close`, or until this process dies; it exits then. With its `own_group`, its children
-    end with it. With `fork` it is a copy of this process instead, which starts at once.
+    `ranbus.process.child` is the other side. The child is a fresh interpreter. It never imports the
+    caller's script, which therefore needs no ``__main__`` guard, and no file in the working folder
+    can shadow one of Python's modules.
+
+    The child exits when its input closes, which happens on `close` or when this process dies. With
+    `own_group`, the child's children end with it. With `fork`, the child is a copy of this process
+    instead, and starts at once.
     """
 
     def __init__(self, module: str, *, own_group: bool = True, fork: bool = False) -> None:
@@ -45,25 +48,25 @@ class ChildProcess:
 
     @property
     def ended(self) -> bool:
-        """Whether it and all its children are gone."""
+        """Whether the child and all of its children are gone."""
         return self._talker is not None and not self._talker.is_alive()
 
     @property
     def status(self) -> int:
-        """Its exit status, once it is closed."""
+        """The child's exit status. Read it after `close`, as it waits for the child to end."""
         return self._process.wait()
 
     def poll(self) -> int | None:
-        """Its exit status, if it has one yet."""
+        """Return the child's exit status, or None if it is still running."""
         return self._process.poll()
 
     def kill(self) -> None:
-        """End it at once, and it alone."""
+        """Kill the child at once, but not its children."""
         self._process.kill()
         self._process.wait()
 
     def instruct(self, orders: Any) -> None:
-        """Hand over orders. The first do not wait for the child to start."""
+        """Send orders to the child. The first call does not wait for the child to start."""
         line = json.dumps(orders, default=str).encode() + b"\n"
         if self._talker:
             self._write(line)
@@ -72,20 +75,23 @@ class ChildProcess:
             self._talker.start()
 
     def reports(self) -> Iterator[Any]:
-        """Those that have come since the last call."""
+        """Yield the reports that have arrived since the last call, without waiting."""
         while not self._reports.empty():
             if (report := self._reports.get()) is not None:
                 yield report
 
     def next_report(self, wait_s: float) -> Any:
-        """Wait for one; None if the child has ended, and `TimeoutError` if it is silent."""
+        """Wait for the child's next report and return it, or None if the child has ended.
+
+        Raise `TimeoutError` if nothing arrives within `wait_s` seconds.
+        """
         try:
             return self._reports.get(timeout=min(wait_s, threading.TIMEOUT_MAX))
         except queue.Empty:
             raise TimeoutError from None
 
     def close(self, grace_s: float = 0.0) -> None:
-        """Wait up to `grace_s` for a natural end, then end it and its children."""
+        """Give the child up to `grace_s` seconds to end by itself, then end it and its children."""
         with self._closing:
             if self._process.returncode is not None:
                 return
@@ -105,26 +111,30 @@ class ChildProcess:
                 self._output.close()
 
     def _wait(self, seconds: float) -> None:
+        """Wait up to `seconds` for the child's output to close."""
         if self._talker:
             self._talker.join(seconds)
 
     def _write(self, line: bytes) -> None:
-        with suppress(OSError, ValueError):  # it has ended, which its output will show
+        """Write a whole line to the child's input. Do nothing if the child has ended."""
+        with suppress(OSError, ValueError):  # the child has ended, which its output will show
             rest = memoryview(line)
             while rest:
                 rest = rest[self._input.write(rest) :]
 
     def _talk(self, line: bytes) -> None:
+        """Send the first orders, then queue each report, and None when the output closes."""
         self._write(line)
         with suppress(OSError, ValueError):
             for reply in BufferedReader(self._output):
-                with suppress(ValueError):  # cut short, or printed as Python started
+                with suppress(ValueError):  # a line cut short, or printed as Python started
                     self._reports.put(json.loads(reply))
         self._reports.put(None)
 
 
 def _spawn(module: str, own_group: bool) -> "subprocess.Popen[bytes]":
-    # The caller's own path, so that a learner which imports here imports there too.
+    """Start a fresh interpreter that runs `module`, with piped standard input and output."""
+    # Pass on `sys.path`, so that the child can import any learner that this process can.
     path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "ranbus.process.start", module],
@@ -132,7 +142,8 @@ def _spawn(module: str, own_group: bool) -> "subprocess.Popen[bytes]":
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
-        # Ctrl-C goes to the parent alone. Each system heeds one of these two.
+        # Keep Ctrl-C from the child. POSIX heeds the first of these keywords, and Windows the
+        # second.
         start_new_session=own_group,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) * own_group,
     )

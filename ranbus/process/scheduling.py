@@ -15,13 +15,17 @@ _PROCESSES_A_CORE = 4
 
 
 def is_crowded(processes: int) -> bool:
-    """Whether the hint is worth giving to so many processes."""
+    """Return whether so many processes crowd the cores enough for batch scheduling to help."""
     return sys.platform == "linux" and processes >= _PROCESSES_A_CORE * usable_cores()
 
 
 @contextmanager
 def without_preempting(*, wanted: bool) -> Iterator[None]:
-    """The hint, for this thread and the threads and processes that it starts meanwhile."""
+    """Use Linux's batch scheduling within a `with` block, if it is `wanted`.
+
+    It applies to this thread, and to the threads and processes that it starts meanwhile. A thread
+    that already has a special scheduling policy keeps it.
+    """
     if sys.platform != "linux" or not wanted or os.sched_getscheduler(0):
         yield
         return

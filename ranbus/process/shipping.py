@@ -1,6 +1,6 @@
-"""Handing Python values to our own child processes, with any classes that those cannot import.
+"""Pickling values for ranbus's child processes, with any classes that a child cannot import.
 
-This goes down a pipe that only the two share. Nothing that comes from a socket is ever unpacked.
+Pickles travel only down a pipe between parent and child. Nothing from a socket is ever unpickled.
 """
 
 import base64
@@ -15,7 +15,11 @@ from ranbus.plugins import is_importable
 
 
 def packed(value: object, classes: Iterable[Any] = ()) -> str:
-    """A value as text. `classes` are the user's own that it holds; functions do too."""
+    """Return a value pickled as text, for `unpacked` in a child process.
+
+    `classes` are the user's classes or functions within the value. Any that a child could not
+    import are pickled with their code.
+    """
     import cloudpickle
 
     bases = (base for kind in classes for base in getattr(kind, "__mro__", [kind]))
@@ -35,5 +39,5 @@ def packed(value: object, classes: Iterable[Any] = ()) -> str:
 
 
 def unpacked(text: str) -> Any:
-    """The inverse of `packed`."""
+    """Return the value that `packed` turned into text."""
     return pickle.loads(base64.b64decode(text))

@@ -1,4 +1,4 @@
-"""How our processes start: ``python -m ranbus.process.start MODULE`` runs that as the main one."""
+"""The entry point of child processes: ``python -m ranbus.process.start MODULE`` runs MODULE."""
 
 import atexit
 import gc
@@ -7,9 +7,10 @@ import sys
 
 
 def collect_garbage_less() -> None:
-    """Importing numba and the rest makes a million objects that last.
+    """Make Python's garbage collector run less often, and skip its last pass at exit.
 
-    At Python's usual pace, looking among those for garbage takes a third of a short command's time.
+    Importing numba and the rest makes a million long-lived objects. At Python's usual pace,
+    searching those for garbage takes a third of a short command's time.
     """
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)

@@ -8,9 +8,10 @@ from typing import Any, TextIO
 
 
 class Forgiving:
-    """A stream that writes to nowhere once nobody reads it, and is `abandoned` from then on.
+    """A wrapper for an output stream, which discards what is written once the reader has gone.
 
-    With `any_error` it also outlasts a full disk, as progress and notes must not end a run.
+    `abandoned` is true from then on. With `any_error` it also ignores other errors, such as a full
+    disk, because progress and notes must not end a run.
     """
 
     def __init__(self, stream: TextIO, *, any_error: bool) -> None:
@@ -20,17 +21,20 @@ class Forgiving:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
+        """Write the text, or discard it if the stream is abandoned, and return its length."""
         self._try(self._stream.write, text)
         return len(text)
 
     def flush(self) -> None:
+        """Flush the stream, ignoring the same errors as `write`."""
         self._try(self._stream.flush)
 
     def _try(self, action: Callable[..., object], *arguments: object) -> None:
+        """Do a write or a flush. If it fails, point the stream at the null device."""
         try:
             action(*arguments)
         except OSError as error:
-            # Or Python would try again as it exits, and print that failure.
+            # Without this, Python would flush again as it exits, and print that failure.
             nowhere = os.open(os.devnull, os.O_WRONLY)
             os.dup2(nowhere, self._stream.fileno())
             os.close(nowhere)
@@ -41,7 +45,10 @@ class Forgiving:
 
 
 def forgive_closed_pipes(*, results_on_stdout: bool) -> None:
-    """Replace this process's two streams. Only a program's entry point may do that."""
+    """Wrap this process's stdout and stderr in `Forgiving`. Only an entry point may call this.
+
+    With `results_on_stdout`, an error on stdout other than a closed pipe is still raised.
+    """
     for name in "stdout", "stderr":
         stream = getattr(sys, name) or open(os.devnull, "w")  # noqa: SIM115, PTH123
         stream.reconfigure(errors="backslashreplace")
