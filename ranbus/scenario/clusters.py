@@ -11,7 +11,11 @@ _ITERATIONS = 30
 
 
 def split(points: Floats, size: int, count: int, widest_m: float) -> list[Indices]:
-    """At least `count` groups, none with over `size` points or wider than `widest_m`."""
+    """Split points into compact groups, and return the indices of each group's points.
+
+    There are at least `count` groups, if there are that many points. No group has more than `size`
+    points, or is wider than `widest_m`.
+    """
     done: list[Indices] = []
     pending = [(-len(points), 0, np.arange(len(points)))]
     while pending:
@@ -27,10 +31,13 @@ def split(points: Floats, size: int, count: int, widest_m: float) -> list[Indice
 
 
 def _halve(points: Floats) -> np.ndarray:
-    """Which points fall on one side, starting from a cut across the longest axis."""
+    """Split points in two by 2-means, and return a mask of one side.
+
+    The first guess is a cut across the axis along which the points vary most.
+    """
     centred = points - points.mean(axis=0)
     side = np.asarray(centred[:, np.argmax(centred.var(axis=0))] > 0)
-    if side.all() or not side.any():  # they share one position
+    if side.all() or not side.any():  # all points are at one position
         return np.arange(len(points)) < len(points) // 2
     for _ in range(_ITERATIONS):
         one, other = centred[side].mean(axis=0), centred[~side].mean(axis=0)

@@ -1,4 +1,4 @@
-"""What a scenario's keys must satisfy together."""
+"""Checks that involve several of a scenario's keys at once."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ _EVENT_KEYS = {
 
 
 def check(scenario: Scenario) -> None:
-    """Raise the first `Mistake` that can be seen without reading other files."""
+    """Raise `Mistake` for the first conflict between a scenario's keys. No other file is read."""
     _check_members(scenario)
     identities_of(scenario)
     _check_rrhs(scenario)
@@ -42,7 +42,7 @@ def check(scenario: Scenario) -> None:
 
 
 def check_sites(sites: Sites) -> None:
-    """The part of `check` that concerns [sites]."""
+    """Raise `Mistake` if the keys of [sites] conflict, or a needed one is missing."""
     _check_columns(sites, "sites")
     if sites.file is None:
         if sites.count is None:
@@ -57,7 +57,10 @@ def check_sites(sites: Sites) -> None:
 
 
 def resolve(references: Sequence[str | int], names: Sequence[str], place: Place) -> list[int]:
-    """The places among `names` that names, or numbers from 0, refer to."""
+    """Return the index in `names` of each reference, which is a name or a number from 0.
+
+    Raise `Mistake` at `place` for a reference that matches nothing.
+    """
     found = []
     for reference in references:
         if isinstance(reference, int) and not 0 <= reference < len(names):
@@ -72,6 +75,7 @@ def resolve(references: Sequence[str | int], names: Sequence[str], place: Place)
 
 
 def _check_members(scenario: Scenario) -> None:
+    """Check the number of MVNOs, the quorum, and that no MVNO's or RRH's name is repeated."""
     names = scenario.mvno_names
     if not 0 < len(names) <= limits.MVNOS:
         raise Mistake((), f"give from 1 to {limits.MVNOS:,} MVNOs, as [[mvno]] tables or [mvnos]")
@@ -88,6 +92,7 @@ def _check_members(scenario: Scenario) -> None:
 
 
 def _check_rrhs(scenario: Scenario) -> None:
+    """Check that RRHs come from one source, and that listed ones have a capacity or a position."""
     if scenario.rrh and scenario.sites:
         raise Mistake(("sites",), "RRHs come from [[rrh]] tables or from sites, not from both")
     if not scenario.rrh and not scenario.sites:
@@ -102,6 +107,7 @@ def _check_rrhs(scenario: Scenario) -> None:
 
 
 def _check_columns(points: PointFile, key: str) -> None:
+    """Raise `Mistake` if only one of `lat_column` and `lon_column` is given."""
     if (points.lat_column is None) != (points.lon_column is None):
         raise Mistake((key,), "give both lat_column and lon_column")
 
@@ -112,6 +118,7 @@ def _check_slot(scenario: Scenario, slot: int, place: Place) -> None:
 
 
 def _check_event(scenario: Scenario, event: Event, place: Place) -> None:
+    """Check that an event falls within the run, and has the keys that its kind takes."""
     _check_slot(scenario, event.slot, (*place, "slot"))
     needed, optional = _EVENT_KEYS[event.kind]
     for key in "rrh", "mvno", "slots", "factor", "price", "radius_m":

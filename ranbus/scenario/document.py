@@ -21,7 +21,7 @@ _KEY = re.compile(r"\s*([\w.\"' -]+?)\s*=")
 
 
 class Mistake(InputError):
-    """Something wrong at a key. `Document.explain` adds the file and the line."""
+    """An input error at one key of a document. `Document.explain` adds the file and the line."""
 
     def __init__(self, place: Place, cause: str) -> None:
         super().__init__(f"{spell(place)}: {cause}" if place else cause)
@@ -29,13 +29,13 @@ class Mistake(InputError):
 
 
 def spell(place: Place) -> str:
-    """A place as in ``mvno[1].users``."""
+    """Return the path to a key as messages write it, such as ``mvno[1].users``."""
     text = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
     return printable(text.lstrip("."))
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """Split ``KEY=VALUE``. The value is TOML, or else plain text."""
+    """Split ``KEY=VALUE`` into the key and the value, which is read as TOML or else as text."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not key or not equals:
         raise InputError(f"--set {quoted(setting)}: write it as KEY=VALUE")
@@ -47,7 +47,11 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 @dataclass(frozen=True)
 class Document:
-    """`data`, with file names made absolute, and what is needed to point into its `text`."""
+    """A parsed TOML document, which can say on what line a key stands.
+
+    `data` holds the keys, with file names made absolute, and `text` the source. `label` names the
+    document in messages, and `changed` lists the keys that were overridden.
+    """
 
     label: str
     data: dict[str, Any]
@@ -57,7 +61,7 @@ class Document:
 
     @classmethod
     def read(cls, path: Path, label: str | None = None) -> "Document":
-        """Read a file; names of other files in it count from its folder."""
+        """Read a TOML file, which may be gzipped. File names in it are relative to its folder."""
         notes: list[str] = []
         with open_source(path) as file:
             source = gunzipped(file) if file.head.startswith(GZIP) else file
@@ -74,7 +78,10 @@ class Document:
         return cls(label or str(path), anchored(data, path.absolute().parent), text, notes=notes)
 
     def with_values(self, values: Mapping[str, Any]) -> "Document":
-        """A copy with dotted keys set. In a list of tables, a part is a name or a number from 0."""
+        """Return a copy of the document with the given dotted keys set.
+
+        Within a list of tables, a part of a key is a table's name or its number from 0.
+        """
         data, changed = copy.deepcopy(self.data), list(self.changed)
         for key, value in values.items():
             parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
@@ -95,7 +102,10 @@ class Document:
         return replace(self, data=data, changed=tuple(changed))
 
     def explain(self, mistake: Mistake) -> InputError:
-        """The mistake, with the file and the line, or a word that the key was overridden."""
+        """Return an `InputError` that adds the file and the line to a mistake's message.
+
+        If the key was overridden, the message says so and gives no line.
+        """
         place = mistake.place
         overridden = any(
             place[: len(other)] == other or (other[: len(place)] == place and not self._line(place))
@@ -106,6 +116,7 @@ class Document:
         return InputError(f"{self.label}{where}: {mistake}")
 
     def _index(self, items: list[Any], part: str, key: str) -> int:
+        """Return the index of the item that one part of a dotted key picks, by name or number."""
         names = [str(item.get("name")) for item in items if isinstance(item, dict)]
         if part in names:
             return names.index(part)
@@ -115,10 +126,12 @@ class Document:
         raise InputError(f"{self.label}: cannot set {key}: {suggestion(part, choices)}")
 
     def _nearest_line(self, place: Place) -> int | None:
+        """Return the line of the innermost table or key around `place` that the text shows."""
         lines = (self._line(place[:depth]) for depth in range(len(place) - 1, 0, -1))
         return next(filter(None, lines), None)
 
     def _line(self, place: Place) -> int | None:
+        """Return the number of the first line that sets `place` or a key within it, or None."""
         table: Place = ()
         seen: dict[Place, int] = {}
         for number, line in enumerate(self.text.split("\n"), 1):
@@ -137,7 +150,7 @@ class Document:
 
 
 def anchored(value: Any, folder: Path, key: str = "") -> Any:
-    """A copy in which the names of files count from `folder`."""
+    """Return a copy of a document's data in which relative file names are joined to `folder`."""
     if key.endswith(("options", "where")):  # a plug-in's own keys, or the names of columns
         return value
     if isinstance(value, Mapping):
@@ -150,6 +163,7 @@ def anchored(value: Any, folder: Path, key: str = "") -> Any:
 
 
 def _hint(text: str, error: str) -> str:
+    """Return advice to add to a TOML syntax error if its line shows a common slip, or else ""."""
     found = re.search(r"line (\d+)", error)
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     if re.search("[“”‘’\u00a0−]", line):

@@ -16,7 +16,11 @@ _CROWD_RADIUS_M = 150.0
 
 
 class Gathering(NamedTuple):
-    """In each slot from `first` on, a share of a cluster's users stand around `centres_m`."""
+    """The part of a flash crowd that gathers in one cluster, around the points `centres_m`.
+
+    `shares` gives the crowd's share of the cluster's users in each slot from `first` on. `radius_m`
+    is the standard deviation of its positions along each axis.
+    """
 
     first: int
     shares: Floats
@@ -25,7 +29,9 @@ class Gathering(NamedTuple):
 
 
 class Events:
-    """Values after the events, which apply in order of slot, then as written.
+    """The users, prices and working RRHs of every slot, with a scenario's events applied.
+
+    Events apply in order of slot, and within a slot in the order in which they are written.
 
     Attributes:
         users: shape (clusters, slots, M).
@@ -44,14 +50,19 @@ class Events:
         users: Floats,
         price: Floats,
     ) -> None:
-        """`users` are the whole area's, and `shares` (clusters, slots) divides them."""
+        """Apply all of the scenario's events.
+
+        `users` (slots, M) are those of the whole area, and `shares` (clusters, slots) divides them
+        among the clusters.
+        """
         self._scenario, self._area, self._clusters = scenario, area, clusters
         self.users, self.price = shares[:, :, None] * users, price.copy()
         self.in_market = np.ones(users.shape, dtype=bool)
         self.working = np.ones(price.shape, dtype=bool)
         self.gatherings: list[list[Gathering]] = [[] for _ in clusters]
         self.happenings: list[list[tuple[int, str, str]]] = [[] for _ in clusters]
-        # Positions go by these, as if all MVNOs were equal: their true users are private.
+        # Crowds are placed by this count, which treats all MVNOs as equal in size, because their
+        # true numbers of users are private.
         self._headcount = shares.copy()
         self._mentioned: set[int] = set()
         for at, event in sorted(enumerate(scenario.event), key=lambda pair: pair[1].slot):
@@ -59,6 +70,7 @@ class Events:
         self.users *= self.in_market
 
     def _apply(self, event: Event, place: Place) -> None:
+        """Apply one event to the arrays, and list it in each cluster that it touches."""
         names, everywhere = self._scenario.mvno_names, self._area.names
         mvnos = resolve(event.mvno or range(len(names)), names, (*place, "mvno"))
         mvnos = list(dict.fromkeys(mvnos))
@@ -73,7 +85,7 @@ class Events:
         if event.kind in ("rrh-fails", "rrh-returns"):
             self.working[during, rrhs] = event.kind == "rrh-returns"
         elif event.kind in ("mvno-enters", "mvno-leaves"):
-            if event.kind == "mvno-enters":  # as its first event, it was not there before
+            if event.kind == "mvno-enters":  # an MVNO whose first event is to enter was absent
                 self.in_market[: event.slot, [m for m in mvnos if m not in self._mentioned]] = False
             self.in_market[during, mvnos] = event.kind == "mvno-enters"
             self._mentioned.update(mvnos)
@@ -94,7 +106,11 @@ class Events:
     def _crowd(
         self, event: Event, place: Place, during: slice, mvnos: list[int], local: list[list[int]]
     ) -> None:
-        """Multiply the area's users. With `rrh`, the added ones gather at each in equal parts."""
+        """Apply a flash crowd: multiply the area's users by the event's factor.
+
+        If the event names RRHs, the added users gather at those in equal parts. `local` lists, for
+        each cluster, the indices of its RRHs that the event covers.
+        """
         factor = event.factor or 0.0
         gathers = bool(event.rrh) and factor > 1
         parts = np.array([len(rrhs) for rrhs in local]) / sum(map(len, local))

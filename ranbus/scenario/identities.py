@@ -11,7 +11,10 @@ _TEST_NETWORK, _BROADBAND, _LAST_SD = "00101", 1, 0xFFFFFF
 
 
 class Identity(NamedTuple):
-    """`mcc` has three digits, and `mnc` two or three."""
+    """The PLMN (`mcc`, `mnc`) and slice (`sst`, `sd`) by which a base station knows an MVNO.
+
+    `mcc` has three digits, and `mnc` two or three.
+    """
 
     mcc: str
     mnc: str
@@ -20,7 +23,10 @@ class Identity(NamedTuple):
 
 
 def identities_of(scenario: Scenario) -> dict[str, Identity]:
-    """By MVNO. Those with no `sd` get the lowest ones that nobody was given, from 1."""
+    """Return each MVNO's identity, by the MVNO's name. Raise `Mistake` if two are the same.
+
+    MVNOs with no `sd` get the lowest numbers, from 1, that no other MVNO was given.
+    """
     tables: list[tuple[MvnoKeys, Place, int]] = [
         (mvno, ("mvno", at), 0) for at, mvno in enumerate(scenario.mvno)
     ]
@@ -46,6 +52,7 @@ def identities_of(scenario: Scenario) -> dict[str, Identity]:
 
 
 def _check_spelling(table: MvnoKeys, place: Place) -> None:
+    """Raise `Mistake` if an MVNO's `plmn` or `sd` is malformed."""
     if table.plmn is not None and not re.fullmatch("[0-9]{3}-?[0-9]{2,3}", table.plmn):
         cause = 'write the three digits of the MCC and the two or three of the MNC, as in "001-01"'
         raise Mistake((*place, "plmn"), cause)

@@ -1,4 +1,4 @@
-"""What a scenario's files hold, read once. It pickles, so workers need no copy of the files."""
+"""A cache of what a scenario's files hold. It can be pickled, so workers need no such files."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -36,26 +36,33 @@ _OF_THE_TABLE = {*FileKeys.model_fields, *TimeKeys.model_fields, "trace"}
 
 @dataclass
 class Inputs:
-    """`notes` holds what users should know about how their files were read."""
+    """Reads the files that a scenario names, and caches what it reads.
+
+    `notes` collects what users should know about how their files were read.
+    """
 
     notes: list[str] = field(default_factory=list)
-    steering_texts: dict[str, str] = field(default_factory=dict)  # in no digest, as a run's grows
+    # These are left out of the digests, because a run's steering file grows as it is played.
+    steering_texts: dict[str, str] = field(default_factory=dict)
     _read: dict[str, Any] = field(default_factory=dict)
     _read_ahead: "dict[str, Traced]" = field(default_factory=dict)
 
     def sites(self, sites: Sites) -> Selection:
-        """The sites chosen from a file."""
+        """Return the sites that a [sites] table selects from its file."""
         key = sites.model_dump_json(include=_SELECTING)
         return self._once(f"sites {key}", lambda: select(sites, self.notes))
 
     def users(self, scenario: Scenario, rrh_units: str) -> UserFile:
-        """The positions in the scenario's file of users."""
+        """Return the positions in the scenario's file of users."""
         keys, timing = scenario.positions, (scenario.slots, scenario.slot_minutes)
         key = f"users {keys.model_dump_json(include=USER_FILE_KEYS)} {timing} {rrh_units}"
         return self._once(key, lambda: read_users(keys, *timing, rrh_units, self.notes))
 
     def trace(self, trace: Trace, scenario: Scenario) -> Floats:
-        """A trace's value in each slot. The scenario's other traces of that file share its pass."""
+        """Return a trace's value in each slot.
+
+        The scenario's other traces from the same table are read in the same pass over the file.
+        """
         from ranbus.readers.times.trace import read_traces
 
         key = _trace_key(trace, scenario)
@@ -71,21 +78,24 @@ class Inputs:
         return self._once(key, lambda: self._read_ahead.pop(key)).values
 
     def steering(self, file: str) -> str:
-        """The text of a steering file."""
+        """Return the text of a steering file."""
         if file not in self.steering_texts:
             self.steering_texts[file] = read_text(Path(file))
         return self.steering_texts[file]
 
     def accounts(self) -> list[dict[str, Any]]:
-        """What was understood of each file."""
+        """Return an account of how each file was read. Its key "of" says what the file holds."""
         return [{"of": key.partition(" ")[0], **one.account} for key, one in self._read.items()]
 
     def arrays(self) -> list[Floats]:
-        """The positions and series read. Saved runs and sweeps hold a digest of just these."""
+        """Return the positions and series that were read, in a fixed order.
+
+        Saved runs and sweeps hold a digest of just these arrays.
+        """
         return [_array(value) for _, value in sorted(self._read.items())]
 
     def digest(self) -> str:
-        """Changes with anything that was read: also users' slots, and sites' names."""
+        """Return a hash of the sites, users and traces read, with sites' names and users' slots."""
         digest = hashlib.sha256()
         for value in self._read.values():
             digest.update(_array(value).tobytes())
@@ -97,6 +107,7 @@ class Inputs:
         return digest.hexdigest()[:16]
 
     def _once(self, key: str, read: Callable[[], T]) -> T:
+        """Return the value cached under `key`, calling `read` for it the first time."""
         if key not in self._read:
             self._read[key] = read()
         value: T = self._read[key]
@@ -104,16 +115,21 @@ class Inputs:
 
 
 def _array(read: "Selection | UserFile | Traced") -> Floats:
+    """Return the numbers in what was read: the positions of sites or users, or a trace's values."""
     return read.lat_lon if isinstance(read, Selection | UserFile) else read.values
 
 
 def _trace_key(trace: Trace, scenario: Scenario) -> str:
-    """`arrays` go in the order of these, which must stay for saved digests to hold."""
+    """Return the key under which a trace is cached.
+
+    `Inputs.arrays` sorts by these keys, so saved digests stay valid only if their order is kept.
+    """
     first = trace.model_dump_json(include={"trace", "column"}).removesuffix("}")
     return f"trace {scenario.slots} {scenario.slot_minutes} {first},{trace.model_dump_json()}"
 
 
 def _traces_in(value: Any) -> Iterator[Trace]:
+    """Yield every trace within a scenario, or within a part of one."""
     if isinstance(value, Trace):
         yield value
     elif isinstance(value, BaseModel):

@@ -28,10 +28,11 @@ _CLUSTER_SIZE = 100
 
 @dataclass(frozen=True)
 class Layout:
-    """A cluster, or the whole area. Arrays have a row for each RRH, with NaN for what is unknown.
+    """The names, classes and positions of the RRHs of one cluster, or of the whole area.
 
-    `index` gives each RRH's place among all clusters' RRHs, `box_m` the area's south-west and
-    north-east corners, and `origin` the latitude and longitude at (0, 0) m.
+    Arrays have a row for each RRH, with NaN for what is unknown. `index` gives each RRH's place
+    among all clusters' RRHs, `box_m` the area's south-west and north-east corners, and `origin` the
+    latitude and longitude at (0, 0) m.
     """
 
     names: list[str]
@@ -48,7 +49,7 @@ class Layout:
         return 0.0 if self.box_m is None else float(np.prod(self.box_m[1] - self.box_m[0])) / 1e6
 
     def part(self, chosen: Indices) -> "Layout":
-        """Some of the RRHs, in the same area."""
+        """Return a layout of only the `chosen` RRHs, with the same box and origin."""
         return replace(
             self,
             names=[self.names[at] for at in chosen],
@@ -60,7 +61,10 @@ class Layout:
 
 
 def lay_out(scenario: Scenario, inputs: Inputs) -> tuple[Layout, list[Layout]]:
-    """The whole area, and its clusters: itself alone, unless [clusters] splits it."""
+    """Return the layout of the whole area, and a list of its clusters' layouts.
+
+    The whole area is the only cluster unless [clusters] splits it.
+    """
     sites = scenario.sites
     if sites is None:
         whole = _listed(scenario)
@@ -90,20 +94,23 @@ def lay_out(scenario: Scenario, inputs: Inputs) -> tuple[Layout, list[Layout]]:
 
 
 def blocks_of(scenario: Scenario, layout: Layout, resources: Floats) -> Floats:
-    """Each RRH's whole resource blocks."""
+    """Return each RRH's number of whole resource blocks.
+
+    That is the key `blocks` if it is set, or else as many blocks as the RRH's `resources` fill.
+    """
     given = {name: _of_class(scenario, name)["blocks"] for name in set(layout.classes)}
     blocks = np.array([given[name] for name in layout.classes], dtype=np.float64)
     return np.where(np.isnan(blocks), (resources + 1e-6) // RESOURCES_PER_BLOCK, blocks)
 
 
 def _of_class(scenario: Scenario, name: str) -> dict[str, Any]:
-    """Its keys: from [classes], the built-in class, then [radio]."""
+    """Return an RRH class's radio keys: from [classes], else the built-in class, else [radio]."""
     given = scenario.classes[name].model_dump(exclude_none=True) if name in scenario.classes else {}
     return {**vars(scenario.radio), **CLASSES.get(name, {}), **given}
 
 
 def radios_of(scenario: Scenario, layout: Layout) -> Radios:
-    """Each RRH's power, noise and resources."""
+    """Return the radio model of a layout, with each RRH's position, power, noise and resources."""
     radio, figures = scenario.radio, {}
     for name in set(layout.classes):
         values = _of_class(scenario, name)
@@ -125,6 +132,7 @@ def radios_of(scenario: Scenario, layout: Layout) -> Radios:
 
 
 def _layout(names: list[str], position_m: Floats) -> Layout:
+    """Return a layout of RRHs at these positions, with no classes, latitudes or longitudes."""
     unknown = np.full((len(names), 2), np.nan)
     return Layout(
         names, [""] * len(names), np.arange(len(names)), position_m, unknown, _box(position_m)
@@ -132,6 +140,7 @@ def _layout(names: list[str], position_m: Floats) -> Layout:
 
 
 def _box(position_m: Floats) -> Floats | None:
+    """Return the corners of the box around the known positions, or None if none is known."""
     placed = position_m[~np.isnan(position_m[:, 0])]
     if not len(placed):
         return None
@@ -141,6 +150,7 @@ def _box(position_m: Floats) -> Floats | None:
 
 
 def _listed(scenario: Scenario) -> Layout:
+    """Return the layout of the scenario's [[rrh]] tables."""
     for at, rrh in enumerate(scenario.rrh):
         if rrh.rrh_class:
             _check_class(scenario, rrh.rrh_class, ("rrh", at, "class"))
@@ -150,6 +160,7 @@ def _listed(scenario: Scenario) -> Layout:
 
 
 def _synthetic(scenario: Scenario, sites: Sites) -> Layout:
+    """Return a layout of `sites.count` RRHs, placed at random in a square."""
     assert sites.count
     side_m = 1e3 * np.sqrt(sites.count / sites.per_km2)
     random = stream(scenario.seed if sites.layout_seed is None else sites.layout_seed, "layout")
@@ -159,6 +170,7 @@ def _synthetic(scenario: Scenario, sites: Sites) -> Layout:
 
 
 def _from_file(sites: Sites, inputs: Inputs) -> Layout:
+    """Return the layout of the sites selected from a file, projected to metres if need be."""
     chosen = inputs.sites(sites)
     if chosen.survey.planar:
         return _layout(chosen.names, chosen.lat_lon[:, ::-1].copy())
@@ -168,7 +180,7 @@ def _from_file(sites: Sites, inputs: Inputs) -> Layout:
 
 
 def _recentred(layout: Layout) -> Layout:
-    """A cluster with its own box, projected about its own first site."""
+    """Return a cluster's layout with a box of its own, projected about its first site."""
     if layout.origin is not None:
         origin = layout.lat_lon[0]
         layout = replace(
@@ -178,6 +190,7 @@ def _recentred(layout: Layout) -> Layout:
 
 
 def _drawn_classes(scenario: Scenario, sites: Sites, count: int) -> list[str]:
+    """Return a class for each of `count` RRHs, in the shares that [sites] gives, shuffled."""
     if not sites.classes:
         return [""] * count
     for name in sites.classes:

@@ -24,12 +24,15 @@ ScenarioLike = str | Path | Mapping[str, Any]
 
 
 def bundled(folder: Path = BUNDLED) -> dict[str, Path]:
-    """The bundled files of a folder, by name."""
+    """Return the paths of the bundled TOML files in `folder`, by name."""
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def find(source: str | Path, folder: Path = BUNDLED, kind: str = "scenario") -> tuple[Path, str]:
-    """The path and label of a file, or else of the bundled one with that name."""
+    """Return the path of a scenario or sweep, and its label for messages.
+
+    `source` is a file's path or, if there is no such file, the name of a bundled one in `folder`.
+    """
     path, names = Path(source), bundled(folder)
     if not path.is_file() and str(source) in names:
         return names[str(source)], str(source)
@@ -41,7 +44,7 @@ def find(source: str | Path, folder: Path = BUNDLED, kind: str = "scenario") -> 
 
 
 def read_document(source: ScenarioLike) -> Document:
-    """A scenario as written: from a file, a bundled name, or a dictionary of its keys."""
+    """Read a scenario, unchecked, from a file, a bundled name or a dictionary of its keys."""
     if isinstance(source, Mapping):
         return Document("scenario", anchored(source, Path.cwd()))
     path, label = find(source)
@@ -53,7 +56,7 @@ def read_document(source: ScenarioLike) -> Document:
 
 
 def check(document: Document) -> Scenario:
-    """The scenario in a document; `Mistake` if its keys are wrong, alone or together."""
+    """Return the scenario in a document. Raise `Mistake` if a key is wrong, or keys conflict."""
     if "scenario" in document.data:
         raise Mistake((), "this is a sweep, not a scenario; run it with `ranbus sweep`")
     written_as = document.data.get("format")
@@ -65,7 +68,7 @@ def check(document: Document) -> Scenario:
 
 
 def to_toml(scenario: Scenario) -> str:
-    """Every value, defaults too, so that the text means the same to later releases."""
+    """Return a scenario as TOML, with all its defaults, so that later releases read it the same."""
     data = scenario.model_dump(by_alias=True, exclude_none=True)
     groups = filter(None, [*scenario.mvno, scenario.mvnos])
     if ":" not in "".join(
@@ -79,7 +82,10 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def _dumps(data: dict[str, Any]) -> str:
-    """Lists of tables are written as ``[[tables]]``, so that a user can append another."""
+    """Return the data as TOML, with lists of tables as ``[[tables]]`` that a user can append to.
+
+    Those lists are removed from `data`.
+    """
     holders = [("", data, key) for key in ("rrh", "mvno", "event")]
     holders += [("network", data["network"], key) for key in ("link", *FAULTS)]
     tables = []
@@ -92,7 +98,7 @@ def _dumps(data: dict[str, Any]) -> str:
 
 
 def json_schema() -> dict[str, Any]:
-    """The JSON Schema of a scenario, by which an editor can complete and check one."""
+    """Return the JSON Schema of a scenario, with which an editor can complete and check one."""
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **Scenario.model_json_schema(),

@@ -20,7 +20,7 @@ _FARTHEST_KM = 100
 def population_of(
     scenario: Scenario, inputs: Inputs, area: Layout, clusters: Sequence[Layout]
 ) -> "Population":
-    """The kind of population that [positions] asks for."""
+    """Return the population that [positions] asks for: even, in hotspots, or from a file."""
     if scenario.positions.file:
         if area.box_m is None:
             raise Mistake(("positions", "file"), "no RRH has a position, so this has no effect")
@@ -35,10 +35,10 @@ def population_of(
 
 
 class Population:
-    """Users spread evenly over each cluster, which has them in proportion to its RRHs.
+    """Places users evenly over each cluster. Subclasses place them in other ways.
 
-    `shares` is (clusters, slots). Drawn positions are a sample of fixed size, so capacities reveal
-    no MVNO's users.
+    `shares`, of shape (clusters, slots), is each cluster's share of the users, here in proportion
+    to its RRHs. Drawn positions are a sample of fixed size, so capacities reveal no MVNO's users.
     """
 
     def __init__(self, scenario: Scenario, area: Layout, clusters: Sequence[Layout]) -> None:
@@ -47,7 +47,7 @@ class Population:
         self.shares: Floats = np.repeat(by_rrhs, scenario.slots, axis=1)
 
     def positions(self, cluster: int, slot: int, random: np.random.Generator) -> Floats:
-        """In the cluster's own metres, shape (users, 2)."""
+        """Return the positions of a cluster's users in a slot, in its metres, shape (users, 2)."""
         box = self._clusters[cluster].box_m
         assert box is not None
         points = random.random((self._scenario.positions.sample, 2))
@@ -55,7 +55,7 @@ class Population:
         return points
 
     def _nearest_cluster(self, rrhs: Floats, points: Floats) -> Indices:
-        """For each point, the cluster of the nearest of the area's RRHs."""
+        """Return, for each point, the number of the cluster that holds the nearest RRH."""
         if len(self._clusters) == 1:
             return np.zeros(len(points), np.intp)
         cluster_of = np.zeros(len(rrhs), np.intp)
@@ -65,7 +65,10 @@ class Population:
 
 
 class _InHotspots(Population):
-    """Hotspots belong to the whole area. The users of each go to the cluster nearest its centre."""
+    """Places a share of the users around hotspots, and the rest evenly.
+
+    Hotspots belong to the whole area. A hotspot's users go to the cluster nearest its centre.
+    """
 
     def __init__(self, scenario: Scenario, area: Layout, clusters: Sequence[Layout]) -> None:
         super().__init__(scenario, area, clusters)
@@ -93,6 +96,7 @@ class _InHotspots(Population):
         return points
 
     def _centres(self, slot: int) -> Floats:
+        """Return the hotspots' centres in a slot, in the area's metres, shape (hotspots, 2)."""
         settings, box = self._scenario.positions, self._area.box_m
         assert box is not None
         speed = settings.speed_m_per_slot
@@ -103,7 +107,7 @@ class _InHotspots(Population):
         return self._folded(start + travel)
 
     def _folded(self, points: Floats) -> Floats:
-        """Reflect what lies outside the area back into it."""
+        """Return the points, with any that lie outside the area reflected back into it."""
         box = self._area.box_m
         assert box is not None
         low, side = box[0], box[1] - box[0]
@@ -111,9 +115,11 @@ class _InHotspots(Population):
 
 
 class _FromFile(Population):
-    """Each row is in the cluster of its nearest RRH, and a cluster has its share of a slot's rows.
+    """Places users where the rows of a file say.
 
-    A slot with no rows in the whole file keeps those of the last one that has some.
+    Each row belongs to the cluster of its nearest RRH, and a cluster's share of the users is its
+    share of the slot's rows. A slot with no rows in the whole file keeps those of the last slot
+    that has some.
     """
 
     def __init__(
@@ -142,14 +148,17 @@ class _FromFile(Population):
 
 @kernel
 def _stretch(points: Floats, west: float, south: float, east: float, north: float) -> None:
-    """Move points from the unit square into a box. NumPy is slow on rows of two."""
+    """Move points from the unit square into a box, overwriting `points`, of shape (users, 2).
+
+    This is a kernel because NumPy is slow on rows of two.
+    """
     for at in range(len(points)):
         points[at, 0] = points[at, 0] * (east - west) + west
         points[at, 1] = points[at, 1] * (north - south) + south
 
 
 def _in_space(area: Layout, users: UserFile) -> tuple[Floats, Floats]:
-    """The RRHs and the users, in metres in which distances are true."""
+    """Return the RRHs' and the users' positions, in coordinates whose distances are true metres."""
     rrhs = area.position_m[:, ::-1] if users.planar else area.lat_lon
     return (
         geography.in_space(rrhs, planar=users.planar),
@@ -158,7 +167,7 @@ def _in_space(area: Layout, users: UserFile) -> tuple[Floats, Floats]:
 
 
 def _far_users(scenario: Scenario, area: Layout, users: UserFile) -> Iterator[str]:
-    """A note of the positions that no RRH reaches, if there are any."""
+    """Yield a note of how many users are out of every RRH's reach, if any are."""
     rrhs, points = _in_space(area, users)
     placed = ~np.isnan(rrhs[:, 0])
     rrhs, reach_m = rrhs[placed], radios_of(scenario, area).reach_m()[placed]
@@ -176,6 +185,7 @@ def _far_users(scenario: Scenario, area: Layout, users: UserFile) -> Iterator[st
 
 
 def _in_metres(lat_lon: Floats, layout: Layout) -> Floats:
+    """Return users' positions in a layout's metres. Raise `Mistake` if all are far outside it."""
     assert layout.box_m is not None
     if layout.origin is None or not len(lat_lon):
         points = lat_lon[:, ::-1].copy()

@@ -14,7 +14,10 @@ from ranbus.scenario.streams import stream
 def evaluate(
     series: Series, scenario: Scenario, inputs: Inputs, place: Place, owner: object, count: int = 1
 ) -> Floats:
-    """Shape (slots, count). Draws come from a stream named after `owner` and the key."""
+    """Return the values of a series in every slot, with shape (slots, count).
+
+    Random draws come from a stream named after `owner` and the last key of `place`.
+    """
     slots = scenario.slots
     if isinstance(series, UniformDraw | Daily) and series.low > series.high:
         raise Mistake(place, f"low ({series.low:g}) is more than high ({series.high:g})")

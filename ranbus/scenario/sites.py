@@ -27,7 +27,10 @@ _MOST_LABELS = 5000
 
 @dataclass
 class Survey:
-    """What a file holds, before any filter. `reading` is the account of how it was read."""
+    """A summary of a site file: its format, its extent, and its points by radio and operator.
+
+    All but `matching` count the points before any filter. `reading` says how the file was read.
+    """
 
     form: str = ""
     planar: bool = False
@@ -43,7 +46,11 @@ class Survey:
 
 @dataclass(frozen=True)
 class Selection:
-    """Chosen sites, nearest the centre first. If the survey is planar, `lat_lon` is in metres."""
+    """The sites chosen from a file, with those nearest the centre first.
+
+    If the survey is planar, `lat_lon` is in metres. `distinct` counts the sites that there were to
+    choose from, after filtering and merging.
+    """
 
     names: list[str]
     lat_lon: Floats
@@ -52,11 +59,11 @@ class Selection:
 
     @property
     def account(self) -> dict[str, Any]:
-        """How the file was read, and which of its rows are left out."""
+        """An account of how the file was read, and of the rows that were left out."""
         return self.survey.reading
 
     def extent_m(self) -> list[float]:
-        """The width and height of the box around the sites."""
+        """Return the width and height of the box around the sites."""
         points = self.lat_lon[:, ::-1]
         if not self.survey.planar:
             points = geography.project(self.lat_lon, self.lat_lon[0])
@@ -64,7 +71,7 @@ class Selection:
 
 
 def survey_of(sites: Sites, notes: list[str]) -> Survey:
-    """What a file holds, keeping none of it."""
+    """Read through a site file and return a summary of it, without keeping its points."""
     survey = Survey()
     deque(_matching(sites, survey, notes), maxlen=0)
     return survey
@@ -97,7 +104,7 @@ def _matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Featur
 
 
 def select(sites: Sites, notes: list[str]) -> Selection:
-    """The sites that a [sites] table asks for."""
+    """Read a site file, and return the sites that a [sites] table selects from it."""
     survey = Survey()
     names, lat_lon = _collect(sites, _matching(sites, survey, notes))
     kept = np.arange(len(names))
@@ -124,7 +131,7 @@ def select(sites: Sites, notes: list[str]) -> Selection:
 
 
 class _Filters:
-    """The keys `box`, `radio` and `operator`, with a count by label of what each leaves out."""
+    """Applies the filters `box`, `radio` and `operator`, and counts what each leaves out."""
 
     def __init__(self, sites: Sites) -> None:
         self._box = sites.box or [-math.inf, -math.inf, math.inf, math.inf]
@@ -137,6 +144,7 @@ class _Filters:
         }
 
     def passes(self, point: Feature) -> bool:
+        """Return whether a point passes every filter. If not, count it as left out."""
         south, west, north, east = self._box
         # A box whose west lies past its east crosses the date line.
         across = west <= point.lon <= east if west <= east else not east < point.lon < west
@@ -155,6 +163,7 @@ class _Filters:
         return False
 
     def report(self, source: Source, points: int) -> None:
+        """Add to the file's account and notes how many points each filter left out."""
         for key, counts in self._left_out.items():
             if counts:
                 source.left_out(f"by `{key}`", counts.total())
@@ -166,6 +175,7 @@ class _Filters:
 
 
 def _collect(sites: Sites, points: Iterable[Feature]) -> tuple[list[str], Floats]:
+    """Return the points' names, and their positions with shape (points, 2)."""
     names: list[str] = []
     positions = array("d")
     for point in points:
@@ -180,6 +190,7 @@ def _collect(sites: Sites, points: Iterable[Feature]) -> tuple[list[str], Floats
 
 
 def _why_none(sites: Sites, survey: Survey) -> str:
+    """Return a message that no site passes the filters, with what the file does hold."""
     facts = []
     for key, counts in ("radio", survey.radios), ("operator", survey.operators):
         if getattr(sites, key):
@@ -192,6 +203,7 @@ def _why_none(sites: Sites, survey: Survey) -> str:
 
 
 def _centre(sites: Sites, space: Floats, *, planar: bool) -> Floats:
+    """Return the key `centre` as a point in space. Raise `InputError` if no site is near it."""
     centre: Floats = geography.in_space(np.array([sites.centre]), planar=planar)[0]
     away_km = np.linalg.norm(space - centre, axis=1).min() / 1e3
     if away_km > sites.max_span_km:
@@ -204,6 +216,7 @@ def _centre(sites: Sites, space: Floats, *, planar: bool) -> Floats:
 
 
 def _unique(names: list[str]) -> list[str]:
+    """Return the names with blank ones filled in, and a suffix on each repeated one."""
     taken: set[str] = set()
     unique = []
     for at, name in enumerate(names):

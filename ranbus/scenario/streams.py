@@ -6,6 +6,6 @@ import numpy as np
 
 
 def stream(seed: int, *purpose: object) -> np.random.Generator:
-    """The generator for one purpose under one seed."""
+    """Return a new random generator that depends only on the seed and the purpose."""
     key = tuple(zlib.crc32(str(part).encode()) for part in purpose)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

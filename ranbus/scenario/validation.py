@@ -32,7 +32,7 @@ _WORDING = {
 
 
 def validated(model: type[Model], data: dict[str, Any]) -> Model:
-    """The model that `data` describes; `Mistake` if it describes none."""
+    """Build a pydantic model from `data`. Raise `Mistake` for the error to fix first, if any."""
     try:
         return model.model_validate(data)
     except ValidationError as failure:
@@ -43,6 +43,7 @@ def validated(model: type[Model], data: dict[str, Any]) -> Model:
 
 
 def _cause(model: type[BaseModel], error: ErrorDetails) -> str:
+    """Return one of pydantic's errors in the words that a user sees."""
     kind, value = error["type"], error["input"]
     if kind == "extra_forbidden":
         return f"unknown key; {suggestion(str(error['loc'][-1]), _keys(model, error['loc'][:-1]))}"
@@ -57,7 +58,7 @@ def _cause(model: type[BaseModel], error: ErrorDetails) -> str:
 
 
 def _keys(model: type[BaseModel], loc: tuple[int | str, ...]) -> list[str]:
-    """The keys of the table at a place."""
+    """Return the keys that the table at pydantic's location `loc` accepts."""
     models = [model]
     for part in loc:
         fields = _fields(models[0])
@@ -69,10 +70,12 @@ def _keys(model: type[BaseModel], loc: tuple[int | str, ...]) -> list[str]:
 
 
 def _fields(model: type[BaseModel]) -> dict[str, Any]:
+    """Return the type of each of a model's fields, by the key that users write for it."""
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    """Return the pydantic models that a type annotation mentions, at any depth."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [model for inner in get_args(annotation) for model in _models_in(inner)]

@@ -1,4 +1,4 @@
-"""From users' positions to the zones of coverage."""
+"""Grouping users' positions into zones of coverage."""
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from ranbus.model.zones import Coverage, Places, check_size
 def zoned(
     radios: Radios, positions: Floats, zone_m: float, access_rate: float
 ) -> tuple[Floats, Coverage, Places]:
-    """Each RRH's capacity, the zones, and the zone of each position.
+    """Group users into zones. Return each RRH's capacity, the zones, and each user's zone.
 
-    Users snap to the middle of their square of the grid. A zone is all who then have one reach.
+    Each user is first moved to the middle of its square in a grid of side `zone_m`. A zone is then
+    all the users whom the same set of RRHs reaches.
     """
     size = len(radios.resources)
     if not len(positions):
