@@ -1,8 +1,8 @@
 """The process that starts a session's agent processes.
 
-It loads the kernels once, then forks or spawns a child for each order. As a child exits, it reports
-that order's number, and what ended the child unless it played to the end. Every process here
-watches the pipe from its parent.
+It loads the kernels once, then forks or spawns a child for each order. When a child exits, the
+launcher reports that order's number, and the cause if the child did not play to the end. Every
+process here watches the pipe from its parent, and exits when that closes.
 """
 
 import os
@@ -40,6 +40,7 @@ _PLAYED_OUT = 86  # not 0, with which a learner could also end the process
 
 
 def main() -> None:
+    """Run as the launcher, or as one spawned agent process if the orders hold agents' specs."""
     plan = first_orders()
     spawned = "specs" in plan
     report = None if spawned else reporter()
@@ -65,16 +66,19 @@ def main() -> None:
     for child in children.values():
         child.kill()
     for folder in plan["leftovers"] if orphaned.is_set() else ():
-        shutil.rmtree(folder, ignore_errors=True)  # as a killed session could not
+        shutil.rmtree(folder, ignore_errors=True)  # a killed session cannot remove them itself
     os._exit(0)
 
 
 class _StandIn(BestResponse):
-    """Uses the kernels as a user's learner would."""
+    """Takes the place of a user's learner in the warm-up, and loads the same kernels."""
 
 
 def _warm_up(name: str, user_value: float, capacity: tuple[float, float]) -> None:
-    """Play one round alone. A user's learner is left to the children, as it may start threads."""
+    """Play one round of a tiny game with a learner, so that its kernels are loaded.
+
+    A stand-in plays for a user's learner, which only the children load, as it may start threads.
+    """
     ones = np.frombuffer(np.ones(2).tobytes())
     within(ones, 0.0, 1.0)
     state = SlotState(
@@ -90,21 +94,25 @@ def _warm_up(name: str, user_value: float, capacity: tuple[float, float]) -> Non
 
 
 def _forked(orders: list[Order], number: int) -> Fork:
+    """Fork a child that plays the agents of ``orders[number]``."""
+
     def play() -> None:
         order = orders[number]
-        orders.clear()  # the other MVNOs' learners are not its business
+        orders.clear()  # the child must not keep the other MVNOs' learners
         _play(order)
 
     return Fork(play)
 
 
 def _spawned(order: Order, plan: Order) -> ChildProcess:
+    """Start a fresh interpreter that plays the agents of one order."""
     child = ChildProcess(__spec__.name, own_group=False)
     child.instruct({**order, "learners": plan["learners"], "extended": plan["extended"]})
     return child
 
 
 def _dialer(order: Order, mvnos: int) -> Dialer | PlainDialer:
+    """Connect to the broker: by a plain socket for keyless ipc on Linux, or else by ZeroMQ."""
     address = Address.parse(order["address"])
     if sys.platform == "linux" and address.port is None and not order["key"]:
         return PlainDialer(address)
@@ -113,6 +121,7 @@ def _dialer(order: Order, mvnos: int) -> Dialer | PlainDialer:
 
 
 def _play(order: Order) -> NoReturn:
+    """Play an order's agents until the run ends, then exit this process."""
     status = 1
     try:
         follow_parent()

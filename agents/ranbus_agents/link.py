@@ -1,4 +1,4 @@
-"""An imperfect link and host around an agent. It does no I/O, so both engines use it."""
+"""Emulation of an imperfect network and host around an agent, with no I/O, for both engines."""
 
 import heapq
 import math
@@ -16,10 +16,10 @@ PATHS = ("up", "down", "feed")
 
 @dataclass(frozen=True)
 class Outage:
-    """From the first broadcast at or after a round, the agent has crashed, or paths are cut.
+    """A scripted fault, in which the agent is down or some of its paths are cut.
 
-    `kind` is crash, partition or silence. The paths are ``up`` and ``down`` the direct socket, and
-    the ``feed``.
+    It begins at the first broadcast at or after `round` of `slot`. `kind` is crash, partition or
+    silence. The paths are ``up`` and ``down`` the direct socket, and the ``feed``.
     """
 
     slot: int
@@ -31,7 +31,10 @@ class Outage:
 
 @dataclass(frozen=True)
 class Impairment:
-    """What befalls each message, in each direction, and how slow the agent is."""
+    """The faults of one agent's link and host: delay, loss, duplicates, slowness and outages.
+
+    Delay, loss and duplication apply to each message, in each direction.
+    """
 
     seed: str = ""
     delay_ms: float = 0.0
@@ -44,7 +47,10 @@ class Impairment:
 
 
 class Link:
-    """Stands in for an `Agent`, with the same methods. `start` makes one, anew after each crash."""
+    """Wraps an `Agent`, with the same methods, and applies an `Impairment` to it.
+
+    `start` makes the agent, and is called again to restart it after each crash.
+    """
 
     unsettled = True  # any message may change when it must next wake
 
@@ -64,28 +70,33 @@ class Link:
 
     @property
     def session(self) -> str:
+        """The id that tells the wrapped agent from earlier agents of its MVNO."""
         return self._agent.session
 
     @property
     def learner(self) -> Learner | None:
+        """The wrapped agent's learner, or None if it has none yet."""
         return self._agent.learner
 
     @property
     def state(self) -> SlotState | None:
+        """The wrapped agent's state in the current slot, or None if it has none yet."""
         return self._agent.state
 
     @property
     def dropped(self) -> int:
+        """The number of messages that the wrapped agent has dropped."""
         return self._agent.dropped
 
     @property
     def ending(self) -> Ending | None:
-        """The agent's, once its last message is out."""
+        """How the agent ended; None while it plays, or while messages from it are in transit."""
         if self._crashed and self._down_until == math.inf:
             return Ending()
         return None if any(outward for _, _, outward, _ in self._queue) else self._agent.ending
 
     def receive(self, message: wire.Message, now: float) -> list[wire.Message]:
+        """Put a message from the broker on the link, and return those now due at the broker."""
         if isinstance(message, wire.Open | wire.Round):
             number = message.round if isinstance(message, wire.Round) else wire.OPENING
             self._begin_outages((message.slot, number), now)
@@ -95,6 +106,7 @@ class Link:
         return self.tick(now)
 
     def tick(self, now: float) -> list[wire.Message]:
+        """Advance the link and the agent to `now`, and return the messages due at the broker."""
         if self._crashed and now >= self._down_until:
             self._agent, self._crashed, self._busy_until = self._start(now), False, now
         out = []
@@ -121,14 +133,16 @@ class Link:
         return out
 
     def leave(self, reason: str) -> list[wire.Message]:
+        """Make the agent leave, and return its last messages, which bypass the link's faults."""
         return self._agent.leave(reason)
 
     def _begin_outages(self, position: tuple[int, int], now: float) -> None:
+        """Start every outage that is due by `position`, which is a slot and a round."""
         while self._outages and (self._outages[-1].slot, self._outages[-1].round) <= position:
             outage = self._outages.pop()
             until = now + outage.duration_ms / 1e3
             if outage.slot < position[0] and self._agent.state is None and until < math.inf:
-                continue  # it was over before the slot at which this run was resumed
+                continue  # the outage ended before the slot at which this run was resumed
             if outage.kind == "crash":
                 self._crashed, self._down_until = True, max(until, self._down_until)
                 self._backlog.clear()
@@ -137,8 +151,10 @@ class Link:
                     self._cut_until[path] = max(until, self._cut_until[path])
 
     def _transmit(self, message: wire.Message, now: float, *, outward: bool) -> None:
+        """Queue a message for delivery after the link's delay, unless it is lost or cut off."""
         link, draw = self._impairment, self._random.random
-        # That a learner failed is no part of the experiment, and must not pass for a lost agent.
+        # Never lose the news that a learner failed. That failure is no part of the experiment, and
+        # must not be mistaken for a lost agent.
         failed = type(message) is wire.Leave and message.failed
         path = (
             "up" if outward else "down" if type(message) in (wire.Welcome, wire.Refuse) else "feed"
@@ -151,6 +167,7 @@ class Link:
             heapq.heappush(self._queue, (now + delay_ms / 1e3, self._sent, outward, message))
 
     def _arrive(self, message: wire.Message, now: float) -> None:
+        """Hand a message to the agent, or hold it back if it is a broadcast and the agent busy."""
         if now >= self._busy_until or not isinstance(message, wire.Open | wire.Round):
             self._think(message, now)
         else:  # a busy agent skips to the newest broadcast of each kind
@@ -158,6 +175,7 @@ class Link:
             self._backlog.append(message)
 
     def _think(self, message: wire.Message, now: float) -> None:
+        """Let the agent handle a message, and send its replies, with updates `compute_ms` late."""
         compute_s, before = self._impairment.compute_ms / 1e3, self._agent.answered
         replies = self._agent.receive(message, now)
         if compute_s and self._agent.answered != before:

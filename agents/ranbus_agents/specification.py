@@ -12,7 +12,7 @@ Endpoint = Agent | Link  # what an engine passes messages to
 
 @dataclass(frozen=True)
 class AgentSpec:
-    """An MVNO's private side, and its link if that is not a clean one."""
+    """All that is needed to make an MVNO's agent: its profile, and any faults of its link."""
 
     profile: Profile
     impairment: Impairment | None = None
@@ -20,7 +20,7 @@ class AgentSpec:
     def endpoint(
         self, new_session: Callable[[], str], stopwatch: Callable[[], float], now: float
     ) -> Endpoint:
-        """A new agent, behind its emulated link if it has one."""
+        """Return a new agent, wrapped in its emulated link if it has one."""
         start = partial(_agent, self.profile, new_session, stopwatch)
         return Link(start, self.impairment, now) if self.impairment else start(now)
 
@@ -28,4 +28,5 @@ class AgentSpec:
 def _agent(
     profile: Profile, new_session: Callable[[], str], stopwatch: Callable[[], float], now: float
 ) -> Agent:
+    """Return a new agent, with a new session id."""
     return Agent(profile, new_session(), now, stopwatch)
