@@ -1,4 +1,4 @@
-"""Keys that are valid, but have no effect beside the others. Users are told, not refused."""
+"""Finding keys that are valid, but have no effect given the others. Users get a note of each."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
@@ -38,7 +38,11 @@ _OF_THE_CHANNEL = (
 
 
 def unused_keys(scenario: Scenario, *, solved: bool = False) -> dict[str, str]:
-    """Every key that could have no effect, whatever its value. `solved`: no round is played."""
+    """Return the keys that can have no effect in a scenario, each with the reason.
+
+    A key is listed whether or not it is set. `solved` says that equilibria are solved directly,
+    with no rounds.
+    """
     parts = _of_learning, _of_pricing, _of_places, _of_radio, _of_script
     keys = dict(pair for part in parts for pair in part(scenario))
     if solved:
@@ -47,9 +51,10 @@ def unused_keys(scenario: Scenario, *, solved: bool = False) -> dict[str, str]:
 
 
 def unused_notes(scenario: Scenario, unused: Mapping[str, str], given: Iterable[str]) -> list[str]:
-    """A note for each of the `unused` keys that is among those `given`, or is not at its default.
+    """Return a note for each `unused` key that the user has set.
 
-    A scenario may keep its keys for rounds while it is solved, so those count only if given.
+    A key counts as set if it is among the overrides `given`, or is not at its default. A scenario
+    may keep its keys for rounds while it is solved directly, so those count only if `given`.
     """
     told = {key: why for key, why in unused.items() if _differs(scenario, key)}
     for key in set(told) & set(_OF_ROUNDS) - set(unused_keys(scenario)):
@@ -61,6 +66,7 @@ def unused_notes(scenario: Scenario, unused: Mapping[str, str], given: Iterable[
 
 
 def _differs(scenario: Scenario, key: str) -> bool:
+    """Return whether a dotted key's value differs from its default."""
     holder: Any = scenario
     *tables, last = key.split(".", 1) if key.startswith("classes.") else key.split(".")
     for part in tables:
@@ -71,10 +77,12 @@ def _differs(scenario: Scenario, key: str) -> bool:
 
 
 def _each(table: str, keys: Iterable[str], why: str) -> _Keys:
+    """Yield each key of a table as a dotted key, paired with the reason `why`."""
     return ((f"{table}.{key}".lstrip("."), why) for key in keys)
 
 
 def _of_learning(scenario: Scenario) -> _Keys:
+    """Yield the keys of learners and of [bus] that have no effect, each with the reason."""
     tables = {f"mvno.{at}": mvno for at, mvno in enumerate(scenario.mvno)} | {
         "mvnos": scenario.mvnos
     }
@@ -96,10 +104,12 @@ def _of_learning(scenario: Scenario) -> _Keys:
 
 
 def _takes_no_step(learner: str) -> str:
+    """Return the reason why `step` has no effect on a learner."""
     return f"{learner} takes no step" + "; a custom one gets `learner_options`" * (":" in learner)
 
 
 def _of_pricing(scenario: Scenario) -> _Keys:
+    """Yield the keys of prices that the pricing policy ignores, each with the reason."""
     pricing = scenario.pricing
     why = f'`pricing.policy` is "{pricing.policy}"'
     if pricing.policy != "adaptive":
@@ -118,6 +128,7 @@ def _of_pricing(scenario: Scenario) -> _Keys:
 
 
 def _of_places(scenario: Scenario) -> _Keys:
+    """Yield the keys of [sites] and [positions] that have no effect, each with the reason."""
     sites, positions = scenario.sites, scenario.positions
     if sites and sites.file:
         yield from _each("sites", ["per_km2", "layout_seed"], "the sites come from a file")
@@ -141,6 +152,7 @@ def _of_places(scenario: Scenario) -> _Keys:
 
 
 def _of_radio(scenario: Scenario) -> _Keys:
+    """Yield the keys of the radio model that have no effect, each with the reason."""
     sites = scenario.sites
     classes = {rrh.rrh_class for rrh in scenario.rrh}
     if sites:
@@ -159,6 +171,7 @@ def _of_radio(scenario: Scenario) -> _Keys:
 
 
 def _of_script(scenario: Scenario) -> _Keys:
+    """Yield the keys of time, events and network faults that have no effect, with reasons."""
     if not (_follows_the_clock(scenario) or scenario.positions.file):
         yield "slot_minutes", "no value is a daily curve or a trace"
     for at, event in enumerate(scenario.event):
@@ -174,6 +187,7 @@ def _of_script(scenario: Scenario) -> _Keys:
 
 
 def _follows_the_clock(value: Any) -> bool:
+    """Return whether a scenario, or a part of one, holds a daily curve or a trace."""
     if isinstance(value, BaseModel):
         return isinstance(value, Daily | Trace) or any(
             map(_follows_the_clock, vars(value).values())

@@ -9,10 +9,14 @@ from ranbus_agents.learners import BUILT_IN, Recipe
 
 
 def recipes_of(scenario: Scenario, classes: Mapping[str, type]) -> tuple[list[Recipe], list[str]]:
-    """For each MVNO, how to make its learner, and that learner's schedule."""
+    """Return two lists by MVNO: the recipe for its learner, and that learner's schedule.
+
+    Raise `Mistake` if a learner cannot be made, or if the learners cannot play together.
+    """
     recipes, schedules = list[Recipe](), list[str]()
     places: dict[str, tuple[Place, str]] = {}
-    known: list[tuple[Recipe, str]] = []  # so that a thousand alike are tried once
+    # Recent recipes are cached, so that a thousand equal ones are tried only once.
+    known: list[tuple[Recipe, str]] = []
     for group, place, count in groups_of(scenario):
         recipe, place = _recipe(scenario, group, place, classes), place if group.learner else ()
         schedule = next((one for other, one in known if other == recipe), None)
@@ -29,7 +33,7 @@ def recipes_of(scenario: Scenario, classes: Mapping[str, type]) -> tuple[list[Re
 
 
 def groups_of(scenario: Scenario) -> Iterator[tuple[MvnoKeys, Place, int]]:
-    """Each table of MVNOs, with its place, and how many it stands for."""
+    """Yield each [[mvno]] or [mvnos] table, with its place and its number of MVNOs."""
     yield from ((mvno, ("mvno", at), 1) for at, mvno in enumerate(scenario.mvno))
     if scenario.mvnos:
         yield scenario.mvnos, ("mvnos",), scenario.mvnos.count
@@ -38,7 +42,11 @@ def groups_of(scenario: Scenario) -> Iterator[tuple[MvnoKeys, Place, int]]:
 def _recipe(
     scenario: Scenario, group: MvnoKeys, place: Place, classes: Mapping[str, type]
 ) -> Recipe:
-    """A table's own keys, or else the scenario's. Options go only with the learner they are for."""
+    """Return the recipe for the learner of one table of MVNOs.
+
+    Keys that the table leaves out come from the scenario. The scenario's `learner_options` apply
+    only to the scenario's own learner.
+    """
     name, options = group.learner or scenario.learner, group.learner_options
     if options is None and name == scenario.learner:
         options, place = scenario.learner_options, ()
@@ -52,7 +60,10 @@ def _recipe(
 
 
 def _check_together(places: Mapping[str, tuple[Place, str]]) -> None:
-    """`places` has, for each schedule in use, where a learner of it is named, and its name."""
+    """Raise `Mistake` if a learner that answers quotes is mixed with one that does not.
+
+    `places` maps each schedule in use to the place and the name of one learner that has it.
+    """
     if "quote" not in places:
         return
     place, name = places["quote"]

@@ -12,7 +12,7 @@ _LINK_KEYS = {"delay_ms", "jitter_ms", "loss", "duplicate", "compute_ms", "start
 
 
 def links_of(scenario: Scenario) -> dict[int, dict[str, Any]]:
-    """By seat, the fields of an `Impairment`, for each link that is not clean."""
+    """Return the fields of an `Impairment` for each MVNO whose link is not clean, by seat."""
     network, names = scenario.network, scenario.mvno_names
     shared = {key: value for key, value in vars(network).items() if key in _LINK_KEYS and value}
     links = {seat: shared.copy() for seat in range(len(names))}
@@ -27,6 +27,7 @@ def links_of(scenario: Scenario) -> dict[int, dict[str, Any]]:
 
 
 def _outage(fault: Partition | Crash | Silence) -> Outage:
+    """Return the `Outage` that emulates one of the scenario's network faults."""
     if isinstance(fault, Partition):
         return Outage(fault.slot, fault.round, fault.duration_ms, "partition")
     if isinstance(fault, Crash):
@@ -35,5 +36,6 @@ def _outage(fault: Partition | Crash | Silence) -> Outage:
     spared = {"direct": ["feed"], "feed": ["up", "down"]}.get(fault.socket, [])
     spared += {"to-broker": ["down", "feed"], "from-broker": ["up"]}.get(fault.direction, [])
     paths = [path for path in PATHS if path not in spared]
-    noticed_ms = 1.2e3 * SILENT_CONNECTION_S  # at the latest, as the next ping may not be due yet
+    # A dead connection is noticed by this time at the latest, as the next ping may not be due yet.
+    noticed_ms = 1.2e3 * SILENT_CONNECTION_S
     return Outage(fault.slot, fault.round, noticed_ms, "silence", paths)

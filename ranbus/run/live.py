@@ -15,7 +15,11 @@ from ranbus.scenario.steering import parsed
 def play_live(
     session: Session, lines: IO[bytes], answer: Callable[[bytes], None], names: int
 ) -> None:
-    """Until the lines end, which completes the run. `names` counts the MVNOs and RRHs."""
+    """Play a slot for each line of JSON, and pass its result to `answer` as a line of JSON.
+
+    A bad line is answered with an error. The end of the lines completes the run. `names` is the
+    number of MVNOs and RRHs, which sets how long a line may be.
+    """
     longest = limits.LINE_LENGTH + 4 * limits.NAME_LENGTH * names
     for line in _lines(lines, longest):
         left = session.slots_left
@@ -24,7 +28,7 @@ def play_live(
                 raise InputError(f"the line is longer than the limit of {longest:,} bytes")
             content = _described(session.step(**parsed(line)))
         except InputError as error:
-            if left and not session.slots_left:  # it failed in play, and not in the checks
+            if left and not session.slots_left:  # the slot failed in play, not in the checks
                 raise
             content = {"error": str(error).encode(errors="backslashreplace").decode()}
         answer(to_json(content) + b"\n")
@@ -32,7 +36,7 @@ def play_live(
 
 
 def _lines(stream: IO[bytes], longest: int) -> Iterator[bytes | None]:
-    """Each line as it comes; None for one that is too long to keep."""
+    """Yield each line as it arrives, or None in place of one longer than `longest` bytes."""
     while line := stream.readline(longest + 1):
         too_long = len(line) > longest
         while len(line) > longest and not line.endswith(b"\n"):
@@ -41,6 +45,7 @@ def _lines(stream: IO[bytes], longest: int) -> Iterator[bytes | None]:
 
 
 def _described(slot: Slot) -> dict[str, Any]:
+    """Return the fields of the answer for a finished slot."""
     return {
         "slot": slot.number,
         "cluster": slot.cluster,

@@ -17,7 +17,10 @@ from ranbus.wire.listener import check_exposure
 
 @dataclass(frozen=True)
 class RunOptions:
-    """See `ranbus.Session`. With `remote`, only the broker is started, and agents dial in."""
+    """The options that say how to run a scenario: the engine, processes, address and keys.
+
+    `ranbus.Session` describes them. With `remote`, only the broker is started, and agents dial in.
+    """
 
     engine: str = "bus"
     processes: int | None = None
@@ -30,7 +33,7 @@ class RunOptions:
 
     @property
     def address(self) -> Address | None:
-        """Where to listen; None for a private address."""
+        """The address on which the broker listens, or None if it is to choose a private one."""
         return Address.parse(self.bind) if self.bind else None
 
     @property
@@ -40,21 +43,21 @@ class RunOptions:
         return hasattr(os, "fork") and (self.start_method or default) == "fork"
 
     def crowds(self, plan: Plan) -> bool:
-        """Whether there are many more agent processes than cores."""
+        """Return whether the run would start many more agent processes than there are cores."""
         return not self.remote and is_crowded(
             min(self.processes or limits.MVNOS, len(plan.learners))
         )
 
     def keyring(self) -> Keyring | None:
-        """The broker's keys, if it has any."""
+        """Read and return the broker's keys, or None if the run uses no keys."""
         return Keyring.read(Path(self.keys)) if self.keys else None
 
     def secret_of(self, mvno: str) -> str | None:
-        """The secret key with which a local agent plays an MVNO."""
+        """Return the path of an MVNO's secret key, or None if the run uses no keys."""
         return str(secret_path(Path(self.keys), "mvno", mvno)) if self.keys else None
 
     def notes(self, plan: Plan) -> list[str]:
-        """The options that were given in vain."""
+        """Return a note for each option that was given, but has no effect on this plan."""
         alone = f"the {self.engine} engine starts no agent processes"
         unused = (
             ("processes", self.processes and self.engine != "bus", alone),
@@ -92,6 +95,7 @@ class RunOptions:
             self._check_keys(keyring, plan.scenario.mvno_names)
 
     def _check_keys(self, keyring: Keyring, mvnos: list[str]) -> None:
+        """Check that every MVNO has a public key, and a secret one if its agent runs here."""
         known = {key.name for key in keyring.admitted.values() if key.role == "mvno"}
         if missing := [name for name in mvnos if name not in known]:
             raise InputError(f"{self.keys}: no public key for {listed(missing)}; see `ranbus keys`")

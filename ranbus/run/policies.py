@@ -17,7 +17,7 @@ _POLICIES = ("listed", "uniform", "weighted", "adaptive", "best-uniform", "modul
 
 
 def policy_of(scenario: Scenario, cluster: int, classes: Mapping[str, type]) -> pricing.Pricing:
-    """A cluster's policy, as it is before the first slot."""
+    """Return a new instance of the scenario's pricing policy, for one cluster."""
     settings, place = scenario.pricing, ("pricing", "policy")
     match settings.policy:
         case "listed":
@@ -41,9 +41,9 @@ def policy_of(scenario: Scenario, cluster: int, classes: Mapping[str, type]) -> 
 
 
 class _Repeatable(pricing.Pricing):
-    """A user's policy, whose draws from the global generators follow from the seed.
+    """Wraps a user's pricing policy, so that its global random draws follow from the seed.
 
-    Without that, a resumed run would replay it to other prices than those that were charged.
+    Otherwise a resumed run, which replays the policy, would get other prices than those charged.
     """
 
     def __init__(self, kind: type, options: Mapping[str, Any], own: OwnGlobals) -> None:

@@ -27,7 +27,11 @@ def own_agent(
     values: Mapping[str, Any],
     give_up_s: float,
 ) -> AgentSpec:
-    """An MVNO's agent: from a scenario with `values` replaced, under the `own` values given."""
+    """Return the spec of the agent that ``ranbus agent`` plays for the MVNO `name`.
+
+    Its private values are those in `own`, by slot. The rest come from `scenario`, if there is one,
+    with the keys in `values` replaced.
+    """
     given: dict[str, Sequence[float]] = {
         key: numbers for key, numbers in own.items() if numbers is not None
     }
@@ -48,6 +52,10 @@ def own_agent(
 def _from_scenario(
     name: str, given: Mapping[str, Sequence[float]], scenario: str, values: Mapping[str, Any]
 ) -> AgentSpec:
+    """Return an MVNO's agent as a scenario describes it, with the `given` private values instead.
+
+    The broker chooses the learner, unless it is a custom one or `values` sets it or its step.
+    """
     plan = prepare(scenario, values)
     if len(plan.worlds) > 1:
         raise InputError(
@@ -71,6 +79,7 @@ def _from_scenario(
 
 
 def _brokers_keys(keys: Iterable[str]) -> list[str]:
+    """Return a note for each of the keys that has no effect because the broker decides it."""
     theirs = ("bus", "pricing", "radio", "classes", "rounds_per_slot", "stop_at_gap")
     return [
         f"`{key}` has no effect: the broker decides that"
@@ -82,7 +91,7 @@ def _brokers_keys(keys: Iterable[str]) -> list[str]:
 def play_remotely(
     spec: AgentSpec, address: str, credentials: Credentials | None, log_file: Path | None
 ) -> None:
-    """Play to the end of the run; `RunError` if that does not come."""
+    """Dial the broker and play the agent to the end of the run. Raise `RunError` if cut short."""
     with open_log(log_file, "info") as log, Dialer(Address.parse(address), credentials) as dialer:
         log.info("dialling", address=str(dialer.address), mvno=spec.profile.name)
         for cause in Host(dialer, [spec], log).run().values():

@@ -1,4 +1,4 @@
-"""Following a running broker. An observer asks for its status, and hears no broadcasts."""
+"""The client of ``ranbus watch``. It polls a broker for its status, and hears no broadcasts."""
 
 import time
 from collections.abc import Iterator
@@ -19,7 +19,10 @@ _GONE_AFTER_S = 3.0
 def follow(
     address: Address, credentials: Credentials | None, interval_s: float, give_up_s: float
 ) -> Iterator[Status]:
-    """Yield statuses until the broker is gone; `RunError` if it never answers."""
+    """Yield the broker's status every `interval_s` seconds, until it stops or falls silent.
+
+    Raise `RunError` if the broker does not answer at all within `give_up_s` seconds.
+    """
     with Dialer(address, credentials) as dialer:
         dialer.direct.linger = 0
         heard_at, answered = time.monotonic(), False
@@ -37,6 +40,7 @@ def follow(
 
 
 def _ask(dialer: Dialer) -> Status | None:
+    """Ask the broker for its status, and return the newest reply, or None after 200 ms without."""
     with suppress(zmq.Again):
         dialer.direct.send(encode(Watch()), zmq.DONTWAIT)
     newest, wait_ms = None, 200
