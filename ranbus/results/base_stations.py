@@ -22,7 +22,11 @@ _MAXIMUM = 100  # so any slice may use the blocks that others leave idle
 
 
 class Cell(NamedTuple):
-    """One RRH in one slot. `given` and `percent` have an entry for each MVNO."""
+    """The slices of one RRH in one slot.
+
+    `blocks` is the RRH's total. For each MVNO, `given` has its whole blocks, and `percent` the
+    minimum percentage that stands for them.
+    """
 
     rrh: str
     up: bool
@@ -32,12 +36,12 @@ class Cell(NamedTuple):
 
     @property
     def left_out(self) -> int:
-        """The blocks of the slices that no minimum guarantees."""
+        """The number of the slices' blocks that the whole percentages fail to guarantee."""
         return sum(self.given) - sum(self.blocks * one // 100 for one in self.percent)
 
 
 def cells_of(run: Run, slot: int) -> Iterator[Cell]:
-    """Every RRH, of all clusters."""
+    """Yield a `Cell` for every RRH of every cluster, in one slot."""
     for cluster in range(run.about["clusters"]):
         allocation = run.allocation(slot, cluster)
         rrhs = run.table("rrhs", cluster=cluster, slot=slot).to_pylist()
@@ -51,7 +55,7 @@ def cells_of(run: Run, slot: int) -> Iterator[Cell]:
 
 
 def doubts(run: Run, slot: int) -> Iterator[str]:
-    """Why a slot's slices may not be the ones that its MVNOs would want."""
+    """Yield a note for each reason why a slot's slices may not be those that its MVNOs want."""
     rows, mvnos = (
         run.table("slots", slot=slot).to_pylist(),
         run.table("mvnos", slot=slot).to_pylist(),
@@ -65,24 +69,28 @@ def doubts(run: Run, slot: int) -> Iterator[str]:
 
 
 def percentages(given: Sequence[int], blocks: int) -> list[int]:
-    """Whole percentages that sum to at most 100, for slices that are `given` so many blocks."""
+    """Return each slice's minimum as a whole percentage of the RRH's `blocks`.
+
+    No percentage gets its slice more blocks than it is `given`, and they sum to at most 100.
+    """
     if not blocks:
         return [0] * len(given)
 
     def least_for(most: int) -> int:
-        """The least percentage that gets as many blocks as it can, up to `most`."""
+        """Return the least percentage that gets as many blocks as possible, up to `most`."""
         highest = (100 * (most + 1) - 1) // blocks
         return -(-100 * (blocks * highest // 100) // blocks)
 
     percent = [least_for(one) for one in given]
-    # Those that were rounded up can give way. Once all have, the sum is at most the exact one.
+    # Percentages that were rounded up can be lowered. If all of those are, the sum is at most the
+    # exact one.
     lower = {
         at: least_for(blocks * percent[at] // 100 - 1)
         for at, one in enumerate(given)
         if percent[at] * blocks > 100 * one
     }
     excess = sum(percent) - 100
-    # First those that keep a block, then those that free most, then the largest.
+    # Lower first the slices that keep a block, then those that free most, then the largest.
     for at in sorted(lower, key=lambda at: (not lower[at], lower[at] - percent[at], -given[at])):
         if excess > 0:
             excess, percent[at] = excess - (percent[at] - lower[at]), lower[at]
@@ -90,7 +98,7 @@ def percentages(given: Sequence[int], blocks: int) -> list[int]:
 
 
 def check_told_apart(identities: Identities) -> None:
-    """OCUDU's slices have no PLMN, so `sst` and `sd` must differ."""
+    """Raise `InputError` if two MVNOs share `sst` and `sd`, as OCUDU's slices have no PLMN."""
     owners: dict[tuple[int, int], str] = {}
     for name, (_, _, sst, sd) in identities.items():
         if (other := owners.setdefault((sst, sd), name)) != name:
@@ -101,7 +109,7 @@ def check_told_apart(identities: Identities) -> None:
 
 
 def as_3gpp(cell: Cell, identities: Identities) -> str:
-    """A JSON array with an RRMPolicyRatio (TS 28.541) for each MVNO."""
+    """Return a cell's slices as a JSON array with an RRMPolicyRatio (TS 28.541) for each MVNO."""
     policies = [
         {
             "id": name,
@@ -121,7 +129,10 @@ def as_3gpp(cell: Cell, identities: Identities) -> str:
 
 
 def as_ocudu(cell: Cell, identities: Identities) -> str:
-    """A further YAML file for the cell's gNB. Names stand in comments, escaped to one line."""
+    """Return a cell's slices as YAML, to give an OCUDU gNB as a further configuration file.
+
+    The RRH's and the MVNOs' names appear in comments, each escaped to one line.
+    """
     lines = [f"# RRH {json.dumps(cell.rrh)}, of {cell.blocks} blocks", "cell_cfg:", "  slicing:"]
     for (name, (_, _, sst, sd)), least in zip(identities.items(), cell.percent, strict=True):
         lines += [

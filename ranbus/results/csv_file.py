@@ -10,7 +10,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(path: Path, columns: Sequence[str], tables: Iterable[pa.Table]) -> None:
-    """Write tables one under another. The byte-order mark tells spreadsheets that it is UTF-8."""
+    """Write tables one under another into a CSV file, with `columns` as its header.
+
+    The file starts with a byte-order mark, which tells spreadsheets that it is UTF-8.
+    """
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_inert, columns))
@@ -24,4 +27,5 @@ def write_csv(path: Path, columns: Sequence[str], tables: Iterable[pa.Table]) ->
 
 
 def _inert(text: str) -> str:
+    """Return the text, with an apostrophe in front if a spreadsheet would take it for a formula."""
     return f"'{text}" if text.startswith(_FORMULA_STARTS) or text.lstrip().startswith("=") else text

@@ -15,12 +15,13 @@ GAP_FLOOR = 1e-16  # where a gap of 0 is drawn on a logarithmic axis
 
 @dataclass(frozen=True)
 class Curves:
-    """Values at some `rounds`, which count through all slots.
+    """A run's gap, congestion and load at a sample of its rounds, ready to plot.
 
-    Slot s covers the rounds from ``edges[s]`` up to ``edges[s + 1]``. `gap`, `misplaced` (NaN if
-    unknown) and `duration_s` are the largest since the round shown before, so that thinning hides
-    no spike. `congestion` has a column for each of `rrhs`, with NaN where the RRH is unavailable,
-    and `load` likewise has their users. `places` are theirs among all RRHs.
+    `rounds` count on through all slots: slot s covers those from ``edges[s]`` up to ``edges[s +
+    1]``. `gap`, `misplaced` (NaN if unknown) and `duration_s` are the largest since the round shown
+    before, so that thinning hides no spike. `congestion` and `load` (in users) have a column for
+    each of `rrhs`, with NaN where the RRH is unavailable. `places` are the indices of `rrhs` among
+    all `rrh_count` RRHs.
     """
 
     rounds: NDArray[np.intp]
@@ -37,7 +38,10 @@ class Curves:
 
 
 def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> Curves:
-    """About `points` rounds, with each slot's first and last, for at most `lines` RRHs."""
+    """Return a cluster's curves, thinned to about `points` rounds and at most `lines` RRHs.
+
+    Each slot's first and last rounds are kept too, unless there are very many slots.
+    """
     counts = run.table("slots", cluster=cluster, columns=["rounds"])["rounds"].to_numpy()
     solved = not counts.any()
     edges = np.r_[0, (counts + solved).cumsum()].astype(np.intp)
@@ -84,7 +88,10 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
 def _pieces(
     run: Run, cluster: int, size: int, *, solved: bool
 ) -> Iterator[tuple[pa.Table, Floats]]:
-    """Some rounds' figures, with their congestion as (rounds, R)."""
+    """Yield the rounds in chunks: a table of their figures, and their congestion, (rounds, R).
+
+    If the run was `solved` directly, each slot stands for one round.
+    """
     tables = ("slots", "rrhs") if solved else ("rounds", "congestion")
     for figures, rows in zip(*(run.chunks(one, cluster=cluster) for one in tables), strict=True):
         yield figures, rows["congestion"].to_numpy().reshape(-1, size) if solved else matrix(rows)

@@ -16,16 +16,20 @@ from ranbus.results.store.writer import SCENARIO
 
 
 class Equilibria(NamedTuple):
-    """Both are (slots, R), with NaN where an RRH is unavailable or the equilibrium is not known."""
+    """Each RRH's congestion and load at the equilibrium of each slot.
+
+    Both are (slots, R), with NaN where an RRH is unavailable or the equilibrium is not known.
+    """
 
     congestion: Floats
     load: Floats
 
 
 def equilibria(run: Run, cluster: int) -> Equilibria:
-    """A slot that settled is its own answer. Others are solved again, if the tables hold the game.
+    """Return the equilibrium of each of a cluster's slots, as far as it can be known.
 
-    They do not under coverage, nor for a broker that knew no private values.
+    A slot that settled gives its own result. The others are solved again from the run's tables.
+    That is not possible under coverage, nor if the broker knew no private values.
     """
     misplaced = run.table("slots", cluster=cluster)["misplaced"].to_numpy()
     rrhs, mvnos = run.table("rrhs", cluster=cluster), run.table("mvnos", cluster=cluster)

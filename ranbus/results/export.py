@@ -20,7 +20,10 @@ Row = dict[str, Any]
 
 
 def export(run: Run, folder: Path, slot: int | None = None) -> bool:
-    """Write `FILES` for all slots or one. Returns whether the RRHs have places on the Earth."""
+    """Write the `FILES` of a run into `folder`, for all slots or for one.
+
+    Return whether every RRH has a latitude and a longitude.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     for table, schema in SCHEMAS.items():
         if table != "congestion":
@@ -38,6 +41,7 @@ def export(run: Run, folder: Path, slot: int | None = None) -> bool:
 
 
 def _rows(tables: Iterable[pa.Table]) -> Iterator[Row]:
+    """Yield the rows of the tables as dictionaries, converting one batch at a time."""
     return (
         row for table in tables for batch in table.to_batches(50_000) for row in batch.to_pylist()
     )
@@ -46,6 +50,7 @@ def _rows(tables: Iterable[pa.Table]) -> Iterator[Row]:
 def _long_congestion(
     run: Run, sites: Iterable[tuple[int, str]], slot: int | None
 ) -> Iterator[pa.Table]:
+    """Yield the congestion table in chunks, with a row for each round and RRH."""
     names: dict[int, list[str]] = {}
     for cluster, name in sites:
         names.setdefault(cluster, []).append(name)
@@ -58,7 +63,7 @@ def _long_congestion(
 
 
 def _write_features(path: Path, features: Iterable[tuple[Row, Row]]) -> None:
-    """Each feature is a site and its properties. Streamed, one to a line."""
+    """Stream a GeoJSON file, with a point feature a line for each pair of site and properties."""
     with path.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
         for number, (site, row) in enumerate(features):

@@ -15,7 +15,7 @@ _MOST_MVNOS, _MOST_NAMED = 6, 20
 def congestion_frame(
     title: str, mvnos: Sequence[str], rrhs: Sequence[str], allocation: Floats, capacity: Floats
 ) -> NDArray[np.uint8]:
-    """Each RRH's congestion, by who causes it; shape (400, 640, 3)."""
+    """Draw each RRH's congestion as bars stacked by MVNO. Return RGB pixels, (400, 640, 3)."""
     parts, names = allocation / np.where(capacity > 0, capacity, np.inf), list(mvnos)
     if len(names) > _MOST_MVNOS:
         kept = _MOST_MVNOS - 1

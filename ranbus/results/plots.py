@@ -22,9 +22,9 @@ _RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 5, "mfc": "none", "mew":
 def convergence_figure(
     run: Run, cluster: int = 0, beside: Mapping[str, Run] | None = None
 ) -> Figure:
-    """Each RRH's congestion and users by round, and the distance left to the equilibrium.
+    """Draw each RRH's congestion and users by round, and the distance left to the equilibrium.
 
-    The runs `beside` it are of the same world, and only their `misplaced` is drawn.
+    `beside` holds other runs of the same world, by label. Only their `misplaced` is drawn.
     """
     data = curves(run, cluster)
     figure, panels = new_figure(3, 1, (8.5, 7.2), sharex=True, height_ratios=[2, 3, 2])
@@ -60,10 +60,12 @@ def convergence_figure(
 
 
 def _colour(data: Curves, at: int) -> str:
+    """Return the colour of an RRH's line. All have the same if they are too many to name."""
     return COLOURS[at % 7 if data.rrh_count <= _MOST_NAMED else 0]
 
 
 def _draw_rrhs(panel: Axes, data: Curves, values: Floats, marker: str) -> list[Line2D]:
+    """Draw a line for each RRH, from `values` of shape (rounds, RRHs), and return the lines."""
     named, lines = data.rrh_count <= _MOST_NAMED, []
     for at, column in enumerate(values.T):
         look: dict[str, Any] = (
@@ -74,6 +76,7 @@ def _draw_rrhs(panel: Axes, data: Curves, values: Floats, marker: str) -> list[L
 
 
 def _mark_slots(panels: list[Axes], data: Curves) -> None:
+    """Draw a dotted line between slots, and number the slots above the top panel."""
     for edge in data.edges[1:-1]:
         for panel in panels:
             panel.axvline(edge - 0.5, color="#888888", lw=0.7, ls=":")
@@ -86,7 +89,7 @@ def _mark_slots(panels: list[Axes], data: Curves) -> None:
 
 
 def _mark_equilibria(top: Axes, middle: Axes, data: Curves, found: Equilibria) -> bool:
-    """A ring at each slot's last round, where each line should have ended. Returns if any is."""
+    """Draw a ring at each RRH's equilibrium at each slot's end. Return whether any is known."""
     ring = _RING if data.rrh_count <= _MOST_NAMED else _RING | {"ms": 2.5, "mew": 0.6}
     for panel, values in zip((top, middle), found, strict=True):
         for at, column in enumerate(values[:, data.places].T):
@@ -97,6 +100,7 @@ def _mark_equilibria(top: Axes, middle: Axes, data: Curves, found: Equilibria) -
 def _draw_distance(
     panel: Axes, run: Run, data: Curves, beside: Mapping[str, Run], marker: str
 ) -> None:
+    """Draw the Nash gap and the share of misplaced users by round, on a logarithmic axis."""
     panel.semilogy(data.rounds, data.gap, color="black", lw=1.2, marker=marker, label="Nash gap")
     if not np.isnan(data.misplaced).all():
         panel.plot(data.rounds, data.misplaced, color=COLOURS[1], marker=marker, label="misplaced")

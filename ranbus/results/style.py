@@ -1,4 +1,4 @@
-"""What all figures share. Drawn without pyplot, they need no screen and keep no state."""
+"""The colours and helpers of all figures. No pyplot is used, so they need no screen or state."""
 
 import io
 import warnings
@@ -21,13 +21,13 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 
 
 def literal(text: object, width: int = 40) -> str:
-    """A user's text as a label: short, and never taken for mathematics."""
+    """Return a user's text as a label, cut to `width` and escaped so it is not read as maths."""
     text = printable(str(text))
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
 
 
 def learner_title(name: str) -> str:
-    """A learner as a picture names it, so that nobody takes our variant for the paper's."""
+    """Return a learner's name for a figure, worded so nobody takes our variant for the paper's."""
     titles = {"exponential": "exponential (our variant)", "algorithm-2": "Algorithm 2"}
     return titles.get(name, name)
 
@@ -43,7 +43,7 @@ class Picture(Figure):
 
 @contextmanager
 def own_style() -> Iterator[None]:
-    """Draw as if the user had no matplotlib settings."""
+    """Use matplotlib's default style within a `with` block, whatever the user's settings."""
     with matplotlib.style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
@@ -52,7 +52,10 @@ def own_style() -> Iterator[None]:
 def new_figure(
     rows: int, columns: int, size: tuple[float, float], within: Any = None, **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `size` inches, and its panels row by row; or those `within` a part of another."""
+    """Return a new figure of `size` inches, and a list of its panels row by row.
+
+    With `within`, a part of another figure, the panels are added to that instead.
+    """
     figure = within or Picture(figsize=size, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for panel in panels:
@@ -65,16 +68,17 @@ def new_figure(
 def add_legend(
     figure: Figure, lines: Sequence[Any], labels: Sequence[str], title: str | None = None
 ) -> None:
-    """A legend to the right of the panels, where it covers no data."""
+    """Add a legend to the right of the panels, where it covers no data."""
     # The space keeps a name that starts with "_", which matplotlib would hide.
     spaced = [f" {label}" for label in labels]
     figure.legend(lines, spaced, loc="outside right center", frameon=False, fontsize=9, title=title)
 
 
 def draw(make: Callable[[], Figure], *paths: Path) -> bool:
-    """Make a figure, and write it in the format of each path's suffix. Returns whether it could.
+    """Make a figure, save it to each path, and return whether that succeeded.
 
-    The numbers are saved by now, so a failure here is only worth a note.
+    Each path's suffix gives its format. A failure only prints a note, because the run's numbers are
+    already saved.
     """
     try:
         with own_style():

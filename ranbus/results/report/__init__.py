@@ -14,7 +14,10 @@ _SCRIPTS = ("dom", "scales", "saving", "charts", "map", "slot", "run", "page")
 
 
 def write_report(runs: Sequence[Run], path: Path) -> None:
-    """Write the page. It loads nothing, and its scripts set users' text only as text."""
+    """Write the report of one or more runs to `path`, as one HTML page.
+
+    The page loads no other file, and its scripts never treat users' text as markup.
+    """
     assets = files(__name__)
     script = "\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     data = json.dumps(page_data(runs), separators=(",", ":"), allow_nan=False)

@@ -23,7 +23,7 @@ _SUMMARY_KEYS = ("name", "status", "learner", "mode", "version")
 
 
 def page_data(runs: Sequence[Run]) -> Data:
-    """An entry for each run, and what tells them apart if they are several."""
+    """Return the data that the page embeds: an entry for each run, and a comparison of several."""
     budget = _VALUES // sum(run.summary["clusters"] for run in runs)
     labels = [run.path.resolve().name if run.path else run.about["name"] for run in runs]
     if len(set(labels)) < len(runs):
@@ -37,6 +37,7 @@ def page_data(runs: Sequence[Run]) -> Data:
 
 
 def _run(run: Run, label: str, slots: list[Data], budget: int) -> Data:
+    """Return one run's entry in the page's data. `budget` limits the values of each cluster."""
     summary, needed = run.summary, needed_in(slots)
     timing, timed = summary.get("timing", {}), summary.get("not_reproducible")
     whole = whole_area(slots, summary["clusters"], worst_of=["needed"])
@@ -67,6 +68,7 @@ def _run(run: Run, label: str, slots: list[Data], budget: int) -> Data:
 
 
 def _cluster(run: Run, cluster: int, slots: list[Data], budget: int) -> Data | None:
+    """Return a cluster's slots, curves, details and events, or None if it finished no slot."""
     if not slots:
         return None
     rrhs, mvnos = (run.table(name, cluster=cluster, slot=0) for name in ("rrhs", "mvnos"))
@@ -96,7 +98,7 @@ def _cluster(run: Run, cluster: int, slots: list[Data], budget: int) -> Data | N
 
 
 def _demand(run: Run, cluster: int, names: list[str], slots: list[int]) -> list[Data]:
-    """The users of the largest MVNOs in these slots."""
+    """Return the name of each of the largest MVNOs, and its users in each of `slots`."""
     parts = []
     for chunk in run.chunks("mvnos", cluster=cluster, columns=["slot", "users"]):
         parts.append(chunk["users"].to_numpy()[np.isin(chunk["slot"].to_numpy(), slots)])
@@ -107,11 +109,12 @@ def _demand(run: Run, cluster: int, names: list[str], slots: list[int]) -> list[
 
 
 def _largest(rows: Floats, most: int) -> NDArray[np.intp]:
-    """The places, in order, of the rows with the largest sums."""
+    """Return the indices of the `most` rows with the largest sums, in ascending order."""
     return np.sort(np.argsort(-rows.sum(axis=1), kind="stable")[:most])
 
 
 def _slot(run: Run, cluster: int, slot: int, mvno_count: int) -> Data:
+    """Return one slot's details: its RRHs, its users' positions, and its largest MVNOs' slices."""
     rrhs, mvnos, users = (
         run.table(name, cluster=cluster, slot=slot) for name in ("rrhs", "mvnos", "positions")
     )
@@ -134,7 +137,7 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int) -> Data:
 
 
 def _spread(rows: list[Data], most: int) -> list[Data]:
-    """At most `most` rows, evenly spaced and ending with the last."""
+    """Return at most `most` of the rows, evenly spaced and ending with the last."""
     return [
         rows[at]
         for at in np.linspace(len(rows) - 1, 0, min(most, len(rows))).round().astype(int)[::-1]
@@ -142,7 +145,7 @@ def _spread(rows: list[Data], most: int) -> list[Data]:
 
 
 def _short(values: ArrayLike, digits: int = 5) -> list[float | None]:
-    """Numbers to a few digits, with null for NaN."""
+    """Return the numbers rounded to `digits` significant digits, with None for NaN."""
     return [
         float(f"{value:.{digits}g}") if value == value else None
         for value in np.asarray(values).tolist()

@@ -11,7 +11,10 @@ from ranbus.results.store.writer import SCENARIO, STEERING
 
 
 def differing(runs: Sequence[Run]) -> list[list[str]]:
-    """A row for each key, spelt as for ``--set``, with its value in each run; "" for none."""
+    """Return a row for each setting in which the runs differ.
+
+    A row holds the key, spelt as for ``--set``, then its value in each run, or "" for none.
+    """
     settings = [_settings(run) for run in runs]
     keys = dict.fromkeys(key for one in settings for key in one)
     rows = [[key, *(one.get(key, "") for one in settings)] for key in keys]
@@ -19,6 +22,7 @@ def differing(runs: Sequence[Run]) -> list[list[str]]:
 
 
 def _settings(run: Run) -> dict[str, str]:
+    """Return a run's settings as text by key, with its engine, version, steering and inputs."""
     about = run.about
     found = {"engine": about.get("setup", {}).get("engine", "bus"), "version": about["version"]}
     with suppress(ValueError):  # a user may have edited it
@@ -35,6 +39,7 @@ def _settings(run: Run) -> dict[str, str]:
 
 
 def _flat(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    """Yield each value within nested tables as a pair of its dotted key and its text."""
     if isinstance(value, list) and value and isinstance(value[0], dict):
         value = {str(one.get("name", at)): one for at, one in enumerate(value)}
     if isinstance(value, dict):

@@ -26,9 +26,10 @@ _MISHAPS = {
 
 
 def with_rounds_needed(run: Run) -> list[Row]:
-    """Its slots, each with the rounds that it `needed` to settle for good; None if it did not.
+    """Return the rows of a run's slots, each with the rounds that it `needed` to settle for good.
 
-    A fault may unsettle a slot again, so this can be more than `rounds_to_settle`.
+    `needed` is None if the slot ended unsettled. A fault may unsettle a slot again, so it can be
+    more than `rounds_to_settle`.
     """
     last_unsettled: dict[tuple[int, int], int] = {}
     keys = ["cluster", "slot", "round", "misplaced", "gap"]
@@ -45,12 +46,12 @@ def with_rounds_needed(run: Run) -> list[Row]:
 
 
 def needed_in(rows: Sequence[Row]) -> list[int]:
-    """The rounds needed by those slots that ended settled."""
+    """Return the number of rounds that each slot needed, for the slots that ended settled."""
     return [row["needed"] for row in rows if row["needed"] is not None]
 
 
 def story_of(run: Run, rows: Sequence[Row]) -> list[str]:
-    """Whether it converged and how fast, where it was most congested, and what went wrong."""
+    """Return sentences on how fast a run converged, its worst congestion, and what went wrong."""
     if not rows:
         return ["No slot was finished.", *filter(None, [run.about["message"]])]
     mishaps = _mishaps(run) or ["No RRH or agent failed."]
@@ -58,7 +59,7 @@ def story_of(run: Run, rows: Sequence[Row]) -> list[str]:
 
 
 def comparison_of(slots_by_run: Mapping[str, Sequence[Row]]) -> list[str]:
-    """Which runs converged, the quickest first."""
+    """Return a sentence for each run on whether it converged, with the quickest run first."""
     quick, rest, reached = [], [], "reached the equilibrium in"
     for label, rows in slots_by_run.items():
         if not rows:
@@ -76,11 +77,15 @@ def comparison_of(slots_by_run: Mapping[str, Sequence[Row]]) -> list[str]:
 
 
 def _is_far(misplaced: Any, gap: Any) -> Any:
-    """By the gap where `misplaced` is NaN, as for a broker that knows no private values."""
+    """Return whether play is unsettled, for one round or for arrays of them.
+
+    The gap decides where `misplaced` is NaN, as for a broker that knows no private values.
+    """
     return np.where(np.isnan(misplaced), gap > SETTLED_GAP, misplaced > SETTLED)
 
 
 def _convergence(run: Run, rows: Sequence[Row]) -> str:
+    """Return sentences on whether the slots reached the equilibrium, and how fast."""
     if not any(row["rounds"] for row in rows):
         return "Each slot's equilibrium was solved exactly, with no rounds."
     needed, unsettled = needed_in(rows), [row for row in rows if row["needed"] is None]
@@ -103,7 +108,10 @@ def _convergence(run: Run, rows: Sequence[Row]) -> str:
 
 
 def _target(run: Run) -> str:
-    """A slot may stop short of the equilibrium because its scenario asks for no more."""
+    """Return a sentence that every slot met the scenario's `stop_at_gap`, or "" if not so.
+
+    It explains why a slot may stop short of the equilibrium: the scenario asks for no more.
+    """
     target, rows = run.about["stop_at_gap"], run.summary["slots"]
     if not target or any(row["gap"] > target for row in rows):
         return ""
@@ -112,6 +120,7 @@ def _target(run: Run) -> str:
 
 
 def _speed(rounds: Sequence[int]) -> str:
+    """Return a clause on the median and the most rounds, or "" if the list is empty."""
     if not rounds:
         return ""
     spread = f" at the median and {max(rounds):,} at most" if median(rounds) < max(rounds) else ""
@@ -119,6 +128,7 @@ def _speed(rounds: Sequence[int]) -> str:
 
 
 def _congestion(run: Run) -> str:
+    """Return sentences on where congestion was highest at a slot's end, and how even it was."""
     row = max(run.summary["slots"], key=lambda row: row["max_congestion"])
     if not row["max_congestion"]:
         return "Nobody was served, so there was no congestion."
@@ -136,6 +146,7 @@ def _congestion(run: Run) -> str:
 
 
 def _mishaps(run: Run) -> list[str]:
+    """Return a sentence for each kind of thing that went wrong in a run."""
     about, rows, found = run.about, run.summary["slots"], []
     if run.status != "completed":
         found.append(
@@ -155,13 +166,16 @@ def _mishaps(run: Run) -> list[str]:
 
 
 def _mishap(words: str, subjects: Iterable[str]) -> str:
+    """Return a sentence of `words`, followed by the first few distinct subjects."""
     return f"{words[0].upper()}{words[1:]}: {listed(dict.fromkeys(subjects), 4)}."
 
 
 def _place(run: Run, row: Row) -> str:
+    """Return a phrase that names a row's slot, and its cluster if the run has several."""
     cluster = f" of cluster {row['cluster']}" if run.about["clusters"] > 1 else ""
     return f"slot {row['slot']}{cluster}"
 
 
 def _count(number: float, noun: str) -> str:
+    """Return a number with its noun, in the plural unless the number is 1."""
     return f"{number:,.10g} {noun}{'s' * (number != 1)}"
