@@ -19,7 +19,8 @@ from ranbus_agents.learner import Learner
 from ranbus_agents.learners import Recipe
 from ranbus_agents.slot_state import Opening, first_view
 
-# It opens each slot as an adapter does, and is given every later move.
+# The learner of an MVNO that actions move. It opens each slot as an adapter's learner does, and
+# every later move is given to it.
 _BY_HAND = Recipe("ranbus_agents:Learner", kind=Learner)
 _ROUNDS = 50  # of a slot, where the scenario leaves that to a target
 
@@ -27,7 +28,10 @@ Outcome = tuple[float, dict[str, Any]]  # a reward, and its info
 
 
 class Actor:
-    """One MVNO in one slot. `view` is what it would have on the bus."""
+    """One acting MVNO in one slot: makes its observations, and scores its moves.
+
+    `view` holds what the MVNO would know on the bus, and `at` is its index among the MVNOs.
+    """
 
     def __init__(self, first: RoundState, at: int, name: str, slot: int) -> None:
         game = first.game
@@ -36,19 +40,22 @@ class Actor:
         self.spaces = MvnoSpaces(self.view, len(game.capacity))
 
     def observe(self, broadcast: RoundState) -> Vector:
-        """Take in a round."""
+        """Update the MVNO's view from a round's broadcast, and return its observation."""
         view = self.view
         view.steps, view.congestion = broadcast.number, broadcast.congestion[self.spaces.up]
         view.allocation = broadcast.allocation[self.at, self.spaces.up]
         return self.spaces.observation(view)
 
     def best_action(self) -> Vector:
-        """The best response to the last broadcast."""
+        """Return the action that is the best response to the last broadcast."""
         view = self.view
         return self.spaces.action(view, view.best_response() if view.users else view.allocation)
 
     def outcome(self, move: Floats, congestion: Floats) -> Outcome:
-        """What a move earns, where `congestion` includes it. Both are over all RRHs."""
+        """Return a move's reward, which is minus its cost, and an info with its regret.
+
+        `congestion` must include the move. Both arrays cover all RRHs.
+        """
         view, up, cost, saving = self.view, self.spaces.up, 0.0, 0.0
         if view.users:
             cost, saving = cost_and_saving(
@@ -59,7 +66,10 @@ class Actor:
 
 
 class Actors:
-    """Plays episodes in which the `acting` MVNOs are moved from outside. `actors` are theirs."""
+    """Plays episodes in which the `acting` MVNOs are moved by actions, and the rest by learners.
+
+    `actors` holds the `Actor` of each acting MVNO in the current slot, by name.
+    """
 
     def __init__(self, episodes: Episodes, acting: Sequence[str]) -> None:
         self._episodes = episodes
@@ -71,7 +81,8 @@ class Actors:
             why = "an environment plays behind a barrier on clean links, whatever the scenario has"
             episodes.overrule({"bus.mode": "barrier", "network": {}}, why)
         if scenario.stop_at_gap or scenario.stop_at_misplaced:
-            # Or a good policy would end an episode early, and returns would measure its length.
+            # Stop at no target. Otherwise a good policy would end an episode early, and returns
+            # would measure the episode's length.
             rounds = scenario.rounds_per_slot
             rounds = rounds if "rounds_per_slot" in episodes.given else min(rounds, _ROUNDS)
             fixed = {"stop_at_gap": None, "stop_at_misplaced": None, "rounds_per_slot": rounds}
@@ -88,13 +99,13 @@ class Actors:
         return not (self._session and self._session.slots_left)
 
     def actor(self, name: str) -> Actor:
-        """That of an acting MVNO, in the current slot."""
+        """Return an acting MVNO's `Actor` in the current slot."""
         if not self.actors:
             raise no_episode()
         return self.actors[name]
 
     def begin(self, seed: int | None, random: np.random.Generator) -> dict[str, Vector]:
-        """Start an episode, and give its first observations."""
+        """Start an episode, and return each acting MVNO's first observation."""
         plan = self._episodes.next_plan(seed, random)
         learners, schedules = plan.learners.copy(), plan.schedules.copy()
         for at in self._places.values():
@@ -104,7 +115,11 @@ class Actors:
         return self._observations(self._open(self._session, 0))
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Vector], dict[str, Outcome]]:
-        """Play a round. Each action is judged beside the others, and the rest as broadcast."""
+        """Play a round, and return each acting MVNO's next observation and its outcome.
+
+        An action is scored against the other actions of this round, and against the remaining
+        MVNOs' allocations as last broadcast.
+        """
         if self.over or not (session := self._session):
             raise no_episode()
         actors, moves, allocation = self.actors.items(), {}, self.round.allocation.copy()
@@ -120,17 +135,19 @@ class Actors:
         return self._observations(broadcast), outcomes
 
     def frame(self) -> Frame | None:
-        """The picture of the last broadcast."""
+        """Return a picture of the last broadcast, or None without a `render_mode`."""
         if not self._session:
             raise no_episode()
         title = f"Slot {self._slot}, round {self.round.number}"
         return self._episodes.frame(title, self.round.allocation, self.round.game.capacity)
 
     def _open(self, session: Session, slot: int) -> RoundState:
+        """Open a slot, make new actors for it, and return its first broadcast."""
         first, self._slot = session.open_slot(), slot
         self.actors = {name: Actor(first, at, name, slot) for name, at in self._places.items()}
         return first
 
     def _observations(self, broadcast: RoundState) -> dict[str, Vector]:
+        """Keep a broadcast as the current round, and return each actor's observation of it."""
         self.round = broadcast
         return {name: actor.observe(broadcast) for name, actor in self.actors.items()}

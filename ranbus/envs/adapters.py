@@ -1,4 +1,4 @@
-"""From training to the bus: a policy as a learner or a pricing policy, with the same spaces."""
+"""Adapters that let a policy trained in an environment play as a learner or a pricing policy."""
 
 import inspect
 from typing import Any
@@ -14,9 +14,10 @@ from ranbus_agents.learner import Learner, View
 
 
 def as_learner(policy: Any, env: Any) -> type[Learner]:
-    """A class to give as a `learner`, that plays a policy which was trained in `env`.
+    """Return a learner class that plays a policy which was trained in `env`.
 
-    `policy` is a function from an observation to an action, or has Stable-Baselines3's `predict`.
+    Give the class as a scenario's `learner`. `policy` is a function from an observation to an
+    action, or has Stable-Baselines3's `predict`.
     """
     act, inner = _Actor(policy), getattr(env, "unwrapped", env)
     if not isinstance(inner, MvnoEnv | ParallelMvnosEnv):
@@ -24,6 +25,8 @@ def as_learner(policy: Any, env: Any) -> type[Learner]:
     rrhs = len(inner.rrhs)
 
     class Trained(Learner):
+        """A learner that takes each move from the trained policy."""
+
         __qualname__ = "TrainedLearner"
 
         def step(self, view: View) -> Floats:
@@ -34,13 +37,19 @@ def as_learner(policy: Any, env: Any) -> type[Learner]:
 
 
 def as_pricing(policy: Any, env: Any) -> type[Pricing]:
-    """Likewise, a class to give as ``pricing.policy``."""
+    """Return a pricing class that plays a policy which was trained in `env`.
+
+    Give the class as ``pricing.policy``. `policy` is a function from an observation to an action,
+    or has Stable-Baselines3's `predict`.
+    """
     act, inner = _Actor(policy), getattr(env, "unwrapped", env)
     if not isinstance(inner, PricingEnv):
         raise InputError("as_pricing needs ranbus/Pricing-v0, as it was trained in")
     spaces = inner.spaces
 
     class Trained(Pricing):
+        """A pricing policy that takes each slot's prices from the trained policy."""
+
         __qualname__ = "TrainedPricing"
 
         def prices(self, market: Market) -> Floats:
@@ -50,7 +59,10 @@ def as_pricing(policy: Any, env: Any) -> type[Pricing]:
 
 
 class _Actor:
-    """A policy as a function. It reaches an agent's process even if its module cannot."""
+    """Wraps a trained policy as a function from an observation to an action.
+
+    It is pickled with the policy's code if an agent's process could not import that.
+    """
 
     def __init__(self, policy: Any) -> None:
         if not (callable(policy) or hasattr(policy, "predict")):

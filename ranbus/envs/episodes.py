@@ -19,7 +19,10 @@ Frame = NDArray[np.uint8]
 
 
 class Episodes:
-    """A scenario whose files are read once. `given` are the keys that `set` replaced."""
+    """Makes a plan for each episode from one scenario, whose files it reads only once.
+
+    `given` holds the keys that the environment's argument `set` replaced.
+    """
 
     def __init__(
         self, scenario: ScenarioLike, values: Mapping[str, Any] | None, render_mode: str | None
@@ -36,18 +39,18 @@ class Episodes:
         self.mvnos, self.rrhs = self.plan.worlds[0].mvnos, self.plan.worlds[0].rrhs
 
     def overrule(self, values: Mapping[str, Any], why: str) -> None:
-        """Replace keys that an environment cannot honour, and say so."""
+        """Replace scenario keys that an environment cannot honour, and print `why` as a note."""
         note([why])
         self._document = self._document.with_values(values)
         self.plan = prepare(self._document, inputs=self.plan.inputs)
 
     def next_plan(self, seed: int | None, random: np.random.Generator) -> Plan:
-        """With the scenario's seed replaced by this one, or else by one that is drawn."""
+        """Return an episode's plan, under `seed`, or else under a seed drawn from `random`."""
         seed = int(seed) % 2**63 if isinstance(seed, Integral) else int(random.integers(2**63))
         return self.plan.with_seed(seed)
 
     def frame(self, title: str, allocation: Floats, capacity: Floats) -> Frame | None:
-        """The picture for `render`, or None without a `render_mode`."""
+        """Return a picture of an allocation for `render`, or None without a `render_mode`."""
         if not self._drawn:
             return None
         from ranbus.results.frames import congestion_frame
@@ -56,14 +59,15 @@ class Episodes:
 
 
 def shortfall(reward: float, best: float, *, covered: bool = False) -> float:
-    """The regret of a reward. What is no more than the rounding of a float32 action counts as 0.
+    """Return the regret ``best - reward``, or 0 if rounding a float32 action could explain it.
 
-    That is of second order, except under coverage, where it can move users to a dearer group.
+    The effect of that rounding is of second order, except under coverage (`covered`), where it can
+    move users to a dearer group.
     """
     rounding = (1e-7 if covered else 1e-11) * abs(best)
     return best - reward if abs(best - reward) > rounding else 0.0
 
 
 def no_episode() -> InputError:
-    """For a step before the first `reset`, or after an episode's last."""
+    """Return the error for a call before the first `reset`, or after an episode's last step."""
     return InputError("no episode is under way; call reset() first")

@@ -25,7 +25,10 @@ Infos = dict[str, dict[str, Any]]
 
 
 class MvnoEnv(gymnasium.Env[Vector, Vector]):
-    """`mvno` is the name, or the number from 0, of the one that acts."""
+    """A Gymnasium environment in which one MVNO acts, and the others play their learners.
+
+    `mvno` is the name of the MVNO that acts, or its number from 0.
+    """
 
     metadata = METADATA
 
@@ -44,7 +47,7 @@ class MvnoEnv(gymnasium.Env[Vector, Vector]):
 
     @property
     def view(self) -> View:
-        """All that the MVNO knows now, as a learner is given it."""
+        """All that the MVNO knows at present, as the `View` that a learner would be given."""
         return self._actors.actor(self.mvno).view
 
     def reset(
@@ -55,22 +58,25 @@ class MvnoEnv(gymnasium.Env[Vector, Vector]):
         return self._actors.begin(seed, self.np_random)[self.mvno], {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        """Play a round. The action is judged against the broadcast that it answers."""
+        """Play a round. The action is scored against the broadcast that it answers."""
         observations, outcomes = self._actors.step({self.mvno: action})
         reward, info = outcomes[self.mvno]
         return observations[self.mvno], reward, False, self._actors.over, info
 
     def best_action(self) -> Vector:
-        """The best response (22) to the last observation."""
+        """Return the action that is the best response (22) to the last observation."""
         return self._actors.actor(self.mvno).best_action()
 
     def render(self) -> Frame | None:
-        """The last broadcast."""
+        """Return a picture of the last broadcast, or None without a `render_mode`."""
         return self._actors.frame()
 
 
 class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
-    """Its agents are the MVNOs, by name. One that is out of the market stays, with no users."""
+    """A PettingZoo parallel environment in which all MVNOs act at once.
+
+    Its agents are the MVNOs' names. An MVNO that is out of the market stays, with no users.
+    """
 
     metadata = {**METADATA, "name": "ranbus_mvnos_v0"}
     agents: list[str]
@@ -90,9 +96,11 @@ class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
         }
 
     def observation_space(self, agent: str) -> Space[Any]:
+        """Return the space of an MVNO's observations."""
         return self._spaces[agent][0]
 
     def action_space(self, agent: str) -> Space[Any]:
+        """Return the space of an MVNO's actions: a share from 0 to 1 for each RRH."""
         return self._spaces[agent][1]
 
     def reset(
@@ -108,7 +116,7 @@ class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
     def step(
         self, actions: dict[str, Vector]
     ) -> tuple[dict[str, Vector], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Play a round. All move at once, so each action is judged against the others' new ones."""
+        """Play a round. All MVNOs move at once, so each is scored against the others' new moves."""
         self._check_actors(actions)
         observations, outcomes = self._actors.step(actions)
         names, over = self.agents, self._actors.over
@@ -118,14 +126,15 @@ class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
         return observations, rewards, dict.fromkeys(names, False), dict.fromkeys(names, over), infos
 
     def best_action(self, agent: str) -> Vector:
-        """An agent's best response (22) to its last observation, so if no other moves."""
+        """Return an MVNO's best response (22) to its last observation, if no other MVNO moves."""
         return self._actors.actor(agent).best_action()
 
     def render(self) -> Frame | None:
-        """The last broadcast."""
+        """Return a picture of the last broadcast, or None without a `render_mode`."""
         return self._actors.frame()
 
     def _check_actors(self, actions: object) -> None:
+        """Raise `InputError` unless an episode is under way, with one action for each MVNO."""
         if not self.agents:
             raise no_episode()
         if not isinstance(actions, Mapping):

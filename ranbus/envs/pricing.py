@@ -20,12 +20,14 @@ from ranbus.text import note
 
 
 class PricingEnv(gymnasium.Env[Vector, Vector]):
-    """A step is a slot. An action is each RRH's price over `max_price`, and the reward is profit.
+    """A Gymnasium environment in which the owner of the RRHs sets their prices.
+
+    A step is a slot. An action is each RRH's price over `max_price`, and the reward is profit.
 
     Attributes:
         max_price: the key ``pricing.max_price``, or else twice the highest list price.
         market: all that the owner knows before the next slot.
-        slot: the one played last in this episode, with the MVNOs' private values; or None.
+        slot: the last slot played in this episode, with the MVNOs' private values; or None.
     """
 
     metadata = METADATA
@@ -78,13 +80,16 @@ class PricingEnv(gymnasium.Env[Vector, Vector]):
         return self._observe(slot.number + 1), slot.profit, False, not session.slots_left, info
 
     def best_action(self) -> Vector:
-        """The best uniform price for the next slot. It rests on the MVNOs' private values."""
+        """Return the action of the best uniform price for the next slot.
+
+        Finding it uses the MVNOs' private values, which the owner does not observe.
+        """
         self._playing()
         price, _ = best_uniform_price(self._terms.game(), self.market.unit_cost, self.max_price)
         return np.full(self.spaces.rrhs, price / self.max_price, np.float32)
 
     def render(self) -> Frame | None:
-        """How the last slot ended."""
+        """Return a picture of how the last slot ended, or None without a `render_mode`."""
         if not self._session:
             raise no_episode()
         if slot := self.slot:
@@ -94,12 +99,16 @@ class PricingEnv(gymnasium.Env[Vector, Vector]):
         return self._episodes.frame("Before the first slot", nobody, self.market.capacity)
 
     def _playing(self) -> Session:
+        """Return the episode's session. Raise `InputError` if no episode is under way."""
         if not (self._session and self._session.slots_left):
             raise no_episode()
         return self._session
 
     def _observe(self, number: int) -> Vector:
-        """Past the last slot, the capacities and list prices stay as they were."""
+        """Set `market` for the slot `number`, and return the owner's observation of it.
+
+        Past the last slot, the capacities and list prices stay as they were.
+        """
         plan, last = self._plan, self.slot
         if number < plan.scenario.slots:
             self._terms = terms_of(plan, plan.worlds[0], number, {})[0]

@@ -28,14 +28,14 @@ _LEEWAY = 1e-6  # by which a wrapper that rescales actions may round past a boun
 
 
 def unit_box(size: int) -> Space[Any]:
-    """Vectors of numbers from 0 to 1."""
+    """Return the space of float32 vectors of `size` numbers, each from 0 to 1."""
     return Box(0.0, 1.0, (size,), np.float32)
 
 
 class MvnoSpaces:
-    """What one MVNO observes during one slot, and what its actions mean, among so many `rrhs`.
+    """Converts one MVNO's views to observations, and its actions to allocations, in one slot.
 
-    `up` picks the available RRHs from all.
+    `rrhs` is the number of all RRHs, and `up` indexes the available ones among them.
     """
 
     def __init__(self, view: View, rrhs: int) -> None:
@@ -54,23 +54,27 @@ class MvnoSpaces:
 
     @staticmethod
     def observed(rrhs: int) -> int:
-        """The length of an observation."""
+        """Return the length of an observation, for so many RRHs."""
         return 5 * rrhs + 2
 
     def observation(self, view: View) -> Vector:
-        """Congestion, own shares, capacity, charge and reach by RRH; then users and their value."""
+        """Return the MVNO's observation of a view.
+
+        It has five rows by RRH, end to end: congestion, the MVNO's own shares, capacity, charge and
+        reach. The MVNO's users and their value follow.
+        """
         found = self._fixed.copy()
         _fill_in(found, view.rrhs, view.congestion, view.allocation, view.users or 1.0)
         return found
 
     def allocation(self, view: View, action: Any) -> Floats:
-        """The possible allocation that an action stands for, over all RRHs."""
+        """Return the feasible allocation that an action stands for, over all RRHs."""
         row = checked_action(action, self._rrhs, view.name)
         _allocate(row, view.rrhs, view.capacity, view.users, view.service)
         return row
 
     def action(self, view: View, allocation: Floats) -> Vector:
-        """The action for an allocation over the available RRHs."""
+        """Return the action that stands for an allocation over the available RRHs."""
         shares = np.zeros(self._rrhs, np.float32)
         shares[self.up] = allocation / (view.users or 1.0)
         return shares
@@ -78,7 +82,7 @@ class MvnoSpaces:
 
 @dataclass(frozen=True)
 class OwnerSpaces:
-    """What the owner observes before a slot, and what its actions mean."""
+    """Converts the owner's market to an observation, and its actions to prices."""
 
     rrhs: int
     slots: int
@@ -90,7 +94,11 @@ class OwnerSpaces:
         return 4 * self.rrhs + 3
 
     def observation(self, market: Market) -> Vector:
-        """Capacity, list price, last price and last load by RRH; then use, unit cost and time."""
+        """Return the owner's observation of the market before a slot.
+
+        It has four rows by RRH, end to end: capacity, list price, last price and last load. The use
+        of all capacity, the unit cost and the time follow.
+        """
         if len(market.capacity) != self.rrhs:
             size = len(market.capacity)
             raise InputError(f"this policy was trained on {self.rrhs} RRHs, but the run has {size}")
@@ -104,12 +112,15 @@ class OwnerSpaces:
         return found
 
     def prices(self, action: Any) -> Floats:
-        """Those that an action stands for."""
+        """Return the price of each RRH that an action stands for."""
         return checked_action(action, self.rrhs, "the owner") * self.max_price
 
 
 def checked_action(action: Any, rrhs: int, actor: str) -> Floats:
-    """A number from 0 to 1 for each RRH, or else `InputError`."""
+    """Return an action as a new array of floats, with one from 0 to 1 for each RRH.
+
+    Values that rounding put just outside are clipped. Anything else raises `InputError`.
+    """
     try:
         values = np.array(action, np.float64)
     except (TypeError, ValueError):
@@ -131,7 +142,10 @@ def checked_action(action: Any, rrhs: int, actor: str) -> Floats:
 def _allocate(
     row: Floats, up: Places, capacity: Floats, users: float, service: Service | None
 ) -> None:
-    """Turn a row of shares into users."""
+    """Overwrite `row` (R,), an action's shares, with a feasible allocation of `users`.
+
+    `up` (A,) lists the available RRHs, and `capacity` (A,) is theirs. The others get 0.
+    """
     own = np.empty(len(up))
     for at, r in enumerate(up):
         own[at] = row[r] * users
@@ -144,14 +158,20 @@ def _allocate(
 
 @kernel
 def _fill_in(found: Vector, up: Places, congestion: Floats, own: Floats, users: float) -> None:
-    """The two rows of an MVNO's observation that change from round to round."""
+    """Overwrite the congestion and the own shares in an MVNO's observation `found` (5R + 2,).
+
+    `up` (A,) lists the available RRHs. `congestion` and the allocation `own` are both (A,).
+    """
     for at, r in enumerate(up):
         found[r], found[len(found) // 5 + r] = _squeezed(congestion[at]), own[at] / users
 
 
 @kernel
 def _fill_in_market(found: Vector, rows: Floats, max_price: float) -> None:
-    """The four rows of the owner's observation, and the use of all its capacity."""
+    """Overwrite all but the last two entries of the owner's observation `found` (4R + 3,).
+
+    `rows` (4, R) holds each RRH's capacity, list price, last price and last load.
+    """
     capacity, listed, price, load = rows[0], rows[1], rows[2], rows[3]
     size, supply, users = len(capacity), total(capacity) or 1.0, total(load)
     for r in range(size):
@@ -164,5 +184,5 @@ def _fill_in_market(found: Vector, rows: Floats, max_price: float) -> None:
 
 @portable
 def _squeezed(value: Any) -> Any:
-    """From 0 up, into the range from 0 to 1."""
+    """Map a number or an array from the range 0 to infinity into the range 0 to 1."""
     return value / (1.0 + value)
