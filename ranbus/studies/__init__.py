@@ -1,1 +1,1 @@
-"""Many runs put to a question: sweeps, the paper's figures, and benchmarks."""
+"""Studies that are made of many runs: sweeps, the paper's figures, and benchmarks."""

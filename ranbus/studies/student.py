@@ -13,7 +13,7 @@ _MANY = 1000  # degrees of freedom, from which the series in their inverse is go
 
 @cache
 def student_95(freedom: int) -> float:
-    """How many standard errors a 95% interval reaches to each side."""
+    """Return how many standard errors a 95% interval reaches to each side, by Student's t."""
     if freedom >= _MANY:  # Abramowitz and Stegun, 26.7.5
         z = NORMAL_95
         terms = (
@@ -30,7 +30,10 @@ def student_95(freedom: int) -> float:
 
 
 def _within(angle: float, freedom: int) -> float:
-    """The probability that ``|t| < √freedom · tan(angle)`` (26.7.3 and 26.7.4 there)."""
+    """Return the probability that ``|t| < √freedom · tan(angle)``.
+
+    The formulas are 26.7.3 and 26.7.4 of Abramowitz and Stegun.
+    """
     odd, cosine = freedom % 2, math.cos(angle)
     steps = np.arange(2 + odd, freedom - 1, 2)
     series = math.sin(angle) * (1 + float(np.cumprod((steps - 1) / steps * cosine**2).sum()))

@@ -16,22 +16,26 @@ MOST_ROUNDS = 10_000
 
 
 def history(scenario: dict[str, Any]) -> Floats:
-    """Each round's gap and `misplaced`, shape (rounds, 2), on the sim engine as on the bus."""
+    """Play a scenario's first slot, and return each round's gap and `misplaced`, (rounds, 2).
+
+    It is played on the sim engine, which gives the same figures as the bus.
+    """
     with Session(scenario) as session:
         session.step()
     return np.column_stack([session.run.rounds[key].to_numpy() for key in ("gap", "misplaced")])
 
 
 def cases() -> list[tuple[str, float]]:
-    """Each learner and largest price weight to measure."""
+    """Return the cases to measure, as pairs of a learner and the largest price weight."""
     return [(learner, weight) for weight, learner in product(PRICE_WEIGHTS, BUILT_IN)]
 
 
 def measure(case: tuple[str, float], mvnos: int, rrhs: int, seeds: int) -> dict[str, Any]:
-    """The median over seeds of the least gap and `misplaced` so far, round by round.
+    """Play one case under each seed, and return its row of the convergence table.
 
-    The rounds to each level are read off those curves, so they are the medians too, and the table
-    agrees with the plot. None means that the median seed never got there.
+    The row has two curves by round: the median over seeds of the least gap so far, and the same for
+    `misplaced`. The rounds to each level are read off those curves, so they are medians too, and
+    the table agrees with the plot. None means that the median seed never got there.
     """
     learner, weight = case
     targets = {"stop_at_gap": min(GAPS.values()), "stop_at_misplaced": SETTLED}
@@ -56,4 +60,5 @@ def measure(case: tuple[str, float], mvnos: int, rrhs: int, seeds: int) -> dict[
 
 
 def _rounds_to(curve: Floats, level: float) -> int | None:
+    """Return the rounds that a falling curve takes to reach `level`, or None if it never does."""
     return int(np.argmax(curve <= level)) + 1 if curve[-1] <= level else None

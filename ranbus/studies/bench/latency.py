@@ -23,7 +23,10 @@ _BINDS = {"ipc": None, "tcp": "tcp://127.0.0.1:0"}
 
 
 def paper_setting(mvnos: int, rrhs: int, weight: float = 5e-4, **keys: Any) -> dict[str, Any]:
-    """The paper's parameters on a synthetic layout, with price weights up to `weight`."""
+    """Return a scenario with the paper's parameters, on a synthetic layout.
+
+    Price weights are drawn up to `weight`, and `keys` are added to the scenario.
+    """
     return {
         "sites": {"count": rrhs},
         "mvnos": {
@@ -39,7 +42,7 @@ def paper_setting(mvnos: int, rrhs: int, weight: float = 5e-4, **keys: Any) -> d
 def scratch_run(
     scenario: Mapping[str, Any], options: RunOptions, progress: Progress | None = None
 ) -> Iterator[Run]:
-    """A finished run in a folder that is deleted afterwards."""
+    """Play a scenario into a temporary folder, yield the finished run, then delete the folder."""
     with tempfile.TemporaryDirectory(prefix="ranbus-bench-") as folder:
         yield play_through(Recording(prepare(scenario), options, Path(folder)), progress)
 
@@ -47,7 +50,7 @@ def scratch_run(
 def round_time(
     mvnos: int, rrhs: int, rounds: int, options: RunOptions, **keys: Any
 ) -> dict[str, float]:
-    """Figures of one run of `rounds` timed rounds."""
+    """Time `rounds` rounds after a warm-up, and return their latency, computing time and bytes."""
     scenario = paper_setting(mvnos, rrhs, rounds_per_slot=WARM_UP_ROUNDS + rounds, **keys)
     with scratch_run(scenario, options) as run:
         times_ms = 1e3 * run.rounds["duration_s"].to_numpy()[WARM_UP_ROUNDS:]
@@ -62,12 +65,12 @@ def round_time(
 
 
 def cases(mvnos: Sequence[int], rrhs: Sequence[int]) -> list[tuple[int, int, str]]:
-    """Each M, R and transport to measure."""
+    """Return the cases to measure: each combination of M, R and an available transport."""
     return list(product(mvnos, rrhs, [name for name in _BINDS if name == "tcp" or zmq.has(name)]))
 
 
 def measure(case: tuple[int, int, str], rounds: int) -> dict[str, Any]:
-    """A row of the latency table."""
+    """Time the rounds of one case, and return its row of the latency table."""
     mvnos, rrhs, transport = case
     figures = round_time(mvnos, rrhs, rounds, RunOptions(bind=_BINDS[transport]))
     return {"mvnos": mvnos, "rrhs": rrhs, "transport": transport, **figures}

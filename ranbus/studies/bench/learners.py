@@ -26,7 +26,10 @@ Case = tuple[float, str, str]  # the largest price weight, the links, and the le
 
 @dataclass(frozen=True)
 class Contest:
-    """Each game is played from a cold start, until it has settled or `most_rounds` are over."""
+    """A benchmark that plays several learners on the same games, and compares them.
+
+    Each game is played from a cold start, until it has settled or `most_rounds` are over.
+    """
 
     mvnos: int
     rrhs: int
@@ -36,13 +39,19 @@ class Contest:
     engine: str
 
     def cases(self, learners: Sequence[str]) -> list[Case]:
-        """What there is to measure. A learner that cannot play is refused now, and not midway."""
+        """Return each combination of price weight, links and learner to measure.
+
+        A learner that cannot play raises `InputError` here, before any game is played.
+        """
         for learner in learners:
             RunOptions(self.engine).check(self._plan((0.0, "clean", learner), 0))
         return list(product(PRICE_WEIGHTS, LINKS, learners))
 
     def measure(self, case: Case) -> dict[str, Any]:
-        """A row with each figure's geometric mean and its 95% interval, and those of each game."""
+        """Play every game of one case, and return its row of the table.
+
+        The row has each figure's geometric mean and 95% interval, and each game's own figures.
+        """
         games = [self._play(case, seed) for seed in range(self.games)]
         row: dict[str, Any] = dict(zip(("price_weight", "links", "learner"), case, strict=True))
         row |= {"mvnos": self.mvnos, "rrhs": self.rrhs, "mode": self.mode, "engine": self.engine}
@@ -55,6 +64,7 @@ class Contest:
         return row | {"games": games}
 
     def _plan(self, case: Case, seed: int) -> Plan:
+        """Return the plan of the game that a case plays under one seed."""
         weight, links, learner = case
         keys = {
             "seed": seed,
@@ -66,6 +76,7 @@ class Contest:
         return prepare(paper_setting(self.mvnos, self.rrhs, weight, **keys, **until))
 
     def _play(self, case: Case, seed: int) -> dict[str, Any]:
+        """Play one game, and return its rounds, time, messages and final `misplaced`."""
         recording = Recording(self._plan(case, seed), RunOptions(self.engine), None)
         with Session.over(recording) as session:
             slot = session.step()
@@ -83,7 +94,10 @@ class Contest:
 
 
 def geometric_interval(values: Sequence[float]) -> tuple[float, float | None, float | None]:
-    """Student's interval of the logarithms, as these figures are positive and skewed."""
+    """Return the geometric mean and the ends of its 95% interval, which are None for one value.
+
+    This is Student's interval of the logarithms, as these figures are positive and skewed.
+    """
     logs = np.log(np.maximum(values, GAP_FLOOR))
     mean, count = float(logs.mean()), len(logs)
     if count < 2:

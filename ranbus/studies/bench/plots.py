@@ -24,7 +24,7 @@ Rows = list[dict[str, Any]]
 
 
 def latency_figure(rows: Rows) -> Figure:
-    """The median and the 99th percentile of a round's time, by M."""
+    """Draw the median and the 99th percentile of a round's time, against the number of MVNOs."""
     groups: dict[tuple[int, str], Rows] = defaultdict(list)
     for row in rows:
         groups[row["rrhs"], row["transport"]].append(row)
@@ -48,7 +48,7 @@ def latency_figure(rows: Rows) -> Figure:
 
 
 def convergence_figure(rows: Rows) -> Figure:
-    """The median `misplaced` and gap by round, with a column for each price weight."""
+    """Draw the median `misplaced` and gap by round, with a column for each price weight."""
     weights = sorted({row["price_weight"] for row in rows})
     figure, panels = new_figure(2, len(weights), (11, 6.2), sharex=True, sharey="row")
     for top, bottom, weight in zip(panels, panels[len(weights) :], weights, strict=False):
@@ -67,7 +67,7 @@ def convergence_figure(rows: Rows) -> Figure:
 
 
 def learners_figure(rows: Rows) -> Figure:
-    """A panel for each figure, with each learner's mean and interval in each setting."""
+    """Draw each learner's mean and interval in each setting, with a panel for each measure."""
     learners = list(dict.fromkeys(row["learner"] for row in rows))
     settings = list(dict.fromkeys((row["price_weight"], row["links"]) for row in rows))
     time = "Virtual time (s)" if rows[0]["engine"] == "sim" else "Time (s)"

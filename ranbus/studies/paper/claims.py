@@ -1,4 +1,7 @@
-"""The paper's claims about each figure, as questions to the data."""
+"""The paper's claims about each figure, each tested against the data of a sweep.
+
+A figure's function yields pairs of a claim's text and the `Finding` of its test.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -21,7 +24,7 @@ _FEW_ROUNDS = 15
 
 
 def within_bound(sweeps: list[Evidence]) -> Claims:
-    """Theorem 5, over every run of every figure."""
+    """Test Theorem 5, the bound on the price of anarchy, on every run of every figure."""
     anarchy = np.concatenate([data.values(POA) for data in sweeps])
     mvnos = np.concatenate([data.values("mvnos") for data in sweeps])
     past = sum(int((anarchy[mvnos == m] > anarchy_bound(int(m))).sum()) for m in np.unique(mvnos))
@@ -30,6 +33,7 @@ def within_bound(sweeps: list[Evidence]) -> Claims:
 
 
 def _fig05(data: Evidence) -> Claims:
+    """Test Fig. 5's claims: the price of anarchy is about 1, and lower with fewer blocks."""
     worst = max(point.mean(POA) for line in data.lines(RRHS) for point in line)
     yield (
         "The price of anarchy is about 1 (taken as under 1.01)",
@@ -42,6 +46,7 @@ def _fig05(data: Evidence) -> Claims:
 
 
 def _fig06(data: Evidence) -> Claims:
+    """Test Fig. 6's claims on how the price of anarchy varies with the price weight."""
     signs, peaks, places, ends = [], [], [], []
     for line in data.lines(WEIGHT):
         means = [point.mean(POA) for point in line]
@@ -65,6 +70,7 @@ def _fig06(data: Evidence) -> Claims:
 
 
 def _fig07(data: Evidence) -> Claims:
+    """Test Fig. 7's claims on the execution times of the solvers and the learners."""
     qp, ours, first, second, variant, newton = data.levels("case")
     yield (
         "The centralised solver slows as RRHs are added (s)",
@@ -99,6 +105,7 @@ def _fig07(data: Evidence) -> Claims:
 
 
 def _fig08(data: Evidence) -> Claims:
+    """Test Fig. 8's claims on how the step and the number of RRHs affect convergence."""
     fixed, newton = (data.where("case", name) for name in data.levels("case"))
     yield (
         "A larger step needs fewer rounds, where it converges",
@@ -127,6 +134,7 @@ def _fig08(data: Evidence) -> Claims:
 
 
 def _fig09(data: Evidence) -> Claims:
+    """Test Fig. 9's claims on how congestion and cost vary with the RRHs and the SINR target."""
     yield "Congestion falls as R/M grows", data.trend(CONGESTION, RRHS, FALLS)
     yield "So does the deployment cost", data.trend(DEPLOYMENT, RRHS, FALLS)
     yield "Congestion is higher at 5 dB than at −5 dB", data.trend(CONGESTION, SINR, RISES)
@@ -134,6 +142,7 @@ def _fig09(data: Evidence) -> Claims:
 
 
 def _fig10(data: Evidence) -> Claims:
+    """Test Fig. 10's claims on congestion and cost, by access rate, SINR target and RRHs."""
     yield "Congestion rises with μ", data.trend(CONGESTION, "radio.access_rate", RISES)
     yield "So does the deployment cost", data.trend(DEPLOYMENT, "radio.access_rate", RISES)
     yield "Congestion rises with the SINR target", data.trend(CONGESTION, SINR, RISES)
@@ -141,6 +150,7 @@ def _fig10(data: Evidence) -> Claims:
 
 
 def _fig11(data: Evidence) -> Claims:
+    """Test Fig. 11's claims on how congestion and cost vary with the price weight."""
     yield "Mean congestion rises with π", data.trend(CONGESTION, WEIGHT, RISES)
     yield (
         "Not in the paper: the highest congestion does",
@@ -151,6 +161,7 @@ def _fig11(data: Evidence) -> Claims:
 
 
 def _fig12(data: Evidence) -> Claims:
+    """Test Fig. 12's claims on the profit that each pricing policy earns."""
     uniform, weighted, adaptive, steady = data.levels("case")
     yield "Profit rises with the mean price", data.trend("profit", PRICE, RISES)
     yield (
@@ -174,7 +185,7 @@ def _fig12(data: Evidence) -> Claims:
 
 
 def fig12_elastic(data: Evidence) -> Claims:
-    """What adaptive pricing earns where users can leave, beside the best uniform price."""
+    """Test whether adaptive pricing beats uniform prices, the best one too, if users can leave."""
     uniform, _, adaptive, _, reference = data.levels("case")
     yield (
         "Not in the paper: with elastic demand, uniform pricing still earns less than adaptive",
@@ -193,6 +204,7 @@ def fig12_elastic(data: Evidence) -> Claims:
 
 
 def _fig13(data: Evidence) -> Claims:
+    """Test Fig. 13's claims on how long convergence takes on the bus."""
     learning, newton = data.levels("case")[:2]
     largest = data.where("mvnos.count", 40).where(RRHS, 50).where("case", learning)
     times = [
@@ -217,7 +229,10 @@ def _fig13(data: Evidence) -> Claims:
 
 
 def follows_changes(run: Run) -> Finding:
-    """Fig. 14's test, the one that rests on a run and not on a sweep."""
+    """Test Fig. 14's claim that every slot settles within a few rounds, and ends settled.
+
+    This is the only test that rests on a single run, and not on a sweep.
+    """
     slots = run.summary["slots"]
     needed = [slot["rounds_to_settle"] for slot in slots]
     reached = [rounds for rounds in needed if rounds is not None]
@@ -233,7 +248,7 @@ def follows_changes(run: Run) -> Finding:
 
 
 def fig14_claim(learner: str) -> str:
-    """The claim, as it reads for a learner."""
+    """Return the text of Fig. 14's claim, worded for one learner."""
     names = {"algorithm-2": "Algorithm 2", "exponential": "Not in the paper: our variant"}
     subject = names.get(learner, f"The learner {learner}")
     return f"{subject} follows each change in a few rounds (taken as {_FEW_ROUNDS})"

@@ -11,7 +11,7 @@ CONTROL = f"{__name__}:ByCapacity"
 
 
 class ByCapacity(Learner):
-    """Splits its users by capacity, and heeds neither congestion nor prices."""
+    """A learner that splits its users by capacity, and ignores congestion and prices."""
 
     def step(self, view: View) -> Floats:
         return view.capacity / float(view.capacity.sum()) * view.users
@@ -20,9 +20,9 @@ class ByCapacity(Learner):
 
 
 def controlled(sweep: Sweep) -> Sweep:
-    """The same games, with the control in place of every learner.
+    """Return a sweep of the same games, with the control in place of every learner.
 
-    It never moves, so two rounds tell as much as any number, and need no real processes.
+    The control never moves, so it plays only two rounds a slot, and needs no real processes.
     """
     changes = {"learner": CONTROL, "rounds_per_slot": 2}
     points = [

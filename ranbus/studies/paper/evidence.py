@@ -1,4 +1,4 @@
-"""Asking a sweep's runs whether a trend holds."""
+"""Statistical tests of whether a trend holds in a sweep's runs."""
 
 from collections.abc import Iterator
 from itertools import pairwise, product
@@ -13,9 +13,10 @@ from ranbus.studies.student import student_95
 
 
 class Verdict(NamedTuple):
-    """`verdict` is holds, partly, fails, or unclear where the runs cannot tell.
+    """The judgement on one of the paper's claims, with what was measured.
 
-    A claim about learning also has the `control`'s verdict, and what was measured of that.
+    `verdict` is holds, partly, fails, or unclear where the runs cannot tell. A claim about learning
+    also has the `control`'s verdict, and what was measured of the control.
     """
 
     figure: int
@@ -27,7 +28,10 @@ class Verdict(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """What was measured, what that says of the claim, and whether the claim is about `learning`."""
+    """The result of testing one claim: what was measured, and the verdict that it suggests.
+
+    `learning` marks a claim about learning, which must also be tested on the control.
+    """
 
     measured: str
     verdict: str
@@ -35,7 +39,10 @@ class Finding(NamedTuple):
 
 
 def judged(figure: int, claim: str, finding: Finding, control: Finding | None) -> Verdict:
-    """A finding about learning stands only if the control does not pass the same test."""
+    """Return the verdict on a claim, from its finding and that of the control.
+
+    A finding about learning becomes "unclear" if the control passes the same test.
+    """
     measured, verdict, learning = finding
     if not learning:
         return Verdict(figure, claim, measured, verdict)
@@ -46,42 +53,49 @@ def judged(figure: int, claim: str, finding: Finding, control: Finding | None) -
 
 
 def fact(measured: str, holds: bool, *, learning: bool = False) -> Finding:
-    """A claim that is plainly true or false."""
+    """Return the finding for a claim that is plainly true or false."""
     return Finding(measured, "holds" if holds else "fails", learning)
 
 
 def tally(signs: list[int]) -> str:
-    """From comparisons that are significantly for (1), against (−1), or neither (0)."""
+    """Return a verdict from comparisons that are significantly for (1), against (−1) or neither.
+
+    Any comparison against makes it "fails", or "partly" if another is for. Otherwise it is "holds"
+    if at least half are for, and "unclear" if not.
+    """
     if -1 in signs:
         return "partly" if 1 in signs else "fails"
     return "holds" if signs and 2 * sum(signs) >= len(signs) else "unclear"
 
 
 class Evidence:
-    """A sweep's runs, or those of them at some values of its `keys`."""
+    """A table of a sweep's runs, which can be narrowed down and tested for trends.
+
+    `keys` are the keys of the grid that have not yet been fixed by `where`.
+    """
 
     def __init__(self, runs: pa.Table, keys: list[str]) -> None:
         self._runs, self._keys = runs, keys
 
     def where(self, key: str, value: Any) -> "Evidence":
-        """The runs at one value of a key."""
+        """Return the runs at one value of a key."""
         kept = self._runs.filter(pc.equal(self._runs[key], value))
         return Evidence(kept, [other for other in self._keys if other != key])
 
     def levels(self, key: str) -> list[Any]:
-        """The values of a key, in the order of the sweep file."""
+        """Return the values that a key takes, in the order of the sweep file."""
         return list(self._runs[key].drop_null().unique().to_pylist())
 
     def values(self, metric: str) -> Floats:
-        """A metric in each run."""
+        """Return a metric's value in each run."""
         return np.asarray(self._runs[metric].to_numpy(), dtype=np.float64)
 
     def mean(self, metric: str) -> float:
-        """The mean of a metric."""
+        """Return a metric's mean over the runs that have it."""
         return float(np.nanmean(self.values(metric)))
 
     def lines(self, along: str) -> Iterator[list["Evidence"]]:
-        """For each setting of the other keys, the points along one."""
+        """Yield, for each setting of the other keys, the list of points along the key `along`."""
         others = [key for key in self._keys if key != along and self.levels(key)]
         for setting in product(*map(self.levels, others)):
             line = self
@@ -90,7 +104,7 @@ class Evidence:
             yield [line.where(along, level) for level in line.levels(along)]
 
     def trend(self, metric: str, along: str, direction: int) -> Finding:
-        """Whether a metric rises (1) or falls (−1) at each step along a key, all else equal.
+        """Test whether a metric rises (1) or falls (−1) at each step along a key, all else equal.
 
         Points at which learning missed its target have no such figure, and are passed over.
         """
@@ -99,7 +113,7 @@ class Evidence:
         return self._finding(metric, lines, signs, "→", "steps")
 
     def against(self, metric: str, key: str, low: Any, high: Any) -> Finding:
-        """Whether a metric is lower at the value `low` of a key than at `high`, all else equal.
+        """Test whether a metric is lower at a key's value `low` than at `high`, all else equal.
 
         A point at which learning missed its target loses, however soon it gave up.
         """
@@ -115,6 +129,7 @@ class Evidence:
     def _finding(
         self, metric: str, lines: list[list["Evidence"]], signs: list[int], link: str, unit: str
     ) -> Finding:
+        """Return the finding for the comparisons' `signs`, with the means at the lines' ends."""
         ends = [(line[0].mean(metric), line[-1].mean(metric)) for line in lines if len(line) > 1]
         if not ends and 1 not in signs:
             return Finding("too few points reach the equilibrium", "fails", self.learning)
@@ -139,7 +154,10 @@ class Evidence:
 
 
 def change(before: Evidence, after: Evidence, metric: str) -> int:
-    """1 or −1 if a metric rises or falls at the 95% level, else 0. Runs are paired by seed."""
+    """Return 1 if a metric rises from `before` to `after` at the 95% level, −1 if it falls, or 0.
+
+    Runs are paired by seed.
+    """
     a, b = before.values(metric), after.values(metric)
     if len(a) != len(b) or len(a) < 2:
         return 0
@@ -150,5 +168,5 @@ def change(before: Evidence, after: Evidence, metric: str) -> int:
 
 
 def spelled(value: float, digits: int = 3) -> str:
-    """A figure to a few digits, with no exponent if it is large."""
+    """Return a number as text, to a few significant digits, or in full if it is large."""
     return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"

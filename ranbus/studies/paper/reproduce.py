@@ -1,4 +1,4 @@
-"""Drawing each figure, with its data beside it."""
+"""Reproducing the paper's figures: running their sweeps, drawing them, and judging the claims."""
 
 import importlib.util
 import json
@@ -37,17 +37,18 @@ PAPER_RUNS = 2000
 
 # Figures whose runs are slow get a share of the runs asked for: (at least, at the paper's 2,000).
 _FEWER_RUNS = {7: (5, 50), 8: (4, 40), 13: (1, 3)}
-_ELASTIC_RUNS = 10, 40  # likewise, for the panels under Fig. 12
+_ELASTIC_RUNS = 10, 40  # the same two numbers, for the panels under Fig. 12
 _OF_THE_LEARNER = ("learner", "step", "step_decay")
 _LAYOUT = {"sites.layout_seed": 1}  # as in the sweep files
 
 
 def runs_for(figure: int, runs: int) -> int:
-    """The repeats that a figure gets."""
+    """Return how many repeats a figure gets when `runs` are asked for. Slow figures get fewer."""
     return _share_of(runs, *_FEWER_RUNS.get(figure, (1, PAPER_RUNS)))
 
 
 def _share_of(runs: int, least: int, full: int) -> int:
+    """Scale `runs` so that the paper's number becomes `full`, but keep from `least` to `runs`."""
     return min(max(least, runs * full // PAPER_RUNS), runs)
 
 
@@ -61,7 +62,11 @@ def reproduce(
     *,
     overwrite: bool,
 ) -> list[Verdict]:
-    """Write ``figNN.png``, ``.pdf`` and ``.csv`` for each figure, and the verdicts."""
+    """Reproduce the chosen figures into `out`, and return the verdicts on their claims.
+
+    Write ``figNN.png``, ``.pdf`` and ``.csv`` for each figure, and the verdicts as Markdown and
+    JSON.
+    """
     if 7 in figures and not importlib.util.find_spec("piqp"):
         raise InputError("Fig. 7 times a QP solver: pip install piqp, or ranbus's extra `paper`")
     cluster = prepare("boston", {**_LAYOUT, **values})
@@ -75,6 +80,7 @@ def reproduce(
     out.mkdir(parents=True, exist_ok=True)
 
     def run(figure: int, sweep: Sweep) -> Outcome:
+        """Run a figure's sweep. Raise `RunError` if any of its runs fails."""
         outcome = run_sweep(sweep, out / "data" / sweep.name, pool, progress, overwrite=overwrite)
         for _, error in outcome.failures().values():
             raise RunError(f"Fig. {figure}: {error}")
@@ -114,7 +120,10 @@ def reproduce(
 
 
 def _load(figure: int, values: Mapping[str, Any], runs: int) -> Sweep:
-    """A figure's sweep. Its claims are about its axes and learners, so those cannot be set."""
+    """Load a figure's sweep, with the user's `values` set.
+
+    Raise `InputError` if they set the figure's axes or learners, which its claims are about.
+    """
 
     def refuse(own: Iterable[str]) -> None:
         if keys := values.keys() & own:
@@ -133,7 +142,7 @@ def _load(figure: int, values: Mapping[str, Any], runs: int) -> Sweep:
 def _note_settings(
     sweeps: Mapping[int, Sweep], plans: Mapping[str, Plan], values: Mapping[str, Any], cluster: Plan
 ) -> None:
-    """Say how the files were read, and which of the user's keys no figure heeds."""
+    """Print notes on how the files were read, and on the user's keys that no figure heeds."""
     notes = [sweep.inputs.notes for sweep in sweeps.values()]
     notes += [plans["learner"].notes(values)] if plans else []
     note(cluster.inputs.notes)
@@ -144,7 +153,10 @@ def _note_settings(
 
 
 def _fig14_plans(values: Mapping[str, Any]) -> dict[str, Plan]:
-    """The learner under test, or else Algorithm 2 and our variant; and the control."""
+    """Return the plans of Fig. 14's runs, by role.
+
+    They are the user's learner, or else Algorithm 2 and our variant, and then the control.
+    """
     world = {key: value for key, value in values.items() if not key.startswith(_OF_THE_LEARNER)}
     settings = {"learner": {"learner": "algorithm-2", **values}}
     if "learner" not in values:
@@ -154,6 +166,7 @@ def _fig14_plans(values: Mapping[str, Any]) -> dict[str, Plan]:
 
 
 def _fig14(out: Path, plans: Mapping[str, Plan]) -> list[Verdict]:
+    """Play Fig. 14's runs, write the figure and its data, and return its verdicts."""
     runs: dict[str, Run] = {}
     for role, plan in plans.items():
         folder = out / "data" / f"fig14-{role}".removesuffix("-learner")
@@ -175,12 +188,14 @@ def _fig14(out: Path, plans: Mapping[str, Plan]) -> list[Verdict]:
 
 
 def _publish(out: Path, number: int, figure: Callable[[], Figure], data: pa.Table) -> None:
+    """Write one figure as PNG and PDF, and its data as CSV."""
     stem = out / f"fig{number:02}"
     write_csv(stem.with_suffix(".csv"), data.column_names, [data])
     draw(figure, stem.with_suffix(".png"), stem.with_suffix(".pdf"))
 
 
 def _sites(plan: Plan) -> pa.Table:
+    """Return Fig. 4's data: each RRH's position in km, and its capacity in the first slot."""
     world = plan.worlds[0]
     layout, capacity = world.layout, world.capacity(0)
     east, north = (layout.position_m - np.min(layout.position_m, axis=0)).T / 1e3
@@ -188,6 +203,7 @@ def _sites(plan: Plan) -> pa.Table:
 
 
 def _site_map(plan: Plan, sites: pa.Table) -> Figure:
+    """Draw Fig. 4: a map of the RRHs, coloured by capacity."""
     layout = plan.worlds[0].layout
     east, north, capacity = (sites[key].to_numpy() for key in ("east_km", "north_km", "capacity"))
     figure, (panel,) = new_figure(1, 1, (5.6, 4.6))
@@ -206,6 +222,7 @@ def _site_map(plan: Plan, sites: pa.Table) -> Figure:
 
 
 def _write_verdicts(out: Path, verdicts: list[Verdict], repeats: dict[int, int]) -> None:
+    """Write verdicts.json and verdicts.md, with the number of repeats of each figure."""
     content = {"repeats": repeats, "verdicts": [verdict._asdict() for verdict in verdicts]}
     (out / "verdicts.json").write_text(json.dumps(content, indent=1) + "\n", "utf-8")
     rows = [

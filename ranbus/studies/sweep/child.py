@@ -17,25 +17,28 @@ from ranbus.studies.sweep.spec import Sweep
 from ranbus.studies.sweep.trials import run_trials
 
 _BATCH_S = 0.25
-_IDLE_S = 120.0  # then it ends, as whoever ran the sweep may be gone
+_IDLE_S = 120.0  # an idle child then exits, as whoever ran the sweep may be gone
 
 
 class _Compiling(event.Listener):  # type: ignore[misc]
-    """Tells the parent when to stop the clock."""
+    """Tells the parent when numba is compiling, so that the run's timeout is extended."""
 
     def __init__(self, report: Callable[[Any], None]) -> None:
         self._report, self._depth = report, 0
 
     def on_start(self, _: Any) -> None:
+        """Report that a compilation has begun."""
         self._depth += 1
         self._report({"compiling": True})
 
     def on_end(self, _: Any) -> None:
+        """Report that a compilation has ended, and whether an outer one is still going on."""
         self._depth -= 1
         self._report({"compiling": self._depth > 0})
 
 
 def main() -> None:
+    """Make the runs that the parent orders, and exit when no order has come for a while."""
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
     orders.put(child.first_orders())
     report = child.reporter()
@@ -66,7 +69,10 @@ def main() -> None:
 def _make(
     sweep: Sweep, point: int, repeats: list[int], report: Callable[[Any], None], *, in_batches: bool
 ) -> None:
-    """Report each run; or, while they are quick, several at once, as waking the parent is not."""
+    """Run some repeats of a point, and report their rows to the parent.
+
+    With `in_batches`, quick runs are reported several at a time, because waking the parent is slow.
+    """
     rows, count, due_at = [], 0, 0.0
     for repeat in repeats:
         started = perf_counter()

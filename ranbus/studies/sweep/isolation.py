@@ -24,7 +24,11 @@ _LOADING_S = 600.0  # for a child to start, or to compile a kernel; neither coun
 
 @dataclass(frozen=True)
 class Job:
-    """A sweep as workers get it: `sweep` is packed, and `key` is this job's alone."""
+    """A sweep in the form that is sent to workers.
+
+    `sweep` is the packed sweep, and `key` is unique to this job. `pool` names the pool whose child
+    processes run it, and `version` the release of ranbus that workers must have.
+    """
 
     version: str
     pool: str
@@ -34,7 +38,11 @@ class Job:
 
 
 def run_chunk(chunk: Chunk, job: Job) -> list[Row]:
-    """The rows of a chunk's runs. One whose process dies is tried once more, in a new one."""
+    """Make a chunk's runs in a child process, and return their rows.
+
+    A run whose process dies is retried once, in a new process. A run that times out, or dies again,
+    gets a row with the error.
+    """
     if job.version != ranbus.__version__:
         raise RunError(other_release("a worker", ranbus.__version__, job.version))
     (point, repeats), rows, crew = chunk, list[Row](), _crews[job.pool]
@@ -44,7 +52,7 @@ def run_chunk(chunk: Chunk, job: Job) -> list[Row]:
         try:
             runner.run(job, point, left, rows, in_batches=in_batches)
         except _LostError as loss:
-            if runner.batching:  # it may have been any run of the batch, so go through them singly
+            if runner.batching:  # any run of the batch may be at fault, so redo them singly
                 in_batches = False
             elif loss.timed_out or crashed == left[0]:
                 rows.append({"point": point, "repeat": left.pop(0), "error": str(loss)})
@@ -56,30 +64,35 @@ def run_chunk(chunk: Chunk, job: Job) -> list[Row]:
 
 
 def fork_children(pool: str, count: int) -> None:
-    """Give a pool its first processes as copies of this one, which has run no code of a user's."""
+    """Start a pool's first child processes by forking this one, if that is safe.
+
+    This process must not have run any of a user's code yet.
+    """
     with suppress(OSError):  # any that are lacking start in the usual way, when they are needed
         for _ in range(count if may_fork() else 0):
             _crews[pool].add(_Runner(fork=True))
 
 
 def dismiss(pool: str) -> None:
-    """End a pool's processes here, busy or not."""
+    """End the child processes that a pool has in this process, whether or not they are busy."""
     _crews[pool].dismiss()
 
 
 def other_release(who: str, theirs: object, ours: str) -> str:
-    """Why a worker or scheduler cannot be used."""
+    """Return the message that a worker or scheduler has a different release of ranbus."""
     return f"{who} has ranbus {theirs}, but this is {ours}; install the same release everywhere"
 
 
 class _LostError(Exception):
+    """A child process died or timed out before it finished a run."""
+
     def __init__(self, cause: str, *, timed_out: bool) -> None:
         super().__init__(cause)
         self.timed_out = timed_out
 
 
 class _Runner:
-    """One child process, `ranbus.studies.sweep.child`."""
+    """The parent's handle on one child process, which runs `ranbus.studies.sweep.child`."""
 
     def __init__(self, *, fork: bool = False) -> None:
         self.process, self._key = ChildProcess("ranbus.studies.sweep.child", fork=fork), ""
@@ -88,7 +101,10 @@ class _Runner:
     def run(
         self, job: Job, point: int, left: list[int], rows: list[Row], *, in_batches: bool
     ) -> None:
-        """Make the repeats that are `left`, taking each out as its rows come."""
+        """Have the child run the repeats in `left`. Raise `_LostError` if it dies or times out.
+
+        As each repeat finishes, it is removed from `left`, and its rows are added to `rows`.
+        """
         sweep = None if self._key == job.key else job.sweep
         self.process.instruct(
             {"sweep": sweep, "point": point, "repeats": left, "in_batches": in_batches}
@@ -112,7 +128,7 @@ class _Runner:
 
 
 class _Crew:
-    """The children of one pool in this process: one for each thread that is at work."""
+    """The child processes that one pool has in this process: one for each working thread."""
 
     def __init__(self) -> None:
         self._lock, self._dismissed = threading.Lock(), False
@@ -120,11 +136,13 @@ class _Crew:
         self._idle: list[_Runner] = []
 
     def add(self, runner: _Runner) -> None:
+        """Add a child that is already started to the idle ones."""
         with self._lock:
             self._all.append(runner)
             self._idle.append(runner)
 
     def take(self) -> _Runner:
+        """Return an idle child, or start a new one. Raise `RunError` after `dismiss`."""
         with self._lock:
             if self._dismissed:
                 raise RunError("the sweep was stopped")
@@ -138,10 +156,12 @@ class _Crew:
             return self._all[-1]
 
     def give_back(self, runner: _Runner) -> None:
+        """Mark a child as idle again."""
         with self._lock:
             self._idle.append(runner)
 
     def dismiss(self) -> None:
+        """End every child, and refuse to start more."""
         with self._lock:
             self._dismissed = True
             for runner in self._all:

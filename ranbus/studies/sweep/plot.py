@@ -19,7 +19,7 @@ _EFFORT = ("rounds", "duration_s", "time_s", "steps_s")  # meaningless where a r
 
 
 def stacked_figure(*sweeps: tuple[Sweep, pa.Table]) -> Figure:
-    """Several sweeps with their results, one under another."""
+    """Draw several sweeps, each given with its results, one under another in one figure."""
     width, height = _size(sweeps[0][0])
     figure = Picture(figsize=(width, height * len(sweeps)), layout="constrained")
     for part, (sweep, results) in zip(
@@ -30,11 +30,16 @@ def stacked_figure(*sweeps: tuple[Sweep, pa.Table]) -> Figure:
 
 
 def _size(sweep: Sweep) -> tuple[float, float]:
+    """Return the width and height of a sweep's figure, in inches."""
     return 4.3 * len(sweep.spec.plot.y) + 2.5, 3.9
 
 
 def sweep_figure(sweep: Sweep, results: pa.Table, within: Any = None) -> Figure:
-    """Keys beyond x, colour and dash are folded into the colours."""
+    """Draw a sweep's results, with a panel for each plotted metric, and return the figure.
+
+    Keys of the grid beyond those for x, colour and dash are folded into the colours. With `within`,
+    the panels go into that part of another figure.
+    """
     plot, rows = sweep.spec.plot, results.to_pylist()
     free = [key for key in sweep.keys if key not in (plot.x, plot.colour, plot.dash)]
     x = plot.x or (free.pop(0) if free else "point")
@@ -84,15 +89,17 @@ def sweep_figure(sweep: Sweep, results: pa.Table, within: Any = None) -> Figure:
 
 
 def _level(row: Row, keys: list[str]) -> tuple[tuple[str, Any], ...]:
+    """Return a row's values of `keys`, as pairs of key and value."""
     return tuple((key, row[key]) for key in keys)
 
 
 def _levels(rows: list[Row], keys: list[str]) -> list[tuple[tuple[str, Any], ...]]:
+    """Return the distinct combinations of values that `keys` take in the rows, in order."""
     return list(dict.fromkeys(_level(row, keys) for row in rows))
 
 
 def _hue(at: int) -> dict[str, Any]:
-    """Markers differ too, so that lines can be told apart in grey print."""
+    """Return the colour and marker numbered `at`. Markers tell lines apart in grey print."""
     return {
         "color": COLOURS[at % len(COLOURS)],
         "marker": MARKERS[(at + at // 7) % 7],
@@ -102,11 +109,12 @@ def _hue(at: int) -> dict[str, Any]:
 
 
 def _stroke(at: int) -> dict[str, Any]:
+    """Return the dash pattern numbered `at`, and the line width."""
     return {"linestyle": DASHES[at % len(DASHES)], "linewidth": 1.3}
 
 
 def _name(labels: dict[str, str], level: tuple[tuple[str, Any], ...]) -> str:
-    """A label such as "SINR {} dB" has the value put in."""
+    """Return the legend's text for a level. A label such as "SINR {} dB" has the value put in."""
     parts = []
     for key, value in level:
         if value is not None:
@@ -117,6 +125,7 @@ def _name(labels: dict[str, str], level: tuple[tuple[str, Any], ...]) -> str:
 
 
 def _draw_levels(panel: Axes, rows: list[Row]) -> None:
+    """Draw each case that does not vary x as a horizontal band over the range of its means."""
     for case in dict.fromkeys(row["case"] for row in rows):
         means = [row["mean"] for row in rows if row["case"] == case]
         panel.axhspan(min(means), max(means), facecolor="#e0e0e0", edgecolor="#888888", lw=0.8)
@@ -126,6 +135,7 @@ def _draw_levels(panel: Axes, rows: list[Row]) -> None:
 
 
 def _draw(panel: Axes, line: list[Row], x: str, scale: float, style: dict[str, Any]) -> None:
+    """Draw one line of means against `x`, with its intervals as a band."""
     if isinstance(line[0][x], str | bool):
         places: Any = [literal(row[x], 24) for row in line]
     else:

@@ -14,7 +14,11 @@ from ranbus.studies.sweep.schema import Case, Method, Spec
 
 @dataclass(frozen=True)
 class Point:
-    """`labels` tells it from other points; `values` is all that it changes in the scenario."""
+    """One point of a sweep's grid: a variant of the scenario, and the method that runs it.
+
+    `labels` tells it from other points, and `values` is all that it changes in the scenario.
+    `error` says why it cannot run, if it cannot.
+    """
 
     labels: dict[str, Any]
     values: dict[str, Any]
@@ -23,7 +27,10 @@ class Point:
 
 
 def points_of(spec: Spec, given: Mapping[str, Any], notes: list[str]) -> Iterator[Point]:
-    """Each point, with the values `given` by ``--set``. One for a key of the grid is its axis."""
+    """Yield each point of a sweep, with the values `given` by ``--set`` applied.
+
+    A value given for a key of the grid becomes the only value on that axis.
+    """
     runs = 0
     for case in spec.case or [Case(name="")]:
         grid = dict([*_flat(case.grid), *_flat(spec.grid)])
@@ -53,7 +60,7 @@ def points_of(spec: Spec, given: Mapping[str, Any], notes: list[str]) -> Iterato
 
 
 def check_labels(spec: Spec, point: Point, base: Document, given: Mapping[str, Any]) -> None:
-    """Refuse a key that would undo what a point's labels or its case's name stand for."""
+    """Raise `Mistake` if a key would override what a point's labels or its case stand for."""
     case = next((case for case in spec.case if case.name == point.labels["case"]), None)
     of_case = dict(_flat(case.set)) if case else {}
     if clash := next(iter(of_case.keys() & given.keys() - point.labels.keys()), None):
@@ -69,7 +76,10 @@ def check_labels(spec: Spec, point: Point, base: Document, given: Mapping[str, A
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Dotted keys, whether or not they were quoted. A draw, curve or trace stays whole."""
+    """Yield a nested table's values with their dotted keys, whether or not those were quoted.
+
+    A draw, a curve or a trace stays whole, as one value.
+    """
     for key, value in table.items():
         if isinstance(value, dict) and not {"draw", "curve", "trace"} & set(value):
             yield from _flat(value, f"{prefix}{key}.")

@@ -1,4 +1,7 @@
-"""Sharing out a sweep's chunks: over this machine's cores or Dask's workers; in turn if timed."""
+"""Sharing out a sweep's chunks over this machine's cores or Dask's workers.
+
+The chunks of a timed sweep run one after another.
+"""
 
 import pickle
 import pkgutil
@@ -25,13 +28,14 @@ from ranbus.studies.sweep.isolation import (
 )
 from ranbus.studies.sweep.spec import Sweep
 
-_PATIENCE_S = 60.0  # with no worker at all
+_PATIENCE_S = 60.0  # how long to wait while the scheduler has no worker at all
 
 
 class Pool:
-    """Uses this machine, or connects to a Dask `scheduler` on first use.
+    """The workers that run sweeps: local processes, or those of a Dask `scheduler`.
 
-    `fork` saves local workers their start. It is for a command that has loaded no sweep yet.
+    It connects to the scheduler on first use. With `fork`, local workers are forked at once, which
+    saves their start-up time. That is only for a command that has loaded no sweep yet.
     """
 
     def __init__(
@@ -55,13 +59,16 @@ class Pool:
         """End this pool's processes, and disconnect."""
         dismiss(self._name)
         if self._client and self._client.status == "running":
-            with suppress(Exception):  # they also end by themselves, when idle
+            with suppress(Exception):  # Dask's children also end by themselves when idle
                 self._client.run(dismiss, self._name, on_error="ignore")
         self._stack.close()
         self._client, self._name = None, secrets.token_hex(8)
 
     def run(self, sweep: Sweep, chunks: Sequence[Chunk]) -> Iterator[tuple[Chunk, list[Row] | str]]:
-        """Each chunk as it finishes, with its rows, or else why no worker could run it."""
+        """Run the chunks, and yield each with its rows as it finishes.
+
+        If no worker could run a chunk, the reason comes in place of its rows.
+        """
         job = Job(
             ranbus.__version__,
             self._name,
@@ -82,6 +89,7 @@ class Pool:
     def _on_dask(
         self, job: Job, chunks: Sequence[Chunk]
     ) -> Iterator[tuple[Chunk, list[Row] | str]]:
+        """Run the chunks on Dask's workers, and yield each as it finishes, as `run` does."""
         client = self._client = self._client or self._connect()
         # A task and not a scatter, so that Dask can make it again when its worker is lost.
         shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)
@@ -111,6 +119,10 @@ class Pool:
             yield pending.pop(future), outcome
 
     def _check_staffed(self, staffed_at: float) -> float:
+        """Return when the scheduler was last seen with a worker, given the last such time.
+
+        Raise `RunError` if the scheduler is gone, or has had no worker for too long.
+        """
         again = "finished runs are kept, so run the same command again"
         if self._client.status != "running":
             raise RunError(f"the Dask scheduler is gone; {again}")
@@ -121,6 +133,7 @@ class Pool:
         return staffed_at
 
     def _connect(self) -> Any:
+        """Connect to the Dask scheduler, check its release of ranbus, and return the client."""
         try:
             from distributed import Client
         except ImportError:
@@ -138,7 +151,10 @@ class Pool:
 
 
 def _check_releases(client: Any) -> None:
-    """Ask by a function of Python's own, as ours may not exist there."""
+    """Raise `InputError` unless the scheduler and every worker have this release of ranbus.
+
+    They are asked through a function of the standard library, as they may have no ranbus at all.
+    """
     question = pkgutil.resolve_name, "ranbus:__version__"
     answers = {
         f"the worker at {at}": v for at, v in client.run(*question, on_error="return").items()

@@ -32,7 +32,10 @@ _MOST_IN_A_CHUNK = {"solve": 250, "optimum": 250, "qp": 250, "learn": 10, "bus":
 
 @dataclass(frozen=True)
 class Outcome:
-    """`results` has a row for each point and metric of a sweep, and `runs` one for each run."""
+    """The tables of a finished sweep, which can also plot themselves.
+
+    `results` has a row for each point and metric, and `runs` a row for each run.
+    """
 
     results: pa.Table
     runs: pa.Table
@@ -43,7 +46,7 @@ class Outcome:
         return f"<Sweep {sweep.name!r}: {len(sweep.points)} points, {len(self.runs):,} runs>"
 
     def plot(self) -> "Figure":
-        """The means and their intervals, as a matplotlib figure that a notebook shows."""
+        """Return a matplotlib figure of the means and their intervals, which a notebook shows."""
         from ranbus.results.style import own_style
         from ranbus.studies.sweep.plot import sweep_figure
 
@@ -51,7 +54,7 @@ class Outcome:
             return sweep_figure(self._sweep, self.results)
 
     def failure_notes(self) -> list[str]:
-        """A line for each point with failed runs."""
+        """Return a line of text for each point with failed runs."""
         return [
             f"{count} runs failed at {json.dumps(self._sweep.points[point].labels, default=str)}: "
             f"{error}"
@@ -59,7 +62,7 @@ class Outcome:
         ]
 
     def failures(self) -> dict[int, tuple[int, str]]:
-        """For each point with failed runs: how many, and the first error."""
+        """Return, by point, the number of failed runs and the first error, if any run failed."""
         return {
             row["point"]: (row["failed"], row["error"])
             for row in self.results.to_pylist()
@@ -75,7 +78,7 @@ def run_sweep(
     *,
     overwrite: bool = False,
 ) -> Outcome:
-    """Run whatever `out` does not hold yet."""
+    """Make those of a sweep's runs that the folder `out` lacks, and write and return its tables."""
     if (
         out.is_dir()
         and not (out / "sweep.json").exists()
@@ -108,6 +111,7 @@ def run_sweep(
 
 
 def _table(sweep: Sweep, chunk: Chunk, outcome: list[Row] | str) -> pa.Table:
+    """Return a chunk's rows as a table. If `outcome` is an error, each repeat gets that error."""
     number, repeats = chunk
     if isinstance(outcome, str):
         outcome = [{"point": number, "repeat": repeat, "error": outcome} for repeat in repeats]
@@ -120,6 +124,7 @@ def _table(sweep: Sweep, chunk: Chunk, outcome: list[Row] | str) -> pa.Table:
 def _conclude(
     sweep: Sweep, out: Path, chunks: list[Chunk], unsaved: dict[Chunk, pa.Table]
 ) -> Outcome:
+    """Join all chunks, saved or not, write runs.parquet and results.parquet, and return both."""
     tables = [unsaved[c] if c in unsaved else read_parquet(_part(out, c)) for c in chunks]
     runs = pa.concat_tables(tables).sort_by([("point", "ascending"), ("repeat", "ascending")])
     measured = [
@@ -133,6 +138,7 @@ def _conclude(
 
 @contextmanager
 def _resumable(out: Path) -> Iterator[None]:
+    """Add a note on how to resume to an interruption or a system error within a `with` block."""
     kept = f"finished runs are in {out}, and the same command goes on"
     try:
         yield
@@ -145,7 +151,10 @@ def _resumable(out: Path) -> Iterator[None]:
 
 
 def _is_whole(part: Path) -> bool:
-    """A power cut can leave a file empty; its runs are then made again."""
+    """Return whether a chunk's file can be read. If not, delete it, so its runs are made again.
+
+    A power cut can leave such a file empty.
+    """
     try:
         read_parquet(part)
     except (OSError, pa.ArrowException):
@@ -155,7 +164,11 @@ def _is_whole(part: Path) -> bool:
 
 
 def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
-    """Make sure that the chunks in `out` are those that this sweep would give."""
+    """Prepare `out` for this sweep, keeping saved chunks only if the sweep would give the same.
+
+    Chunks from another release, or from edited code, are deleted. Chunks of other settings or files
+    raise `InputError`, unless `overwrite` is set.
+    """
     stamp = {
         "format": 1,
         "fingerprint": sweep.fingerprint(),
@@ -194,7 +207,7 @@ def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
 
 
 def _read_stamp(marker: Path) -> dict[str, Any]:
-    """Nothing, if the file is damaged."""
+    """Return the contents of sweep.json, or an empty dictionary if it is missing or damaged."""
     try:
         return dict(json.loads(marker.read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -202,7 +215,7 @@ def _read_stamp(marker: Path) -> dict[str, Any]:
 
 
 def _chunks(sweep: Sweep) -> list[Chunk]:
-    """In order of repeat, so that timed points are interleaved."""
+    """Cut a sweep's runs into chunks, ordered by repeat so that timed points are interleaved."""
     repeats, chunks = sweep.spec.repeats, []
     even = 1 if sweep.spec.timed else max(len(sweep.points) * repeats // _CHUNKS, 1)
     for number, point in enumerate(sweep.points):
@@ -212,9 +225,11 @@ def _chunks(sweep: Sweep) -> list[Chunk]:
 
 
 def _part(out: Path, chunk: Chunk) -> Path:
+    """Return the path of the file that holds a chunk's runs."""
     return out / "parts" / f"{chunk[0]:06}-{chunk[1].start:08}-{len(chunk[1])}.parquet"
 
 
 def _write(table: pa.Table, out: Path, path: Path) -> None:
+    """Write a Parquet file by way of a draft in `out`, so that it never appears half written."""
     write_parquet(table, out / ".draft")
     put_in_place(out / ".draft", path)

@@ -33,7 +33,10 @@ METRICS = {
 
 
 class Plot(Section):
-    """By default: the first key along x, the next as colours, and the third as dashes."""
+    """The [plot] table of a sweep file: which metrics to draw, and against which keys.
+
+    By default the grid's first key goes along x, the next gives colours, and the third dashes.
+    """
 
     x: str | None = None
     y: References = ["price_of_anarchy", "mean_congestion"]
@@ -46,12 +49,14 @@ class Plot(Section):
 
 
 class Variation(Section):
+    """The scenario keys that a sweep or a case changes: fixed in `set`, or varied in `grid`."""
+
     set: dict[str, Any] = {}
     grid: dict[str, Any] = {}
 
 
 class Case(Variation):
-    """A named variant, with keys of its own."""
+    """A named variant within a sweep, with its own `set`, `grid` and method."""
 
     name: str
     method: Method | None = None

@@ -25,7 +25,11 @@ from ranbus.text import suggestion
 
 @dataclass(frozen=True)
 class Sweep:
-    """Every file has been read into `inputs`. `code` has a digest of each custom class's file."""
+    """A loaded and checked sweep, with all that workers need to run its points.
+
+    `base` is its scenario, whose files have all been read into `inputs`. `code` has a digest of
+    each custom class's file.
+    """
 
     name: str
     spec: Spec
@@ -33,21 +37,26 @@ class Sweep:
     inputs: Inputs
     points: list[Point]
     code: dict[str, str]
-    classes: list[type]  # those that were given as objects
+    classes: list[type]  # the classes that were given as objects
 
     @property
     def keys(self) -> list[str]:
-        """The names of the labels."""
+        """The names of the points' labels: the keys of the grid, and "case" if there are cases."""
         return list(dict.fromkeys(key for point in self.points for key in point.labels))
 
     def extends_the_game(self, point: Point) -> bool:
-        """Whether a point has coverage or a `user_value`, or may have by its steering."""
+        """Return whether a point has coverage or a `user_value`, or steering that may set one."""
         keys = self.base.with_values(point.values).data
         valued = any("user_value" in one for one in (*keys.get("mvno", ()), keys.get("mvnos", {})))
         return valued or "steering" in keys or bool(keys.get("radio", {}).get("coverage"))
 
     def seed(self, point: Point, repeat: int) -> int:
-        """Paired points share each repeat's world, so their differences are not the draw's."""
+        """Return the scenario's seed for one repeat of a point.
+
+        In a paired sweep all points get the same seed for a repeat, so that they differ by their
+        keys and not by chance. If `seed` is a key of the grid, the first repeat uses its value as
+        it is.
+        """
         root = point.values.get("seed", self.spec.seed)
         if "seed" in point.labels:
             if not repeat:
@@ -59,7 +68,7 @@ class Sweep:
         return int.from_bytes(hashlib.sha256(f"{root} {repeat} {own}".encode()).digest()[:6])
 
     def fingerprint(self) -> int:
-        """Changes with the settings, and with the positions and series in their files."""
+        """Return a checksum of the sweep's settings, and the positions and series in its files."""
         settings = (
             self.spec.model_dump(exclude={"plot", "description", "timeout_s"}),
             self.base.data,
@@ -109,7 +118,10 @@ def load_sweep(
 def _tried(
     name: str, spec: Spec, base: Document, values: Mapping[str, Any], notes: list[str]
 ) -> Sweep:
-    """Check each point here, which also reads its files."""
+    """Build the sweep by preparing each of its points, which checks it and reads its files.
+
+    A point whose scenario is invalid is kept, with its error.
+    """
     sweep, unused = Sweep(name, spec, base, Inputs(notes), [], {}, []), _Unused()
     for point in list(points_of(spec, values, notes)):
         try:
@@ -138,12 +150,14 @@ class _Unused:
         self._seen: dict[frozenset[str], Scenario] = {}  # one for each set of changed keys
 
     def add(self, scenario: Scenario, point: Point) -> None:
+        """Take in one point, and keep only the keys that have no effect there either."""
         here = unused_keys(scenario, solved=point.method not in LEARNING)
         before = here if self._everywhere is None else self._everywhere
         self._everywhere = {key: why for key, why in before.items() if key in here}
         self._seen[frozenset(point.values)] = scenario
 
     def notes(self) -> list[str]:
+        """Return a note for each key that is set, but has no effect at any point."""
         notes = (
             unused_notes(one, self._everywhere or {}, keys) for keys, one in self._seen.items()
         )
@@ -151,6 +165,7 @@ class _Unused:
 
 
 def _check(sweep: Sweep) -> None:
+    """Raise `Mistake` if no point can run, or if [plot] names an unknown key or metric."""
     if all(point.error for point in sweep.points):
         raise Mistake((), f"no point can run: {sweep.points[0].error}")
     plot = sweep.spec.plot

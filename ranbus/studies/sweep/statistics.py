@@ -33,7 +33,7 @@ _RANGES = {
 
 
 def labelled(sweep: Sweep, table: pa.Table) -> pa.Table:
-    """A table with a `point` column, and before it a column for each key of the grid."""
+    """Return the table with a column in front for each key of the grid, looked up by `point`."""
     for at, key in enumerate(sweep.keys):
         labels = _column([point.labels.get(key) for point in sweep.points])
         table = table.add_column(at, key, labels.take(table["point"]))
@@ -41,9 +41,9 @@ def labelled(sweep: Sweep, table: pa.Table) -> pa.Table:
 
 
 def summarise(sweep: Sweep, runs: pa.Table) -> pa.Table:
-    """A row for each point and metric: the mean, its 95% interval, and the counts.
+    """Return a table with a row for each point and metric: mean, 95% interval and counts.
 
-    `runs` is sorted by point. A point whose runs all failed has one row, with no metric.
+    `runs` must be sorted by point. A point whose runs all failed has one row, with no metric.
     """
     edges = np.searchsorted(runs["point"].to_numpy(), np.arange(len(sweep.points) + 1))
     columns = {name: runs[name].to_numpy() for name in METRICS}
@@ -78,7 +78,10 @@ def summarise(sweep: Sweep, runs: pa.Table) -> pa.Table:
 
 
 def _by_repeat(values: Floats, repeats: NDArray[np.int64]) -> Floats:
-    """Each repeat's mean. Its slots share a world, so they are not independent samples."""
+    """Return the mean of each repeat's values, leaving out NaN.
+
+    The slots of one repeat share a world, so they are not independent samples.
+    """
     known = ~np.isnan(values)
     _, repeat = np.unique(repeats[known], return_inverse=True)
     return np.bincount(repeat, values[known]) / np.bincount(repeat)
@@ -87,7 +90,11 @@ def _by_repeat(values: Floats, repeats: NDArray[np.int64]) -> Floats:
 def _interval(
     metric: str, values: Floats, ranges: Mapping[str, tuple[float, float]] = _RANGES
 ) -> dict[str, Any]:
-    """Student's, cut to what is possible; for a share of runs Wilson's, which is never empty."""
+    """Return a metric's mean, its count and, for two or more values, its 95% interval.
+
+    The interval is Student's, cut to the metric's possible range. For `converged`, a share of runs,
+    it is Wilson's, which is never empty.
+    """
     mean, count = float(values.mean()), len(values)
     if count < 2:
         return {"mean": mean, "n": count}
@@ -102,7 +109,7 @@ def _interval(
 
 
 def _column(values: Sequence[Any]) -> pa.Array:
-    """Numbers or text as they are; anything mixed or nested as JSON text."""
+    """Return labels as an Arrow array. Mixed or nested values become JSON text."""
     kinds = {type(value) for value in values if value is not None}
     if kinds <= {int, float} or kinds in ({str}, {bool}):
         return pa.array(values)

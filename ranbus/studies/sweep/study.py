@@ -24,9 +24,10 @@ def sweep(
     scheduler: str | None = None,
     overwrite: bool = False,
 ) -> Outcome:
-    """Run a grid of scenarios, as ``ranbus sweep`` does. With no `out`, nothing stays on the disk.
+    """Run a grid of scenarios, as ``ranbus sweep`` does, and return its outcome.
 
-    Returns `results`, `runs` and `plot()`. Runs that failed are named on stderr and in the tables.
+    The outcome has the tables `results` and `runs`, and `plot()`. With no `out`, nothing stays on
+    the disk. Runs that failed are named on stderr and in the tables.
     """
     study = load_sweep(file_or_dictionary, overrides(set), repeats)
     note(study.inputs.notes)

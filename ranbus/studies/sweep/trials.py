@@ -27,7 +27,10 @@ _ENGINES = {"learn": "sim", "bus": "bus"}
 
 
 def run_trials(sweep: Sweep, number: int, repeats: Iterable[int]) -> list[Row]:
-    """A row for each observed slot of each repeat, or one with the error if a repeat fails."""
+    """Run some repeats of the point `number`, and return a row for each observed slot of each.
+
+    A repeat that fails gives one row, with the error.
+    """
     point, rows = sweep.points[number], []
     for repeat in repeats:
         seed = sweep.seed(point, repeat)
@@ -43,6 +46,7 @@ def run_trials(sweep: Sweep, number: int, repeats: Iterable[int]) -> list[Row]:
 
 
 def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
+    """Run a point under one seed, and return a row for each observed slot, over all clusters."""
     plan = prepare(sweep.base, {**point.values, "seed": seed}, inputs=sweep.inputs)
     by_cluster = _observed(plan, point.method, sweep.spec)
     rows = []
@@ -65,7 +69,10 @@ def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
 
 
 def _observed(plan: Plan, method: Method, spec: Spec) -> list[list[Row]]:
-    """For each cluster, a row for each observed slot. A run that loses an agent is no sample."""
+    """Play a plan, and return for each cluster a row of metrics for each observed slot.
+
+    Raise `RunError` if an agent is lost, because such a run is not a valid sample.
+    """
     scenario, rows = plan.scenario, [list[Row]() for _ in plan.worlds]
     steps_s: list[float] = []
     if timing_steps := spec.timed and method == "learn":
@@ -100,6 +107,7 @@ def _observed(plan: Plan, method: Method, spec: Spec) -> list[list[Row]]:
 
 
 def _solver_time(game: Game, method: Method) -> Row:
+    """Solve a game once with the method's solver, and return the time taken as `time_s`."""
     solve: Callable[[], object] = partial(equilibrium if method == "solve" else optimum, game)
     if method == "qp":
         from ranbus.model.qp import Programme
@@ -112,7 +120,7 @@ def _solver_time(game: Game, method: Method) -> Row:
 
 @dataclass(frozen=True)
 class _Timed(Recipe):
-    """Makes learners that note how long each of their steps takes."""
+    """A recipe whose learners append the duration of each of their steps to `spent`."""
 
     spent: list[float] = field(default_factory=list)
 
