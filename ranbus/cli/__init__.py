@@ -61,6 +61,7 @@ for command in (
 
 
 def _version(wanted: bool) -> None:
+    """Print the version and exit, if ``--version`` was given."""
     if wanted:
         print(f"ranbus {ranbus.__version__}")
         raise typer.Exit
@@ -76,7 +77,10 @@ def _ranbus(
 
 
 def main() -> None:
-    """Exit with 0 when done, 1 when a run fails, 2 on bad input, and 130 when interrupted."""
+    """Run the ``ranbus`` command.
+
+    Exit with 0 when done, 1 when a run fails, 2 on bad input, and 130 when interrupted.
+    """
     collect_garbage_less()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads compete with agents
     for number in signal.SIGINT, signal.SIGTERM:
@@ -102,9 +106,10 @@ def main() -> None:
 
 
 def _with_home(word: str) -> str:
-    """A shell expands ``--out ~/r``, but not ``--out=~/r``."""
+    """Expand a leading ``~`` in an argument, also in ``--out=~/r``, which a shell leaves alone."""
     return re.sub(r"^(--[\w-]+=)?~(?=/|$)", lambda found: f"{found[1] or ''}{Path.home()}", word)
 
 
 def _with_what_is_kept(error: BaseException) -> str:
+    """Return an error's message followed by its notes, which say what results were kept."""
     return "; ".join([cause_of(error), *getattr(error, "__notes__", [])])

@@ -9,13 +9,14 @@ _SPANS = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
 
 
 def print_account(account: Mapping[str, Any]) -> None:
-    """A line for each thing that was understood."""
+    """Print the account of how a file was read, with a line for each fact."""
     for key, value in account.items():
         if key != "file":
             say(f"{key.removesuffix('_s').replace('_', ' '):<16}{_in_words(key, value)}")
 
 
 def _in_words(key: str, value: Any) -> str:
+    """Return one value of an account as readable text, such as "15 min" for a duration."""
     if value is None:
         return "none"
     if key.endswith("_s"):

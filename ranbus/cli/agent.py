@@ -71,6 +71,7 @@ def agent(
 
 
 def _numbers(option: str, text: str | None) -> list[float] | None:
+    """Parse the flag of a private value into a list of numbers, or None if it was not given."""
     if text is None:
         return None
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):

@@ -44,6 +44,8 @@ _LEARNERS = [
 
 
 class _Benchmark(NamedTuple):
+    """One benchmark: its cases, and the functions that measure one, and plot and print all."""
+
     cases: list[Any]
     measure: Callable[[Any], dict[str, Any]]
     figure: Callable[[Rows], Any]
@@ -124,6 +126,7 @@ def bench(
 
 
 def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) -> None:
+    """Measure the benchmarks, print their results, and write bench.json and the plots to `out`."""
     from ranbus.results.store.folders import new_folder
     from ranbus.results.style import draw
 
@@ -155,7 +158,7 @@ def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) 
 
 
 def _show_learners(rows: Rows) -> None:
-    """A table for each setting, with each interval on a line under its mean."""
+    """Print a table of learners for each setting, with each interval on a line under its mean."""
     columns = [("learner", "learner", ""), ("settled", "settled", "s")]
     columns += [(heading, key, "s") for heading, key, _ in _LEARNERS]
     for setting in dict.fromkeys((row["price_weight"], row["links"]) for row in rows):
@@ -180,6 +183,7 @@ def _show_learners(rows: Rows) -> None:
 
 
 def _counts(option: str, text: str) -> list[int]:
+    """Parse an option's positive whole numbers, and return them sorted and without repeats."""
     counts = sorted(set(o.listed_numbers(option, text, int) or ()))
     if counts[0] < 1:
         raise InputError(f"{option} {text}: give whole numbers from 1")

@@ -52,6 +52,7 @@ def export(
 
 
 def _tables(run: "Run", out: Path, slot: int | None, overwrite: bool) -> None:
+    """Export a run as CSV and GeoJSON, and print the files' paths."""
     from ranbus.results import export as files
 
     _check_free((out / name for name in files.FILES), overwrite)
@@ -64,6 +65,10 @@ def _tables(run: "Run", out: Path, slot: int | None, overwrite: bool) -> None:
 
 
 def _base_stations(run: "Run", out: Path, slot: int | None, overwrite: bool, form: str) -> None:
+    """Write a file of slices for each RRH that is up, and print what the files leave out.
+
+    `slot` is by default the last one that every cluster finished.
+    """
     from ranbus.results import base_stations
 
     if slot is None:
@@ -93,7 +98,10 @@ def _base_stations(run: "Run", out: Path, slot: int | None, overwrite: bool, for
 
 
 def _identities(run: "Run") -> "dict[str, Identity]":
-    """From the folder's scenario, whose own files need not be there any more."""
+    """Return each MVNO's identity, from the scenario saved in the run folder.
+
+    The files that the scenario names need not exist any more.
+    """
     from ranbus.results.store.writer import SCENARIO
     from ranbus.scenario import loading
     from ranbus.scenario.document import Document, Mistake
@@ -110,6 +118,7 @@ def _identities(run: "Run") -> "dict[str, Identity]":
 
 
 def _check_free(paths: Iterable[Path], overwrite: bool) -> None:
+    """Raise `InputError` if one of the paths exists, unless `overwrite` is set."""
     for path in paths:
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists; choose another --out, or --overwrite")

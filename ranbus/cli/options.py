@@ -13,6 +13,7 @@ Number = TypeVar("Number", int, float)
 
 
 def _bundled(prefix: str) -> list[str]:
+    """Return the bundled scenarios' names that start with `prefix`, for shell completion."""
     from ranbus.scenario.loading import bundled
 
     return [name for name in bundled() if name.startswith(prefix)]
@@ -68,7 +69,7 @@ def changed_keys(
     seed: int | None = None,
     sites: Path | None = None,
 ) -> dict[str, Any]:
-    """The scenario keys that the options replace."""
+    """Return the scenario keys that the command's options replace, with their new values."""
     from ranbus.run.plan import overrides
     from ranbus.scenario.document import parse_setting
 
@@ -78,7 +79,7 @@ def changed_keys(
 def listed_numbers(
     option: str, text: str | None, kind: Callable[[str], Number]
 ) -> list[Number] | None:
-    """An option's numbers, with commas between; `kind` is int or float."""
+    """Parse an option's comma-separated numbers with `kind`, int or float. None stays None."""
     try:
         return None if text is None else [kind(word) for word in text.strip("[] ").split(",")]
     except ValueError:

@@ -27,10 +27,10 @@ def say(text: str) -> None:
 
 @contextmanager
 def working() -> Iterator[None]:
-    """Around the work, as opposed to showing its result.
+    """Keep stdout for the result, while a `with` block does a command's work.
 
-    What a user's learner or policy prints goes to stderr, so that stdout holds the result alone.
-    If an interruption cuts the work short, its notes say where the results are.
+    What a user's learner or policy prints meanwhile goes to stderr. If the work is interrupted, the
+    interruption's notes are printed, which say where the results are.
     """
     try:
         with redirect_stdout(sys.stderr):
@@ -41,12 +41,12 @@ def working() -> Iterator[None]:
 
 
 def print_json(value: Any) -> None:
-    """Print the result for a script."""
+    """Print a value as JSON on stdout, for scripts to read."""
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
 def table(columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) -> "Table":
-    """A plain table, with a dash for None."""
+    """Return the rows as a plain rich table, with a dash for None."""
     from rich import box
     from rich.table import Table
     from rich.text import Text
@@ -65,7 +65,7 @@ def table(columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) -> "Tabl
 
 
 def print_table(columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) -> None:
-    """Print `table`, unwrapped if it goes to a file or a pipe."""
+    """Print the rows as a table, which is not wrapped if it goes to a file or a pipe."""
     from rich.console import Console
 
     console, grid = Console(width=None if sys.stdout.isatty() else 1000), table(columns, rows)
@@ -91,7 +91,10 @@ def print_slots(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) ->
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
-    """Yields ``show(done, total, text)``. Off a terminal it prints a line now and then."""
+    """Show a progress bar on stderr, and yield ``show(done, total, text)`` to update it.
+
+    If stderr is not a terminal, a line is printed every ten seconds instead.
+    """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 

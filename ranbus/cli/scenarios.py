@@ -57,6 +57,7 @@ def schema() -> None:
 
 
 def _bundled() -> dict[str, Path]:
+    """Return the paths of the bundled scenarios and sweeps, by name."""
     from ranbus.scenario.loading import SWEEPS, bundled
 
     return bundled() | {f"sweeps/{name}": path for name, path in bundled(SWEEPS).items()}

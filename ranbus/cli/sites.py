@@ -74,6 +74,7 @@ def sites(
 
 
 def _describe(facts: dict[str, Any]) -> None:
+    """Print how a site file was read, what it holds, and which sites were selected."""
     print_account(facts["reading"])
     print()
     say(f"{facts['points']:,} points in a {facts['form']} file, {facts['skipped']:,} skipped")

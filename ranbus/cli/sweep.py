@@ -39,7 +39,8 @@ def sweep(
         study = load_sweep(file, o.changed_keys(settings, sites=sites), repeats, timeout)
         note(study.inputs.notes)
         out = out or Path("runs", f"sweep-{file_stem(study.name)}")
-        csv = csv or (not overwrite and (out / "results.csv").exists())  # or those would go stale
+        # Rewrite the CSV files of an earlier call, which would otherwise go stale.
+        csv = csv or (not overwrite and (out / "results.csv").exists())
         if workers and study.spec.timed:
             note(["--workers has no effect: a timed sweep runs one point at a time"])
         with progress_bar() as show:
@@ -62,6 +63,7 @@ def sweep(
 
 
 def _show(rows: list[dict[str, Any]], keys: list[str], metrics: list[str]) -> None:
+    """Print a table with a row for each point of the sweep, and a column for each metric."""
     if any(row["metric"] == "converged" and row["mean"] < 1 for row in rows):
         metrics = list(dict.fromkeys([*metrics, "converged"]))  # rounds alone would mislead
     points: dict[int, dict[str, Any]] = {}
@@ -76,6 +78,7 @@ def _show(rows: list[dict[str, Any]], keys: list[str], metrics: list[str]) -> No
 
 
 def _with_interval(mean: float, low: float | None, high: float | None) -> str:
+    """Return a mean as text, with its interval as "± x" if symmetric, or else as a range."""
     if low is None or high is None:
         return f"{mean:.6g}"
     if math.isclose(high - mean, mean - low, rel_tol=0.01, abs_tol=1e-12 * abs(mean)):

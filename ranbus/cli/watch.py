@@ -63,6 +63,7 @@ def watch(
 
 
 def _address(text: str) -> Address:
+    """Return the broker's address, given as an address or as the folder of a running run."""
     if "://" in text or not Path(text).is_dir():
         return Address.parse(text)
     from ranbus.results.store.reader import load
@@ -74,6 +75,7 @@ def _address(text: str) -> Address:
 
 
 def _facts(status: Status) -> dict[str, Any]:
+    """Return a broker's status as plain values, for printing or for JSON."""
     facts = {
         key: getattr(status, key)
         for key in ("run", "phase", "mode", "slot", "slots", "round", "gap")
@@ -90,11 +92,13 @@ def _facts(status: Status) -> dict[str, Any]:
 
 
 def _headline(facts: dict[str, Any]) -> str:
+    """Return a line with the broker's phase, mode, slot, round and gap."""
     place = f"slot {facts['slot']} of {facts['slots']}, round {facts['round']:,}"
     return f"{facts['phase']} ({facts['mode']}), {place}, gap {facts['gap']:.1e}"
 
 
 def _congestion(facts: dict[str, Any]) -> str:
+    """Return a line with the least, the greatest and the mean congestion."""
     values = facts["congestion"]
     return (
         f"congestion {min(values):.4g} to {max(values):.4g}, mean {sum(values) / len(values):.4g}"
@@ -102,6 +106,7 @@ def _congestion(facts: dict[str, Any]) -> str:
 
 
 def _attendance(facts: dict[str, Any]) -> str:
+    """Return a line with the number of agents present, and their largest lag."""
     lags = [agent["lag"] for agent in facts["agents"] if agent["state"] == "present"]
     return (
         f"{len(lags)} of {len(facts['agents'])} agents present, largest lag {max(lags, default=0)}"
@@ -109,6 +114,7 @@ def _attendance(facts: dict[str, Any]) -> str:
 
 
 def _screen(facts: dict[str, Any], width: int, height: int) -> "RenderableType":
+    """Return the live display of one status, fitted to a terminal of this size."""
     from rich.console import Group
     from rich.text import Text
 
@@ -118,7 +124,7 @@ def _screen(facts: dict[str, Any], width: int, height: int) -> "RenderableType":
     bars = "".join(
         _BARS[round(7 * peak / top)] * min(width // len(values) or 1, 4) for peak in peaks
     )
-    # Those in trouble come first, as the screen may not hold them all.
+    # Absent and lagging agents come first, as the screen may not hold them all.
     agents = sorted(
         facts["agents"], key=lambda agent: (agent["state"] == "present", agent["lag"] < 2)
     )
