@@ -1,26 +1,25 @@
-"""Plain values to and from msgpack, for the wire and for the journal."""
+"""Converts plain values to and from msgpack, for the wire and for the journal."""
 
-from collections.abc import Callable
 from typing import Any
 
-from msgspec.msgpack import Decoder, Encoder
-
-
-def _plain(value: object) -> object:
-    """A float, integer or string in place of one of a subclass, such as NumPy's."""
-    for kind in float, int, str:
-        if isinstance(value, kind):
-            return kind(value)
-    raise TypeError(f"a {type(value).__name__} cannot be packed")
-
-
-# Threads may share both. Unpacking bounds every declared length by the size of its input.
-_pack_into = Encoder(enc_hook=_plain).encode_into
-unpack: Callable[[bytes], Any] = Decoder().decode
+import msgpack
 
 
 def pack(value: Any) -> bytes:
-    """Through a buffer of our own, as msgspec's `encode` crashes when memory runs out."""
-    buffer = bytearray()
-    _pack_into(value, buffer)
-    return bytes(buffer)
+    """Return `value` as msgpack. Raise TypeError if it holds anything but plain values.
+
+    A subclass of a plain type, such as NumPy's float64, is packed as that type.
+    """
+    # Each call has its own Packer, because threads cannot share one. The buffer grows as needed.
+    data: bytes = msgpack.Packer(buf_size=4096).pack(value)
+    return data
+
+
+def unpack(data: bytes, longest_array: int = -1) -> Any:
+    """Return the value that `data` holds as msgpack. Bad data may raise any kind of exception.
+
+    msgpack allocates an array as soon as it reads the declared length, at each level of nesting.
+    So give `longest_array`, in items, for untrusted data. Its default is the size of `data`, which
+    also bounds every other declared length.
+    """
+    return msgpack.unpackb(data, max_array_len=longest_array)

@@ -1,4 +1,4 @@
-import msgpack
+import msgspec
 import numpy as np
 import pytest
 
@@ -11,8 +11,8 @@ class Count(int):
 
 def test_another_implementation_writes_the_same_bytes():
     value = {"slots": [0, -1, 2**40, 0.1, float("inf"), None, True, "é" * 40, bytes(300), [[]]]}
-    assert pack(value) == msgpack.packb(value)
-    assert unpack(msgpack.packb(value)) == value
+    assert pack(value) == msgspec.msgpack.encode(value)
+    assert unpack(msgspec.msgpack.encode(value)) == value
 
 
 def test_subclasses_are_packed_as_plain_values():

@@ -1,11 +1,7 @@
 """Messages to and from msgpack. Decoding trusts nothing, and builds only plain values."""
 
 from collections.abc import Callable
-from types import GenericAlias
-from typing import Any, Literal, get_args, get_origin
-
-from msgspec import DecodeError
-from msgspec.msgpack import Decoder
+from typing import Any, get_args, get_origin
 
 from ranbus import limits
 from ranbus.packing import pack, unpack
@@ -45,33 +41,57 @@ def size_limit(rrhs: int = limits.RRHS, mvnos: int = limits.MVNOS) -> int:
 
 
 class _Shape:
-    """One message class, prepared for checking."""
+    """The fields and types of one message class, against which a frame's values are checked."""
 
     def __init__(self, kind: Any) -> None:
         self.kind, self.name = kind, kind.__name__.lower()
-        self.hints = [kind.__annotations__[field] for field in kind._fields]
-        self.types = [get_origin(hint) or hint for hint in self.hints]
+        self._hints = [kind.__annotations__[field] for field in kind._fields]
+        self._types = [get_origin(hint) or hint for hint in self._hints]
+        self._defaults = list(kind._field_defaults.values())
+        self._required = len(self._types) - len(self._defaults)
+        self._exact_types = [self._types[:n] for n in range(self._required, len(self._types) + 1)]
+        self._arrays = [at for at, wanted in enumerate(self._types) if wanted is list]
 
-    def conform(self, values: list[Any]) -> Message:
-        """The fields, checked one by one. Later ones are a newer release's, and are left off."""
-        if len(values) < len(self.hints) - len(self.kind._field_defaults):
+    def message_of(self, values: list[Any]) -> Message:
+        """Return the message that has these values as its fields, or raise MalformedError.
+
+        The types are compared in one step. Fields are looked at one by one only if that fails, or
+        if an array has items, whose types that step does not see.
+        """
+        exact = [*map(type, values)] in self._exact_types
+        for at in self._arrays:
+            if at < len(values) and values[at]:
+                exact = False
+        if not exact:
+            values = self._conformed(values)
+        return _new(self.kind, values + self._defaults[len(values) - self._required :])
+
+    def _conformed(self, values: list[Any]) -> list[Any]:
+        """Return the values in their fields' types, or raise MalformedError naming a wrong field.
+
+        Values past the last field come from a newer release, and are left off. So is everything
+        from an optional field of the wrong type on: an earlier peer was free to use that place.
+        """
+        if len(values) < self._required:
             raise self._error(self.kind._fields[len(values)], "is missing", values)
         fields = []
         for name, hint, wanted, value in zip(
-            self.kind._fields, self.hints, self.types, values, strict=False
+            self.kind._fields, self._hints, self._types, values, strict=False
         ):
-            whole = (type(value), wanted) == (int, float)  # as some languages send 0.0
-            if not (type(value) is wanted or whole) or (
-                wanted is list and any((type(item),) != get_args(hint) for item in value)
+            if type(value) is int and wanted is float:  # some languages send 0.0 as 0
+                fields.append(float(value))
+            elif type(value) is wanted and (
+                wanted is not list or set(map(type, value)).issubset(hint.__args__)
             ):
-                if name in self.kind._field_defaults:  # to an earlier peer, this place was free
-                    break
+                fields.append(value)
+            elif name in self.kind._field_defaults:
+                break
+            else:
                 raise self._error(name, f"must be {_TYPES[hint]}, not {quoted(value, 30)}", values)
-            fields.append(float(value) if whole else value)
-        message: Message = self.kind(*fields)
-        return message
+        return fields
 
     def _error(self, field: str, cause: str, values: list[Any]) -> MalformedError:
+        """Return the error for a wrong field, with the sender's MVNO if the values name one."""
         mvno = dict(zip(self.kind._fields, values, strict=False)).get("mvno")
         return MalformedError(
             f"in `{self.name}`, {field} {cause}", mvno if type(mvno) is str else ""
@@ -80,28 +100,14 @@ class _Shape:
 
 _SHAPES = {shape.name: shape for shape in map(_Shape, get_args(Message))}
 _HEADS = {shape.kind: (VERSION, name) for name, shape in _SHAPES.items()}
-_new: Callable[[Any, Any], Message] = tuple.__new__  # skips a call in Python
-_SHORT_ARRAY = 0x90  # plus its number of items, is the first byte of one with under 16
-
-
-def _usual(kind: Any, left_off: int) -> tuple[bytes, tuple[Callable[[bytes], Any], Any, Any]]:
-    """Such a frame's first byte; then what reads it, its class, and the fields that it lacks."""
-    shape, count = _SHAPES[_HEADS[kind][1]], len(kind._fields) - left_off
-    exactly: Any = Literal
-    items = exactly[VERSION], exactly[shape.name], *shape.hints[:count]
-    defaults = tuple(kind._field_defaults[field] for field in kind._fields[count:])
-    read = Decoder(GenericAlias(tuple, items)).decode
-    return bytes([_SHORT_ARRAY + len(items)]), (read, kind, defaults)
-
-
-# The frames that make up a round are read and checked in one pass of compiled code.
-_USUAL = dict([_usual(Round, 1), _usual(Round, 0), _usual(Update, 2), _usual(Update, 0)])
+# Builds a named tuple without calling its constructor, which is written in Python.
+_new: Callable[[Any, list[Any]], Message] = tuple.__new__
 
 
 def encode(message: Message) -> bytes:
-    """One frame: an array of the version, the type, and the message's fields in order.
+    """Return a message's frame: a msgpack array of the version, the type and the fields in order.
 
-    A round's two messages leave off their optional fields if those are empty.
+    `Update` and `Round` leave off their optional fields if those are all empty.
     """
     if type(message) is Update and not (message.scores or message.slope):
         return pack(_HEADS[Update] + message[:-2])
@@ -111,20 +117,18 @@ def encode(message: Message) -> bytes:
 
 
 def decode(frame: bytes) -> Message:
-    """The message in a frame, with every field of the right type."""
-    if usual := _USUAL.get(frame[:1]):
-        read, kind, left_off = usual
-        try:
-            return _new(kind, read(frame)[2:] + left_off)
-        except (DecodeError, UnicodeError):  # another message, or a fault that is named below
-            pass
+    """Return the message in a frame, with every field of the right type.
+
+    Raise VersionError if the frame is of another protocol version, and MalformedError if anything
+    else is wrong with it.
+    """
     try:
-        items = unpack(frame)
-    except Exception:  # bad text, deep nesting and odd keys each raise their own
+        items = unpack(frame, limits.MVNOS)  # the longest arrays have an item for each MVNO
+    except Exception:  # msgpack documents that bad input may raise anything
         raise MalformedError("the frame is not msgpack") from None
-    match items:
-        case [version, *_] if type(version) is int and version != VERSION:
-            raise VersionError(version)
-        case [version, str(name), *values] if type(version) is int and name in _SHAPES:
-            return _SHAPES[name].conform(values)
+    if type(items) is list and items and type(items[0]) is int:
+        if items[0] != VERSION:
+            raise VersionError(items[0])
+        if len(items) > 1 and type(items[1]) is str and items[1] in _SHAPES:
+            return _SHAPES[items[1]].message_of(items[2:])
     raise MalformedError("the frame is not an array of a version, a known type and its fields")

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ranbus import limits
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.messages import Alive, Message, Round, Update
 
@@ -121,6 +122,17 @@ def test_whole_floats_and_later_fields_are_accepted():
 def test_a_list_of_the_wrong_things_is_refused():
     with pytest.raises(MalformedError, match="waiting"):
         decode(encode(Round("r", 0, 0, b"", b"", b"", -1, ["x"])))
+
+
+def test_an_array_may_have_an_item_for_each_mvno_and_no_more():
+    repeat = Round("r", 0, 0, b"", b"", b"", -1, [0] * limits.MVNOS)
+    assert decode(encode(repeat)) == repeat
+    with pytest.raises(MalformedError):
+        decode(encode(repeat._replace(waiting=[0, *repeat.waiting])))
+
+
+def test_an_optional_list_of_the_wrong_things_is_left_off():
+    assert decode(encode(Round("r", 0, 0, b"", b"", b"", -1, [], ["x"]))).resting == []
 
 
 @pytest.mark.parametrize("rest", [["anything"], ["update", *UPDATE[:-2]], ["update", *UPDATE]])
