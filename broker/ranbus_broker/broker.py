@@ -12,7 +12,7 @@ from ranbus.wire import messages as wire
 from ranbus_broker import replies
 from ranbus_broker.complaints import Complaints
 from ranbus_broker.drops import DropCounts
-from ranbus_broker.flaws import flaw_of
+from ranbus_broker.flaws import NO_OPEN_SLOT, Flaw
 from ranbus_broker.outputs import PROCESS_LOST, Attendance, Output, Send, SlotRecord
 from ranbus_broker.retransmission import RetransmissionTimer
 from ranbus_broker.roster import Roster, Seat
@@ -57,8 +57,8 @@ class Broker:
             if seat := self._speaker(message, route, owner, now):
                 if not seat.present:
                     self._update_of_absent(seat, message, route, now)
-                elif fault := self.rounds.take(seat, message, now) if self.rounds else "stale":
-                    self._drop_update(fault, seat, message, route, now)
+                elif flaw := self.rounds.take(seat, message, now) if self.rounds else NO_OPEN_SLOT:
+                    self._drop_update(flaw, seat, route, now)
                 if not self._out:  # as after most updates: nothing is due any sooner
                     return []
         elif isinstance(message, wire.Hello):
@@ -276,22 +276,18 @@ class Broker:
 
     def _update_of_absent(self, seat: Seat, update: wire.Update, route: bytes, now: float) -> None:
         """An update seats its agent again, unless it shows that nothing would come of that."""
-        flaw = flaw_of(update, seat, self.rounds) if self.rounds else None
-        if flaw and (seat.rejected or not flaw.routine):
-            fault: str | None = flaw.reason
-        else:
+        flaw = self.rounds.flaw_of(seat, update) if self.rounds else None
+        if not flaw or (flaw.routine and not seat.rejected):
             self._admit(seat, now)
-            fault = self.rounds.take(seat, update, now) if self.rounds else "stale"
-        if fault:
-            self._drop_update(fault, seat, update, route, now)
+            flaw = self.rounds.take(seat, update, now) if self.rounds else NO_OPEN_SLOT
+        if flaw:
+            self._drop_update(flaw, seat, route, now)
 
-    def _drop_update(
-        self, fault: str, seat: Seat, update: wire.Update, route: bytes, now: float
-    ) -> None:
-        self._drops.drop(fault, now)
+    def _drop_update(self, flaw: Flaw, seat: Seat, route: bytes, now: float) -> None:
+        self._drops.drop(flaw.reason, now)
         if not self.rounds or self.rounds.finished:
             return
-        cause = self._complaints.of_update(update, seat, self.rounds, route, now)
+        cause = self._complaints.of_update(flaw, seat, self.rounds, route, now)
         if cause and seat.present:
             self._give_up_on(seat, self.rounds, cause, now)
 

@@ -4,7 +4,7 @@ from ranbus import limits
 from ranbus.text import quoted
 from ranbus.wire.messages import Alive, Leave, Refuse, Update
 from ranbus_broker.drops import DropCounts
-from ranbus_broker.flaws import flaw_of
+from ranbus_broker.flaws import Flaw
 from ranbus_broker.roster import Seat
 from ranbus_broker.rounds import Rounds
 
@@ -36,11 +36,10 @@ class Complaints:
         self._drops.explain((name, session, reason), refusal, route, now, after_s)
 
     def of_update(
-        self, update: Update, seat: Seat, rounds: Rounds, route: bytes, now: float
+        self, flaw: Flaw, seat: Seat, rounds: Rounds, route: bytes, now: float
     ) -> str | None:
         """A dropped update. Returns the cause if it is the agent's own fault, and persists."""
-        flaw = flaw_of(update, seat, rounds)
-        if not flaw or (flaw.routine and seat.index not in rounds.waiting):
+        if flaw.routine and seat.index not in rounds.waiting:
             return None
         since = seat.dropped_since(rounds.slot)
         if since is None:

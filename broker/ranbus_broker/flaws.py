@@ -1,21 +1,35 @@
-"""Why an update is dropped, in words. `Rounds.take` finds only that it is, as it must be quick."""
+"""Checks an agent's update, and says what is wrong with it.
 
+This is the only place where an update's fields are checked. One `Flaw` gives both the reason under
+which a dropped update is counted and the explanation that its agent is sent. Nearly every update is
+sound, so text is formatted only once a check has failed.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ranbus import limits
+from ranbus.model.arrays import Floats
+from ranbus.model.jit import kernel
 from ranbus.model.zones import usable_rrhs
 from ranbus.text import quoted
 from ranbus.wire.messages import Update
-from ranbus_broker.ledger import is_slope
-from ranbus_broker.roster import Seat
-from ranbus_broker.rounds import Rounds
 from ranbus_broker.rules import Offer
+
+_LAST_MOVE = 2**32 - 1  # `Round.held` has a uint32 for each seat
 
 
 class Flaw(NamedTuple):
-    """`reason` is what it is counted under. A `routine` one also befalls a sound agent, if late."""
+    """Why an update is dropped.
+
+    Attributes:
+        reason: the name under which the drop is counted, such as "stale".
+        field: the update's field that is at fault.
+        cause: the rest of a sentence that starts with the field's name.
+        routine: whether a correct agent's update can have this flaw, by arriving late or twice.
+    """
 
     reason: str
     field: str
@@ -23,77 +37,127 @@ class Flaw(NamedTuple):
     routine: bool = False
 
 
-def flaw_of(update: Update, seat: Seat, rounds: Rounds) -> Flaw | None:
-    """What is wrong with an update, if anything is. Its content counts before its timing."""
-    capacity = rounds.offer.capacity
-    current = (update.run, update.slot) == (rounds.opening.run, rounds.slot)
-    return (
-        _of_numbers(update)
-        or _of_vector("allocation", update.allocation, len(capacity), 0.0, limits.MOST_USERS)
-        or (_of_unavailable(update.allocation, rounds.offer) if current else None)
-        or _of_scores(update.scores, len(capacity))
-        or _of_slope(update.slope, len(capacity))
-        or _of_timing(update, seat, rounds)
-    )
+NO_OPEN_SLOT = Flaw("stale", "slot", "is not being played", routine=True)
 
 
-def _of_numbers(update: Update) -> Flaw | None:
-    for field, value, low, high in (
-        ("gap", update.gap, 0, 1),
-        ("compute_s", update.compute_s, 0, limits.COMPUTE_S),
-        ("move", update.move, 1, 2**32 - 1),
-    ):
-        if not low <= value <= high:
-            reason = "malformed" if np.isfinite(float(value)) else "non-finite"
-            return Flaw(reason, field, f"is {value:g}, but must be from {low} to {high:,.0f}")
-    return None
+class UpdateChecker:
+    """Checks the updates that arrive during one slot. It keeps no state that changes."""
 
+    def __init__(self, run: str, slot: int, offer: Offer, lag: int) -> None:
+        """Prepare the checks for a slot in which an answer may be up to `lag` rounds old."""
+        self._run, self._slot, self._lag, self._capacity = run, slot, lag, offer.capacity
+        self._rrhs = rrhs = len(offer.capacity)
+        # The upper bound of each value in a vector: R of them, but 2R for a slope.
+        self._most_users = np.full(rrhs, limits.MOST_USERS)
+        self._most_users_on_offer = self._most_users * usable_rrhs(offer.capacity, offer.coverage)
+        self._most_score = np.full(rrhs, limits.SCORE)
+        self._most_slope = np.repeat([rrhs - 1.0, limits.CONGESTION], rrhs)
 
-def _of_scores(scores: bytes, size: int) -> Flaw | None:
-    return _of_vector("scores", scores, size, -limits.SCORE, limits.SCORE) if scores else None
+    def flaw_of(self, update: Update, at_round: int, answered: int, last_move: int) -> Flaw | None:
+        """Return the first flaw of an update, or None if the update can be accepted.
 
+        The broker is at round `at_round`. The sender has `answered` that round or an earlier one,
+        and its newest accepted move is `last_move`. Content is checked before timing, so that an
+        agent that is both late and wrong learns what it does wrong.
+        """
+        run, _, _, slot, answers, move, allocation, gap, compute_s, _, scores, slope = update
+        if not 0.0 <= gap <= 1.0:
+            return _number_flaw("gap", gap, 0, 1)
+        if not 0.0 <= compute_s <= limits.COMPUTE_S:
+            return _number_flaw("compute_s", compute_s, 0, limits.COMPUTE_S)
+        if not 1 <= move <= _LAST_MOVE:
+            return _number_flaw("move", move, 1, _LAST_MOVE)
 
-def _of_slope(slope: bytes, size: int) -> Flaw | None:
-    if not slope or is_slope(slope, size):
+        # An update for another slot may rightly use RRHs that this slot does not offer.
+        current = slot == self._slot and run == self._run
+        most_users = self._most_users_on_offer if current else self._most_users
+        if flaw := self._allocation_flaw(allocation, most_users):
+            return flaw
+        if scores and (flaw := self._scores_flaw(scores)):
+            return flaw
+        if slope and (flaw := self._slope_flaw(slope)):
+            return flaw
+
+        if run != self._run:
+            cause = f"is {quoted(run)}, but this run is {self._run!r}"
+            return Flaw("stale", "run", cause, routine=True)
+        if slot != self._slot:
+            cause = f"is {slot}, but the broker is at {self._slot}"
+            return Flaw("stale", "slot", cause, routine=slot < self._slot)
+        recent = 0 <= at_round - answers <= self._lag
+        if not recent or answers <= answered:
+            reason = "duplicate" if recent and answers == answered else "stale"
+            cause = f"is {answers}, but the broker waits for an answer to {at_round}"
+            return Flaw(reason, "round", cause, routine=answers <= at_round)
+        if move < last_move:
+            return Flaw("stale", "move", f"is {move}, but was {last_move} before", routine=True)
         return None
-    cause = f"must be {size} group numbers from 0 to {size - 1}, then {size} elasticities from 0"
-    return Flaw("malformed", "slope", cause)
 
+    def _allocation_flaw(self, allocation: bytes, most_users: Floats) -> Flaw | None:
+        """Return a flaw unless each RRH has from 0 to its `most_users`. Name the first bad RRH."""
+        if len(allocation) != most_users.nbytes:
+            return self._length_flaw("allocation", allocation)
+        rrh = _first_outside(allocation, 0.0, most_users)
+        if rrh == self._rrhs:
+            return None
+        users = np.frombuffer(allocation)[rrh]
+        if 0.0 < users <= limits.MOST_USERS:  # a fair number, so the RRH is not on offer
+            why = "which reaches nobody" if self._capacity[rrh] else "of no capacity"
+            return Flaw("infeasible", "allocation", f"has users on RRH {rrh}, {why}")
+        reason = "negative" if users < 0.0 else "infeasible"
+        cause = _outside(users, rrh, 0.0, limits.MOST_USERS)
+        return Flaw(reason if math.isfinite(users) else "non-finite", "allocation", cause)
 
-def _of_vector(field: str, data: bytes, size: int, low: float, high: float) -> Flaw | None:
-    if len(data) != 8 * size:
-        return Flaw(
-            "malformed", field, f"has {len(data)} bytes, but needs 8 for each of {size} RRHs"
+    def _scores_flaw(self, scores: bytes) -> Flaw | None:
+        """Return a flaw unless each RRH has a score. One beyond the limit counts as non-finite."""
+        if len(scores) != self._most_score.nbytes:
+            return self._length_flaw("scores", scores)
+        rrh = _first_outside(scores, -limits.SCORE, self._most_score)
+        if rrh == self._rrhs:
+            return None
+        cause = _outside(np.frombuffer(scores)[rrh], rrh, -limits.SCORE, limits.SCORE)
+        return Flaw("non-finite", "scores", cause)
+
+    def _slope_flaw(self, slope: bytes) -> Flaw | None:
+        """Return a flaw unless `slope` holds R group numbers below R, and then R elasticities."""
+        most, size = self._most_slope, self._rrhs
+        if len(slope) == most.nbytes and _first_outside(slope, 0.0, most) == len(most):
+            return None
+        cause = (
+            f"must be {size} group numbers from 0 to {size - 1}, then {size} elasticities from 0"
         )
-    values = np.frombuffer(data)
-    good = (values >= low) & (values <= high)
-    if good.all():
-        return None
-    at = int(np.argmin(good))
-    reason = "negative" if values[at] < low else "infeasible"
-    cause = f"is {values[at]:g} for RRH {at}, but must be from {low:g} to {high:.0e}"
-    return Flaw(reason if np.isfinite(values[at]) else "non-finite", field, cause)
+        return Flaw("malformed", "slope", cause)
+
+    def _length_flaw(self, field: str, data: bytes) -> Flaw:
+        """Return the flaw of a vector that does not have one float64 for each RRH."""
+        cause = f"has {len(data)} bytes, but needs 8 for each of {self._rrhs} RRHs"
+        return Flaw("malformed", field, cause)
 
 
-def _of_unavailable(allocation: bytes, offer: Offer) -> Flaw | None:
-    usable = usable_rrhs(offer.capacity, offer.coverage)
-    stranded = np.flatnonzero(np.frombuffer(allocation) * ~usable)
-    if not len(stranded):
-        return None
-    cause = "which reaches nobody" if offer.capacity[stranded[0]] else "of no capacity"
-    return Flaw("infeasible", "allocation", f"has users on RRH {stranded[0]}, {cause}")
+def _number_flaw(field: str, value: float, low: float, high: float) -> Flaw:
+    """Return the flaw of a field whose `value` is not from `low` to `high`."""
+    reason = "malformed" if math.isfinite(value) else "non-finite"
+    return Flaw(reason, field, f"is {value:g}, but must be from {low} to {high:,.0f}")
 
 
-def _of_timing(update: Update, seat: Seat, rounds: Rounds) -> Flaw | None:
-    if update.run != rounds.opening.run:
-        cause = f"is {quoted(update.run)}, but this run is {rounds.opening.run!r}"
-        return Flaw("stale", "run", cause, routine=True)
-    if update.slot != rounds.slot:
-        cause = f"is {update.slot}, but the broker is at {rounds.slot}"
-        return Flaw("stale", "slot", cause, routine=update.slot < rounds.slot)
-    if not max(rounds.oldest, seat.answered + 1) <= update.round <= rounds.round:
-        cause = f"is {update.round}, but the broker waits for an answer to {rounds.round}"
-        return Flaw("stale", "round", cause, routine=update.round <= rounds.round)
-    if update.move < (before := rounds.ledger.moves[seat.index]):
-        return Flaw("stale", "move", f"is {update.move}, but was {before} before", routine=True)
-    return None
+def _outside(value: float, rrh: int, low: float, high: float) -> str:
+    """Return the words that say that a vector's `value` for one RRH is out of range."""
+    return f"is {value:g} for RRH {rrh}, but must be from {low:g} to {high:.0e}"
+
+
+@kernel
+def _first_outside(data: bytes, low: float, highs: Floats) -> int:
+    """Return the index of the first value that is NaN, under `low` or over its entry of `highs`.
+
+    Return N if there is no such value. `highs` has shape (N,), and the caller must have checked
+    that `data` holds N float64. Nothing is overwritten.
+
+    Passing bytes is quicker than making an array of them first. A bytes object, unlike a view into
+    a frame, is aligned for float64.
+    """
+    values, size = np.frombuffer(data, np.float64), len(highs)
+    first = size
+    for at in range(size):  # with no early exit, the loop is vectorised
+        inside = (values[at] >= low) & (values[at] <= highs[at])
+        first = min(first, size if inside else at)
+    return first

@@ -15,9 +15,9 @@ from array import array
 from collections import deque
 from collections.abc import Callable
 
-from ranbus import limits
 from ranbus.model.arrays import Floats
 from ranbus.wire.messages import OPENING, Open, Round, Update
+from ranbus_broker.flaws import NO_OPEN_SLOT, Flaw, UpdateChecker
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.outputs import Output, RoundRecord, Send
 from ranbus_broker.retransmission import RetransmissionTimer
@@ -47,10 +47,11 @@ class Rounds:
         now: float,
     ) -> None:
         self._rules, self._roster, self._out = rules, roster, out
-        self._run, self.slot, self.offer = rules.run, slot, offer
-        self.ledger = Ledger(len(rules.mvnos), offer.capacity, offer.coverage)
+        self._run, self.slot = rules.run, slot
+        self.ledger = Ledger(len(rules.mvnos), offer.capacity)
         self._schedule = schedule_of(rules, offer, last_congestion)
         self._lag = 0 if rules.mode == "barrier" else rules.max_staleness
+        self._checker = UpdateChecker(rules.run, slot, offer, self._lag)
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
         self._sent_at = deque([now], self._lag + 1)  # of the last rounds, newest first
         self._stragglers = Stragglers(self._pace_s, self._lag)
@@ -73,32 +74,26 @@ class Rounds:
         self._broadcast(self.opening, now, barrier=True)
 
     @property
-    def oldest(self) -> int:
-        """The earliest round to which an answer is still taken."""
-        return self.round - self._lag
-
-    @property
     def inquorate(self) -> bool:
         """Whether too few have answered the opening for it to end."""
         if self.round != OPENING:
             return False
         return sum(seat.answered == OPENING for seat in self._roster.seats) < self.quorum
 
-    def take(self, seat: Seat, update: Update, now: float) -> str | None:
-        """Accept a present seat's update, or say why it is dropped."""
-        run, _, _, slot, answers, move, allocation, gap, compute_s, repeat, scores, slope = update
-        age = self.round - answers
+    def flaw_of(self, seat: Seat, update: Update) -> Flaw | None:
+        """Return what is wrong with a seat's update in the current round, or None."""
+        last_move = self.ledger.moves[seat.index]
+        return self._checker.flaw_of(update, self.round, seat.answered, last_move)
+
+    def take(self, seat: Seat, update: Update, now: float) -> Flaw | None:
+        """Accept a present seat's update and return None, or return the flaw that drops it."""
+        _, _, _, _, answers, move, allocation, gap, compute_s, repeat, scores, slope = update
         self.repeats_in += repeat
-        if age < 0 or age > self._lag or slot != self.slot or run != self._run or self.finished:
-            return "stale"
-        if answers <= seat.answered:
-            return "duplicate" if answers == seat.answered else "stale"
-        if not (0.0 <= gap <= 1.0 and 0.0 <= compute_s <= limits.COMPUTE_S):
-            return "malformed" if math.isfinite(gap + compute_s) else "non-finite"
-        index, waiting = seat.index, self.waiting
-        playing = self.ledger.held[index] or not self._closed_to_newcomers()
-        if playing and (fault := self.ledger.propose(index, move, allocation, gap, scores, slope)):
-            return fault
+        if flaw := NO_OPEN_SLOT if self.finished else self.flaw_of(seat, update):
+            return flaw
+        index, waiting, age = seat.index, self.waiting, self.round - answers
+        if self.ledger.held[index] or not self._closed_to_newcomers():
+            self.ledger.propose(index, move, allocation, gap, scores, slope)
         seat.answered = self.ledger.answered[index] = answers
         reply_s = now - self._sent_at[age]
         self._replies += (index, reply_s, compute_s)
@@ -125,7 +120,7 @@ class Rounds:
 
     def holding_up(self) -> list[Seat]:
         """The seats without which this round cannot end."""
-        oldest = self.round if self._barrier else self.oldest
+        oldest = self.round if self._barrier else self.round - self._lag
         seats = self._roster.seats
         return [seats[index] for index in sorted(self.waiting) if seats[index].answered < oldest]
 

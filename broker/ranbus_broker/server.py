@@ -10,9 +10,10 @@ import zmq
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.keys import Keyring
 from ranbus.wire.listener import Sockets
-from ranbus.wire.messages import VERSION, Update
+from ranbus.wire.messages import OPENING, VERSION, Update
 from ranbus.wire.sockets import MORE, Timeout, has_input, send
 from ranbus_broker.broker import Broker
+from ranbus_broker.flaws import UpdateChecker
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.outputs import Listener, Output, Record, Send, Traffic
 from ranbus_broker.rules import Offer, Rules
@@ -23,13 +24,14 @@ _SUPERVISE_S = 0.05
 
 def warm_up(rules: Rules, *, extended: bool) -> None:
     """Load the broker's kernels now, so that the first round does not pay for it."""
-    rules, ledger = replace(rules, seats=rules.seats[:1] * 2), Ledger(2, np.ones(1))
+    rules, offer = replace(rules, seats=rules.seats[:1] * 2), Offer(np.ones(1), np.ones(1))
+    ledger, allocation = Ledger(2, offer.capacity), np.ones(1).tobytes()
+    update = Update(rules.run, "", "", 0, 0, 1, allocation, 1.0, 0.0, False)
+    UpdateChecker(rules.run, 0, offer, 0).flaw_of(update, 0, OPENING, 0)
     for seat in 0, 1:
-        ledger.propose(
-            seat, 1, np.ones(1).tobytes(), 1.0, np.ones(1).tobytes(), bytes(16 * extended)
-        )
+        ledger.propose(seat, 1, allocation, 1.0, b"", bytes(16 * extended))
     ledger.commit()
-    schedule = schedule_of(rules, Offer(ledger.capacity, ledger.capacity), ledger.congestion)
+    schedule = schedule_of(rules, offer, ledger.congestion)
     for _ in range(2):  # the second time, one of the two answers is a late one
         schedule.advance(ledger, reshuffled=False)
         ledger.answered[0] += 1

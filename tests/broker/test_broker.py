@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ranbus.model.zones import Coverage
 from ranbus.scenario.schema import Bus
 from ranbus.wire.messages import Alive, Hello, Leave, Open, Refuse, Round, Update, Watch, Welcome
 from ranbus_broker.broker import Broker
@@ -13,7 +14,9 @@ from ranbus_broker.rules import Offer, Rules, SeatRules, Start
 class Table:
     """A broker with seats a and b, on RRHs of capacity 10, 20 and 0."""
 
-    def __init__(self, join="ab", start=None, schedules=("simultaneous",) * 2, **rules):
+    def __init__(
+        self, join="ab", start=None, schedules=("simultaneous",) * 2, coverage=None, **rules
+    ):
         seats = tuple(
             SeatRules(name, one, "exponential", 0, 0)
             for name, one in zip("ab", schedules, strict=True)
@@ -21,7 +24,7 @@ class Table:
         shape = {"run": "r.1", "seats": seats, "rrhs": 3, "slots": 1, "rounds_per_slot": 100}
         usual = {**vars(Bus()), **shape, "quorum": 2, "stop_at_gap": None, "seed": 0}
         self.broker = Broker(Rules(**usual | rules), start or Start.afresh(2, 3), 0.0)
-        self.broker.open_slot(Offer(np.array([10.0, 20.0, 0.0]), np.ones(3)), None, 0.0)
+        self.broker.open_slot(Offer(np.array([10.0, 20.0, 0.0]), np.ones(3), coverage), None, 0.0)
         self.now, self.seen = 0.0, []
         for name in join:
             self.say(Hello(name, name))
@@ -76,6 +79,12 @@ class Table:
         ("malformed", {"slope": np.array([0, 3, 0, 0, 0, 0.0]).tobytes()}),
         ("malformed", {"slope": np.array([0, 0, 0, 0, -1, 0.0]).tobytes()}),
         ("malformed", {"move": 2**40}),
+        ("malformed", {"move": 2**32}),
+        ("malformed", {"compute_s": 1e10}),
+        ("non-finite", {"allocation": (1, -np.inf, 0)}),
+        ("non-finite", {"scores": np.array([0, 0, 1e301]).tobytes()}),
+        ("non-finite", {"scores": np.array([-1e301, 0, 0]).tobytes()}),
+        ("stale", {"slot": -1, "allocation": (1, 1, 1)}),  # that slot may have had the third RRH
         ("stale", {"run": "r.0"}),
         ("stale", {"slot": 1}),
         ("stale", {"round": -1}),
@@ -105,6 +114,40 @@ def test_a_duplicate_does_not_replace_the_first_answer():
     table.answer("a", -1, (10, 0, 0))
     table.answer("b", -1)
     assert (table.all(Dropped), table.congestion()) == ([Dropped("duplicate", 1)], [1, 0.5, 0])
+
+
+def test_an_answer_to_a_past_round_is_stale_and_so_is_an_earlier_move():
+    table = Table()
+    table.everyone_answers(-1, 0)
+    table.answer("a", 1, (10, 0, 0), move=1)
+    assert table.all(Dropped) == [Dropped("stale", 1)]
+    table.wait(1.5, alive="ab")
+    table.answer("a", 0)
+    assert table.all(Dropped)[1:] == [Dropped("stale", 2)]
+
+
+@pytest.mark.parametrize("fields", [{"round": 0}, {"round": -1}, {"slot": 1}], ids=str)
+def test_an_update_with_two_flaws_is_counted_and_explained_by_the_same_one(fields):
+    table = Table()
+    table.everyone_answers(-1)
+    table.answer("a", 0)
+    table.answer("a", 0, (1, -2, -3), **fields)
+    assert table.all(Dropped) == [Dropped("negative", 1)]
+    assert "allocation is -2 for RRH 1" in table.all(Refuse)[0].reason
+
+
+def test_users_on_an_rrh_that_reaches_nobody_are_dropped():
+    table = Table(coverage=Coverage(np.array([[True, False, True]]), np.ones(1)))
+    table.answer("a", -1)
+    assert table.all(Dropped) == [Dropped("infeasible", 1)]
+    assert "users on RRH 1, which reaches nobody" in table.all(Refuse)[0].reason
+
+
+def test_any_update_after_the_end_of_its_slot_is_stale():
+    table = Table(rounds_per_slot=1)
+    table.everyone_answers(-1, 0)
+    table.answer("a", 0)
+    assert (table.all(Dropped), table.all(Refuse)) == ([Dropped("stale", 1)], [])
 
 
 def test_a_slot_ends_with_the_allocations_that_its_gap_is_of():
