@@ -1,4 +1,4 @@
-"""The infrastructure owner: its round logic, and the process around it."""
+"""The broker, which plays the infrastructure owner: its round logic, and the server around it."""
 
 from ranbus.model.pricing import Market, Pricing
 

@@ -1,9 +1,14 @@
 """The broker as a state machine: a message or the time goes in, and outputs come out.
 
-Its caller opens each slot. In the *lobby* it waits for a quorum, and for the first. *Playing*, it
-runs a slot as a `Rounds`; *between* slots it waits for the next. *Stopping*, it repeats `Stop`
-until all agents have left, or briefly. Then it is *done*. Agents may come and go in any phase, and
-every wait for them has a limit.
+The caller opens each slot. The broker goes through these phases:
+
+- *lobby*: it waits for a quorum of agents, and for the caller to open the first slot.
+- *playing*: it runs one slot, as a `Rounds`.
+- *between*: it waits for the caller to open the next slot.
+- *stopping*: it repeats `Stop` until all agents have left, or for a second at most.
+- *done*: the run is over.
+
+Agents may come and go in any phase, and every wait for an agent has a timeout.
 """
 
 from ranbus import limits
@@ -19,12 +24,16 @@ from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rounds import Goal, Rounds
 from ranbus_broker.rules import Offer, Rules, Start
 
-_FAREWELL_S = 1.0
-_STATUS_S = 0.02  # between answers to observers, however many ask
+_FAREWELL_S = 1.0  # the longest time for which `Stop` is repeated
+_STATUS_S = 0.02  # the least time between two answers to observers, however many ask
 
 
 class Broker:
-    """Call `open_slot`, then pass it messages and the time for as long as it is `busy`."""
+    """Seats the agents, plays the rounds of each slot with them, and evicts those that fail.
+
+    The broker does no I/O. Call `open_slot`, and then `receive` and `tick` for as long as the
+    broker is `busy`. Those return the messages to send and the records to keep.
+    """
 
     def __init__(self, rules: Rules, start: Start, now: float, feed_port: int = 0) -> None:
         self.rules, self._feed_port = rules, feed_port
@@ -35,8 +44,9 @@ class Broker:
         self.rounds: Rounds | None = None
         self._out: list[Output] = []
         self._slot, self._timer = start.slot, RetransmissionTimer(eager=rules.mode != "barrier")
-        self._allocation, self._congestion = start.allocation, start.congestion  # of the last slot
-        self._next: tuple[Offer, Goal | None] | None = None  # opened, but not yet begun
+        # How the previous slot ended.
+        self._allocation, self._congestion = start.allocation, start.congestion
+        self._next: tuple[Offer, Goal | None] | None = None  # the slot that is waiting to begin
         self._excused: set[str] = set()
         self._drops = DropCounts(self._out)
         self._complaints = Complaints(self._drops, rules.dead_after_s)
@@ -44,7 +54,7 @@ class Broker:
         self._check_at = self.wake_at = now
 
     def open_slot(self, offer: Offer, goal: Goal | None, now: float) -> None:
-        """Have the next slot begin at the next `tick`, or once there is a quorum."""
+        """Schedule the next slot. It begins at the next `tick`, or once there is a quorum."""
         if self.phase in ("lobby", "between"):
             self._next, self.busy = (offer, goal), True
             self._check_at = self.wake_at = min(self._check_at, now)
@@ -52,14 +62,17 @@ class Broker:
     def receive(
         self, message: wire.Message, route: bytes, now: float, owner: str | None = None
     ) -> list[Output]:
-        """Handle a message. On a bus with keys, `owner` is the MVNO that its key belongs to."""
+        """Handle a message from the peer at `route`, and return the outputs.
+
+        On a bus with keys, `owner` is the MVNO that the sender's key belongs to.
+        """
         if type(message) is wire.Update:
             if seat := self._speaker(message, route, owner, now):
                 if not seat.present:
                     self._update_of_absent(seat, message, route, now)
                 elif flaw := self.rounds.take(seat, message, now) if self.rounds else NO_OPEN_SLOT:
                     self._drop_update(flaw, seat, route, now)
-                if not self._out:  # as after most updates: nothing is due any sooner
+                if not self._out:  # most updates cause no output, and leave `wake_at` valid
                     return []
         elif isinstance(message, wire.Hello):
             self._hello(message, route, owner, now)
@@ -84,7 +97,7 @@ class Broker:
         return self._flush(now)
 
     def tick(self, now: float) -> list[Output]:
-        """Act on the time. Call it no later than `wake_at`."""
+        """Handle the timeouts that are due, and return the outputs. Call this by `wake_at`."""
         if now >= self._check_at:
             self._check(now)
         if self.phase == "playing" and (rounds := self.rounds):
@@ -97,7 +110,11 @@ class Broker:
     def reject(
         self, reason: str, cause: str, route: bytes, now: float, mvno: str = ""
     ) -> list[Output]:
-        """Count a frame that never became a message, and say why."""
+        """Count a frame as dropped under `reason`, explain `cause`, and return the outputs.
+
+        This is for a frame that is no message an agent may send. `mvno` is the name in the frame,
+        if one could be read.
+        """
         self._drops.drop(reason, now)
         if reason == "version":
             self._refuse(wire.Refuse("", "", cause, False), route, now)
@@ -106,24 +123,27 @@ class Broker:
         return self._flush(now)
 
     def excuse(self, mvno: str, now: float) -> list[Output]:
-        """Do not hold the start for an MVNO whose process has ended."""
+        """Lower the quorum for an MVNO whose process has ended, and return the outputs."""
         self._excuse(mvno)
         return self._flush(now)
 
     def lose(self, mvno: str, cause: str, now: float) -> list[Output]:
-        """Play on at once without an MVNO whose process died, as in "was killed by SIGKILL"."""
+        """Evict at once an MVNO whose process died, and return the outputs.
+
+        `cause` continues the words "its process", as in "was killed by SIGKILL".
+        """
         seat = self.roster.by_name[mvno]
-        seat.session = ""  # what it sent before must not bring it back
+        seat.session = ""  # messages that are still queued must not readmit the seat
         self._release(seat, "evicted", PROCESS_LOST + cause, now, news=True)
         return self.excuse(mvno, now)
 
     def stop(self, now: float, failure: str = "") -> list[Output]:
-        """End the run, and tell the agents of any failure."""
+        """Begin to end the run, and return the outputs. The agents are told of any `failure`."""
         self._stop(failure, now)
         return self._flush(now)
 
     def _flush(self, now: float) -> list[Output]:
-        """Change phase or slot if it is time to, and hand over the outputs."""
+        """Change phase if that is due, set `wake_at`, and return and clear the pending outputs."""
         rounds = self.rounds
         if self.phase == "playing" and rounds:
             if rounds.finished:
@@ -145,17 +165,21 @@ class Broker:
     # Slots
 
     def _quorum(self) -> int:
+        """Return how many agents the run needs to start: one less for each excused, at least 1."""
         return max(self.rules.quorum - len(self._excused), 1)
 
     def _starting(self) -> bool:
+        """Return whether the run still waits for its quorum, of hellos or of first answers."""
         return self.phase == "lobby" or bool(self.rounds and self.rounds.inquorate)
 
     def _excuse(self, mvno: str) -> None:
+        """Stop counting on an MVNO for the quorum, also in an opening that is under way."""
         self._excused.add(mvno)
         if self.rounds and self.rounds.quorum:
             self.rounds.quorum = self._quorum()
 
     def _start_slot(self, now: float) -> None:
+        """Begin the slot that `open_slot` scheduled, which broadcasts its `Open`."""
         assert self._next
         (offer, goal), self._next, self.phase = self._next, None, "playing"
         self.rounds = Rounds(
@@ -171,6 +195,7 @@ class Broker:
         )
 
     def _end_slot(self, rounds: Rounds, now: float) -> None:
+        """Output a finished slot's record, and keep what the next slot starts from."""
         ledger, seats = rounds.ledger, self.roster.seats
         for seat, scores in zip(seats, ledger.scores, strict=True):
             seat.scores = scores if ledger.held[seat.index] else seat.scores
@@ -195,6 +220,7 @@ class Broker:
         self.phase, self.busy, self._slot = "between", False, self._slot + 1
 
     def _stop(self, failure: str, now: float) -> None:
+        """Enter the phase "stopping" and broadcast `Stop`, unless the run is already ending."""
         if self.phase not in ("stopping", "done"):
             self.phase, self.failure, self.busy = "stopping", failure, True
             if self.rounds:
@@ -203,6 +229,7 @@ class Broker:
             self._repeat_stop(now)
 
     def _repeat_stop(self, now: float) -> None:
+        """Broadcast `Stop` and schedule its next repeat, or finish if the time for that is up."""
         self._out.append(Send(wire.Stop(self.rules.run, bool(self.failure), self.failure)))
         self._check_at = now + _FAREWELL_S / 25
         if now >= self._give_up_at:
@@ -211,6 +238,11 @@ class Broker:
     # Time
 
     def _check(self, now: float) -> None:
+        """Do the periodic work: begin a scheduled slot, evict silent agents, and apply timeouts.
+
+        If too few agents come within `join_timeout_s`, the run fails. A resumed run plays on
+        instead, if any agent is present.
+        """
         if self.phase in ("stopping", "done"):
             self._repeat_stop(now)
             return
@@ -235,12 +267,13 @@ class Broker:
         elif not (self._slot and self.roster.present):
             missing = listed(self.roster.missing() or self.roster.unheard())
             self._stop(f"waited {rules.join_timeout_s:g} s in vain for {missing}", now)
-        elif rounds:  # resumed, and some may have left for good before that
+        elif rounds:  # a resumed run: some agents may have left for good before it resumed
             rounds.quorum = 0
         else:
             self._start_slot(now)
 
     def _check_answers(self, rounds: Rounds, now: float) -> None:
+        """Log the agents that hold up the round, and evict them after `answer_timeout_s`."""
         rules, waited_s = self.rules, now - rounds.started_at
         if waited_s <= min(rules.dead_after_s, rules.answer_timeout_s) or rounds.finished:
             return
@@ -261,7 +294,10 @@ class Broker:
         owner: str | None,
         now: float,
     ) -> Seat | None:
-        """The seat that a message rightly speaks for."""
+        """Return the seat that sent a message, and note that its agent is alive.
+
+        If the MVNO, the key or the session is wrong, drop the message and return None.
+        """
         seat = self.roster.by_name.get(message.mvno)
         if seat is None or (owner is not None and owner != seat.name):
             reason = "unauthorised"
@@ -275,7 +311,11 @@ class Broker:
         return None
 
     def _update_of_absent(self, seat: Seat, update: wire.Update, route: bytes, now: float) -> None:
-        """An update seats its agent again, unless it shows that nothing would come of that."""
+        """Readmit an absent seat that has sent an update, and pass the update to the round.
+
+        The seat stays out if the update has a flaw that is the agent's own fault. A seat that was
+        evicted for its updates stays out on any flaw.
+        """
         flaw = self.rounds.flaw_of(seat, update) if self.rounds else None
         if not flaw or (flaw.routine and not seat.rejected):
             self._admit(seat, now)
@@ -284,6 +324,7 @@ class Broker:
             self._drop_update(flaw, seat, route, now)
 
     def _drop_update(self, flaw: Flaw, seat: Seat, route: bytes, now: float) -> None:
+        """Count and explain a dropped update, and evict an agent that keeps sending bad ones."""
         self._drops.drop(flaw.reason, now)
         if not self.rounds or self.rounds.finished:
             return
@@ -292,18 +333,22 @@ class Broker:
             self._give_up_on(seat, self.rounds, cause, now)
 
     def _give_up_on(self, seat: Seat, rounds: Rounds, cause: str, now: float) -> None:
-        """Evict an agent that is alive, but of no use."""
+        """Evict an agent that is alive but gives no usable answer.
+
+        Heartbeats alone do not bring that agent back.
+        """
         rejected = seat.dropped_since(rounds.slot) is not None
         self._excuse(seat.name)
         self._release(seat, "evicted", cause, now, news=True)
         seat.stuck, seat.rejected = True, rejected
 
     def _refuse(self, refusal: wire.Refuse, route: bytes, now: float) -> None:
-        """It is sent each time, as the peer may be waiting for an answer, but logged once."""
+        """Send a refusal, and log it the first time. A peer that asks again gets it again."""
         self._out.append(Send(refusal, route))
         self._drops.explain((route, refusal.reason), refusal, None, now)
 
     def _hello(self, hello: wire.Hello, route: bytes, owner: str | None, now: float) -> None:
+        """Answer a `Hello` with a refusal, or seat the agent and send it the run's state."""
         rules = self.rules
         if refusal := replies.refusal(rules, self.roster, hello, owner, now):
             self._refuse(refusal, route, now)
@@ -327,16 +372,21 @@ class Broker:
         seat.heard_at = now
 
     def _welcome(self, seat: Seat) -> None:
+        """Send a seat's agent its `Welcome`."""
         welcome = replies.welcome(self.rules, seat, self._feed_port, self._allocation[seat.index])
         self._out.append(Send(welcome, seat.route))
 
     def _welcome_again(self, rounds: Rounds) -> None:
-        """An agent whose welcome was lost cannot answer the first opening, nor hear its repeats."""
+        """Resend `Welcome` to the agents that have not answered the run's first opening.
+
+        An agent whose welcome was lost can neither answer that opening nor hear its repeats.
+        """
         for seat in rounds.holding_up():
             self._welcome(seat)
             rounds.repeats_out += 1
 
     def _admit(self, seat: Seat, now: float) -> None:
+        """Mark a seat as present, and report its arrival, unless the run is ending."""
         if self.phase in ("stopping", "done"):
             return
         if seat.known:
@@ -354,13 +404,16 @@ class Broker:
     def _release(
         self, seat: Seat, kind: str, detail: str, now: float, *, news: bool = False
     ) -> None:
-        """Count a seat out. `news` is reported even if the seat was out, or never played."""
+        """Mark a seat as not present, take its load away, and report an event of this `kind`.
+
+        With `news`, the event is reported even if the seat was already out, or never played.
+        """
         present = seat.present
         self.roster.release(seat)
         if self.phase in ("stopping", "done"):
             return
         if kind == "evicted" and not news and self._starting() and seat.answered < wire.OPENING:
-            seat.known = False  # it only said hello, as an agent of another run may
+            seat.known = False  # it only said hello, so it may be a stray agent of another run
         elif present or news:
             self._event(kind, seat.name, detail[:1000])
         if present and self.rounds:
@@ -372,9 +425,11 @@ class Broker:
     # Reports
 
     def _position(self) -> tuple[int, int]:
+        """Return the slot and the round to name in a report. Outside a slot the round is 0."""
         if self.phase == "playing" and self.rounds:
             return self._slot, max(self.rounds.round, 0)
         return min(self._slot, self.rules.slots - 1), 0
 
     def _event(self, kind: str, mvno: str, detail: str = "") -> None:
+        """Output an `Attendance` record for the current slot and round."""
         self._out.append(Attendance(kind, mvno, *self._position(), detail))

@@ -1,4 +1,4 @@
-"""Telling a peer, and the log, why its messages are dropped: once, and not each round."""
+"""Tells a peer and the log why the peer's messages are dropped, once for each cause."""
 
 from ranbus import limits
 from ranbus.text import quoted
@@ -12,13 +12,19 @@ _ANONYMOUS_S = 2.0
 
 
 class Complaints:
-    """What may only be late is explained once it has gone on for `persists_s`."""
+    """Words the explanations of dropped messages, and decides when each is due.
+
+    A message that may only be late is explained once such drops have gone on for `persists_s`.
+    """
 
     def __init__(self, drops: DropCounts, persists_s: float) -> None:
         self._drops, self._persists_s = drops, persists_s
 
     def of_frame(self, cause: str, mvno: str, route: bytes, now: float) -> None:
-        """One that is no message. With no `mvno` it may be from no agent, so it must persist."""
+        """Explain a frame that was dropped because it is no valid message from an agent.
+
+        With no `mvno` the sender may not be an agent, so the fault must first last for two seconds.
+        """
         refusal = Refuse(mvno[: limits.NAME_LENGTH], "", f"a message is dropped: {cause}", True)
         topic = route, cause.partition(", not ")[0]  # the value may differ each time
         self._drops.explain(topic, refusal, route, now, 0.0 if mvno else _ANONYMOUS_S)
@@ -26,7 +32,10 @@ class Complaints:
     def of_speaker(
         self, message: Update | Alive | Leave, reason: str, route: bytes, now: float
     ) -> None:
-        """A message that speaks for no seat. A stale session is routine, as a broker resumes."""
+        """Explain a message that was dropped for its MVNO, its key or its session.
+
+        A stale session is routine while a broker resumes, so it is explained only if it persists.
+        """
         name, session = (text[: limits.NAME_LENGTH] for text in (message.mvno, message.session))
         if reason == "stale":
             cause, after_s = "session is not the one that was welcomed", self._persists_s
@@ -38,7 +47,11 @@ class Complaints:
     def of_update(
         self, flaw: Flaw, seat: Seat, rounds: Rounds, route: bytes, now: float
     ) -> str | None:
-        """A dropped update. Returns the cause if it is the agent's own fault, and persists."""
+        """Explain why a seat's update was dropped.
+
+        Return the cause if the agent should be evicted: the flaw is its own fault, and its updates
+        have been dropped for `persists_s`. Otherwise return None.
+        """
         if flaw.routine and seat.index not in rounds.waiting:
             return None
         since = seat.dropped_since(rounds.slot)

@@ -1,4 +1,4 @@
-"""Counting and explaining dropped messages, and keeping the broker from repeating itself."""
+"""Counts and explains dropped messages, with rate limits that keep the log short."""
 
 import math
 from collections import Counter
@@ -6,12 +6,12 @@ from collections import Counter
 from ranbus.wire.messages import Refuse
 from ranbus_broker.outputs import Dropped, Output, Refusal, Send
 
-_REMEMBERED = 20_000  # topics; peers choose them, so they must not grow without end
+_REMEMBERED = 20_000  # the most topics kept; peers choose them, so their number needs a bound
 _LOGGED_A_SECOND = 200
 
 
 class DropCounts:
-    """Appends its notices to `out`."""
+    """Counts dropped messages by reason, and appends rate-limited notices of them to `out`."""
 
     def __init__(self, out: list[Output]) -> None:
         self._out = out
@@ -21,14 +21,14 @@ class DropCounts:
         self._logged = 0
 
     def due(self, topic: str, now: float, every_s: float) -> bool:
-        """Whether it is time to speak of `topic` again."""
+        """Return whether `topic` may be reported, and if so silence the topic for `every_s`."""
         if now < self._quiet_until.get(topic, -math.inf):
             return False
         self._quiet_until[topic] = now + every_s
         return True
 
     def drop(self, reason: str, now: float) -> None:
-        """Count a dropped message, and say so at most once a second for each reason."""
+        """Count a dropped message, and output a notice at most once a second for each reason."""
         self._dropped[reason] += 1
         if self.due(f"dropped {reason}", now, 1.0):
             self._out.append(Dropped(reason, self._dropped[reason]))
@@ -36,7 +36,11 @@ class DropCounts:
     def explain(
         self, topic: object, refusal: Refuse, route: bytes | None, now: float, after_s: float = 0.0
     ) -> None:
-        """Log a refusal, and send it on any `route`: once, when its topic is `after_s` old."""
+        """Log a refusal, and send it to `route` unless that is None.
+
+        This happens once for each `topic`: at the first call that comes at least `after_s` after
+        the topic was first seen. The log takes a limited number of refusals a second.
+        """
         if len(self._first_seen) > _REMEMBERED:
             self._first_seen.clear()
         if now < self._first_seen.setdefault(topic, now) + after_s:
@@ -49,6 +53,6 @@ class DropCounts:
             self._out.append(Refusal(refusal.mvno, refusal.reason))
 
     def take_counts(self) -> dict[str, int]:
-        """The counts by reason since the last call."""
+        """Return the number of drops by reason, and reset the counts."""
         counts, self._dropped = self._dropped, Counter()
         return dict(counts)

@@ -1,4 +1,4 @@
-"""What the broker's logic asks of whatever drives it: send this, record that."""
+"""The outputs of the broker's logic: messages for its driver to send, and records to keep."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,34 +7,38 @@ from typing import NamedTuple
 from ranbus.model.arrays import Floats
 from ranbus.wire.messages import Message
 
-PROCESS_LOST = "its process "
+PROCESS_LOST = "its process "  # starts the detail of an eviction whose agent is known to be dead
 
 
 class Send(NamedTuple):
-    """Send a message to one peer, or with no `route` publish it to all."""
+    """A request to send a message to the peer at `route`, or to broadcast it if `route` is None."""
 
     message: Message
     route: bytes | None = None
 
 
 class RoundRecord(NamedTuple):
-    """A finished round. Unless `exact`, the gap is the largest of the MVNOs' latest reports."""
+    """The record of a finished round.
+
+    If `exact`, the gap is that of `allocation`. Otherwise it is the largest of the MVNOs' latest
+    reports, which may be about earlier rounds.
+    """
 
     slot: int
     round: int
     gap: float
     exact: bool
     duration_s: float
-    staleness: int
-    available: int  # RRHs with capacity
+    staleness: int  # by how many rounds the slowest present seat is behind
+    available: int  # the number of RRHs that have capacity
     congestion: Floats
-    replies: list[float]  # seat, reply time, compute time; then the next answer's
+    replies: list[float]  # three numbers for each answer: its seat, reply time and compute time
     allocation: Floats
     held: list[int]  # each seat's move; 0 if its load is not in `allocation`
 
 
 class SlotRecord(NamedTuple):
-    """A finished slot. `counted` marks the seats whose load is in `allocation`."""
+    """The record of a finished slot. `counted` marks the seats whose load is in `allocation`."""
 
     slot: int
     allocation: Floats
@@ -48,13 +52,14 @@ class SlotRecord(NamedTuple):
     learners: list[str]
     scores: list[bytes]
     repeats_in: int = 0  # answers to repeated broadcasts
-    repeats_out: int = 0
+    repeats_out: int = 0  # broadcasts and welcomes that were sent again
 
 
 class Attendance(NamedTuple):
-    """Something happened to an MVNO: joined, returned, left, failed, evicted or slow.
+    """The record of a change in an MVNO's attendance.
 
-    One that joined in time for the start has no `detail`.
+    `kind` is "joined", "returned", "left", "failed", "evicted" or "slow". An MVNO that joined in
+    time for the start has no `detail`.
     """
 
     kind: str
@@ -70,14 +75,20 @@ class Attendance(NamedTuple):
 
 
 class Dropped(NamedTuple):
-    """How many messages were dropped for one reason so far in the slot. At most one a second."""
+    """A notice of how many messages have been dropped for one reason so far in the slot.
+
+    The broker outputs at most one a second for each reason.
+    """
 
     reason: str
     total: int
 
 
 class Refusal(NamedTuple):
-    """Why a peer was refused, or its messages are dropped. It has been told. This comes once."""
+    """A notice for the log of why a peer was refused, or why its messages are dropped.
+
+    The peer has been told too. The broker outputs each notice once.
+    """
 
     mvno: str
     reason: str
@@ -85,7 +96,7 @@ class Refusal(NamedTuple):
 
 @dataclass(slots=True)
 class Traffic:
-    """Running totals that a driver keeps of the broker's messages. A broadcast counts once."""
+    """Running totals of the broker's messages and bytes. A broadcast counts as one message."""
 
     messages_in: int = 0
     bytes_in: int = 0
@@ -93,11 +104,11 @@ class Traffic:
     bytes_out: int = 0
 
     def copy(self) -> "Traffic":
-        """The totals as they are now."""
+        """Return a snapshot of the totals."""
         return Traffic(self.messages_in, self.bytes_in, self.messages_out, self.bytes_out)
 
     def since(self, earlier: "Traffic") -> dict[str, int]:
-        """By how much each has grown."""
+        """Return by how much each total has grown since the snapshot `earlier`."""
         return {key: getattr(self, key) - getattr(earlier, key) for key in self.__slots__}
 
 

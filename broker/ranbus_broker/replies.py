@@ -1,4 +1,4 @@
-"""What the broker says to one peer: a refusal, a welcome, or its status."""
+"""Builds the messages that the broker sends to one peer: a refusal, a welcome or a status."""
 
 from ranbus.model.arrays import Floats
 from ranbus.text import quoted, suggestion
@@ -7,13 +7,13 @@ from ranbus_broker.roster import Roster, Seat
 from ranbus_broker.rounds import Rounds
 from ranbus_broker.rules import Rules
 
-_TAKEOVER_HEARTBEATS = 4  # of silence, before another agent may take a seat
+_TAKEOVER_HEARTBEATS = 4  # an agent silent for this many heartbeats can lose its seat to another
 
 
 def refusal(
     rules: Rules, roster: Roster, hello: Hello, owner: str | None, now: float
 ) -> Refuse | None:
-    """Why an agent cannot have the seat that it asks for, if it cannot."""
+    """Return the `Refuse` for an agent that cannot have the seat it asks for, or else None."""
     name, session = hello.mvno, hello.session
     seat = roster.by_name.get(name)
     if owner is not None and owner != name:
@@ -36,7 +36,7 @@ def refusal(
 
 
 def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcome:
-    """A seat, the rules, and where that MVNO's last slot ended."""
+    """Return a seat's `Welcome`. `carried` is the allocation with which its last slot ended."""
     own = rules.seats[seat.index]
     return Welcome(
         run=rules.run,
@@ -62,7 +62,10 @@ def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcom
 def status(
     rules: Rules, roster: Roster, rounds: Rounds | None, phase: str, slot: int, number: int
 ) -> Status:
-    """Where the run stands. An answer to the round before this one is no lag."""
+    """Return the `Status` that tells an observer where the run stands, at round `number`.
+
+    A seat that has answered the previous round has a lag of 0.
+    """
     return Status(
         run=rules.run,
         phase="playing" if phase == "between" else phase,

@@ -1,5 +1,8 @@
-"""Who is in the run. A seat is *absent* until its agent says hello, then *present*, and *gone*
-once the agent leaves or is evicted. A gone agent that speaks again is present again."""
+"""Tracks which MVNOs take part in the run.
+
+A seat is *absent* until its agent says hello, and then *present*. It is *gone* once the agent
+leaves or is evicted. It is present again when an evicted agent speaks, or a new one says hello.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,36 +12,55 @@ from ranbus.wire.messages import OPENING
 
 @dataclass(slots=True)
 class Seat:
-    """One MVNO's place. `session` names the agent that holds it."""
+    """One MVNO's place in the run, with what the broker knows about the agent that holds it.
+
+    Attributes:
+        session: the random name of the agent that holds the seat, or empty.
+        route: the connection over which the agent last said hello.
+        learner: the learner's name as the agent gave it, or empty.
+        scores: Algorithm 2's scores at the end of the seat's last slot, for an agent that restarts.
+        known: whether the seat has ever been present.
+        stuck: whether the agent was evicted while alive. Heartbeats alone do not readmit it.
+        rejected: whether it is stuck for its dropped updates. Only a sound update readmits it.
+        dropping: the slot, the value of `answered` and the time at which its updates began to be
+            dropped.
+        heard_at: the time of the agent's last message.
+        answered: the newest round of this slot that the agent has answered.
+    """
 
     index: int
     name: str
     session: str = ""
-    route: bytes | None = None  # of its last hello
-    learner: str = ""  # as its agent names it, if it does
-    scores: bytes = b""  # as its last slot ended; kept for an agent that starts anew
+    route: bytes | None = None
+    learner: str = ""
+    scores: bytes = b""
     present: bool = False
-    known: bool = False  # was present at some time
-    stuck: bool = False  # alive but not answering, so heartbeats alone do not bring it back
-    rejected: bool = False  # stuck as its updates are dropped, so only a sound one brings it back
-    # While all its answers are dropped: the slot, its last round that was taken, and since when.
+    known: bool = False
+    stuck: bool = False
+    rejected: bool = False
     dropping: tuple[int, int, float] | None = None
     heard_at: float = 0.0
-    answered: int = OPENING - 1  # the newest round of this slot that it answered
+    answered: int = OPENING - 1
 
     def dropped_since(self, slot: int) -> float | None:
-        """When its answers began to be dropped, if none has been taken since."""
+        """Return when the seat's updates began to be dropped in `slot`.
+
+        Return None if none was dropped, or if an update has been accepted since.
+        """
         current = self.dropping and self.dropping[:2] == (slot, self.answered)
         return self.dropping[2] if self.dropping and current else None
 
     @property
     def state(self) -> str:
-        """absent, present or gone."""
+        """The seat's state for observers: "absent", "present" or "gone"."""
         return "present" if self.present else "gone" if self.known else "absent"
 
 
 class Roster:
-    """The seats, in the fixed order in which loads are summed."""
+    """Holds all seats, in the fixed order in which loads are summed.
+
+    Iterating over a roster gives only the present seats.
+    """
 
     def __init__(self, names: tuple[str, ...]) -> None:
         self.seats = [Seat(index, name) for index, name in enumerate(names)]
@@ -49,32 +71,32 @@ class Roster:
         return (self.seats[index] for index in sorted(self.present))
 
     def admit(self, seat: Seat) -> None:
-        """Count a seat in."""
+        """Mark a seat as present, and clear the marks of an earlier eviction."""
         seat.present, seat.known, seat.stuck, seat.rejected = True, True, False, False
         self.present.add(seat.index)
 
     def release(self, seat: Seat) -> None:
-        """Count a seat out."""
+        """Mark a seat as not present."""
         seat.present = False
         self.present.discard(seat.index)
 
     def name_at(self, route: bytes) -> str:
-        """The MVNO that last said hello over a connection, if any did."""
+        """Return the name of an MVNO whose last hello came over `route`, or else ""."""
         return next((seat.name for seat in self.seats if seat.route == route), "")
 
     def missing(self) -> list[str]:
-        """The names of those not present."""
+        """Return the names of the MVNOs that are not present."""
         return [seat.name for seat in self.seats if not seat.present]
 
     def unheard(self) -> list[str]:
-        """The names of those that have answered nothing in this slot."""
+        """Return the names of the MVNOs that have answered nothing in this slot."""
         return [seat.name for seat in self.seats if seat.answered < OPENING]
 
     def silent_since(self, moment: float) -> list[Seat]:
-        """Present seats not heard from since `moment`."""
+        """Return the present seats that have sent nothing since `moment`."""
         return [seat for seat in self if seat.heard_at < moment]
 
     def forgive(self, pause_s: float) -> None:
-        """Do not hold the broker's own pause against anyone."""
+        """Take `pause_s` off each present seat's silence, as the broker itself was paused."""
         for seat in self:
             seat.heard_at += pause_s

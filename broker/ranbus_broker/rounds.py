@@ -1,13 +1,14 @@
-"""One slot, round by round. No I/O: time is passed in, and outputs are appended to a list.
+"""Plays one slot, round by round. It does no I/O: time is passed in, and outputs go to a list.
 
 1. The slot opens with `Open`, which every present seat answers with a first allocation. A run's
    first opening also waits for a `quorum` of answers, as a hello may come from a stray agent.
 2. A round broadcasts the congestion of the held allocations and collects answers. A *barrier*
-   round waits for every present seat's answer to it. Others end on time, unless a seat is too far
-   behind; or, with a deadline, once each has been heard from, even if about an earlier round.
-3. Whatever is overdue is published again, naming the seats that it is for.
-4. The slot can end only on a barrier round in which nobody was released. Its gap is then exactly
-   that of the held allocations, and the proposals that came with the answers are let go.
+   round waits for every present seat's answer to it. Any other round ends when its time is up,
+   unless a seat is too far behind. In the mode "deadline" it also ends once every seat has
+   answered, even if about an earlier round.
+3. A broadcast whose answers are overdue is repeated, and the repeat names the missing seats.
+4. The slot can end only on a barrier round in which nobody was released. That round's gap is
+   exactly the gap of the held allocations. The proposals in its answers are discarded.
 """
 
 import math
@@ -26,13 +27,17 @@ from ranbus_broker.rules import Offer, Rules
 from ranbus_broker.schedules import schedule_of
 from ranbus_broker.stragglers import Stragglers
 
-# Whether a round is close enough for its slot to end. Only one who knows more than the broker can
-# judge by anything but the gap.
+# A function that says whether a round is close enough for its slot to end. The broker can judge
+# only by the gap, so any other test comes from a caller that knows the MVNOs' private values.
 Goal = Callable[[RoundRecord], bool]
 
 
 class Rounds:
-    """The state of the slot being played. `gap` is the last finished round's."""
+    """Plays the rounds of one slot: it broadcasts, collects answers, and decides when to stop.
+
+    Creating it broadcasts the slot's `Open`. `gap` is the gap of the last finished round, and
+    `waiting` holds the seats whose answers the current round expects.
+    """
 
     def __init__(
         self,
@@ -53,7 +58,8 @@ class Rounds:
         self._lag = 0 if rules.mode == "barrier" else rules.max_staleness
         self._checker = UpdateChecker(rules.run, slot, offer, self._lag)
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
-        self._sent_at = deque([now], self._lag + 1)  # of the last rounds, newest first
+        # When each of the last rounds was broadcast, newest first.
+        self._sent_at = deque([now], self._lag + 1)
         self._stragglers = Stragglers(self._pace_s, self._lag)
         self._replies: list[float] = []
         self._timer, self._goal = timer, goal
@@ -75,7 +81,7 @@ class Rounds:
 
     @property
     def inquorate(self) -> bool:
-        """Whether too few have answered the opening for it to end."""
+        """Whether the opening is still under way, with fewer answers than the quorum."""
         if self.round != OPENING:
             return False
         return sum(seat.answered == OPENING for seat in self._roster.seats) < self.quorum
@@ -114,18 +120,18 @@ class Rounds:
         seat.answered = max(seat.answered, self.round - 1)
 
     def release(self, seat: Seat) -> None:
-        """Stop waiting for a seat, and take its load away."""
+        """Stop waiting for a seat, and take its load away from the next round on."""
         self.waiting.discard(seat.index)
         self.ledger.release(seat.index)
 
     def holding_up(self) -> list[Seat]:
-        """The seats without which this round cannot end."""
+        """Return the seats whose answers this round must have before it can end."""
         oldest = self.round if self._barrier else self.round - self._lag
         seats = self._roster.seats
         return [seats[index] for index in sorted(self.waiting) if seats[index].answered < oldest]
 
     def proceed(self, now: float) -> None:
-        """End the round if it can end, and repeat its broadcast if that is overdue."""
+        """End the round if it can end. Otherwise repeat its broadcast, if that is overdue."""
         if self.finished:
             return
         early = not self.waiting and (self._barrier or self._rules.mode == "deadline")
@@ -144,10 +150,15 @@ class Rounds:
             self.wake_at = self._repeat_at
 
     def _closed_to_newcomers(self) -> bool:
-        """Past the last round, seats that come and go must not keep the slot open for ever."""
+        """Return whether the proposals of seats with no held allocation are ignored.
+
+        They are ignored from the last round on, if any seat has load. Otherwise seats that come and
+        go could keep the slot open for ever.
+        """
         return self._is_last() and any(self.ledger.moves)
 
     def _broadcast(self, message: Open | Round, now: float, *, barrier: bool) -> None:
+        """Publish the message that begins a round, and set when the round is due and repeated."""
         self._out.append(Send(message))
         self._message, self._barrier = message, barrier
         self.waiting = set(self._roster.present)
@@ -161,6 +172,7 @@ class Rounds:
         self.wake_at = min(self._due_at, self._repeat_at)
 
     def _end_round(self, now: float) -> None:
+        """Record the current round, unless it is the opening, and begin the next or finish."""
         if self.round == OPENING:
             if self._lag:
                 self._stragglers.judge_opening(self._replies)
@@ -174,17 +186,26 @@ class Rounds:
         self._out.append(record)  # after the broadcast, so that recording overlaps the agents' work
 
     def _ends_the_slot(self, record: RoundRecord, *, near: bool) -> bool:
-        """Its gap must be exact and of some load; and to end early, of everyone's who is here."""
+        """Return whether this round ends the slot. `near` says that it meets the slot's target.
+
+        Its gap must be exact, and some seat must have a held allocation. To end the slot before its
+        last round, every present seat must have one.
+        """
         if not (record.exact and any(record.held)):
             return False
         all_counted = len(self._roster.present) + record.held.count(0) == len(record.held)
         return self._is_last() or (near and all_counted)
 
     def _is_last(self) -> bool:
+        """Return whether the slot has reached or passed its limit of rounds."""
         return self.round >= self._rules.rounds_per_slot - 1
 
     def _next_round(self, now: float, *, reshuffled: bool, near: bool) -> None:
-        """Hold the proposals and broadcast them: behind a barrier if the slot might end on that."""
+        """Commit the proposals, and begin the next round by broadcasting their congestion.
+
+        In any mode, that round is a barrier round if the slot might end on it, or if the schedule
+        asks for one.
+        """
         ledger, schedule = self.ledger, self._schedule
         ledger.commit()
         schedule.advance(ledger, reshuffled=reshuffled)
@@ -204,23 +225,31 @@ class Rounds:
         self.waiting.difference_update(resting)
 
     def _resting(self, now: float) -> list[int]:
-        """A slow agent's next quote is worth more once the others have reacted to its last move."""
+        """Return the slow seats that may skip the round that is about to begin.
+
+        A slow agent's answer to a quote is worth more once the quote has settled, and the others
+        have reacted to that agent's last move.
+        """
         stragglers, quoted = self._stragglers, bool(self._schedule.quote)
         unsettled = quoted and (self._schedule.swinging or stragglers.just_answered)
         return stragglers.resting(self._roster, self.round, now, unsettled=unsettled)
 
     def _surely_near(self) -> bool:
-        """Whether the held allocations meet the target, before any agent has reported on them."""
+        """Return whether the schedule's bound shows that the held allocations meet the target.
+
+        The bound is known before any agent reports on them. It says nothing about a `Goal`.
+        """
         return not self._goal and self._schedule.gap_bound <= (self._rules.stop_at_gap or -1.0)
 
     def _on_target(self, record: RoundRecord) -> bool:
-        """Whether the slot has a target, and meets all that it has."""
+        """Return whether the slot has a target gap or a `Goal`, and the round meets all it has."""
         target = self._rules.stop_at_gap
         if target is not None and max(self.ledger.gaps) > target:
             return False
         return self._goal(record) if self._goal else target is not None
 
     def _record(self, now: float) -> RoundRecord:
+        """Return the record of the round that is ending. Also set `gap`, and clear the replies."""
         ledger = self.ledger
         gaps = ledger.gaps
         if ledger.joined:

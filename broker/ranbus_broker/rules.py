@@ -1,4 +1,7 @@
-"""What a broker is told. Nothing here is private to an MVNO."""
+"""The inputs of a broker: the run's rules, each slot's offer, and the state to start from.
+
+Nothing here is private to an MVNO.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +15,7 @@ from ranbus.wire import messages as wire
 
 
 class SeatRules(NamedTuple):
-    """When one MVNO moves, and the learner that its agent is advised to play."""
+    """The rules for one MVNO: when it moves, and which learner its agent is advised to play."""
 
     name: str
     schedule: str
@@ -23,7 +26,10 @@ class SeatRules(NamedTuple):
 
 @dataclass(frozen=True)
 class Rules:
-    """The shape and pace of a run; docs/scenarios.md explains each under the same name."""
+    """The size, the mode and the timeouts of a run, as the broker needs them.
+
+    docs/scenarios.md explains the fields that are scenario keys, under the same names.
+    """
 
     run: str
     seats: tuple[SeatRules, ...]
@@ -44,23 +50,26 @@ class Rules:
 
     @cached_property
     def mvnos(self) -> tuple[str, ...]:
-        """The seats' names."""
+        """The MVNOs' names, in the order of their seats."""
         return tuple(seat.name for seat in self.seats)
 
     @cached_property
     def schedule(self) -> str:
-        """What the broker must do for the seats: quote, give turns, or neither."""
+        """The run's schedule: the first of "quote", "turns" and "simultaneous" that a seat has."""
         return min(
             {seat.schedule for seat in self.seats}, key=("quote", "turns", "simultaneous").index
         )
 
     @property
     def heartbeat_s(self) -> float:
-        """An agent is dead after ten missed heartbeats, so lossy links do not kill it."""
+        """The time between an agent's heartbeats, at most a second.
+
+        An agent must miss at least ten to count as dead, so a lossy link does not get it evicted.
+        """
         return min(self.dead_after_s / 10, 1.0)
 
     def needs(self, seat: int) -> dict[str, str]:
-        """The features that a seat's agent must announce, each with the reason."""
+        """Return the features that a seat's agent must announce, each mapped to the reason."""
         needed = {}
         if self.seats[seat].schedule != self.schedule:
             needed[wire.MIXED] = "some MVNOs take turns, while this one moves in every round"
@@ -74,7 +83,7 @@ class Rules:
 
 
 class Offer(NamedTuple):
-    """What the owner has in one slot: ``N_r``, ``p_r``, and any zones."""
+    """What the owner offers in one slot: capacities ``N_r``, prices ``p_r``, and any zones."""
 
     capacity: Floats
     price: Floats
@@ -82,14 +91,14 @@ class Offer(NamedTuple):
 
 
 class Start(NamedTuple):
-    """The slot that is to be played next, and how the one before ended."""
+    """A broker's starting state: the next slot to play, and how the previous one ended."""
 
     slot: int
     allocation: Floats
     congestion: Floats
-    scores: list[bytes]  # by seat; empty unless it plays Algorithm 2
+    scores: list[bytes]  # one entry for each seat, empty unless the seat plays Algorithm 2
 
     @classmethod
     def afresh(cls, seats: int, rrhs: int) -> "Start":
-        """Before the first slot."""
+        """Return the state before the first slot, in which nobody has any load."""
         return cls(0, np.zeros((seats, rrhs)), np.zeros(rrhs), [b""] * seats)

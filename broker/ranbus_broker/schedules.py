@@ -1,4 +1,4 @@
-"""Who moves in a round, and in answer to what."""
+"""The schedules, which decide who moves in each round, and which quote the agents answer."""
 
 import math
 from collections import deque
@@ -12,18 +12,22 @@ from ranbus.wire.messages import EVERYONE, OPENING
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.rules import Offer, Rules
 
-_IDLE_SWEEPS = 6  # of answers from everyone, with no progress, before rounds wait
-_PROGRESS = 0.7  # of the least bound so far
-_SWINGING = 1e-2  # of the bound
-_UPSET = 1e3  # a rise in the bound that comes from a late answer, and not from too long a step
-_FAR = 2.0  # a change in the quote that could move so many times an MVNO's users
-_SOLVED = 1e-20  # a bound that only rounding keeps from 0
+_IDLE_SWEEPS = 6  # after this many sweeps without progress, rounds wait for everyone
+_PROGRESS = 0.7  # a sweep makes progress if the gap bound falls under this share of its least value
+_SWINGING = 1e-2  # the quote is still swinging while the foreseen gap bound is above this
+_UPSET = 1e3  # if the bound rises by this factor, the cause is a late answer and not a long step
+_FAR = 2.0  # two quotes are far apart if the change could move this multiple of an MVNO's users
+_SOLVED = 1e-20  # a gap bound this small differs from 0 only by rounding
 
 
 class Simultaneous:
-    """Everyone moves in every round. A schedule lasts one slot.
+    """The schedule in which everyone moves in every round, and the base of the other schedules.
+
+    A schedule lasts one slot.
 
     Attributes:
+        turn: the seat that may move in the next round, or `EVERYONE`.
+        quote: the quote for the next round, as R float64, or empty.
         waits: whether the next round must wait for everyone, whatever the mode.
         gap_bound: the most that the held allocations' gap can be, as far as the broker can tell.
         swinging: whether the quote is still far from where the answers so far will take it.
@@ -34,23 +38,26 @@ class Simultaneous:
         self.waits, self.gap_bound, self.swinging = False, math.inf, False
 
     def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
-        """Prepare the round after a commit; `reshuffled` if MVNOs came or went."""
+        """Prepare the next round after a commit. `reshuffled` says that MVNOs came or went."""
 
 
 class Turns(Simultaneous):
-    """One MVNO moves at a time. It keeps the turn until its move is in, so moves never overlap."""
+    """The schedule in which one MVNO moves at a time.
+
+    An MVNO keeps the turn until its move is held, so moves never overlap.
+    """
 
     def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
         super().__init__(rules, offer, last_congestion)
         self._takers = np.array([seat.schedule == "turns" for seat in rules.seats])
-        self._move = 0
+        self._move = 0  # the held move of the seat that has the turn, as its turn began
 
     def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
         held = ledger.held
         if self._move and held[self.turn] == self._move:
             return
-        # A turn is wasted on an MVNO with no users, or on one that moves in every round. One that
-        # serves nobody, but has reported that it could gain, has users who were priced out.
+        # Skip MVNOs that have no users, and MVNOs that move in every round. An MVNO that serves
+        # nobody but reports that it could gain does have users: they were priced out.
         could_gain = np.array([0.0 < gap < 1.0 for gap in ledger.gaps])
         playing = np.flatnonzero((ledger.allocation.any(axis=1) | could_gain) & self._takers)
         if len(playing):
@@ -59,51 +66,64 @@ class Turns(Simultaneous):
 
 
 class Quotes(Simultaneous):
-    """Everyone answers a quote, which starts at the last slot's congestion and follows Newton."""
+    """The schedule in which everyone answers a quote, which is a trial congestion.
+
+    The quote starts at the last slot's congestion, and Newton's method updates it in each round.
+    """
 
     def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
         super().__init__(rules, offer, last_congestion)
-        self._up = usable_rrhs(offer.capacity, offer.coverage)
-        self._capacity = offer.capacity[self._up]
-        self._start_at(last_congestion[self._up])
+        self._usable = usable_rrhs(offer.capacity, offer.coverage)
+        self._capacity = offer.capacity[self._usable]
+        self._start_at(last_congestion[self._usable])
         self._publish()
 
     def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
-        if reshuffled:  # the answers are not all to this quote, and the function is a new one
+        if reshuffled:  # not all answers are to this quote, and the equilibrium has moved
             self._start_at(self._search[0][QUOTE])
             return
         advance(self._capacity, self._answers(ledger), self._slopes(ledger), *self._search)
         self._publish()
 
     def _start_at(self, quote: Floats) -> None:
+        """Start a new Newton search from `quote`, which has an entry for each usable RRH."""
         self._search = new_search(quote)
 
     def _answers(self, ledger: Ledger) -> Floats:
+        """Return the held allocations on the usable RRHs, of shape (M, usable RRHs)."""
         answers = ledger.allocation
-        return answers if len(self._capacity) == len(self._up) else answers.compress(self._up, 1)
+        all_usable = len(self._capacity) == len(self._usable)
+        return answers if all_usable else answers.compress(self._usable, 1)
 
     def _slopes(self, ledger: Ledger) -> Slopes | None:
-        """None in the paper's game. An answer with no slope has one group, and serves everyone."""
+        """Return the seats' slopes on the usable RRHs, or None if no seat has sent one.
+
+        No seat sends a slope in the paper's game. A seat without one is taken to have a single
+        group of RRHs, and to serve all its users.
+        """
         if not any(ledger.slopes):
             return None
-        none = bytes(16 * len(self._up))
+        none = bytes(16 * len(self._usable))
         both = np.frombuffer(b"".join(slope or none for slope in ledger.slopes))
-        group, elasticity = both.reshape(-1, 2, len(self._up)).compress(self._up, 2).swapaxes(0, 1)
-        # Groups are numbered among all RRHs, and kernels count only those in use.
-        named = np.maximum(self._up.cumsum() - 1, 0)[group.astype(np.int64)]
+        by_seat = both.reshape(-1, 2, len(self._usable))
+        group, elasticity = by_seat.compress(self._usable, 2).swapaxes(0, 1)
+        # Agents number groups among all RRHs, but the kernels see only the usable RRHs.
+        named = np.maximum(self._usable.cumsum() - 1, 0)[group.astype(np.int64)]
         return Slopes(np.ascontiguousarray(named), elasticity.copy())
 
     def _publish(self) -> None:
-        quote = np.zeros(len(self._up))
-        quote[self._up] = self._search[0][QUOTE]
+        """Set `quote` to the search's current trial, with 0 for each RRH that is not usable."""
+        quote = np.zeros(len(self._usable))
+        quote[self._usable] = self._search[0][QUOTE]
         self.quote = quote.tobytes()
 
 
 class QuotesWithoutWaiting(Quotes):
-    """A quote stands until half of the MVNOs have answered it. The others' answers are foreseen.
+    """The schedule of quotes for the modes without a barrier.
 
-    The function whose root is sought then changes on the way, so steps can cycle. When they stop
-    making progress, rounds wait for everyone until the game is solved.
+    A quote stands until half of the MVNOs have answered it, and the broker predicts the answers of
+    the rest. The function whose root is sought then changes during the search, so steps can cycle.
+    When they stop making progress, rounds wait for everyone until the game is solved.
     """
 
     def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
@@ -138,7 +158,12 @@ class QuotesWithoutWaiting(Quotes):
     def _foreseen(
         self, answers: Floats, slopes: Slopes | None, late: Places, change: Floats
     ) -> Floats:
-        """The answers to the current quote. One to a far other quote says less than the rest do."""
+        """Return a copy of `answers`, with the `late` seats' rows predicted for the current quote.
+
+        `change` is the current quote less the quote that each seat answered, with the shape of
+        `answers`. An answer to a very different quote says little, so that seat's users are spread
+        like the users of the seats that are not late.
+        """
         answers, capacity, size = answers.copy(), self._capacity, len(self._capacity)
         others = np.delete(answers, late, axis=0).sum(axis=0)
         alike = np.zeros(size, np.int64), np.zeros(size)
@@ -152,7 +177,11 @@ class QuotesWithoutWaiting(Quotes):
         return answers
 
     def _follow_progress(self, oldest: int, *, reshuffled: bool) -> None:
-        """A sweep ends once everyone has answered a quote that was made during it."""
+        """Count the sweeps without progress, and set `waits` once there are too many.
+
+        A sweep ends once every seat has answered a quote that was made during that sweep. `oldest`
+        is the earliest round that a held allocation answers.
+        """
         if reshuffled or self.gap_bound <= _SOLVED:
             self._least_bound, self._idle_sweeps, self.waits = math.inf, 0, False
         if oldest >= self._sweep_from:
@@ -165,7 +194,7 @@ class QuotesWithoutWaiting(Quotes):
 
 
 def schedule_of(rules: Rules, offer: Offer, last_congestion: Floats) -> Simultaneous:
-    """The one that a slot's learners and mode call for."""
+    """Return a new schedule for one slot, of the kind that the rules call for."""
     quotes = Quotes if rules.mode == "barrier" else QuotesWithoutWaiting
     kind = {"simultaneous": Simultaneous, "turns": Turns, "quote": quotes}[rules.schedule]
     return kind(rules, offer, last_congestion)

@@ -1,4 +1,4 @@
-"""Driving a `Broker` with real sockets and the real clock."""
+"""Drives a `Broker` with real sockets and the real clock."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,7 +23,10 @@ _SUPERVISE_S = 0.05
 
 
 def warm_up(rules: Rules, *, extended: bool) -> None:
-    """Load the broker's kernels now, so that the first round does not pay for it."""
+    """Load the broker's kernels by playing a tiny game, so that the first round is not slow.
+
+    With `extended`, also load the kernels for coverage and `user_value`.
+    """
     rules, offer = replace(rules, seats=rules.seats[:1] * 2), Offer(np.ones(1), np.ones(1))
     ledger, allocation = Ledger(2, offer.capacity), np.ones(1).tobytes()
     update = Update(rules.run, "", "", 0, 0, 1, allocation, 1.0, 0.0, False)
@@ -38,7 +41,10 @@ def warm_up(rules: Rules, *, extended: bool) -> None:
 
 
 class Server:
-    """Carries messages between the sockets and a broker. `supervise` is called now and then."""
+    """Carries messages between the sockets and a broker, and gives the broker the time.
+
+    About every 50 ms it calls `supervise` with the time, and performs the outputs that it returns.
+    """
 
     def __init__(
         self,
@@ -52,7 +58,7 @@ class Server:
         self._timeout = Timeout(sockets.router)
 
     def serve(self, record: Listener) -> None:
-        """Go on for as long as the broker is busy, and pass on what it records."""
+        """Run the broker for as long as it is busy, and pass each of its records to `record`."""
         broker = self._broker
         while broker.busy:
             if (outputs := self._timely(now := perf_counter())) is None:
@@ -61,7 +67,7 @@ class Server:
             self._perform(outputs, record)
 
     def catch_up(self, record: Listener) -> None:
-        """Do what is due, without waiting for more."""
+        """Handle waiting messages and due timers without blocking, for about 50 ms at most."""
         until = perf_counter() + _SUPERVISE_S
         while (now := perf_counter()) < until:
             if has_input(self._sockets.router):
@@ -77,6 +83,7 @@ class Server:
         self.serve(_ignore)
 
     def _timely(self, now: float) -> list[Output] | None:
+        """Tick the broker or supervise, and return the outputs. Return None if neither is due."""
         if now >= self._broker.wake_at and self._broker.phase != "done":
             return self._broker.tick(now)
         if now >= self._supervise_at:
@@ -85,10 +92,14 @@ class Server:
         return None
 
     def _receive(self, until: float) -> list[Output]:
-        """Take messages until one has an effect, or it is time for something else."""
+        """Pass messages to the broker, and return the outputs of the last one.
+
+        Without a barrier this takes one message. With one, it goes on while messages are updates
+        that cause no output, up to the time `until`. It returns no outputs if a receive times out.
+        """
         broker, sockets, traffic = self._broker, self._sockets, self._traffic
         receive, largest, keyring = sockets.router.recv, sockets.largest, sockets.keyring
-        timed = broker.rules.mode != "barrier"  # each receive then needs its own time-out
+        timed = broker.rules.mode != "barrier"  # each receive then needs its own timeout
         while True:
             try:
                 route = receive()
@@ -116,13 +127,14 @@ class Server:
                 return outputs
 
     def _skip_rest(self, frame: zmq.Frame) -> bool:
-        """Discard a message's further frames, and say if there were any."""
+        """Discard a message's further frames, and return whether there were any."""
         had_more = bool(frame.more)
         while frame.more:
             frame = self._sockets.router.recv(copy=False)
         return had_more
 
     def _perform(self, outputs: list[Output], record: Listener) -> None:
+        """Send the outputs that are messages, and pass the others to `record`."""
         router, feed = self._sockets.router, self._sockets.feed
         for output in outputs:
             if not isinstance(output, Send):
@@ -139,10 +151,13 @@ class Server:
 
 
 def _ignore(_: Record) -> None:
-    pass
+    """Discard a record."""
 
 
 def _owner(keyring: Keyring, frame: zmq.Frame) -> str:
-    """The MVNO whose key sent a frame. A peer picks its own route, but not its User-Id."""
+    """Return the MVNO whose key sent a frame, or "" if the key is not an MVNO's.
+
+    A peer can choose its route, but not its User-Id.
+    """
     key = keyring.admitted[str(frame.get("User-Id"))]
     return key.name if key.role == "mvno" else ""

@@ -1,11 +1,12 @@
-"""Where rounds do not wait: asking a slow agent only when its answer is worth its time.
+"""Lets slow agents skip rounds, in the modes that have no barrier.
 
-An agent that thinks for longer than a round lasts would otherwise spend that time on a broadcast
-which does not yet count its last move, or on a quote that the others are about to overturn. So it
-*rests*: a broadcast names it, it may let that one pass, and the round does not wait for it.
+An agent that computes for longer than a round lasts could waste that time on a broadcast that does
+not yet count its last move, or on a quote that the others are about to overturn. So it *rests*: a
+broadcast names it, it may skip that round, and the round does not wait for it.
 
-Resting a quick agent by mistake stalls the search, and one long answer may only mean that it waited
-for a core. So it takes two in a row to count as slow, or an opening far longer than the others'.
+Resting a quick agent by mistake stalls the search, and one long answer may only mean that the agent
+waited for a core. So an agent counts as slow after two long answers in a row, or after an answer to
+the opening that took far longer than the others'.
 """
 
 import math
@@ -17,17 +18,21 @@ _MOST_IDLE_ROUNDS = 12
 
 
 class Stragglers:
-    """Those of one slot. They are the seats that take longer than `pace_s`, if most do not."""
+    """Finds the slow seats of one slot, and decides in which rounds they rest.
+
+    A seat is slow if its agent computes for longer than `pace_s`. Nobody rests if more than half of
+    the present seats are slow.
+    """
 
     def __init__(self, pace_s: float, lag: int) -> None:
         self._pace_s, self._lag = pace_s, lag
-        self._takes_s: dict[int, float] = {}  # from a broadcast to the answer
-        self._due_at: dict[int, float] = {}  # for those that have been asked
-        self._idle_rounds: dict[int, int] = {}
-        self._suspects: set[int] = set()  # whose last answer was a long one
+        self._takes_s: dict[int, float] = {}  # each slow seat's last reply time
+        self._due_at: dict[int, float] = {}  # when each slow seat's answer is overdue
+        self._idle_rounds: dict[int, int] = {}  # the rounds since each slow seat last answered
+        self._suspects: set[int] = set()  # the seats whose last answer took long
 
     def note_answer(self, seat: int, compute_s: float, reply_s: float) -> None:
-        """Learn from each answer whether its agent is slow."""
+        """Mark a seat as slow, suspected or quick, by the compute time of its newest answer."""
         if compute_s <= self._pace_s:
             self._suspects.discard(seat)
             self._takes_s.pop(seat, None)
@@ -37,9 +42,10 @@ class Stragglers:
             self._suspects.add(seat)
 
     def judge_opening(self, replies: list[float]) -> None:
-        """Count each opening answer once more, less the time that the others may have held it up.
+        """Count each answer to the opening a second time, so that a very slow one marks its seat.
 
-        `replies` are as in a `RoundRecord`.
+        The median reply time is taken off each compute time, because agents may have held each
+        other up. `replies` are as in a `RoundRecord`.
         """
         seats, replies_s, computes_s = replies[::3], replies[1::3], replies[2::3]
         usual_s = statistics.median(replies_s or [0.0])
@@ -48,11 +54,15 @@ class Stragglers:
 
     @property
     def just_answered(self) -> bool:
-        """Whether the others have yet to react to a slow one's move."""
+        """Whether a slow seat has just answered, and the others have yet to react to its move."""
         return any(not self._idle_rounds[seat] for seat in self._takes_s)
 
     def resting(self, roster: Roster, number: int, now: float, *, unsettled: bool) -> list[int]:
-        """The seats that may let round `number` pass. The other slow ones are asked by it."""
+        """Return the slow seats that may skip round `number`, and note that the rest are asked.
+
+        A slow seat rests while it is still working on its last request, or for a limited number of
+        rounds while the quote is `unsettled`. It never rests beyond the bound on staleness.
+        """
         for seat in self._takes_s.keys() - roster.present:
             del self._takes_s[seat]
         slow, seats = sorted(self._takes_s), []
@@ -62,6 +72,6 @@ class Stragglers:
             may_lag = number - roster.seats[seat].answered < self._lag
             if may_lag and (too_soon or now < self._due_at[seat]):
                 seats.append(seat)
-            else:  # and again if that brings no answer in good time, as it may have been lost
+            else:  # ask the seat; if no answer comes in time, it is asked again in case of loss
                 self._due_at[seat] = now + 1.25 * self._takes_s[seat]
         return seats

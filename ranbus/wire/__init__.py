@@ -1,1 +1,1 @@
-"""What crosses the bus, and the sockets and keys that carry it. See docs/protocol.md."""
+"""The messages that cross the bus, and the sockets and keys for them. See docs/protocol.md."""

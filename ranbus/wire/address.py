@@ -1,4 +1,7 @@
-"""Where a broker listens. Agents push to the address itself, and hear broadcasts on its feed."""
+"""Parses the addresses at which a broker listens.
+
+Agents send to the address itself, and receive broadcasts from a second address, the feed.
+"""
 
 import ipaddress
 import re
@@ -8,19 +11,19 @@ from ranbus.errors import InputError
 from ranbus.text import quoted
 
 DEFAULT = "tcp://127.0.0.1:5790"
-LONGEST_PATH = 95  # a Unix socket's path ends near 100 bytes, and the feed's is 5 longer
+LONGEST_PATH = 95  # a Unix socket's path is limited to about 100 bytes, and the feed adds 5
 
 
 @dataclass(frozen=True)
 class Address:
-    """``tcp://host:port``, or ``ipc://path`` when `port` is None."""
+    """A broker's address: ``tcp://place:port``, or ``ipc://place`` if `port` is None."""
 
     place: str
     port: int | None = None
 
     @classmethod
     def parse(cls, text: str) -> "Address":
-        """Read an address; ``tcp://`` may be left out."""
+        """Return the address that `text` names, or raise InputError. ``tcp://`` may be left out."""
         if text.startswith("ipc://") and text[6:] and text[6] not in "@*":
             if len(text[6:].encode()) > LONGEST_PATH:
                 raise InputError(f"{text}: an ipc path can have {LONGEST_PATH} bytes at most")
@@ -37,7 +40,7 @@ class Address:
 
     @property
     def is_local(self) -> bool:
-        """Whether only this machine can reach it."""
+        """Whether the address can be reached only from this machine."""
         try:
             return self.port is None or ipaddress.ip_address(self.place.strip("[]")).is_loopback
         except ValueError:
@@ -45,10 +48,16 @@ class Address:
 
     @property
     def dialled(self) -> "Address":
-        """Where this machine reaches a broker that is bound here, perhaps to every interface."""
+        """The address at which this machine reaches a broker that is bound to this address.
+
+        A wildcard host, which binds every interface, becomes the loopback address.
+        """
         loopback = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
         return Address(loopback.get(self.place, self.place), self.port)
 
     def feed(self, port: int) -> "Address":
-        """The broadcast socket beside this one. A broker can name its port, never another host."""
+        """Return the address of the broadcast socket: `port` on this host, or this path + ".feed".
+
+        A broker can name the feed's port, but never another host.
+        """
         return Address(f"{self.place}.feed") if self.port is None else Address(self.place, port)

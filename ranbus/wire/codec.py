@@ -1,4 +1,4 @@
-"""Messages to and from msgpack. Decoding trusts nothing, and builds only plain values."""
+"""Converts messages to and from msgpack. Decoding trusts nothing, and builds only plain values."""
 
 from collections.abc import Callable
 from typing import Any, get_args, get_origin
@@ -20,7 +20,7 @@ _TYPES = {
 
 
 class MalformedError(ValueError):
-    """The peer sent something that is not a message. `mvno` is whom it seems to speak for."""
+    """Raised for a frame that is no valid message. `mvno` is the name in the frame, or empty."""
 
     def __init__(self, cause: str, mvno: str = "") -> None:
         super().__init__(cause)
@@ -28,7 +28,7 @@ class MalformedError(ValueError):
 
 
 class VersionError(MalformedError):
-    """The peer speaks another version of the protocol."""
+    """Raised for a frame of another protocol version, whose number is `theirs`."""
 
     def __init__(self, theirs: int) -> None:
         super().__init__(f"protocol version {theirs}, not {VERSION}")
@@ -36,7 +36,10 @@ class VersionError(MalformedError):
 
 
 def size_limit(rrhs: int = limits.RRHS, mvnos: int = limits.MVNOS) -> int:
-    """The most bytes that a broker's message can need. With no `mvnos`, also an agent's."""
+    """Return the most bytes that a broker's message can need, for so many RRHs and MVNOs.
+
+    With `mvnos` 0, this is the limit for an agent's message.
+    """
     return 8192 + 24 * rrhs + (4 * limits.NAME_LENGTH + 32) * mvnos
 
 

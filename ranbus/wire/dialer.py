@@ -1,4 +1,4 @@
-"""A client's sockets: an agent's, or an observer's."""
+"""Connects a client, which is an agent or an observer, to a broker through libzmq."""
 
 import socket as system
 
@@ -20,12 +20,14 @@ _FAILURES_A_PROBE = 3
 
 
 class Dialer:
-    """Opens sockets to one broker, and closes them all at the end of a ``with`` block.
+    """Opens a client's sockets to one broker, and closes them all at the end of a ``with`` block.
 
-    Without `checked`, connections are taken never to die in silence, as within one machine.
+    `direct` is the DEALER socket, which connects at once. With `checked`, the sockets send pings to
+    detect a connection that has died silently. That is not needed within one machine.
     """
 
-    send, has_input = staticmethod(send), staticmethod(has_input)  # for its sockets
+    # Callers use these on the dialer's sockets, so that a `PlainDialer` can stand in.
+    send, has_input = staticmethod(send), staticmethod(has_input)
 
     def __init__(
         self,
@@ -54,7 +56,7 @@ class Dialer:
         self._context.destroy()
 
     def socket(self, kind: int) -> Socket:
-        """A socket with the right keys, not yet connected. A SUB takes everything."""
+        """Return a new socket with this client's keys, unconnected. A SUB subscribes to all."""
         socket = new_socket(self._context, kind, self.address, self._queue, size_limit())
         if self.checked:
             keep_checking(socket)
@@ -67,18 +69,21 @@ class Dialer:
         return socket
 
     def wait(self, feed: Socket, ms: int) -> None:
-        """Until this or the direct socket has input, or for so long."""
+        """Block until `feed` or the direct socket has input, for at most `ms` milliseconds."""
         zmq.zmq_poll([(feed, zmq.POLLIN), (self.direct, zmq.POLLIN)], ms)
 
     def admitted(self) -> None:
-        """Stop watching handshakes: a monitor that nobody reads would stall the connection."""
+        """Stop monitoring handshakes. Call this once the broker has answered.
+
+        A monitor that nobody reads would stall the connection.
+        """
         if self._monitor:
             self.direct.disable_monitor()
             self._monitor.close(0)
             self._monitor = None
 
     def check_handshake(self) -> None:
-        """Raise if the broker turned the connection down, which otherwise looks like silence."""
+        """Raise RunError if the broker rejected the handshake, which would look like silence."""
         while self._monitor and self._monitor.poll(0):
             event = recv_monitor_message(self._monitor)["event"]
             if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
@@ -93,15 +98,16 @@ class Dialer:
 
     @property
     def hint(self) -> str:
-        """What may explain a broker that never answered."""
+        """A clause for the error that the broker never answered, or "" if no handshake failed."""
         closes = self._monitor and self._failures
         return "; something there accepts and closes, like a tunnel to no broker" if closes else ""
 
     def _broker_keeps_closing(self) -> bool:
-        """Count a handshake that ended with no detail.
+        """Count a handshake that failed with no detail, and return whether a broker is the cause.
 
-        A broker closes so on a wrong broker key, but so does ``ssh -L`` with nothing behind it.
-        Only the broker greets first. It must do so twice, as it may have only just started.
+        A broker closes the connection like that on a wrong broker key, but so does ``ssh -L`` with
+        nothing behind it. Only a broker sends a greeting, so every third failure probes for one.
+        Two probes in a row must find it, because the broker may have only just started.
         """
         self._failures += 1
         if self._failures % _FAILURES_A_PROBE == 0:
@@ -110,7 +116,7 @@ class Dialer:
 
 
 def _greets(address: Address) -> bool:
-    """Whether ZeroMQ is there, which sends the byte FF on any new connection."""
+    """Return whether a ZeroMQ socket listens at `address`. One sends the byte FF on connecting."""
     try:
         if address.port is None:
             probe = system.socket(system.AF_UNIX)

@@ -1,4 +1,4 @@
-"""CURVE keys on disk. A key has one owner: the broker, one MVNO, or an observer."""
+"""Creates and reads CURVE key files. A key has one owner: the broker, an MVNO or an observer."""
 
 import getpass
 import json
@@ -20,7 +20,7 @@ _ROLES = ("broker", "mvno", "observer")
 
 @dataclass(frozen=True)
 class Key:
-    """A public key, and its secret half if this is the owner's file."""
+    """A public key with its owner's role and name. `secret` is set only from a ``.secret`` file."""
 
     role: str
     name: str
@@ -30,7 +30,7 @@ class Key:
 
 @dataclass(frozen=True)
 class Credentials:
-    """What an agent or observer needs to connect."""
+    """The keys that a client connects with: its own pair, and the broker's public key."""
 
     own: Key
     broker: Key
@@ -48,7 +48,7 @@ class Credentials:
 
 @dataclass(frozen=True)
 class Keyring:
-    """What a broker needs: its own secret key, and the public keys that it admits."""
+    """The keys that a broker listens with: its own pair, and the public keys that it admits."""
 
     own: Key
     admitted: dict[str, Key]
@@ -69,9 +69,10 @@ class Keyring:
 
 
 def secret_path(folder: Path, role: str, name: str) -> Path:
-    """Where an owner's secret key is, or `create_key` puts it. The public one ends in ``.public``.
+    """Return the path of an owner's secret key: where it is, or where `create_key` will put it.
 
-    Windows and macOS take ``Alpha`` and ``alpha`` for one name, so the later of two gets a mark.
+    The public key's path ends in ``.public`` instead. Windows and macOS take ``Alpha`` and
+    ``alpha`` for one file name, so the later of two such owners gets a mark in its file name.
     """
     if role == "broker":
         return folder / "broker.secret"
@@ -83,7 +84,7 @@ def secret_path(folder: Path, role: str, name: str) -> Path:
 
 
 def create_key(folder: Path, role: str, name: str) -> Path:
-    """Write a new pair, never over an old one, and return the secret key's path."""
+    """Write a new key pair, and return the secret key's path. No file is ever overwritten."""
     public, secret = (half.decode() for half in zmq.curve_keypair())
     path = secret_path(folder, role, name)
     shared = {"format": FORMAT, "role": role, "name": name, "public": public}
@@ -102,7 +103,10 @@ def create_key(folder: Path, role: str, name: str) -> Path:
 
 
 def _keep_private_on_windows(path: Path) -> None:
-    """A file's mode means nothing there; its access list must name this user alone."""
+    """Restrict a file's access list to this user, or warn if that fails.
+
+    Windows ignores a file's mode.
+    """
     words = ["icacls", str(path), "/inheritance:r", "/grant:r", f"{getpass.getuser()}:F"]
     try:
         subprocess.run(words, check=True, capture_output=True)
@@ -111,7 +115,7 @@ def _keep_private_on_windows(path: Path) -> None:
 
 
 def read_key(path: Path, *, secret: bool = False) -> Key:
-    """Read one key file; with `secret`, it must hold the secret half."""
+    """Return the key in a file, or raise InputError. With `secret`, it must be a secret key."""
     try:
         with path.open("rb") as file:
             content = json.loads(file.read(1 << 16))

@@ -1,4 +1,4 @@
-"""The broker's two sockets, bound safely."""
+"""Binds the broker's two sockets, and refuses addresses that are unsafe or in use."""
 
 import os
 import socket as unix
@@ -20,7 +20,10 @@ from ranbus.wire.sockets import Context, Socket, new_socket
 
 @dataclass(frozen=True)
 class Sockets:
-    """A ROUTER for agents' messages and a PUB for broadcasts, both bound."""
+    """The broker's bound sockets: a ROUTER for agents' messages, and a PUB for broadcasts.
+
+    `largest` is the size in bytes of the largest message that the broker accepts.
+    """
 
     address: Address
     feed_port: int
@@ -39,7 +42,11 @@ def listen(
     *,
     insecure: bool = False,
 ) -> Iterator[Sockets]:
-    """Bind at `address`, or with None at a private one. Port 0 takes any free port."""
+    """Bind the broker's sockets at `address`, yield them, and close them afterwards.
+
+    With no `address`, a private one is chosen. Port 0 takes any free port. With a `keyring`, only
+    its keys can connect. Raise InputError if the address is unsafe or cannot be bound.
+    """
     check_exposure(address, keyring, insecure=insecure)
     _allow_files(3 * mvnos + 100)
     largest = size_limit(rrhs, mvnos=0)
@@ -49,7 +56,7 @@ def listen(
         stack.callback(context.term)
         if keyring:
             _start_gatekeeper(stack, context, keyring)
-        # Frames up to four times the limit arrive, to be counted; past that ZeroMQ hangs up.
+        # Oversized frames arrive and are counted, but past four times the limit ZeroMQ hangs up.
         router, feed = (
             stack.enter_context(new_socket(context, kind, address, 1000 + 4 * mvnos, 4 * largest))
             for kind in (zmq.ROUTER, zmq.PUB)
@@ -57,7 +64,7 @@ def listen(
         feed.sndhwm = 100  # old broadcasts are of no use to a stalled agent
         for socket in router, feed:
             socket.backlog = max(100, mvnos)
-            # Frees the connections of vanished clients that send no pings of their own.
+            # Keepalive frees the connections of vanished clients that send no pings of their own.
             socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 60
             if keyring:
                 socket.curve_secretkey = keyring.own.secret.encode()
@@ -68,7 +75,7 @@ def listen(
 
 
 def check_exposure(address: Address | None, keyring: Keyring | None, *, insecure: bool) -> None:
-    """Refuse to face a network without keys, unless told to."""
+    """Raise InputError if other hosts can reach `address` without keys, unless `insecure`."""
     if address and not (address.is_local or keyring or insecure):
         raise InputError(
             f"{address} can be reached from other hosts: give --keys DIR (see `ranbus keys`), "
@@ -77,6 +84,7 @@ def check_exposure(address: Address | None, keyring: Keyring | None, *, insecure
 
 
 def _private_address(stack: ExitStack) -> Address:
+    """Return an ipc address in a new private folder, or else any free loopback port."""
     if zmq.has("ipc") and sys.platform != "win32":
         with suppress(OSError):
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="ranbus-"))
@@ -86,6 +94,7 @@ def _private_address(stack: ExitStack) -> Address:
 
 
 def _bind(stack: ExitStack, socket: Socket, address: Address) -> Address:
+    """Bind a socket and return its address, with the actual port. Only this user can use ipc."""
     if address.port is None:
         _check_free(Path(address.place))
     try:
@@ -100,7 +109,10 @@ def _bind(stack: ExitStack, socket: Socket, address: Address) -> Address:
 
 
 def _check_free(path: Path) -> None:
-    """ZeroMQ would delete whatever is at an ipc path, even another broker's socket."""
+    """Raise InputError if a file or a live socket is at an ipc path.
+
+    ZeroMQ would delete whatever is there, even another broker's socket.
+    """
     if not path.exists():
         return
     if not path.is_socket():
@@ -111,7 +123,10 @@ def _check_free(path: Path) -> None:
 
 
 def _allow_files(needed: int) -> None:
-    """A listener that runs out of file descriptors aborts the process, so check first."""
+    """Raise the limit on open files to `needed`, or fail with InputError if it is capped lower.
+
+    A listener that runs out of file descriptors aborts the process.
+    """
     if sys.platform == "win32":
         return
     import resource
@@ -124,11 +139,14 @@ def _allow_files(needed: int) -> None:
 
 
 def _start_gatekeeper(stack: ExitStack, context: Context, keyring: Keyring) -> None:
-    """Admit only known keys. Without a handler, CURVE would let any key in."""
+    """Start a thread that admits only the keyring's keys. Without it, CURVE lets any key in."""
     from zmq.auth.thread import ThreadAuthenticator
 
     class Known:
+        """The credentials provider that pyzmq asks about each key."""
+
         def callback(self, _domain: str, key: bytes) -> bool:
+            """Return whether the keyring admits `key`."""
             return key.decode() in keyring.admitted
 
     gatekeeper = ThreadAuthenticator(context)

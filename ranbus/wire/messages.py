@@ -1,27 +1,28 @@
 """The protocol's messages. Most `bytes` fields are vectors of little-endian float64.
 
-A field with a default may be left off, as peers from before it was added do.
+A field with a default may be left off a frame. Peers older than that field do not send it.
 """
 
 from typing import NamedTuple
 
 VERSION = 1
 
-SILENT_CONNECTION_S = 2.5  # with no answer to a ping for this long, a client connects anew
+SILENT_CONNECTION_S = 2.5  # a client reconnects if a ping gets no answer for this long
 
 OPENING = -1  # the round number of an answer to `Open`
 EVERYONE = -1  # the turn in a round where all may move
 AS_ADVISED = "*"  # in `Hello`: the learner will be the one that `Welcome` names
 
-# Features, which an agent announces in `Hello`. It is refused a run that needs one it lacks.
-MIXED = "mixed"  # under the schedule "simultaneous" it moves whoever has the turn
-EVERY_QUOTE = "every-quote"  # without a barrier it answers each quote, held or not
-COVERAGE = "coverage"  # it serves users only through RRHs in their reach
+# Features, which an agent announces in `Hello`. The broker refuses an agent that lacks a
+# feature that the run needs.
+MIXED = "mixed"  # under the schedule "simultaneous", the agent moves even if it is not its turn
+EVERY_QUOTE = "every-quote"  # the agent answers each quote, even before its last move is held
+COVERAGE = "coverage"  # the agent serves users only through RRHs in their reach
 FEATURES = [MIXED, EVERY_QUOTE, COVERAGE]
 
 
 class Hello(NamedTuple):
-    """Agent to broker: seat me, or tell me again where things stand."""
+    """An agent's request for a seat, or for the run's current state if it already has its seat."""
 
     mvno: str
     session: str
@@ -31,7 +32,7 @@ class Hello(NamedTuple):
 
 
 class Welcome(NamedTuple):
-    """Broker to one agent: its seat and the rules of the run."""
+    """The broker's answer to an accepted `Hello`: the agent's seat, and the rules of the run."""
 
     run: str
     mvno: str
@@ -53,7 +54,10 @@ class Welcome(NamedTuple):
 
 
 class Refuse(NamedTuple):
-    """Broker to one agent: no seat, for now (`retry`) or for good."""
+    """The broker's notice to one agent that it gets no seat, or that its messages are dropped.
+
+    With `retry` the agent may go on trying. Otherwise the refusal is final.
+    """
 
     mvno: str
     session: str
@@ -62,7 +66,7 @@ class Refuse(NamedTuple):
 
 
 class Open(NamedTuple):
-    """Broker to all: a slot begins. `waiting` lists the seats that a repeat is meant for."""
+    """The broadcast that begins a slot. In a repeat, `waiting` lists the seats yet to answer."""
 
     run: str
     slot: int
@@ -75,9 +79,10 @@ class Open(NamedTuple):
 
 
 class Round(NamedTuple):
-    """Broker to all: the congestion, and as uint32 which move of each seat it counts (0: none).
+    """The broadcast that begins a round, with the congestion of the held allocations.
 
-    The seats that are `resting` may let it pass.
+    `held` has a uint32 for each seat: the move that the congestion counts, or 0 for none. The seats
+    in `resting` may skip this round.
     """
 
     run: str
@@ -92,7 +97,7 @@ class Round(NamedTuple):
 
 
 class Update(NamedTuple):
-    """Agent to broker: its newest allocation, and its gap term at the round that it answers."""
+    """An agent's answer to a broadcast: its newest allocation, and its gap term at that round."""
 
     run: str
     mvno: str
@@ -109,14 +114,14 @@ class Update(NamedTuple):
 
 
 class Alive(NamedTuple):
-    """Agent to broker: I have nothing to say, or am still thinking."""
+    """An agent's heartbeat, which it sends while it is idle or still computing."""
 
     mvno: str
     session: str
 
 
 class Leave(NamedTuple):
-    """Agent to broker: release my load. Also the answer to `Stop`."""
+    """An agent's request that the broker release its load. It is also the answer to `Stop`."""
 
     mvno: str
     session: str
@@ -125,7 +130,7 @@ class Leave(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """Broker to all: the run is over."""
+    """The broadcast that tells the agents that the run is over."""
 
     run: str
     failed: bool
@@ -133,11 +138,14 @@ class Stop(NamedTuple):
 
 
 class Watch(NamedTuple):
-    """Observer to broker: send me a `Status`."""
+    """An observer's request for a `Status`."""
 
 
 class Status(NamedTuple):
-    """Broker to an observer. `states` and `lags` (in rounds) go with `mvnos`."""
+    """The broker's report to an observer of where the run stands.
+
+    `states` and `lags` have an entry for each of `mvnos`. Lags are in rounds.
+    """
 
     run: str
     phase: str

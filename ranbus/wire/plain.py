@@ -1,8 +1,8 @@
-"""A short cut for a session's own agents: ZeroMQ's framing (ZMTP 3.0) on a plain local socket.
+"""Connects a session's own agents with ZeroMQ's framing (ZMTP 3.0) on a plain local socket.
 
 libzmq hands every message to a thread of its own and back. With many agents to a core, those
 switches take a quarter of a round. An agent that its session started needs nothing else of libzmq:
-the private socket has no keys and is never connected anew. The broker cannot tell the difference.
+the private socket has no keys and never reconnects. The broker cannot tell the difference.
 """
 
 import select
@@ -18,20 +18,27 @@ from ranbus.wire.address import Address
 
 _GREETING = (b"\xff" + bytes(8) + b"\x7f\x03\x00NULL").ljust(64, b"\0")
 _LONG, _COMMAND = 2, 4  # flags of a frame
-_long_head, _HEAD_BYTES = struct.Struct(">Bq").pack, 9  # the flags, and the size that follows
+# A long frame's header holds a byte of flags, and then the size of the body.
+_long_head, _HEAD_BYTES = struct.Struct(">Bq").pack, 9
 _KINDS: dict[int, bytes] = {zmq.DEALER: b"DEALER", zmq.SUB: b"SUB"}
 _READ_BYTES = 1 << 16
 
 
 class PlainSocket:
-    """The part of a DEALER or a SUB that a `Host` uses. Once its peer has gone, it is silent."""
+    """A Unix socket that offers as much of ZeroMQ's DEALER or SUB as a `Host` uses.
+
+    Once the peer has gone, sends are discarded and receives time out.
+    """
 
     def __init__(self, kind: int) -> None:
         self._kind, self._unread, self._timeout_ms = _KINDS[kind], b"", 0
         self.stream: system.socket | None = None
 
     def connect(self, address: str) -> None:
-        """Greet the broker. A SUB also subscribes to everything."""
+        """Connect to the broker and do the handshake. A SUB also subscribes to everything.
+
+        If that fails, the socket is closed and no error is raised.
+        """
         self.stream = stream = system.socket(system.AF_UNIX)
         ready = b"\x05READY\x0bSocket-Type" + struct.pack(">I", len(self._kind)) + self._kind
         try:
@@ -46,7 +53,7 @@ class PlainSocket:
             self.send(b"\x01")
 
     def send(self, frame: bytes, _flags: int = 0) -> None:
-        """Send one frame. The broker's own thread always takes it."""
+        """Send one frame. This does not block for long, as the broker's I/O thread always reads."""
         if self.stream:
             try:
                 self.stream.sendall(_long_head(_LONG, len(frame)) + frame)
@@ -54,9 +61,9 @@ class PlainSocket:
                 self.close()
 
     def recv(self) -> bytes:
-        """The next frame; `zmq.Again` if none comes within `rcvtimeo`."""
+        """Return the next frame, or raise `zmq.Again` if none comes within `rcvtimeo`."""
         data = self._unread or self._read()
-        if data.startswith(_long_head(_LONG, len(data) - _HEAD_BYTES)):  # one frame, as is usual
+        if data.startswith(_long_head(_LONG, len(data) - _HEAD_BYTES)):  # usually, just one frame
             self._unread = b""
             return data[_HEAD_BYTES:]
         while True:
@@ -69,7 +76,7 @@ class PlainSocket:
             data += self._read()
 
     def has_input(self) -> bool:
-        """Whether a frame has begun to arrive."""
+        """Return whether a frame has begun to arrive."""
         if not self._unread and self.stream:
             with suppress(BlockingIOError, ConnectionError):
                 self._unread = self.stream.recv(_READ_BYTES, system.MSG_DONTWAIT)
@@ -79,7 +86,7 @@ class PlainSocket:
 
     @property
     def rcvtimeo(self) -> int:
-        """In milliseconds, as for ZeroMQ; at first there is none."""
+        """The receive timeout in milliseconds. It starts at 0, which here means no timeout."""
         return self._timeout_ms
 
     @rcvtimeo.setter
@@ -90,12 +97,13 @@ class PlainSocket:
             self.stream.setsockopt(system.SOL_SOCKET, system.SO_RCVTIMEO, timeval)
 
     def close(self, _linger: int = 0) -> None:
-        """What was sent still arrives."""
+        """Close the socket. Frames that were already sent still arrive."""
         if self.stream:
             self.stream.close()
         self.stream, self._unread = None, b""
 
     def _read(self) -> bytes:
+        """Return the next bytes that arrive, or raise `zmq.Again` on a timeout or a lost peer."""
         if not self.stream:
             time.sleep(self._timeout_ms / 1e3)
             raise zmq.Again
@@ -111,7 +119,7 @@ class PlainSocket:
 
 
 class PlainDialer:
-    """With the methods of `Dialer`."""
+    """Opens plain sockets to a broker on ipc. It has the methods of a `Dialer`."""
 
     checked = False
     send = staticmethod(PlainSocket.send)
@@ -128,9 +136,11 @@ class PlainDialer:
         self.direct.close()
 
     def socket(self, kind: int) -> Any:
+        """Return a new `PlainSocket` of this kind, unconnected."""
         return PlainSocket(kind)
 
     def wait(self, feed: Any, ms: int) -> None:
+        """Block until `feed` or the direct socket has input, for at most `ms` milliseconds."""
         if not (feed.has_input() or self.direct.has_input()):
             poller = select.poll()
             for stream in filter(None, (feed.stream, self.direct.stream)):
@@ -138,7 +148,7 @@ class PlainDialer:
             poller.poll(ms)
 
     def admitted(self) -> None:
-        pass
+        """Do nothing, because a plain socket has no handshake monitor to stop."""
 
     def check_handshake(self) -> None:
-        pass
+        """Do nothing, because a plain socket has no key that the broker could reject."""

@@ -1,4 +1,4 @@
-"""Socket habits that the broker and its clients share."""
+"""Socket options and helpers that the broker and its clients share."""
 
 import math
 import socket as system
@@ -13,7 +13,7 @@ Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 
 LINGER_MS = 300  # long enough for a last message to leave, short enough never to hang an exit
-DONTWAIT = int(zmq.DONTWAIT)  # as plain integers: enum arithmetic is slow in a loop
+DONTWAIT = int(zmq.DONTWAIT)  # plain integers, because enum arithmetic is slow in a loop
 MORE = int(zmq.SNDMORE)
 _EVENTS, _POLLIN = zmq.EVENTS, int(zmq.POLLIN)
 
@@ -23,7 +23,10 @@ _get: Any = zmq.backend.Socket.get
 
 
 def new_socket(context: Context, kind: int, address: Address, queue: int, largest: int) -> Socket:
-    """A socket that queues `queue` messages a peer, and hangs up on frames past `largest` bytes."""
+    """Return a new socket for `address`, neither bound nor connected.
+
+    It queues up to `queue` messages for each peer, and hangs up on a frame over `largest` bytes.
+    """
     socket = context.socket(kind)
     socket.linger = LINGER_MS
     socket.hwm = queue
@@ -33,22 +36,26 @@ def new_socket(context: Context, kind: int, address: Address, queue: int, larges
 
 
 def keep_checking(socket: Socket) -> None:
-    """Make a client's socket notice a connection that died in silence, and connect anew.
+    """Make a client's socket detect a connection that has died silently, and reconnect.
 
-    ZeroMQ pings from its own thread, so a learner that computes for long does not hold that up.
+    ZeroMQ pings from its own thread, so a learner that computes for long does not delay the pings.
     If a ping timed out while a full queue had stopped the input, the next receive would abort the
-    process (libzmq 3937 and 4767). So the queue has no bound, and its owner must see to that.
+    process (libzmq 3937 and 4767). So the receive queue is unbounded, and the socket's owner must
+    keep it from growing.
     """
     limit_ms = round(1e3 * SILENT_CONNECTION_S)
     socket.rcvhwm = 0
     socket.heartbeat_ivl, socket.heartbeat_timeout = limit_ms // 5, limit_ms
-    socket.heartbeat_ttl = 4 * limit_ms  # asks the broker to close its end, should ours go
+    socket.heartbeat_ttl = 4 * limit_ms  # asks the broker to close its end, if the client vanishes
     # A host that is down answers no SYN, and the system's own retries grow a minute apart.
     socket.connect_timeout = socket.handshake_ivl = 2 * limit_ms
 
 
 def _needs_ipv6(address: Address) -> bool:
-    """With this option ZeroMQ tries only a name's IPv6 address, so use it if there is no other."""
+    """Return whether the host has only IPv6 addresses.
+
+    With its `ipv6` option ZeroMQ tries only a name's IPv6 address, so other hosts must not get it.
+    """
     if address.port is None or address.place == "*":
         return False
     try:
@@ -59,14 +66,14 @@ def _needs_ipv6(address: Address) -> bool:
 
 
 def has_input(socket: Socket) -> bool:
-    """Whether a receive would return at once."""
+    """Return whether a message is waiting, so that a receive would not block."""
     return bool(_get(socket, _EVENTS) & _POLLIN)
 
 
 class Timeout:
-    """Keeps a socket's receive time-out within a wait, as a blocking receive beats a poll.
+    """Sets a socket's receive timeout to fit each wait. A blocking receive is quicker than a poll.
 
-    Waits are rounded down to a power of two, so the option seldom needs to be set.
+    Waits are rounded down to a power of two milliseconds, so the option seldom needs to be set.
     """
 
     def __init__(self, socket: Socket) -> None:
