@@ -52,9 +52,9 @@ def keep_checking(socket: Socket) -> None:
 
 
 def _needs_ipv6(address: Address) -> bool:
-    """Return whether the host has only IPv6 addresses.
+    """Return whether the host has only IPv6 addresses, and so needs ZeroMQ's `ipv6` option.
 
-    With its `ipv6` option ZeroMQ tries only a name's IPv6 address, so other hosts must not get it.
+    With that option ZeroMQ tries only a name's IPv6 address, even if the name has an IPv4 one too.
     """
     if address.port is None or address.place == "*":
         return False
