@@ -11,7 +11,7 @@ from ranbus.errors import InputError, RunError
 if TYPE_CHECKING:
     from ranbus.model.game import Game
     from ranbus.model.solvers import Solution, equilibrium, optimum, price_of_anarchy
-    from ranbus.results.store.reader import Run, load
+    from ranbus.results.run import Run, load
     from ranbus.run.session import Session
     from ranbus.run.simulate import resume, simulate
     from ranbus.run.slot import Slot
@@ -38,12 +38,12 @@ __all__ = [
 
 _HOMES = {
     "Game": "model.game",
-    "Run": "results.store.reader",
+    "Run": "results.run",
     "Session": "run.session",
     "Slot": "run.slot",
     "Solution": "model.solvers",
     "equilibrium": "model.solvers",
-    "load": "results.store.reader",
+    "load": "results.run",
     "optimum": "model.solvers",
     "price_of_anarchy": "model.solvers",
     "resume": "run.simulate",

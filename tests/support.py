@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 
 import ranbus
 from ranbus.model.qp import Programme
-from ranbus.results.store.segments import part_name
+from ranbus.results.store.parts import part_name
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.studies.sweep.trials import run_trials

@@ -7,6 +7,7 @@
    too long.
 """
 
+import copy
 import struct
 import traceback
 from collections.abc import Callable
@@ -33,11 +34,15 @@ _move_at = struct.Struct("<I").unpack_from
 
 @dataclass(frozen=True)
 class Profile:
-    """One MVNO's private side.
+    """All that an agent is given to play one MVNO, none of which the broker sees.
 
-    With no `learner`, the agent takes the built-in one that the broker names, and likewise the
-    `seed` of its learner's random numbers. `confide` lets it tell the broker the text of an error,
-    which may hold private values.
+    Attributes:
+        private: where the MVNO's private values come from.
+        learner: the learner to play; by default the built-in one that the broker names.
+        give_up_s: how long the agent waits for a broker that is silent.
+        confide: whether the broker may be told an error's text, which may hold private values.
+        seed: the seed of the learner's random numbers; by default the broker's.
+        rewindable: whether to copy a user's learner as each slot opens, for `learner_before`.
     """
 
     name: str
@@ -46,17 +51,22 @@ class Profile:
     give_up_s: float = 60.0
     confide: bool = False
     seed: int | None = None
+    rewindable: bool = False
 
 
 class Ending(NamedTuple):
-    """How an agent ended: with no `failure` if the run finished."""
+    """How an agent ended. `failure` is empty if the agent played the run to its end."""
 
     failure: str = ""
     traceback: str = ""
 
 
 class Agent:
-    """`session` tells this agent from earlier ones of its MVNO; `stopwatch` times its thinking."""
+    """One MVNO's side of the protocol. It does no I/O: its host passes in messages and the time.
+
+    `session` tells this agent from earlier agents of its MVNO, and `stopwatch` times its learner.
+    An `unsettled` agent is lost or ending. Any other needs only broadcasts until `wake_at`.
+    """
 
     def __init__(
         self, profile: Profile, session: str, now: float, stopwatch: Callable[[], float]
@@ -71,17 +81,31 @@ class Agent:
         self._run = self._refusal = ""
         self._slot = self._number = self._seat = self._held_bytes = -1
         self._quoted = self._takes_turns = False
-        self.unsettled = True  # lost or ending; otherwise it needs only broadcasts until `wake_at`
+        self.unsettled = True
         self._retry_s = _FIRST_RETRY_S
         self._answer: wire.Update | None = None
+        self._copied: tuple[int, Learner | InputError] | None = None  # as that slot opened
 
     @property
     def answered(self) -> tuple[int, int]:
-        """The slot and round of its newest answer."""
+        """The slot and the round that the agent answered last."""
         return self._slot, self._number
 
+    def learner_before(self, slot: int) -> Learner | None:
+        """Return the learner as it was before a slot opened, if the slot is the open or the next.
+
+        Raises:
+            InputError: the slot is open, and the learner could not be copied as it opened.
+        """
+        copied = self._copied
+        if not copied or copied[0] != slot:
+            return self.learner
+        if isinstance(copied[1], InputError):
+            raise copied[1]
+        return copied[1]
+
     def receive(self, message: wire.Message, now: float) -> list[wire.Message]:
-        """Handle a message from the broker."""
+        """Handle a message from the broker, and return the messages to send back."""
         if self.ending:
             return []
         try:
@@ -102,7 +126,7 @@ class Agent:
         return []
 
     def tick(self, now: float) -> list[wire.Message]:
-        """Act on the time. Call it no later than `wake_at`."""
+        """Return any hello or heartbeat that is due, or give up. Call it by `wake_at`."""
         if self.ending or now < self.wake_at:
             return []
         heartbeat_s = self.welcome.heartbeat_s if self.welcome else 0.5
@@ -125,19 +149,22 @@ class Agent:
         return [wire.Alive(self.profile.name, self.session)]
 
     def leave(self, reason: str) -> list[wire.Message]:
-        """Quit the run, so that the broker need not wait for a time-out."""
+        """End the agent, and return the message that spares the broker waiting for a timeout."""
         self._end(reason)
         return [wire.Leave(self.profile.name, self.session, reason, False)]
 
     def _end(self, failure: str, trace: str = "") -> None:
+        """End the agent. If it has ended already, the first cause stands."""
         self.ending, self.unsettled = self.ending or Ending(failure, trace), True
 
     def _refused(self, refusal: wire.Refuse) -> None:
+        """Remember why the broker refused, and end unless the agent may retry."""
         self._refusal = f"the broker refused: {refusal.reason}"
         if not refusal.retry:
             self._end(self._refusal)
 
     def _seated(self, welcome: wire.Welcome, now: float) -> None:
+        """Check a welcome and take the seat. In a new run, also make the learner."""
         if not (
             0 <= welcome.seat < welcome.seats <= limits.MVNOS
             and 0 < welcome.rrhs <= limits.RRHS
@@ -176,7 +203,7 @@ class Agent:
         self._retry_s = _FIRST_RETRY_S
 
     def _recipe(self, welcome: wire.Welcome) -> Recipe:
-        """The broker can name a built-in learner, but never something to import."""
+        """Return the learner to play. The broker may name a built-in one, but no code to import."""
         if self.profile.learner:
             return self.profile.learner
         if welcome.learner not in BUILT_IN:
@@ -184,6 +211,7 @@ class Agent:
         return Recipe.built_in(welcome.learner, welcome.step, welcome.step_decay)
 
     def _open(self, message: wire.Open, now: float) -> list[wire.Message]:
+        """Begin a new slot, and return the update with the learner's first allocation."""
         welcome, run, slot, waiting = self.welcome, message.run, message.slot, message.waiting
         if welcome is None or run != self._run or slot <= self._slot:
             return self._not_new(run, slot, wire.OPENING, waiting, now)
@@ -193,6 +221,8 @@ class Agent:
             return []
         if not (private := self.profile.private.of(slot)) or not self.learner:
             return []
+        if self.profile.rewindable and type(self.learner) not in BUILT_IN.values():
+            self._copied = slot, _copy_of(self.learner)
         self.state = SlotState(
             self.learner,
             opening,
@@ -206,6 +236,7 @@ class Agent:
         return self._update(self.state, wire.OPENING, 1.0, started, waiting, now)
 
     def _round(self, message: wire.Round, now: float) -> list[wire.Message]:
+        """Take in a round's broadcast, and return the update that answers it."""
         run, slot, number, congestion, quoted, held, turn, waiting, resting = message
         state, seat = self.state, self._seat
         if state is None or run != self._run or slot != self._slot or number <= self._number:
@@ -238,6 +269,7 @@ class Agent:
         waiting: list[int],
         now: float,
     ) -> list[wire.Message]:
+        """Return the update that answers round `number`, and keep it in case a repeat is needed."""
         self._heard_at = self._spoke_at = now
         self._number, self.unsettled = number, False
         fields = (
@@ -260,7 +292,11 @@ class Agent:
     def _not_new(
         self, run: str, slot: int, number: int, waiting: list[int], now: float
     ) -> list[wire.Message]:
-        """Handle a broadcast that is old, or for which the agent has missed something."""
+        """Handle a broadcast that the agent cannot play.
+
+        If the agent has missed something, it says hello again. If the broker still waits for the
+        answer to this broadcast, the agent repeats it.
+        """
         if self._answer is None or run != self._run or slot > self._slot:
             if not self.unsettled:
                 self.unsettled, self.wake_at = True, now
@@ -272,6 +308,7 @@ class Agent:
         return [self._answer._replace(repeat=True)]
 
     def _fail(self, error: BaseException) -> list[wire.Message]:
+        """End the agent after its learner failed, and return the message that tells the broker."""
         if isinstance(error, MoveError | InputError):
             cause = str(error)
         else:
@@ -282,8 +319,16 @@ class Agent:
         return [wire.Leave(self.profile.name, self.session, reason, True)]
 
 
+def _copy_of(learner: Learner) -> Learner | InputError:
+    """Return a deep copy of a user's learner, or the error that says why there is none."""
+    try:
+        return copy.deepcopy(learner)
+    except Exception as error:  # copying passes on whatever an object raises
+        return InputError(f"a learner cannot be copied: {error}")
+
+
 def _opening(message: wire.Open, welcome: wire.Welcome) -> Opening | None:
-    """What an `Open` says, if all of it is sound."""
+    """Return the content of an `Open` as arrays, or None if any of it is invalid."""
     size, quoted = welcome.rrhs, welcome.schedule == "quote"
     capacity = _vector(message.capacity, size, 0.0, limits.CONGESTION)
     price = _vector(message.price, size, 0.0, limits.QUANTITY)
@@ -300,7 +345,7 @@ def _opening(message: wire.Open, welcome: wire.Welcome) -> Opening | None:
 
 
 def _vector(data: bytes, size: int, low: float, high: float) -> Floats | None:
-    """The vector in `data`, if it has `size` values from `low` to `high`."""
+    """Return the vector in `data`, or None unless it has `size` values from `low` to `high`."""
     if len(data) != 8 * size:
         return None
     values = np.frombuffer(data)

@@ -22,11 +22,11 @@ from ranbus_agents.specification import AgentSpec, Endpoint
 
 _FEED_HEARTBEATS = 20  # without a broadcast in an open slot, before the feed counts as blocked
 _POLL_S = 0.1
-_HOARD_S = 10.0  # that a learner may compute before the broadcasts that pile up are thrown away
+_HOARD_S = 10.0  # how long a learner may compute before the broadcasts that pile up are dropped
 
 
 class Host:
-    """Plays `specs` until all have ended."""
+    """Connects some agents to their broker, and passes them messages and the time until all end."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class Host:
         self._report_at = 0.0
 
     def run(self) -> dict[str, str]:
-        """Play, and return the cause for each MVNO that did not finish the run."""
+        """Play until every agent has ended. Return the cause, by MVNO, for those that failed."""
         finished = threading.Event()
         pulse = threading.Thread(target=self._pulse, args=(finished,), daemon=True)
         pulse.start()
@@ -76,6 +76,7 @@ class Host:
         return {name: end.failure for name, end in endings.items() if end and end.failure}
 
     def _loop(self) -> None:
+        """Tick the agents and deliver what both sockets receive, until no agent is left."""
         feed, direct, has_input = self._feed, self._dialer.direct, self._has_input
         while True:
             self._busy_since = now = perf_counter()  # an emulated link delivers as it ticks
@@ -108,8 +109,11 @@ class Host:
                 pass
 
     def _play_rounds(self, until: float) -> None:
-        """The usual case, kept short: a blocking receive costs far less than a poll, and with many
-        processes on few cores, every line here runs from cold caches."""
+        """Answer broadcasts until the time `until`, or until an agent needs more than broadcasts.
+
+        This is the hot path, so it is kept short. A blocking receive costs far less than a poll,
+        and with many processes on few cores every line here runs from cold caches.
+        """
         receive, direct, endpoints = self._feed.recv, self._dialer.direct, self._endpoints
         send, shares_feed = self._send, self._dialer.checked  # with `_clear_backlog`
         self._timeout.limit(until - perf_counter())
@@ -131,13 +135,13 @@ class Host:
                 for endpoint in endpoints:
                     if endpoint.unsettled or now >= until:
                         return
-        except zmq.Again:  # silence; or a full queue, which is a loss that the protocol survives
+        except zmq.Again:  # a timeout; or a full queue, which the protocol survives as a loss
             self._end_busy_spell()
         except MalformedError:
             self._malformed += 1
 
     def _take_broadcasts(self, frame: bytes) -> None:
-        """Where rounds do not wait, a round that a newer one has overtaken is skipped."""
+        """Deliver a broadcast. Without a barrier, skip a round if a newer one is already queued."""
         message = self._decode(frame)
         while self._skips_ahead and self._has_input(self._feed):
             earlier, message = message, self._decode(self._feed.recv())
@@ -147,6 +151,7 @@ class Host:
             self._deliver(message, self._endpoints)
 
     def _take_direct(self, frame: bytes) -> None:
+        """Deliver a message from the direct socket to the agent that it names, or else to all."""
         message = self._decode(frame)
         if message is None:
             return
@@ -163,11 +168,13 @@ class Host:
             self._deliver(message, [endpoint])
 
     def _note_refusal(self, refusal: wire.Refuse) -> None:
+        """Log a refusal that the agent will retry, once for each MVNO and reason."""
         if (refusal.mvno, refusal.reason) not in self._refusals and len(self._refusals) < 1000:
             self._refusals.add((refusal.mvno, refusal.reason))
             self._log.warning("the broker refused", mvno=refusal.mvno, reason=refusal.reason)
 
     def _tune_in(self, welcome: wire.Welcome) -> None:
+        """Subscribe to the broker's broadcasts, at the port that a welcome gives."""
         if not (0 <= welcome.feed_port < 65536 and 0 < welcome.heartbeat_s <= 60):
             return
         self._heartbeat_s, self._skips_ahead = welcome.heartbeat_s, welcome.mode != "barrier"
@@ -180,6 +187,7 @@ class Host:
             self._log.info("joined", run=welcome.run, mode=welcome.mode, slots=welcome.slots)
 
     def _decode(self, frame: bytes) -> wire.Message | None:
+        """Return a frame's message, or None if it is malformed. Another version ends the run."""
         try:
             return decode(frame)
         except VersionError as error:
@@ -191,21 +199,25 @@ class Host:
             return None
 
     def _deliver(self, message: wire.Message, endpoints: Sequence[Endpoint]) -> None:
+        """Pass a message to these agents, and send their replies."""
         self._busy_since = now = perf_counter()
         for endpoint in endpoints:
             self._push(endpoint.receive(message, now))
         self._end_busy_spell()
 
     def _end_busy_spell(self) -> None:
+        """Mark the main thread as free, once the heartbeat thread is not using the feed."""
         with self._free:
             self._busy_since = math.inf
 
     def _push(self, messages: list[wire.Message], socket: Socket | None = None) -> None:
+        """Send messages to the broker without blocking. A message that does not fit is lost."""
         for message in messages:
             with suppress(zmq.Again):
                 self._send(socket or self._dialer.direct, encode(message), DONTWAIT)
 
     def _retire(self, endpoint: Endpoint) -> None:
+        """Stop driving an agent that has ended, and log why it ended."""
         self._endpoints = [other for other in self._endpoints if other is not endpoint]
         assert endpoint.ending
         cause, trace = endpoint.ending
@@ -214,6 +226,7 @@ class Host:
         )
 
     def _chores(self, now: float) -> None:
+        """Raise if the handshake failed or no broadcast arrives, and log any dropped messages."""
         self._dialer.check_handshake()
         overdue = self._feed_due_at is not None and now > self._feed_due_at
         if overdue and not self._has_input(self._feed):
@@ -224,7 +237,11 @@ class Host:
             self._log.warning("dropped bad messages from the broker", total=dropped)
 
     def _pulse(self, finished: threading.Event) -> None:
-        """Say `Alive` while a learner holds up the main thread: slow is not dead."""
+        """Run the heartbeat thread, which also answers a session that asks for the learners.
+
+        It sends `Alive` while a learner holds up the main thread, so that the broker does not take
+        a slow agent for a dead one.
+        """
         socket = None
         while not finished.wait(self._heartbeat_s):
             if perf_counter() - self._busy_since > self._heartbeat_s:
@@ -236,14 +253,16 @@ class Host:
                         [wire.Alive(a.profile.name, a.session) for a in self._endpoints], socket
                     )
                 self._clear_backlog()
-            elif self._snapshots:
-                learners = {one.profile.name: one.learner for one in self._all}
-                self._snapshots.answer({name: one for name, one in learners.items() if one})
+            if self._snapshots:
+                self._snapshots.answer(self._all)
         if socket:
             socket.close(0)
 
     def _clear_backlog(self) -> None:
-        """A checked socket's queue has no bound, and a learner may never return."""
+        """Drop all queued broadcasts but the newest, if a learner has been computing for long.
+
+        The queue of a socket with `checked` connections has no bound, and a learner may never end.
+        """
         with self._free:
             if self._dialer.checked and perf_counter() - self._busy_since > _HOARD_S:
                 while self._has_input(self._feed):

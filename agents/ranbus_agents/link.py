@@ -74,11 +74,6 @@ class Link:
         return self._agent.session
 
     @property
-    def learner(self) -> Learner | None:
-        """The wrapped agent's learner, or None if it has none yet."""
-        return self._agent.learner
-
-    @property
     def state(self) -> SlotState | None:
         """The wrapped agent's state in the current slot, or None if it has none yet."""
         return self._agent.state
@@ -94,6 +89,10 @@ class Link:
         if self._crashed and self._down_until == math.inf:
             return Ending()
         return None if any(outward for _, _, outward, _ in self._queue) else self._agent.ending
+
+    def learner_before(self, slot: int) -> Learner | None:
+        """Return the current agent's learner, as it was before a slot opened."""
+        return self._agent.learner_before(slot)
 
     def receive(self, message: wire.Message, now: float) -> list[wire.Message]:
         """Put a message from the broker on the link, and return those now due at the broker."""

@@ -127,7 +127,7 @@ def bench(
 
 def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) -> None:
     """Measure the benchmarks, print their results, and write bench.json and the plots to `out`."""
-    from ranbus.results.store.folders import new_folder
+    from ranbus.results.store.claiming import new_folder
     from ranbus.results.style import draw
 
     out = out or new_folder(Path("runs", "bench"))

@@ -12,7 +12,7 @@ from ranbus.errors import InputError
 from ranbus.text import file_stems, listed, note, suggestion
 
 if TYPE_CHECKING:
-    from ranbus.results.store.reader import Run
+    from ranbus.results.run import Run
     from ranbus.scenario.identities import Identity
 
 _FORMATS = ("tables", "3gpp", "ocudu")
@@ -38,7 +38,7 @@ def export(
     ] = "tables",
 ) -> None:
     """Write a run as CSV and GeoJSON, or its slices for base stations."""
-    from ranbus.results.store.reader import load
+    from ranbus.results.run import load
 
     if (form := form.lower()) not in _FORMATS:
         raise InputError(f"unknown format {form!r}; {suggestion(form, _FORMATS)}")
@@ -102,7 +102,7 @@ def _identities(run: "Run") -> "dict[str, Identity]":
 
     The files that the scenario names need not exist any more.
     """
-    from ranbus.results.store.writer import SCENARIO
+    from ranbus.results.store.names import SCENARIO
     from ranbus.scenario import loading
     from ranbus.scenario.document import Document, Mistake
     from ranbus.scenario.identities import identities_of

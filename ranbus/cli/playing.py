@@ -11,12 +11,13 @@ from typing import Any
 from ranbus.cli.output import print_json, print_slots, progress_bar, say, working
 from ranbus.errors import InputError, RunError
 from ranbus.results.all_clusters import TOTALLED, whole_area
-from ranbus.results.overview import columns_for
-from ranbus.results.store.reader import Run, load
+from ranbus.results.overview import columns_for, shown
+from ranbus.results.run import Run, load
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
-from ranbus.run.record.recording import UNDER_RUNS, Recording, Resumed
-from ranbus.run.session import Session, going_on_from
+from ranbus.run.record.continued import Branched, Resumed
+from ranbus.run.record.recording import UNDER_RUNS, Recording
+from ranbus.run.session import Session
 from ranbus.run.simulate import play_through
 from ranbus.text import note
 from ranbus_broker.outputs import RoundRecord
@@ -33,7 +34,7 @@ def recording_for(
     default_bind: str | None = None,
     earlier: tuple[Path, int] | None = None,
 ) -> Recording:
-    """That of a new run, a resumed one, or one that goes on from a slot of an `earlier` one.
+    """Return the recording of a new run, a resumed run, or one that branches off an `earlier` one.
 
     `options` has the fields of `RunOptions`, None or False where not given.
     """
@@ -54,7 +55,7 @@ def recording_for(
         if resume:
             return Resumed(resume, given)
         if earlier:
-            return going_on_from(load(earlier[0]), earlier[1], values, how, out, overwrite)
+            return Branched(load(earlier[0]), earlier[1], values, how, out, overwrite=overwrite)
         if scenario:
             return Recording(
                 prepare(scenario, values, private=not how.remote), how, out, overwrite=overwrite
@@ -63,7 +64,7 @@ def recording_for(
 
 
 def play(recording: Recording, *, as_json: bool) -> None:
-    """Play it through, and show the result."""
+    """Play a recording's run to its end with a progress bar, and print the result."""
     with working(), progress_bar() as show:
         shown_at = 0.0
 
@@ -84,9 +85,9 @@ def play(recording: Recording, *, as_json: bool) -> None:
 
 
 def take_stdout() -> int:
-    """Its descriptor, for answers alone.
+    """Return a file descriptor for the real stdout, which from now on carries only answers.
 
-    What else is printed, even by compiled code, goes to stderr.
+    Anything else that is printed, even by compiled code, goes to stderr.
     """
     sys.stdout.flush()
     answers = os.dup(1)
@@ -95,11 +96,11 @@ def take_stdout() -> int:
 
 
 def play_live(recording: Recording, answers: int) -> None:
-    """Play a slot for each line of stdin."""
+    """Play a slot for each line of stdin, and write a line to the descriptor `answers` for each."""
     from ranbus.run.live import play_live
 
     if isinstance(recording, Resumed) and not recording.unfinished:
-        raise InputError(f"{recording.writer.path}: this run is over; go on with --from and --slot")
+        raise InputError(f"{recording.store.path}: this run is over; go on with --from and --slot")
     names = len(recording.plan.learners) + max(len(world.rrhs) for world in recording.plan.worlds)
 
     def answer(line: bytes) -> None:
@@ -108,14 +109,14 @@ def play_live(recording: Recording, answers: int) -> None:
                 line = line[os.write(answers, line) :]
 
     with working(), Session.over(recording, tell=True) as session:
-        note([f"run folder: {recording.writer.path}"])
+        note([f"run folder: {recording.store.path}"])
         play_live(session, sys.stdin.buffer, answer, names)
     _conclude(run := session.run)
     _raise_unless_completed(run)
 
 
 def _conclude(run: Run) -> Path | None:
-    """Give the run's warnings, and draw its picture if that can be done."""
+    """Print the run's warnings and draw its figure. Return the figure's path, if it was drawn."""
     from ranbus.results.style import draw
 
     assert run.path
@@ -133,10 +134,11 @@ def _raise_unless_completed(run: Run) -> None:
 
 
 def _show(run: Run, picture: Path | None) -> None:
+    """Print a finished run's slots, how long it took, and where its files are."""
     about = run.about
     slots = run.table("slots", columns=[*TOTALLED, "repeats_in", "repeats_out"]).to_pylist()
     if about["clusters"] > 1:
-        print_slots([("cluster", "cluster", "d"), *columns_for(slots)], slots)
+        print_slots([*shown("cluster"), *columns_for(slots)], slots)
         print()
         say(f"All {about['clusters']} clusters together:")
     print_slots(columns_for(slots), whole_area(slots))

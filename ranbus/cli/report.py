@@ -21,7 +21,7 @@ def report(
 ) -> None:
     """Write one HTML page about a run, which works offline."""
     from ranbus.results.report import write_report
-    from ranbus.results.store.reader import load
+    from ranbus.results.run import load
 
     runs = [load(folder) for folder in folders]
     name = "report.html" if len(runs) == 1 else "comparison.html"

@@ -1,18 +1,8 @@
 """``ranbus solve``"""
 
 from ranbus.cli import options as o
-from ranbus.cli.output import Column, print_json, print_slots, say, working
+from ranbus.cli.output import print_json, print_slots, say, working
 from ranbus.text import note
-
-_COLUMNS: list[Column] = [
-    ("slot", "slot", "d"),
-    ("users", "users", ",.0f"),
-    ("unserved", "unserved", ",.0f"),
-    ("congestion", "mean_congestion", ".4g"),
-    ("cost", "cost", ".9g"),
-    ("least cost", "least_cost", ".9g"),
-    ("PoA", "price_of_anarchy", ".6f"),
-]
 
 
 def solve(
@@ -24,8 +14,8 @@ def solve(
 ) -> None:
     """Find each slot's equilibrium, optimum and price of anarchy, with no bus."""
     from ranbus.results.all_clusters import whole_area
-    from ranbus.results.overview import columns_for
-    from ranbus.run.metrics import slot_metrics
+    from ranbus.results.overview import columns_for, shown
+    from ranbus.results.store.columns import SLOTS
     from ranbus.run.options import RunOptions
     from ranbus.run.plan import prepare
     from ranbus.run.session import Session
@@ -38,7 +28,7 @@ def solve(
         for slot in Session.over((plan, RunOptions("solve"))):
             assert slot.solved
             best = slot.solved.best
-            row = {"cluster": slot.cluster, "slot": slot.number, **slot_metrics(slot)}
+            row = {"cluster": slot.cluster, "slot": slot.number, **SLOTS.of_slot(slot)}
             row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
             if as_json:
                 row |= {
@@ -50,10 +40,11 @@ def solve(
         rrhs = [world.rrhs for world in plan.worlds]
         print_json({"mvnos": plan.scenario.mvno_names, "rrhs": rrhs, "slots": rows})
         return
-    columns = columns_for(rows, _COLUMNS)
+    columns = columns_for(rows, shown("slot", "users", "unserved", "mean_congestion", "cost"))
+    columns += [("least cost", "least_cost", ".9g"), ("PoA", "price_of_anarchy", ".6f")]
     nash_gap, duality_gap = (max(row[key] for row in rows) for key in ("gap", "duality_gap"))
     if len(plan.worlds) > 1:
-        print_slots([("cluster", "cluster", "d"), *columns], rows)
+        print_slots([*shown("cluster"), *columns], rows)
         print()
         say(f"All {len(plan.worlds)} clusters together:")
         columns = [one for one in columns if one[1] != "least_cost"]

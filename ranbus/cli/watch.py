@@ -66,7 +66,7 @@ def _address(text: str) -> Address:
     """Return the broker's address, given as an address or as the folder of a running run."""
     if "://" in text or not Path(text).is_dir():
         return Address.parse(text)
-    from ranbus.results.store.reader import load
+    from ranbus.results.run import load
 
     run = load(text)
     if run.status != "running" or not run.about.get("address"):

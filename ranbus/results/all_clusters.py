@@ -1,32 +1,22 @@
-"""The figures of all clusters together."""
+"""A slot's figures over all clusters together. Each column declares how it is totalled."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from operator import itemgetter
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+from ranbus.results.store.columns import SLOTS
+from ranbus.results.store.totals import largest
 
 Row = dict[str, Any]
 
-_SUMS = ("rrhs", "users", "cost", "profit", "unserved")
-_MAXIMA = ("mvnos", "rounds", "gap", "max_congestion", "misplaced")
-
-
-def served(row: Row) -> float:
-    """A row's users less those who are unserved."""
-    return float(row["users"] - (row.get("unserved") or 0.0))
-
-
-_MEANS: dict[str, Callable[[Row], float]] = {  # and their weights
-    "mean_congestion": itemgetter("rrhs"),
-    "mean_price_paid": served,
-}
-TOTALLED = ("cluster", "slot", *_SUMS, *_MAXIMA, *_MEANS, "price_of_anarchy")
+_TOTALS = {column.name: column.total for column in SLOTS if column.total}
+TOTALLED = ("cluster", "slot", *_TOTALS)  # the columns of `slots` that `whole_area` reads
 
 
 def whole_area(rows: Iterable[Row], clusters: int = 1, worst_of: Sequence[str] = ()) -> list[Row]:
-    """One row for each slot that all `clusters` have finished, from one for each of theirs.
+    """Combine rows of `slots` into one row for each slot that all `clusters` have finished.
 
-    `worst_of` has further keys, of which the largest value counts.
+    `worst_of` names further keys of the rows, for which the largest value is taken.
     """
     by_slot: dict[int, list[Row]] = defaultdict(list)
     for row in rows:
@@ -39,21 +29,6 @@ def whole_area(rows: Iterable[Row], clusters: int = 1, worst_of: Sequence[str] =
 
 
 def combined(rows: Sequence[Row], worst_of: Sequence[str] = ()) -> Row:
-    """Totals are added and means weighted, and the rest is the worst cluster's.
-
-    What one cluster lacks, the whole lacks.
-    """
-    whole: Row = {}
-    for key in *_MAXIMA, *worst_of, *_SUMS:
-        values: list[Any] = [row.get(key) for row in rows]
-        whole[key] = None if None in values else (sum if key in _SUMS else max)(values)
-    if len(rows) == 1:
-        return whole | {key: rows[0][key] for key in (*_MEANS, "price_of_anarchy")}
-    for key, weight_of in _MEANS.items():
-        total = sum((row[key] or 0.0) * weight_of(row) for row in rows)
-        whole[key] = total / weight_of(whole) if weight_of(whole) else None
-    whole["price_of_anarchy"] = None
-    if all(row["price_of_anarchy"] for row in rows):
-        least = sum(row["cost"] / row["price_of_anarchy"] for row in rows)
-        whole["price_of_anarchy"] = whole["cost"] / least if least else 1.0
-    return whole
+    """Combine the clusters' rows for one slot into the whole area's. See `whole_area`."""
+    totals = _TOTALS | dict.fromkeys(worst_of, largest)
+    return {name: total(rows, name) for name, total in totals.items()}

@@ -12,8 +12,8 @@ import numpy as np
 
 from ranbus.errors import InputError
 from ranbus.model.blocks import RESOURCES_PER_BLOCK, whole_blocks
+from ranbus.results.run import Run
 from ranbus.results.store.columns import SETTLED
-from ranbus.results.store.reader import Run
 from ranbus.text import listed
 
 Identities = Mapping[str, tuple[str, str, int, int]]  # by MVNO: its MCC, MNC, sst and sd

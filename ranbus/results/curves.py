@@ -8,7 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ranbus.model.arrays import Floats
-from ranbus.results.store.reader import Run, matrix
+from ranbus.results.store.reader import StoredRun, matrix
 
 GAP_FLOOR = 1e-16  # where a gap of 0 is drawn on a logarithmic axis
 
@@ -37,7 +37,7 @@ class Curves:
     solved: bool = False  # no round was played, so each slot stands as one
 
 
-def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> Curves:
+def curves(run: StoredRun, cluster: int = 0, points: int = 2000, lines: int = 100) -> Curves:
     """Return a cluster's curves, thinned to about `points` rounds and at most `lines` RRHs.
 
     Each slot's first and last rounds are kept too, unless there are very many slots.
@@ -86,7 +86,7 @@ def curves(run: Run, cluster: int = 0, points: int = 2000, lines: int = 100) -> 
 
 
 def _pieces(
-    run: Run, cluster: int, size: int, *, solved: bool
+    run: StoredRun, cluster: int, size: int, *, solved: bool
 ) -> Iterator[tuple[pa.Table, Floats]]:
     """Yield the rounds in chunks: a table of their figures, and their congestion, (rounds, R).
 

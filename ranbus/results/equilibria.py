@@ -11,8 +11,8 @@ from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium
 from ranbus.results.store.columns import SETTLED
-from ranbus.results.store.reader import Run
-from ranbus.results.store.writer import SCENARIO
+from ranbus.results.store.names import SCENARIO
+from ranbus.results.store.reader import StoredRun
 
 
 class Equilibria(NamedTuple):
@@ -25,7 +25,7 @@ class Equilibria(NamedTuple):
     load: Floats
 
 
-def equilibria(run: Run, cluster: int) -> Equilibria:
+def equilibria(run: StoredRun, cluster: int) -> Equilibria:
     """Return the equilibrium of each of a cluster's slots, as far as it can be known.
 
     A slot that settled gives its own result. The others are solved again from the run's tables.

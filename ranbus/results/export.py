@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from ranbus.results.csv_file import write_csv
+from ranbus.results.run import Run
 from ranbus.results.store.columns import SCHEMAS
-from ranbus.results.store.reader import Run, matrix
+from ranbus.results.store.reader import matrix
 
 FILES = [*(f"{table}.csv" for table in SCHEMAS), "sites.geojson", "slices.geojson"]
 

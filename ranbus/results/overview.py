@@ -7,36 +7,34 @@ from typing import Any
 import pyarrow as pa
 
 from ranbus.results.all_clusters import whole_area
-from ranbus.results.store.reader import Run
+from ranbus.results.store.columns import SLOTS
+from ranbus.results.store.reader import StoredRun
 
 Row = dict[str, Any]
 Column = tuple[str, str, str]  # a heading, the key of its value in a row, and that value's format
 
-COLUMNS = [
-    ("slot", "slot", "d"),
-    ("MVNOs", "mvnos", "d"),
-    ("RRHs", "rrhs", "d"),
-    ("users", "users", ",.0f"),
-    ("unserved", "unserved", ",.0f"),
-    ("rounds", "rounds", "d"),
-    ("gap", "gap", ".1e"),
-    ("misplaced", "misplaced", ".1e"),
-    ("congestion", "mean_congestion", ".4g"),
-    ("PoA", "price_of_anarchy", ".4f"),
-    ("profit", "profit", ",.0f"),
-    ("price", "mean_price_paid", ".2f"),
-]
 _MOST_ROWS = 12
 
 
+def shown(*names: str) -> list[Column]:
+    """Return how to print these columns of the `slots` table."""
+    return [(SLOTS[name].heading, name, SLOTS[name].format) for name in names]
+
+
+COLUMNS = shown(
+    *("slot", "mvnos", "rrhs", "users", "unserved", "rounds", "gap", "misplaced"),
+    *("mean_congestion", "price_of_anarchy", "profit", "mean_price_paid"),
+)
+
+
 def columns_for(rows: Sequence[Row], columns: Sequence[Column] = COLUMNS) -> list[Column]:
-    """The columns, without `unserved` if nobody is."""
+    """Return the columns to print for these rows. `unserved` is left out if everyone is served."""
     wanted = any(row["unserved"] for row in rows)
     return [column for column in columns if wanted or column[1] != "unserved"]
 
 
-def as_html(run: Run) -> str:
-    """How the run went, and its first slots."""
+def as_html(run: StoredRun) -> str:
+    """Return the HTML that a notebook shows for a run: its status, and its first slots."""
     about, finished = run.about, min(run.finished.values(), default=0)
     lines = [
         f"{run.status}, with {finished:,} of {about['slots_planned']:,} slots played by "

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from ranbus.model.arrays import Floats
 from ranbus.results.curves import Curves, curves
 from ranbus.results.equilibria import Equilibria, equilibria
-from ranbus.results.store.reader import Run
+from ranbus.results.store.reader import StoredRun
 from ranbus.results.style import COLOURS, DASHES, add_legend, learner_title, literal, new_figure
 
 _MOST_NAMED = 14
@@ -20,7 +20,7 @@ _RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 5, "mfc": "none", "mew":
 
 
 def convergence_figure(
-    run: Run, cluster: int = 0, beside: Mapping[str, Run] | None = None
+    run: StoredRun, cluster: int = 0, beside: Mapping[str, Run] | None = None
 ) -> Figure:
     """Draw each RRH's congestion and users by round, and the distance left to the equilibrium.
 
@@ -98,7 +98,7 @@ def _mark_equilibria(top: Axes, middle: Axes, data: Curves, found: Equilibria) -
 
 
 def _draw_distance(
-    panel: Axes, run: Run, data: Curves, beside: Mapping[str, Run], marker: str
+    panel: Axes, run: StoredRun, data: Curves, beside: Mapping[str, Run], marker: str
 ) -> None:
     """Draw the Nash gap and the share of misplaced users by round, on a logarithmic axis."""
     panel.semilogy(data.rounds, data.gap, color="black", lw=1.2, marker=marker, label="Nash gap")

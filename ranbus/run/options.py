@@ -2,8 +2,9 @@
 
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from ranbus import limits
 from ranbus.errors import InputError
@@ -30,6 +31,7 @@ class RunOptions:
     keys: str | None = None
     insecure: bool = False
     remote: bool = False
+    interruptible: bool = False
 
     @property
     def address(self) -> Address | None:
@@ -56,8 +58,12 @@ class RunOptions:
         """Return the path of an MVNO's secret key, or None if the run uses no keys."""
         return str(secret_path(Path(self.keys), "mvno", mvno)) if self.keys else None
 
+    def as_saved(self) -> dict[str, Any]:
+        """Return the options that a run's summary keeps, so that resuming can use them again."""
+        return {key: value for key, value in asdict(self).items() if key != "interruptible"}
+
     def notes(self, plan: Plan) -> list[str]:
-        """Return a note for each option that was given, but has no effect on this plan."""
+        """Return the plan's notes, and one for each option that has no effect on the plan."""
         alone = f"the {self.engine} engine starts no agent processes"
         unused = (
             ("processes", self.processes and self.engine != "bus", alone),
@@ -65,7 +71,8 @@ class RunOptions:
             ("jobs", self.jobs > 1 and len(plan.worlds) == 1, "there is only one cluster"),
             ("insecure", self.insecure and self.keys, "with --keys, only those are admitted"),
         )
-        return [f"--{option} has no effect: {why}" for option, given, why in unused if given]
+        own = [f"--{option} has no effect: {why}" for option, given, why in unused if given]
+        return [*plan.notes(solved=self.engine == "solve"), *own]
 
     def check(self, plan: Plan) -> None:
         """Raise `InputError` if the plan cannot be run this way."""

@@ -1,4 +1,4 @@
-"""A checked scenario, divided into what the broker is told and what each agent is."""
+"""A checked scenario, divided into what the broker is told and what each agent is told."""
 
 import hashlib
 import math
@@ -35,7 +35,7 @@ def overrides(
     seed: int | None = None,
     sites: str | Path | None = None,
 ) -> dict[str, Any]:
-    """Dotted keys, with the three that have a flag of their own."""
+    """Return the scenario keys to replace: the dotted keys in `values`, and the other arguments."""
     if not isinstance(values, Mapping | None):
         raise InputError('`set` must be a dictionary, as in {"slots": 2}')
     if not isinstance(learner, str | type | None):
@@ -51,9 +51,10 @@ def prepare(
     private: bool = True,
     inputs: Inputs | None = None,
 ) -> "Plan":
-    """Read and check everything, so that a mistake shows before any process starts.
+    """Read and check a scenario with `values` replaced, and return its plan.
 
-    Without `private`, MVNOs' users and price weights are left unread.
+    So a mistake shows before any process starts. Without `private`, the MVNOs' private values are
+    left unread, as for a broker on its own. `inputs` has files that were read before.
     """
     document = source if isinstance(source, Document) else loading.read_document(source)
     document = document.with_values(values or {})
@@ -86,11 +87,11 @@ class Plan:
     """All that is known before a slot is played. It never changes, so sessions may share one.
 
     Attributes:
-        learners, schedules: by seat.
+        learners, schedules: each seat's learner, and the schedule by which that learner moves.
         links: the emulated link of each seat whose link is not clean.
         steering: the values that a file replaces, by cluster and slot.
-        classes: those that were given as objects, by the names that the scenario has for them.
-        private: whether the MVNOs' users and price weights are known.
+        classes: the classes that were given as objects, by the names that the scenario gives them.
+        private: whether the MVNOs' private values are known.
     """
 
     scenario: Scenario
@@ -104,7 +105,10 @@ class Plan:
     private: bool
 
     def notes(self, given: Iterable[str] = (), *, solved: bool = False) -> list[str]:
-        """What a user should know of the files and keys; see `unused_notes` for the arguments."""
+        """Return what a user should know about how the scenario's files and keys were taken.
+
+        `given` are the keys that the user replaced, and `solved` says that no round will be played.
+        """
         scenario, pricing = self.scenario, self.scenario.pricing
         unused = unused_keys(scenario, solved=solved)
         if not self.private:  # its agents may take their users from the same file
@@ -125,22 +129,22 @@ class Plan:
         return notes
 
     def with_seed(self, seed: int) -> "Plan":
-        """The same scenario in another world. Its files are not read again."""
+        """Return the plan of the same scenario under another seed. No file is read again."""
         scenario = self.scenario.model_copy(update={"seed": seed})
         inputs = replace(self.inputs, notes=[])  # or the same notes would pile up
         return replace(self, scenario=scenario, worlds=build_worlds(scenario, inputs))
 
     def learner_names(self) -> str:
-        """What the MVNOs play, in words."""
+        """Return the names of the learners that the MVNOs play, as one phrase."""
         return listed(dict.fromkeys(recipe.name for recipe in self.learners))
 
     def price_setter(self, world: World) -> PriceSetter:
-        """A cluster's pricing policy, as it is before the first slot."""
+        """Return a cluster's pricing policy, as it is before the first slot."""
         policy = policy_of(self.scenario, world.cluster, self.classes)
         return PriceSetter(policy, self.scenario.pricing.unit_cost)
 
     def rules(self, world: World, run: str) -> Rules:
-        """What the broker of one cluster is told."""
+        """Return what the broker of one cluster is told, which holds nothing private."""
         scenario = self.scenario
         seats = tuple(
             SeatRules(
@@ -166,26 +170,39 @@ class Plan:
         )
 
     def agent(
-        self, world: World, seat: int, private: PrivateSource, learner: str | None = None
+        self,
+        world: World,
+        seat: int,
+        private: PrivateSource,
+        learner: str | None = None,
+        *,
+        rewindable: bool = False,
     ) -> AgentSpec:
-        """One MVNO's agent, which lives and dies with its session.
+        """Describe one MVNO's agent, which never gives up on its broker and ends with its session.
 
-        `learner` is one to go on with.
+        `learner` is a packed learner to use in place of a new one. See `Profile` for `rewindable`.
         """
         name, link = world.mvnos[seat], self.links.get(seat)
         recipe = replace(self.learners[seat], snapshot=learner)
         profile = Profile(
-            name, private, recipe, math.inf, confide=True, seed=self._learners_seed(world)
+            name,
+            private,
+            recipe,
+            math.inf,
+            confide=True,
+            seed=self._learners_seed(world),
+            rewindable=rewindable,
         )
         seed = f"{self.scenario.seed} {world.cluster} {name}"
         return AgentSpec(profile, Impairment(seed, **link) if link else None)
 
     def fingerprint(self) -> str:
-        """The summary's `inputs`: a digest of the positions and series in the scenario's files."""
+        """Return a digest of the positions and series in the scenario's files, for the summary."""
         digest = hashlib.sha256()
         for array in self.inputs.arrays():
             digest.update(array.tobytes())
         return digest.hexdigest()[:16]
 
     def _learners_seed(self, world: World) -> int:
+        """Return the seed from which the random numbers of a cluster's learners follow."""
         return derived_seed("learners", self.scenario.seed, world.cluster)

@@ -19,7 +19,7 @@ from ranbus_broker.rules import Offer
 
 
 class Terms(NamedTuple):
-    """All that one slot is played with. The broker sees only the `offer`."""
+    """All the values that one slot is played with. Of these the broker sees only the `offer`."""
 
     slot: int
     offer: Offer
@@ -27,7 +27,7 @@ class Terms(NamedTuple):
     ground: Ground
 
     def game(self, counted: list[bool] | None = None) -> Game:
-        """Among all MVNOs, or those that are `counted`."""
+        """Return the slot's game. An MVNO that is not `counted` has no users in it."""
         capacity, price, coverage = self.offer
         private = self.private
         users = private.users * np.array(counted) if counted else private.users
@@ -36,7 +36,7 @@ class Terms(NamedTuple):
 
 
 class Solved:
-    """A game, and its two solutions, each found once when it is first needed."""
+    """A game with its equilibrium and its optimum, each solved once when it is first needed."""
 
     def __init__(self, game: Game) -> None:
         self.game = game
@@ -44,7 +44,7 @@ class Solved:
 
     @property
     def nash(self) -> Solution:
-        """The equilibrium."""
+        """The game's Nash equilibrium. Asking raises `UncertifiedError` if none is found."""
         if self._nash is None:
             try:
                 self._nash = equilibrium(self.game)
@@ -56,23 +56,26 @@ class Solved:
 
     @cached_property
     def best(self) -> Solution:
-        """The optimum."""
+        """The game's allocation of least total cost."""
         return optimum(self.game)
 
     def misplaced(self, allocation: Floats) -> float:
-        """The largest share of one MVNO's users that is not where the equilibrium has it."""
+        """Return the largest share of one MVNO's users that is away from the equilibrium."""
         return misplaced_share(allocation, self.nash.allocation, self.game.users)
 
 
 @cache
 def load_kernels() -> None:
-    """Solve a game of one cell, so that nothing timed or threaded has to load numba's code."""
+    """Load the solvers' kernels by solving a tiny game, before anything is timed or threaded."""
     solved = Solved(Game(1, 0, 1, 0))
     solved.misplaced(solved.best.allocation)
 
 
 class Referee:
-    """Follows one slot. The game is always that among the MVNOs whose load is counted."""
+    """Compares one slot's rounds with the exact equilibrium.
+
+    It always judges by the game among those MVNOs whose load the broker counts.
+    """
 
     def __init__(self, terms: Terms, most_misplaced: float | None) -> None:
         self.terms, self._most_misplaced = terms, most_misplaced
@@ -81,22 +84,22 @@ class Referee:
 
     @property
     def goal(self) -> Goal | None:
-        """What the broker asks of each round under `stop_at_misplaced`."""
+        """The test by which the broker ends a slot under `stop_at_misplaced`, or None without it."""
         return self._is_near if self._most_misplaced else None
 
     def among_all(self) -> Solved:
-        """The game if nobody is missing."""
+        """Return the slot's game with every MVNO in it."""
         return self.among(())
 
     def among(self, held: Sequence[int]) -> Solved:
-        """The game among the seats with a true value here."""
+        """Return the slot's game among the seats whose entry in `held` is not 0."""
         counted = [bool(move) for move in held] if 0 in held else None
         if not self._solved or self._solved[0] != counted:
             self._solved = counted, Solved(self.terms.game(counted))
         return self._solved[1]
 
     def misplaced(self, record: RoundRecord) -> float:
-        """That of a round's allocations; `UncertifiedError` if there is nothing to hold it to."""
+        """Return a round's share of misplaced users, or raise if the equilibrium is not found."""
         if self._judged[0] != record.round:
             self._judged = record.round, self.among(record.held).misplaced(record.allocation)
         return self._judged[1]

@@ -12,8 +12,8 @@ import numpy as np
 
 from ranbus.errors import InputError
 from ranbus.model.pricing import PriceSetter
-from ranbus.results.store.reader import Run
-from ranbus.results.store.writer import SCENARIO, STEERING
+from ranbus.results.store.names import SCENARIO, STEERING
+from ranbus.results.store.reader import StoredRun
 from ranbus.run.plan import Plan, prepare
 from ranbus.scenario.document import FILE_KEYS, Document, anchored
 from ranbus.scenario.inputs import Inputs
@@ -22,9 +22,9 @@ from ranbus_broker.rules import Start
 
 
 def fingerprints(plan: Plan, scenario_toml: str) -> dict[str, str]:
-    """Digests of the scenario's keys, and of all that its files gave.
+    """Return a digest of the scenario's keys, and a digest of all that its files gave.
 
-    Comments may change, and files may move.
+    Neither changes if a comment is edited or a file is moved.
     """
     keys = json.dumps(_without_paths(tomllib.loads(scenario_toml)), sort_keys=True, default=str)
     return {
@@ -33,7 +33,7 @@ def fingerprints(plan: Plan, scenario_toml: str) -> dict[str, str]:
     }
 
 
-def check_unchanged(plan: Plan, run: Run) -> None:
+def check_unchanged(plan: Plan, run: StoredRun) -> None:
     """Raise `InputError` unless `plan`, from the folder's scenario, is the one that was played."""
     summary, file = run.about, Path(run.path or "", SCENARIO)
     then, now = summary.get("fingerprints"), fingerprints(plan, run.text_of(SCENARIO))
@@ -52,8 +52,12 @@ def check_unchanged(plan: Plan, run: Run) -> None:
         )
 
 
-def plan_to_go_on(run: Run, slot: int, values: Mapping[str, Any]) -> Plan:
-    """A run's scenario with `values` replaced, if that can follow its slots before `slot`."""
+def plan_to_go_on(run: StoredRun, slot: int, values: Mapping[str, Any]) -> Plan:
+    """Return the plan for playing a run anew from `slot`, with `values` replaced in its scenario.
+
+    Raises:
+        InputError: the run has no such slot, or the new plan has other MVNOs, RRHs or clusters.
+    """
     where, folder = run.path or "this run", (run.path or Path()).absolute()
     played = min(run.finished.get(cluster, 0) for cluster in range(run.about["clusters"]))
     if isinstance(slot, bool) or not isinstance(slot, Integral) or not 0 <= slot <= played:
@@ -84,10 +88,11 @@ def plan_to_go_on(run: Run, slot: int, values: Mapping[str, Any]) -> Plan:
     return plan
 
 
-def past_of(plan: Plan, world: World, run: Run | None) -> tuple[Start, PriceSetter, int]:
-    """Where a cluster stands after its finished slots: for the broker and the pricing policy.
+def past_of(plan: Plan, world: World, run: StoredRun | None) -> tuple[Start, PriceSetter, int]:
+    """Return where a cluster stands after the slots of it that a run has finished, if any.
 
-    Also the number of rounds in the last of them.
+    That is the broker's start, the pricing policy after a replay of those slots, and the number of
+    rounds in the last slot.
     """
     cluster, prices, size = world.cluster, plan.price_setter(world), len(world.rrhs)
     if not run or not (count := run.finished.get(cluster, 0)):
@@ -119,6 +124,7 @@ def past_of(plan: Plan, world: World, run: Run | None) -> tuple[Start, PriceSett
 
 
 def _without_paths(value: Any) -> Any:
+    """Return a scenario's keys without those that name a file or a folder."""
     if isinstance(value, dict):
         return {
             key: item if key.endswith(("options", "where")) else _without_paths(item)
@@ -128,8 +134,8 @@ def _without_paths(value: Any) -> Any:
     return [_without_paths(item) for item in value] if isinstance(value, list) else value
 
 
-def _differences(plan: Plan, run: Run) -> Iterator[str]:
-    """For a folder with no fingerprints: where what it recorded is not what the plan gives."""
+def _differences(plan: Plan, run: StoredRun) -> Iterator[str]:
+    """Yield what differs between a plan and a run's tables, for a run with no fingerprints."""
     scenario, summary = plan.scenario, run.summary
     settings = {
         "seed": scenario.seed,

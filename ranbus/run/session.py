@@ -1,109 +1,211 @@
 """A scenario that is played a slot at a time, and can be steered and forked on the way."""
 
 import weakref
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from abc import ABCMeta
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self, TypedDict, TypeVar, Unpack
+from typing import Any, Self, Unpack
 
 from numpy.typing import ArrayLike
 
-from ranbus.errors import InputError, RunError
+from ranbus.errors import InputError, RunError, cause_of
 from ranbus.model.arrays import Floats
-from ranbus.results.store.reader import Run, load
-from ranbus.run.cluster import ClusterPlay, terms_of
+from ranbus.process.interrupts import Interrupts
+from ranbus.results.run import Run, load
+from ranbus.run import states
+from ranbus.run.cluster import Checkpoint, ClusterPlay, Standing, terms_of
+from ranbus.run.engines.starting import Engines
+from ranbus.run.keywords import Keywords, folder_of, setup_of, showing_keywords
 from ranbus.run.options import RunOptions
-from ranbus.run.plan import Plan, overrides, prepare
-from ranbus.run.record.recording import Earlier, Recording
-from ranbus.run.referee import Terms
-from ranbus.run.resuming import plan_to_go_on
+from ranbus.run.plan import Plan, prepare
+from ranbus.run.record.continued import Branched
+from ranbus.run.record.recording import Recording
+from ranbus.run.referee import Terms, load_kernels
+from ranbus.run.resuming import past_of
 from ranbus.run.slot import RoundState, Slot
-from ranbus.run.stage import Stage
+from ranbus.run.states import Event, State
 from ranbus.scenario.loading import ScenarioLike
+from ranbus.scenario.steering import Replaced
 from ranbus.text import note
 from ranbus_broker.outputs import RoundRecord
 
-T = TypeVar("T")
-Value = ArrayLike | Mapping[str, float] | None
+Value = ArrayLike | Mapping[str, float] | None  # one number for all, a sequence, or some by name
+
+# These methods serve ranbus's own loops. Release 0.4.0 showed them, so they keep their names, but
+# `help` and a notebook's completion leave them out.
+_UNLISTED = ("over", "play_checked", "step_checked", "watch")
 
 
-class Values(TypedDict, total=False):
-    """What a step may replace: each a number for all, a sequence, or a dictionary by name."""
+class _WithUnlistedMethods(ABCMeta):
+    """Leaves the `_UNLISTED` methods out of what `dir` and `help` show of a class."""
 
-    users: Value
-    price_weight: Value
-    user_value: Value
-    price: Value
-    capacity: Value
+    def __dir__(cls) -> Iterable[str]:
+        return [name for name in super().__dir__() if name not in _UNLISTED]
 
 
-class Session:
-    """Use it in a ``with`` block, or call `close`. It also closes itself after its last slot.
+class Session(metaclass=_WithUnlistedMethods):
+    """Plays a scenario a slot at a time, with `step`. Slots can be steered, and a session forked.
+
+    Use it in a ``with`` block, or call `close`. It also closes itself after its last slot.
 
     Args:
         scenario: a TOML file, a bundled name, or a dictionary of the same keys.
-        out: a folder for the run; by default it is kept in memory.
+        out: a folder for the run. By default the run is kept in memory.
         overwrite: whether a run that is already in `out` may be replaced.
         engine: ``"sim"`` for a virtual clock, ``"bus"`` for real processes and sockets, or
             ``"solve"`` for the exact equilibrium with no rounds.
-        learner: a name or a class, in place of the scenario's; likewise `seed`, and `sites` for
-            its site file.
+        learner: a learner's name or class, in place of the scenario's.
+        seed: a seed in place of the scenario's.
+        sites: a site file in place of the scenario's.
         set: other keys to replace, as in ``{"radio.sinr_db": 5}``.
-        processes: how many processes host the MVNOs on the bus; by default one each.
+        processes: how many processes host the MVNOs on the bus. By default each has its own.
         start_method: ``"fork"``, or ``"spawn"``, which is the default on Windows and macOS.
         jobs: only `simulate` heeds it. A session plays all slots of one cluster, then the next.
         record: false for a session that keeps no run, and is quicker.
+        interruptible: whether Ctrl-C takes the session back to the start of the slot. For that it
+            copies your own learners and pricing policy as each slot opens. If false, Ctrl-C closes
+            the session, and nothing is copied.
 
     Raises:
         InputError: the scenario or an argument is wrong.
     """
 
+    _cluster: ClusterPlay  # the one that has the next slot, while there are slots left
+    _on_round: Callable[[RoundRecord], None] | None = None
+
+    @showing_keywords(engine="sim")
     def __init__(
         self,
         scenario: ScenarioLike,
         *,
-        out: str | Path | None = None,
-        overwrite: bool = False,
-        engine: str = "sim",
-        learner: str | type | None = None,
-        seed: int | None = None,
-        sites: str | Path | None = None,
-        set: Mapping[str, Any] | None = None,
-        processes: int | None = None,
-        start_method: str | None = None,
-        jobs: int = 1,
         record: bool = True,
+        interruptible: bool = True,
+        **keywords: Unpack[Keywords],
     ) -> None:
+        out, overwrite, values, options = setup_of(keywords, engine="sim")
         if out and not record:
             raise InputError("a session with `out` must record")
-        plan = prepare(scenario, overrides(set, learner, seed, sites))
-        options = RunOptions(engine, processes, start_method, jobs)
-        recording = Recording(plan, options, _folder(out), overwrite=overwrite) if record else None
-        self._begin(plan, options, recording, None, tell=True)
+        plan, options = prepare(scenario, values), replace(options, interruptible=interruptible)
+        source = Recording(plan, options, out, overwrite=overwrite) if record else (plan, options)
+        self._begin(source, None, tell=True)
 
     @classmethod
+    @showing_keywords(engine="sim")
     def from_run(
         cls,
         folder: str | Path | Run,
         slot: int,
         *,
-        out: str | Path | None = None,
-        overwrite: bool = False,
-        engine: str = "sim",
-        learner: str | type | None = None,
-        seed: int | None = None,
-        sites: str | Path | None = None,
-        set: Mapping[str, Any] | None = None,
-        processes: int | None = None,
-        start_method: str | None = None,
-        jobs: int = 1,
+        interruptible: bool = True,
+        **keywords: Unpack[Keywords],
     ) -> Self:
-        """Keep a run's slots before `slot`, and play on from there under the other arguments."""
+        """Return a session that keeps a run's slots before `slot`, and plays on from there.
+
+        The keywords are those of `Session`, so the later slots may be played with other settings.
+        """
+        out, overwrite, values, options = setup_of(keywords, engine="sim")
         run = folder if isinstance(folder, Run) else load(folder)
-        options = RunOptions(engine, processes, start_method, jobs)
-        values = overrides(set, learner, seed, sites)
-        return cls.over(
-            going_on_from(run, slot, values, options, _folder(out), overwrite), tell=True
-        )
+        options = replace(options, interruptible=interruptible)
+        return cls.over(Branched(run, slot, values, options, out, overwrite=overwrite), tell=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, ending: BaseException | None, __: object) -> None:
+        self._close(ending)
+
+    def __iter__(self) -> Iterator[Slot]:
+        """Play the slots that are left, and yield each as it ends."""
+        while self.slots_left:
+            yield self.step()
+
+    def __repr__(self) -> str:
+        state = "closed" if self._is_closed else f"{self._slots_left} slots left"
+        return f"<Session {self._plan.scenario.name!r} on {self._options.engine}: {state}>"
+
+    def __dir__(self) -> Iterable[str]:
+        return [*dir(type(self)), *vars(self)]
+
+    @property
+    def slots_left(self) -> int:
+        """How many steps can still be taken, over all clusters."""
+        return 0 if self._is_closed else self._slots_left
+
+    @property
+    def run(self) -> Run:
+        """The record of the slots that are finished by now."""
+        return self._recorded().store.read(Run)
+
+    def step(self, **values: Value) -> Slot:
+        """Play the next slot, or the rest of a slot that is open, and return how it ended.
+
+        The keywords replace the scenario's values for this slot only. They are each RRH's `price`
+        and `capacity`, and each MVNO's private values: `users`, `price_weight` and `user_value`.
+        Each takes one number for all, a sequence, or a dictionary by name.
+
+        A bad value raises `InputError`, and leaves the session as it was. Ctrl-C leaves the session
+        at the start of the slot, so that the next `step` plays the slot again.
+        """
+        is_open = self._state is State.SLOT_OPEN and not values
+        with self._guarded(Event.PLAY if is_open else Event.OPEN_SLOT) as interrupts:
+            if not is_open:
+                self._open_with(values)
+            self._cluster.play()
+            return self._finish_slot(interrupts)
+
+    def open_slot(self, **values: Value) -> RoundState:
+        """Begin the next slot, with the keywords of `step`, and stop before its first round.
+
+        Only the engine "sim" can do this. Go on with `step_round` or `step`.
+        """
+        if self._options.engine != "sim":
+            raise InputError('only the engine "sim" can play a slot round by round')
+        with self._guarded(Event.OPEN_SLOT) as interrupts:
+            self._open_with(values)
+            return self._play_round({}, interrupts)
+
+    def step_round(self, moves: Mapping[str, ArrayLike] | None = None) -> RoundState:
+        """Play one round of the open slot, and return what the broker will broadcast next.
+
+        `moves` has allocations by MVNO. Each takes the place of that MVNO's learner, and stands for
+        the rest of the slot or until another is given.
+        """
+        self._next_state(Event.PLAY)
+        return self.play_checked({} if moves is None else self._cluster.checked_moves(moves))
+
+    def fork(self, *, out: str | Path | None = None, overwrite: bool = False) -> Self:
+        """Return a session that has played the same slots, and is independent from here on.
+
+        The two share the record of those slots. The fork keeps its run in `out`, or else in memory.
+        """
+        self._next_state(Event.FORK)
+        source: Recording | tuple[Plan, RunOptions] = self._plan, self._options
+        if self._recording or out:
+            source = self._recorded().fork(folder_of(out), overwrite=overwrite)
+        checkpoint, learners = None, {}
+        if self._slots_left:
+            cluster = self._cluster
+            try:
+                checkpoint = cluster.checkpoint(with_engine=cluster.engine.can_be_copied)
+            except InputError as error:
+                raise InputError(f"cannot fork, as {error}") from error
+            learners = cluster.engine.learners(cluster.standing.start.slot)
+        other = type(self).__new__(type(self))
+        other._open_resources(source, listen=bool(checkpoint), tell=False)
+        other._waiting, other._slots_left = self._waiting.copy(), self._slots_left
+        other._closing_on_failure(other._go_on, checkpoint, learners)
+        return other
+
+    def close(self, *, complete: bool = False) -> None:
+        """End the agents, and finish the run's record. A second call does nothing.
+
+        If slots are left, the run's status is "interrupted", unless it is to count as `complete`.
+        """
+        self._close(None, complete=complete)
+
+    # The unlisted methods, for ranbus's own loops
 
     @classmethod
     def over(
@@ -113,190 +215,227 @@ class Session:
         *,
         tell: bool = False,
     ) -> Self:
-        """For ranbus's own loops: with a recording, or none. `tell` prints the plan's notes."""
+        """Return a session that plays a recording's plan, or plays a plan and records nothing.
+
+        It plays all clusters, or only the given `clusters`. With `tell` it prints the plan's notes.
+        """
         session = cls.__new__(cls)
-        if isinstance(source, Recording):
-            session._begin(source.plan, source.options, source, clusters, tell=tell)
-        else:
-            session._begin(*source, None, clusters, tell=tell)
+        session._begin(source, clusters, tell=tell)
         return session
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, _: object, ending: BaseException | None, __: object) -> None:
-        self._stage.close(ending)
-
-    def __iter__(self) -> Iterator[Slot]:
-        """Play the slots that are left."""
-        while self.slots_left:
-            yield self.step()
-
-    def __repr__(self) -> str:
-        state = "closed" if self._stage.closed else f"{self.slots_left} slots left"
-        return (
-            f"<Session {self._stage.plan.scenario.name!r} on {self._stage.options.engine}: {state}>"
-        )
-
-    @property
-    def slots_left(self) -> int:
-        """How many steps can still be taken, over all clusters."""
-        return 0 if self._stage.closed else self._stage.slots_left()
-
-    @property
-    def run(self) -> Run:
-        """The slots that are finished by now."""
-        if not self._stage.recording:
-            raise InputError("this session records nothing, so it has no run")
-        return self._stage.recording.writer.run()
-
-    def step(self, **values: Unpack[Values]) -> Slot:
-        """Play the next slot, with any of its values replaced; or the rest of one that is open.
-
-        A bad value raises `InputError`, and leaves the session as it was.
-        """
-        play = self._opened(values)
-        return self._playing(play.play)
-
-    def open_slot(self, **values: Unpack[Values]) -> RoundState:
-        """Begin the next slot on the engine "sim", and stop before its first round."""
-        if self._stage.options.engine != "sim":
-            raise InputError('only the engine "sim" can play a slot round by round')
-        if self._stage.play and self._stage.play.referee:
-            raise InputError("a slot is open already; go on with step_round() or step()")
-        play = self._opened(values)
-        return self._playing(play.play_round, {})
-
-    def step_round(self, moves: Mapping[str, ArrayLike] | None = None) -> RoundState:
-        """Play one round of the open slot.
-
-        `moves` has allocations by MVNO. Each takes the place of that MVNO's learner, and stands for
-        the rest of the slot or until another is given.
-        """
-        play = self._stage.play
-        if self._stage.closed or not (play and play.referee):
-            raise InputError("no slot is open; call open_slot() first")
-        by_seat = play.checked_moves(moves) if moves is not None else {}
-        if by_seat and self._stage.recording:
-            self._stage.recording.moved_by_hand = True
-        return self.play_checked(by_seat)
-
     def play_checked(self, moves: dict[int, Floats]) -> RoundState:
-        """For ranbus's own loops: `step_round`, with moves by seat that need no checks."""
-        assert self._stage.play
-        return self._playing(self._stage.play.play_round, moves)
+        """Do what `step_round` does, with moves by seat that are known to be possible."""
+        with self._guarded(Event.PLAY) as interrupts:
+            return self._play_round(moves, interrupts)
 
     def step_checked(self, terms: Terms, price: Floats) -> Slot:
-        """For ranbus's own loops that record nothing: `step`, given the next slot's `terms_of`."""
-        play = self._stage.play
-        assert play
-        self._playing(play.open, terms, {"price": price})
-        return self._playing(play.play)
-
-    def fork(self, *, out: str | Path | None = None, overwrite: bool = False) -> Self:
-        """A session that has played the same slots, and is independent from here on."""
-        stage = self._stage
-        if stage.play and stage.play.referee and not stage.closed:
-            raise InputError("a slot is open; finish it with step() first")
-        if stage.closed and stage.slots_left():
-            raise RunError("this session is closed; go on from its run with Session.from_run")
-        recording = None
-        if stage.recording or out:
-            earlier = Earlier(run := self.run, run.finished)
-            recording = Recording(
-                stage.plan, stage.options, _folder(out), overwrite=overwrite, earlier=earlier
-            )
-        other = type(self).__new__(type(self))
-        other._begin(stage.plan, stage.options, recording, None, tell=False, like=stage)
-        return other
-
-    def close(self, *, complete: bool = False) -> None:
-        """End the agents.
-
-        With slots left the run is `interrupted`, unless it is to be `complete`.
-        """
-        self._stage.close(complete=complete)
+        """Play the next slot of an unrecorded session, from its `terms_of` and checked prices."""
+        with self._guarded(Event.OPEN_SLOT) as interrupts:
+            self._open(terms, {"price": price}, steered=False)
+            self._cluster.play()
+            return self._finish_slot(interrupts)
 
     def watch(self, on_round: Callable[[RoundRecord], None]) -> None:
-        """For ranbus's own loops: hear of each round as it ends."""
-        self._stage.on_round = on_round
-        if self._stage.play:
-            self._stage.play.on_round = on_round
+        """Have `on_round` called with each round's record as the round ends."""
+        self._on_round = on_round
+        if self._slots_left:
+            self._cluster.on_round = on_round
+
+    # Beginning and ending
 
     def _begin(
         self,
-        plan: Plan,
-        options: RunOptions,
-        recording: Recording | None,
+        source: Recording | tuple[Plan, RunOptions],
         clusters: Sequence[int] | None,
         *,
         tell: bool,
-        like: Stage | None = None,
     ) -> None:
-        """Nothing is written until all that can be checked has been."""
+        """Set up a session that is not a fork, and start its first cluster."""
+        self._open_resources(source, listen=clusters is None or bool(clusters), tell=tell)
+        finished = self._recording.earlier.finished if self._recording else {}
+        slots = self._plan.scenario.slots
+        chosen = range(len(self._plan.worlds)) if clusters is None else clusters
+        self._waiting = [cluster for cluster in chosen if finished.get(cluster, 0) < slots]
+        self._slots_left = sum(slots - finished.get(cluster, 0) for cluster in self._waiting)
+        if chosen:  # or else other processes play them, and the caller closes this session
+            self._closing_on_failure(self._go_on)
+
+    def _open_resources(
+        self, source: Recording | tuple[Plan, RunOptions], *, listen: bool, tell: bool
+    ) -> None:
+        """Bind any sockets and open any record. Nothing is written until all checks have passed."""
+        recording = source if isinstance(source, Recording) else None
+        plan, options = (source.plan, source.options) if isinstance(source, Recording) else source
+        self._plan, self._options, self._recording = plan, options, recording
+        self._state, self._engines = State.BETWEEN_SLOTS, Engines(plan, options)
+        self._checkpoint: Checkpoint | InputError | None = None
         options.check(plan)
-        notes = (
-            [*plan.notes(solved=options.engine == "solve"), *options.notes(plan)]
-            if tell or recording
-            else []
-        )
-        note(notes if tell else [])
+        if tell:
+            note(options.notes(plan))
         if recording and recording.is_new:
             terms_of(plan, plan.worlds[0], 0, {})  # users out of everyone's reach show only here
-        clusters = range(len(plan.worlds)) if clusters is None else clusters
-        self._stage = Stage(plan, options, recording, clusters, notes)
-        if options.engine == "bus" or (recording and recording.writer.path):
-            weakref.finalize(self, self._stage.close)
-        if like:
-            self._playing(self._stage.take_after, like)
-        elif clusters:
-            self._playing(lambda: None)
+        with ExitStack() as undo:
+            undo.callback(self._engines.close)
+            if recording:
+                undo.callback(recording.let_go)
+            if listen:
+                self._engines.listen()
+            if recording:
+                recording.open(self._engines.address)
+            undo.pop_all()
+        if options.engine == "bus" or (recording and recording.store.path):
+            weakref.finalize(self, _release, self._engines, recording)
 
-    def _opened(self, values: Mapping[str, Any]) -> ClusterPlay:
-        stage, play = self._stage, self._stage.play
-        if not stage.slots_left():
-            raise InputError(
-                f"all {stage.plan.scenario.slots} slots are played; a longer run needs more `slots`"
+    def _go_on(
+        self, checkpoint: Checkpoint | None = None, learners: Mapping[str, str] | None = None
+    ) -> None:
+        """Start the next cluster, or a cluster from a checkpoint. Close if no slot is left."""
+        plan, recording = self._plan, self._recording
+        if not self._slots_left:
+            self._close(None, complete=True)
+            return
+        if not checkpoint:
+            world = plan.worlds[self._waiting.pop(0)]
+            past = past_of(plan, world, recording.earlier if recording else None)
+            checkpoint = Checkpoint(Standing(world, *past))
+        (standing, engine), run, logs = checkpoint, None, None
+        if recording:
+            run = recording.begin_cluster(
+                standing.world, standing.start.slot, self._engines.address
             )
-        if stage.closed or not play:
-            raise RunError("this session is closed")
-        if play.referee:
-            if values:
-                raise InputError("a slot is open, so its values can no longer be replaced")
-            return play
-        terms, replaced = terms_of(stage.plan, play.world, play.start.slot, values)
-        if stage.recording and any(value is not None for value in values.values()):
-            self._playing(stage.recording.steer, play.world, terms.slot, replaced)
-        self._playing(play.open, terms, replaced)
-        return play
+            logs = recording.logs
+        engine = engine or self._engines.start(
+            standing.world, standing.start, learners or {}, run, logs
+        )
+        self._cluster = ClusterPlay(plan, standing, engine)
+        self._cluster.on_round = self._on_round
+        load_kernels()
 
-    def _playing(self, action: Callable[..., T], *arguments: object) -> T:
-        """Whatever goes wrong past the checks ends the session. So does its last slot."""
+    def _close(self, ending: BaseException | None, *, complete: bool = False) -> None:
+        """Close the session, after the exception `ending` if there was one."""
+        if not self._is_closed:
+            self._state = State.CLOSED if self._slots_left else State.FINISHED
+            self._checkpoint = None
+            _release(self._engines, self._recording, ending, complete=complete)
+
+    # Playing
+
+    def _play_round(self, moves: dict[int, Floats], interrupts: Interrupts) -> RoundState:
+        """Play one round of the open slot, and finish the slot if that was its last."""
+        state = self._cluster.play_round(moves)
+        if self._cluster.slot_is_over:
+            return replace(state, slot=self._finish_slot(interrupts))
+        return state
+
+    def _open_with(self, values: Mapping[str, Any]) -> None:
+        """Check a user's values for the next slot, and open it with them."""
+        standing = self._cluster.standing
+        terms, replaced = terms_of(self._plan, standing.world, standing.start.slot, values)
+        self._open(terms, replaced, steered=any(value is not None for value in values.values()))
+
+    def _open(self, terms: Terms, replaced: Replaced, *, steered: bool) -> None:
+        """Open the next slot, after keeping a checkpoint to which Ctrl-C can go back."""
+        state, cluster, entries = self._next_state(Event.OPEN_SLOT), self._cluster, None
+        if self._options.interruptible:
+            try:
+                self._checkpoint = cluster.checkpoint(with_engine=cluster.engine.remembers)
+            except InputError as error:  # which matters only if Ctrl-C comes
+                self._checkpoint = error
+        self._state = state
+        if recording := self._recording:
+            standing = cluster.standing
+            entries = recording.begin_slot(standing.rounds_before, standing.agents_are_new)
+            if steered:
+                recording.steer(terms.slot, replaced)
+        cluster.open(terms, replaced, entries)
+
+    def _finish_slot(self, interrupts: Interrupts) -> Slot:
+        """Record the slot that is over, and get ready for the next one or close."""
+        slot = self._cluster.finish()
+        interrupts.defer()
+        self._state, self._checkpoint = self._next_state(Event.END_SLOT), None
+        if self._recording:
+            self._recording.add_slot()
+        self._slots_left -= 1
+        if slot.number == self._plan.scenario.slots - 1:
+            self._engines.stop()
+            self._go_on()
+        if self._slots_left:
+            self._state = self._next_state(Event.RECORDED)
+        return slot
+
+    @contextmanager
+    def _guarded(self, event: Event) -> Iterator[Interrupts]:
+        """Check that an event may happen, and leave the session sound however the block ends.
+
+        A failure between slots has changed nothing. In an open slot, Ctrl-C goes back to the slot's
+        start, and any other failure closes the session.
+        """
+        self._next_state(event)
+        interruptible = self._options.interruptible
         try:
-            result = action(*arguments)
-            if not self._stage.current():
-                self._stage.close(complete=True)
+            with Interrupts(wanted=interruptible) as interrupts:
+                yield interrupts
         except BaseException as error:
-            self._stage.close(error)
+            may_go_back = interruptible and isinstance(error, KeyboardInterrupt)
+            if self._state is State.SLOT_OPEN and may_go_back:
+                self._go_back(error)
+            elif self._state in (State.SLOT_OPEN, State.RECORDING):
+                self._close(error)
             raise
-        return result
+
+    def _go_back(self, interrupt: BaseException) -> None:
+        """Undo the open slot after Ctrl-C. If that cannot be done, close the session."""
+        checkpoint = self._checkpoint
+        try:
+            if not isinstance(checkpoint, Checkpoint):
+                raise InputError(str(checkpoint))
+            learners = self._cluster.engine.learners(checkpoint.standing.start.slot)
+            self._engines.abandon()
+            if self._recording:
+                self._recording.drop_slot(self._engines.address)
+            self._go_on(checkpoint, learners)
+            self._state, self._checkpoint = self._next_state(Event.INTERRUPT), None
+        except (InputError, RunError) as error:
+            interrupt.add_note(f"the session is closed, as it cannot go back: {cause_of(error)}")
+        finally:
+            if self._state is State.SLOT_OPEN:
+                self._close(interrupt)
+
+    def _closing_on_failure(self, action: Callable[..., None], *arguments: object) -> None:
+        """Call an action, and close the session if it raises."""
+        try:
+            action(*arguments)
+        except BaseException as error:
+            self._close(error)
+            raise
+
+    def _next_state(self, event: Event) -> State:
+        """Return the state that an event would lead to, or raise if it may not happen now."""
+        return states.after(self._state, event, self._plan.scenario.slots)
+
+    def _recorded(self) -> Recording:
+        """Return the session's recording, or raise `InputError` if it keeps none."""
+        if not self._recording:
+            raise InputError("this session records nothing, so it has no run")
+        return self._recording
+
+    @property
+    def _is_closed(self) -> bool:
+        return self._state in (State.FINISHED, State.CLOSED)
 
 
-def going_on_from(
-    run: Run,
-    slot: int,
-    values: Mapping[str, Any],
-    options: RunOptions,
-    out: Path | None,
-    overwrite: bool,
-) -> Recording:
-    """The record of a new run that has another's slots before `slot`."""
-    if out and run.path and out.resolve() == run.path.resolve():
-        raise InputError(f"{out}: this is the run to go on from; choose another folder")
-    plan = plan_to_go_on(run, slot, values)
-    earlier = Earlier(run, dict.fromkeys(range(len(plan.worlds)), slot))
-    return Recording(plan, options, out, overwrite=overwrite, earlier=earlier)
-
-
-def _folder(out: str | Path | None) -> Path | None:
-    return None if out is None else Path(out).expanduser()
+def _release(
+    engines: Engines,
+    recording: Recording | None,
+    ending: BaseException | None = None,
+    *,
+    complete: bool = False,
+) -> None:
+    """End a session's agents and close its record. This also runs when a session is collected."""
+    failure = "interrupted" if isinstance(ending, KeyboardInterrupt) else "the broker failed"
+    try:
+        engines.close(failure if ending else "")
+    finally:
+        if recording:
+            recording.close(ending, complete=complete)

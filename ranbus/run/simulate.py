@@ -1,21 +1,22 @@
 """Playing a whole run in one call."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from ranbus.errors import InputError, RunError
 from ranbus.process.parent import ChildProcess
 from ranbus.process.shipping import packed
-from ranbus.results.store.reader import Run
-from ranbus.run.options import RunOptions
-from ranbus.run.plan import overrides, prepare
-from ranbus.run.record.recording import UNDER_RUNS, Recording, Resumed
+from ranbus.results.run import Run
+from ranbus.run.keywords import Keywords, setup_of, showing_keywords
+from ranbus.run.plan import prepare
+from ranbus.run.record.continued import Resumed
+from ranbus.run.record.recording import UNDER_RUNS, Recording
 from ranbus.run.session import Session
 from ranbus.scenario.loading import ScenarioLike
 from ranbus.text import note
@@ -25,35 +26,22 @@ from ranbus_broker.outputs import RoundRecord
 Progress = Callable[[int, int, RoundRecord | None], None]
 
 
-def simulate(
-    scenario: ScenarioLike,
-    *,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-    engine: str = "bus",
-    learner: str | type | None = None,
-    seed: int | None = None,
-    sites: str | Path | None = None,
-    set: Mapping[str, Any] | None = None,
-    processes: int | None = None,
-    start_method: str | None = None,
-    jobs: int = 1,
-) -> Run:
-    """Run a scenario, as ``ranbus run`` does, and return its folder.
+@showing_keywords(engine="bus")
+def simulate(scenario: ScenarioLike, **keywords: Unpack[Keywords]) -> Run:
+    """Run a scenario, as ``ranbus run`` does, and return the finished run.
 
-    The arguments are those of `Session`. But the engine is the bus by default, `out` is by default
+    The keywords are those of `Session`. But the engine is the bus by default, `out` is by default
     a new folder under ``runs/``, and `jobs` clusters are played at once.
 
     Raises:
         InputError: the scenario or an argument is wrong.
-        RunError: the run could not go on. One that misses its gap or loses an agent is returned.
+        RunError: the run could not go on. A run that misses its gap or loses an agent is returned.
     """
-    plan = prepare(scenario, overrides(set, learner, seed, sites))
-    options = RunOptions(engine, processes, start_method, jobs)
-    folder = UNDER_RUNS if out is None else Path(out).expanduser()
-    return _with_warnings(
-        play_through(Recording(plan, options, folder, overwrite=overwrite), tell=True)
+    out, overwrite, values, options = setup_of(keywords, engine="bus")
+    recording = Recording(
+        prepare(scenario, values), options, out or UNDER_RUNS, overwrite=overwrite
     )
+    return _with_warnings(play_through(recording, tell=True))
 
 
 def resume(folder: str | Path) -> Run:
@@ -64,14 +52,12 @@ def resume(folder: str | Path) -> Run:
 def play_through(
     recording: Recording, progress: Progress | None = None, *, tell: bool = False
 ) -> Run:
-    """Play all that a recording lacks. `tell` prints the plan's notes first."""
+    """Play all the slots that a recording lacks, and return the run. `tell` prints the notes."""
     if isinstance(recording, Resumed) and not recording.unfinished:
-        return recording.writer.run()
+        return recording.store.read(Run)
     plan, report = recording.plan, progress or (lambda *_: None)
-    total, shared = (
-        plan.scenario.slots * len(plan.worlds),
-        min(recording.options.jobs, len(plan.worlds)) > 1,
-    )
+    total = plan.scenario.slots * len(plan.worlds)
+    shared = min(recording.options.jobs, len(plan.worlds)) > 1
     with Session.over(recording, [] if shared else None, tell=tell) as session:
         if shared:
             _share_out(recording, lambda done: report(done, total, None))
@@ -84,7 +70,7 @@ def play_through(
 
 
 def _with_warnings(run: Run) -> Run:
-    """A program may never look at the summary, so say on stderr what the command would."""
+    """Print a run's warnings and any failure on stderr, as the command would, and return it."""
     note(run.about.get("warnings", []))
     if run.status != "completed":
         note([f"{run.status}: {run.about['message']}"])
@@ -92,8 +78,8 @@ def _with_warnings(run: Run) -> Run:
 
 
 def _share_out(recording: Recording, progress: Callable[[int], None]) -> None:
-    """Have worker processes play the clusters. Each reports a slot as a line of JSON."""
-    plan, folder, finished = recording.plan, recording.writer.path, recording.writer.run().finished
+    """Have worker processes play the clusters, and tell `progress` how many slots are finished."""
+    plan, folder, finished = recording.plan, recording.store.path, recording.earlier.finished
     assert folder
     left = [
         one.cluster for one in plan.worlds if finished.get(one.cluster, 0) < plan.scenario.slots

@@ -1,4 +1,4 @@
-"""What a session hands back: a finished slot, or a round of one that is still being played."""
+"""What a session hands back: a finished slot, or a round of a slot that is still being played."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +8,10 @@ from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.blocks import Counts, whole_blocks
 from ranbus.model.game import Game
+from ranbus.model.outcomes import slices_of
+from ranbus.model.solvers import cost_ratio
 from ranbus.private_values import PrivateValues
-from ranbus.run.metrics import slot_status
+from ranbus.results.store.columns import SETTLED, SETTLED_GAP
 from ranbus.run.plan import Plan
 from ranbus.run.referee import Referee, Solved
 from ranbus.scenario.world import World
@@ -17,16 +19,18 @@ from ranbus_broker.outputs import Attendance, SlotRecord
 
 
 class Slot:
-    """How one slot ended. Its arrays are the caller's own, and have M rows or R columns.
+    """How one slot ended, for M MVNOs and R RRHs. The caller is free to change its arrays.
 
     Attributes:
-        number, cluster: from 0.
-        mvnos, rrhs: their names, in the order of the arrays.
-        allocation: ``ξ``, the users of each MVNO on each RRH.
-        load, congestion: ``n_r`` (26), the users on each RRH; and ``φ``.
+        number, cluster: which slot this is, and of which cluster. Both count from 0.
+        mvnos, rrhs: the names of the MVNOs and of the RRHs, in the order of the arrays.
+        allocation: the users ``ξ`` of each MVNO on each RRH, shape (M, R).
+        load: the users ``n_r`` on each RRH, equation (26).
+        congestion: each RRH's load over its capacity, ``φ_r``.
         gap: the Nash gap of `allocation`.
-        rounds: how many were played; 0 on the engine "solve".
-        profit, mean_price_paid: the owner's (27), and the mean over users, or None with no users.
+        rounds: how many rounds were played; 0 on the engine "solve".
+        profit: the owner's profit, equation (27).
+        mean_price_paid: the mean price over the users who are served, or None if nobody is.
     """
 
     def __init__(
@@ -51,8 +55,23 @@ class Slot:
         return f"<Slot {self.number}: {self.status}, gap {self.gap:.1e} after {self.rounds} rounds>"
 
     @property
+    def capacity(self) -> Floats:
+        """Each RRH's capacity in this slot; 0 for an RRH that was unavailable."""
+        return self.terms.offer.capacity.copy()
+
+    @property
+    def price(self) -> Floats:
+        """The price that each RRH charged in this slot."""
+        return self.terms.offer.price.copy()
+
+    @cached_property
+    def private(self) -> PrivateValues[Floats] | None:
+        """The MVNOs' private values in this slot, or None for a broker that runs on its own."""
+        return self.terms.private.map(lambda values: values.copy()) if self._plan.private else None
+
+    @property
     def solved(self) -> Solved | None:
-        """The game with its exact solutions; None for a broker that knows no private values."""
+        """The slot's game with its exact solutions, or None for a broker that runs on its own."""
         return self._referee.among(self.record.counted) if self._plan.private else None
 
     @property
@@ -64,37 +83,66 @@ class Slot:
 
     @cached_property
     def costs(self) -> Floats:
-        """Each MVNO's ``c_m`` (11)."""
+        """Each MVNO's cost ``c_m``, equation (11)."""
         return self.game.costs(self.record.allocation)
 
     @cached_property
     def unserved(self) -> Floats:
-        """Each MVNO's users who are priced out, or out of every RRH's reach."""
+        """How many of each MVNO's users are priced out, or out of every RRH's reach."""
         game = self.game
         return game.unserved(self.record.allocation) if game.is_extended else 0.0 * game.users
 
+    @property
+    def resources(self) -> Floats:
+        """Each MVNO's slice ``σ_mr`` of each RRH's resources, equation (7); shape (M, R)."""
+        return slices_of(self.record.allocation, self._world.resources)
+
     @cached_property
     def blocks(self) -> Counts:
-        """Each MVNO's whole resource blocks on each RRH."""
+        """Each MVNO's whole resource blocks on each RRH, shape (M, R)."""
         return whole_blocks(self.record.allocation, self._world.blocks)
+
+    @property
+    def states(self) -> list[str]:
+        """Whether each MVNO was "playing", "missing" from the bus, or "out" of the market."""
+        expected = self._world.in_market[self.number] | (self.terms.private.users > 0)
+        return [
+            "out" if not is_expected else "playing" if is_counted else "missing"
+            for is_expected, is_counted in zip(expected.tolist(), self.record.counted, strict=True)
+        ]
 
     @cached_property
     def misplaced(self) -> float | None:
-        """The largest share of one MVNO's users that is not where the equilibrium has it."""
+        """The largest share of one MVNO's users that is not where the equilibrium has it.
+
+        It is None if the equilibrium is not known.
+        """
         try:
             return self.solved.misplaced(self.record.allocation) if self.solved else None
         except UncertifiedError:
             return None
 
+    @property
+    def price_of_anarchy(self) -> float | None:
+        """The cost of the exact equilibrium over the least total cost.
+
+        It is None for a broker that runs on its own, and a `RunError` if either is not certified.
+        """
+        solved = self.solved
+        return cost_ratio(solved.nash, solved.best) if solved else None
+
     @cached_property
     def status(self) -> str:
-        """completed, incomplete, missed-gap or diverged."""
+        """How the slot went: "completed", "incomplete", "missed-gap" or "diverged"."""
         return "incomplete" if self.lost else slot_status(self._plan, self.record, self.misplaced)
 
 
 @dataclass(frozen=True)
 class RoundState:
-    """What the broker is about to broadcast; or, once `slot` is there, how the slot ended."""
+    """The round that the broker is about to broadcast, when a slot is played round by round.
+
+    Once the slot is over, `slot` is set, and the other fields say how the slot ended.
+    """
 
     number: int
     game: Game
@@ -102,3 +150,20 @@ class RoundState:
     congestion: Floats
     slot: Slot | None
     private: PrivateValues[Floats]
+
+
+def slot_status(plan: Plan, slot: SlotRecord, misplaced: float | None = None) -> str:
+    """Return "completed", "missed-gap" or "diverged" for a slot that lost no agent.
+
+    A slot has diverged if it did not settle, a learner has a fixed step, and load still swings to
+    and fro. Any other slot without a target is completed.
+    """
+    scenario = plan.scenario
+    figures = (slot.gap, scenario.stop_at_gap), (misplaced, scenario.stop_at_misplaced)
+    met = [value is not None and value <= target for value, target in figures if target]
+    settled = slot.gap <= SETTLED_GAP if misplaced is None else misplaced <= SETTLED
+    if all(met) if met else settled:
+        return "completed"
+    if slot.oscillating and any(recipe.has_a_given_step for recipe in plan.learners):
+        return "diverged"
+    return "missed-gap" if met else "completed"

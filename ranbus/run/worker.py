@@ -8,16 +8,17 @@ from ranbus.errors import InputError, RunError, cause_of
 from ranbus.plugins import remember
 from ranbus.process.child import first_orders, follow_parent, reporter
 from ranbus.process.shipping import unpacked
-from ranbus.results.store.reader import Run
-from ranbus.results.store.writer import SCENARIO
+from ranbus.results.run import Run
+from ranbus.results.store.names import SCENARIO
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
-from ranbus.run.record.recording import Shared
+from ranbus.run.record.continued import Shared
 from ranbus.run.referee import load_kernels
 from ranbus.run.session import Session
 
 
 def main() -> None:
+    """Play the clusters that the parent orders, and report each finished slot or the error."""
     orders, report = first_orders(), reporter()
     load_kernels()
     follow_parent()

@@ -1,4 +1,4 @@
-"""Values that replace the scenario's own in one slot: checking them, and their lines in a file."""
+"""Steering: values that replace the scenario's in one slot, and the file that records them."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -17,13 +17,17 @@ from ranbus.readers.formats.opening import open_source
 from ranbus.text import quoted, suggestion
 
 Replaced = dict[str, Floats]  # by key: a value for each MVNO or RRH, with NaN where none is given
-Names = Mapping[str, Sequence[str]]  # those of a cluster, under "MVNO" and "RRH"
+Names = Mapping[str, Sequence[str]]  # a cluster's names, under "MVNO" and "RRH"
 
-KEYS = {**dict.fromkeys(NUMBERS, "MVNO"), "price": "RRH", "capacity": "RRH"}  # and whose each is
+# The keys that can be steered, each with what it has a value for.
+KEYS = {**dict.fromkeys(NUMBERS, "MVNO"), "price": "RRH", "capacity": "RRH"}
 
 
 def checked(values: Mapping[str, Any], names: Names) -> Replaced:
-    """Each value may be a number, a sequence, or a dictionary by name. None replaces nothing."""
+    """Return a user's steering values as vectors, or raise `InputError` for a bad one.
+
+    Each value may be a number, a sequence, or a dictionary by name. None replaces nothing.
+    """
     for key in values.keys() - KEYS.keys():
         raise InputError(f"unknown key {quoted(key)}; {suggestion(str(key)[:100], KEYS)}")
     return {
@@ -34,7 +38,7 @@ def checked(values: Mapping[str, Any], names: Names) -> Replaced:
 
 
 def place_of(name: object, names: Sequence[str], kind: str) -> int:
-    """That of an MVNO or RRH among all."""
+    """Return the index of an MVNO's or RRH's name, or raise `InputError` with a suggestion."""
     if name not in names:
         hint = suggestion(str(name)[: limits.NAME_LENGTH], names)
         raise InputError(f"no {kind} is named {quoted(name)}; {hint}")
@@ -42,7 +46,7 @@ def place_of(name: object, names: Sequence[str], kind: str) -> int:
 
 
 def merged(own: Floats, replaced: Floats | None) -> Floats:
-    """A vector with the values that replace some of its own."""
+    """Return the vector `own`, with the entries of `replaced` wherever those are not NaN."""
     return own if replaced is None else np.where(np.isnan(replaced), own, replaced)
 
 
@@ -54,7 +58,7 @@ def steered(own: PrivateValues[Floats], replaced: Replaced) -> PrivateValues[Flo
 
 
 def as_line(cluster: int, slot: int, replaced: Replaced, names: Names) -> str:
-    """One line of a steering file."""
+    """Return the steering file's line of JSON for one slot."""
     line: dict[str, Any] = {"cluster": cluster, "slot": slot}
     for key, vector in replaced.items():
         given = {
@@ -67,7 +71,7 @@ def as_line(cluster: int, slot: int, replaced: Replaced, names: Names) -> str:
 
 
 def parsed(line: str | bytes) -> dict[str, Any]:
-    """The object on one line of JSON."""
+    """Return the object on one line of JSON, or raise `InputError` if it holds anything else."""
     try:
         found = json.loads(line, object_pairs_hook=_without_repeats)
     except InputError:
@@ -80,13 +84,16 @@ def parsed(line: str | bytes) -> dict[str, Any]:
 
 
 def read_text(path: Path) -> str:
-    """A steering file, however it was saved."""
+    """Return a steering file's text, whatever its encoding or compression."""
     with open_source(path) as source:
         return source.read(limits.DOCUMENT_BYTES)
 
 
 def by_slot(label: str, text: str, names: Sequence[Names]) -> dict[tuple[int, int], Replaced]:
-    """The values in a steering file, by cluster and slot. A slot's last line counts."""
+    """Return the checked values in a steering file's text, by cluster and slot.
+
+    If a slot has several lines, the last one counts. `label` names the file in errors.
+    """
     found, lines = {}, text.split("\n")
     for number, line in enumerate(lines, 1):
         if not line.strip() or (number == len(lines) and _cut_short(line)):
@@ -108,11 +115,15 @@ def by_slot(label: str, text: str, names: Sequence[Names]) -> dict[tuple[int, in
 
 
 def _cut_short(line: str) -> bool:
-    """As a run that is killed may leave its last line, whose slot it had not begun."""
+    """Return whether a line is the unfinished start of one that ranbus writes.
+
+    A run that is killed may leave such a last line. It had not begun that slot, so nothing is lost.
+    """
     return '{"cluster": '.startswith(line[:12]) and line.count("{") > line.count("}")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a JSON object into a dictionary, and refuse a key that is given twice."""
     found: dict[str, Any] = {}
     for key, value in pairs:
         if key in found:
@@ -122,6 +133,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _vector(key: str, value: Any, names: Sequence[str]) -> Floats:
+    """Return one key's value as a vector over `names`, with NaN for those that it leaves out."""
     least = NUMBERS[key].least if key in NUMBERS else 0.0
     if hasattr(value, "to_dict") and all(isinstance(label, str) for label in value.keys()):  # noqa: SIM118
         value = value.to_dict()  # a pandas Series, by name
@@ -142,6 +154,7 @@ def _vector(key: str, value: Any, names: Sequence[str]) -> Floats:
 
 
 def _number(place: str, value: Any, least: float) -> float:
+    """Return a steered number as a float. It must be 0, or from `least` up to the limit."""
     if type(value) is not float and (type(value) is bool or not issubclass(type(value), Real)):
         raise InputError(f"{place} must be a number, not {quoted(value)}")
     if not 0 <= value <= limits.QUANTITY:

@@ -1,4 +1,6 @@
-"""One cluster, slot by slot. Any slot can be worked out alone, which is what lets a run resume.
+"""The world of each cluster: its RRHs, users and prices in every slot.
+
+Any slot can be worked out on its own, which is what lets a run resume.
 
 Everything is drawn and scripted for the whole area, and only then divided. So [clusters] changes
 who plays with whom, but not the users, weights, prices or events.
@@ -27,13 +29,13 @@ from ranbus.scenario.zoning import zoned
 
 
 def build_worlds(scenario: Scenario, inputs: Inputs) -> list["World"]:
-    """A world for each cluster. This reads every file, and checks every reference."""
+    """Return a world for each cluster. This reads every file, and checks every reference."""
     area = _Area(scenario, inputs)
     return [World(area, cluster) for cluster in range(len(area.clusters))]
 
 
 class _Area:
-    """What all clusters have in common."""
+    """The whole area's values in every slot, from which each cluster's world takes its part."""
 
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
         self.scenario, self._inputs = scenario, inputs
@@ -54,10 +56,12 @@ class _Area:
         self._check()
 
     def _series(self, series: Series, place: Place, owner: str, count: int = 1) -> Floats:
+        """Evaluate a key for every slot, and for `count` RRHs or MVNOs; shape (slots, count)."""
         # The 0 is part of the streams' names, which must stay for a seed to keep its world.
         return evaluate(series, self.scenario, self._inputs, place, (0, owner), count)
 
     def _prices(self) -> Floats:
+        """Return every RRH's list price before any event, shape (slots, RRHs)."""
         if sites := self.scenario.sites:
             return self._series(sites.price, ("sites", "price"), "", len(self._layout.names))
         rrhs = enumerate(self.scenario.rrh)
@@ -90,6 +94,7 @@ class _Area:
         return population / len(self.scenario.mvno_names)
 
     def _check(self) -> None:
+        """Raise `Mistake` if a value is out of range, or coverage lacks an RRH's position."""
         private = replace(self.private, users=self.events.users)
         for name, number in NUMBERS.items():
             values = getattr(private, name)
@@ -109,7 +114,10 @@ class _Area:
 
 
 class Ground(NamedTuple):
-    """Where a slot's users are, and what follows from that. Under coverage each has a zone."""
+    """Where a slot's users are, and the capacities that follow from that.
+
+    Under coverage it also has the zones, and `zone_of` gives each user's zone.
+    """
 
     positions: Floats
     capacity: Floats
@@ -118,7 +126,15 @@ class Ground(NamedTuple):
 
 
 class World:
-    """`list_price` is (slots, R). The MVNOs' values, and `in_market`, are (slots, M)."""
+    """All that the scenario says about one cluster, with M MVNOs and R RRHs.
+
+    Attributes:
+        private: the MVNOs' private values, each of shape (slots, M).
+        in_market: whether each MVNO is in the market, shape (slots, M).
+        list_price: the prices before any pricing policy, shape (slots, R).
+        happenings: by slot, the kind and the subjects of each scripted event.
+        is_extended: whether any slot has coverage or a user value, and so is not the paper's game.
+    """
 
     def __init__(self, area: _Area, cluster: int) -> None:
         self._area, self.scenario, self.cluster = area, area.scenario, cluster
@@ -128,7 +144,10 @@ class World:
         self.private = replace(area.private, users=events.users[cluster])
         has_a_value = bool(self.private.user_value.min() < np.inf)
         self.is_extended = self.scenario.radio.coverage or has_a_value
-        self.in_market, self.happenings = events.in_market, events.happenings[cluster]
+        self.in_market = events.in_market
+        self.happenings: dict[int, list[tuple[str, str]]] = {}
+        for slot, kind, subject in events.happenings[cluster]:
+            self.happenings.setdefault(slot, []).append((kind, subject))
         self.list_price = events.price.take(self.layout.index, axis=1)
         self._working = events.working.take(self.layout.index, axis=1)
         self._radios = radios_of(self.scenario, self.layout)
@@ -140,7 +159,7 @@ class World:
             self._check()
 
     def positions(self, slot: int) -> Floats:
-        """Users' positions in metres, shape (users, 2); none if the RRHs have no positions."""
+        """Return the users' positions in metres, shape (users, 2); none if the RRHs have none."""
         if self.layout.box_m is None:
             return np.empty((0, 2))
         random = stream(self.scenario.seed, "positions", self.cluster, slot)
@@ -155,11 +174,11 @@ class World:
         return points
 
     def capacity(self, slot: int) -> Floats:
-        """``N_r``."""
+        """Return each RRH's capacity ``N_r`` in a slot, shape (R,)."""
         return self.ground(slot).capacity
 
     def ground(self, slot: int) -> Ground:
-        """All from one draw, which is kept until another slot is asked for."""
+        """Return a slot's users' positions, capacities and zones. The last result is cached."""
         if not (last := self._last) or last[0] != slot:
             found = self._surveyed(slot)
             for at, series in self._area.given_capacity.items():
@@ -170,6 +189,7 @@ class World:
         return Ground(positions, capacity.copy(), coverage, zone_of)
 
     def _surveyed(self, slot: int) -> Ground:
+        """Draw a slot's users, and work out what the radio model gives for them."""
         positions, radio, rate = (
             self.positions(slot),
             self.scenario.radio,
@@ -187,6 +207,7 @@ class World:
         return Ground(positions, np.zeros(len(self.rrhs)))
 
     def _check(self) -> None:
+        """Raise `Mistake` if some slot has users, but no RRH that could have any capacity."""
         possible = self._working.copy()
         for at, series in self._area.given_capacity.items():
             possible[:, at] &= series >= limits.LEAST_CAPACITY
@@ -194,14 +215,17 @@ class World:
             raise Mistake((), self.no_capacity(int(np.argmax(stranded))))
 
     def no_capacity(self, slot: int) -> str:
-        """What is wrong with a slot in which nobody can be served."""
+        """Return the error message for a slot that has users, but no capacity."""
         where = f" of cluster {self.cluster}" if self.scenario.clusters else ""
         return f"slot {slot}{where} has users, but no RRH has any capacity"
 
 
 @kernel
 def _limit(capacity: Floats, working: Flags) -> None:
-    """An RRH that is out of order, or has next to no capacity, has none."""
+    """Cap `capacity` in place, and set it to 0 where it is tiny or the RRH is not `working`.
+
+    Both arrays have shape (R,).
+    """
     for r in range(len(capacity)):
         down = not working[r] or capacity[r] < limits.LEAST_CAPACITY
         capacity[r] = 0.0 if down else min(capacity[r], limits.QUANTITY)
@@ -216,6 +240,7 @@ def _check_range(what: str, values: Floats, least: float = 0.0) -> None:
 
 
 def _check_size(scenario: Scenario, clusters: int, largest: int, rrhs: int) -> None:
+    """Raise `Mistake` if a scenario is past a limit on its size, before its arrays are made."""
     mvnos = len(scenario.mvno_names)
     for size, limit, what in (
         (largest, limits.RRHS, "RRHs in one cluster"),
@@ -227,11 +252,10 @@ def _check_size(scenario: Scenario, clusters: int, largest: int, rrhs: int) -> N
 
 
 def without_private_values(scenario: Scenario) -> Scenario:
-    """The scenario as the infrastructure owner knows it: MVNOs have names, and nothing else."""
-    blank = {
-        one.name: 0.0 if one.default == 0.0 else None  # a key cannot hold any other default
-        for one in fields(PrivateValues)
-    }
+    """Return the scenario as the infrastructure owner knows it, with no MVNO's private values."""
+    # A key that is left out stands for its default. But `users` and `price_weight` would be drawn.
+    blank = dict.fromkeys(one.name for one in fields(PrivateValues))
+    blank |= {"users": 0.0, "price_weight": 0.0}
     mvnos = scenario.mvnos and scenario.mvnos.model_copy(update=blank)
     listed = [mvno.model_copy(update=blank) for mvno in scenario.mvno]
     return scenario.model_copy(update={"mvno": listed, "mvnos": mvnos})

@@ -80,7 +80,7 @@ def test_a_flash_crowd_gathers_at_each_of_its_rrhs():
     west, east = west_and_east(two_towns(event=[{**crowd, "rrh": "e1"}]))
     assert (west.private.users[1].sum(), east.private.users[1].sum()) == (500, 2500)
     assert near(east.positions(1), [4000, 0]) == pytest.approx(0.8, abs=0.02)
-    assert (west.happenings, east.happenings) == ([], [(1, "flash-crowd", "e1")])
+    assert (west.happenings, east.happenings) == ({}, {1: [("flash-crowd", "e1")]})
 
 
 def test_users_go_where_a_file_puts_them():

@@ -8,7 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from ranbus.results.report.data import page_data
-from ranbus.results.store.reader import Run
+from ranbus.results.run import Run
 
 _SCRIPTS = ("dom", "scales", "saving", "charts", "map", "slot", "run", "page")
 

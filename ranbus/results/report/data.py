@@ -13,7 +13,7 @@ from ranbus.results.all_clusters import whole_area
 from ranbus.results.curves import curves
 from ranbus.results.report.settings import differing
 from ranbus.results.report.story import comparison_of, needed_in, story_of, with_rounds_needed
-from ranbus.results.store.reader import Run
+from ranbus.results.run import Run
 
 Data = dict[str, Any]
 

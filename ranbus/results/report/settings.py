@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ranbus.results.store.reader import Run
-from ranbus.results.store.writer import SCENARIO, STEERING
+from ranbus.results.run import Run
+from ranbus.results.store.names import SCENARIO, STEERING
 
 
 def differing(runs: Sequence[Run]) -> list[list[str]]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ranbus.results.run import Run
 from ranbus.results.store.columns import SETTLED, SETTLED_GAP
-from ranbus.results.store.reader import Run
 from ranbus.text import listed
 
 Row = dict[str, Any]

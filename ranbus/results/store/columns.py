@@ -1,12 +1,24 @@
-"""The tables of a run folder."""
+"""The tables of a run folder, with one entry for each column. docs/results.md explains them.
 
+A new column goes at the end of its table. Older folders then read with nulls in it.
+"""
+
+from collections.abc import Callable
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
 import pyarrow as pa
+
+from ranbus.results.store.sources import PlayedSlot
+from ranbus.results.store.table import FLAG, INTEGER, TEXT, VECTOR, Column, Table
+from ranbus.results.store.totals import added, largest, mean_weighted_by, ratio_of_costs, served
 
 FORMAT = 2
 
 GAP_COLUMNS = {"rounds_to_1e-3": 1e-3, "rounds_to_1e-6": 1e-6, "rounds_to_1e-9": 1e-9}
 SETTLED = 1e-4  # the `misplaced` that counts as the equilibrium: one user in ten thousand
-SETTLED_GAP = 1e-9  # stands in for that where the private values are not known
+SETTLED_GAP = 1e-9  # the gap that counts as the equilibrium where `misplaced` is not known
 DROP_REASONS = (
     "malformed",
     "oversized",
@@ -20,56 +32,226 @@ DROP_REASONS = (
 )
 
 
-def _spread(*kinds: str) -> str:
-    return " ".join(f"{kind}_{level}_s" for kind in kinds for level in ("p50", "p99", "max"))
+def _integers(*names: str) -> list[Column]:
+    """Declare measured columns of whole numbers."""
+    return [Column(name, INTEGER) for name in names]
 
 
-def _schema(columns: str) -> pa.Schema:
-    """Columns are ``name`` for a float, or ``name:type``."""
-    types = {
-        "": pa.float64(),
-        "int": pa.int64(),
-        "text": pa.string(),
-        "bool": pa.bool_(),
-        "list": pa.list_(pa.float64()),
-    }
-    fields = (column.partition(":") for column in f"cluster:int slot:int {columns}".split())
-    return pa.schema([(name, types[kind]) for name, _, kind in fields])
+def _percentiles(*kinds: str) -> list[Column]:
+    """Declare the median, the 99th percentile and the maximum of each kind of measured time."""
+    return [Column(f"{kind}_{level}_s") for kind in kinds for level in ("p50", "p99", "max")]
 
 
-_TO_GAP = " ".join(f"{name}:int" for name in GAP_COLUMNS)
+def _if_private(value_of: Callable[[PlayedSlot], Any]) -> Callable[[PlayedSlot], Any]:
+    """Wrap a value that needs the MVNOs' private values, so that a broker alone records null."""
+    return lambda slot: value_of(slot) if slot.private else None
 
-# `slots` comes last: a segment counts once its part of that table is in place.
-SCHEMAS = {
-    "rounds": _schema(
-        "round:int gap mean_congestion duration_s exact:bool staleness:int misplaced"
+
+def _all_users(slot: PlayedSlot) -> float:
+    """Return the users of all MVNOs. A broker alone knows only of those who are served."""
+    return float(slot.allocation.sum()) + (float(slot.unserved.sum()) if slot.private else 0.0)
+
+
+def _mean_congestion(slot: PlayedSlot) -> float:
+    """Return the mean congestion of the RRHs that are available."""
+    congestion = slot.congestion[slot.capacity > 0]
+    return float(congestion.sum()) / max(len(congestion), 1)
+
+
+def _user_values(slot: PlayedSlot) -> Any:
+    """Return each MVNO's user value, with NaN for an MVNO that has none."""
+    return np.where(slot.game.values < np.inf, slot.game.values, np.nan)
+
+
+ROUNDS = Table(
+    "rounds",
+    Column("round", INTEGER),
+    Column("gap"),
+    Column("mean_congestion"),
+    Column("duration_s"),
+    Column("exact", FLAG),
+    Column("staleness", INTEGER),
+    Column("misplaced"),
+)
+
+CONGESTION = Table("congestion", Column("round", INTEGER), Column("congestion", VECTOR))
+
+RRHS = Table(
+    "rrhs",
+    Column("rrh", TEXT, of_cluster=lambda cluster: cluster.rrhs),
+    Column("capacity", of_slot=lambda slot: slot.capacity),
+    Column("price", of_slot=lambda slot: slot.price),
+    Column("congestion", of_slot=lambda slot: slot.congestion),
+    Column("users", of_slot=lambda slot: slot.load),
+    Column("resources", of_cluster=lambda cluster: cluster.resources),
+    Column("class", TEXT, of_cluster=lambda cluster: cluster.layout.classes),
+    Column("x_m", of_cluster=lambda cluster: cluster.layout.position_m[:, 0]),
+    Column("y_m", of_cluster=lambda cluster: cluster.layout.position_m[:, 1]),
+    Column("lat", of_cluster=lambda cluster: cluster.layout.lat_lon[:, 0]),
+    Column("lon", of_cluster=lambda cluster: cluster.layout.lat_lon[:, 1]),
+    Column("blocks", INTEGER, of_cluster=lambda cluster: cluster.blocks),
+)
+
+MVNOS = Table(
+    "mvnos",
+    Column("mvno", TEXT, of_cluster=lambda cluster: cluster.mvnos),
+    Column(
+        "users",
+        of_slot=lambda slot: slot.game.users if slot.private else slot.allocation.sum(axis=1),
     ),
-    "congestion": _schema("round:int congestion:list"),
-    "rrhs": _schema(
-        "rrh:text capacity price congestion users resources class:text x_m y_m lat lon blocks:int"
+    Column("cost", of_slot=_if_private(lambda slot: slot.costs)),
+    Column("price_weight", of_slot=lambda slot: slot.private and slot.private.price_weight),
+    Column("state", TEXT, of_slot=lambda slot: slot.states),
+    *_percentiles("reply", "compute", "wait"),
+    Column("learner", TEXT),
+    Column("unserved", of_slot=_if_private(lambda slot: slot.unserved)),
+    Column("user_value", of_slot=_if_private(_user_values)),
+)
+
+SLICES = Table(
+    "slices",
+    Column("mvno", TEXT, implied=True),
+    Column("rrh", TEXT, implied=True),
+    Column("users", of_slot=lambda slot: slot.allocation),
+    Column("resources", of_slot=lambda slot: slot.resources),
+    Column("blocks", INTEGER, of_slot=lambda slot: slot.blocks),
+)
+
+POSITIONS = Table("positions", Column("x_m"), Column("y_m"), Column("unserved"))
+
+EVENTS = Table(
+    "events",
+    Column("round", INTEGER),
+    Column("kind", TEXT),
+    Column("subject", TEXT),
+    Column("detail", TEXT),
+    *_integers(*GAP_COLUMNS, "rounds_to_settle"),
+)
+
+SCORES = Table(
+    "scores",
+    Column("mvno", TEXT, implied=True),
+    Column("rrh", TEXT, implied=True),
+    Column("score"),
+    index="seat",
+)
+
+SLOTS = Table(
+    "slots",
+    Column("status", TEXT),
+    Column(
+        "rounds",
+        INTEGER,
+        of_slot=lambda slot: slot.rounds,
+        total=largest,
+        label="Rounds",
+        heading="rounds",
+        format="d",
     ),
-    "mvnos": _schema(
-        f"mvno:text users cost price_weight state:text {_spread('reply', 'compute', 'wait')} "
-        "learner:text unserved user_value"
+    Column(
+        "gap",
+        of_slot=lambda slot: slot.gap,
+        total=largest,
+        label="Nash gap",
+        heading="gap",
+        format=".1e",
     ),
-    "slices": _schema("mvno:text rrh:text users resources blocks:int"),
-    "positions": _schema("x_m y_m unserved"),
-    "events": _schema(
-        f"round:int kind:text subject:text detail:text {_TO_GAP} rounds_to_settle:int"
+    Column(
+        "mvnos",
+        INTEGER,
+        of_slot=lambda slot: int(np.count_nonzero(slot.allocation.any(axis=1))),
+        total=largest,
+        label="MVNOs with users",
+        heading="MVNOs",
+        format="d",
     ),
-    "scores": _schema("mvno:text rrh:text score"),
-    "slots": _schema(
-        "status:text rounds:int gap mvnos:int rrhs:int users mean_congestion max_congestion cost "
-        f"price_of_anarchy profit mean_price_paid duration_s {_spread('round')} {_TO_GAP} "
-        "max_staleness:int messages_in:int bytes_in:int messages_out:int bytes_out:int "
-        + " ".join(f"dropped_{reason}:int" for reason in DROP_REASONS)
-        + " misplaced rounds_to_settle:int repeats_in:int repeats_out:int unserved"
+    Column(
+        "rrhs",
+        INTEGER,
+        of_slot=lambda slot: int(np.count_nonzero(slot.capacity)),
+        total=added,
+        label="Available RRHs",
+        heading="RRHs",
+        format="d",
     ),
-}
+    Column("users", of_slot=_all_users, total=added, label="Users", heading="users", format=",.0f"),
+    Column(
+        "mean_congestion",
+        of_slot=_mean_congestion,
+        total=mean_weighted_by(itemgetter("rrhs")),
+        label="Mean congestion (users / capacity)",
+        heading="congestion",
+        format=".4g",
+    ),
+    Column(
+        "max_congestion",
+        of_slot=lambda slot: float(slot.congestion.max()),
+        total=largest,
+        label="Highest congestion (users / capacity)",
+    ),
+    Column(
+        "cost",
+        of_slot=_if_private(lambda slot: float(slot.costs.sum())),
+        total=added,
+        label="Total cost to MVNOs",
+        heading="cost",
+        format=".9g",
+    ),
+    Column(
+        "price_of_anarchy",
+        of_slot=lambda slot: slot.price_of_anarchy,
+        total=ratio_of_costs,
+        label="Price of anarchy",
+        heading="PoA",
+        format=".4f",
+    ),
+    Column(
+        "profit",
+        of_slot=lambda slot: slot.profit,
+        total=added,
+        label="Profit (price units)",
+        heading="profit",
+        format=",.0f",
+    ),
+    Column(
+        "mean_price_paid",
+        of_slot=lambda slot: slot.mean_price_paid,
+        total=mean_weighted_by(served),
+        label="Mean price paid (price units)",
+        heading="price",
+        format=".2f",
+    ),
+    Column("duration_s", label="Time to converge (s)"),
+    *_percentiles("round"),
+    *_integers(*GAP_COLUMNS, "max_staleness"),
+    *_integers("messages_in", "bytes_in", "messages_out", "bytes_out"),
+    *_integers(*(f"dropped_{reason}" for reason in DROP_REASONS)),
+    Column(
+        "misplaced",
+        of_slot=lambda slot: slot.misplaced,
+        total=largest,
+        label="Share of an MVNO's users misplaced",
+        heading="misplaced",
+        format=".1e",
+    ),
+    *_integers("rounds_to_settle", "repeats_in", "repeats_out"),
+    Column(
+        "unserved",
+        of_slot=_if_private(lambda slot: float(slot.unserved.sum())),
+        total=added,
+        label="Users unserved",
+        heading="unserved",
+        format=",.0f",
+    ),
+)
+
+# `slots` comes last, because a segment counts as written once its part of that table is in place.
+TABLES = ROUNDS, CONGESTION, RRHS, MVNOS, SLICES, POSITIONS, EVENTS, SCORES, SLOTS
+SCHEMAS = {table.name: table.schema for table in TABLES}
 
 
 def with_all_columns(name: str, part: pa.Table) -> pa.Table:
-    """A part of a table, with nulls for the columns added since it was written. They come last."""
+    """Return a part of a table, with nulls in the columns that were added since it was written."""
     for field in SCHEMAS[name]:
         if field.name not in part.schema.names:
             part = part.append_column(field, pa.nulls(len(part), field.type))

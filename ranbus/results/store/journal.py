@@ -1,7 +1,7 @@
 """The journal: what has been recorded, but is not yet in a table's Parquet.
 
-It is a sequence of entries, each with its length and a checksum. So one that was cut anywhere, or
-ends in rubbish after a power cut, is good up to its last whole slot.
+It is a sequence of entries, each with its length and a checksum. So a journal that was cut short
+anywhere, or that ends in rubbish after a power cut, can be read up to its last whole slot.
 """
 
 import struct
@@ -18,9 +18,11 @@ _HEAD = struct.Struct("<BII")
 
 
 class Entry(NamedTuple):
-    """What holds for a whole cluster, some rounds of a slot, or the rest of a slot, which ends it.
+    """One record of the journal.
 
-    `content` is a msgpack map by table, then by column; `rows` says how it spreads out.
+    Its `kind` is `CLUSTER` for what never changes in a cluster, `ROUNDS` for some rounds of a slot,
+    or `SLOT` for the rest of a slot, which marks the slot as finished. `content` is a msgpack map
+    by table and then by column, which `journal_arrow` turns into rows.
     """
 
     kind: int
@@ -30,21 +32,21 @@ class Entry(NamedTuple):
 
     @classmethod
     def of(cls, kind: int, cluster: int, slot: int, tables: dict[str, Any]) -> "Entry":
-        """An entry with these tables."""
+        """Make an entry that holds these tables."""
         return cls(kind, cluster, slot, pack(tables))
 
     def tables(self) -> dict[str, Any]:
-        """The inverse of `of`."""
+        """Return the entry's values, by table and then by column."""
         return dict(unpack(self.content))
 
     def framed(self) -> bytes:
-        """As it stands in the file."""
+        """Return the entry's bytes for the file, with their length and checksum first."""
         body = _HEAD.pack(self.kind, self.cluster, self.slot) + self.content
         return _FRAME.pack(len(body), zlib.crc32(body)) + body
 
 
 def entries_in(file: IO[bytes]) -> Iterator[Entry]:
-    """The sound entries, up to the end of the last finished slot."""
+    """Yield a journal file's entries, up to the end of its last finished slot."""
     end = _end_of_last_slot(file)
     file.seek(0)
     while file.tell() < end and (entry := _next(file)):
@@ -59,6 +61,7 @@ def _end_of_last_slot(file: IO[bytes]) -> int:
 
 
 def _next(file: IO[bytes]) -> Entry | None:
+    """Read one entry. Return None at the end of the file, or if the entry is damaged."""
     frame = file.read(_FRAME.size)
     if len(frame) < _FRAME.size:
         return None

@@ -1,4 +1,4 @@
-"""Spreading a journal's entries out into the rows of the tables.
+"""Turning a journal's entries into Arrow tables.
 
 In an entry, a column is a list, or the bytes of float64 values with NaN for null. Names, and all
 else that never changes, stand once in the cluster's entry. `slices` has every pair of MVNO and RRH.
@@ -21,7 +21,7 @@ Columns = dict[str, Any]
 
 
 def batches(entries: Iterable[Entry]) -> Iterator["Batch"]:
-    """Runs of entries of one cluster, each small enough to spread out in memory."""
+    """Group entries into batches of one cluster, each small enough to turn into rows at once."""
     about: Entry | None = None
     some: list[Entry] = []
     size = 0
@@ -39,13 +39,13 @@ def batches(entries: Iterable[Entry]) -> Iterator["Batch"]:
 
 
 class Batch:
-    """Some `entries`, and the one `about` their cluster."""
+    """Some consecutive `entries` of one cluster, with the entry that is `about` that cluster."""
 
     def __init__(self, about: Entry, entries: list[Entry]) -> None:
         self.about, self.entries = about, entries
 
     def table(self, name: str) -> pa.Table:
-        """Their rows of one table."""
+        """Return the rows that these entries hold of one table."""
         kind = ROUNDS if name in ("rounds", "congestion") else None
         found = [
             (entry.slot, tables[name])
@@ -76,7 +76,7 @@ class Batch:
         return {name: {key: _joined([one]) for key, one in some.items()} for name, some in tables}
 
     def _completed(self, name: str, columns: Columns, slots: int) -> Columns:
-        """With the columns that follow from the cluster's entry."""
+        """Return a table's columns, with those added that follow from the cluster's entry."""
         mvnos, rrhs = pa.array(self._fixed["mvnos"]["mvno"]), pa.array(self._fixed["rrhs"]["rrh"])
         if name in self._fixed:
             return columns | {
@@ -92,7 +92,7 @@ class Batch:
                 "mvno": mvnos.take(used // len(rrhs) % len(mvnos)),
                 "rrh": rrhs.take(used % len(rrhs)),
             }
-        if name == "scores":  # its first column has a seat for each R scores
+        if name == "scores":  # an entry names a seat once for all its R scores
             seats, slot = (np.repeat(columns[key], len(rrhs)) for key in ("seat", "slot"))
             places = np.arange(len(seats)) % len(rrhs)
             return columns | {"slot": slot, "mvno": mvnos.take(seats), "rrh": rrhs.take(places)}
@@ -100,14 +100,17 @@ class Batch:
 
 
 def _length(column: bytes | list[Any]) -> int:
+    """Return how many values a stored column has."""
     return len(column) // 8 if isinstance(column, bytes) else len(column)
 
 
 def _joined(pieces: list[Any]) -> Any:
+    """Join the pieces of one stored column into an array or a list."""
     return np.frombuffer(b"".join(pieces)) if isinstance(pieces[0], bytes) else list(chain(*pieces))
 
 
 def _array(values: Any, kind: pa.DataType, size: int) -> pa.Array:
+    """Return a column as Arrow. It is all null if the journal, of an older release, lacks it."""
     if values is None:
         return pa.nulls(size, kind)
     if isinstance(values, list):

@@ -28,7 +28,10 @@ _SNAPSHOT_S = 60.0
 
 
 class LocalAgents:
-    """They get their private values from `board`, in a folder that only this user can read."""
+    """The agent processes of one cluster, which a launcher process starts.
+
+    They read their private values from `board`, which is a file that only this user can read.
+    """
 
     def __init__(
         self,
@@ -58,7 +61,7 @@ class LocalAgents:
             raise
 
     def supervise(self, broker: Broker, now: float) -> list[Output]:
-        """Tell the broker of processes that have ended."""
+        """Tell the broker of agent processes that have ended, and return the broker's outputs."""
         assert self._launcher
         outputs = []
         for number, cause in self._launcher.reports():
@@ -67,29 +70,28 @@ class LocalAgents:
                 outputs += broker.lose(name, cause, now) if cause else broker.excuse(name, now)
                 self._deaths += [f"that of {name!r} {cause}"] * bool(cause)
         self._calls_since_end += self._launcher.ended
-        if (
-            self._calls_since_end > 1
-        ):  # one more call lets their last messages in, which may say why
+        # Waiting for one more call lets the agents' last messages in, which may give the cause.
+        if self._calls_since_end > 1:
             causes = listed(self._deaths, 5) or "see the logs"
             outputs += broker.stop(now, f"every agent process has ended; {causes}")
         return outputs
 
-    def learners(self) -> dict[str, str]:
-        """The users' own learners as they are now, packed, by MVNO."""
+    def learners(self, slot: int) -> dict[str, str]:
+        """Fetch the users' own learners as they were before `slot` began, packed and by MVNO."""
         for snapshots in list(self._snapshots.values()):
-            snapshots.ask()
+            snapshots.ask(slot)
         found: dict[int, dict[str, str]] = {}
         give_up_at = time.monotonic() + _SNAPSHOT_S
         while missing := {at: one for at, one in self._snapshots.copy().items() if at not in found}:
             if time.monotonic() > give_up_at:
                 names = listed(self._names[self._groups[number][0]] for number in missing)
-                raise RunError(f"cannot fork: no copy came of the learner of {names}")
+                raise RunError(f"no copy came of the learner of {names}")
             time.sleep(0.01)
             found |= {at: some for at, one in missing.items() if (some := one.take()) is not None}
         return {name: learner for some in found.values() for name, learner in some.items()}
 
     def close(self, *, gently: bool = False) -> None:
-        """End them all; if `gently`, after a moment in which to end by themselves."""
+        """End all the processes. With `gently`, they first get a moment to end by themselves."""
         try:
             if self._launcher:
                 self._launcher.close(_EXIT_GRACE_S * gently)
@@ -106,12 +108,19 @@ class LocalAgents:
         logs: Path | None,
         learners: Mapping[str, str],
     ) -> dict[str, Any]:
+        """Return what the launcher is told, with an order for each process that it is to start."""
         stems, orders = file_stems(world.mvnos), []
         names = {recipe.name for recipe in plan.learners}
         for number, seats in enumerate(self._groups):
             stem = f"agent-{stems[seats[0]]}" if len(seats) == 1 else f"agents-{number}"
             specs = [
-                plan.agent(world, seat, self.board.row(seat), learners.get(world.mvnos[seat]))
+                plan.agent(
+                    world,
+                    seat,
+                    self.board.row(seat),
+                    learners.get(world.mvnos[seat]),
+                    rewindable=options.interruptible,
+                )
                 for seat in seats
             ]
             if any(plan.learners[seat].name not in BUILT_IN for seat in seats):

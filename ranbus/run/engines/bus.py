@@ -23,13 +23,14 @@ from ranbus_broker.rules import Start
 from ranbus_broker.server import Server, warm_up
 
 _IDLE_S = 0.1
-_MOST_WAITING = 10_000  # records; peers can cause them for as long as nobody steps
+_MOST_WAITING = 10_000  # records kept between slots, when peers can cause any number of them
 
 
 class BusEngine(Engine):
-    """Between slots a thread answers agents and observers, however long the next step takes.
+    """Plays slots over real sockets, and starts the agents' processes unless they are remote.
 
-    `learners` has, by MVNO, packed learners to go on with in place of new ones.
+    Between slots a thread answers agents and observers, however long the next step takes to come.
+    `learners` has packed learners by MVNO, which the agents use in place of new ones.
     """
 
     def __init__(
@@ -56,9 +57,9 @@ class BusEngine(Engine):
             self._broker = Broker(rules, start, perf_counter(), sockets.feed_port)
             self._server = Server(self._broker, sockets, self.traffic, self._supervise)
             stack.pop_all()
-        self._waiting: list[Record] = []  # from between slots
+        self._waiting: list[Record] = []  # the records that came between slots
         self._turn, self._closed = threading.Lock(), threading.Event()
-        self._keeper = threading.Thread(target=self._keep_company, daemon=True)
+        self._keeper = threading.Thread(target=self._serve_between_slots, daemon=True)
         self._keeper.start()
 
     def open(self, referee: Referee) -> None:
@@ -76,10 +77,22 @@ class BusEngine(Engine):
         if self._broker.failure:
             raise RunError(self._broker.failure)
 
+    def learners(self, slot: int) -> dict[str, str]:
+        return self.agents.learners(slot) if self.agents else {}
+
+    def kill(self) -> None:
+        self._closed.set()
+        try:
+            self._keeper.join()
+        finally:
+            if self.agents:
+                self.agents.close()
+
     def close(self, failure: str = "") -> None:
         self._closed.set()
         try:
-            if threading.current_thread() is not self._keeper:  # where garbage may be collected
+            # The garbage collector may close a session from any thread, even from the keeper.
+            if threading.current_thread() is not self._keeper:
                 self._keeper.join()
                 with suppress(zmq.ZMQError):
                     self._server.stop(failure)
@@ -88,9 +101,11 @@ class BusEngine(Engine):
                 self.agents.close(gently=not failure)
 
     def _supervise(self, now: float) -> list[Output]:
+        """Tell the broker of any agent process that has ended, and return the broker's outputs."""
         return self.agents.supervise(self._broker, now) if self.agents else []
 
-    def _keep_company(self) -> None:
+    def _serve_between_slots(self) -> None:
+        """Answer agents and observers whenever no slot is being played, until the engine closes."""
         while not self._closed.wait(_IDLE_S):
             if self._turn.acquire(blocking=False):
                 try:

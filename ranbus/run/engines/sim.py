@@ -16,6 +16,7 @@ from ranbus.run.referee import Referee
 from ranbus.scenario.world import World
 from ranbus.wire.codec import encode
 from ranbus.wire.messages import OPENING, Message
+from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.private_sources import Board
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import Listener, Output, Send
@@ -25,14 +26,20 @@ HOP_S = 1e-4  # each way on a clean link; time must pass, or nothing scripted by
 
 
 class SimEngine(Engine):
-    """Thinking takes no virtual time, and none passes between slots.
+    """Plays the broker and the agents from a queue of events, which is ordered by virtual time.
 
-    Messages are never encoded, unless they are to be `counted` in bytes.
+    A learner's computing takes no virtual time, and no time passes between slots. Messages are
+    never encoded, unless their bytes are to be `counted`.
     """
+
+    can_be_copied = True
 
     def __init__(self, plan: Plan, world: World, start: Start, *, counted: bool) -> None:
         super().__init__()
         self.now, self._counted = 0.0, counted
+        has_own_learners = any(recipe.name not in BUILT_IN for recipe in plan.learners)
+        depends_on_time = bool(plan.links) or plan.scenario.bus.mode != "barrier"
+        self.remembers = has_own_learners or depends_on_time
         self.broker = Broker(plan.rules(world, "sim.0"), start, self.now)
         self._board = Board(world.private.at(0))
         self._order = self._sessions = 0
@@ -65,10 +72,12 @@ class SimEngine(Engine):
         return rounds.round, rounds.ledger.allocation, rounds.ledger.congestion
 
     def _round(self) -> int:
+        """Return the number of the round that the broker is playing."""
         broker = self.broker
         return broker.rounds.round if broker.rounds and broker.phase == "playing" else OPENING
 
     def _play_until(self, record: Listener, number: float) -> None:
+        """Handle events in order of time, until the broker reaches a round or ends the slot."""
         broker, queue, self._record = self.broker, self._queue, record
         try:
             while broker.busy and (number == math.inf or self._round() < number):
@@ -84,14 +93,17 @@ class SimEngine(Engine):
             raise RunError(broker.failure)
 
     def _session(self) -> str:
+        """Return a new agent's session id. It is a count, so that runs repeat exactly."""
         self._sessions += 1
         return f"{self._sessions:016x}"
 
     def _at(self, moment: float, action: Callable[..., None], *arguments: object) -> None:
+        """Queue a call for a moment of virtual time. Calls for one moment keep their order."""
         self._order += 1
         heapq.heappush(self._queue, (moment, self._order, action, arguments))
 
     def _perform(self, outputs: list[Output]) -> None:
+        """Send the broker's messages on their way, and pass on its records."""
         assert self._record
         for output in outputs:
             if not isinstance(output, Send):
@@ -104,17 +116,19 @@ class SimEngine(Engine):
             self._at(self.now + HOP_S, self._to_agents, seats, output.message)
 
     def _to_agents(self, seats: Sequence[int], message: Message) -> None:
+        """Deliver one of the broker's messages to these seats, and send their replies back."""
         endpoints, now = self._endpoints, self.now
         sent = [(seat, reply) for seat in seats for reply in endpoints[seat].receive(message, now)]
         self._after(seats, sent)
 
     def _wake(self, seat: int) -> None:
+        """Let an agent act on the time, unless its alarm has been handled already."""
         if self._alarms[seat] <= self.now:
             self._alarms[seat] = math.inf
             self._after([seat], [(seat, one) for one in self._endpoints[seat].tick(self.now)])
 
     def _after(self, seats: Sequence[int], sent: list[tuple[int, Message]]) -> None:
-        """Carry what agents sent, and set their alarms."""
+        """Queue the messages that agents have `sent`, and set the alarms of these seats."""
         if sent:
             self._at(self.now + HOP_S, self._to_broker, sent)
         for seat in seats:
@@ -124,6 +138,7 @@ class SimEngine(Engine):
                 self._at(self._alarms[seat], self._wake, seat)
 
     def _to_broker(self, sent: list[tuple[int, Message]]) -> None:
+        """Deliver agents' messages, each with its seat, to the broker."""
         for seat, message in sent:
             if self._counted:
                 self.traffic.messages_in += 1

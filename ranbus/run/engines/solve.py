@@ -6,7 +6,7 @@ from ranbus_broker.outputs import Listener, SlotRecord
 
 
 class SolveEngine(Engine):
-    """Takes the equilibrium from the referee, so that nobody solves the game again."""
+    """Ends each slot at the equilibrium that the referee finds, so the game is solved only once."""
 
     _referee: Referee
 

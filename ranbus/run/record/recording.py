@@ -1,28 +1,29 @@
-"""A session's record, in memory or in a folder, and keeping its summary true."""
+"""The record of one run: it takes the finished slots to a store, and keeps the summary true."""
 
 import os
-import secrets
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import ranbus
-from ranbus.errors import InputError, RunError, cause_of
+from ranbus.errors import RunError, cause_of
 from ranbus.logs import Log, new_log, open_log
-from ranbus.results.store.columns import FORMAT, SCHEMAS
-from ranbus.results.store.folders import check_vacant, claim, new_folder
-from ranbus.results.store.reader import Run
-from ranbus.results.store.writer import SCENARIO, STEERING, FolderWriter, MemoryWriter, Writer
+from ranbus.results.store.base import Store
+from ranbus.results.store.claiming import check_vacant, claim, new_folder
+from ranbus.results.store.columns import FORMAT, MVNOS, RRHS
+from ranbus.results.store.folder import FolderStore
+from ranbus.results.store.journal import CLUSTER, Entry
+from ranbus.results.store.memory import MemoryStore
+from ranbus.results.store.names import SCENARIO, STEERING
+from ranbus.results.store.reader import StoredRun
 from ranbus.run.options import RunOptions
-from ranbus.run.plan import Plan, prepare
-from ranbus.run.record.recorder import Recorder
+from ranbus.run.plan import Plan
 from ranbus.run.record.settling_times import SettlingTimes
-from ranbus.run.record.status import RunStatus
+from ranbus.run.record.slot_entries import SlotEntries
+from ranbus.run.record.steering_file import write_steering
+from ranbus.run.record.summary import concluded, forked_summary, new_summary
 from ranbus.run.record.timings import Timings
-from ranbus.run.resuming import check_unchanged, fingerprints
 from ranbus.scenario import steering
 from ranbus.scenario.loading import to_toml
 from ranbus.scenario.steering import Replaced
@@ -31,268 +32,198 @@ from ranbus.text import folder_name
 
 UNDER_RUNS = Path("runs", "*")  # stands for a new folder there, named after the scenario
 
-_MOST_LISTED = 1000  # slots in summary.json, or writing it would take ever longer
-
-
-class Earlier(NamedTuple):
-    """Slots to take over from another run: so many of each cluster."""
-
-    run: Run
-    counts: Mapping[int, int]
-
 
 class Recording:
-    """A new record: in memory if `out` is None. Nothing is written until `open`."""
+    """Records a new run, in the folder `out` or else in memory. Nothing is written until `open`.
+
+    Its subclasses in `continued` record runs that have slots already.
+    """
 
     is_new = True
 
+    _world: World  # these three are of the cluster and the slot that are being played
+    _cluster_log: Log
+    _entries: SlotEntries
+
     def __init__(
-        self,
-        plan: Plan,
-        options: RunOptions,
-        out: Path | None,
-        *,
-        overwrite: bool = False,
-        earlier: Earlier | None = None,
+        self, plan: Plan, options: RunOptions, out: Path | None, *, overwrite: bool = False
     ) -> None:
         self.plan, self.options = plan, options
-        self._out, self._overwrite, self._earlier = out, overwrite, earlier
-        self.writer: Writer = MemoryWriter()
+        self.store: Store = MemoryStore()
         self.summary: dict[str, Any] = {}
-        self.moved_by_hand = False
-        self._stack, self._timings = ExitStack(), Timings(len(plan.scenario.mvno_names))
+        self._out, self._overwrite = out, overwrite
+        self._files = ExitStack()  # the folder's lock, the store and the log, while they are open
+        self._timings = Timings(len(plan.learners))
         self._log: Log | None = None
         self._next: tuple[int, int] | None = None  # the slot that would follow on in the journal
-        self._steered, self._opened_at = False, 0.0
+        self._is_open = self._has_steering = self._moved_by_hand = False
+        self._opened_at = 0.0
 
     @property
     def logs(self) -> Path | None:
-        """Where agent processes keep theirs."""
-        return self.writer.path and self.writer.path / "logs"
+        """The folder in which agent processes keep their logs, or None for a run in memory."""
+        return self.store.path and self.store.path / "logs"
 
-    def open(self, address: str | None, notes: list[str]) -> None:
-        """Take the folder, and say that the run is under way."""
-        self._begin(notes)
+    @cached_property
+    def earlier(self) -> StoredRun:
+        """The run as it was when first asked for, with the slots that a cluster goes on from."""
+        return self.store.read(StoredRun)
+
+    def open(self, address: str | None) -> None:
+        """Take any folder, and write a summary that says that the run is under way."""
+        self._lay_out()
         self.summary |= {"format": FORMAT, "status": "running", "message": "", "address": address}
-        self.summary |= {"setup": asdict(self.options), "starts": self.summary["starts"] + 1}
-        self.writer.write_summary(self.summary)
-        self._opened_at = time.perf_counter()
+        self.summary |= {"setup": self.options.as_saved(), "starts": self.summary["starts"] + 1}
+        self.store.write_summary(self.summary)
+        self._is_open, self._opened_at = True, time.perf_counter()
 
     def let_go(self) -> None:
-        """Release any folder, of a run that could not begin."""
-        self._stack.close()
+        """Unlock the folder of a run that could not begin."""
+        self._files.close()
 
-    def recorder(
-        self, world: World, slot: int, changes: SettlingTimes, address: str | None
-    ) -> Recorder:
-        """For a cluster, from one of its slots on."""
+    def begin_cluster(self, world: World, slot: int, address: str | None) -> str:
+        """Get ready for a cluster's slots from `slot` on. Return the run's name for its broker."""
         if self._next != (world.cluster, slot):
-            self.writer.seal()
-        self._next = world.cluster + 1, 0
+            self.store.seal()
+        self._world, self._next = world, (world.cluster + 1, 0)
+        fixed = {table.name: table.stored_once(world) for table in (MVNOS, RRHS)}
+        self.store.add(Entry.of(CLUSTER, world.cluster, slot, fixed))
         if self._log is None and self.logs:
             echo = "info" if self.options.remote else "warning"
-            self._log = self._stack.enter_context(open_log(self.logs / "broker.jsonl", echo))
+            self._log = self._files.enter_context(open_log(self.logs / "broker.jsonl", echo))
         log = (self._log or new_log(None, "warning")).bind(cluster=world.cluster, pid=os.getpid())
         log.info("listening" if address else "started", engine=self.options.engine, address=address)
-        return Recorder(self.plan, world, self.writer, log, self._timings, changes)
+        self._cluster_log = log
+        return f"{self.summary['id']}-{world.cluster}.{self.summary['starts']}"
 
-    def steer(self, world: World, slot: int, replaced: Replaced) -> None:
-        """Keep the values that a slot is about to be played with, in place of the scenario's."""
-        if not self._steered:
-            self._write_steering(self.writer.run())
-        self.writer.steer(steering.as_line(world.cluster, slot, replaced, world.names))
+    def begin_slot(self, rounds_before: int, agents_are_new: bool) -> SlotEntries:
+        """Return what gathers the next slot's rounds and events. See `SettlingTimes` for these."""
+        plan, world = self.plan, self._world
+        settling = SettlingTimes(plan, world, rounds_before, agents_are_new=agents_are_new)
+        self._entries = SlotEntries(plan, world, self.store, self._cluster_log, settling)
+        return self._entries
+
+    def steer(self, slot: int, replaced: Replaced) -> None:
+        """Record the values that a slot is about to be played with, in place of the scenario's."""
+        if not self._has_steering:
+            self._write_steering(self.store.text_of(STEERING))
+        self.store.steer(steering.as_line(self._world.cluster, slot, replaced, self._world.names))
+
+    def add_slot(self) -> None:
+        """Record the slot whose entries were just finished. From here on it counts as played."""
+        entries = self._entries
+        self.store.add(entries.last)
+        self._timings.add_all(entries.timings)
+        self._moved_by_hand |= entries.moved_by_hand
+        self._cluster_log.info("slot finished", **entries.headline)
+
+    def drop_slot(self, address: str | None) -> None:
+        """Forget the slot that was interrupted. The broker now listens at `address`."""
+        self.store.seal()
+        if self.store.text_of(STEERING):
+            self._write_steering(self.store.text_of(STEERING))
+        self.summary["address"] = address
+        self.store.write_summary(self.summary)
+
+    def fork(self, out: Path | None, *, overwrite: bool) -> "Recording":
+        """Return the record of a fork, which shares the slots that are finished by now."""
+        return _Forked(self, out, overwrite=overwrite)
 
     def close(self, ending: BaseException | None, *, complete: bool) -> None:
-        """Say how the run ended: by an exception, or else `complete` or with slots left to play."""
-        summary = self.summary
+        """Sum the run up, and close its files. A second call does nothing.
+
+        The run ended with the exception `ending`, or else as `complete` or with slots left.
+        """
+        if not self._is_open:
+            return
+        self._is_open, summary = False, self.summary
         if ending or not complete:
             failed = ending and not isinstance(ending, KeyboardInterrupt | GeneratorExit)
             summary["status"] = "failed" if failed else "interrupted"
             summary["message"] = cause_of(ending) if ending else "closed before its last slot"
-        with self._stack, ExitStack() as stack:
-            if ending:  # there may be no room for these either, and the cause comes first
+        with self._files, ExitStack() as stack:
+            if ending:
+                # There may be no room for the rest either, and the first cause matters most.
                 stack.enter_context(suppress(RunError, MemoryError))
                 stack.callback(self._note_what_is_kept, ending)
-                self.writer.write_summary(summary)
+                self.store.write_summary(summary)
             # Without memory, LLVM and Arrow may abort the process. The journal has every slot.
             if not isinstance(ending, MemoryError):
-                self._seal()
                 self._conclude()
 
-    def _begin(self, notes: list[str]) -> None:
+    def _lay_out(self) -> None:
+        """Make the store, and write the scenario and any steering that the plan has."""
+        self._make_store()
         scenario_toml = to_toml(self.plan.scenario.model_copy(update={"steering": None}))
+        self.store.write_text(SCENARIO, scenario_toml)
+        self.summary = new_summary(self.plan, self.options, scenario_toml)
+        earlier_steering = self._inherit()
+        if self.plan.steering or earlier_steering:
+            self.store.write_summary(self.summary)  # so that the store can be read as a run
+            self._write_steering(earlier_steering)
+
+    def _inherit(self) -> str:
+        """Take over any slots of an earlier run, and return the steering file that they had."""
+        return ""
+
+    def _make_store(self) -> None:
+        """Lock and empty the run's folder, if the run has one."""
         if out := self._out:
             if out == UNDER_RUNS:
                 out = new_folder(out.with_name(folder_name(self.plan.scenario.name)))
             check_vacant(out, overwrite=self._overwrite)
-            self.writer = self._claimed(out)
+            self.store = store = locked_store(out, self._files)
             check_vacant(out, overwrite=self._overwrite)  # again, now that no other can come first
-            self.writer.begin()
-        self.writer.write_text(SCENARIO, scenario_toml)
-        self.summary = _new_summary(self.plan, self.options, scenario_toml, notes)
-        if earlier := self._earlier:
-            self._adopt(earlier)
-        if self.plan.steering or (earlier and earlier.run.text_of(STEERING)):
-            self.writer.write_summary(self.summary)  # so that it can be read as a run
-            self._write_steering(earlier.run if earlier else None)
-        self._earlier = None
+            store.begin()
 
-    def _claimed(self, folder: Path) -> FolderWriter:
-        self._stack.enter_context(claim(folder))
-        writer = FolderWriter(folder)
-        self._stack.callback(writer.close, tidy=True)
-        return writer
-
-    def _adopt(self, earlier: Earlier) -> None:
-        run = earlier.run
-        self.summary["continues"] = {
-            "run": str(run.path or run.about["id"]),
-            "slots": sum(earlier.counts.values()),
-        }
-        for cluster, count in earlier.counts.items():
-            chunks = (
-                (name, chunk)
-                for name in SCHEMAS
-                for chunk in run.chunks(name, cluster=cluster, slot=range(count))
-            )
-            if count:
-                self.writer.adopt(((cluster, 0), (cluster, count - 1)), chunks)
-
-    def _write_steering(self, played: Run | None) -> None:
-        """Lay out the file: the lines of the slots already played, then the plan's for the rest."""
-        worlds, own = self.plan.worlds, self.writer.run()
-        text = played.text_of(STEERING) if played else ""
-        before = steering.by_slot(STEERING, text, [world.names for world in worlds])
-        lines = {key: one for key, one in before.items() if key[1] < own.finished.get(key[0], 0)}
-        lines |= {
-            key: one
-            for key, one in self.plan.steering.items()
-            if key[1] >= own.finished.get(key[0], 0)
-        }
-        self.writer.write_text(
-            STEERING,
-            "".join(
-                steering.as_line(*key, lines[key], worlds[key[0]].names) for key in sorted(lines)
-            ),
-        )
-        named, scenario_toml = f'steering = "{STEERING}"\n', own.text_of(SCENARIO)
-        if not any(line.startswith("steering") for line in scenario_toml.split("\n")):
-            self.writer.write_text(SCENARIO, named + scenario_toml)
-        self._steered = True
-
-    def _seal(self) -> None:
-        if isinstance(self.writer, FolderWriter):
-            self.writer.seal_all()  # with any that workers left
-        else:
-            self.writer.seal()
+    def _write_steering(self, played: str) -> None:
+        write_steering(self.plan, self.store, played)
+        self._has_steering = True
 
     def _note_what_is_kept(self, ending: BaseException) -> None:
-        if path := self.writer.path:
-            count = sum(Run(path).finished.values())
+        """Add a note to the exception that ended the run, which says where its slots are."""
+        if path := self.store.path:
+            count = sum(StoredRun(path).finished.values())
             ending.add_note(f"{self.summary['status']} after {count} slots, which are in {path}")
 
     def _conclude(self) -> None:
-        summary, run = self.summary, self.writer.run()
-        of_rounds, of_agents = self._timings.figures()
-        summary["timing"] = {
-            "wall_s": time.perf_counter() - self._opened_at,
-            **of_rounds,
-            "mvnos": {
-                name: {
-                    key: None if one[at] != one[at] else float(one[at])
-                    for key, one in of_agents.items()
-                }
-                for at, name in enumerate(self.plan.scenario.mvno_names)
-            },
-        }
-        verdict = RunStatus(self.plan, self.options, run)
-        if summary["status"] == "running":
-            summary["status"], summary["message"] = verdict.status()
-        summary["learner"], summary["warnings"] = verdict.learner(), verdict.warnings()
-        by_hand = (
-            "some moves were given round by round, and are not recorded"
-            if self.moved_by_hand
-            else None
+        """Seal the journals, with any that workers left, and write the final summary."""
+        if isinstance(self.store, FolderStore):
+            self.store.seal_all()
+        else:
+            self.store.seal()
+        wall_s = time.perf_counter() - self._opened_at
+        timing = {"wall_s": wall_s, **self._timings.for_summary(self.plan.scenario.mvno_names)}
+        run, summary = self.store.read(StoredRun), self.summary | {"timing": timing}
+        self.store.write_summary(
+            concluded(summary, self.plan, self.options, run, moved_by_hand=self._moved_by_hand)
         )
-        summary["not_reproducible"] = by_hand or verdict.not_reproducible()
-        listed = self.writer.path and sum(run.finished.values()) <= _MOST_LISTED
-        self.writer.write_summary(summary | ({"slots": run.slots.to_pylist()} if listed else {}))
 
 
-class Resumed(Recording):
-    """The record of a run that goes on as it was set up, but for `changes`. It holds the folder."""
+class _Forked(Recording):
+    """Records a fork. It shares its parent's slots, and so begins in a time that does not grow."""
 
     is_new = False
 
-    def __init__(self, folder: Path, changes: Mapping[str, Any]) -> None:
-        Run(folder)  # so that a wrong path is not made into a folder
-        with ExitStack() as self._stack:
-            writer = self._claimed(folder)
-            run = Run(folder)
-            options = _options_to_go_on(run, changes)
-            plan = prepare(folder / SCENARIO, private=not options.remote)
-            self.unfinished = run.status in ("interrupted", "failed", "running")
-            if self.unfinished or "fingerprints" in run.about:
-                check_unchanged(plan, run)
-            options.check(plan)
-            held = self._stack.pop_all() if self.unfinished else ExitStack()
-        super().__init__(plan, options, folder)
-        self._stack, self.writer, self.summary = held, writer, run.about
-        self.summary["fingerprints"] = fingerprints(plan, run.text_of(SCENARIO))
+    def __init__(self, parent: Recording, out: Path | None, *, overwrite: bool) -> None:
+        super().__init__(parent.plan, parent.options, out, overwrite=overwrite)
+        store = parent.store
+        self._past = store.segments()
+        self._texts = {name: text for name in (SCENARIO, STEERING) if (text := store.text_of(name))}
+        self.summary = forked_summary(parent.summary, store.path, self._past)
+        self._moved_by_hand = parent._moved_by_hand
+        self._has_steering = parent._has_steering and STEERING in self._texts
 
-    def _begin(self, notes: list[str]) -> None:
-        assert isinstance(self.writer, FolderWriter)
-        self.writer.take_over()
+    def _lay_out(self) -> None:
+        self._make_store()
+        self.store.inherit(self._past)
+        for name, text in self._texts.items():
+            self.store.write_text(name, text)
 
 
-class Shared(Recording):
-    """A worker's share of a folder, which another process holds and sums up."""
-
-    is_new = False
-
-    def open(self, address: str | None, notes: list[str]) -> None:
-        assert self._out
-        self.writer, self.summary = FolderWriter(self._out), Run(self._out).about
-        self._stack.callback(self.writer.close, tidy=False)
-
-    def close(self, ending: BaseException | None, *, complete: bool) -> None:
-        with self._stack:
-            if not ending:
-                self.writer.seal()
-
-
-def _options_to_go_on(run: Run, changes: Mapping[str, Any]) -> RunOptions:
-    before = RunOptions(**run.about.get("setup", {"remote": changes.get("remote", False)}))
-    options = replace(before, **{"remote": False, **changes})
-    if options.remote != before.remote:
-        command = "broker" if before.remote else "run"
-        raise InputError(f"{run.path}: go on with this run by `ranbus {command} --resume`")
-    if options.remote and "bind" not in changes and run.about.get("address"):
-        return replace(options, bind=run.about["address"])  # the port that agents know
-    return options
-
-
-def _new_summary(
-    plan: Plan, options: RunOptions, scenario_toml: str, notes: list[str]
-) -> dict[str, Any]:
-    scenario = plan.scenario
-    return {
-        "format": FORMAT,
-        "version": ranbus.__version__,
-        "name": scenario.name,
-        "seed": scenario.seed,
-        "status": "running",
-        "message": "",
-        "learner": "unknown" if options.remote else plan.learner_names(),
-        "mode": scenario.bus.mode,
-        "stop_at_gap": scenario.stop_at_gap,
-        "clusters": len(plan.worlds),
-        "slots_planned": scenario.slots,
-        "id": secrets.token_hex(6),
-        "starts": 0,
-        "inputs": plan.fingerprint(),
-        "fingerprints": fingerprints(plan, scenario_toml),
-        "notes": notes,
-        "readings": plan.inputs.accounts(),
-        "warnings": [],
-    }
+def locked_store(folder: Path, files: ExitStack) -> FolderStore:
+    """Lock a folder and return a store in it. Closing `files` closes the store, and unlocks it."""
+    files.enter_context(claim(folder))
+    store = FolderStore(folder)
+    files.callback(store.close, tidy=True)
+    return store

@@ -1,11 +1,11 @@
-"""The changes in one cluster's slots, and how many rounds the MVNOs took to follow each."""
+"""Settling times: how many rounds the MVNOs took to converge after each change in a slot."""
 
 import math
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
-from ranbus.results.store.columns import GAP_COLUMNS, SETTLED
+from ranbus.results.store.columns import EVENTS, GAP_COLUMNS, SETTLED
 from ranbus.run.plan import Plan
 from ranbus.scenario.world import World
 from ranbus_agents.link import Outage
@@ -14,36 +14,40 @@ from ranbus_broker.outputs import Attendance, RoundRecord, SlotRecord
 Row = dict[str, Any]
 
 _ROUNDS_TO = (*GAP_COLUMNS, "rounds_to_settle")
-_EVENT_KEYS = ("round", "kind", "subject", "detail", *_ROUNDS_TO)
 
 
 class SettlingTimes:
-    """In a resumed run, `rounds_before` is the number of rounds in the last finished slot."""
+    """Counts the rounds from each change in one slot until each level of convergence is reached.
 
-    def __init__(self, plan: Plan, world: World, rounds_before: int) -> None:
-        self._mvnos = world.mvnos
-        self._scripted: dict[int, list[tuple[str, str]]] = {}
-        for slot, kind, subject in world.happenings:
-            self._scripted.setdefault(slot, []).append((kind, subject))
-        self._outages = [
-            (seat, one) for seat, link in plan.links.items() for one in link.get("outages", ())
-        ]
-        self.rounds_before, self._just_resumed = rounds_before, rounds_before > 0
+    A change is the slot's opening, or an MVNO's coming or going. Its `felt` is the first round
+    whose figures include it. `rounds_before` is the number of rounds in the last slot. Together
+    with `agents_are_new`, it tells whether a scripted fault was put off until this slot.
+    """
+
+    def __init__(
+        self, plan: Plan, world: World, rounds_before: int, *, agents_are_new: bool
+    ) -> None:
+        self._world, self._links = world, plan.links
+        self._rounds_before, self._just_resumed = (
+            rounds_before,
+            agents_are_new and rounds_before > 0,
+        )
+        self._opening: Row = {"round": -1, "felt": 0}
+        self._events: list[Row] = []
         self.newcomers: list[tuple[int, Row]] = []  # seats whose load is yet to be counted
-        self._begin_slot()
 
     def add(self, event: Attendance) -> None:
-        """Follow an MVNO's coming or going, unless it merely joined in time."""
+        """Start counting from an MVNO's coming or going. Joining in time is not a change."""
         if event.kind != "joined" or event.detail:
             row: Row = {"round": event.round, "kind": event.kind, "subject": event.mvno}
             row |= {"detail": event.detail, "felt": event.round + 1}
             self._events.append(row)
             if event.kind in ("joined", "returned"):
                 row["felt"] = math.inf
-                self.newcomers.append((self._mvnos.index(event.mvno), row))
+                self.newcomers.append((self._world.mvnos.index(event.mvno), row))
 
     def note_counted(self, record: RoundRecord) -> None:
-        """Until a newcomer's load is in, a round's figures are those of the game without it."""
+        """Mark each newcomer as felt from this round on, if the round includes its load."""
         for seat, row in self.newcomers:
             if record.held[seat] and record.round > row["round"]:
                 row["felt"] = record.round
@@ -55,7 +59,7 @@ class SettlingTimes:
         """Note the first of these rounds at which each level was reached after each change."""
         levels = [(column, gaps, level) for column, level in GAP_COLUMNS.items()]
         for column, values, level in *levels, ("rounds_to_settle", misplaced, SETTLED):
-            for change in self._start, *self._events:
+            for change in self._opening, *self._events:
                 skipped = max(change["felt"] - numbers[0], 0)
                 if column not in change and skipped < len(numbers):
                     for at in range(skipped, len(numbers)):
@@ -63,42 +67,42 @@ class SettlingTimes:
                             change[column] = numbers[at] - change["round"]
                             break
 
-    def close(self, record: SlotRecord) -> tuple[Row, dict[str, list[Any]]]:
-        """The slot's own rounds to each level, and the columns of its events if it had any."""
-        own = {column: self._start.get(column) for column in _ROUNDS_TO}
+    def finish(self, record: SlotRecord) -> tuple[Row, dict[str, list[Any]]]:
+        """Return the rounds from the slot's opening to each level, and its events by column."""
+        rounds_to = {column: self._opening.get(column) for column in _ROUNDS_TO}
         scripted = [
-            {**own, "round": 0, "kind": kind, "subject": subject, "detail": ""}
-            for kind, subject in self._scripted.get(record.slot, ())
+            {**rounds_to, "round": 0, "kind": kind, "subject": subject, "detail": ""}
+            for kind, subject in self._world.happenings.get(record.slot, ())
         ]
         events = sorted(scripted + self._faults(record) + self._events, key=itemgetter("round"))
-        self.rounds_before, self._just_resumed = record.rounds, False
-        self._begin_slot()
-        return own, {key: [row.get(key) for row in events] for key in _EVENT_KEYS if events}
-
-    def _begin_slot(self) -> None:
-        self._events: list[Row] = []
-        # A change is `felt` from some round on. The slot's own is followed like an event's.
-        self._start: Row = {"round": -1, "felt": 0}
-        self.newcomers = []
+        names = [column.name for column in EVENTS if column.is_measured] if events else []
+        return rounds_to, {
+            name: [row.get(name) if name in _ROUNDS_TO else row[name] for row in events]
+            for name in names
+        }
 
     def _faults(self, record: SlotRecord) -> list[Row]:
-        """The scripted faults that began in this slot."""
+        """Return a row for each scripted fault that began in this slot."""
         return [
             {
                 "round": outage.round if outage.slot == record.slot else 0,
                 "kind": outage.kind,
-                "subject": self._mvnos[seat],
+                "subject": self._world.mvnos[seat],
                 "detail": f"scripted, for {outage.duration_ms:g} ms".replace("inf ms", "good"),
             }
-            for seat, outage in self._outages
+            for seat, link in self._links.items()
+            for outage in link.get("outages", ())
             if self._began(outage, record)
         ]
 
     def _began(self, outage: Outage, record: SlotRecord) -> bool:
+        """Return whether a scripted fault began in this slot.
+
+        A fault whose round never came in its own slot is put off to the next. But an agent that
+        starts anew keeps only those faults of earlier slots that never end.
+        """
         if outage.slot == record.slot:
             return outage.round < record.rounds
-        put_off = (
-            record.rounds and outage.slot == record.slot - 1 and outage.round >= self.rounds_before
-        )
-        # An agent that starts anew keeps, of earlier slots' faults, only those that never end.
-        return bool(put_off) and (outage.duration_ms == math.inf or not self._just_resumed)
+        is_of_last_slot = record.rounds > 0 and outage.slot == record.slot - 1
+        put_off = is_of_last_slot and outage.round >= self._rounds_before
+        return put_off and (outage.duration_ms == math.inf or not self._just_resumed)

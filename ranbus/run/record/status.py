@@ -1,4 +1,4 @@
-"""What a played run comes to: its status, and what a reader of its numbers must know."""
+"""A finished run's status, and the warnings that a reader of its numbers needs."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ranbus.errors import RunError
-from ranbus.results.store.reader import Run
+from ranbus.results.store.reader import StoredRun
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
 from ranbus.scenario.schema import FAULTS
@@ -18,21 +18,22 @@ Row = dict[str, Any]
 
 _COMINGS_AND_GOINGS = ("evicted", "left", "failed", "joined", "returned")
 _OF_A_SLOT = ["cluster", "slot", "status", "rounds", "gap", "misplaced", "price_of_anarchy"]
-_SMALL_GAP = 1e-3  # looks like convergence, in a run with no target of its own
-_FAR = 0.01  # misplaced
+_SMALL_GAP = 1e-3  # a gap that looks like convergence, in a run with no target of its own
+_FAR = 0.01  # the share of misplaced users that is worth a warning
 
 
 def raise_if_failed(event: Attendance) -> None:
-    """End a run of our own agents if one of their learners has failed."""
+    """Raise `RunError` if the event says that an agent's learner has failed."""
     if event.kind == "failed":
         where = f"slot {event.slot}, round {event.round}"
         raise RunError(f"{where}: the agent of {event.mvno!r} failed: {event.detail}")
 
 
 def lost_agents(plan: Plan, events: Iterable[Attendance], *, at_the_end: bool) -> list[Attendance]:
-    """The evictions by which a run lost agents that no script removed.
+    """Return the evictions by which a run lost agents that no scripted fault removed.
 
-    A dead process is lost at once. One that hangs may yet come back, until the end.
+    An agent whose process died is lost at once. An agent that hangs may yet come back, so it counts
+    as lost only `at_the_end` of the run.
     """
     changes = [event for event in events if event.kind in _COMINGS_AND_GOINGS]
     lost = [event for event in changes if event.lost]
@@ -45,14 +46,14 @@ def lost_agents(plan: Plan, events: Iterable[Attendance], *, at_the_end: bool) -
 
 
 def losses(lost: Sequence[Attendance], where: str = "") -> list[str]:
-    """Each loss in words."""
+    """Return a sentence for each lost agent. `where` names the cluster, if there are several."""
     return [
         f"{event.mvno!r} was lost in slot {event.slot}{where}: {event.detail}" for event in lost
     ]
 
 
 class _Slots(NamedTuple):
-    """Some slots, as a message names them."""
+    """Some slots that a message is about: the first one's row, and how many there are."""
 
     first: Row
     many: int
@@ -63,9 +64,12 @@ class _Slots(NamedTuple):
 
 
 class RunStatus:
-    """Read from a folder's tables, so that slots from before a resume count too."""
+    """Works out a run's status and warnings.
 
-    def __init__(self, plan: Plan, options: RunOptions, run: Run) -> None:
+    It reads the run's tables, so that the slots from before a resume count too.
+    """
+
+    def __init__(self, plan: Plan, options: RunOptions, run: StoredRun) -> None:
         self._plan, self._options = plan, options
         self._slots = run.table("slots", columns=_OF_A_SLOT)
         self._continued = run.about["starts"] > 1 or "continues" in run.about
@@ -80,23 +84,22 @@ class RunStatus:
             self._learners |= dict.fromkeys(playing.unique().to_pylist())
 
     def status(self) -> tuple[str, str]:
-        """The status of a run whose slots were all played, and its message."""
+        """Return the status of a run whose slots were all played, and a message that explains it."""
         for status in "incomplete", "diverged", "missed-gap":
             if len(rows := self._slots.filter(pc.equal(self._slots["status"], status))):
-                return status, self._losses(rows) if status == "incomplete" else self._shortfall(
-                    rows
-                )
+                explain = self._losses if status == "incomplete" else self._shortfall
+                return status, explain(rows)
         return "completed", "".join(self._absences()) if self._options.remote else ""
 
     def learner(self) -> str:
-        """What the agents played. Those that dial in choose for themselves."""
+        """Return the names of the learners that were played. Remote agents choose their own."""
         if self._options.remote:
             return listed(sorted(name or "unknown" for name in self._learners or [None]))
         own = [] if self._options.engine == "solve" else [one.name for one in self._plan.learners]
         return listed(dict.fromkeys([*filter(None, self._learners), *own])) or "the exact solver"
 
     def not_reproducible(self) -> str | None:
-        """Why another run could give other slices, if it could."""
+        """Return why playing the run again could give other slices, or None if it could not."""
         if self._options.engine == "solve" or (
             self._options.engine == "sim" and not self._continued
         ):
@@ -108,17 +111,20 @@ class RunStatus:
         return None
 
     def warnings(self) -> list[str]:
-        """Ways in which the figures could mislead."""
+        """Return a warning for each way in which the run's figures could mislead."""
         return [*self._far_slots(), *self._uncertified(), *self._absences(), *self._unplayed()]
 
     def _in_cluster(self, cluster: int) -> str:
+        """Return the words that name a cluster, or none if the run has only one."""
         return f" of cluster {cluster}" * (len(self._plan.worlds) > 1)
 
     def _where(self, slots: "_Slots") -> str:
+        """Return the words that name some slots, as in "slot 3 (and 2 more)"."""
         first, more = slots.first, f" (and {slots.many - 1} more)" * (slots.many > 1)
         return f"slot {first['slot']}{self._in_cluster(first['cluster'])}{more}"
 
     def _losses(self, rows: pa.Table) -> str:
+        """Return the message for a run that lost agents in these slots."""
         words = []
         for cluster in rows["cluster"].unique().to_pylist():
             events = (
@@ -131,6 +137,7 @@ class RunStatus:
         return f"{listed(words, 5)}; the others played on"
 
     def _shortfall(self, rows: pa.Table) -> str:
+        """Return the message for a run that diverged, or missed its target, in these slots."""
         slots, scenario = _Slots.of(rows), self._plan.scenario
         row = slots.first
         state = f"its gap is {row['gap']:.2g} after {row['rounds']} rounds"
@@ -148,6 +155,7 @@ class RunStatus:
         return f"{self._where(slots)} missed {key} = {getattr(scenario, key):g}: {state}"
 
     def _far_slots(self) -> Iterator[str]:
+        """Yield a warning if a slot ended with a small gap, but far from the equilibrium."""
         scenario = self._plan.scenario
         small, far = max(scenario.stop_at_gap or 0, _SMALL_GAP), scenario.stop_at_misplaced or 0
         rows = self._slots.filter(
@@ -164,14 +172,18 @@ class RunStatus:
             )
 
     def _uncertified(self) -> Iterator[str]:
+        """Yield a warning if some slots lack figures because no exact solution was found."""
         rows = self._slots.filter(self._slots["price_of_anarchy"].is_null())
         if len(rows) and self._plan.private:
+            slots = _Slots.of(rows)
+            also = " and no `misplaced`" * (slots.first["misplaced"] is None)
             yield (
-                f"{self._where(_Slots.of(rows))} has no price of anarchy and no `misplaced`: "
+                f"{self._where(slots)} has no price of anarchy{also}: "
                 "no exact solution of its game could be certified"
             )
 
     def _absences(self) -> Iterator[str]:
+        """Yield a warning if any MVNO was missing from the bus in a slot."""
         if self._missing:
             absences = (
                 f"{name!r} from {self._where(slots)}" for name, slots in self._missing.items()
@@ -179,7 +191,7 @@ class RunStatus:
             yield f"missing from the bus, and so from the figures: {listed(absences)}"
 
     def _unplayed(self) -> Iterator[str]:
-        """A fault whose round never comes is put off to the next slot, if there is one."""
+        """Yield a warning for each scripted fault of the last slot whose round never came."""
         scenario = self._plan.scenario
         ending = pc.equal(self._slots["slot"], scenario.slots - 1)
         last = [rounds for rounds in self._slots["rounds"].filter(ending).to_pylist() if rounds]

@@ -1,6 +1,8 @@
 """Percentiles of times, in memory that does not grow with their number."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,20 +18,27 @@ Counts = NDArray[np.int64]
 
 
 class Timings:
-    """Histograms of the round's time, and of each MVNO's reply time, computing and waiting."""
+    """Keeps histograms of the rounds' times, and of each MVNO's replying, computing and waiting."""
 
     def __init__(self, mvnos: int) -> None:
         self._mvnos = mvnos
         self._counts = np.zeros((1 + 3 * mvnos, _BINS), np.int64)
         self._longest = np.zeros(1 + 3 * mvnos)
-        self.add(np.empty(0), np.empty(0))  # or loading the kernel would count as a round's time
+        # This loads the kernel now, which would otherwise count towards a round's time.
+        self.add(np.empty(0), np.empty(0))
 
     def add(self, durations_s: Floats, replies: Floats) -> None:
-        """`replies` has each answer's seat, reply time and compute time, one after another."""
+        """Count some rounds' durations, and the answers in those rounds.
+
+        `replies` has three values for each answer: its seat, its reply time and its compute time.
+        """
         _add(self._counts, self._longest, durations_s, replies)
 
     def figures(self) -> tuple[dict[str, float | None], dict[str, Floats]]:
-        """The round's figures by column; and the MVNOs', with NaN for one that never answered."""
+        """Return the percentiles of the rounds' times, and those of each MVNO's, both by column.
+
+        An MVNO that never answered has NaN.
+        """
         levels = _levels(self._counts, self._longest)
         of_rounds = {
             f"round_{level}_s": None if math.isnan(time) else time
@@ -42,16 +51,27 @@ class Timings:
         }
         return of_rounds, of_agents
 
-    def drain_into(self, other: "Timings") -> None:
-        """Move all times to a longer-lived total."""
-        other._counts += self._counts
-        np.maximum(other._longest, self._longest, out=other._longest)
-        self._counts.fill(0)
-        self._longest.fill(0.0)
+    def add_all(self, other: "Timings") -> None:
+        """Add all the times that another has counted, such as one slot's to the whole run's."""
+        self._counts += other._counts
+        np.maximum(self._longest, other._longest, out=self._longest)
+
+    def for_summary(self, mvnos: Sequence[str]) -> dict[str, Any]:
+        """Return the figures as a run's summary has them, with each MVNO's under its name."""
+        of_rounds, of_agents = self.figures()
+        by_mvno = {
+            name: {
+                key: None if math.isnan(times[seat]) else float(times[seat])
+                for key, times in of_agents.items()
+            }
+            for seat, name in enumerate(mvnos)
+        }
+        return {**of_rounds, "mvnos": by_mvno}
 
 
 @kernel
 def _count(counts: Counts, longest: Floats, row: int, seconds: float) -> None:
+    """Count one time in histogram `row`, by changing `counts` (H, bins) and `longest` (H,)."""
     place = math.log(max(seconds, _SHORTEST_S) / _SHORTEST_S) / math.log(_RATIO)
     counts[row, min(int(place), _BINS - 1)] += 1
     longest[row] = max(longest[row], seconds)
@@ -59,6 +79,11 @@ def _count(counts: Counts, longest: Floats, row: int, seconds: float) -> None:
 
 @kernel
 def _add(counts: Counts, longest: Floats, durations_s: Floats, replies: Floats) -> None:
+    """Count `durations_s` (rounds,) and `replies` (3 × answers,) into `counts` and `longest`.
+
+    Those two are changed in place, and have shapes (H, bins) and (H,), where H is 1 + 3M. The
+    rounds' histogram comes first, then M each for reply times, computing and waiting.
+    """
     mvnos = len(longest) // 3
     for seconds in durations_s:
         _count(counts, longest, 0, seconds)
@@ -71,7 +96,10 @@ def _add(counts: Counts, longest: Floats, durations_s: Floats, replies: Floats) 
 
 @kernel
 def _levels(counts: Counts, longest: Floats) -> Floats:
-    """A row for each of `_LEVELS`, and a column for each histogram."""
+    """Return each histogram's median, 99th percentile and maximum, shape (3, H); NaN if empty.
+
+    `counts` has shape (H, bins), and `longest` (H,). Neither is changed.
+    """
     levels = np.full((3, len(longest)), np.nan)
     for row in range(len(longest)):
         total = 0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import zmq
 
-from ranbus.results.store.reader import Run
+from ranbus.results.run import Run
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.run.record.recording import Recording

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ranbus.model.solvers import anarchy_bound
+from ranbus.results.run import Run
 from ranbus.results.store.columns import SETTLED
-from ranbus.results.store.reader import Run
 from ranbus.studies.paper.evidence import Evidence, Finding, change, fact, spelled, tally
 
 Claims = Iterator[tuple[str, Finding]]

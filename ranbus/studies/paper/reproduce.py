@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from ranbus.errors import InputError, RunError
 from ranbus.results.csv_file import write_csv
 from ranbus.results.plots import convergence_figure
+from ranbus.results.run import Run
 from ranbus.results.store.columns import SETTLED
-from ranbus.results.store.reader import Run
 from ranbus.results.style import COLOURS, draw, new_figure
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare

@@ -14,8 +14,8 @@ import pyarrow as pa
 import ranbus
 from ranbus.errors import InputError, RunError
 from ranbus.lock import LOCK
+from ranbus.results.store.claiming import claim
 from ranbus.results.store.files import put_in_place, read_parquet, write_parquet
-from ranbus.results.store.folders import claim
 from ranbus.studies.sweep.isolation import Chunk, Row
 from ranbus.studies.sweep.pool import Pool
 from ranbus.studies.sweep.spec import Sweep

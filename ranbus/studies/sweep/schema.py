@@ -6,29 +6,27 @@ from pydantic import Field
 
 from ranbus import limits
 from ranbus.fields import Count, Positive, References, Section, Whole
+from ranbus.results.store.columns import SLOTS
 
 Method = Literal["solve", "learn", "bus", "optimum", "qp"]
 LEARNING = ("learn", "bus")  # the methods that play rounds
 
+
+def _of_slots(*names: str) -> dict[str, str]:
+    """Return the labels of these columns of a run's `slots` table, by name."""
+    return {name: SLOTS[name].label for name in names}
+
+
+# What a sweep measures, with each one's label, in the order of the columns of its saved runs.
 METRICS = {
-    "price_of_anarchy": "Price of anarchy",
-    "mean_congestion": "Mean congestion (users / capacity)",
-    "max_congestion": "Highest congestion (users / capacity)",
-    "cost": "Total cost to MVNOs",
+    **_of_slots("price_of_anarchy", "mean_congestion", "max_congestion", "cost"),
     "deployment_cost": "Deployment cost per MVNO (price units)",
-    "profit": "Profit (price units)",
-    "mean_price_paid": "Mean price paid (price units)",
-    "users": "Users",
-    "mvnos": "MVNOs with users",
-    "rrhs": "Available RRHs",
-    "gap": "Nash gap",
-    "rounds": "Rounds",
+    **_of_slots("profit", "mean_price_paid", "users", "mvnos", "rrhs", "gap", "rounds"),
     "converged": "Share of runs that reached their target",
-    "duration_s": "Time to converge (s)",
+    **_of_slots("duration_s"),
     "time_s": "Execution time (s)",
     "steps_s": "Time in MVNOs' own steps (s)",
-    "misplaced": "Share of an MVNO's users misplaced",
-    "unserved": "Users unserved",
+    **_of_slots("misplaced", "unserved"),
 }
 
 

@@ -9,8 +9,9 @@ from typing import Any
 from ranbus.errors import USER_FAULTS, InputError, RunError
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium, optimum
-from ranbus.results.all_clusters import combined, served
-from ranbus.run.metrics import slot_metrics
+from ranbus.results.all_clusters import combined
+from ranbus.results.store.columns import SLOTS
+from ranbus.results.store.totals import served
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
 from ranbus.run.record.status import losses
@@ -93,7 +94,7 @@ def _observed(plan: Plan, method: Method, spec: Spec) -> list[list[Row]]:
                 raise RunError("; ".join(losses(slot.lost)))
             if spec.observe == "each" or slot.number == scenario.slots - 1:
                 rows[slot.cluster].append(
-                    row := {"slot": slot.number, **slot_metrics(slot), **times}
+                    row := {"slot": slot.number, **SLOTS.of_slot(slot), **times}
                 )
                 if method not in LEARNING:
                     row |= _solver_time(slot.game, method) if spec.timed else {}

@@ -11,7 +11,8 @@ import polars
 import pytest
 
 import ranbus
-from ranbus.results.store import writer
+from ranbus.results.store import folder as store
+from ranbus.results.store import parts
 from ranbus.results.store.columns import SCHEMAS
 from support import wait_for, worked_scenario
 
@@ -48,7 +49,7 @@ def test_a_journal_cut_at_any_byte():
 
 def test_a_kill_between_any_two_changes_to_the_folder(monkeypatch):
     whole, states = ranbus.simulate(SCENARIO, engine="sim"), []
-    monkeypatch.setattr(writer, "_SEAL_BYTES", 3000)
+    monkeypatch.setattr(store, "_SEAL_BYTES", 3000)
 
     def copying(change):
         def and_copy(*arguments, **options):
@@ -59,8 +60,8 @@ def test_a_kill_between_any_two_changes_to_the_folder(monkeypatch):
         return and_copy
 
     with monkeypatch.context() as patched:
-        for name in "put_in_place", "_write_all":
-            patched.setattr(writer, name, copying(getattr(writer, name)))
+        for module, name in (store, "put_in_place"), (parts, "put_in_place"), (store, "_write_all"):
+            patched.setattr(module, name, copying(getattr(module, name)))
         ranbus.simulate(SCENARIO, engine="sim", out="out")
     assert len(list(Path("out/slots").glob("c*"))) == 2 < len(states) / 10
     for state in states:
@@ -104,7 +105,7 @@ def test_a_steering_line_that_was_cut_short_is_of_no_slot(cut):
 
 def test_a_folder_whose_run_was_stopped_as_it_began_can_be_overwritten(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ranbus.results.store.writer.FolderWriter.seal_all", lambda _: sys.exit())
+        patch.setattr("ranbus.results.store.folder.FolderStore.seal_all", lambda _: sys.exit())
         with pytest.raises(SystemExit):
             ranbus.simulate("starter", engine="sim", out="run")
     assert not Path("run/summary.json").exists()

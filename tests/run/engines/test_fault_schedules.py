@@ -81,8 +81,8 @@ def schedule(seed):
 
 def play(seed):
     session = session_of(schedule(seed))
-    scenario, simulation = session._stage.plan.scenario, session._stage.play.engine
-    users = session._stage.plan.worlds[0].private.users
+    scenario, simulation = session._plan.scenario, session._cluster.engine
+    users = session._plan.worlds[0].private.users
 
     def check(record):
         assert simulation.now < LONGEST_S

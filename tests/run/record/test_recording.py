@@ -7,10 +7,11 @@ import pytest
 
 import ranbus
 from ranbus.model import solvers
-from ranbus.results.store import journal_arrow as rows
-from ranbus.run.metrics import slot_metrics, slot_status
+from ranbus.results.store import journal_arrow
+from ranbus.results.store.columns import SLOTS
 from ranbus.run.plan import prepare
-from ranbus.run.record import recorder
+from ranbus.run.record import slot_entries
+from ranbus.run.slot import slot_status
 from support import (
     WORKED,
     WORKED_EQUILIBRIUM,
@@ -210,7 +211,7 @@ def test_a_solved_slot_has_the_figures_of_a_played_one():
     small = ranbus.Game([0.5, 0.25, 0], [1, 2, 3], [0.3, 0.1], [0.1, 0.2])
     empty = ranbus.Game([0, 0, 0], 1, [0, 0], 0)
     scenario = scenario_of(small, empty, learner="newton", rounds_per_slot=9)
-    solved = list(map(slot_metrics, ranbus.Session(scenario, engine="solve")))
+    solved = list(map(SLOTS.of_slot, ranbus.Session(scenario, engine="solve")))
     played = ranbus.simulate(scenario, engine="sim")
     for figures, row in zip(solved, played.summary["slots"], strict=True):
         assert figures == pytest.approx(
@@ -253,8 +254,8 @@ def test_positions_are_a_sample_of_the_worlds():
 def test_rounds_written_in_pieces_give_the_same_tables(monkeypatch):
     scenario = worked_scenario(2, rounds_per_slot=40)
     whole = ranbus.simulate(scenario, engine="sim")
-    monkeypatch.setattr(recorder, "_CHUNK_VALUES", 100)
-    monkeypatch.setattr(rows, "_BATCH_BYTES", 100)
+    monkeypatch.setattr(slot_entries, "_CHUNK_VALUES", 100)
+    monkeypatch.setattr(journal_arrow, "_BATCH_BYTES", 100)
     pieces = ranbus.simulate(scenario, engine="sim")
     assert len(list(pieces.chunks("rounds"))) > 10
     assert all(pieces.table(name).equals(whole.table(name)) for name in ("rounds", "slots"))

@@ -1,4 +1,4 @@
-"""Choosing a folder for results, and holding it."""
+"""Choosing a folder for results, and locking it against other runs."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -6,12 +6,12 @@ from pathlib import Path
 
 from ranbus.errors import NO_ROOM, InputError, RunError
 from ranbus.lock import LOCK, holding
-from ranbus.results.store.writer import OWN_ENTRIES
+from ranbus.results.store.names import OWN_ENTRIES, SUMMARY
 
 
 @contextmanager
 def claim(path: Path) -> Iterator[None]:
-    """Hold a folder, so that no other run writes to it."""
+    """Make a folder if need be, and lock it so that no other run writes to it."""
     with ExitStack() as stack:
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -23,7 +23,7 @@ def claim(path: Path) -> Iterator[None]:
 
 
 def new_folder(stem: Path) -> Path:
-    """Make `stem`, or ``stem-2`` and so on if that is taken."""
+    """Make and return the folder `stem`, or ``stem-2`` and so on if that name is taken."""
     path, number = stem, 1
     while True:
         try:
@@ -38,14 +38,14 @@ def new_folder(stem: Path) -> Path:
 
 
 def check_vacant(path: Path, *, overwrite: bool) -> None:
-    """Refuse a folder that holds anything but a run that may be overwritten."""
+    """Raise `InputError` unless a folder is new, empty, or holds a run that may be overwritten."""
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: this is a file, not a folder")
     names = {entry.name for entry in path.iterdir()} if path.exists() else set()
     if names <= {LOCK}:
         return
-    half_laid_out = LOCK in names and names <= {LOCK, *OWN_ENTRIES}  # it was stopped as it began
-    if not (half_laid_out or ((path / "summary.json").is_file() and (path / "slots").is_dir())):
+    half_laid_out = LOCK in names and names <= {LOCK, *OWN_ENTRIES}  # by a run killed at its start
+    if not (half_laid_out or ((path / SUMMARY).is_file() and (path / "slots").is_dir())):
         raise InputError(f"{path}: this folder is not empty, and holds no run; choose another")
     if not overwrite:
         raise InputError(f"{path}: a run is already here; choose another folder, or --overwrite")

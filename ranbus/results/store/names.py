@@ -1,0 +1,20 @@
+"""The names of the files and folders in a run folder."""
+
+from ranbus.results.store.columns import SCHEMAS
+
+SUMMARY, SCENARIO, STEERING = "summary.json", "scenario.toml", "steering.jsonl"
+JOURNALS = "journal"
+
+# All that ranbus writes to a run folder, and so all that it deletes when it overwrites one.
+OWN_ENTRIES = [
+    *SCHEMAS,
+    JOURNALS,
+    SCENARIO,
+    STEERING,
+    "logs",
+    "export",
+    "convergence.png",
+    "report.html",
+    "comparison.html",
+    SUMMARY,
+]
