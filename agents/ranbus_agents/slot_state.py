@@ -25,7 +25,6 @@ from ranbus.randomness import OwnGlobals, derived_seed
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.learners.algorithm_2 import Algorithm2
-from ranbus_agents.learners.exponential import Exponential
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _Rule = Callable[[View], ArrayLike]
@@ -86,10 +85,21 @@ def first_view(opening: Opening, private: PrivateValues[float], name: str) -> Vi
 
 
 class SlotState:
-    """`proposal` is move number `move`, and `held` the last one seen to be held; both as bytes."""
+    """One MVNO's state in one slot. It takes in each round, and asks the learner for the moves.
+
+    Attributes:
+        size: the number of RRHs, available or not.
+        move: the number of the newest move, from 1.
+        proposal: the newest move, as the bytes of a vector over all RRHs.
+        held: the last move that the broker was seen to hold, in the same form. Until there is one,
+            it is the allocation that the last slot ended with.
+        scores: Algorithm 2's scores at the newest move; empty for any other learner.
+        slope: the update's `slope` field for the newest move. It is empty unless the move answers a
+            quote under coverage or a `user_value`.
+    """
 
     proposal: bytes
-    _proposed: Floats  # the same, over the RRHs that are up
+    _proposed: Floats  # `proposal` as an array over the available RRHs
 
     def __init__(
         self,
@@ -102,131 +112,148 @@ class SlotState:
         seed: int,
         synchronous: bool,
     ) -> None:
+        """Open the slot, and make the first move."""
         self._view = view = first_view(opening, private, name)
-        view.synchronous, slot, quote = synchronous, opening.slot, opening.quote
-        self.size, self._bytes = len(opening.capacity), opening.capacity.nbytes
-        self._up, self._service = None if len(view.rrhs) == self.size else view.rrhs, view.service
-        self.slope, self._has_slope = b"", bool(self._service) and quote is not None
-        # Built-in learners need no checks, nor read-only allocations. Either way an allocation's
-        # type never varies, so no kernel has to be compiled again in mid-run.
+        view.synchronous = synchronous
+        self.size, self._vector_bytes = len(opening.capacity), opening.capacity.nbytes
+        # The places of the available RRHs, or None if all are available.
+        self._up = None if len(view.rrhs) == self.size else view.rrhs
+
+        # Built-in learners need neither checks nor read-only allocations. For any one learner an
+        # allocation's type never varies, so no kernel has to be compiled again in mid-run.
         self._trusted = type(learner) in (Learner, *BUILT_IN.values())
-        first: _Rule = learner.open
-        self._step: _Rule = learner.step
-        if not self._trusted:
-            call: Callable[..., ArrayLike] = OwnGlobals(seed, name, slot).call
-            first, self._step = partial(call, first), partial(call, self._step)
-            view.rng = np.random.default_rng(derived_seed(seed, name, slot))
-        self._scores, self.scores = None, b""
-        if type(learner) is Algorithm2:
-            self._scores = learner.scores = np.frombuffer(
-                carried.scores or bytes(self._bytes)
-            ).copy()
-        start = self._narrow(np.frombuffer(carried.allocation))
-        view.allocation = start.copy() if self._trusted else start
-        self.held, self._held_move = carried.allocation, 0
-        self.move = 1
-        # Only if it answers every quote: by number, the moves that may be held but for the newest.
-        self._under_way: dict[int, tuple[bytes, Floats]] | None = (
-            {} if quote is not None and not synchronous else None
-        )
-        self._terms = np.array([view.capacity, view.charge])
+        first_move, self._step = self._rules_of(learner, seed)
         self._given: Floats | None = None
-        self._propose(self._allowed(first(view) if view.users else np.zeros(len(view.rrhs))))
-        self._shortcut = None
-        if type(learner) is Exponential and self._up is None:
-            self._shortcut = learner.shortcut(view, self._proposed)
+        self._restore(learner, carried)
+
+        quoted = opening.quote is not None
+        self.slope, self._sends_slope = b"", quoted and view.service is not None
+        # Without a barrier the MVNO answers every quote, so several moves can be in flight at once.
+        # This has those before the newest, by number. It is None if each move waits for the last.
+        self._in_flight: dict[int, tuple[bytes, Floats]] | None = (
+            {} if quoted and not synchronous else None
+        )
+
+        self.move, self._held_move = 1, 0
+        self._propose(self._accepted(first_move(view) if view.users else np.zeros(len(view.rrhs))))
 
     @property
     def carried(self) -> Carried:
-        """What the next slot starts from, if this one ends now."""
+        """The state that the next slot starts from, if this slot ends here."""
         return Carried(self.held, self.scores)
 
     def give(self, move: Floats) -> None:
-        """Make this checked move the next, and each one after it, in place of the learner's."""
-        if self._shortcut:
-            self._catch_up()
-            self._shortcut = None
+        """Play `move` in place of the learner's moves for the rest of the slot.
+
+        `move` is over all RRHs, and the caller must have checked it.
+        """
         own = move.copy() if self._up is None else move[self._up]
         self._given = own if self._trusted else _frozen(own)
 
     def answer(
         self, congestion: bytes, quote: Floats | None, held: int, may_move: bool
     ) -> float | None:
-        """Take in a round, and move if allowed.
+        """Take in a round, make the next move if one is due, and return the MVNO's gap term.
 
-        Returns the gap term, which is 1 while no move is held; or None if `congestion` is not one.
+        `held` is the number of the move that the broker holds and has counted in `congestion`. The
+        gap term is 1 if that is no known move. If `congestion` has the wrong length or an
+        impossible value, nothing changes and the result is None.
         """
-        if len(congestion) != self._bytes:
+        if len(congestion) != self._vector_bytes:
             return None
-        if self._shortcut:
-            if held == self.move and may_move:
-                gap, proposal = self._shortcut.answer(congestion)
-                if gap < 0.0:
-                    return None
-                self.held, self._held_move = self.proposal, held
-                self.proposal, self.move = proposal, held + 1
-                return gap
-            self._catch_up()
-        view, seen = self._view, np.frombuffer(congestion)
+        view, in_flight, seen = self._view, self._in_flight, np.frombuffer(congestion)
         if self._up is not None:
             seen = self._narrow(seen)
-        newest, under_way = held == self.move, self._under_way
-        now_held = (self.proposal, self._proposed) if newest else under_way and under_way.get(held)
-        own = now_held[1] if now_held else view.allocation
-        gap = _gap_if_sound(self._terms, view.users, own, seen, self._service)
+
+        # Find the allocation that the broker holds, and its gap term.
+        holds_newest = held == self.move
+        if holds_newest:
+            newly_held, own = self.proposal, self._proposed
+        elif in_flight and held in in_flight:
+            newly_held, own = in_flight[held]
+        else:
+            newly_held, own = None, view.allocation
+        gap = _gap_if_possible(view.capacity, view.charge, view.users, own, seen, view.service)
         if gap < 0.0:
             return None
-        if now_held:
-            self.held, self._held_move, view.allocation = now_held[0], held, own
+        if newly_held is not None:
+            self.held, self._held_move, view.allocation = newly_held, held, own
         elif not held or held != self._held_move:
+            # This congestion does not count `view.allocation`, so the learner must not see it.
             gap, seen = 1.0, view.congestion
-        if under_way is not None:
-            self._under_way = {move: one for move, one in under_way.items() if move > held}
-            self._under_way[self.move] = self.proposal, self._proposed
-        elif not (newest and may_move):
+
+        # Decide whether a move is due.
+        if in_flight is not None:
+            self._in_flight = {number: move for number, move in in_flight.items() if number > held}
+            self._in_flight[self.move] = self.proposal, self._proposed
+        elif not (holds_newest and may_move):
             return gap
+
+        # Make the move. An MVNO with no users proposes its zeros again.
         self.move += 1
         if view.users:
             view.congestion = seen
             if quote is not None:
                 view.quote = self._narrow(quote)
-            self._propose(self._allowed(self._step(view)) if self._given is None else self._given)
+            self._propose(self._accepted(self._step(view)) if self._given is None else self._given)
             view.steps += 1
         return gap
 
-    def _catch_up(self) -> None:
-        """Make arrays of the two moves that the shortcut has kept up only as bytes."""
-        self._view.allocation = np.frombuffer(self.held).copy()
-        self._proposed = np.frombuffer(self.proposal).copy()
+    def _rules_of(self, learner: Learner, seed: int) -> tuple[_Rule, _Rule]:
+        """Return the learner's `open` and `step`, and give a user's learner its random numbers."""
+        if self._trusted:
+            return learner.open, learner.step
+        view = self._view
+        view.rng = np.random.default_rng(derived_seed(seed, view.name, view.slot))
+        call: Callable[..., ArrayLike] = OwnGlobals(seed, view.name, view.slot).call
+        return partial(call, learner.open), partial(call, learner.step)
+
+    def _restore(self, learner: Learner, carried: Carried) -> None:
+        """Start from the last slot's allocation, and give Algorithm 2 its scores back."""
+        self.held = carried.allocation
+        start = self._narrow(np.frombuffer(carried.allocation))
+        self._view.allocation = start.copy() if self._trusted else start
+        self._scores: Floats | None = None
+        self.scores = b""
+        if type(learner) is Algorithm2:
+            scores = carried.scores or bytes(self._vector_bytes)
+            self._scores = learner.scores = np.frombuffer(scores).copy()
 
     def _narrow(self, vector: Floats) -> Floats:
+        """Return the entries of `vector` that belong to the available RRHs."""
         return vector if self._up is None else _frozen(vector[self._up])
 
-    def _allowed(self, move: Any) -> Floats:
+    def _accepted(self, move: Any) -> Floats:
+        """Return a built-in learner's move as it is, and a user's checked and read-only."""
         allocation: Floats = move if self._trusted else _frozen(self._checked(move))
         return allocation
 
     def _propose(self, move: Floats) -> None:
-        self._proposed = values = move
+        """Make `move`, which is over the available RRHs, the proposal for the next update."""
+        self._proposed = over_all = move
         if self._up is not None:
-            values = np.zeros(self.size)
-            values[self._up] = self._proposed
-        self.proposal = values.tobytes()
+            over_all = np.zeros(self.size)
+            over_all[self._up] = move
+        self.proposal = over_all.tobytes()
         if self._scores is not None:
             self.scores = self._scores.tobytes()
-        if self._has_slope and self._view.users:
-            self.slope = self._slope().tobytes()
+        if self._sends_slope and self._view.users:
+            self.slope = self._encoded_slope()
 
-    def _slope(self) -> Floats:
-        """How its answer to the quote would move: each RRH's group, and that one's elasticity."""
-        view, slope = self._view, np.zeros((2, self.size))
-        assert self._service
+    def _encoded_slope(self) -> bytes:
+        """Return each RRH's group, and then that group's elasticity, as the bytes of two vectors.
+
+        They tell the broker how the MVNO's answer would change with the quote.
+        """
+        view = self._view
+        assert view.service
         if not self._trusted:
-            view.quote_response()
-        _, value, flows = self._service
-        slope[0, view.rrhs] = view.rrhs[flows.group[STEP]]
-        slope[1, view.rrhs] = np.minimum(flows.supply[STEP] * (view.users / value), CONGESTION)
-        return slope
+            view.quote_response()  # fills the flow below, which a user's learner may not have done
+        _, value, flows = view.service
+        group, elasticity = np.zeros((2, self.size))
+        group[view.rrhs] = view.rrhs[flows.group[STEP]]
+        elasticity[view.rrhs] = np.minimum(flows.supply[STEP] * (view.users / value), CONGESTION)
+        return group.tobytes() + elasticity.tobytes()
 
     def _checked(self, move: ArrayLike) -> Floats:
         view, values = self._view, np.ascontiguousarray(move, np.float64)
@@ -236,9 +263,9 @@ class SlotState:
             )
         if not np.isfinite(values).all() or (values < 0).any():
             raise MoveError("the learner returned a negative or non-finite number")
-        if self._service:
+        if view.service:
             try:
-                return served_by(self._service, view.users, values, 1e-5 * view.users, view.rrhs)
+                return served_by(view.service, view.users, values, 1e-5 * view.users, view.rrhs)
             except InputError as error:
                 raise MoveError(f"the learner's allocation is not possible: {error}") from None
         total = values.sum()
@@ -248,13 +275,21 @@ class SlotState:
 
 
 @kernel
-def _gap_if_sound(
-    terms: Floats, users: float, own: Floats, congestion: Floats, service: Service | None
+def _gap_if_possible(
+    capacity: Floats,
+    charge: Floats,
+    users: float,
+    own: Floats,
+    congestion: Floats,
+    service: Service | None,
 ) -> float:
-    """The gap term, or −1 for an impossible congestion. `terms` is capacity and charge."""
+    """Return the MVNO's gap term, or −1 if some congestion is negative, too large or NaN.
+
+    All vectors have shape (R,), over the available RRHs. Only the service's flows are overwritten.
+    """
     if not within(congestion, 0.0, CONGESTION):
         return -1.0
-    return gap_term(terms[0], terms[1], users, own, congestion, service) if users else 0.0
+    return gap_term(capacity, charge, users, own, congestion, service) if users else 0.0
 
 
 def _frozen(vector: _Array) -> _Array:

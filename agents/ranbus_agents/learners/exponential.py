@@ -9,11 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ranbus.limits import CONGESTION
 from ranbus.model.arrays import Floats
-from ranbus.model.checks import within
 from ranbus.model.jit import kernel
-from ranbus.model.response import gap_term
 from ranbus.model.service import STEP, Service, fill, make_feasible, trace
 from ranbus.model.sums import dot, total
 from ranbus.model.water import water_fill
@@ -26,8 +23,6 @@ _OPENING_FLOOR = 0.1
 
 _KEPT = 0.1  # of a share, at least, after a self-tuned step
 _UNSYNCHRONISED_PACE = 0.7  # of a full step, when others' moves may be on their way
-
-_CAPACITY, _CHARGE, _CONGESTION, _BEFORE, _OWN = range(5)  # the rows of a `Shortcut`
 
 
 class Exponential(Learner):
@@ -70,54 +65,6 @@ class Exponential(Learner):
             step = _given_step if view.user_value == np.inf else _given_step_with_value
             step(view.capacity, view.charge, view.users, view.congestion, size, out, view.service)
         return out
-
-    def shortcut(self, view: View, first: Floats) -> "Shortcut | None":
-        """A quicker way through the slot that has just opened with the move `first`, if any."""
-        wrapped = "step" in vars(self)  # as a timed sweep does, which must see each call
-        usual = self._tuned and view.users and not view.service and not wrapped
-        return Shortcut(view, first, self._pace) if usual else None
-
-
-class Shortcut:
-    """The default's rounds in the paper's game, with the same results as `Exponential.step`.
-
-    With many agents to a core, making arrays and passing them to kernels costs more than the
-    arithmetic. So here a round is one call on one array, whose rows are written and read as bytes.
-    """
-
-    def __init__(self, view: View, first: Floats, pace: float) -> None:
-        rows = np.array([view.capacity, view.charge, view.congestion, first, first])
-        self.__setstate__((rows, view.users, pace, 0))
-
-    def __getstate__(self) -> tuple[Floats, float, float, int]:
-        return self._rows, self._users, self._pace, self._streak
-
-    def __setstate__(self, state: tuple[Floats, float, float, int]) -> None:
-        self._rows, self._users, self._pace, self._streak = state
-        self._congestion, self._own = (self._rows[at].data.cast("B") for at in (_CONGESTION, _OWN))
-
-    def answer(self, congestion: bytes) -> tuple[float, bytes]:
-        """The last move's gap term, and the next move; or −1 and no step if it is impossible."""
-        self._congestion[:] = congestion
-        gap, self._streak = _gap_and_step(self._rows, self._users, self._pace, self._streak)
-        return gap, self._own.tobytes()
-
-
-@kernel
-def _gap_and_step(rows: Floats, users: float, pace: float, streak: int) -> tuple[float, int]:
-    """Returns the gap term and the new streak. It is in this file for the sake of numba's cache,
-    which would not notice a change to the steps from another."""
-    capacity, charge, congestion = rows[_CAPACITY], rows[_CHARGE], rows[_CONGESTION]
-    if not within(congestion, 0.0, CONGESTION):
-        return -1.0, streak
-    own, before = rows[_OWN], rows[_BEFORE].copy()
-    gap = gap_term(capacity, charge, users, own, congestion, None)
-    for r in range(len(own)):
-        rows[_BEFORE, r] = own[r]
-    streak = _step_with_momentum(
-        capacity, charge, users, congestion, pace, before, streak, own, None
-    )
-    return gap, streak
 
 
 @kernel
