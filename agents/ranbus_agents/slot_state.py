@@ -17,8 +17,9 @@ from ranbus.limits import CONGESTION
 from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.model.jit import kernel
+from ranbus.model.moves import feasible_move, move_vector
 from ranbus.model.response import gap_term
-from ranbus.model.service import STEP, Service, served_by
+from ranbus.model.service import STEP, Service
 from ranbus.model.zones import Coverage, usable_rrhs
 from ranbus.private_values import PrivateValues
 from ranbus.randomness import OwnGlobals, derived_seed
@@ -256,22 +257,21 @@ class SlotState:
         return group.tobytes() + elasticity.tobytes()
 
     def _checked(self, move: ArrayLike) -> Floats:
-        view, values = self._view, np.ascontiguousarray(move, np.float64)
-        if values.shape != view.capacity.shape:
-            raise MoveError(
-                f"the learner returned shape {values.shape}, but {len(view.capacity)} RRHs are up"
+        """Return a user's learner's move, made exactly feasible, or raise `MoveError`."""
+        view = self._view
+        try:
+            vector = move_vector(
+                move, len(view.rrhs), subject="the learner returned", each="RRH that is up"
             )
-        if not np.isfinite(values).all() or (values < 0).any():
-            raise MoveError("the learner returned a negative or non-finite number")
-        if view.service:
-            try:
-                return served_by(view.service, view.users, values, 1e-5 * view.users, view.rrhs)
-            except InputError as error:
-                raise MoveError(f"the learner's allocation is not possible: {error}") from None
-        total = values.sum()
-        if abs(total - view.users) > 1e-5 * view.users:
-            raise MoveError("the learner's allocation does not sum to the MVNO's users")
-        return np.asarray(values * (view.users / (total or 1.0)))  # rounding, as from a QP solver
+        except InputError as error:
+            raise MoveError(str(error)) from None
+        try:
+            return feasible_move(vector, view.users, view.service, view.rrhs)
+        except InputError as error:
+            flaw = (
+                f"is not possible: {error}" if view.service else "does not sum to the MVNO's users"
+            )
+            raise MoveError(f"the learner's allocation {flaw}") from None
 
 
 @kernel

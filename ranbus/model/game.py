@@ -9,6 +9,7 @@ from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.checks import within
+from ranbus.model.moves import MOVE_LEEWAY, feasible_move, move_vector
 from ranbus.model.outcomes import assess, congestion_of, slices_of
 from ranbus.model.response import gap_term
 from ranbus.model.service import OWN, Service, loss, served_by
@@ -140,17 +141,18 @@ class Game:
 
     def checked_move(self, mvno: int, move: ArrayLike) -> Floats:
         """One MVNO's row of an allocation, if it is possible, scaled to serve its users exactly."""
-        row, users = _vector("it", move, len(self.capacity), "RRH"), self.users[mvno]
+        size, users = len(self.capacity), self.users[mvno]
+        move = move if np.iterable(move) else np.full(size, move)
+        row = move_vector(move, size, subject="it has", each="RRH")
         if row[self.capacity == 0].any():
             raise InputError("it puts users on an RRH with no capacity")
-        if self.is_extended:
-            usable = usable_rrhs(self.capacity, self.coverage)
-            service = Service.of(self.coverage, usable, self.values[mvno])
-            row[usable] = _feasible(service, users, row, 1e-5 * users, usable)
-            return row * usable
-        if abs((total := row.sum()) - users) > 1e-5 * users:
-            raise InputError(f"it sums to {total:g}, but the MVNO has {users:g} users")
-        return np.asarray(row * (users / (total or 1.0)))
+        if not self.is_extended:
+            return feasible_move(row, users, None, np.arange(size))
+        usable, feasible = usable_rrhs(self.capacity, self.coverage), np.zeros(size)
+        service = Service.of(self.coverage, usable, self.values[mvno])
+        own = _on_usable_rrhs(row, usable, MOVE_LEEWAY * users)
+        feasible[usable] = feasible_move(own, users, service, np.flatnonzero(usable))
+        return feasible
 
     def _served(self, xi: Floats, seats: Iterable[int]) -> Iterator[tuple[int, Service, Floats]]:
         """Each of these rows made exactly feasible, over the usable RRHs, and its flow."""
@@ -159,7 +161,8 @@ class Game:
         for seat in seats:
             service, users = service._replace(value=self.values[seat]), self.users[seat]
             try:
-                own = _feasible(service, users, np.maximum(xi[seat], 0.0), leeway[seat], usable)
+                own = _on_usable_rrhs(np.maximum(xi[seat], 0.0), usable, leeway[seat])
+                own = served_by(service, users, own, leeway[seat], np.flatnonzero(usable))
             except InputError as error:
                 raise InputError(f"allocation[{seat}] is not possible: {error}") from None
             if users and len(own):
@@ -209,10 +212,11 @@ class Game:
         return xi
 
 
-def _feasible(service: Service, users: float, row: Floats, leeway: float, usable: Flags) -> Floats:
+def _on_usable_rrhs(row: Floats, usable: Flags, leeway: float) -> Floats:
+    """Return ``row[usable]``. Raise `InputError` if another RRH has more than `leeway` users."""
     if (astray := (row > leeway) & ~usable).any():
         raise InputError(f"it puts users on RRH {astray.argmax()}, which reaches nobody")
-    return served_by(service, users, row[usable], leeway, np.flatnonzero(usable))
+    return row[usable]
 
 
 def _values(given: ArrayLike | None, size: int) -> Floats | None:

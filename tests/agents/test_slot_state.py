@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from ranbus.private_values import PrivateValues
+from ranbus_agents.learner import Learner
 from ranbus_agents.learners.exponential import Exponential
-from ranbus_agents.slot_state import Carried, Opening, SlotState
+from ranbus_agents.slot_state import Carried, MoveError, Opening, SlotState
 
 RRHS, USERS = 7, 90.0
 DOWN = bytes(8)  # one more RRH, with nothing on it
@@ -70,3 +71,36 @@ def test_neither_a_copy_nor_an_rrh_that_is_down_changes_a_bit(seed, copied, sync
         assert (state.proposal + DOWN, state.held + DOWN) == (wider.proposal, wider.held)
     assert state.move > 30
     assert state.proposal == given.tobytes()
+
+
+class Fixed(Learner):
+    def __init__(self, move):
+        self.move = move
+
+    def open(self, view):
+        return self.move
+
+
+def opened_with(move):
+    return opened(Fixed(move), np.array([10.0, 0.0, 30.0]), np.ones(3), np.zeros(3))
+
+
+@pytest.mark.parametrize(
+    ("move", "message"),
+    [
+        ([45, 0, 45], r"returned shape \(3,\), but needs 2 values: one for each RRH that is up"),
+        (45, r"returned shape \(1,\)"),
+        ([45, "many"], "returned an entry that is not a number"),
+        ([91, -1], "returned a negative or non-finite number"),
+        ([45, 46], "does not sum to the MVNO's users$"),
+    ],
+)
+def test_a_learners_impossible_move_is_refused_with_its_cause(move, message):
+    with pytest.raises(MoveError, match=message):
+        opened_with(move)
+
+
+def test_a_learners_rounding_is_scaled_away():
+    move = np.array([30, 60.0005])
+    first, second = move * (USERS / move.sum())
+    assert np.frombuffer(opened_with(move).proposal).tolist() == [first, 0, second]
