@@ -11,7 +11,7 @@ import numpy as np
 from ranbus.model.arrays import Floats
 from ranbus.model.flow import Flows, new_flows, start_like
 from ranbus.model.jit import inlined, kernel
-from ranbus.model.newton import QUOTE, Slopes, advance, new_search
+from ranbus.model.newton import Slopes, advance, new_search
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.response import gap_term
 from ranbus.model.service import Service, fill, loss, trace
@@ -64,7 +64,7 @@ def optimum(
 ) -> Found | None:
     """Likewise. The bound on the excess is the duality gap."""
     problem = _problem(capacity, price, users, weight, value, zones)
-    for allocation, cost, quote in cooling(*problem[:-1]):
+    for allocation, cost, quote in cooling(capacity, problem.charge, users, value, zones):
         least_possible = _least_possible(problem, quote)
         if cost - least_possible <= TOLERANCE * cost:
             passed, true_cost, _, figures = _judge(problem, price, weight, allocation, 0.0, True)
@@ -94,11 +94,11 @@ def _settle(
     capacity, (count, size) = problem.capacity, problem.charge.shape
     allocation, floor, flows = np.empty((count, size)), np.empty(size), problem.flows
     slopes = Slopes(flows.group, np.zeros((count, size)))
-    vectors, scalars = new_search(quote)
+    line, progress = new_search(quote)
     worst = previous = np.inf
     for _ in range(most_steps):
         for r in range(size):
-            quote[r] = vectors[QUOTE, r]
+            quote[r] = line.quote[r]
         for m in range(count):
             start_like(flows, m, max(m - 1, 0))
             for r in range(size):
@@ -116,7 +116,7 @@ def _settle(
         if worst <= tolerance * highest or previous / 2 <= worst <= 1e-8 * highest:
             break
         previous = worst
-        advance(capacity, allocation, slopes, vectors, scalars)
+        advance(capacity, allocation, slopes, line, progress)
     return allocation, worst
 
 

@@ -23,7 +23,7 @@ from ranbus.model.zones import Places, Zones
 
 _EVEN = 1e-12  # levels this close, as a share of the higher, need no link
 _SCAN = 48  # zones looked at for further links, once one is found
-_NONE = cast(int, np.int64(0))  # for a plain 0, numba would compile each kernel once more
+_ZERO = cast(int, np.int64(0))  # for a plain 0, numba would compile each kernel once more
 
 
 class Flows(NamedTuple):
@@ -45,12 +45,51 @@ class Flows(NamedTuple):
     level: Floats
 
 
+class _Walk(NamedTuple):
+    """Scratch space with which `_level` walks the trees. Each array has shape (R,).
+
+    Attributes:
+        first_link: for each vessel, the first in the chain of its links, or −1.
+        next_at_home: for each link, the next in the chain of its zone's home, or −1.
+        next_at_target: for each link, the next in the chain of its target, or −1.
+        order: the vessels of one tree, breadth first from its root.
+        way_in: for each vessel, the link to its parent in the tree.
+    """
+
+    first_link: Places
+    next_at_home: Places
+    next_at_target: Places
+    order: Places
+    way_in: Places
+
+
+class _Cuts(NamedTuple):
+    """Scratch space with which `_advance` finds the links to cut.
+
+    Attributes:
+        diverted: for each zone, what its links carry; shape (Z,).
+        to_divert: for each zone, what its links would carry if the tree were level; shape (Z,).
+        stopper: for each tree, at its root, the link that stops it first, or −1; shape (R,).
+    """
+
+    diverted: Floats
+    to_divert: Floats
+    stopper: Places
+
+
 @portable
 def new_flows(rows: int, zones: Zones, vessels: int) -> Flows:
-    """Flows that have yet to be found."""
-    home = np.full((rows, len(zones.share)), -1, np.int64)
-    places, sizes = np.full((3, rows, vessels), -1, np.int64), np.zeros((3, rows, vessels))
-    return Flows(home, places[0], places[1], sizes[0], places[2], sizes[1], sizes[2])
+    """Return room for `rows` flows, none of which has been found yet."""
+    shape = rows, vessels
+    return Flows(
+        home=np.full((rows, len(zones.share)), -1, np.int64),
+        zone=np.full(shape, -1, np.int64),
+        target=np.full(shape, -1, np.int64),
+        amount=np.zeros(shape),
+        group=np.full(shape, -1, np.int64),
+        supply=np.zeros(shape),
+        level=np.zeros(shape),
+    )
 
 
 @kernel
@@ -73,12 +112,20 @@ def balance(
     if home[0] < 0:
         _first_homes(zones, width, floor, home)
     poured, wanted = np.empty(size), np.empty(size)
-    by_zone, places = np.zeros((2, len(share))), np.empty((6, size), np.int64)
-    widest_first = _by_falling(width)
-    links = cursor = _NONE
+    walk = _Walk(
+        first_link=np.empty(size, np.int64),
+        next_at_home=np.empty(size, np.int64),
+        next_at_target=np.empty(size, np.int64),
+        order=np.empty(size, np.int64),
+        way_in=np.empty(size, np.int64),
+    )
+    cuts = _Cuts(np.zeros(len(share)), np.zeros(len(share)), np.empty(size, np.int64))
+    joined = np.empty(size, np.int64)
+    widest_first = _widest_first(width)
+    links = cursor = _ZERO
     while flows.zone[row, links] >= 0:
         links += 1
-    even, scan, steps, exact = _EVEN, _NONE + _SCAN, 0, False
+    even, scan, steps, exact = _EVEN, _ZERO + _SCAN, 0, False
     while True:
         if not steps or exact:  # summed anew, as changes leave rounding errors behind
             poured[:] = 0.0
@@ -86,11 +133,11 @@ def balance(
                 poured[home[z]] += share[z]
         steps += 1
         if steps % (30 * (len(share) + size)) == 0:  # only rounding could go round in circles
-            even, scan = even * (1.0 if scan else 100.0), _NONE
-        _level(flows, row, links, widest_first, width, floor, poured, places, wanted, out)
-        left = _advance(flows, row, links, share, poured, wanted, by_zone, places)
+            even, scan = even * (1.0 if scan else 100.0), _ZERO
+        _level(flows, row, links, widest_first, width, floor, poured, walk, wanted, out)
+        left = _advance(flows, row, links, share, poured, wanted, cuts)
         if left == links:
-            left, cursor = _link(zones, flows, row, links, cursor, scan, even, places[0])
+            left, cursor = _link(zones, flows, row, links, cursor, scan, even, joined)
             if left == links and (exact or steps == 1):
                 break
         exact, links = left == links, left
@@ -115,7 +162,7 @@ def _first_homes(zones: Zones, width: Floats, floor: Floats, home: Places) -> No
 
 
 @kernel
-def _by_falling(width: Floats) -> Places:
+def _widest_first(width: Floats) -> Places:
     """The vessels from wide to narrow, to within a factor of 16, by a counting sort."""
     ranks, first = np.empty(len(width), np.int64), np.zeros(515, np.int64)
     bits = width.view(np.int64)
@@ -140,7 +187,7 @@ def _level(
     width: Floats,
     floor: Floats,
     poured: Floats,
-    places: Places,
+    walk: _Walk,
     wanted: Floats,
     out: Floats,
 ) -> None:
@@ -148,24 +195,14 @@ def _level(
 
     A tree is measured from a wide vessel, which then takes up the rounding errors.
     """
-    home, zone, target, group = (
-        flows.home[row],
-        flows.zone[row],
-        flows.target[row],
-        flows.group[row],
-    )
-    first, order, way_in, next_at_home, next_at_target = (
-        places[0],
-        places[1],
-        places[2],
-        places[3],
-        places[4],
-    )
-    first[:], group[:] = -1, -1
-    for e in range(links):  # each vessel's links, as a chain
+    home, zone, target = flows.home[row], flows.zone[row], flows.target[row]
+    group = flows.group[row]
+    first_link, next_at_home, next_at_target, order, way_in = walk
+    first_link[:], group[:] = -1, -1
+    for e in range(links):  # chain each vessel's links together
         source = home[zone[e]]
-        next_at_home[e], next_at_target[e] = first[source], first[target[e]]
-        first[source] = first[target[e]] = e
+        next_at_home[e], next_at_target[e] = first_link[source], first_link[target[e]]
+        first_link[source] = first_link[target[e]] = e
     for root in roots:
         if group[root] >= 0:
             continue
@@ -176,7 +213,7 @@ def _level(
             supply += poured[r]
             below += width[r] * (floor[r] - floor[root])
             across += width[r]
-            e = first[r]
+            e = first_link[r]
             while e >= 0:
                 other = home[zone[e]] if target[e] == r else target[e]
                 if group[other] < 0:
@@ -205,16 +242,16 @@ def _advance(
     share: Floats,
     poured: Floats,
     wanted: Floats,
-    by_zone: Floats,
-    places: Places,
+    cuts: _Cuts,
 ) -> int:
     """Move each tree's links toward what is `wanted`, and cut one that stops it.
 
     Returns the rest.
     """
     home, zone, target = flows.home[row], flows.zone[row], flows.target[row]
-    amount, group, stopper = flows.amount[row], flows.group[row], places[5]
-    diverted, to_divert, pace = by_zone[0], by_zone[1], np.ones(len(group))
+    amount, group = flows.amount[row], flows.group[row]
+    diverted, to_divert, stopper = cuts
+    pace = np.ones(len(group))  # for each tree, the share of the way that it can go
     for e in range(links):
         diverted[zone[e]] = to_divert[zone[e]] = 0.0
         stopper[group[target[e]]] = -1
@@ -286,11 +323,8 @@ def _link(
             theirs = joined[theirs]
         if ours != theirs:
             joined[theirs], left = ours, min(left, scan)
-            flows.zone[row, links], flows.target[row, links], flows.amount[row, links] = (
-                z,
-                best,
-                0.0,
-            )
+            flows.zone[row, links], flows.target[row, links] = z, best
+            flows.amount[row, links] = 0.0
             links += 1
     flows.zone[row, links] = -1
     return links, cursor

@@ -137,7 +137,8 @@ class Game:
             return 0.0
         # Users left out by rounding would pass for a saving, and hide a gap of that size.
         xi = np.ascontiguousarray(xi[:, up] * (self.users / np.where(served, served, 1))[:, None])
-        return assess(self.capacity[up], self.price[up], self.users, self.price_weight, xi)[2]
+        _, _, gap = assess(self.capacity[up], self.price[up], self.users, self.price_weight, xi)
+        return gap
 
     def checked_move(self, mvno: int, move: ArrayLike) -> Floats:
         """One MVNO's row of an allocation, if it is possible, scaled to serve its users exactly."""

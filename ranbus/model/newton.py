@@ -10,15 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ranbus.model.arrays import Floats
-from ranbus.model.jit import kernel
+from ranbus.model.jit import kernel, portable
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.sums import dot, total
 from ranbus.model.water import water_fill
 from ranbus.model.zones import Places
 
-# Rows of a search's `vectors`, and entries of its `scalars`.
-QUOTE, _BASE, _DIRECTION = range(3)
-_LENGTH, _SLOPE, _STEPS = range(3)
+QUOTE = 0  # the place of `quote` in a `Line`
 
 # A trial may overshoot the line's maximum by this share of the starting slope. That saves rounds
 # but could cycle, so after _BOLD_STEPS only trials short of the maximum, which must gain, are kept.
@@ -39,21 +37,59 @@ class Slopes(NamedTuple):
     elasticity: Floats
 
 
-@kernel
-def new_search(quote: Floats) -> tuple[Floats, Floats]:
-    """The state of a search whose first trial is `quote`."""
-    vectors = np.zeros((3, len(quote)))
-    for r in range(len(quote)):
-        vectors[QUOTE, r] = quote[r]
-    return vectors, np.zeros(3)
+class Line(NamedTuple):
+    """The line along which a search tries quotes. Each array has shape (R,).
+
+    Attributes:
+        quote: the quote on trial, ``base + length · direction``.
+        base: the last quote that was accepted.
+        direction: the Newton step from `base`.
+    """
+
+    quote: Floats
+    base: Floats
+    direction: Floats
+
+
+class Progress(NamedTuple):
+    """How far a search has come. Each field is an array of one number, so a kernel can change it.
+
+    Attributes:
+        length: the share of the Newton step that is on trial.
+        slope: the slope of the concave function along the line, at its base.
+        steps: how many Newton steps the search has computed.
+    """
+
+    length: Floats
+    slope: Floats
+    steps: Floats
+
+
+class Search(NamedTuple):
+    """The state of a search for the equilibrium's quote, which `advance` changes in place."""
+
+    line: Line
+    progress: Progress
+
+
+@portable
+def new_search(quote: Floats) -> Search:
+    """Return a search whose first trial is a copy of `quote`, which has shape (R,)."""
+    line = Line(quote.copy(), np.zeros(len(quote)), np.zeros(len(quote)))
+    return Search(line, Progress(np.zeros(1), np.zeros(1), np.zeros(1)))
 
 
 @kernel
 def advance(
-    capacity: Floats, answers: Floats, slopes: Slopes | None, vectors: Floats, scalars: Floats
+    capacity: Floats, answers: Floats, slopes: Slopes | None, line: Line, progress: Progress
 ) -> None:
-    """Given the `answers` (M × R) to ``vectors[QUOTE]``, put the next quote in its place."""
-    quote, base, direction = vectors[QUOTE], vectors[_BASE], vectors[_DIRECTION]
+    """Replace ``line.quote`` with the next quote to try, given the MVNOs' `answers` to it.
+
+    The next quote is a new Newton step, or a shorter one if the last went too far. `capacity` has
+    shape (R,) and `answers` (M, R). The arrays of `line` and `progress` are overwritten.
+    """
+    quote, base, direction = line
+    length = progress.length[0]
     size = len(capacity)
     excess = np.zeros(size)
     for m in range(len(answers)):
@@ -62,21 +98,22 @@ def advance(
     for r in range(size):
         excess[r] -= capacity[r] * quote[r]
 
-    slope, start = dot(excess, direction), scalars[_SLOPE]
-    allowed = _OVERSHOOT if scalars[_STEPS] < _BOLD_STEPS else 1e-6
+    slope, start = dot(excess, direction), progress.slope[0]
+    allowed = _OVERSHOOT if progress.steps[0] < _BOLD_STEPS else 1e-6
     if start > 0.0 and slope < -allowed * start:
-        scalars[_LENGTH] *= max(start / (start - slope), 0.05)  # the secant rule
+        length *= max(start / (start - slope), 0.05)  # the secant rule
     else:
         newton_step(capacity, answers, slopes, excess, direction)
         for r in range(size):
             base[r] = quote[r]
         # An overshoot along the last line foretells one along the next.
         overshot = start > 0.0 and slope < -0.1 * start
-        scalars[_LENGTH] = max(scalars[_LENGTH] * start / (start - slope), 0.5) if overshot else 1.0
-        scalars[_SLOPE] = dot(excess, direction)
-        scalars[_STEPS] += 1
+        length = max(length * start / (start - slope), 0.5) if overshot else 1.0
+        progress.slope[0] = dot(excess, direction)
+        progress.steps[0] += 1
+    progress.length[0] = length
     for r in range(size):
-        quote[r] = base[r] + scalars[_LENGTH] * direction[r]
+        quote[r] = base[r] + length * direction[r]
 
 
 @kernel
@@ -150,9 +187,9 @@ def _weights_in_groups(used: Floats, slopes: Slopes) -> Floats:
     return weights
 
 
-def has_stalled(scalars: Floats) -> bool:
+def has_stalled(progress: Progress) -> bool:
     """Whether a search is down to tiny steps, as when its function has changed under it."""
-    return bool(0.0 < scalars[_LENGTH] < _TINY_STEP)
+    return bool(0.0 < progress.length[0] < _TINY_STEP)
 
 
 @kernel

@@ -18,7 +18,7 @@ from ranbus.model.checks import within
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
 from ranbus.model.least_cost import Order, least_cost, orders
-from ranbus.model.newton import QUOTE, advance, new_search
+from ranbus.model.newton import advance, new_search
 from ranbus.model.outcomes import assess, congestion_of
 from ranbus.model.precise import exact_optimum, precise_equilibrium
 from ranbus.model.sums import dot, least, total
@@ -224,8 +224,8 @@ def _newton(
     """The broker's iteration, until congestion is within `tolerance` of the quote."""
     size, surcharge = len(capacity), price - least(price)  # a common price would only cost digits
     allocation, floor = np.empty((len(users), size)), np.empty(size)
-    vectors, scalars = new_search(_first_quote(capacity, surcharge, users, weight))
-    quote, previous = vectors[QUOTE], np.inf
+    line, progress = new_search(_first_quote(capacity, surcharge, users, weight))
+    quote, previous = line.quote, np.inf
     for _ in range(_MOST_ITERATIONS):
         for m in range(len(users)):
             for r in range(size):
@@ -240,7 +240,7 @@ def _newton(
         if worst <= tolerance * highest or previous / 2 <= worst <= 1e-8 * highest:
             break
         previous = worst
-        advance(capacity, allocation, None, vectors, scalars)
+        advance(capacity, allocation, None, line, progress)
     return allocation
 
 

@@ -5,10 +5,19 @@ the capacity, an MVNO serves ``s = max(w − π p − x, 0) / (1/N + w/n)``, and
 set of MVNOs taken to be in the market, ``x`` is a line in ``p``; the true one is the highest.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
+
+
+class _Line(NamedTuple):
+    """Congestion as a line in the price, ``x = height − fall · p``, for one set of MVNOs."""
+
+    height: float
+    fall: float
 
 
 @kernel
@@ -30,19 +39,17 @@ def peak_of_profit(
             profit = (price - low) * capacity * (height - fall * price)
             if profit > best:
                 best_price, best = price, profit
-        if left[1] > right[1]:
-            crossing = (left[0] - right[0]) / (left[1] - right[1])
+        if left.fall > right.fall:
+            crossing = (left.height - right.height) / (left.fall - right.fall)
             middle = _line(capacity, users, weights, values, crossing)
-            if left[1] > middle[1] > right[1]:
+            if left.fall > middle.fall > right.fall:
                 pairs.append((left, middle))
                 pairs.append((middle, right))
     return best_price, best
 
 
 @kernel
-def _line(
-    capacity: float, users: Floats, weights: Floats, values: Floats, price: float
-) -> tuple[float, float]:
+def _line(capacity: float, users: Floats, weights: Floats, values: Floats, price: float) -> _Line:
     """The height at a price of 0, and the fall, of the line that gives ``x`` at this `price`."""
     congestion, before = 0.0, -1
     while True:  # x only rises, so MVNOs only drop out
@@ -55,5 +62,5 @@ def _line(
                 height, fall = height + width * values[m], fall + width * weights[m]
                 divisor, inside = divisor + width, inside + 1
         if inside == before:
-            return height / divisor, fall / divisor
+            return _Line(height / divisor, fall / divisor)
         congestion, before = max(congestion, (height - fall * price) / divisor), inside

@@ -1,6 +1,6 @@
 """The paper's Algorithm 2, as (24) prints it: ``z −= γ v`` and ``ξ = n · softmax(z)``."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,13 @@ from ranbus.model.jit import kernel
 from ranbus.model.service import Service
 from ranbus.model.sums import most, total
 from ranbus_agents.learner import Learner, View
+
+
+class _Unserved(NamedTuple):
+    """Each zone's `score` for going unserved, and the `share` of its users who do; shapes (Z,)."""
+
+    score: Floats
+    share: Floats
 
 
 class Algorithm2(Learner):
@@ -26,13 +33,13 @@ class Algorithm2(Learner):
 
     def __init__(self, step: float = 0.0, decay: float = 0.0) -> None:
         self._size, self._decay = step or 1.0, decay
-        self._unserved: Floats | None = None
+        self._unserved: _Unserved | None = None
 
     def open(self, view: View) -> Floats:
         out = np.empty(len(view.rrhs))
         if service := view.service:
             scores = self._scores_of_unserved(view, service)
-            self._unserved = np.array([scores, np.zeros(len(scores))])
+            self._unserved = _Unserved(scores, np.zeros(len(scores)))
             _share_by_zone(view.users, view.rrhs, self.scores, self._unserved, 0.0, service, out)
         else:
             _share(view.users, view.rrhs, self.scores, out)
@@ -104,7 +111,7 @@ def _share_by_zone(
     users: float,
     rrhs: NDArray[np.intp],
     scores: Floats,
-    unserved: Floats,
+    unserved: _Unserved,
     size: float,
     service: Service,
     out: Floats,
@@ -121,15 +128,15 @@ def _share_by_zone(
         for r in near:
             whole += weights[r]
         if value < np.inf:
-            unserved[0, z] -= size * value * unserved[1, z]
-        if whole < 1e-200 or unserved[0, z] > overall + 400:  # take it about this zone's highest
-            highest, weights, whole = unserved[0, z], apart, 0.0
+            unserved.score[z] -= size * value * unserved.share[z]
+        if whole < 1e-200 or unserved.score[z] > overall + 400:  # take it about this zone's highest
+            highest, weights, whole = unserved.score[z], apart, 0.0
             for r in near:
                 highest = max(highest, own[r])
             for r in near:
                 weights[r] = np.exp(own[r] - highest)
                 whole += weights[r]
-        left = np.exp(unserved[0, z] - highest)
-        unserved[1, z], scale = left / (whole + left), users * share[z] / (whole + left)
+        left = np.exp(unserved.score[z] - highest)
+        unserved.share[z], scale = left / (whole + left), users * share[z] / (whole + left)
         for r in near:
             out[r] += scale * weights[r]

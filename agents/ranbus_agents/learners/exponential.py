@@ -143,8 +143,7 @@ def _tuned_step(
     no user is lost. This minimises a bound on the potential that holds when all MVNOs move at
     once, so the potential falls in every round, whatever the capacities and prices.
     """
-    scratch = np.empty((3, len(own)))
-    width, floor, moved = scratch[0], scratch[1], scratch[2]
+    width, floor, moved = np.empty(len(own)), np.empty(len(own)), np.empty(len(own))
     for r in range(len(own)):
         curvature = max(congestion[r] + own[r] / capacity[r], 1e-300)
         width[r] = pace * own[r] / curvature
@@ -176,8 +175,7 @@ def _step_with_momentum(
     MVNOs that merely swap RRHs barely change the congestion, so plain steps crawl there.
     Returns the number of steps since the last one that went uphill.
     """
-    scratch = np.empty((2, len(own)))
-    marginal, change = scratch[0], scratch[1]
+    marginal, change = np.empty(len(own)), np.empty(len(own))
     for r in range(len(own)):
         marginal[r] = congestion[r] + charge[r] + own[r] / capacity[r]
         change[r] = own[r] - before[r]
