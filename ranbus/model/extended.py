@@ -11,12 +11,12 @@ import numpy as np
 from ranbus.model.arrays import Floats
 from ranbus.model.flow import Flows, new_flows, start_like
 from ranbus.model.jit import inlined, kernel
-from ranbus.model.newton import Slopes, advance, new_search
+from ranbus.model.newton import Slopes, settle
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.response import gap_term
-from ranbus.model.service import Service, fill, loss, trace
+from ranbus.model.service import Service, Services, loss, trace
 from ranbus.model.softmin import cooling
-from ranbus.model.sums import dot, least, most
+from ranbus.model.sums import dot, least
 from ranbus.model.zones import Zones
 
 TOLERANCE = 1e-10  # of an MVNO's own cost for the equilibrium, and of all for the optimum
@@ -91,33 +91,9 @@ def _settle(
     problem: Problem, quote: Floats, tolerance: float, most_steps: int
 ) -> tuple[Floats, float]:
     """Move `quote` to the root. Returns the answers, and how far their congestion is from it."""
-    capacity, (count, size) = problem.capacity, problem.charge.shape
-    allocation, floor, flows = np.empty((count, size)), np.empty(size), problem.flows
-    slopes = Slopes(flows.group, np.zeros((count, size)))
-    line, progress = new_search(quote)
-    worst = previous = np.inf
-    for _ in range(most_steps):
-        for r in range(size):
-            quote[r] = line.quote[r]
-        for m in range(count):
-            start_like(flows, m, max(m - 1, 0))
-            for r in range(size):
-                floor[r] = quote[r] + problem.charge[m, r]
-            service = Service(problem.zones, problem.value[m], flows)
-            fill(service, m, capacity, floor, problem.users[m], allocation[m])
-            for r in range(size):
-                if flows.supply[m, r]:
-                    slopes.elasticity[m, r] = flows.supply[m, r] * problem.users[m] / service.value
-        congestion, worst = congestion_of(allocation, capacity), 0.0
-        for r in range(size):
-            worst = max(worst, abs(congestion[r] - quote[r]))
-        # Stop at the root, or near it once rounding allows no more progress.
-        highest = most(congestion)
-        if worst <= tolerance * highest or previous / 2 <= worst <= 1e-8 * highest:
-            break
-        previous = worst
-        advance(capacity, allocation, slopes, line, progress)
-    return allocation, worst
+    capacity, charge, users, value, zones, flows = problem
+    services, slopes = Services(zones, value, flows), Slopes(flows.group, np.zeros(charge.shape))
+    return settle(capacity, charge, users, quote, tolerance, most_steps, services, slopes)
 
 
 @kernel

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ranbus.model.arrays import Floats
+from ranbus.model.flow import start_like
 from ranbus.model.jit import kernel, portable
 from ranbus.model.outcomes import congestion_of
+from ranbus.model.service import Service, Services, fill
 from ranbus.model.sums import dot, total
 from ranbus.model.water import water_fill
 from ranbus.model.zones import Places
@@ -114,6 +116,62 @@ def advance(
     progress.length[0] = length
     for r in range(size):
         quote[r] = base[r] + length * direction[r]
+
+
+@kernel
+def settle(
+    capacity: Floats,
+    charge: Floats,
+    users: Floats,
+    quote: Floats,
+    tolerance: float,
+    most_steps: int,
+    services: Services | None,
+    slopes: Slopes | None,
+) -> tuple[Floats, float]:
+    """Run the broker's iteration from `quote`, and return the MVNOs' last answers and their error.
+
+    The error is the largest difference between congestion and quote. The iteration stops when that
+    is within `tolerance` of the highest congestion, when rounding allows no more progress, or after
+    `most_steps` quotes.
+
+    `capacity` and `quote` have shape (R,), `users` (M,), and `charge` and the answers (M, R). In
+    the paper's game `services` and `slopes` are None, and no flow kernel is compiled. Otherwise
+    ``slopes.group`` must be the flows' own `group`, and ``slopes.elasticity`` must start at 0.
+
+    `quote` is overwritten with the last quote answered, and so are the flows and the `slopes`.
+    """
+    count, size = charge.shape
+    answers, floor = np.empty((count, size)), np.empty(size)
+    line, progress = new_search(quote)
+    error = previous = np.inf
+    for _ in range(most_steps):
+        for r in range(size):
+            quote[r] = line.quote[r]
+        for m in range(count):
+            for r in range(size):
+                floor[r] = quote[r] + charge[m, r]
+            if services is None:
+                water_fill(capacity, floor, users[m], answers[m])
+            else:
+                zones, value, flows = services.zones, services.value[m], services.flows
+                start_like(flows, m, max(m - 1, 0))
+                fill(Service(zones, value, flows), m, capacity, floor, users[m], answers[m])
+                if slopes is not None:
+                    for r in range(size):
+                        if flows.supply[m, r]:
+                            slopes.elasticity[m, r] = flows.supply[m, r] * users[m] / value
+        congestion = congestion_of(answers, capacity)
+        error, highest = 0.0, 0.0
+        for r in range(size):
+            error = max(error, abs(congestion[r] - quote[r]))
+            highest = max(highest, congestion[r])
+        # Stop at the root, or near it once rounding allows no more progress.
+        if error <= tolerance * highest or previous / 2 <= error <= 1e-8 * highest:
+            break
+        previous = error
+        advance(capacity, answers, slopes, line, progress)
+    return answers, error
 
 
 @kernel

@@ -38,6 +38,17 @@ class Service(NamedTuple):
         return cls(zones, float(value), new_flows(3, zones, int(usable.sum())))
 
 
+class Services(NamedTuple):
+    """What a `Service` is to one MVNO, for all M of them at once.
+
+    They share the `zones`. `value` has shape (M,), and MVNO m has row m of the `flows`.
+    """
+
+    zones: Zones
+    value: Floats
+    flows: Flows
+
+
 @kernel
 def fill(
     service: Service, row: int, width: Floats, floor: Floats, users: float, out: Floats

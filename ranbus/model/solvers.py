@@ -18,7 +18,7 @@ from ranbus.model.checks import within
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
 from ranbus.model.least_cost import Order, least_cost, orders
-from ranbus.model.newton import advance, new_search
+from ranbus.model.newton import settle
 from ranbus.model.outcomes import assess, congestion_of
 from ranbus.model.precise import exact_optimum, precise_equilibrium
 from ranbus.model.sums import dot, least, total
@@ -222,25 +222,13 @@ def _newton(
     capacity: Floats, price: Floats, users: Floats, weight: Floats, tolerance: float
 ) -> Floats:
     """The broker's iteration, until congestion is within `tolerance` of the quote."""
-    size, surcharge = len(capacity), price - least(price)  # a common price would only cost digits
-    allocation, floor = np.empty((len(users), size)), np.empty(size)
-    line, progress = new_search(_first_quote(capacity, surcharge, users, weight))
-    quote, previous = line.quote, np.inf
-    for _ in range(_MOST_ITERATIONS):
-        for m in range(len(users)):
-            for r in range(size):
-                floor[r] = quote[r] + weight[m] * surcharge[r]
-            water_fill(capacity, floor, users[m], allocation[m])
-        congestion = congestion_of(allocation, capacity)
-        worst, highest = 0.0, 0.0
-        for r in range(size):
-            worst = max(worst, abs(congestion[r] - quote[r]))
-            highest = max(highest, congestion[r])
-        # Stop at the root, or near it once rounding allows no more progress.
-        if worst <= tolerance * highest or previous / 2 <= worst <= 1e-8 * highest:
-            break
-        previous = worst
-        advance(capacity, allocation, None, line, progress)
+    surcharge = price - least(price)  # a price common to all RRHs would only cost digits
+    charge = np.empty((len(users), len(price)))
+    for m in range(len(users)):
+        for r in range(len(price)):
+            charge[m, r] = weight[m] * surcharge[r]
+    quote = _first_quote(capacity, surcharge, users, weight)
+    allocation, _ = settle(capacity, charge, users, quote, tolerance, _MOST_ITERATIONS, None, None)
     return allocation
 
 
