@@ -13,12 +13,12 @@ from ranbus.model.response import best_response, quote_response
 from ranbus.model.service import Service, make_feasible_in_any_game
 from ranbus.private_values import PrivateValues
 
-_LARGEST = 1e300  # so that a sum is finite
+_LARGEST = 1e300  # the largest entry that `View.feasible` takes, so that its sums stay finite
 
 
 @dataclass(slots=True)
 class View:
-    """All that one MVNO knows. Read it, but do not change it.
+    """All that one MVNO knows when it moves. A learner may read it, but must not change it.
 
     Vectors have one entry for each RRH *available in this slot*, so every capacity is positive.
     Under coverage, an RRH that reaches nobody is not available.
@@ -27,22 +27,22 @@ class View:
         slot: the slot, from 0.
         steps: how many steps the learner has taken in this slot.
         rrhs: the place of each available RRH among all RRHs.
-        capacity: ``N_r``.
-        price: ``p_r``.
-        users: ``n_m``, always positive; a learner is not asked when there are none.
-        price_weight: ``π_m``.
-        charge: ``π_m p_r``.
+        capacity: each RRH's capacity ``N_r``.
+        price: each RRH's price ``p_r``.
+        users: the MVNO's users ``n_m``, always positive; a learner is not asked if there are none.
+        price_weight: the weight ``π_m`` of price in the MVNO's cost.
+        charge: each RRH's price times that weight, ``π_m p_r``.
         allocation: the MVNO's ``ξ_mr`` as counted in `congestion`. In `Learner.open` it is where
             the last slot ended, or zeros.
-        congestion: ``φ_r`` as last broadcast; zeros in `Learner.open`.
+        congestion: each RRH's ``φ_r`` as last broadcast; zeros in `Learner.open`.
         quote: the broker's quote under the ``"quote"`` schedule; zeros otherwise.
         synchronous: whether every round waits for every MVNO. If not, others may have moved since.
-        name: the MVNO's.
+        name: the MVNO's name.
         rng: random numbers that follow from the run's seed, the MVNO and the slot.
-        user_value: ``w_m``; infinite if every user in reach must be served.
-        reach, zone_share: under coverage, the RRHs that each zone can use, shape (zones, RRHs), and
-            its share of the users; otherwise None.
-        service: for ranbus's own kernels; None in the paper's game.
+        user_value: the MVNO's value of a user, ``w_m``; infinite if it serves all in reach.
+        reach: the RRHs that each zone can use, shape (zones, RRHs); None without coverage.
+        zone_share: each zone's share of the users; None without coverage.
+        service: the zones and flows that ranbus's own kernels use; None in the paper's game.
         private: all of the MVNO's private values in this slot, as they were given.
     """
 
@@ -67,24 +67,24 @@ class View:
     private: PrivateValues[float] = field(default_factory=PrivateValues)
 
     def marginal_cost(self) -> Floats:
-        """``v_mr`` (20)."""
+        """Return the MVNO's marginal cost ``v_mr`` on each RRH, as in the paper's equation (20)."""
         return self.congestion + self.charge + self.allocation / self.capacity
 
     def best_response(self) -> Floats:
-        """The allocation of least cost if no one else moves (22)."""
+        """Return the allocation of least cost if no other MVNO moves: the paper's problem (22)."""
         return best_response(
             self.capacity, self.charge, self.users, self.allocation, self.congestion, self.service
         )
 
     def quote_response(self) -> Floats:
-        """The allocation of least cost if congestion comes out as quoted."""
+        """Return the allocation of least cost if congestion comes out as quoted."""
         return quote_response(self.capacity, self.charge, self.users, self.quote, self.service)
 
     def feasible(self, wish: ArrayLike) -> Floats:
-        """The nearest allocation that is possible, to any that has no negative number.
+        """Return `wish`, which may be any vector with no negative number, scaled to be feasible.
 
-        RRHs that share their users are scaled alike, to serve all of those; or, with a
-        `user_value`, no more than all.
+        RRHs that share their users are scaled alike, so that they serve all of those users. With a
+        `user_value` they are only scaled down, to serve no more than all.
         """
         own = np.array(wish, np.float64)
         if own.shape != self.capacity.shape or not within(own, 0.0, _LARGEST):
@@ -94,20 +94,24 @@ class View:
 
 
 class Learner:
-    """Subclass this and write `step`. Both methods return users per available RRH.
+    """The base class of learners, which choose an MVNO's moves. Subclass it and write `step`.
 
-    `schedule` tells the broker who moves in a round: everyone (``"simultaneous"``), one MVNO
-    after another (``"turns"``), or everyone in answer to a quote (``"quote"``).
+    Both `open` and `step` return the MVNO's users on each available RRH. `schedule` tells the
+    broker who moves in a round: everyone (``"simultaneous"``), one MVNO after another
+    (``"turns"``), or everyone in answer to a quote (``"quote"``).
     """
 
     schedule: ClassVar[str] = "simultaneous"
 
     def open(self, view: View) -> ArrayLike:
-        """The first allocation of a slot: the last slot's shares, or else shares by capacity."""
+        """Return the first allocation of a slot.
+
+        By default it keeps the last slot's shares, or shares by capacity if there are none.
+        """
         shares = view.allocation if view.allocation.any() else view.capacity
         shares = shares / float(shares.sum()) * view.users
         return view.feasible(shares) if view.service else shares
 
     def step(self, view: View) -> ArrayLike:
-        """The next allocation."""
+        """Return the MVNO's next allocation, given the round that `view` shows."""
         raise NotImplementedError

@@ -1,8 +1,8 @@
-"""One MVNO's play in one slot: its learner, its moves and its term of the gap.
+"""One MVNO's play in one slot: its learner, its moves and its term of the Nash gap.
 
-A move is numbered, and the next is made only once a broadcast shows that the broker holds it.
-So a learner always sees congestion that includes its own allocation, whatever is lost or late.
-Only an answer to a quote need not wait, as it does not depend on the moves before it.
+Moves are numbered, and the next is made only once a broadcast shows that the broker holds the last.
+So a learner always sees congestion that includes its own allocation, whatever is lost or late. Only
+an answer to a quote need not wait, as it does not depend on the moves before it.
 """
 
 from collections.abc import Callable
@@ -29,15 +29,15 @@ from ranbus_agents.learners.algorithm_2 import Algorithm2
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _Rule = Callable[[View], ArrayLike]
-_NO_DRAWS = np.random.default_rng(0)  # for built-in learners, as making a generator is slow
+_NO_DRAWS = np.random.default_rng(0)  # built-in learners share it, as making a generator is slow
 
 
 class MoveError(ValueError):
-    """A learner returned something that is not an allocation, or none exists."""
+    """The error raised when a learner's move is impossible, or a slot allows no move at all."""
 
 
 class Opening(NamedTuple):
-    """What the broker says as a slot opens, for all RRHs."""
+    """What the broker announces as a slot opens. Its vectors have an entry for every RRH."""
 
     slot: int
     capacity: Floats
@@ -47,14 +47,20 @@ class Opening(NamedTuple):
 
 
 class Carried(NamedTuple):
-    """Where an MVNO's last slot ended. Only Algorithm 2 has `scores`; none stands for zeros."""
+    """The state that an MVNO carries from one slot to the next, as bytes over all RRHs.
+
+    Only Algorithm 2 has `scores`, and empty bytes stand for scores of 0.
+    """
 
     allocation: bytes
     scores: bytes = b""
 
 
 def first_view(opening: Opening, private: PrivateValues[float], name: str) -> View:
-    """What an MVNO knows as a slot opens. It has no allocation yet, and has heard no congestion."""
+    """Return an MVNO's `View` as a slot opens, with zeros for its allocation and the congestion.
+
+    Raise `MoveError` if the MVNO has users but no RRH has capacity, unless there is coverage.
+    """
     slot, capacity, price, quote, coverage = opening
     users, price_weight, value = private.users, private.price_weight, private.user_value
     usable = usable_rrhs(capacity, coverage)
@@ -257,7 +263,7 @@ class SlotState:
         return group.tobytes() + elasticity.tobytes()
 
     def _checked(self, move: ArrayLike) -> Floats:
-        """Return a user's learner's move, made exactly feasible, or raise `MoveError`."""
+        """Return the move of a user's learner, made exactly feasible, or raise `MoveError`."""
         view = self._view
         try:
             vector = move_vector(
@@ -293,6 +299,9 @@ def _gap_if_possible(
 
 
 def _frozen(vector: _Array) -> _Array:
-    """Read-only like the vectors off the wire, so that each kernel is compiled once."""
+    """Make `vector` read-only, and return it.
+
+    Vectors off the wire are read-only, and numba would compile a kernel again for a writable one.
+    """
     vector.flags.writeable = False
     return vector

@@ -1,4 +1,4 @@
-"""The array type of the model."""
+"""The array types of the model."""
 
 import numpy as np
 from numpy.typing import NDArray

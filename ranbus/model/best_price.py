@@ -1,9 +1,10 @@
-"""The one price for all RRHs that earns most, once the MVNOs have settled.
+"""The single price for all RRHs that earns the owner most at the MVNOs' equilibrium.
 
 Profit has a peak wherever some MVNO is about to give up, so a local search will not do. But fewer
 users are served at a higher price, so between two prices profit is at most the higher margin times
-the users at the lower price. Stretches are halved until that bound rules out all but the peaks.
-Without coverage there is no need to search, as `uniform_market` has a closed form.
+the users at the lower price. Intervals are halved until that bound rules out all but the peaks, and
+a golden-section search then refines each peak. Without coverage there is no need to search, as
+`uniform_market` has a closed form.
 """
 
 import copy
@@ -21,12 +22,12 @@ from ranbus.model.jit import kernel
 from ranbus.model.solvers import equilibrium
 from ranbus.model.uniform_market import peak_of_profit
 
-_ROUGHLY = 0.02  # the share by which a stretch's bound may pass the best profit found
+_ROUGHLY = 0.02  # the share by which an interval's bound may exceed the best profit found
 _GOLDEN, _GOLDEN_STEPS = (math.sqrt(5) - 1) / 2, 24
 
 
 def check_bounded(game: Game, names: Sequence[str]) -> None:
-    """Raise `InputError` if some MVNO would pay any price."""
+    """Raise `InputError` if some MVNO would pay any price, so that profit has no maximum."""
     mvno, price = _last_to_give_up(game.users, game.price_weight, game.values)
     if price == np.inf:
         raise InputError(
@@ -36,7 +37,10 @@ def check_bounded(game: Game, names: Sequence[str]) -> None:
 
 
 def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tuple[float, float]:
-    """That price, up to `most`, and its profit. The game's own prices do not count."""
+    """Return the single price for all RRHs that earns most, and the profit at that price.
+
+    The price is at most `most`, unless that is None. The game's own prices are ignored.
+    """
     demand = game.users, game.price_weight, game.values
     highest = min(_last_to_give_up(*demand)[1], math.inf if most is None else most)
     capacity = float(game.capacity.sum())
@@ -80,7 +84,10 @@ def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tupl
 
 @kernel
 def _last_to_give_up(users: Floats, weights: Floats, values: Floats) -> tuple[int, float]:
-    """The MVNO that bears the highest price, and the price from which even it serves nobody."""
+    """Return the MVNO that bears the highest price, and the price at which it stops serving users.
+
+    That price is infinite if the MVNO would pay any. The arrays have shape (M,), and are only read.
+    """
     last, highest = 0, 0.0
     for m in range(len(users)):
         if users[m] > 0.0 and values[m] > 0.0:

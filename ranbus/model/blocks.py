@@ -15,12 +15,15 @@ Counts = NDArray[np.int64]
 
 RESOURCES_PER_BLOCK = 84  # 7 symbols on 12 subcarriers
 
-_DUST = 1e-9  # a share this near a whole number is that number
+_DUST = 1e-9  # a share this near to a whole number counts as that number
 
 
 @kernel
 def whole_blocks(allocation: Floats, blocks: Floats) -> Counts:
-    """Each MVNO's blocks on each RRH, shape (M, R), where the RRHs have `blocks` to give."""
+    """Share each RRH's `blocks` among the MVNOs in whole numbers, in proportion to their users.
+
+    `allocation` and the result have shape (M, R), and `blocks` (R,). No argument is overwritten.
+    """
     count, size = allocation.shape
     given, fraction = np.zeros((count, size), np.int64), np.zeros((count, size))
     raised, owed = np.zeros((count, size), np.bool_), np.zeros(count)
@@ -36,7 +39,7 @@ def whole_blocks(allocation: Floats, blocks: Floats) -> Counts:
             if share - given[m, r] > _DUST:
                 fraction[m, r] = share - given[m, r]
                 owed[m] += fraction[m, r]
-        for _ in range(left):  # to those who are owed most so far
+        for _ in range(left):  # each spare block goes to the MVNO that is owed most so far
             best = -1
             for m in range(count):
                 if fraction[m, r] and not raised[m, r] and (best < 0 or owed[m] > owed[best]):
@@ -55,10 +58,15 @@ def whole_blocks(allocation: Floats, blocks: Floats) -> Counts:
 
 @kernel
 def _pass_a_block(fraction: Floats, raised: Flags, owed: Floats, start: int, sign: float) -> bool:
-    """Get MVNO `start` one more block, or with a `sign` of −1 one less.
+    """Give MVNO `start` one more block, or one fewer if `sign` is −1. Return whether that worked.
 
-    Searches for a chain of MVNOs, each of which trades with the next on one RRH, that ends with one
-    who can afford the change. The unrounded shares show that there is one, as in any flow problem.
+    It searches for a chain of MVNOs, each of which trades a block with the next on one RRH, and the
+    last of which can afford the change. The unrounded shares show that such a chain exists, as in
+    any flow problem.
+
+    `fraction` is each share's fractional part, and `raised` says whether the share is rounded up;
+    both have shape (M, R). `owed`, of shape (M,), is each MVNO's shares less its blocks. `raised`
+    and `owed` are updated in place.
     """
     count, size = fraction.shape
     gaining = sign > 0.0

@@ -13,18 +13,18 @@ from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
 from ranbus.model.sums import dot, least, most, total
 
-TOLERANCE = 1e-10  # of the residual
-MOST_LEEWAY = 1e-7
+TOLERANCE = 1e-10  # the largest residual that passes
+MOST_LEEWAY = 1e-7  # the largest `leeway` that passes
 
-_ROUNDING = 1e-15  # of a marginal cost, which is a sum of positive terms
+_ROUNDING = 1e-15  # the relative error of a marginal cost, which is a sum of positive terms
 
 
 class Certificate(NamedTuple):
-    """How far an allocation may be from the solution.
+    """Bounds on how far an allocation is from the equilibrium or the optimum.
 
     Attributes:
-        residual: the largest share by which a marginal cost in use passes that MVNO's lowest, or
-            by which an MVNO's allocation misses its users.
+        residual: the largest share by which an MVNO's marginal cost on an RRH that it uses exceeds
+            its lowest. It is infinite if the allocation is not feasible.
         excess: the most by which the objective can be above its minimum.
         noise: the largest error of a marginal cost, rounding included, in units of cost.
     """
@@ -44,7 +44,12 @@ def examine(
     congestion: Floats,
     social: bool,
 ) -> Certificate:
-    """For the total cost if `social`, else the potential. `surcharge` is price less the lowest."""
+    """Return a `Certificate` of how well an allocation meets the optimality conditions.
+
+    The objective is the total cost if `social`, and otherwise the potential. `surcharge` is each
+    price less the lowest. `capacity`, `surcharge` and `congestion` have shape (R,), `users` and
+    `weight` (M,), and `allocation` (M, R). No argument is overwritten.
+    """
     marginal, saving = np.empty(len(capacity)), np.empty(len(capacity))
     residual, excess, noise = 0.0, 0.0, 0.0
     for m in range(len(users)):
@@ -75,10 +80,13 @@ def leeway(
     congestion: Floats,
     noise: float,
 ) -> float:
-    """The share of one MVNO's users that `noise` in the marginal costs could move.
+    """Return the largest share of an MVNO's users that `noise` in the marginal costs could move.
 
-    A very small MVNO turns on differences in congestion that floating point cannot hold. It may
-    then meet the conditions to the last digit, and still be on the wrong RRHs.
+    A very small MVNO's choice depends on differences in congestion that floating point cannot hold.
+    It may then meet the conditions to the last digit, and still be on the wrong RRHs.
+
+    `capacity`, `surcharge` and `congestion` have shape (R,), `users` and `weight` (M,), and
+    `allocation` (M, R). No argument is overwritten.
     """
     marginal, widest = np.empty(len(capacity)), 0.0
     everywhere = 2 * noise * total(capacity)
@@ -111,7 +119,11 @@ def _marginal_costs(
     social: bool,
     out: Floats,
 ) -> float:
-    """Fill `out` with one MVNO's marginal costs, to itself (20) or to all. Returns the lowest."""
+    """Overwrite `out` with one MVNO's marginal cost on each RRH, and return the lowest.
+
+    The cost is that to all MVNOs together if `social`, and otherwise that to the MVNO itself, as in
+    equation (20). All arrays have shape (R,).
+    """
     for r in range(len(own)):
         harm = congestion[r] if social else own[r] / capacity[r]
         out[r] = congestion[r] + harm + weight * surcharge[r]

@@ -1,4 +1,4 @@
-"""Checking a vector that came from outside, in one compiled pass."""
+"""A range check, in one compiled pass, for vectors that come from outside."""
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
@@ -6,7 +6,10 @@ from ranbus.model.jit import kernel
 
 @kernel
 def within(values: Floats, low: float, high: float) -> bool:
-    """Whether every value lies in [low, high]; NaN does not."""
+    """Return whether every value lies from `low` to `high`, ends included. NaN never does.
+
+    `values` has one dimension, and is only read.
+    """
     good = 0
     for r in range(len(values)):
         good += (values[r] >= low) & (values[r] <= high)

@@ -1,7 +1,7 @@
 """The equilibrium and the optimum under coverage or a `user_value`.
 
-The equilibrium is the broker's Newton iteration, with each MVNO's flow kept from step to step. The
-optimum is `softmin`'s. Both are judged here, by what the allocation itself shows.
+The equilibrium comes from the broker's Newton iteration, with each MVNO's flow kept from step to
+step. The optimum comes from `softmin`. Both are checked here from the allocation itself.
 """
 
 from typing import NamedTuple, cast
@@ -19,16 +19,24 @@ from ranbus.model.softmin import cooling
 from ranbus.model.sums import dot, least
 from ranbus.model.zones import Zones
 
-TOLERANCE = 1e-10  # of an MVNO's own cost for the equilibrium, and of all for the optimum
+# The largest saving that passes, as a share of each MVNO's cost for the equilibrium, and of the
+# total cost for the optimum.
+TOLERANCE = 1e-10
 
-_MOST_LEEWAY = 1e-6
+_MOST_LEEWAY = 1e-6  # the largest share of an MVNO's users that `_tradable` may give
 _SELFISH = cast(bool, np.False_)  # for a plain False, numba would compile `_judge` once more
 
 
 class Problem(NamedTuple):
-    """A game over its usable RRHs, and a flow for each MVNO.
+    """A game over its usable RRHs, in the form that the kernels here take.
 
-    `charge` is M × R, less the lowest where that changes nothing.
+    Attributes:
+        capacity: shape (R,).
+        charge: shape (M, R). For an MVNO that serves all its users, the lowest charge is
+            subtracted, which does not change its choice.
+        users, value: each MVNO's users and `user_value`, shape (M,).
+        zones: the zones that can be served.
+        flows: working space, with a flow for each MVNO and at least three in all.
     """
 
     capacity: Floats
@@ -39,8 +47,8 @@ class Problem(NamedTuple):
     flows: Flows
 
 
-# An allocation that has passed; its congestion, cost and Nash gap; and the most by which its
-# objective can be above the least.
+# A solver's result has three parts: the allocation that passed; its congestion, cost and Nash gap;
+# and a bound on how far its objective is above the minimum.
 Found = tuple[Floats, tuple[Floats, float, float], float]
 
 
@@ -48,7 +56,12 @@ Found = tuple[Floats, tuple[Floats, float, float], float]
 def equilibrium(
     capacity: Floats, price: Floats, users: Floats, weight: Floats, value: Floats, zones: Zones
 ) -> Found | None:
-    """Over the usable RRHs, of which there must be some. The first try nearly always passes."""
+    """Return the certified equilibrium, or None if no attempt passes the checks.
+
+    The first attempt nearly always passes, and the second goes on as far as rounding allows.
+    `capacity` and `price` have shape (R,), over the usable RRHs, of which there must be some.
+    `users`, `weight` and `value` have shape (M,). No argument is overwritten.
+    """
     problem = _problem(capacity, price, users, weight, value, zones)
     quote = np.zeros(len(capacity))
     for tolerance, most_steps in (1e-12, 200), (0.0, 2000):
@@ -62,7 +75,10 @@ def equilibrium(
 def optimum(
     capacity: Floats, price: Floats, users: Floats, weight: Floats, value: Floats, zones: Zones
 ) -> Found | None:
-    """Likewise. The bound on the excess is the duality gap."""
+    """Return a certified allocation of least total cost, or None if none passes the checks.
+
+    The arguments are those of `equilibrium`. The result's bound is the duality gap.
+    """
     problem = _problem(capacity, price, users, weight, value, zones)
     for allocation, cost, quote in cooling(capacity, problem.charge, users, value, zones):
         least_possible = _least_possible(problem, quote)
@@ -77,9 +93,14 @@ def optimum(
 def _problem(
     capacity: Floats, price: Floats, users: Floats, weight: Floats, value: Floats, zones: Zones
 ) -> Problem:
+    """Return a game's `Problem`, with flows that have yet to be found.
+
+    `capacity` and `price` have shape (R,), and the other arrays (M,). None is overwritten.
+    """
     charge, lowest = np.empty((len(users), len(price))), least(price)
     for m in range(len(users)):
-        common = lowest if value[m] == np.inf else 0.0  # it would only cost digits
+        # If all users must be served, a price common to all RRHs would only cost digits.
+        common = lowest if value[m] == np.inf else 0.0
         for r in range(len(price)):
             charge[m, r] = weight[m] * (price[r] - common)
     flows = new_flows(max(len(users), 3), zones, len(price))  # `_assess` needs three
@@ -90,7 +111,11 @@ def _problem(
 def _settle(
     problem: Problem, quote: Floats, tolerance: float, most_steps: int
 ) -> tuple[Floats, float]:
-    """Move `quote` to the root. Returns the answers, and how far their congestion is from it."""
+    """Run `newton.settle` on a problem, and return the allocation and the error of its congestion.
+
+    The allocation has shape (M, R). `quote`, of shape (R,), and the problem's flows are
+    overwritten.
+    """
     capacity, charge, users, value, zones, flows = problem
     services, slopes = Services(zones, value, flows), Slopes(flows.group, np.zeros(charge.shape))
     return settle(capacity, charge, users, quote, tolerance, most_steps, services, slopes)
@@ -100,13 +125,16 @@ def _settle(
 def _judge(
     problem: Problem, price: Floats, weight: Floats, allocation: Floats, error: float, social: bool
 ) -> tuple[bool, float, float, tuple[Floats, float, float]]:
-    """Judge an allocation by itself, whichever way it was found.
+    """Check an allocation, whichever method found it, and return the verdict with its figures.
 
-    It passes if a flow can serve each row. Unless `social`, no MVNO may be able to save at its
-    present marginal costs, nor may an `error` in those be able to move its users.
+    The allocation passes if a flow can serve each row. Unless `social`, no MVNO may be able to save
+    at its present marginal costs, nor may an `error` in those costs be able to move its users.
 
-    Returns whether it passes; the MVNOs' costs at the problem's charges, and the most that they
-    could save, both in all; and the congestion, cost and Nash gap that a solution reports.
+    The four results are whether it passes; the MVNOs' total cost at the problem's charges; the most
+    that they could save in all; and the congestion, cost and Nash gap that a solution reports.
+
+    `price` has shape (R,), `weight` (M,) and `allocation` (M, R). The problem's flows are
+    overwritten.
     """
     capacity, count = problem.capacity, len(problem.users)
     congestion, marginal = congestion_of(allocation, capacity), np.empty(len(capacity))
@@ -139,7 +167,11 @@ def _judge(
 def _assess(
     problem: Problem, price: Floats, weight: Floats, allocation: Floats, congestion: Floats
 ) -> tuple[float, float]:
-    """The total cost without the losses, and the Nash gap, at the game's own prices."""
+    """Return the total cost and the Nash gap, at the game's own prices.
+
+    The cost leaves out the value of unserved users. `price` and `congestion` have shape (R,),
+    `weight` (M,) and `allocation` (M, R). The problem's first three flows serve as scratch space.
+    """
     capacity, charge, cost, gap = problem.capacity, np.empty(len(price)), 0.0, 0.0
     for m, users in enumerate(problem.users):
         for r in range(len(price)):
@@ -153,7 +185,11 @@ def _assess(
 
 @kernel
 def _tradable(capacity: Floats, own: Floats, marginal: Floats, error: float) -> float:
-    """The users that an error in the marginal costs, or their rounding, could put on other RRHs."""
+    """Return how many of an MVNO's users an `error` in its marginal costs could move to other RRHs.
+
+    The rounding of those costs is added to the error. All arrays have shape (R,), and are only
+    read.
+    """
     highest, widest, others = 0.0, 0.0, 0.0
     for r in range(len(own)):
         highest = max(highest, marginal[r] * (own[r] > 0.0))
@@ -166,7 +202,11 @@ def _tradable(capacity: Floats, own: Floats, marginal: Floats, error: float) -> 
 
 @kernel
 def _cheapest(zones: Zones, unit_cost: Floats, value: float) -> float:
-    """The least cost for each of an MVNO's users, if RRHs cost so much however full they are."""
+    """Return an MVNO's least cost per user, if an RRH's `unit_cost` is the same at any load.
+
+    The cost includes the value of users who go unserved. `unit_cost` has shape (R,). No argument is
+    overwritten.
+    """
     cost = 0.0
     for z in range(len(zones.share)):
         lowest = value
@@ -178,7 +218,7 @@ def _cheapest(zones: Zones, unit_cost: Floats, value: float) -> float:
 
 
 def _least_possible(problem: Problem, quote: Floats) -> float:
-    """No allocation's total cost is under this, whatever the quote: it is the dual function."""
+    """Return the dual function at `quote`, a lower bound on any allocation's total cost."""
     cost = -float(problem.capacity @ quote**2) / 4
     for m in range(len(problem.users)):
         cost += problem.users[m] * _cheapest(

@@ -1,16 +1,18 @@
 """Water-filling where each zone's water can reach only some of the vessels.
 
-At the solution the vessels stand in *groups*, each at one level, and no zone reaches a vessel lower
-than those that it fills. `balance` finds it by an active-set method, which starts from the flow of
-the call before and so has little to do when little has changed:
+The water is one MVNO's users, and the R vessels are the RRHs. At the solution the vessels stand in
+*groups*, each at one level, and no zone reaches a vessel lower than those that it fills. `balance`
+finds the solution by an active-set method. It starts from the flow of the call before, and so has
+little to do when little has changed:
 
-- Each zone pours into its *home* vessel. A *link* diverts some of that to another one. The links
-  form a forest, and each tree is a group.
-- A tree moves toward one level, until a link runs dry or takes all that its zone has. That splits
-  it.
-- Once all trees are level, zones that reach a lower one link them to it.
+- Each zone pours into its *home* vessel. A *link* diverts some of that water to another vessel,
+  the link's *target*. The links form a forest, and each tree is a group.
+- A tree moves toward one level, until a link runs dry or takes all that its zone has. That link is
+  cut, which splits the tree.
+- Once all trees are level, a zone that reaches a lower tree gets a link to it.
 
-Every step lowers the objective, and the flow is feasible throughout.
+Every step lowers the objective, and the flow is feasible throughout. A forest has fewer links than
+vessels, so an array with an entry for each link has length R too.
 """
 
 from typing import NamedTuple, cast
@@ -21,19 +23,24 @@ from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel, portable
 from ranbus.model.zones import Places, Zones
 
-_EVEN = 1e-12  # levels this close, as a share of the higher, need no link
-_SCAN = 48  # zones looked at for further links, once one is found
+_EVEN = 1e-12  # two levels that differ by less than this share of the higher need no link
+_SCAN = 48  # how many more zones are searched for links once one link is found
 _ZERO = cast(int, np.int64(0))  # for a plain 0, numba would compile each kernel once more
 
 
 class Flows(NamedTuple):
-    """Several flows, one in each row. Amounts are shares of an MVNO's users.
+    """Several flows of water from zones to vessels, one in each row, kept from call to call.
+
+    Amounts are shares of an MVNO's users. `home` has shape (rows, Z), and the others (rows, R).
 
     Attributes:
-        home: by zone; −1 before the first call.
-        zone, target, amount: by link; `zone` is −1 after the last.
-        group, supply, level: by vessel, as the last call left them. A group is named after one of
-            its vessels, and its `supply` is all that its zones have.
+        home: each zone's home vessel; −1 until the row's flow has been found.
+        zone: the zone of each link; −1 marks the end of the links.
+        target: the vessel to which each link leads.
+        amount: the water that each link carries.
+        group: each vessel's group, which is named after one of its vessels.
+        supply: for each vessel, all the water that its group's zones have.
+        level: for each vessel, its group's level.
     """
 
     home: Places
@@ -94,7 +101,10 @@ def new_flows(rows: int, zones: Zones, vessels: int) -> Flows:
 
 @kernel
 def start_like(flows: Flows, row: int, other: int) -> None:
-    """Let a flow that has yet to be found start from another."""
+    """Overwrite the homes and links of flow `row` with those of flow `other`, as a warm start.
+
+    A flow that has already been found is left alone. `Flows` gives the shapes.
+    """
     if flows.home.shape[1] and flows.home[row, 0] < 0:
         for z in range(flows.home.shape[1]):
             flows.home[row, z] = flows.home[other, z]
@@ -107,7 +117,12 @@ def start_like(flows: Flows, row: int, other: int) -> None:
 def balance(
     zones: Zones, flows: Flows, row: int, width: Floats, floor: Floats, out: Floats
 ) -> None:
-    """Set ``out = width · (level − floor)``, with a level for each group. No floor is under 0."""
+    """Pour all the zones' water into the vessels, and overwrite `out` with what each vessel holds.
+
+    The result is ``out = width · (level − floor)``, with one level for each group. `width`, `floor`
+    and `out` have shape (R,), and no floor may be under 0. Row `row` of `flows` is the starting
+    point, and is overwritten with the solution.
+    """
     size, home, share = len(width), flows.home[row], zones.share
     if home[0] < 0:
         _first_homes(zones, width, floor, home)
@@ -127,12 +142,14 @@ def balance(
         links += 1
     even, scan, steps, exact = _EVEN, _ZERO + _SCAN, 0, False
     while True:
-        if not steps or exact:  # summed anew, as changes leave rounding errors behind
+        if not steps or exact:  # sum afresh, as updates leave rounding errors behind
             poured[:] = 0.0
             for z in range(len(share)):
                 poured[home[z]] += share[z]
         steps += 1
-        if steps % (30 * (len(share) + size)) == 0:  # only rounding could go round in circles
+        if steps % (30 * (len(share) + size)) == 0:
+            # Only rounding can make the method cycle. First add one link at a time, and if that
+            # does not help, accept levels that are further apart.
             even, scan = even * (1.0 if scan else 100.0), _ZERO
         _level(flows, row, links, widest_first, width, floor, poured, walk, wanted, out)
         left = _advance(flows, row, links, share, poured, wanted, cuts)
@@ -147,7 +164,11 @@ def balance(
 
 @kernel
 def _first_homes(zones: Zones, width: Floats, floor: Floats, home: Places) -> None:
-    """Each zone in turn goes where the level is lowest, a few times over."""
+    """Overwrite `home`, of shape (Z,), with a first guess at each zone's home vessel.
+
+    Each zone in turn moves to the vessel in its reach where the level is lowest, four times over.
+    `width` and `floor` have shape (R,).
+    """
     level = floor.copy()
     for _ in range(4):
         for z in range(len(home)):
@@ -163,7 +184,11 @@ def _first_homes(zones: Zones, width: Floats, floor: Floats, home: Places) -> No
 
 @kernel
 def _widest_first(width: Floats) -> Places:
-    """The vessels from wide to narrow, to within a factor of 16, by a counting sort."""
+    """Return the vessels in order from wide to narrow, to within a factor of 16.
+
+    This is a counting sort on the widths' binary exponents. `width` has shape (R,), and is only
+    read.
+    """
     ranks, first = np.empty(len(width), np.int64), np.zeros(515, np.int64)
     bits = width.view(np.int64)
     for r in range(len(width)):
@@ -191,9 +216,14 @@ def _level(
     wanted: Floats,
     out: Floats,
 ) -> None:
-    """Find the trees, and what each vessel (`out`) and link (`wanted`) has if they are level.
+    """Find the trees, and work out what each vessel and each link would have if they were level.
 
-    A tree is measured from a wide vessel, which then takes up the rounding errors.
+    It overwrites `out` with each vessel's water, `wanted` with each link's, the row's `group`,
+    `supply` and `level`, and the scratch space `walk`. `poured` is the water of the zones whose
+    home each vessel is. All arrays have shape (R,).
+
+    `roots` lists the vessels from wide to narrow. So each tree is measured from a wide vessel,
+    which takes up the rounding errors.
     """
     home, zone, target = flows.home[row], flows.zone[row], flows.target[row]
     group = flows.group[row]
@@ -225,7 +255,8 @@ def _level(
             r = order[at]
             out[r] = width[r] * (depth - (floor[r] - floor[root]))
             flows.supply[row, r], flows.level[row, r] = supply, floor[root] + depth
-            if at:  # `wanted` holds, until now, what the vessels beyond this one lack
+            if at:
+                # Up to here, `wanted[e]` has summed what the vessels beyond this one lack.
                 e = way_in[r]
                 lacking = wanted[e] + (out[r] - poured[r])
                 wanted[e] = lacking if target[e] == r else -lacking
@@ -244,9 +275,11 @@ def _advance(
     wanted: Floats,
     cuts: _Cuts,
 ) -> int:
-    """Move each tree's links toward what is `wanted`, and cut one that stops it.
+    """Move the links' amounts toward what is `wanted`, and return the number of links that remain.
 
-    Returns the rest.
+    A tree stops where one of its links runs dry or takes all that its zone has, and that link is
+    cut. `share` has shape (Z,), and `poured` and `wanted` (R,). The row's homes and links, `poured`
+    and the scratch space `cuts` are overwritten.
     """
     home, zone, target = flows.home[row], flows.zone[row], flows.target[row]
     amount, group = flows.amount[row], flows.group[row]
@@ -263,7 +296,8 @@ def _advance(
         if wanted[e] < 0.0:
             until = amount[e] / (amount[e] - wanted[e])
         elif to_divert[z] > share[z]:
-            # A home always has some, though rounding may hide it. A new link must be cut first.
+            # A home always keeps some water, though rounding may hide it. Counting that water
+            # makes a new link, which carries none, the first to be cut.
             rest = max(share[z] - diverted[z], 1e-280)
             until = rest / (rest + (to_divert[z] - share[z]))
         else:
@@ -279,7 +313,7 @@ def _advance(
         z = zone[e]
         if stopper[group[target[e]]] != e:
             zone[kept], target[kept], amount[kept], kept = z, target[e], amount[e], kept + 1
-        elif wanted[e] >= 0.0:  # nothing is left at its home, so it moves
+        elif wanted[e] >= 0.0:  # the link takes all the zone's water, so its target is the new home
             poured[home[z]] = max(poured[home[z]] - share[z], 0.0)
             home[z] = target[e]
             poured[home[z]] += share[z]
@@ -298,9 +332,12 @@ def _link(
     even: float,
     joined: Places,
 ) -> tuple[int, int]:
-    """Link zones to lower trees, looking from `cursor` on.
+    """Add links from zones to lower trees, and return the number of links and the next `cursor`.
 
-    Returns the links and the next cursor.
+    The search goes round the zones from zone `cursor`, and ends at most `scan` zones after the
+    first new link. A tree counts as lower only by more than the share `even` of the level. The
+    row's links are extended in place. `joined`, of shape (R,), is scratch space for the trees that
+    have merged.
     """
     home, group, level = flows.home[row], flows.group[row], flows.level[row]
     lowest = np.inf

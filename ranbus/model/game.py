@@ -17,19 +17,20 @@ from ranbus.model.zones import Coverage, usable_rrhs
 
 
 class Game:
-    """M MVNOs share their users among R radio heads (RRHs).
+    """One slot's game, in which M MVNOs share their users among R radio heads (RRHs).
 
     Args:
-        capacity: ``N_r``, shape (R,). An RRH with none is unavailable.
+        capacity: ``N_r``, shape (R,). An RRH with no capacity is unavailable.
         price: ``p_r``, shape (R,), or one number for all.
         users: ``n_m``, shape (M,).
         price_weight: ``π_m``, shape (M,), or one number for all.
         reach: for coverage, whether each zone is in each RRH's reach, shape (zones, R).
-        zone_share: the share of every MVNO's users in each zone.
+        zone_share: for coverage, the share of every MVNO's users in each zone, shape (zones,).
         user_value: ``w_m``, shape (M,), or one number for all; infinite for an MVNO that serves
             every user whom it can.
 
-    An *allocation* is an M × R array ``ξ``. In the paper's game its rows sum to `users`.
+    An *allocation* is an M × R array ``ξ`` of each MVNO's users on each RRH. In the paper's game
+    its rows sum to `users`. Equation numbers are the paper's.
     """
 
     def __init__(
@@ -62,40 +63,46 @@ class Game:
 
     @property
     def reach(self) -> Flags | None:
-        """As given."""
+        """Whether each zone is in each RRH's reach, shape (zones, R); None without coverage."""
         return self.coverage and self.coverage.reach
 
     @property
     def zone_share(self) -> Floats | None:
-        """As given."""
+        """The share of every MVNO's users in each zone, shape (zones,); None without coverage."""
         return self.coverage and self.coverage.share
 
     @property
     def is_extended(self) -> bool:
-        """Whether it has coverage or a `user_value`, and so is not the paper's game."""
+        """Whether the game has coverage or a `user_value`, and so is not the paper's game."""
         return self.coverage is not None or self.user_value is not None
 
     @property
     def values(self) -> Floats:
-        """Each MVNO's `user_value`, whether or not any has one."""
+        """Each MVNO's `user_value`, shape (M,), with infinity for an MVNO that has none."""
         return np.full(len(self.users), np.inf) if self.user_value is None else self.user_value
 
     def congestion(self, allocation: ArrayLike) -> Floats:
-        """``φ_r`` (9), shape (R,)."""
+        """Return each RRH's congestion ``φ_r``, as in equation (9); shape (R,)."""
         return congestion_of(self._checked(allocation), self.capacity)
 
     def costs(self, allocation: ArrayLike) -> Floats:
-        """``c_m`` (11), shape (M,), with the value of any users who are priced out."""
+        """Return each MVNO's cost ``c_m``, as in equation (11); shape (M,).
+
+        The cost includes the value of any users who are priced out.
+        """
         xi = self._checked(allocation)
         return np.asarray((xi * self._unit_costs(xi)).sum(axis=1) + self._losses(xi))
 
     def unserved(self, allocation: ArrayLike) -> Floats:
-        """Each MVNO's users who are priced out, or out of every RRH's reach; shape (M,)."""
+        """Return how many of each MVNO's users are priced out or out of reach; shape (M,)."""
         left = self.users - self._checked(allocation).sum(axis=1)
         return np.where(left > 1e-10 * self.users, left, 0.0)
 
     def unserved_by_zone(self, allocation: ArrayLike) -> Floats:
-        """The share of each zone's users who are unserved; with no coverage there is one zone."""
+        """Return the share of each zone's users who are unserved.
+
+        A game without coverage has one zone.
+        """
         xi, usable = self._checked(allocation), usable_rrhs(self.capacity, self.coverage)
         reach = (self.coverage.reach if self.coverage else np.ones((1, len(usable)), bool))[
             :, usable
@@ -109,24 +116,30 @@ class Game:
         return np.where(left > 1e-10, left, 0.0)
 
     def marginal_costs(self, allocation: ArrayLike) -> Floats:
-        """``v_mr`` (20), shape (M, R); infinite on an unavailable RRH."""
+        """Return each MVNO's marginal cost ``v_mr`` on each RRH, as in equation (20).
+
+        The result has shape (M, R), and is infinite on an unavailable RRH.
+        """
         xi = self._checked(allocation)
         return np.where(self.capacity > 0, self._unit_costs(xi) + self._per_capacity(xi), np.inf)
 
     def potential(self, allocation: ArrayLike) -> float:
-        """The potential (16), whose one minimiser is the Nash equilibrium."""
+        """Return the potential of equation (16), whose only minimiser is the Nash equilibrium."""
         xi = self._checked(allocation)
         squares = (xi**2).sum(axis=0) + xi.sum(axis=0) ** 2
         paid = self.price_weight @ xi @ self.price + np.sum(self._losses(xi))
         return float(self._per_capacity(squares).sum() / 2 + paid)
 
     def slices(self, allocation: ArrayLike, resources: ArrayLike = 8400.0) -> Floats:
-        """``σ_mr`` (7), shape (M, R), when RRHs have ``Λ_r`` `resources`."""
+        """Return each MVNO's slice ``σ_mr`` of each RRH, as in equation (7); shape (M, R).
+
+        `resources` is each RRH's ``Λ_r``, or one number for all.
+        """
         supply = _vector("resources", resources, len(self.capacity), "RRH")
         return slices_of(self._checked(allocation), supply)
 
     def nash_gap(self, allocation: ArrayLike) -> float:
-        """The largest share of its cost that any one MVNO could save by moving alone."""
+        """Return the largest share of its cost that any one MVNO could save by moving alone."""
         xi, up = np.maximum(self._checked(allocation), 0.0), self.capacity > 0
         if self.is_extended:
             return self._extended_gap(xi)
@@ -141,7 +154,10 @@ class Game:
         return gap
 
     def checked_move(self, mvno: int, move: ArrayLike) -> Floats:
-        """One MVNO's row of an allocation, if it is possible, scaled to serve its users exactly."""
+        """Return one MVNO's row of an allocation, with its rounding errors scaled away.
+
+        `mvno` is the row's number. Raise `InputError` if the MVNO cannot make this move.
+        """
         size, users = len(self.capacity), self.users[mvno]
         move = move if np.iterable(move) else np.full(size, move)
         row = move_vector(move, size, subject="it has", each="RRH")
@@ -156,7 +172,11 @@ class Game:
         return feasible
 
     def _served(self, xi: Floats, seats: Iterable[int]) -> Iterator[tuple[int, Service, Floats]]:
-        """Each of these rows made exactly feasible, over the usable RRHs, and its flow."""
+        """Yield each seat, its `Service` and its row made exactly feasible, over the usable RRHs.
+
+        The flow `OWN` describes the row until the next is yielded, as all the services share their
+        flows. Seats with no users are skipped, and an impossible row raises `InputError`.
+        """
         usable, leeway = usable_rrhs(self.capacity, self.coverage), 1e-4 * self.users + self._dust()
         service = Service.of(self.coverage, usable, np.inf)
         for seat in seats:
@@ -170,6 +190,7 @@ class Game:
                 yield seat, service, own
 
     def _losses(self, xi: Floats) -> Floats | float:
+        """Return the value of each MVNO's priced-out users, or a single 0 in the paper's game."""
         if not self.is_extended:
             return 0.0
         losses = np.zeros(len(xi))
@@ -178,6 +199,7 @@ class Game:
         return losses
 
     def _extended_gap(self, xi: Floats) -> float:
+        """Return the Nash gap under coverage or a `user_value`."""
         usable, gap = usable_rrhs(self.capacity, self.coverage), 0.0
         capacity, rows = self.capacity[usable], list(self._served(xi, range(len(xi))))
         congestion = sum((own for _, _, own in rows), np.zeros(len(capacity))) / capacity
@@ -187,22 +209,29 @@ class Game:
         return gap
 
     def _dust(self) -> Floats:
-        """For each MVNO, the rounding error that a general solver's answer may have."""
+        """Return, for each MVNO, the error in users that a general solver's rounding may leave."""
         dust = 1e-6 * self.users.max()
         return np.asarray(np.where(self.users > 0, np.minimum(dust, 1e-2 * self.users), dust))
 
     def _unit_costs(self, xi: Floats) -> Floats:
+        """Return what one user costs each MVNO on each RRH: the congestion plus the charge."""
         return congestion_of(xi, self.capacity) + np.outer(self.price_weight, self.price)
 
     def _per_capacity(self, values: Floats) -> Floats:
+        """Divide `values` by each RRH's capacity, with 0 for an RRH that has none."""
         return values / np.where(self.capacity > 0, self.capacity, np.inf)
 
     def _checked(self, allocation: ArrayLike) -> Floats:
+        """Return a copy of an allocation as an M × R array, or raise `InputError`.
+
+        This refuses a wrong shape, negative or non-finite numbers, and users on an RRH with no
+        capacity, all beyond rounding. It does not check the rows' sums.
+        """
         xi = np.array(allocation, dtype=np.float64, order="C")
         shape = (len(self.users), len(self.capacity))
         if xi.shape != shape:
             raise InputError(f"the allocation has shape {xi.shape}, but the game needs {shape}")
-        if within(xi.ravel(), 0.0, limits.MOST_USERS) and self.capacity.all():  # as is usual
+        if within(xi.ravel(), 0.0, limits.MOST_USERS) and self.capacity.all():  # the usual case
             return xi
         if not np.isfinite(xi).all() or xi.min() < -1e-6 * self.users.max():
             raise InputError("the allocation holds a negative or non-finite number")
@@ -221,7 +250,7 @@ def _on_usable_rrhs(row: Floats, usable: Flags, leeway: float) -> Floats:
 
 
 def _values(given: ArrayLike | None, size: int) -> Floats | None:
-    """None if every MVNO serves all."""
+    """Return the checked `user_value` of each MVNO, or None if all of them are infinite."""
     if given is None:
         return None
     values = _shaped("user_value", given, size, "MVNO")
@@ -234,6 +263,7 @@ def _values(given: ArrayLike | None, size: int) -> Floats | None:
 
 
 def _vector(name: str, values: ArrayLike, size: int | None = None, each: str = "") -> Floats:
+    """Return `values` as a vector from 0 to the limit on quantities, or raise `InputError`."""
     vector = _shaped(name, values, size, each)
     if not within(vector, 0.0, limits.QUANTITY):
         at = int(np.argmin((vector >= 0) & (vector <= limits.QUANTITY)))
@@ -242,6 +272,11 @@ def _vector(name: str, values: ArrayLike, size: int | None = None, each: str = "
 
 
 def _shaped(name: str, values: ArrayLike, size: int | None, each: str) -> Floats:
+    """Return `values` as a new vector of `size` numbers, or raise `InputError`.
+
+    A single number is repeated, and a `size` of None allows any length. For the error's message,
+    `name` is the argument's name and `each` is what an entry stands for.
+    """
     try:
         vector = np.array(values, np.float64)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""The one way in which ranbus compiles a numba kernel."""
+"""The decorators through which ranbus compiles all of its numba kernels."""
 
 import zlib
 from collections.abc import Callable
@@ -18,35 +18,38 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy"}
 
 # numba's cache notices a change only in a kernel's own file, but kernels call into this package,
-# and have the limits compiled in.
+# and have the limits compiled in. So each kernel's name carries a checksum of all those sources.
 _SOURCES = [*sorted(Path(__file__).parent.rglob("*.py")), Path(limits.__file__)]
 _STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
 def kernel(function: F) -> F:
-    """Compile on first call, with a disk cache wherever one can be written."""
+    """Make `function` a kernel: compiled on its first call, and cached on disk if possible."""
     function.__qualname__ += f"_{_STAMP:08x}"
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # a read-only install and no writable home
         return cast(F, numba.njit(**_OPTIONS)(function))
-    with suppress(AttributeError):  # numba's internals; there are none with NUMBA_DISABLE_JIT
+    with suppress(AttributeError):  # with NUMBA_DISABLE_JIT there is no `_cache`
         _harden(dispatcher._cache)
     return cast(F, dispatcher)
 
 
 def portable(function: F) -> F:
-    """Leave a function as it is for Python, with any kind of number, and let kernels call it."""
+    """Let kernels call `function`, which stays plain Python for other callers and number types."""
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
-    """A part of the one kernel that calls it. As a kernel of its own it would be compiled twice."""
+    """Compile `function` into the one kernel that calls it.
+
+    As a separate kernel, its code would be compiled twice: alone, and again within its caller.
+    """
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def _harden(cache: Any) -> None:
-    """Let nothing that is wrong with the cache cost more than a compile."""
+    """Wrap a kernel's disk cache, so that a fault in the cache costs only a new compilation."""
     load, save = cache.load_overload, cache.save_overload
 
     def load_overload(*arguments: object) -> Any:
@@ -54,7 +57,7 @@ def _harden(cache: Any) -> None:
             return load(*arguments)
         except Exception:  # a damaged pickle may raise anything, as after a power cut
             with suppress(OSError):
-                cache.flush()  # or saving would read the same damaged index
+                cache.flush()  # otherwise saving would read the same damaged index
             return None
 
     def save_overload(*arguments: object) -> None:

@@ -1,15 +1,15 @@
-"""The allocation of least total cost (17), exactly and without a QP solver.
+"""The allocation of least total cost, equation (17), found exactly and without a QP solver.
 
-The price term has rank one, so MVNOs by falling weight fill RRHs by rising price. Line all users
-up in that order. With ``μ_k = 2 φ_k`` the marginal congestion cost of the k-th RRH, optimality says
+The price term has rank one, so MVNOs by falling weight fill RRHs by rising price. Line all users up
+in that order. With ``μ_k = 2 φ_k`` the marginal congestion cost of the k-th RRH, optimality says
 
     μ_{k+1} = μ_k − (p_{k+1} − p_k) · (the weight of the user at the end of RRH k's load).
 
-So the first ``μ`` fixes every load, and the users served grow with it. `_sorted_marginals` finds
-the one that serves them all by parametric search.
+So the first ``μ`` fixes every load, and the users served grow with it. `_sorted_marginals` uses
+parametric search to find the first ``μ`` that serves all users.
 
-The functions here take floats, in a kernel, or Fractions, with which nothing is rounded. So their
-constants are integers.
+The functions here run on floats inside a kernel, or in Python on Fractions, with which nothing is
+rounded. Their constants are integers so that Fractions stay exact.
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ _TIE = 10**9  # values within one part in this many may be equal but for roundin
 
 
 def orders(price: Floats, users: Floats, price_weight: Floats) -> tuple[Order, Order]:
-    """RRHs by rising price, and the MVNOs that have users by falling weight."""
+    """Return the RRHs by rising price, and the MVNOs that have users by falling weight."""
     by_weight = (-price_weight).argsort(kind="stable")
     return price.argsort(kind="stable"), by_weight[users[by_weight] > 0]
 
@@ -39,7 +39,12 @@ def least_cost(
     by_weight: Order,
     rounding: float,
 ) -> Floats:
-    """The optimum, given the `orders`. `rounding` is the relative error of a running sum."""
+    """Return an allocation of least total cost, shape (M, R).
+
+    `capacity` and `price` have shape (R,), and `users` and `price_weight` (M,). `by_price` and
+    `by_weight` come from `orders`. `rounding` is the relative error of a running sum. No argument
+    is overwritten.
+    """
     size, count, kind = len(by_price), len(by_weight), capacity.dtype
     half, rise = np.empty(size, kind), np.zeros(size, kind)
     for k in range(size):
@@ -74,7 +79,11 @@ def least_cost(
 def _serves_all(
     half: Floats, rise: Floats, ends: Floats, weight: Floats, k: int, j: int, mu: float, at: float
 ) -> bool:
-    """Whether all users are served if RRH k has marginal `mu` and ends `at` a user of MVNO j."""
+    """Return whether the RRHs after the k-th take all remaining users, in one trial of the search.
+
+    The trial gives RRH k the marginal cost `mu`, and ends its load `at` that place in the line of
+    users, with a user of MVNO j. The arrays are those of `_sorted_marginals`, and are only read.
+    """
     for following in range(k + 1, len(half)):
         mu -= rise[following - 1] * weight[j]
         if mu <= 0:
@@ -89,12 +98,16 @@ def _serves_all(
 
 @portable
 def _sorted_marginals(half: Floats, rise: Floats, ends: Floats, weight: Floats) -> Floats:
-    """``μ`` for each RRH in price order; `ends` are the MVNOs' cumulative users.
+    """Return each RRH's marginal congestion cost ``μ`` at the optimum, in order of price.
 
-    Walks along the RRHs with ``μ_k = x − drop_k`` and ``load so far = offset + slope · x``, where
-    x is unknown within [low, high]. Wherever that range leaves open which MVNO an RRH ends in,
-    trial runs narrow it. If an RRH ends exactly between two MVNOs, x is known, and a new
-    unknown starts at the next RRH.
+    `half` is half of each RRH's capacity, and `rise` the step in price to the next RRH; both have
+    shape (R,). `ends` is the running total of users, and `weight` the price weight; both have an
+    entry for each MVNO with users, by falling weight. No argument is overwritten.
+
+    The search walks along the RRHs with ``μ_k = x − drop_k`` and
+    ``load so far = offset + slope · x``, where x is unknown within [low, high]. Wherever that range
+    leaves open which MVNO an RRH ends in, trials narrow it. If an RRH ends exactly between two
+    MVNOs, x is known, and a new unknown starts at the next RRH.
     """
     size, last = len(half), len(ends) - 1
     marginal, drop = np.zeros(size, half.dtype), np.zeros(size + 1, half.dtype)
@@ -104,7 +117,7 @@ def _sorted_marginals(half: Floats, rise: Floats, ends: Floats, weight: Floats) 
         offset -= half[k] * drop[k]
         x, between = 0, False
         while k < size - 1 and j < last:
-            x = (ends[j] - offset) / slope  # at which RRH k ends with MVNO j's last user
+            x = (ends[j] - offset) / slope  # at this x, RRH k ends with MVNO j's last user
             # The range includes its ends: x may lie there, if an earlier RRH ends a load too.
             if x - abs(x) / _TIE > high:
                 break

@@ -1,8 +1,8 @@
-"""Damped Newton steps on the quote, shared by the broker and the direct solver.
+"""Damped Newton steps on the quote, shared by the broker and the direct solvers.
 
-MVNOs answer a quote ``q`` with `quote_response`. The equilibrium is the root of
-``g(q) = Σ_m ξ_m − N∘q``, the gradient of a strongly concave, piecewise quadratic function.
-A step needs the answers alone, and no private value. docs/model.md derives it.
+A quote ``q`` is a forecast of each RRH's congestion, and MVNOs answer it with `quote_response`. The
+equilibrium is the root of ``g(q) = Σ_m ξ_m − N∘q``, the gradient of a strongly concave, piecewise
+quadratic function. A step needs only the answers, and no private value. docs/model.md derives it.
 """
 
 from typing import NamedTuple
@@ -24,15 +24,16 @@ QUOTE = 0  # the place of `quote` in a `Line`
 # but could cycle, so after _BOLD_STEPS only trials short of the maximum, which must gain, are kept.
 _OVERSHOOT = 0.5
 _BOLD_STEPS = 15
-_TINY_STEP = 0.02
+_TINY_STEP = 0.02  # a search has stalled if it tries less than this share of a Newton step
 
 
 class Slopes(NamedTuple):
-    """How answers move with the quote under coverage or `user_value`; both arrays are M × R.
+    """How the MVNOs' answers change with the quote, under coverage or a `user_value`.
 
     Attributes:
-        group: users shift only among the RRHs of one group.
-        elasticity: how many of that group's users go unserved for each unit of its level.
+        group: each RRH's group for each MVNO, shape (M, R). Users shift only within a group.
+        elasticity: how many more of that group's users go unserved when its level rises by 1;
+            shape (M, R).
     """
 
     group: Places
@@ -139,7 +140,7 @@ def settle(
     the paper's game `services` and `slopes` are None, and no flow kernel is compiled. Otherwise
     ``slopes.group`` must be the flows' own `group`, and ``slopes.elasticity`` must start at 0.
 
-    `quote` is overwritten with the last quote answered, and so are the flows and the `slopes`.
+    `quote` is overwritten with the last quote answered. The flows and `slopes` are overwritten too.
     """
     count, size = charge.shape
     answers, floor = np.empty((count, size)), np.empty(size)
@@ -178,11 +179,15 @@ def settle(
 def newton_step(
     capacity: Floats, answers: Floats, slopes: Slopes | None, excess: Floats, step: Floats
 ) -> None:
-    """Solve ``H · step = excess``, where ``H = diag(N + Σ w) − Σ w wᵀ / Σ_r w``, ``w = N∘[ξ > 0]``.
+    """Overwrite `step` with the Newton step on the quote, by solving ``H · step = excess``.
 
-    Conjugate gradients cost M·R an iteration and never form H. Scaled by its first term, H has
-    its eigenvalues in [1/(M+1), 1] whatever the capacities, so few iterations are needed.
-    With `slopes`, each group has such a term, and its elasticity joins ``Σ_r w``.
+    Here ``H = diag(N + Σ w) − Σ w wᵀ / Σ_r w``, and each MVNO has ``w = N∘[ξ > 0]``. With `slopes`,
+    each group has such a term, and its elasticity is added to ``Σ_r w``.
+
+    Conjugate gradients cost M·R an iteration and never form H. Scaled by its first term, H has its
+    eigenvalues in [1/(M+1), 1] whatever the capacities, so few iterations are needed.
+
+    `answers` has shape (M, R), and `capacity`, `excess` and `step` (R,).
     """
     count, size = answers.shape
     diagonal, used, spread = capacity.copy(), np.empty((count, size)), np.zeros(count)
@@ -233,7 +238,11 @@ def newton_step(
 
 @kernel
 def _weights_in_groups(used: Floats, slopes: Slopes) -> Floats:
-    """Each RRH's width over its group's, elasticity included."""
+    """Return each entry of `used` divided by the sum of its group's entries and elasticity.
+
+    `used` is the capacity of each RRH that an MVNO uses, and otherwise 0. It and the result have
+    shape (M, R). No argument is overwritten.
+    """
     weights, across = np.zeros(used.shape), np.empty(used.shape[1])
     for m in range(len(used)):
         group, across[:] = slopes.group[m], 0.0
@@ -246,7 +255,7 @@ def _weights_in_groups(used: Floats, slopes: Slopes) -> Floats:
 
 
 def has_stalled(progress: Progress) -> bool:
-    """Whether a search is down to tiny steps, as when its function has changed under it."""
+    """Return whether a search is down to tiny steps, as happens if its function changes midway."""
     return bool(0.0 < progress.length[0] < _TINY_STEP)
 
 
@@ -254,7 +263,11 @@ def has_stalled(progress: Progress) -> bool:
 def foresee(
     capacity: Floats, answer: Floats, change: Floats, group: Places, elasticity: Floats
 ) -> None:
-    """Turn an answer into that to a quote higher by `change`, if its MVNO takes up no new RRH."""
+    """Overwrite `answer` with the MVNO's predicted answer to a quote that is higher by `change`.
+
+    The prediction assumes that the MVNO takes up no new RRH. `group` and `elasticity` are the
+    MVNO's rows of `Slopes`. All arrays have shape (R,).
+    """
     used, done = np.empty(len(answer), np.int64), np.zeros(len(answer), np.bool_)
     width, floor, moved = np.empty(len(answer)), np.empty(len(answer)), np.empty(len(answer))
     for first in range(len(answer)):
@@ -274,10 +287,12 @@ def foresee(
 
 @kernel
 def gap_bound(capacity: Floats, answers: Floats, quoted: Floats) -> float:
-    """The most that the Nash gap can be, if each MVNO's answer is to its row of `quoted`.
+    """Return an upper bound on the Nash gap, if each MVNO has answered its own row of `quoted`.
 
-    An answer would be a best response if congestion were as quoted. An error ``e`` in that lets it
-    save at most ``Σ N e² / 4``, and its cost is at least that of its congestion.
+    An answer would be a best response if congestion were as quoted. An error ``e`` in the quote
+    lets the MVNO save at most ``Σ N e² / 4``, and its cost is at least what it pays in congestion.
+
+    `capacity` has shape (R,), and `answers` and `quoted` (M, R). No argument is overwritten.
     """
     congestion, error = congestion_of(answers, capacity), np.empty(len(capacity))
     bound = 0.0

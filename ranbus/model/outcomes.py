@@ -1,4 +1,7 @@
-"""What follows from all MVNOs' allocations together. Sums run in MVNO order, so they repeat."""
+"""Congestion, costs and slices, which follow from all MVNOs' allocations together.
+
+Sums run in the order of the MVNOs, so equal inputs give equal bits.
+"""
 
 import numpy as np
 
@@ -10,7 +13,10 @@ from ranbus.model.sums import dot, total
 
 @kernel
 def congestion_of(allocation: Floats, capacity: Floats) -> Floats:
-    """Congestion (9), and 0 on an RRH with no capacity."""
+    """Return each RRH's congestion, as in equation (9), with 0 for an RRH that has no capacity.
+
+    `allocation` has shape (M, R), and `capacity` and the result (R,). No argument is overwritten.
+    """
     load = np.zeros(len(capacity))
     for m in range(len(allocation)):
         for r in range(len(capacity)):
@@ -24,7 +30,12 @@ def congestion_of(allocation: Floats, capacity: Floats) -> Floats:
 def assess(
     capacity: Floats, price: Floats, users: Floats, price_weight: Floats, allocation: Floats
 ) -> tuple[Floats, float, float]:
-    """Congestion, total cost (17) and Nash gap, over available RRHs."""
+    """Return an allocation's congestion, total cost and Nash gap, in the paper's game.
+
+    The total cost is that of equation (17). `capacity` and `price` have shape (R,), over the
+    available RRHs. `users` and `price_weight` have shape (M,), and `allocation` (M, R). No argument
+    is overwritten.
+    """
     congestion = congestion_of(allocation, capacity)
     charge = np.empty(len(price))
     cost, gap = 0.0, 0.0
@@ -38,7 +49,10 @@ def assess(
 
 @kernel
 def misplaced_share(allocation: Floats, target: Floats, users: Floats) -> float:
-    """The largest share of one MVNO's users that is not where `target` has it."""
+    """Return the largest share of any one MVNO's users that is not where `target` has it.
+
+    `allocation` and `target` have shape (M, R), and `users` (M,). No argument is overwritten.
+    """
     apart, worst = np.empty(allocation.shape[1]), 0.0
     for m in range(len(users)):
         if users[m]:
@@ -49,6 +63,9 @@ def misplaced_share(allocation: Floats, target: Floats, users: Floats) -> float:
 
 
 def slices_of(allocation: Floats, resources: Floats) -> Floats:
-    """Slices (7): each RRH's resources, shared in proportion to users, and none if it is unused."""
+    """Return the slices of equation (7): each RRH's resources, shared in proportion to users.
+
+    An RRH with no users gives out no resources.
+    """
     load = allocation.sum(axis=0)
     return allocation / np.where(load > 0, load, 1.0) * resources

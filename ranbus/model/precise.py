@@ -1,6 +1,6 @@
-"""The equilibrium and the optimum in as many digits as a game needs: slow, but sure.
+"""Slow solvers for the equilibrium and the optimum, which use as many digits as a game needs.
 
-These serve where values lie so far apart that floating point cannot settle a game.
+They are the fallback for games whose values lie too far apart for floating point.
 """
 
 import math
@@ -18,13 +18,13 @@ from ranbus.model.newton import newton_step
 
 Numbers = NDArray[Any]  # of Decimals or of Fractions
 
-_MISPLACED = Decimal("1e-13")  # at most, in the result
+_MISPLACED = Decimal("1e-13")  # the largest share of an MVNO's users that the result may misplace
 _SPARE_DIGITS = 40
 _MOST_TRIALS = 2000
 
 
 def exact_optimum(capacity: Floats, price: Floats, users: Floats, weight: Floats) -> Floats:
-    """`least_cost` in rational arithmetic, rounded only at the end."""
+    """Return an allocation of least total cost, computed in fractions and rounded at the end."""
     by_price, by_weight = orders(price, users, weight)
     capacity, price, users, weight = (
         _converted(Fraction, vector) for vector in (capacity, price, users, weight)
@@ -35,10 +35,11 @@ def exact_optimum(capacity: Floats, price: Floats, users: Floats, weight: Floats
 def precise_equilibrium(
     capacity: Floats, price: Floats, users: Floats, weight: Floats
 ) -> Floats | None:
-    """The Newton iteration with its quotes and answers in decimals; None if it does not end.
+    """Return the equilibrium, computed in long decimals, or None if the iteration does not end.
 
-    Steps are still solved for in floating point, so each adds about ten digits. No quote is
-    further from the root than the largest ``|φ − q|``, which tells when to stop.
+    This is the Newton iteration with its quotes and answers in decimals. Steps are still solved for
+    in floating point, so each adds about ten digits. No quote is further from the root than the
+    largest ``|φ − q|``, which tells when to stop.
     """
     least_load = users[users > 0].min() / capacity.sum()
     highest_cost = 2 * users.sum() / capacity.sum() + weight.max() * price.max()
@@ -64,11 +65,16 @@ def precise_equilibrium(
 
 
 def _converted(kind: Callable[[float], object], vector: Floats) -> Numbers:
+    """Return `vector` as an array of Decimals or Fractions, whichever `kind` makes."""
     return np.array([kind(value) for value in vector.tolist()], dtype=object)
 
 
 def _water_fill(width: Numbers, floors: Numbers, volumes: Numbers) -> Numbers:
-    """A row for each volume. Its level is the least of those that the k lowest vessels give."""
+    """Share each of the M `volumes` among the vessels, in decimals, and return shape (M, R).
+
+    Each volume has its own row of `floors`. Filling only the k lowest vessels gives a level for
+    each k, and the true level is the least of those.
+    """
     order = floors.argsort(axis=1)
     widths, rising = width[order], np.take_along_axis(floors, order, axis=1)
     levels = (volumes[:, None] + (widths * rising).cumsum(axis=1)) / widths.cumsum(axis=1)
@@ -77,6 +83,7 @@ def _water_fill(width: Numbers, floors: Numbers, volumes: Numbers) -> Numbers:
 
 
 def _step(capacity: Floats, answers: Numbers, excess: Numbers) -> Numbers:
+    """Return the Newton step in decimals, solved in floating point on a rescaled `excess`."""
     scale, step = np.abs(excess).max(), np.empty(len(capacity))
     used = (answers > 0).astype(np.float64)
     newton_step(capacity, used, None, (excess / scale).astype(np.float64), step)

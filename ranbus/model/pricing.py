@@ -21,11 +21,12 @@ class Market:
 
     Attributes:
         slot: the slot about to start, from 0.
-        capacity: its ``N_r``; 0 where an RRH is unavailable.
-        list_price: the scenario's own prices for it.
+        capacity: each RRH's ``N_r`` in that slot; 0 where an RRH is unavailable.
+        list_price: the scenario's own prices for that slot.
         unit_cost: what serving one user costs the owner.
         last_price: the prices of the slot before, or None in slot 0.
-        last_load: the users ``n_r`` (26) that each RRH served then, or None in slot 0.
+        last_load: the users that each RRH served in the slot before, ``n_r`` of equation (26); or
+            None in slot 0.
     """
 
     slot: int
@@ -37,16 +38,19 @@ class Market:
 
 
 class Pricing:
-    """Subclass this and write `prices`. As it stands, it charges the scenario's own prices."""
+    """The base class of pricing policies, which itself charges the scenario's own prices.
+
+    To write a policy, subclass it and override `prices`.
+    """
 
     def prices(self, market: Market) -> ArrayLike:
-        """A price for each RRH, or one for all. Called once a slot, in order."""
+        """Return a price for each RRH, or one for all. This is called once a slot, in order."""
         return market.list_price
 
 
 @dataclass
 class Uniform(Pricing):
-    """Every RRH costs `mean_price`, by default the mean of the list prices."""
+    """A policy that charges `mean_price` on every RRH, by default the mean of the list prices."""
 
     mean_price: float | None = None
 
@@ -57,7 +61,7 @@ class Uniform(Pricing):
 
 @dataclass
 class Weighted(Uniform):
-    """The largest RRH costs `mean_price`, and the others less in proportion to capacity."""
+    """A policy that prices RRHs in proportion to capacity, with `mean_price` for the largest."""
 
     def prices(self, market: Market) -> Floats:
         return super().prices(market) * market.capacity / (float(market.capacity.max()) or 1.0)
@@ -65,9 +69,10 @@ class Weighted(Uniform):
 
 @dataclass
 class Adaptive(Uniform):
-    """(28): from uniform prices, each follows the change in its RRH's load, down to the unit cost.
+    """A policy that moves each RRH's price with the change in its load, as in equation (28).
 
-    `initial_load` is ``n(0)``, the load before the first slot; ``"first"`` takes that slot's own.
+    Prices start uniform, and never fall below the unit cost. `initial_load` is ``n(0)``, the load
+    before the first slot; ``"first"`` sets it to the first slot's load.
     """
 
     step: float = 0.01
@@ -89,20 +94,21 @@ class Adaptive(Uniform):
 
 @dataclass
 class BestUniform(Pricing):
-    """The reference for all others.
+    """A policy that charges the one price for all RRHs that earns most, up to `max_price`.
 
-    It must know the MVNOs' private values, as no real owner does.
+    It is a reference for the other policies, as it needs the MVNOs' private values, which no real
+    owner knows.
     """
 
     max_price: float | None = None
 
     def price_in(self, game: Game, unit_cost: float) -> float:
-        """The one price that earns most at the equilibrium."""
+        """Return the one price for all RRHs that earns most at the equilibrium of `game`."""
         return best_uniform_price(game, unit_cost, self.max_price)[0]
 
 
 class PriceSetter:
-    """Runs a policy through the slots, and checks what it returns."""
+    """The caller of a pricing policy, which asks it for each slot's prices and checks them."""
 
     def __init__(self, policy: Pricing, unit_cost: float = 0.0) -> None:
         self._policy = policy
@@ -112,7 +118,7 @@ class PriceSetter:
 
     @property
     def memory(self) -> int | None:
-        """How many of the last slots the policy must see again to go on; None for all."""
+        """The number of past slots to replay to restore the policy's state; None for all slots."""
         return (
             2 if type(self._policy) in (Pricing, Uniform, Weighted, Adaptive, BestUniform) else None
         )
@@ -125,9 +131,10 @@ class PriceSetter:
         charged: Floats | None = None,
         game: Callable[[], Game] | None = None,
     ) -> Floats:
-        """The prices of the next slot: the policy's, except where `charged` has a number.
+        """Return the prices of the next slot, or raise `RunError` if the policy fails.
 
-        Only `BestUniform` is shown the `game`.
+        A number in `charged` overrides the policy's price for that RRH, and NaN leaves it. `game`
+        returns the slot's game, and is called only for `BestUniform`.
         """
         if isinstance(self._policy, BestUniform) and game:
             list_price = np.full(len(capacity), self._policy.price_in(game(), self._unit_cost))
@@ -141,13 +148,17 @@ class PriceSetter:
         return price
 
     def close(self, load: Floats) -> tuple[float, float | None]:
-        """Note how the slot ended. Returns the profit (27), and the mean price that a user paid."""
+        """Note each RRH's final `load`, and return the slot's profit and the mean price paid.
+
+        The profit is that of equation (27). The mean price is None if no user was served.
+        """
         assert self._price is not None
         self._load = load.copy()
         revenue, users = float((self._price * load).sum()), float(load.sum())
         return revenue - self._unit_cost * users, revenue / users if users else None
 
     def _asked(self, slot: int, capacity: Floats, list_price: Floats) -> Floats:
+        """Return the policy's price for each RRH, and turn any failure of it into `RunError`."""
         market = Market(
             slot, capacity.copy(), list_price.copy(), self._unit_cost, self._price, self._load
         )

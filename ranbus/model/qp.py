@@ -13,10 +13,11 @@ from ranbus.model.game import Game
 
 
 class Programme:
-    """Minimise the potential (16), or with `social` the total cost (17).
+    """The paper's game as a quadratic programme, which PIQP or Clarabel can solve.
 
-    The variables are ``ξ`` and each RRH's load, in units of the mean capacity. Naming the loads
-    keeps the Hessian diagonal, which is the form that sparse solvers are fastest on.
+    It minimises the potential of equation (16), or with `social` the total cost of equation (17).
+    The variables are ``ξ`` and each RRH's load, in units of the mean capacity. Having the loads as
+    variables keeps the Hessian diagonal, which is the form that sparse solvers are fastest on.
     """
 
     def __init__(self, game: Game, *, social: bool = False) -> None:
@@ -36,7 +37,7 @@ class Programme:
         self._cells = count * size
 
     def piqp(self, tolerance: float = 1e-9) -> Callable[[], Floats]:
-        """A call that sets PIQP up, solves, and returns the allocation."""
+        """Return a function that sets up PIQP, solves, and returns the allocation."""
         import piqp
 
         lower = np.r_[np.zeros(self._cells), np.full(len(self._linear) - self._cells, -np.inf)]
@@ -52,7 +53,7 @@ class Programme:
         return solve
 
     def clarabel(self, tolerance: float = 1e-9) -> Callable[[], Floats]:
-        """Like `piqp`, with Clarabel."""
+        """Return a function that sets up Clarabel, solves, and returns the allocation."""
         import clarabel
 
         bounds = -sparse.eye(self._cells, len(self._linear))
@@ -72,7 +73,7 @@ class Programme:
         return solve
 
     def _allocation(self, solution: Floats) -> Floats:
-        """The solver's point, made exactly feasible."""
+        """Return the allocation in a solver's `solution`, made exactly feasible."""
         users = self._game.users
         shares = np.maximum(solution[: self._cells], 1e-300).reshape(len(users), -1)
         allocation = np.zeros((len(users), len(self._up)))
@@ -81,9 +82,10 @@ class Programme:
 
 
 class FlowProgramme(Programme):
-    """The same under coverage or a `user_value`, over each zone's flows.
+    """A game with coverage or a `user_value`, as a quadratic programme over each zone's flows.
 
-    The variables are, for all MVNOs: the flows, each zone's unserved, ``ξ``; and then the loads.
+    The variables are, in order: all MVNOs' flows from zones to RRHs, their unserved users in each
+    zone, ``ξ``, and the RRHs' loads.
     """
 
     def __init__(self, game: Game, *, social: bool = False) -> None:
@@ -123,7 +125,7 @@ class FlowProgramme(Programme):
         self._totals = np.r_[present.ravel(), np.zeros((count + 1) * size)]
 
     def _allocation(self, solution: Floats) -> Floats:
-        """Also notes the `objective`."""
+        """Return the allocation in a solver's `solution`, and store its value in `objective`."""
         self.objective = self._unit * solution @ (self._quadratic @ solution / 2 + self._linear)
         allocation = np.zeros((len(self._game.users), len(self._up)))
         shares = solution[self._cells : len(solution) - self._up.sum()]

@@ -1,7 +1,8 @@
 """What one MVNO can work out alone: its best response and its term of the Nash gap.
 
-Every kernel here takes vectors over the *available* RRHs, so each capacity is positive. In the
-paper's game `service` is None, and numba compiles them for that without the other branch.
+Every kernel here takes vectors over the *available* RRHs, so each capacity is positive. `charge` is
+``π p``, and `own` is the MVNO's allocation as counted in `congestion`. In the paper's game
+`service` is None, and numba compiles the kernels for that case without the other branch.
 """
 
 import numpy as np
@@ -22,7 +23,11 @@ def best_response(
     congestion: Floats,
     service: Service | None,
 ) -> Floats:
-    """Solve (22): ``ξ = (N/2) · max(λ − f, 0)`` with ``f = φ − ξ/N + π p``. `charge` is ``π p``."""
+    """Return the MVNO's allocation of least cost if no other MVNO moves.
+
+    It solves problem (22) of the paper: ``ξ = (N/2) · max(λ − f, 0)`` with ``f = φ − ξ/N + π p``.
+    All vectors have shape (R,). Only the service's flow `BEST` is overwritten.
+    """
     floor, out = np.empty(len(own)), np.empty(len(own))
     for r in range(len(own)):
         floor[r] = 0.5 * (congestion[r] - own[r] / capacity[r] + charge[r])
@@ -37,7 +42,10 @@ def best_response(
 def quote_response(
     capacity: Floats, charge: Floats, users: float, quote: Floats, service: Service | None
 ) -> Floats:
-    """The answer to a quote: ``ξ = N · max(λ − q − π p, 0)``."""
+    """Return the MVNO's answer to a quote, ``ξ = N · max(λ − q − π p, 0)``.
+
+    All vectors have shape (R,). Only the service's flow `STEP` is overwritten.
+    """
     floor, out = np.empty(len(quote)), np.empty(len(quote))
     for r in range(len(quote)):
         floor[r] = quote[r] + charge[r]
@@ -57,7 +65,10 @@ def gap_term(
     congestion: Floats,
     service: Service | None,
 ) -> float:
-    """The share of its cost (11) that an MVNO would save by its best response."""
+    """Return the share of its cost, from 0 to 1, that an MVNO would save by its best response.
+
+    All vectors have shape (R,). Only the service's flows `BEST` and `OWN` are overwritten.
+    """
     cost, saving = cost_and_saving(capacity, charge, users, own, congestion, service)
     return min(max(saving / cost, 0.0), 1.0) if cost > 0.0 else 0.0
 
@@ -71,7 +82,10 @@ def cost_and_saving(
     congestion: Floats,
     service: Service | None,
 ) -> tuple[float, float]:
-    """An MVNO's cost (11), and how much less its best response would cost."""
+    """Return an MVNO's cost, as in equation (11), and how much its best response would save.
+
+    All vectors have shape (R,). Only the service's flows `BEST` and `OWN` are overwritten.
+    """
     best = best_response(capacity, charge, users, own, congestion, service)
     lost, lost_at_best = 0.0, 0.0
     if service is not None:  # noqa: SIM102 (numba drops only a branch that tests nothing else)

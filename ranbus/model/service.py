@@ -1,7 +1,8 @@
-"""Serving one MVNO's users where reach or their value limits it.
+"""How one MVNO serves its users under coverage or a `user_value`.
 
-`fill` is every response: it is `water_fill` for one zone, and `balance` for several. Users with a
-value need no method of their own, as a change of variables turns their problem into that one.
+Every response goes through `fill`, which uses `water_fill` for one zone and `balance` for several.
+Users with a value need no method of their own, as a change of variables turns their problem into
+one in which all are served. `flow` explains groups and levels.
 """
 
 from typing import NamedTuple, cast
@@ -17,15 +18,21 @@ from ranbus.model.water import water_fill
 from ranbus.model.zones import Coverage, Places, Zones
 from ranbus.text import listed
 
-# An MVNO's flows: of its best response, its move and its allocation. For a plain integer, numba
-# would compile each kernel anew.
+# The rows of an MVNO's flows, which belong to its best response, its next move and its allocation.
+# They are NumPy integers, as numba would compile each kernel anew for each plain integer.
 BEST, STEP, OWN = cast(list[int], list(np.arange(3)))
 
 _NEXT_TO_NOTHING = 1e-30
 
 
 class Service(NamedTuple):
-    """One MVNO's zones, its `user_value` (infinite if it serves all), and its flows."""
+    """What the kernels need in order to serve one MVNO's users under coverage or a `user_value`.
+
+    Attributes:
+        zones: the zones that can be served.
+        value: the MVNO's `user_value`; infinite if it serves every user in reach.
+        flows: the flows that the kernels keep from call to call, and overwrite.
+    """
 
     zones: Zones
     value: float
@@ -33,15 +40,15 @@ class Service(NamedTuple):
 
     @classmethod
     def of(cls, coverage: Coverage | None, usable: Flags, value: float) -> "Service":
-        """Over the `usable` RRHs."""
+        """Return a new service over the `usable` RRHs, with the flows `BEST`, `STEP` and `OWN`."""
         zones = Zones.of(coverage, usable)
         return cls(zones, float(value), new_flows(3, zones, int(usable.sum())))
 
 
 class Services(NamedTuple):
-    """What a `Service` is to one MVNO, for all M of them at once.
+    """What the kernels need to serve all M MVNOs' users under coverage or a `user_value`.
 
-    They share the `zones`. `value` has shape (M,), and MVNO m has row m of the `flows`.
+    The MVNOs share the `zones`. `value` has shape (M,), and MVNO m has row m of the `flows`.
     """
 
     zones: Zones
@@ -53,10 +60,15 @@ class Services(NamedTuple):
 def fill(
     service: Service, row: int, width: Floats, floor: Floats, users: float, out: Floats
 ) -> None:
-    """Set ``out = width · max(λ − floor, 0)``, where a group serves ``1 − λ/value`` of its users.
+    """Share an MVNO's `users` among the RRHs by water-filling, within their reach and value.
 
-    Dividing a group's equation by that share leaves one in ``μ = λ / (1 − λ/value)`` in which all
-    are served, with widths times ``1 − floor/value`` and floors over it.
+    It overwrites `out` with ``width · max(λ − floor, 0)``, and row `row` of the service's flows.
+    Each group has one level λ, and serves the share ``1 − λ/value`` of its users. `width`, `floor`
+    and `out` have shape (R,).
+
+    Dividing a group's equation by that share gives an equation in ``μ = λ / (1 − λ/value)`` in
+    which all users are served. Its widths are multiplied by ``1 − floor/value``, and its floors are
+    divided by the same.
     """
     zones, value, flows = service
     size, level = len(width), flows.level[row]
@@ -89,10 +101,11 @@ def fill(
 
 @kernel
 def trace(service: Service, row: int, users: float, own: Floats) -> Floats:
-    """Find whom an allocation serves, as evenly as reach allows.
+    """Find the flow behind the allocation `own`, and return `own` scaled to each group's users.
 
-    Each group's `level` is then its users over those that the allocation gives it: under 1 if no
-    flow can serve so many there. Returns the allocation with each group scaled to all its users.
+    The flow serves the zones as evenly as reach allows, and overwrites row `row` of the service's
+    flows. Each group's `level` is then its users divided by the users that `own` gives it. A level
+    under 1 means that no flow can serve so many there. `own` and the result have shape (R,).
     """
     width, out = np.empty(len(own)), np.empty(len(own))
     for r in range(len(own)):
@@ -103,7 +116,11 @@ def trace(service: Service, row: int, users: float, own: Floats) -> Floats:
 
 @kernel
 def make_feasible(service: Service, users: float, own: Floats) -> None:
-    """Scale each group of an allocation to its users; if they have a value, only ever down."""
+    """Scale the allocation `own` in place, so that each group of RRHs serves exactly its users.
+
+    If users have a value, some may go unserved, so groups are only scaled down. `own` has shape
+    (R,). The service's flow `OWN` is overwritten too.
+    """
     scaled = trace(service, OWN, users, own)
     for r in range(len(own)):
         own[r] = scaled[r] if service.value == np.inf else min(own[r], scaled[r])
@@ -113,7 +130,12 @@ def make_feasible(service: Service, users: float, own: Floats) -> None:
 def make_feasible_in_any_game(
     own: Floats, capacity: Floats, users: float, service: Service | None
 ) -> None:
-    """In the paper's game, an allocation with nobody in it goes by capacity."""
+    """Scale the allocation `own` in place so that it is feasible, with or without a `service`.
+
+    In the paper's game `own` is scaled to sum to `users`, and all zeros become shares by capacity.
+    Otherwise this is `make_feasible`, which overwrites the flow `OWN`. Both vectors have shape
+    (R,).
+    """
     if service is None:
         shares = own if total(own) else capacity.copy()
         given = total(shares)
@@ -125,7 +147,11 @@ def make_feasible_in_any_game(
 
 @kernel
 def loss(service: Service, row: int, users: float, own: Floats) -> float:
-    """The value of the users in reach who go unserved, for the allocation of that row's flow."""
+    """Return the value of the users in reach whom the allocation `own` leaves unserved.
+
+    Row `row` of the service's flows must be the flow of `own`, which has shape (R,). No argument is
+    overwritten.
+    """
     if service.value == np.inf:
         return 0.0
     served, lost = np.zeros(len(own)), 0.0
@@ -139,9 +165,10 @@ def loss(service: Service, row: int, users: float, own: Floats) -> float:
 
 
 def served_by(service: Service, users: float, own: Floats, leeway: float, rrhs: Places) -> Floats:
-    """An allocation made exactly feasible, if it is so to within `leeway` users.
+    """Return an exactly feasible copy of the allocation `own`, and leave its flow in row `OWN`.
 
-    Otherwise `InputError` gives the cause, in which `rrhs` are the numbers of its RRHs.
+    Raise `InputError` with the cause if `own` is off by more than `leeway` users. `rrhs` numbers
+    the allocation's RRHs for that message.
     """
     zones, given = service.zones, own.sum()
     in_reach = users * zones.share.sum()

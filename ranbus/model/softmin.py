@@ -1,9 +1,9 @@
-"""The least total cost under coverage or a `user_value`, where no order of MVNOs and RRHs holds.
+"""The least total cost under coverage or a `user_value`, where sorting cannot find it.
 
 If an RRH cost its marginal congestion ``q = 2φ`` however full it was, each MVNO would send a zone's
-users to the cheapest in reach. The best ``q`` maximises the dual function, which has a kink at each
-tie. So users are shared by a softmin instead, Newton's method finds the maximum of that smooth
-function, and its temperature falls until the duality gap is closed.
+users to the cheapest RRH in reach. The best ``q`` maximises the dual function, which has a kink at
+each tie. So users are shared by a softmin instead, Newton's method finds the maximum of that smooth
+function, and the softmin's temperature falls until the duality gap is closed.
 """
 
 from collections.abc import Iterator
@@ -16,17 +16,22 @@ from ranbus.model.zones import Zones
 
 _COOLING, _STAGES = 0.5, 80
 _MOST_STEPS, _MOST_HALVINGS = 60, 40
-_NEGLIGIBLE = 36.0  # temperatures above the cheapest
+_NEGLIGIBLE = 36.0  # an RRH gets no users if it costs this many temperatures above the cheapest
 
 
 def cooling(
     capacity: Floats, charge: Floats, users: Floats, value: Floats, zones: Zones
 ) -> Iterator[tuple[Floats, float, Floats]]:
-    """At each temperature: a feasible allocation, its total cost, and the ``q`` that it answers."""
+    """Lower the softmin's temperature step by step, and yield a result at each temperature.
+
+    Each result is a feasible allocation, its total cost and the ``q`` that it answers. `capacity`
+    has shape (R,), `charge` (M, R), and `users` and `value` (M,).
+    """
     quote = np.full(len(capacity), 2 * users.sum() / capacity.sum())
     temperature = quote[0] + np.minimum(charge, value[:, None]).max()
 
     def at(trial: Floats) -> tuple[float, Floats, Floats, Floats, float]:
+        """Return the smoothed dual, its gradient, and `_respond`'s other results at `trial`."""
         dual, allocation, curvature, lost = _respond(
             trial, temperature, charge, users, value, zones
         )
@@ -61,16 +66,19 @@ def cooling(
 def _respond(
     quote: Floats, temperature: float, charge: Floats, users: Floats, value: Floats, zones: Zones
 ) -> tuple[float, Floats, Floats, float]:
-    """The MVNOs' smoothed cost, their allocation, that cost's curvature, and the value unserved."""
+    """Share every zone's users among the RRHs in its reach, by a softmin of quote plus charge.
+
+    It returns the MVNOs' smoothed cost, their allocation (M, R), that cost's curvature in the quote
+    (R, R), and the value of the unserved users. `quote` has shape (R,), `charge` (M, R), and
+    `users` and `value` (M,). No argument is overwritten.
+    """
     count, size = charge.shape
     allocation, curvature = np.zeros((count, size)), np.zeros((size, size))
     chosen, weight, cost, lost = np.empty(size, np.int64), np.empty(size), 0.0, 0.0
     for m in range(count):
         for z in range(len(zones.share) if users[m] and value[m] else 0):
-            near, present = (
-                zones.rrhs[zones.start[z] : zones.start[z + 1]],
-                users[m] * zones.share[z],
-            )
+            near = zones.rrhs[zones.start[z] : zones.start[z + 1]]
+            present = users[m] * zones.share[z]
             lowest, whole, options = np.inf, 0.0, 0
             for r in near:
                 lowest = min(lowest, quote[r] + charge[m, r])

@@ -1,7 +1,7 @@
 """The Nash equilibrium and the social optimum of a game.
 
-Each has a list of methods, fastest first. Only `_certified` hands out a `Solution`, and only of an
-allocation that passes its certificate, so no caller can be handed a bad one.
+Each solver tries a list of methods, fastest first. Every `Solution` goes out through `_certified`,
+and only once its allocation has passed its certificate, so no caller can be handed a bad one.
 """
 
 from collections.abc import Callable, Iterator
@@ -27,8 +27,8 @@ from ranbus.model.zones import Zones, one_zone, usable_rrhs
 
 _MOST_ITERATIONS = 200
 
-# From capacity, price, users and weight: allocations to try, each with whether it may be on the
-# wrong RRHs by rounding alone.
+# A list of methods takes capacity, price, users and weight, and yields allocations to try. With
+# each it yields whether rounding alone could have put users on the wrong RRHs.
 _Methods = Callable[[Floats, Floats, Floats, Floats], Iterator[tuple[Floats, bool]]]
 
 
@@ -39,7 +39,7 @@ class Solution:
     Attributes:
         allocation: ``ξ``, shape (M, R).
         congestion: ``φ``, shape (R,).
-        cost: the MVNOs' total cost (17).
+        cost: the MVNOs' total cost, as in the paper's equation (17).
         nash_gap: the largest share of its cost that one MVNO could save; 0 at the equilibrium.
         duality_gap: how far the objective (the potential for `equilibrium`, the total cost for
             `optimum`) can be above its minimum at most, as a share of `cost`.
@@ -55,33 +55,45 @@ class Solution:
 
 
 def equilibrium(game: Game) -> Solution:
-    """The game's one Nash equilibrium."""
+    """Return the game's Nash equilibrium, which is unique."""
     return _certified(game, social=False)
 
 
 def optimum(game: Game) -> Solution:
-    """An allocation of least total cost. Others may cost the same, so compare costs."""
+    """Return an allocation of least total cost.
+
+    Other allocations may cost the same, so compare costs and not allocations.
+    """
     return _certified(game, social=True)
 
 
 def price_of_anarchy(game: Game) -> float:
-    """Total cost at the equilibrium over the least total cost (18); 1 with no users."""
+    """Return the total cost at the equilibrium divided by the least total cost.
+
+    This is the paper's equation (18). A game with no users gives 1.
+    """
     return cost_ratio(equilibrium(game), optimum(game))
 
 
 def cost_ratio(nash: Solution, best: Solution) -> float:
-    """The price of anarchy, from a game's two solutions."""
+    """Return the price of anarchy, given a game's equilibrium `nash` and its optimum `best`."""
     # Both are certified, so only rounding can put the ratio under 1.
     return max(nash.cost / best.cost, 1.0) if best.cost else 1.0
 
 
 def anarchy_bound(mvnos: int) -> float:
-    """Theorem 5's bound on the price of anarchy, which holds for the paper's game only."""
+    """Return the bound of the paper's Theorem 5 on the price of anarchy with so many MVNOs.
+
+    The bound does not hold under coverage or a `user_value`.
+    """
     return (3 * mvnos + 1) / (2 * mvnos + 2)
 
 
 def _certified(game: Game, *, social: bool) -> Solution:
-    """The first of the methods' allocations that passes; `UncertifiedError` if none does."""
+    """Return the certified optimum if `social`, and otherwise the certified equilibrium.
+
+    Raise `UncertifiedError` if no method's allocation passes its certificate.
+    """
     if (fewest := _fewest(game.users)) == np.inf:
         return _nobody_served(game)
     if fewest < limits.LEAST_USERS:
@@ -100,6 +112,7 @@ def _certified(game: Game, *, social: bool) -> Solution:
 
 
 def _extended(game: Game, *, social: bool) -> Solution | None:
+    """Solve a game with coverage or a `user_value`. Return None if no result passes its checks."""
     capacity, price, usable = game.capacity, game.price, None
     if game.coverage or not within(capacity, limits.LEAST_CAPACITY, np.inf):
         usable = usable_rrhs(capacity, game.coverage)
@@ -121,6 +134,7 @@ def _extended(game: Game, *, social: bool) -> Solution | None:
 
 
 def _of_the_paper(game: Game, methods: _Methods, *, social: bool) -> Solution | None:
+    """Solve the paper's game by the first of the `methods` that passes, or return None."""
     capacity, price, users, weight = game.capacity, game.price, game.users, game.price_weight
     up = None if np.count_nonzero(capacity) == len(capacity) else capacity > 0
     if up is not None:
@@ -137,12 +151,13 @@ def _of_the_paper(game: Game, methods: _Methods, *, social: bool) -> Solution | 
 
 
 def _nobody_served(game: Game) -> Solution:
+    """Return the solution in which every allocation and cost is 0."""
     shape = len(game.users), len(game.capacity)
     return Solution(np.zeros(shape), np.zeros(shape[1]), 0.0, 0.0, 0.0, True)
 
 
 def _over_all_rrhs(game: Game, used: Flags, part: Floats) -> tuple[Floats, Floats]:
-    """The allocation and the congestion, from the allocation's `part` on some of the RRHs."""
+    """Widen an allocation on the `used` RRHs to all RRHs, and return it with its congestion."""
     allocation = np.zeros((len(part), len(used)))
     allocation[:, used] = part
     return allocation, congestion_of(allocation, game.capacity)
@@ -151,6 +166,7 @@ def _over_all_rrhs(game: Game, used: Flags, part: Floats) -> tuple[Floats, Float
 def _equilibria(
     capacity: Floats, price: Floats, users: Floats, weight: Floats
 ) -> Iterator[tuple[Floats, bool]]:
+    """Yield candidate equilibria: two from Newton's method, and then one from long decimals."""
     for tolerance in 1e-12, 0.0:
         yield _newton(capacity, price, users, weight, tolerance), True
     if len(users) * len(capacity) <= limits.PRECISE_CELLS:
@@ -162,6 +178,7 @@ def _equilibria(
 def _optima(
     capacity: Floats, price: Floats, users: Floats, weight: Floats
 ) -> Iterator[tuple[Floats, bool]]:
+    """Yield candidate optima: one computed in floating point, and then one in fractions."""
     # Any allocation that meets the conditions will do, so rounding cannot pick a wrong one.
     yield _least_cost(capacity, price, users, weight, *orders(price, users, weight)), False
     yield exact_optimum(capacity, price, users, weight), False
@@ -169,7 +186,10 @@ def _optima(
 
 @kernel
 def _fewest(users: Floats) -> float:
-    """The users of the smallest MVNO that has any; infinite if none has."""
+    """Return the users of the smallest MVNO that has any, or infinity if none has.
+
+    `users` has shape (M,), and is only read.
+    """
     fewest = np.inf
     for count in users:
         fewest = count if 0.0 < count < fewest else fewest
@@ -178,6 +198,10 @@ def _fewest(users: Floats) -> float:
 
 @kernel
 def _any_worth_serving(users: Floats, values: Floats) -> bool:
+    """Return whether some MVNO has users with a value above 0.
+
+    Both arrays have shape (M,), and are only read.
+    """
     found = False
     for m in range(len(users)):
         found |= users[m] > 0.0 and values[m] > 0.0
@@ -194,7 +218,12 @@ def _judge(
     social: bool,
     rounded: bool,
 ) -> tuple[bool, Floats, float, float, float]:
-    """Whether an allocation passes; then its congestion, cost, Nash gap and duality gap."""
+    """Return whether an allocation passes, and its congestion, cost, Nash gap and duality gap.
+
+    It is judged as an optimum if `social`, and otherwise as an equilibrium. If `rounded`, it also
+    fails where rounding could have put users on the wrong RRHs. `capacity` and `price` have shape
+    (R,), `users` and `weight` (M,), and `allocation` (M, R). No argument is overwritten.
+    """
     congestion, cost, nash_gap = assess(capacity, price, users, weight, allocation)
     surcharge = price - least(price)
     proof = examine(capacity, surcharge, users, weight, allocation, congestion, social)
@@ -214,6 +243,10 @@ def _least_cost(
     by_price: Order,
     by_weight: Order,
 ) -> Floats:
+    """Return an allocation of least total cost, shape (M, R), computed in floating point.
+
+    The arguments have the shapes that `least_cost` gives, and none is overwritten.
+    """
     return least_cost(capacity, price, users, weight, by_price, by_weight, 1e-13)
 
 
@@ -221,7 +254,11 @@ def _least_cost(
 def _newton(
     capacity: Floats, price: Floats, users: Floats, weight: Floats, tolerance: float
 ) -> Floats:
-    """The broker's iteration, until congestion is within `tolerance` of the quote."""
+    """Return the equilibrium of the paper's game, shape (M, R), as `newton.settle` finds it.
+
+    `tolerance` is the error allowed in congestion, as a share of the highest. `capacity` and
+    `price` have shape (R,), and `users` and `weight` (M,). No argument is overwritten.
+    """
     surcharge = price - least(price)  # a price common to all RRHs would only cost digits
     charge = np.empty((len(users), len(price)))
     for m in range(len(users)):
@@ -234,9 +271,11 @@ def _newton(
 
 @kernel
 def _first_quote(capacity: Floats, surcharge: Floats, users: Floats, weight: Floats) -> Floats:
-    """The equilibrium's congestion if the MVNOs were all alike, at their users' mean weight.
+    """Return a first quote: the equilibrium's congestion if all the MVNOs were alike.
 
-    The broker cannot start here, as it knows neither their users nor their weights.
+    They are given the mean price weight of their users. The broker cannot start here, as it knows
+    neither their users nor their weights. `capacity`, `surcharge` and the result have shape (R,),
+    and `users` and `weight` (M,). No argument is overwritten.
     """
     everyone, size = total(users), len(capacity)
     pull = dot(weight, users) / everyone * len(users) / (len(users) + 1)

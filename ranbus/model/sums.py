@@ -1,8 +1,12 @@
 """Sums and extremes for use inside kernels: as fast as SIMD allows, and in one fixed order.
 
 With fastmath the compiler may reorder a sum, and picks the order at run time by how far apart the
-arrays happen to lie in memory, so equal inputs give unequal bits. Without it a sum is not
-vectorised. These spell out eight running totals, which gives the same bits on every processor.
+arrays happen to lie in memory, so equal inputs give unequal bits. Without fastmath a sum is not
+vectorised. The functions here keep eight running totals, which gives the same bits on every
+processor.
+
+`total`, `least` and `most` take one contiguous vector of floats, and `dot` takes two of the same
+length. Each returns a number, and overwrites nothing.
 """
 
 import math
@@ -25,21 +29,24 @@ _Combine = Callable[[Any, Any, Any], Any]  # emits the combination of two values
 
 
 def _add(builder: Any, left: Any, right: Any) -> Any:
+    """Emit LLVM code for the sum of two values."""
     return builder.fadd(left, right)
 
 
 def _lesser(builder: Any, left: Any, right: Any) -> Any:
+    """Emit LLVM code for the lesser of two values, which is `left` if `right` is NaN."""
     return builder.select(builder.fcmp_ordered("<", right, left), right, left)
 
 
 def _greater(builder: Any, left: Any, right: Any) -> Any:
+    """Emit LLVM code for the greater of two values, which is `left` if `right` is NaN."""
     return builder.select(builder.fcmp_ordered(">", right, left), right, left)
 
 
 def _fold(
     combine: _Combine, neutral: float, context: Any, builder: Any, signature: Any, values: Any
 ) -> Any:
-    """Emit the combination over i of ``Π_a a[i]``, for the argument arrays."""
+    """Emit LLVM code that multiplies the arrays entry by entry, and combines the products."""
     arrays = [
         context.make_array(kind)(context, builder, value)
         for kind, value in zip(signature.args, values, strict=True)
@@ -68,10 +75,12 @@ def _fold(
 
 
 def _typed(combine: _Combine, neutral: float, *arrays: Any) -> Any:
+    """Return an intrinsic's signature and code generator, or None for arrays of other types."""
     flat = all((a.dtype, a.ndim, a.layout) == (types.float64, 1, "C") for a in arrays)
     return (types.float64(*arrays), partial(_fold, combine, neutral)) if flat else None
 
 
+# numba calls each of the next four with the types of the arguments, to compile that intrinsic.
 def _total(_context: Any, values: Any) -> Any:
     return _typed(_add, 0.0, values)
 
@@ -89,7 +98,7 @@ def _most(_context: Any, values: Any) -> Any:
 
 
 def _total_in_python(values: Floats) -> float:
-    """The same sum in the same order, for when kernels run as Python (NUMBA_DISABLE_JIT=1)."""
+    """Return the sum of `values` in the order of the compiled `total`, for NUMBA_DISABLE_JIT=1."""
     whole = len(values) - len(values) % _LANES
     lanes = reduce(np.add, values[:whole].reshape(-1, _LANES), np.zeros(_LANES))
     while len(lanes) > 1:
@@ -99,7 +108,7 @@ def _total_in_python(values: Floats) -> float:
 
 total: Callable[[Floats], float] = intrinsic(_total)
 dot: Callable[[Floats, Floats], float] = intrinsic(_dot)
-least: Callable[[Floats], float] = intrinsic(_least)  # this and `most` pass over NaN
+least: Callable[[Floats], float] = intrinsic(_least)  # `least` and `most` ignore NaN
 most: Callable[[Floats], float] = intrinsic(_most)
 
 if config.DISABLE_JIT:

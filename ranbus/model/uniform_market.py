@@ -1,8 +1,9 @@
 """Demand at one price for all RRHs, in closed form. This holds only without coverage.
 
-Every MVNO then spreads its users by capacity, so there is one congestion ``x``. With ``N`` for all
-the capacity, an MVNO serves ``s = max(w − π p − x, 0) / (1/N + w/n)``, and ``x = Σ s / N``. For any
-set of MVNOs taken to be in the market, ``x`` is a line in ``p``; the true one is the highest.
+Every MVNO then spreads its users by capacity, so all RRHs have the same congestion ``x``. With
+``N`` for the total capacity, an MVNO serves ``s = max(w − π p − x, 0) / (1/N + w/n)`` users, and
+``x = Σ s / N``. For any set of MVNOs taken to be in the market, ``x`` is a line in ``p``. The true
+congestion is the highest of those lines.
 """
 
 from typing import NamedTuple
@@ -24,10 +25,14 @@ class _Line(NamedTuple):
 def peak_of_profit(
     capacity: float, users: Floats, weights: Floats, values: Floats, low: float, high: float
 ) -> tuple[float, float]:
-    """The price from `low`, which is the unit cost, to `high` that earns most; and its profit.
+    """Return the price from `low` to `high` that earns most, and the profit at that price.
 
-    Profit is the highest of the lines' parabolas, so each line that is ever the highest has its
-    vertex tried. Where two known lines cross, either a third is higher, or none lies between.
+    `low` is also the unit cost, and `capacity` is the total of all RRHs. The arrays have shape
+    (M,), and are only read.
+
+    Each line of congestion gives a parabola of profit, and the true profit is the highest of them.
+    So the search tries the vertex for every line that is the highest at some price. Where two known
+    lines cross, either a third line is higher, or no line lies between them.
     """
     best_price, best = low, 0.0
     first = _line(capacity, users, weights, values, low)
@@ -50,7 +55,10 @@ def peak_of_profit(
 
 @kernel
 def _line(capacity: float, users: Floats, weights: Floats, values: Floats, price: float) -> _Line:
-    """The height at a price of 0, and the fall, of the line that gives ``x`` at this `price`."""
+    """Return the line that gives the congestion at this `price`.
+
+    The arrays have shape (M,), and are only read.
+    """
     congestion, before = 0.0, -1
     while True:  # x only rises, so MVNOs only drop out
         height, fall, divisor, inside = 0.0, 0.0, capacity, 0

@@ -9,13 +9,17 @@ from ranbus.model.sums import dot, least, total
 
 @kernel
 def water_fill(width: Floats, floor: Floats, volume: float, out: Floats) -> None:
-    """Set ``out = width · max(level − floor, 0)`` so that it sums to `volume`. Shifts `floor`.
+    """Share `volume` among vessels so that it stands at one level, and write the shares to `out`.
 
-    Starts with every vessel wet and drops those above the level until none is (Michelot's method).
+    The result is ``out = width · max(level − floor, 0)``. All arrays have shape (R,). `floor` is
+    overwritten too: it is shifted so that its lowest entry is 0.
+
+    It starts with every vessel wet, and drops those whose floor is above the level until none is
+    left to drop (Michelot's method).
     """
     size, lowest = len(width), least(floor)
     for r in range(size):
-        floor[r] -= lowest  # or a shallow fill would be lost to rounding
+        floor[r] -= lowest  # otherwise a shallow fill would be lost to rounding
     level, wet_before = (volume + dot(width, floor)) / total(width), size
     while True:
         wet = 0
@@ -38,9 +42,11 @@ def water_fill(width: Floats, floor: Floats, volume: float, out: Floats) -> None
 
 @kernel
 def _fill_from_the_top(width: Floats, floor: Floats, volume: float, out: Floats) -> None:
-    """`water_fill` for a vessel so wide that its depth is lost in the rounding of the level.
+    """Overwrite `out` as `water_fill` does, by a slower method that copes with very wide vessels.
 
-    Finds the highest floor that is wet, and measures the rest of the water from there.
+    The depth in such a vessel is lost in the rounding of the level. So this finds the highest floor
+    that is wet, and measures the rest of the water from there. All arrays have shape (R,), and the
+    lowest floor must be 0.
     """
     top, dry, below = 0.0, np.inf, 0.0
     for trial in floor:

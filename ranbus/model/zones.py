@@ -14,7 +14,10 @@ Places = NDArray[np.int64]
 
 
 class Zones(NamedTuple):
-    """For kernels: the zones that can be served. Zone z reaches ``rrhs[start[z]:start[z + 1]]``."""
+    """The zones that can be served and the RRHs in their reach, in the form that kernels take.
+
+    Zone z reaches the RRHs ``rrhs[start[z]:start[z + 1]]``, and has ``share[z]`` of the users.
+    """
 
     start: Places
     rrhs: Places
@@ -22,7 +25,10 @@ class Zones(NamedTuple):
 
     @classmethod
     def of(cls, coverage: "Coverage | None", usable: Flags) -> "Zones":
-        """Over the `usable` RRHs, numbered anew. With no coverage, all users are in one zone."""
+        """Return the zones that have users and reach a `usable` RRH.
+
+        RRHs are numbered among the usable ones only. With no coverage, all users are in one zone.
+        """
         if not coverage and (size := np.count_nonzero(usable)):
             return one_zone(size)
         reach, share = coverage or (np.ones((1, len(usable)), bool), np.ones(1))
@@ -34,19 +40,27 @@ class Zones(NamedTuple):
 
 @lru_cache(16)
 def one_zone(rrhs: int) -> Zones:
-    """All users in reach of so many RRHs. Callers share its arrays, and only read them."""
+    """Return a single zone that holds all users and reaches all of the `rrhs` RRHs.
+
+    The result is cached, so callers must not write to its arrays.
+    """
     return Zones(np.array([0, rrhs], np.int64), np.arange(rrhs, dtype=np.int64), np.ones(1))
 
 
 class Coverage(NamedTuple):
-    """Which RRHs each zone is in `reach` of, shape (zones, R), and its `share` of the users."""
+    """Where the users are, and which RRHs can serve them.
+
+    Attributes:
+        reach: whether each zone is in each RRH's reach, shape (zones, R).
+        share: each zone's share of the users, shape (zones,).
+    """
 
     reach: Flags
     share: Floats
 
     @classmethod
     def checked(cls, reach: ArrayLike, share: ArrayLike, rrhs: int) -> "Coverage":
-        """From a user's arrays; `InputError` says what is wrong with them."""
+        """Return the coverage in a user's arrays, or raise `InputError` to say what is wrong."""
         try:
             matrix, shares = np.array(reach), np.array(share, np.float64)
         except (TypeError, ValueError):
@@ -73,7 +87,7 @@ class Coverage(NamedTuple):
 
     @classmethod
     def from_bytes(cls, reach: bytes, share: bytes, rrhs: int) -> "Coverage":
-        """The inverse of `as_bytes`, checked."""
+        """Decode the coverage that `as_bytes` encoded, or raise `InputError` if it is invalid."""
         zones, width = len(share) // 8, (rrhs + 7) // 8
         if len(share) % 8 or len(reach) != zones * width:
             raise InputError("reach and zone_share do not fit together")
@@ -83,18 +97,18 @@ class Coverage(NamedTuple):
         return cls.checked(matrix, np.frombuffer(share), rrhs)
 
     def as_bytes(self) -> tuple[bytes, bytes]:
-        """As the protocol carries it."""
+        """Return `reach` as packed bits and `share` as floats, as the protocol carries them."""
         return np.packbits(self.reach, axis=1, bitorder="little").tobytes(), self.share.tobytes()
 
 
 def usable_rrhs(capacity: Floats, coverage: Coverage | None) -> Flags:
-    """Those that have capacity, and somebody in their reach."""
+    """Return a mask of the RRHs that have capacity and, under coverage, some users in reach."""
     up = capacity > 0
     return up & coverage.reach[coverage.share > 0].any(axis=0) if coverage else up
 
 
 def check_size(zones: int, rrhs: int) -> None:
-    """Refuse more zones than can be solved in fair time."""
+    """Raise `InputError` if there are too many zones, or zones × RRHs, to solve in fair time."""
     for size, limit, what in (
         (zones, limits.ZONES, "zones"),
         (zones * rrhs, limits.ZONE_CELLS, "zones × RRHs"),

@@ -1,4 +1,4 @@
-"""The paper's (24), as printed."""
+"""Algorithm 2 against the paper's equation (24), as printed."""
 
 import json
 
@@ -10,7 +10,7 @@ from support import WORKED, game_of, rewind, scenario_of, slots_of, worked_scena
 
 
 def equation_24(games, rounds, step=1.0, decay=0.0):
-    """Each slot's last allocation."""
+    """Return each slot's last allocation."""
     z = np.zeros((len(games[0].users), len(games[0].capacity)))
     for game, count in zip(games, rounds, strict=True):
         up, playing = game.capacity > 0, game.users[:, None] > 0

@@ -26,7 +26,7 @@ def spread_game(seed, low, high):
 
 
 def exact_equilibrium(game, used):
-    """Solves the equilibrium's equations in fractions, from a guess at which cells are `used`."""
+    """Solve the equilibrium's equations in fractions, from a guess at which cells are `used`."""
     capacity, users = exact(game.capacity), exact(game.users)
     charge = np.outer(exact(game.price_weight), exact(game.price))
     width = capacity * used

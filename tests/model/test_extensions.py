@@ -42,7 +42,7 @@ def test_the_worked_game(extension, allocation, cost, least_cost):
 
 
 def by_a_qp(game, objective, note, *, social):
-    """The solution of a solver that reaches this objective, and no lower.
+    """Return the solution of a solver that reaches this objective, and no lower.
 
     On a few games in ten thousand, Clarabel stalls above the minimum. PIQP must then agree.
     """
@@ -70,7 +70,7 @@ def test_solvers_agree_with_a_qp_over_the_flows(batch, request):
 
 
 def test_badly_scaled_games_are_solved_and_whole_zones_on_one_rrh_are_found_possible():
-    """Those flows are all ties, on which an active-set method could go round in circles."""
+    """The flows of these games are all ties, on which an active-set method could cycle."""
     for seed in 130, 176, 240, *range(60):
         base, random = (
             random_game(seed, 12, 30, 4, 10.0 ** (seed % 6 - 4)),

@@ -24,7 +24,7 @@ def round_game(seed):
 
 
 def by_piqp(game, *, social):
-    """The allocation and total cost, straight from (16) and (17), with users in hundreds."""
+    """Solve equation (16) or (17), with users in hundreds, for the allocation and total cost."""
     playing, up = game.users > 0, game.capacity > 0
     inverse, mvnos = np.diag(100 / game.capacity[up]), playing.sum()
     loads = np.kron(np.ones((mvnos, mvnos)), inverse)

@@ -11,7 +11,7 @@ from support import WORKED, WORKED_EQUILIBRIUM, qp_equilibrium, random_game, slo
 
 @st.composite
 def games(draw):
-    """Small games, rich in zeros and ties."""
+    """Draw small games, rich in zeros and ties."""
     mvnos, rrhs = draw(st.integers(1, 6)), draw(st.integers(1, 8))
 
     def vector(size, low, high, *special):

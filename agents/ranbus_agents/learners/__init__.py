@@ -1,4 +1,4 @@
-"""The built-in learners, and finding a learner by name."""
+"""The built-in learners, and the `Recipe` that makes any learner from its name."""
 
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -26,10 +26,14 @@ _SCHEDULES = ("simultaneous", "turns", "quote")
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to make a learner: its name or ``module:Class``, its options, and where to look.
+    """A description of a learner, from which `make` builds one.
 
-    `kind` is the class, if that was given in place of a name. `snapshot` is a packed learner to go
-    on with, in place of a new one.
+    Attributes:
+        name: the name of a built-in learner, or ``module:Class``.
+        options: the keyword arguments of the learner's class.
+        folder: the folder in which to look for the module.
+        kind: the class itself, if the user gave a class in place of a name.
+        snapshot: a packed learner to go on with, in place of a new one.
     """
 
     name: str
@@ -40,24 +44,26 @@ class Recipe:
 
     @classmethod
     def built_in(cls, name: str, step: float, step_decay: float) -> "Recipe":
-        """A built-in learner under a run's step rule, if it is one that takes steps."""
+        """Return the recipe of a built-in learner, with the step and its decay if it takes them."""
         return cls(name, {"step": step, "decay": step_decay} if name in WITH_A_STEP else {})
 
     @property
     def step_rule(self) -> tuple[float, float]:
-        """A built-in learner's step and its decay, with 0 for the default."""
+        """A built-in learner's step and that step's decay. Each is 0 if the default applies."""
         options = self.options if self.name in WITH_A_STEP else {}
         return options.get("step", 0.0), options.get("decay", 0.0)
 
     @property
     def has_a_given_step(self) -> bool:
-        """Whether it moves by steps that do not tune themselves, and so may be too large."""
+        """Whether the learner's steps do not tune themselves, and so may be too large."""
         return self.name == "algorithm-2" or any(self.step_rule)
 
     def make(self, seed: int = 0, mvno: str = "") -> Learner:
-        """A new learner; `InputError` if there is none by that name, or it rejects its options.
+        """Return a new learner, or the one in `snapshot`.
 
-        What a user's class draws as it is made follows from the `seed` and the `mvno`.
+        Raise `InputError` if the name is not that of a valid learner, or the class rejects its
+        options. Any random numbers that a user's class draws while it is made follow from `seed`
+        and `mvno`.
         """
         if self.name in BUILT_IN:
             kind: type = BUILT_IN[self.name]

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 2, as (24) prints it: ``z −= γ v`` and ``ξ = n · softmax(z)``."""
+"""The paper's Algorithm 2, as equation (24) prints it: ``z −= γ v`` and ``ξ = n · softmax(z)``."""
 
 from typing import Any, NamedTuple
 
@@ -13,20 +13,25 @@ from ranbus_agents.learner import Learner, View
 
 
 class _Unserved(NamedTuple):
-    """Each zone's `score` for going unserved, and the `share` of its users who do; shapes (Z,)."""
+    """Algorithm 2's state for the option of leaving users unserved. Both arrays have shape (Z,).
+
+    `score` is each zone's score for that option, and `share` is the share of its users unserved.
+    """
 
     score: Floats
     share: Floats
 
 
 class Algorithm2(Learner):
-    """A slot's n-th step is ``γ_n = step / n^decay``.
+    """A learner that scores each RRH by its past marginal costs, and shares users by a softmax.
 
-    `scores` has an entry for every RRH, and that of an unavailable one rests. They are never
-    bounded, lifted or reset; the `SlotState` hands them on from slot to slot.
+    A slot's n-th step has the size ``γ_n = step / n^decay``. `scores` has an entry for every RRH,
+    which stays as it is while that RRH is unavailable. Scores are never bounded, lifted or reset,
+    and the `SlotState` hands them on from slot to slot.
 
-    Under coverage each zone's users are shared by the softmax over its reach. With a `user_value`,
-    each zone has one more score, for going unserved. Zones last a slot, and so do those scores.
+    Under coverage each zone's users are shared by the softmax over the RRHs in its reach. With a
+    `user_value`, each zone has one more score, for going unserved. Zones last one slot, and so do
+    those scores.
     """
 
     scores: Floats
@@ -62,7 +67,11 @@ class Algorithm2(Learner):
         return out
 
     def _scores_of_unserved(self, view: View, service: Service) -> Floats:
-        """0 at first. Later, those that leave as large a share unserved as the last slot did."""
+        """Return each zone's score for going unserved, as a slot opens.
+
+        Without a `user_value` the scores are −∞, and before any learning they are 0. Otherwise they
+        leave the share unserved that the last slot's allocation would, kept within 1% to 99%.
+        """
         start, rrhs, share = service.zones
         if service.value == np.inf or not self.scores.any():
             return np.full(len(share), -np.inf if service.value == np.inf else 0.0)
@@ -84,7 +93,12 @@ def _learn(
     unserved: Any,
     service: Service | None,
 ) -> None:
-    """One step, which changes `scores` and `own` in place."""
+    """Take one step of Algorithm 2, which overwrites `scores`, the allocation `own` and `unserved`.
+
+    `scores` has an entry for every RRH. The other vectors have shape (R,), over the available RRHs,
+    whose places in `scores` are `rrhs`. `unserved` is an `_Unserved`, and is not used in the
+    paper's game.
+    """
     for r in range(len(rrhs)):
         scores[rrhs[r]] -= size * (congestion[r] + charge[r] + own[r] / capacity[r])
     if service is None:
@@ -95,7 +109,11 @@ def _learn(
 
 @kernel
 def _share(users: float, rrhs: NDArray[np.intp], scores: Floats, out: Floats) -> None:
-    """The softmax, taken about the highest score, as the scores sink without end."""
+    """Overwrite `out` with the `users` shared among the `rrhs` by the softmax of their scores.
+
+    The highest score is subtracted first, as the scores sink without end. `rrhs` and `out` have
+    shape (R,), and `scores` has an entry for every RRH, available or not.
+    """
     highest = -np.inf
     for rrh in rrhs:
         highest = max(highest, scores[rrh])
@@ -116,7 +134,12 @@ def _share_by_zone(
     service: Service,
     out: Floats,
 ) -> None:
-    """`unserved` has a row of scores, which take a step of `size`, and a row of their shares."""
+    """Overwrite `out` with each zone's users shared by the softmax over the RRHs in its reach.
+
+    Going unserved is one more option in each softmax. Its scores first take a step of `size`, so
+    both arrays of `unserved` are overwritten too. `rrhs` and `out` have shape (R,), and `scores`
+    has an entry for every RRH, available or not.
+    """
     (start, reach, share), value = service.zones, service.value
     own = np.empty(len(out))
     for r in range(len(out)):
@@ -129,7 +152,8 @@ def _share_by_zone(
             whole += weights[r]
         if value < np.inf:
             unserved.score[z] -= size * value * unserved.share[z]
-        if whole < 1e-200 or unserved.score[z] > overall + 400:  # take it about this zone's highest
+        if whole < 1e-200 or unserved.score[z] > overall + 400:
+            # The weights would underflow or overflow, so subtract this zone's own highest score.
             highest, weights, whole = unserved.score[z], apart, 0.0
             for r in near:
                 highest = max(highest, own[r])

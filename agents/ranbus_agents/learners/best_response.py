@@ -5,7 +5,7 @@ from ranbus_agents.learner import Learner, View
 
 
 class BestResponse(Learner):
-    """In its turn, an MVNO moves straight to its allocation of least cost."""
+    """A learner that waits for its turn, and then moves to its allocation of least cost."""
 
     schedule = "turns"
 

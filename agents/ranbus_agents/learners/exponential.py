@@ -21,12 +21,16 @@ from ranbus_agents.learner import Learner, View
 _FLOOR = 1e-13
 _OPENING_FLOOR = 0.1
 
-_KEPT = 0.1  # of a share, at least, after a self-tuned step
-_UNSYNCHRONISED_PACE = 0.7  # of a full step, when others' moves may be on their way
+_KEPT = 0.1  # a self-tuned step keeps at least this fraction of each share
+_UNSYNCHRONISED_PACE = 0.7  # the share of a full step to take when others' moves may be in flight
 
 
 class Exponential(Learner):
-    """With no `step` and no `decay` the step tunes itself; otherwise ``γ_n = step / n^decay``."""
+    """The default learner, which shifts users toward the RRHs of low marginal cost.
+
+    With no `step` and no `decay` its step tunes itself. Otherwise a slot's n-th step has the size
+    ``γ_n = step / n^decay``.
+    """
 
     def __init__(self, step: float = 0.0, decay: float = 0.0) -> None:
         self._tuned = not step and not decay
@@ -71,7 +75,11 @@ class Exponential(Learner):
 def _bound(
     shares: Floats, capacity: Floats, users: float, floor: float, service: Service | None
 ) -> None:
-    """Lift `shares` to their floor, and scale them to the `users`."""
+    """Lift `shares` to their floor and scale them to a feasible allocation of `users`, in place.
+
+    An RRH's floor is the fraction `floor` of what it would get by capacity. Both vectors have shape
+    (R,). The service's flow `OWN` is overwritten too.
+    """
     least = floor * max(total(shares), _FLOOR * min(users, 1.0)) / total(capacity)
     for r in range(len(shares)):
         shares[r] = shares[r] if shares[r] > least * capacity[r] else least * capacity[r]
@@ -93,7 +101,10 @@ def _given_step(
     own: Floats,
     service: Service | None,
 ) -> None:
-    """One step of (24). Like the other steps, it changes `own` in place."""
+    """Overwrite the allocation `own` with the result of one step of equation (24), of this `size`.
+
+    All vectors have shape (R,). The service's flow `OWN` is overwritten too.
+    """
     highest = -np.inf
     for r in range(len(own)):
         own[r] = np.log(own[r]) - size * (congestion[r] + charge[r] + own[r] / capacity[r])
@@ -113,7 +124,12 @@ def _given_step_with_value(
     own: Floats,
     service: Any,
 ) -> None:
-    """Each group's unserved are one more share, whose marginal cost is the worth of the last."""
+    """Overwrite the allocation `own` with the result of one step of `size`, under a `user_value`.
+
+    Each group's unserved users count as one more share, whose marginal cost is the value of the
+    last of them. All vectors have shape (R,). The service's flows `STEP` and `OWN` are overwritten
+    too.
+    """
     trace(service, STEP, users, own)
     group, supply = service.flows.group[STEP], service.flows.supply[STEP]
     unserved, served = np.empty(len(own)), np.zeros(len(own))
@@ -137,11 +153,14 @@ def _tuned_step(
     own: Floats,
     service: Service | None,
 ) -> None:
-    """A step with its own size for each RRH, ``γ_r = pace / (φ_r + ξ_r/N_r)``.
+    """Overwrite the allocation `own` with the result of a step that has its own size on each RRH.
 
-    Each score moves by ``log(1 − γ_r (v_r − λ))``, which is (24) to first order, with λ set so that
-    no user is lost. This minimises a bound on the potential that holds when all MVNOs move at
-    once, so the potential falls in every round, whatever the capacities and prices.
+    The size is ``γ_r = pace / (φ_r + ξ_r/N_r)``. Each score moves by ``log(1 − γ_r (v_r − λ))``,
+    which is equation (24) to first order, with λ set so that no user is lost. This minimises a
+    bound on the potential that holds when all MVNOs move at once, so the potential falls in every
+    round, whatever the capacities and prices.
+
+    All vectors have shape (R,). The service's flow `STEP` is overwritten too.
     """
     width, floor, moved = np.empty(len(own)), np.empty(len(own)), np.empty(len(own))
     for r in range(len(own)):
@@ -154,7 +173,7 @@ def _tuned_step(
         fill(service, STEP, width, floor, (1.0 - _KEPT) * users, moved)
     for r in range(len(own)):
         own[r] = moved[r] + _KEPT * own[r]
-    if service is None:  # otherwise that costs a flow, and the caller's will do
+    if service is None:  # with a service, bounding costs a flow, so it is left to the caller
         _bound(own, capacity, users, _FLOOR, None)
 
 
@@ -170,10 +189,13 @@ def _step_with_momentum(
     own: Floats,
     service: Service | None,
 ) -> int:
-    """A tuned step plus part of the scores' last change, which grows while it keeps paying.
+    """Overwrite the allocation `own` with the result of a tuned step with momentum.
 
-    MVNOs that merely swap RRHs barely change the congestion, so plain steps crawl there.
-    Returns the number of steps since the last one that went uphill.
+    MVNOs that merely swap RRHs barely change the congestion, so plain steps crawl there. Momentum
+    adds part of the scores' last change, from the allocation `before` to `own`. That part grows
+    with `streak`, the number of steps since one last went uphill. The new streak is returned.
+
+    All vectors have shape (R,). The service's flows `STEP` and `OWN` are overwritten too.
     """
     marginal, change = np.empty(len(own)), np.empty(len(own))
     for r in range(len(own)):
@@ -187,7 +209,7 @@ def _step_with_momentum(
         streak = 0
     momentum = streak / (streak + 3.0)
     for r in range(len(own)):
-        # The [1/1] Padé form of ratio ** momentum, which vectorises.
+        # This is the [1/1] Padé approximant of ratio ** momentum. Unlike a power, it vectorises.
         ratio = min(max(own[r] / before[r], 0.5), 2.0)
         tilt = momentum * (ratio - 1.0)
         change[r] = (ratio + 1.0 + tilt) / (ratio + 1.0 - tilt)

@@ -5,7 +5,7 @@ from ranbus_agents.learner import Learner, View
 
 
 class Newton(Learner):
-    """An MVNO takes the broker's quote for the congestion to come, and answers it."""
+    """A learner that takes the broker's quote for the coming congestion, and answers it."""
 
     schedule = "quote"
 

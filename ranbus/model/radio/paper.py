@@ -1,4 +1,4 @@
-"""An RRH's capacity from where the users are, (1) to (5)."""
+"""The paper's radio model, equations (1) to (5): an RRH's capacity from where the users are."""
 
 from dataclasses import dataclass
 
@@ -13,18 +13,22 @@ RESOURCES_PER_MHZ = 420.0  # 5 resource blocks of 7 symbols on 12 subcarriers
 
 
 def reference_power_w(power_dbm: float, gain_db: float = 0.0) -> float:
-    """``k`` of (1) for a transmit power and an antenna gain."""
+    """Return the power in watts received at the reference distance, ``k`` of equation (1)."""
     return float(PAPER_K_W * 10 ** ((power_dbm - 30 + gain_db) / 10))
 
 
 def noise_power_w(bandwidth_mhz: float, noise_dbm_per_hz: float = -174.0) -> float:
-    """``N`` of (2) over a whole channel."""
+    """Return the noise power in watts over a whole channel, ``N`` of equation (2)."""
     return float(10 ** ((noise_dbm_per_hz - 30) / 10) * bandwidth_mhz * 1e6)
 
 
 @dataclass(frozen=True)
 class Radios:
-    """R radio heads: positions (R, 2), and ``k``, ``N`` and ``Λ`` of shape (R,)."""
+    """The radio parameters of R radio heads, from which their capacity and reach follow.
+
+    `position_m` has shape (R, 2). `reference_power_w`, `noise_w` and `resources` are the paper's
+    ``k``, ``N`` and ``Λ``, each of shape (R,).
+    """
 
     position_m: Floats
     reference_power_w: Floats
@@ -35,7 +39,7 @@ class Radios:
     reference_distance_m: float = 1.0
 
     def reach_m(self) -> Floats:
-        """For each RRH, the distance from which (4) is 0."""
+        """Return each RRH's range in metres, beyond which equation (4) gives it no capacity."""
         loss = (1 + 10 ** (-self.sinr_db / 10)) * self.reference_power_w / self.noise_w
         with np.errstate(over="ignore"):
             return np.where(
@@ -43,7 +47,10 @@ class Radios:
             )
 
     def capacity(self, users_m: Floats, access_rate: float = 0.8) -> Floats:
-        """``N_r`` (5): the mean of (4) over users at the positions `users_m`, shape (U, 2)."""
+        """Return each RRH's capacity ``N_r`` for users at the positions `users_m`, shape (U, 2).
+
+        This is equation (5), the mean of equation (4) over all the users.
+        """
         served = _mean_share(
             self.position_m / self.reference_distance_m,
             self.noise_w / self.reference_power_w,
@@ -55,9 +62,10 @@ class Radios:
         return self.resources / access_rate * served
 
     def cover(self, places_m: Floats, weights: Floats, access_rate: float) -> tuple[Floats, Flags]:
-        """For users at these places, in these proportions: ``N_r``, and each place's reach.
+        """Return each RRH's capacity ``N_r`` under coverage, and which places are in its reach.
 
-        Here ``N_r`` is the mean of (4) over only the users in the RRH's reach.
+        Users are at the P `places_m`, shape (P, 2), in proportion to `weights`. The capacity is the
+        mean of equation (4) over only the users in the RRH's reach. The reach has shape (P, R).
         """
         served, reach = _mean_share_in_reach(
             self.position_m / self.reference_distance_m,
@@ -79,6 +87,11 @@ def _mean_share_in_reach(
     headroom: float,
     exponent: float,
 ) -> tuple[Floats, Flags]:
+    """Return each RRH's weighted mean of `_shares` over the places in its reach, and that reach.
+
+    `rrhs` has shape (R, 2), `noise_ratio` (R,), `places` (P, 2) and `weights` (P,). The results
+    have shapes (R,) and (P, R). No argument is overwritten.
+    """
     out, reach = np.zeros(len(rrhs)), np.zeros((len(places), len(rrhs)), np.bool_)
     x, y, shares = places[:, 0].copy(), places[:, 1].copy(), np.empty(len(places))
     for r in range(len(rrhs)):
@@ -95,6 +108,11 @@ def _mean_share_in_reach(
 def _mean_share(
     rrhs: Floats, noise_ratio: Floats, x: Floats, y: Floats, headroom: float, exponent: float
 ) -> Floats:
+    """Return each RRH's mean of `_shares` over all users, who are at the coordinates `x` and `y`.
+
+    `rrhs` has shape (R, 2), `noise_ratio` and the result (R,), and `x` and `y` (U,). No argument is
+    overwritten.
+    """
     out, shares = np.empty(len(rrhs)), np.empty(len(x))
     for r in range(len(rrhs)):
         _shares(rrhs[r], noise_ratio[r], x, y, headroom, exponent, shares)
@@ -112,12 +130,17 @@ def _shares(
     exponent: float,
     out: Floats,
 ) -> None:
-    """For each user ``a / (1 + a)``, where ``a = 1 + 1/S − N/P(d)``, cut at 0."""
+    """Overwrite `out` with the factor of one RRH's capacity that depends on each user's distance.
+
+    The factor is ``a / (1 + a)`` of equation (4), where ``a = max(1 + 1/S − N/P(d), 0)``.
+    `headroom` is ``1 + 1/S``, and `noise_ratio` is ``N/k``. `rrh` is a position of shape (2,), and
+    `x`, `y` and `out` have shape (U,). Positions are in units of the reference distance.
+    """
     east, north, power = rrh[0], rrh[1], exponent / 2
     for u in range(len(x)):
         squared = (x[u] - east) ** 2 + (y[u] - north) ** 2
         squared = squared if squared > 1.0 else 1.0
-        # In the usual case a square root will do, which vectorises as a power does not.
+        # The usual exponent needs only a square root, which vectorises. A general power does not.
         loss = squared * np.sqrt(squared) if exponent == 3.0 else squared**power
         a = headroom - noise_ratio * loss
         a = a if a > 0.0 else 0.0
