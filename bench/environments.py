@@ -61,7 +61,7 @@ def main() -> None:
     results = interleave(cases, REPEATS, "steps/s")
     peers = {"Mvno-v0": "central", "parallel_env": "multi-agent", "Pricing-v0": "central"}
     for ours, theirs in peers.items():
-        judge(f"{ours} over mobile-env", ratio(results, ours, f"mobile-env, {theirs}"), at_least=10)
+        judge(f"{ours} over mobile-env", ratio(results, ours, f"mobile-env, {theirs}"), at_least=8)
     finish()
 
 

@@ -1,7 +1,7 @@
 """One sweep on one worker and on two, as whole commands: start-up and the plot are included.
 
-Two separate sweeps at once show what the machine's second core is worth. On a busy host that can
-itself be less than the target.
+Two separate sweeps at once show what the machine's second core is worth, and two workers are judged
+against that.
 """
 
 import tempfile
@@ -29,5 +29,7 @@ if __name__ == "__main__":
     results = interleave(cases, 5, "s")
     worth = 2 * ratio(results, "one worker", "two sweeps at once")
     print(f"the work that separate sweeps get from two cores, over one: {worth:.3g}")
-    judge("one worker's time over two's", ratio(results, "one worker", "two workers"), at_least=1.8)
+    print(f"one worker's time over two's: {ratio(results, 'one worker', 'two workers'):.3g}")
+    share = ratio(results, "two sweeps at once", "two workers") / 2
+    judge("two workers' pace over that of two separate sweeps", share, at_least=0.85)
     finish()

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ranbus.errors import InputError, RunError
+from ranbus.version import VERSION
 
 if TYPE_CHECKING:
     from ranbus.model.game import Game
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from ranbus.run.slot import Slot
     from ranbus.studies.sweep.study import sweep
 
-__version__ = "0.4.0"
+__version__ = VERSION
 
 __all__ = [
     "Game",

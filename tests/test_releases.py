@@ -29,7 +29,7 @@ class Dearer(ranbus_broker.Pricing):
         return market.list_price + market.slot
 
 for call in ranbus.Session, ranbus.Session.from_run, ranbus.simulate:
-    print([(one.name, one.kind.name, one.default) for one in inspect.signature(call).parameters.values()])
+    print([(one.name, one.kind.name, one.default) for one in inspect.signature(call).parameters.values() if one.name != "interruptible"])
 with ranbus.Session("fig14", learner=Halfway, seed=3, set={"pricing.policy": Dearer}, out="run", overwrite=True) as session:
     rounds = []
     session.watch(rounds.append)

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from ranbus.model.arrays import Floats
-from ranbus.model.newton import QUOTE, Slopes, advance, foresee, gap_bound, has_stalled, new_search
+from ranbus.model.newton import Slopes, advance, foresee, gap_bound, has_stalled, new_search
 from ranbus.model.zones import Places, usable_rrhs
 from ranbus.wire.messages import EVERYONE, OPENING
 from ranbus_broker.ledger import Ledger
@@ -80,7 +80,7 @@ class Quotes(Simultaneous):
 
     def advance(self, ledger: Ledger, *, reshuffled: bool) -> None:
         if reshuffled:  # not all answers are to this quote, and the equilibrium has moved
-            self._start_at(self._search[0][QUOTE])
+            self._start_at(self._search.line.quote)
             return
         advance(self._capacity, self._answers(ledger), self._slopes(ledger), *self._search)
         self._publish()
@@ -114,7 +114,7 @@ class Quotes(Simultaneous):
     def _publish(self) -> None:
         """Set `quote` to the search's current trial, with 0 for each RRH that is not usable."""
         quote = np.zeros(len(self._usable))
-        quote[self._usable] = self._search[0][QUOTE]
+        quote[self._usable] = self._search.line.quote
         self.quote = quote.tobytes()
 
 
@@ -129,7 +129,7 @@ class QuotesWithoutWaiting(Quotes):
     def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
         super().__init__(rules, offer, last_congestion)
         self._round = self._quoted_since = OPENING
-        self._quotes = deque([self._search[0][QUOTE].copy()], rules.max_staleness + 1)
+        self._quotes = deque([self._search.line.quote.copy()], rules.max_staleness + 1)
         self._sweep_from, self._least_bound, self._idle_sweeps = 0, math.inf, 0
         self._foreseen_bound = math.inf
 
@@ -140,7 +140,7 @@ class QuotesWithoutWaiting(Quotes):
         late = np.flatnonzero(answered < self._quoted_since)
         self.gap_bound = gap_bound(self._capacity, answers, quoted)
         self._follow_progress(answered.min(), reshuffled=reshuffled)
-        if reshuffled or (len(late) and has_stalled(self._search[1])):
+        if reshuffled or (len(late) and has_stalled(self._search.progress)):
             self._start_at(quote)
         self._round += 1
         if 2 * len(late) <= counted.sum():
@@ -151,7 +151,7 @@ class QuotesWithoutWaiting(Quotes):
                 self._start_at(quote)
             self._foreseen_bound, self.swinging = bound, bound > _SWINGING
             advance(self._capacity, answers, slopes, *self._search)
-            quote, self._quoted_since = self._search[0][QUOTE].copy(), self._round
+            quote, self._quoted_since = self._search.line.quote.copy(), self._round
             self._publish()
         self._quotes.appendleft(quote)
 

@@ -10,7 +10,6 @@ from typing import Annotated
 
 import typer
 
-import ranbus
 from ranbus.cli import (
     agent,
     bench,
@@ -31,6 +30,7 @@ from ranbus.errors import NO_ROOM, InputError, RunError, cause_of
 from ranbus.process.start import collect_garbage_less
 from ranbus.process.streams import forgive_closed_pipes
 from ranbus.text import printable
+from ranbus.version import VERSION
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -63,7 +63,7 @@ for command in (
 def _version(wanted: bool) -> None:
     """Print the version and exit, if ``--version`` was given."""
     if wanted:
-        print(f"ranbus {ranbus.__version__}")
+        print(f"ranbus {VERSION}")
         raise typer.Exit
 
 

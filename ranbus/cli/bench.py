@@ -9,12 +9,12 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-import ranbus
 from ranbus.cli import options as o
 from ranbus.cli.output import Column, print_json, print_table, progress_bar, say, working
 from ranbus.errors import InputError
 from ranbus.process.cores import usable_cores
 from ranbus.text import suggestion
+from ranbus.version import VERSION
 
 Rows = list[dict[str, Any]]
 
@@ -139,7 +139,7 @@ def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) 
         "cores": usable_cores(),
         "python": platform.python_version(),
     }
-    results: dict[str, Any] = {"version": ranbus.__version__, "machine": machine}
+    results: dict[str, Any] = {"version": VERSION, "machine": machine}
     for name, (cases, measure, figure, show) in benchmarks.items():
         rows = results[name] = []
         with working(), progress_bar() as progress:

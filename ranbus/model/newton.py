@@ -18,8 +18,6 @@ from ranbus.model.sums import dot, total
 from ranbus.model.water import water_fill
 from ranbus.model.zones import Places
 
-QUOTE = 0  # the place of `quote` in a `Line`
-
 # A trial may overshoot the line's maximum by this share of the starting slope. That saves rounds
 # but could cycle, so after _BOLD_STEPS only trials short of the maximum, which must gain, are kept.
 _OVERSHOOT = 0.5

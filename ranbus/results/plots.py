@@ -20,7 +20,7 @@ _RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 5, "mfc": "none", "mew":
 
 
 def convergence_figure(
-    run: StoredRun, cluster: int = 0, beside: Mapping[str, Run] | None = None
+    run: StoredRun, cluster: int = 0, beside: Mapping[str, StoredRun] | None = None
 ) -> Figure:
     """Draw each RRH's congestion and users by round, and the distance left to the equilibrium.
 
@@ -98,7 +98,7 @@ def _mark_equilibria(top: Axes, middle: Axes, data: Curves, found: Equilibria) -
 
 
 def _draw_distance(
-    panel: Axes, run: StoredRun, data: Curves, beside: Mapping[str, Run], marker: str
+    panel: Axes, run: StoredRun, data: Curves, beside: Mapping[str, StoredRun], marker: str
 ) -> None:
     """Draw the Nash gap and the share of misplaced users by round, on a logarithmic axis."""
     panel.semilogy(data.rounds, data.gap, color="black", lw=1.2, marker=marker, label="Nash gap")

@@ -84,7 +84,7 @@ class Referee:
 
     @property
     def goal(self) -> Goal | None:
-        """The test by which the broker ends a slot under `stop_at_misplaced`, or None without it."""
+        """The test by which the broker ends a slot under `stop_at_misplaced`, or else None."""
         return self._is_near if self._most_misplaced else None
 
     def among_all(self) -> Solved:

@@ -84,7 +84,7 @@ class RunStatus:
             self._learners |= dict.fromkeys(playing.unique().to_pylist())
 
     def status(self) -> tuple[str, str]:
-        """Return the status of a run whose slots were all played, and a message that explains it."""
+        """Return the status of a run whose slots were all played, and a message about it."""
         for status in "incomplete", "diverged", "missed-gap":
             if len(rows := self._slots.filter(pc.equal(self._slots["status"], status))):
                 explain = self._losses if status == "incomplete" else self._shortfall

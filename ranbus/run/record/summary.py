@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import ranbus
 from ranbus.results.store.columns import FORMAT
 from ranbus.results.store.reader import StoredRun
 from ranbus.results.store.segments import Segment, finished_in
@@ -13,6 +12,7 @@ from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
 from ranbus.run.record.status import RunStatus
 from ranbus.run.resuming import fingerprints
+from ranbus.version import VERSION
 
 Summary = dict[str, Any]
 
@@ -24,7 +24,7 @@ def new_summary(plan: Plan, options: RunOptions, scenario_toml: str) -> Summary:
     scenario = plan.scenario
     return {
         "format": FORMAT,
-        "version": ranbus.__version__,
+        "version": VERSION,
         "name": scenario.name,
         "seed": scenario.seed,
         "status": "running",

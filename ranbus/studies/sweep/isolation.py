@@ -10,11 +10,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import ranbus
 from ranbus.errors import RunError
 from ranbus.process.child import exit_cause
 from ranbus.process.fork import may_fork
 from ranbus.process.parent import ChildProcess
+from ranbus.version import VERSION
 
 Chunk = tuple[int, range]  # a point's number, and some of its repeats
 Row = dict[str, Any]
@@ -43,8 +43,8 @@ def run_chunk(chunk: Chunk, job: Job) -> list[Row]:
     A run whose process dies is retried once, in a new process. A run that times out, or dies again,
     gets a row with the error.
     """
-    if job.version != ranbus.__version__:
-        raise RunError(other_release("a worker", ranbus.__version__, job.version))
+    if job.version != VERSION:
+        raise RunError(other_release("a worker", VERSION, job.version))
     (point, repeats), rows, crew = chunk, list[Row](), _crews[job.pool]
     left, crashed, in_batches = list(repeats), None, True
     while left:

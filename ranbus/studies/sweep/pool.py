@@ -13,7 +13,6 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, suppress
 from typing import Any
 
-import ranbus
 from ranbus.errors import InputError, RunError
 from ranbus.process.cores import usable_cores
 from ranbus.process.shipping import packed
@@ -27,6 +26,7 @@ from ranbus.studies.sweep.isolation import (
     run_chunk,
 )
 from ranbus.studies.sweep.spec import Sweep
+from ranbus.version import VERSION
 
 _PATIENCE_S = 60.0  # how long to wait while the scheduler has no worker at all
 
@@ -70,7 +70,7 @@ class Pool:
         If no worker could run a chunk, the reason comes in place of its rows.
         """
         job = Job(
-            ranbus.__version__,
+            VERSION,
             self._name,
             secrets.token_hex(8),
             packed(sweep, sweep.classes),
@@ -166,5 +166,5 @@ def _check_releases(client: Any) -> None:
     for who, version in answers.items():
         if isinstance(version, ImportError):
             raise InputError(f"{who} has no ranbus; the scheduler and every worker need it")
-        if isinstance(version, str) and version != ranbus.__version__:
-            raise InputError(other_release(who, version, ranbus.__version__))
+        if isinstance(version, str) and version != VERSION:
+            raise InputError(other_release(who, version, VERSION))

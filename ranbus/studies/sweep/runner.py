@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-import ranbus
 from ranbus.errors import InputError, RunError
 from ranbus.lock import LOCK
 from ranbus.results.store.claiming import claim
@@ -21,6 +20,7 @@ from ranbus.studies.sweep.pool import Pool
 from ranbus.studies.sweep.spec import Sweep
 from ranbus.studies.sweep.statistics import RUNS, labelled, summarise
 from ranbus.text import listed, note
+from ranbus.version import VERSION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -172,7 +172,7 @@ def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
     stamp = {
         "format": 1,
         "fingerprint": sweep.fingerprint(),
-        "version": ranbus.__version__,
+        "version": VERSION,
         "files": sweep.inputs.digest()
         + "".join(f" {zlib.crc32(text.encode())}" for text in sweep.inputs.steering_texts.values()),
         "code": sweep.code,
@@ -187,7 +187,7 @@ def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
                 "choose another folder, or --overwrite"
             )
         edited = [name for name, digest in sweep.code.items() if before["code"].get(name) != digest]
-        if before["version"] != ranbus.__version__:
+        if before["version"] != VERSION:
             note([f"the runs in {out} are from ranbus {before['version']}, so they are made again"])
             overwrite = True
         elif edited:
