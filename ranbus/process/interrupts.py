@@ -1,17 +1,24 @@
 """Noticing Ctrl-C for sure, and putting it off while something must not be cut in two."""
 
 import signal
+import sys
 import threading
 from types import FrameType
 from typing import Any, Self
+
+# The modules whose Python code numba's and LLVM's compiled code calls, with no check for errors.
+_CALLED_BY_COMPILED_CODE = ("numba.core.serialize", "namedtuple_", "llvmlite.binding")
+# The modules that enter and leave a watched block, which an exception would leave half done.
+_OF_WITH_BLOCKS = (__name__, "contextlib")
 
 
 class Interrupts:
     """Watches for Ctrl-C within a ``with`` block, and ends the block with its `KeyboardInterrupt`.
 
-    Python raises that exception wherever the program happens to be. Within a compiled kernel it
-    becomes a `SystemError`, and numba's compiler or a user's learner may swallow it. So this class
-    remembers the interrupt, and raises it again in place of whatever came of it.
+    Python raises that exception wherever the program happens to be. Numba's code does not expect
+    one while it converts a kernel's result, and then crashes or raises `SystemError`. So this class
+    waits until that is over. It also remembers the interrupt, and raises it again at the end of the
+    block, in case a user's learner swallowed it or raised something else.
 
     It does nothing unless it is `wanted` and in the main thread, which alone gets signals.
     """
@@ -49,5 +56,26 @@ class Interrupts:
             self._handler(number, frame)
         except KeyboardInterrupt as interrupt:
             self._interrupt = interrupt
-            if not self._deferring:
+            if self._deferring:
+                return
+            if _is_safe(frame):
                 raise
+            sys.setprofile(self._raise_once_safe)
+
+    def _raise_once_safe(self, frame: FrameType, _event: str, _argument: object) -> None:
+        """Serve as a profiler, to raise the interrupt at the first call or return that is safe."""
+        if self._deferring or _is_safe(frame):
+            sys.setprofile(None)
+            if self._interrupt and not self._deferring:
+                raise self._interrupt
+
+
+def _is_safe(frame: FrameType | None) -> bool:
+    """Return whether an exception may be raised in this frame of Python code."""
+    if frame and frame.f_globals.get("__name__") in _OF_WITH_BLOCKS:
+        return False
+    while frame:
+        if str(frame.f_globals.get("__name__")).startswith(_CALLED_BY_COMPILED_CODE):
+            return False
+        frame = frame.f_back
+    return True

@@ -19,8 +19,10 @@ from ranbus.wire.keys import read_key, secret_path
 from support import GATE, ROOT, finished_slots, wait_for, worked_scenario, write_scenario
 
 QUICK = "fig14", "--engine", "sim", "--set", "slots=2"
-LIMIT = "from ranbus import limits; from ranbus_agents.slot_state import _gap_if_sound as gap; "
-LIMIT += "import numpy as np; print(gap(np.ones((2, 1)), 0.0, np.ones(1), np.full(1, 9.0), None))"
+LIMIT = "from ranbus import limits; from ranbus_agents.slot_state import _gap_if_possible as gap; "
+LIMIT += (
+    "import numpy as np; print(gap(np.ones(1), np.ones(1), 0.0, np.ones(1), np.full(1, 9.0), None))"
+)
 
 
 def env(**variables):

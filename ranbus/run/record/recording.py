@@ -32,6 +32,8 @@ from ranbus.text import folder_name
 
 UNDER_RUNS = Path("runs", "*")  # stands for a new folder there, named after the scenario
 
+_SPARE_BYTES = 8 << 20  # of memory, freed as a run closes, so that it can say why if none is left
+
 
 class Recording:
     """Records a new run, in the folder `out` or else in memory. Nothing is written until `open`.
@@ -57,7 +59,7 @@ class Recording:
         self._log: Log | None = None
         self._next: tuple[int, int] | None = None  # the slot that would follow on in the journal
         self._is_open = self._has_steering = self._moved_by_hand = False
-        self._opened_at = 0.0
+        self._opened_at, self._spare_memory = 0.0, b""
 
     @property
     def logs(self) -> Path | None:
@@ -75,6 +77,7 @@ class Recording:
         self.summary |= {"format": FORMAT, "status": "running", "message": "", "address": address}
         self.summary |= {"setup": self.options.as_saved(), "starts": self.summary["starts"] + 1}
         self.store.write_summary(self.summary)
+        self._spare_memory = bytes(_SPARE_BYTES if self.store.path else 0)
         self._is_open, self._opened_at = True, time.perf_counter()
 
     def let_go(self) -> None:
@@ -136,7 +139,7 @@ class Recording:
         """
         if not self._is_open:
             return
-        self._is_open, summary = False, self.summary
+        self._is_open, self._spare_memory, summary = False, b"", self.summary
         if ending or not complete:
             failed = ending and not isinstance(ending, KeyboardInterrupt | GeneratorExit)
             summary["status"] = "failed" if failed else "interrupted"

@@ -1,0 +1,38 @@
+"""Ctrl-C while a kernel runs. Left to Python, that is a `SystemError` or a crash."""
+
+import sys
+
+PROGRAM = """
+import collections, ctypes, signal, sys
+import numba, numpy as np
+from ranbus.process.interrupts import Interrupts
+
+Pair = collections.namedtuple("Pair", "first second")
+send = getattr(ctypes.CDLL(None), "raise")
+send.argtypes, send.restype = [ctypes.c_int], ctypes.c_int
+
+@numba.njit
+def arrays(number):
+    send(number)
+    return np.ones(2), np.ones(3)
+
+@numba.njit
+def named(number):
+    send(number)
+    return Pair(1.0, 2.0), 3.0
+
+for kernel in arrays, named:
+    kernel(0)
+    try:
+        with Interrupts(wanted=True):
+            first, _ = kernel(int(signal.SIGINT))
+            len(first)
+            print("went on")
+    except KeyboardInterrupt:
+        print("interrupted", sys.getprofile(), signal.getsignal(signal.SIGINT).__name__)
+"""
+
+
+def test_the_interrupt_comes_as_soon_as_the_kernel_has_returned(commands):
+    out, _ = commands.finish(commands.program(sys.executable, "-c", PROGRAM))
+    assert out == "interrupted None default_int_handler\n" * 2
