@@ -36,7 +36,7 @@ def _with_private_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 @_with_private_flags
 def agent(
-    address: Annotated[str, Argument(help="The broker's.")] = DEFAULT,
+    address: Annotated[str, Argument(help="The broker's address.")] = DEFAULT,
     name: Annotated[str | None, Option(help="The MVNO to play; by default the key's.")] = None,
     scenario: Annotated[
         str | None, Option(help="Take this MVNO's values, learner and link from a scenario.")

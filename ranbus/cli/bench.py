@@ -61,10 +61,13 @@ def bench(
         str | None, Option(help="Compare this learner with others, on clean and bad links.")
     ] = None,
     against: Annotated[
-        str | None, Option(help="Those others; by default newton,exponential,algorithm-2.")
+        str | None,
+        Option(help="The learners to compare it with; by default newton,exponential,algorithm-2."),
     ] = None,
-    mvnos: Annotated[str, Option(help="M; all but latency take the largest.")] = "3,10,20",
-    rrhs: Annotated[str, Option(help="R; likewise.")] = "10,100",
+    mvnos: Annotated[
+        str, Option(help="Numbers of MVNOs. Only latency tries each; the rest take the largest.")
+    ] = "3,10,20",
+    rrhs: Annotated[str, Option(help="Numbers of RRHs, used in the same way.")] = "10,100",
     rounds: Annotated[
         int | None,
         Option(
@@ -81,7 +84,9 @@ def bench(
     engine: Annotated[
         str | None, Option(metavar="sim|bus", help="For learners; by default sim's virtual time.")
     ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="By default new under runs/.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="By default a new folder under runs/.")
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Measure latency and convergence, or compare learners."""
