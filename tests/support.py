@@ -21,6 +21,7 @@ from ranbus.results.store.parts import part_name
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.studies.sweep.trials import run_trials
+from ranbus_broker import Pricing
 
 ROOT = Path(__file__).parents[1]
 _DASK = sys.executable, "-m", "dask"
@@ -47,6 +48,16 @@ class Gate(Adaptive):
             time.sleep(0.01)
         return super().prices(market)
 """
+
+
+class Creeping(Pricing):
+    """A policy whose prices depend on how often it has been called."""
+
+    markup = 0
+
+    def prices(self, market):
+        self.markup += 1
+        return market.list_price + self.markup * np.arange(len(market.capacity))
 
 
 def random_game(seed, mvnos=6, rrhs=12, decades=2, weight=5e-2):

@@ -9,7 +9,6 @@ import threading
 import time
 from pathlib import Path
 
-import numpy as np
 import psutil
 import pytest
 
@@ -17,8 +16,7 @@ import ranbus
 from ranbus.results.store.folder import FolderStore
 from ranbus.run.record import slot_entries
 from ranbus_agents import Learner
-from ranbus_broker import Pricing
-from support import alive, worked_scenario
+from support import Creeping, alive, worked_scenario
 
 SAME = "slices", "rrhs", "congestion", "scores", "events", "positions"
 
@@ -35,14 +33,6 @@ class Remembering(Learner):
             time.sleep(0.01)
         pace = view.rng.uniform(0.2, 0.5) / self.moves**0.3
         return (1 - pace) * view.allocation + pace * view.best_response()
-
-
-class Creeping(Pricing):
-    markup = 0
-
-    def prices(self, market):
-        self.markup += 1
-        return market.list_price + self.markup * np.arange(len(market.capacity))
 
 
 def press_ctrl_c():

@@ -18,8 +18,16 @@ import pytest
 import ranbus
 from ranbus.wire import codec
 from ranbus_agents import Learner
-from ranbus_broker import Pricing, server
-from support import WORKED, WORKED_EQUILIBRIUM, alive, qp_equilibrium, wait_for, worked_scenario
+from ranbus_broker import server
+from support import (
+    WORKED,
+    WORKED_EQUILIBRIUM,
+    Creeping,
+    alive,
+    qp_equilibrium,
+    wait_for,
+    worked_scenario,
+)
 
 SHORT = {"slots": 4, "rounds_per_slot": 7, "positions.sample": 300, "pricing.policy": "adaptive"}
 STEPS = [{}, {"users": {"m1": 9}, "price": 12}, {"capacity": [100, 0, 50]}, {"price_weight": 0.3}]
@@ -34,14 +42,6 @@ class Remembering(Learner):
         self.moves += 1
         pace = view.rng.uniform(0.2, 0.5) / self.moves**0.3
         return (1 - pace) * view.allocation + pace * view.best_response()
-
-
-class Creeping(Pricing):
-    markup = 0
-
-    def prices(self, market):
-        self.markup += 1
-        return market.list_price + self.markup * np.arange(len(market.capacity))
 
 
 def same(one, other):

@@ -73,13 +73,14 @@ class FolderStore(Store):
     def add(self, entry: Entry) -> None:
         if entry.kind == CLUSTER:
             self._cluster_entry = entry
+            if self._journal is None:  # it is written once there is something to follow it
+                return
         try:
             if self._journal is None:
                 assert self._cluster_entry
                 self._journal = FileIO(self.path / JOURNALS / key_name(entry[1:3]), "w")
                 self._begun_at = time.monotonic()
-                if entry is not self._cluster_entry:
-                    self.add(self._cluster_entry)
+                self.add(self._cluster_entry)
             _write_all(self._journal, entry.framed())
         except OSError as error:
             raise self._failure(error) from error

@@ -71,7 +71,7 @@ class Journalled(Segment):
     def write_to(self, folder: Path) -> None:
         """Write the entries as a journal, which is turned into Parquet when that run closes."""
         path = folder / JOURNALS / key_name(self.span[0])
-        with path.open("wb") as file:
+        with path.open("wb", buffering=1 << 20) as file:
             file.writelines(entry.framed() for entry in islice(self._entries, self._count))
         sync(path)
 
