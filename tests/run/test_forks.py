@@ -75,6 +75,7 @@ def test_a_fork_takes_no_more_memory_after_many_slots(out, monkeypatch):
         session.fork()
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
+    session.close()
     assert peaks[1] < peaks[0] + 100_000  # the 300 slots take 4 MB
 
 
