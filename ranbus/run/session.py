@@ -11,8 +11,8 @@ from typing import Any, Self, Unpack
 from numpy.typing import ArrayLike
 
 from ranbus.errors import InputError, RunError, cause_of
+from ranbus.interrupts import Interrupts
 from ranbus.model.arrays import Floats
-from ranbus.process.interrupts import Interrupts
 from ranbus.results.run import Run, load
 from ranbus.run import states
 from ranbus.run.cluster import Checkpoint, ClusterPlay, Standing, terms_of

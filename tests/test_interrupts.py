@@ -5,7 +5,7 @@ import sys
 PROGRAM = """
 import collections, ctypes, signal, sys
 import numba, numpy as np
-from ranbus.process.interrupts import Interrupts
+from ranbus.interrupts import Interrupts
 
 Pair = collections.namedtuple("Pair", "first second")
 send = getattr(ctypes.CDLL(None), "raise")
