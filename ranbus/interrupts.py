@@ -20,27 +20,29 @@ class Interrupts:
     waits until that is over. It also remembers the interrupt, and raises it again at the end of the
     block, in case a user's learner swallowed it or raised something else.
 
-    It does nothing unless it is `wanted` and in the main thread, which alone gets signals.
+    SIGTERM is treated alike, if the program has a handler that raises `KeyboardInterrupt` for it.
+    This class does nothing unless it is `wanted` and in the main thread, which gets the signals.
     """
 
-    def __init__(self, *, wanted: bool) -> None:
+    def __init__(self, *, wanted: bool = True) -> None:
         self._wanted = wanted
-        self._handler: Any = None  # the program's own, while ours stands in for it
+        self._replaced: dict[int, Any] = {}  # by signal, the handler that ours stands in for
         self._interrupt: KeyboardInterrupt | None = None
         self._deferring = False
 
     def __enter__(self) -> Self:
         if self._wanted and threading.current_thread() is threading.main_thread():
-            handler = signal.getsignal(signal.SIGINT)
-            if callable(handler):  # or else the signal is ignored, or ends the process
-                self._handler = handler
-                signal.signal(signal.SIGINT, self._handle)
+            for number in signal.SIGINT, signal.SIGTERM:
+                handler = signal.getsignal(number)
+                if callable(handler):  # or else the signal is ignored, or ends the process
+                    self._replaced[number] = handler
+                    signal.signal(number, self._handle)
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        if self._handler:
-            self._deferring = True
-            signal.signal(signal.SIGINT, self._handler)
+        self._deferring = True
+        for number, handler in self._replaced.items():
+            signal.signal(number, handler)
         if self._interrupt and not isinstance(error, KeyboardInterrupt):
             raise self._interrupt from None
 
@@ -52,8 +54,11 @@ class Interrupts:
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         """Call the program's own handler, and remember the interrupt if it raises one."""
+        handler = self._replaced[number]
+        while isinstance(outer := getattr(handler, "__self__", None), Interrupts):
+            handler = outer._replaced[number]  # of nested blocks, the innermost decides
         try:
-            self._handler(number, frame)
+            handler(number, frame)
         except KeyboardInterrupt as interrupt:
             self._interrupt = interrupt
             if self._deferring:

@@ -47,7 +47,9 @@ class PrivateValues(Generic[T]):
 
     users: T = _number("users", 0.0, least=limits.LEAST_USERS)
     price_weight: T = _number("price weights", 0.0, "By default 0.")
-    user_value: T = _number("user values", math.inf, "By default every user is served.")
+    user_value: T = _number(
+        "user values", math.inf, "By default every user is served.", least=limits.LEAST_USERS
+    )
 
     def map(self, convert: Callable[[T], U]) -> "PrivateValues[U]":
         """Return a record with `convert` applied to every field."""

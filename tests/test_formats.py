@@ -1,6 +1,7 @@
 """Files as each format wrote them, in tests/formats, still open and still mean the same."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -75,3 +76,27 @@ def test_a_later_format_is_refused_by_name(saved):
         )
         with pytest.raises(ranbus.InputError, match="format 99 needs a newer ranbus"):
             read(saved / path)
+
+
+def test_whatever_takes_the_place_of_a_file_is_synced_first_and_its_folder_after(
+    saved, monkeypatch
+):
+    rewind(saved / "run", 1)
+    steps, fsync, replace = [], os.fsync, Path.replace
+
+    def replacing(draft, path):
+        if path.exists() or path.name != "empty.parquet":  # a new empty part is easily made again
+            steps.append((draft.stat().st_ino, path.parent.stat().st_ino))
+        return replace(draft, path)
+
+    monkeypatch.setattr(
+        os, "fsync", lambda file: steps.append(os.fstat(file).st_ino) or fsync(file)
+    )
+    monkeypatch.setattr(Path, "replace", replacing)
+    with monkeypatch.context() as patch:
+        patch.setattr("ranbus.results.store.folder.FolderStore.close", lambda *_, **__: None)
+        ranbus.resume(saved / "run")
+    moves = [at for at, step in enumerate(steps) if isinstance(step, tuple)]
+    assert len(moves) > 8
+    assert all(steps[at] == (steps[at - 1], steps[at + 1]) for at in moves)
+    assert (saved / "run/journal").stat().st_ino in steps

@@ -77,6 +77,10 @@ class Server:
             else:
                 return
 
+    def supervise(self, record: Listener) -> None:
+        """Call the `supervise` function at once, and carry out what the broker makes of it."""
+        self._perform(self._supervise(perf_counter()), record)
+
     def stop(self, failure: str) -> None:
         """Tell the agents that the run is over, and wait a moment for them to leave."""
         self._perform(self._broker.stop(perf_counter(), failure), _ignore)

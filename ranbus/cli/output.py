@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
+from ranbus.interrupts import Interrupts
 from ranbus.text import note, printable
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def working() -> Iterator[None]:
     interruption's notes are printed, which say where the results are.
     """
     try:
-        with redirect_stdout(sys.stderr):
+        with Interrupts(), redirect_stdout(sys.stderr):
             yield
     except KeyboardInterrupt as stop:
         note(getattr(stop, "__notes__", []))

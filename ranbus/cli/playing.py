@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -102,6 +103,8 @@ def play_live(recording: Recording, answers: int) -> None:
     if isinstance(recording, Resumed) and not recording.unfinished:
         raise InputError(f"{recording.store.path}: this run is over; go on with --from and --slot")
     names = len(recording.plan.learners) + max(len(world.rrhs) for world in recording.plan.worlds)
+
+    recording.options = replace(recording.options, stepped=True, interruptible=True)
 
     def answer(line: bytes) -> None:
         with suppress(BrokenPipeError):

@@ -26,14 +26,13 @@ def solve(
         plan = prepare(scenario, values)
         note(plan.notes(values, solved=True))
         for slot in Session.over((plan, RunOptions("solve"))):
-            assert slot.solved
-            best = slot.solved.best
+            best = slot.solved.best if slot.solved and plan.scenario.optimum is not False else None
             row = {"cluster": slot.cluster, "slot": slot.number, **SLOTS.of_slot(slot)}
-            row |= {"least_cost": best.cost, "duality_gap": best.duality_gap}
+            row |= {"least_cost": best and best.cost, "duality_gap": best and best.duality_gap}
             if as_json:
                 row |= {
                     "equilibrium": slot.allocation.tolist(),
-                    "optimum": best.allocation.tolist(),
+                    "optimum": best and best.allocation.tolist(),
                 }
             rows.append(row)
     if as_json:
@@ -42,7 +41,9 @@ def solve(
         return
     columns = columns_for(rows, shown("slot", "users", "unserved", "mean_congestion", "cost"))
     columns += [("least cost", "least_cost", ".9g"), ("PoA", "price_of_anarchy", ".6f")]
-    nash_gap, duality_gap = (max(row[key] for row in rows) for key in ("gap", "duality_gap"))
+    certified = f"certified: no Nash gap is over {max(row['gap'] for row in rows):.0e}"
+    if plan.scenario.optimum is not False:
+        certified += f", and no duality gap over {max(row['duality_gap'] for row in rows):.0e}"
     if len(plan.worlds) > 1:
         print_slots([*shown("cluster"), *columns], rows)
         print()
@@ -51,4 +52,4 @@ def solve(
         rows = whole_area(rows)
     print_slots(columns, rows)
     print()
-    say(f"certified: no Nash gap is over {nash_gap:.0e}, and no duality gap over {duality_gap:.0e}")
+    say(certified)

@@ -89,7 +89,7 @@ class Adaptive(Uniform):
         before = market.last_load if self._load_before is None else self._load_before
         self._load_before = market.last_load
         moved = market.last_price + self.step * (market.last_load - before)
-        return np.maximum(moved, market.unit_cost)
+        return np.clip(moved, market.unit_cost, limits.QUANTITY)
 
 
 @dataclass

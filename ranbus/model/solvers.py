@@ -11,6 +11,7 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.errors import InputError, UncertifiedError
+from ranbus.interrupts import Interrupts
 from ranbus.model import extended
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.certificate import MOST_LEEWAY, TOLERANCE, examine, leeway
@@ -125,7 +126,9 @@ def _extended(game: Game, *, social: bool) -> Solution | None:
         )
     zones = one_zone(len(capacity)) if usable is None else Zones.of(game.coverage, usable)
     solve = extended.optimum if social else extended.equilibrium
-    if not (found := solve(capacity, price, game.users, game.price_weight, game.values, zones)):
+    with Interrupts(wanted=social or game.coverage is not None):  # these kernels run for long
+        found = solve(capacity, price, game.users, game.price_weight, game.values, zones)
+    if not found:
         return None
     allocation, (congestion, cost, nash_gap), excess = found
     if usable is not None:

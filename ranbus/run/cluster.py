@@ -148,8 +148,7 @@ class ClusterPlay:
         """Work out the result of a slot that is over, and move on to the start of the next."""
         assert self._ending
         (record, traffic), plan, standing = self._ending, self._plan, self.standing
-        is_last = record.slot == plan.scenario.slots - 1
-        lost = lost_agents(plan, standing.attendance.values(), at_the_end=is_last)
+        lost = lost_agents(plan, standing.attendance.values())
         load = record.allocation.sum(axis=0)
         takings = standing.prices.close(load)
         slot = Slot(plan, standing.world, self._referee, record, load, takings, lost)

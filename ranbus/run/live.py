@@ -6,7 +6,7 @@ from typing import IO, Any
 from pydantic_core import to_json
 
 from ranbus import limits
-from ranbus.errors import InputError
+from ranbus.errors import InputError, UncertifiedError
 from ranbus.run.session import Session
 from ranbus.run.slot import Slot
 from ranbus.scenario.steering import parsed
@@ -17,7 +17,8 @@ def play_live(
 ) -> None:
     """Play a slot for each line of JSON, and pass its result to `answer` as a line of JSON.
 
-    A bad line is answered with an error. The end of the lines completes the run. `names` is the
+    A bad line, or one whose game cannot be solved, is answered with an error.
+    The end of the lines completes the run. `names` is the
     number of MVNOs and RRHs, which sets how long a line may be.
     """
     longest = limits.LINE_LENGTH + 4 * limits.NAME_LENGTH * names
@@ -27,8 +28,8 @@ def play_live(
             if line is None:
                 raise InputError(f"the line is longer than the limit of {longest:,} bytes")
             content = _described(session.step(**parsed(line)))
-        except InputError as error:
-            if left and not session.slots_left:  # the slot failed in play, not in the checks
+        except (InputError, UncertifiedError) as error:
+            if left and not session.slots_left:  # the failure has closed the session
                 raise
             content = {"error": str(error).encode(errors="backslashreplace").decode()}
         answer(to_json(content) + b"\n")
@@ -50,12 +51,13 @@ def _described(slot: Slot) -> dict[str, Any]:
         "slot": slot.number,
         "cluster": slot.cluster,
         "status": slot.status,
+        "missing": slot.missing,
         "gap": slot.gap,
         "rounds": slot.rounds,
         "profit": slot.profit,
         "mvnos": slot.mvnos,
         "rrhs": slot.rrhs,
-        "price": slot.terms.offer.price.tolist(),
+        "price": slot.price.tolist(),
         "congestion": slot.congestion.tolist(),
         "users": slot.allocation.tolist(),
         "unserved": slot.unserved.tolist(),

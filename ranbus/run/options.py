@@ -15,12 +15,15 @@ from ranbus.wire.address import Address
 from ranbus.wire.keys import Credentials, Keyring, secret_path
 from ranbus.wire.listener import check_exposure
 
+_OF_ONE_SESSION = ("stepped", "interruptible")
+
 
 @dataclass(frozen=True)
 class RunOptions:
     """The options that say how to run a scenario: the engine, processes, address and keys.
 
     `ranbus.Session` describes them. With `remote`, only the broker is started, and agents dial in.
+    A `stepped` session is one whose caller asks for each slot. It starts dead agents again.
     """
 
     engine: str = "bus"
@@ -31,6 +34,7 @@ class RunOptions:
     keys: str | None = None
     insecure: bool = False
     remote: bool = False
+    stepped: bool = False
     interruptible: bool = False
 
     @property
@@ -60,7 +64,7 @@ class RunOptions:
 
     def as_saved(self) -> dict[str, Any]:
         """Return the options that a run's summary keeps, so that resuming can use them again."""
-        return {key: value for key, value in asdict(self).items() if key != "interruptible"}
+        return {key: value for key, value in asdict(self).items() if key not in _OF_ONE_SESSION}
 
     def notes(self, plan: Plan) -> list[str]:
         """Return the plan's notes, and one for each option that has no effect on the plan."""

@@ -18,6 +18,7 @@ from ranbus.run.policies import policy_of
 from ranbus.scenario import loading, steering
 from ranbus.scenario.document import Document, Mistake
 from ranbus.scenario.inputs import Inputs
+from ranbus.scenario.overruling import Steering, without_overruled
 from ranbus.scenario.schema import Scenario
 from ranbus.scenario.world import World, build_worlds, without_private_values
 from ranbus.text import listed
@@ -76,10 +77,13 @@ def prepare(
         links, worlds = links_of(scenario), build_worlds(scenario, inputs)
     except Mistake as mistake:
         raise document.explain(mistake) from None
-    steered = {}
+    steered, overruled = Steering(), list[str]()
     if file := scenario.steering:
         steered = steering.by_slot(file, inputs.steering(file), [world.names for world in worlds])
-    return Plan(scenario, inputs, worlds, learners, schedules, links, steered, classes, private)
+        steered, overruled = without_overruled(steered, document, scenario)
+    return Plan(
+        scenario, inputs, worlds, learners, schedules, links, steered, classes, private, overruled
+    )
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,7 @@ class Plan:
         steering: the values that a file replaces, by cluster and slot.
         classes: the classes that were given as objects, by the names that the scenario gives them.
         private: whether the MVNOs' private values are known.
+        overruled: the keys whose steering was dropped, because the user has set those values.
     """
 
     scenario: Scenario
@@ -100,9 +105,10 @@ class Plan:
     learners: list[Recipe]
     schedules: list[str]
     links: dict[int, dict[str, Any]]
-    steering: dict[tuple[int, int], steering.Replaced]
+    steering: Steering
     classes: dict[str, type]
     private: bool
+    overruled: list[str]
 
     def notes(self, given: Iterable[str] = (), *, solved: bool = False) -> list[str]:
         """Return what a user should know about how the scenario's files and keys were taken.
@@ -123,6 +129,9 @@ class Plan:
                 f"`radio.zone_m` is coarse beside an RRH's reach of {reach_m:,.0f} m, so users "
                 "near it may count as out of reach, and far ones as in it"
             )
+        if self.overruled:
+            keys = listed(self.overruled)
+            notes.append(f"what is set now takes the place of the {keys} in {scenario.steering}")
         if self.steering:
             keys = listed(sorted({key for replaced in self.steering.values() for key in replaced}))
             notes.append(f"{scenario.steering} replaces {keys} in {len(self.steering):,} slots")
@@ -133,6 +142,18 @@ class Plan:
         scenario = self.scenario.model_copy(update={"seed": seed})
         inputs = replace(self.inputs, notes=[])  # or the same notes would pile up
         return replace(self, scenario=scenario, worlds=build_worlds(scenario, inputs))
+
+    def must_be_present(self, mvno: str) -> bool:
+        """Return whether a slot is incomplete without an MVNO.
+
+        It is if the session starts that MVNO's agent, and the agent's emulated link has nothing
+        that could keep it off the bus.
+        """
+        link = self.links.get(self.worlds[0].mvnos.index(mvno), {})
+        lag_ms = sum(link.get(key, 0.0) for key in ("delay_ms", "jitter_ms", "compute_ms"))
+        has_faults = any(link.get(key) for key in ("outages", "start_after_ms", "loss"))
+        patience_s = min(self.scenario.bus.dead_after_s, self.scenario.bus.answer_timeout_s)
+        return self.private and not has_faults and lag_ms / 1e3 < patience_s / 4
 
     def learner_names(self) -> str:
         """Return the names of the learners that the MVNOs play, as one phrase."""

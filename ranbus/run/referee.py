@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from functools import cache, cached_property
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
+from numba.core.event import install_timer
 
 from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
@@ -40,6 +42,7 @@ class Solved:
 
     def __init__(self, game: Game) -> None:
         self.game = game
+        self.optimum_s = 0.0  # how long `best` took, without the time in which kernels compiled
         self._nash: Solution | UncertifiedError | None = None
 
     @property
@@ -57,7 +60,12 @@ class Solved:
     @cached_property
     def best(self) -> Solution:
         """The game's allocation of least total cost."""
-        return optimum(self.game)
+        started, compiling_s = perf_counter(), list[float]()
+        try:
+            with install_timer("numba:compiler_lock", compiling_s.append):
+                return optimum(self.game)
+        finally:
+            self.optimum_s = perf_counter() - started - sum(compiling_s)
 
     def misplaced(self, allocation: Floats) -> float:
         """Return the largest share of one MVNO's users that is away from the equilibrium."""

@@ -10,7 +10,7 @@ from typing import Any, Self, Unpack
 
 from numpy.typing import ArrayLike
 
-from ranbus.errors import InputError, RunError, cause_of
+from ranbus.errors import InputError, RunError, UncertifiedError, cause_of
 from ranbus.interrupts import Interrupts
 from ranbus.model.arrays import Floats
 from ranbus.results.run import Run, load
@@ -87,7 +87,10 @@ class Session(metaclass=_WithUnlistedMethods):
         out, overwrite, values, options = setup_of(keywords, engine="sim")
         if out and not record:
             raise InputError("a session with `out` must record")
-        plan, options = prepare(scenario, values), replace(options, interruptible=interruptible)
+        plan, options = (
+            prepare(scenario, values),
+            replace(options, stepped=True, interruptible=interruptible),
+        )
         source = Recording(plan, options, out, overwrite=overwrite) if record else (plan, options)
         self._begin(source, None, tell=True)
 
@@ -107,7 +110,7 @@ class Session(metaclass=_WithUnlistedMethods):
         """
         out, overwrite, values, options = setup_of(keywords, engine="sim")
         run = folder if isinstance(folder, Run) else load(folder)
-        options = replace(options, interruptible=interruptible)
+        options = replace(options, stepped=True, interruptible=interruptible)
         return cls.over(Branched(run, slot, values, options, out, overwrite=overwrite), tell=True)
 
     def __enter__(self) -> Self:
@@ -138,7 +141,7 @@ class Session(metaclass=_WithUnlistedMethods):
         """The record of the slots that are finished by now."""
         return self._recorded().store.read(Run)
 
-    def step(self, **values: Value) -> Slot:
+    def step(self, /, **values: Value) -> Slot:
         """Play the next slot, or the rest of a slot that is open, and return how it ended.
 
         The keywords replace the scenario's values for this slot only. They are each RRH's `price`
@@ -155,7 +158,7 @@ class Session(metaclass=_WithUnlistedMethods):
             self._cluster.play()
             return self._finish_slot(interrupts)
 
-    def open_slot(self, **values: Value) -> RoundState:
+    def open_slot(self, /, **values: Value) -> RoundState:
         """Begin the next slot, with the keywords of `step`, and stop before its first round.
 
         Only the engine "sim" can do this. Go on with `step_round` or `step`.
@@ -283,8 +286,10 @@ class Session(metaclass=_WithUnlistedMethods):
             if recording:
                 recording.open(self._engines.address)
             undo.pop_all()
-        if options.engine == "bus" or (recording and recording.store.path):
-            weakref.finalize(self, _release, self._engines, recording)
+        # Once a session is gone, nobody can read a run in memory, so that needs no summing up.
+        in_folder = recording if recording and recording.store.path else None
+        if options.engine == "bus" or in_folder:
+            weakref.finalize(self, _release, self._engines, in_folder)
 
     def _go_on(
         self, checkpoint: Checkpoint | None = None, learners: Mapping[str, str] | None = None
@@ -369,23 +374,22 @@ class Session(metaclass=_WithUnlistedMethods):
         """Check that an event may happen, and leave the session sound however the block ends.
 
         A failure between slots has changed nothing. In an open slot, Ctrl-C goes back to the slot's
-        start, and any other failure closes the session.
+        start, and so does a game that cannot be solved. Any other failure closes the session.
         """
         self._next_state(event)
-        interruptible = self._options.interruptible
         try:
-            with Interrupts(wanted=interruptible) as interrupts:
+            with Interrupts(wanted=self._options.stepped) as interrupts:
                 yield interrupts
         except BaseException as error:
-            may_go_back = interruptible and isinstance(error, KeyboardInterrupt)
-            if self._state is State.SLOT_OPEN and may_go_back:
+            goes_back = isinstance(error, KeyboardInterrupt | UncertifiedError)
+            if self._state is State.SLOT_OPEN and goes_back and self._options.interruptible:
                 self._go_back(error)
             elif self._state in (State.SLOT_OPEN, State.RECORDING):
                 self._close(error)
             raise
 
     def _go_back(self, interrupt: BaseException) -> None:
-        """Undo the open slot after Ctrl-C. If that cannot be done, close the session."""
+        """Undo the open slot after an interrupt. If that cannot be done, close the session."""
         checkpoint = self._checkpoint
         try:
             if not isinstance(checkpoint, Checkpoint):

@@ -10,6 +10,7 @@ from typing import Unpack
 import numpy as np
 
 from ranbus.errors import InputError, RunError
+from ranbus.interrupts import Interrupts
 from ranbus.process.parent import ChildProcess
 from ranbus.process.shipping import packed
 from ranbus.results.run import Run
@@ -58,7 +59,7 @@ def play_through(
     plan, report = recording.plan, progress or (lambda *_: None)
     total = plan.scenario.slots * len(plan.worlds)
     shared = min(recording.options.jobs, len(plan.worlds)) > 1
-    with Session.over(recording, [] if shared else None, tell=tell) as session:
+    with Interrupts(), Session.over(recording, [] if shared else None, tell=tell) as session:
         if shared:
             _share_out(recording, lambda done: report(done, total, None))
             session.close(complete=True)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.blocks import Counts, whole_blocks
@@ -88,9 +90,13 @@ class Slot:
 
     @cached_property
     def unserved(self) -> Floats:
-        """How many of each MVNO's users are priced out, or out of every RRH's reach."""
+        """How many of each MVNO's users are priced out, or out of every RRH's reach.
+
+        An MVNO that is `missing` has all its users unserved.
+        """
         game = self.game
-        return game.unserved(self.record.allocation) if game.is_extended else 0.0 * game.users
+        left = game.unserved(self.record.allocation) if game.is_extended else 0.0
+        return np.where(self.record.counted, left, self.terms.private.users)
 
     @property
     def resources(self) -> Floats:
@@ -111,6 +117,19 @@ class Slot:
             for is_expected, is_counted in zip(expected.tolist(), self.record.counted, strict=True)
         ]
 
+    @property
+    def missing(self) -> list[str]:
+        """The names of the MVNOs that are in the market, but whose agents were not on the bus."""
+        if all(self.record.counted):
+            return []
+        names = zip(self._world.mvnos, self.states, strict=True)
+        return [name for name, state in names if state == "missing"]
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether an agent was lost or missing, other than by a fault that the scenario scripts."""
+        return bool(self.lost) or any(map(self._plan.must_be_present, self.missing))
+
     @cached_property
     def misplaced(self) -> float | None:
         """The largest share of one MVNO's users that is not where the equilibrium has it.
@@ -126,15 +145,19 @@ class Slot:
     def price_of_anarchy(self) -> float | None:
         """The cost of the exact equilibrium over the least total cost.
 
-        It is None for a broker that runs on its own, and a `RunError` if either is not certified.
+        It is None for a broker that runs on its own, and under ``optimum = false``. Asking raises
+        `RunError` if either solution cannot be certified.
         """
-        solved = self.solved
-        return cost_ratio(solved.nash, solved.best) if solved else None
+        if self._plan.scenario.optimum is False or not (solved := self.solved):
+            return None
+        return cost_ratio(solved.nash, solved.best)
 
     @cached_property
     def status(self) -> str:
         """How the slot went: "completed", "incomplete", "missed-gap" or "diverged"."""
-        return "incomplete" if self.lost else slot_status(self._plan, self.record, self.misplaced)
+        if self.is_incomplete:
+            return "incomplete"
+        return slot_status(self._plan, self.record, self.misplaced)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ class Event(Enum):
     PLAY = auto()  # one round of the open slot, or all that are left
     END_SLOT = auto()
     RECORDED = auto()
-    INTERRUPT = auto()  # Ctrl-C takes the session back to the start of the open slot
+    INTERRUPT = auto()  # by Ctrl-C or a game that cannot be solved; the open slot is undone
     FORK = auto()
 
 

@@ -359,6 +359,8 @@ class Scenario(Section):
 
     A slot that misses it fails the run.
     """
+    optimum: bool | None = None
+    """False leaves out each slot's social optimum, and so its price of anarchy; by default true."""
     learner: str = "exponential"
     """The MVNOs' learner: exponential, algorithm-2, best-response, newton, or module:Class."""
     step: Step = "auto"

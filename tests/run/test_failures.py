@@ -2,6 +2,8 @@
 
 import json
 import os
+import random
+import shutil
 import signal
 import subprocess
 import time
@@ -162,10 +164,13 @@ def test_a_stopped_agent_is_evicted_and_returns(commands):
     wait_for(lambda: logged("out", "evicted"))
     os.kill(agent_pid("mvno-1"), signal.SIGCONT)
     let_pass(8)
-    commands.finish(process)
+    assert "'mvno-1' was lost in slot" in commands.finish(process, 1)[1]
     changes = [(row["kind"], row["subject"]) for row in membership(ranbus.load("out"))]
     assert changes == [("evicted", "mvno-1"), ("returned", "mvno-1")]
-    assert ranbus.load("out").allocation()[1].any()
+    run = ranbus.load("out")
+    assert run.allocation()[1].any()
+    missed = [state == "missing" for state in run.mvnos["state"].to_pylist()[1::3]]
+    assert [status == "incomplete" for status in run.slots["status"].to_pylist()] == missed
 
 
 @pytest.mark.slow
@@ -259,24 +264,48 @@ def test_a_remote_agent_dies_and_comes_back_in_mid_slot(commands, address):
     )
 
 
-def test_a_full_disk(commands, tmp_path):
-    disk = tmp_path / "disk"
-    disk.mkdir()
-    if subprocess.run(
-        ["mount", "-t", "tmpfs", "-o", "size=450k", "tmpfs", disk], capture_output=True, check=False
-    ).returncode:
+@pytest.fixture
+def disk(tmp_path):
+    """Gives a function that sets the size of a small file system, and returns its folder."""
+    folder = tmp_path / "disk"
+    folder.mkdir()
+    mounting = ["mount", "-t", "tmpfs", "-o", "size=450k", "tmpfs", folder]
+    if subprocess.run(mounting, capture_output=True, check=False).returncode:
         pytest.skip("needs the right to mount a small file system")
-    try:
-        _, err = commands.run("run", "fig14", "--set", "slots=20", "--out", disk / "out", status=1)
-        assert "No space left on device" in err
-        run = ranbus.load(disk / "out")
-        assert run.status == "failed"
-        assert 0 < len(run.summary["slots"]) == len(run.slices["slot"].unique())
-        subprocess.run(["mount", "-o", "remount,size=20m", disk], check=True)
-        whole = ranbus.simulate("fig14", engine="sim", set={"slots": 20})
-        assert ranbus.resume(run.path).slices.equals(whole.slices)
-    finally:
-        subprocess.run(["umount", "--lazy", disk], check=True)
+
+    def of_size(size):
+        subprocess.run(["mount", "-o", f"remount,size={size}", folder], check=True)
+        return folder
+
+    yield of_size
+    subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def test_a_full_disk(commands, disk):
+    out = disk("450k") / "out"
+    _, err = commands.run("run", "fig14", "--set", "slots=20", "--out", out, status=1)
+    assert "No space left on device" in err
+    run = ranbus.load(out)
+    assert run.status == "failed"
+    assert 0 < len(run.summary["slots"]) == len(run.slices["slot"].unique())
+    disk("20m")
+    whole = ranbus.simulate("fig14", engine="sim", set={"slots": 20})
+    assert ranbus.resume(run.path).slices.equals(whole.slices)
+
+
+def test_whenever_the_disk_fills_as_a_run_starts_the_advice_works(disk):
+    scenario, advice = worked_scenario(2, rounds_per_slot=2), set()
+    whole = ranbus.simulate(scenario, engine="sim")
+    for kilobytes in 4, 8, 24, 100, *range(296, 340, 4):
+        out = disk(f"{kilobytes}k") / "out"
+        with pytest.raises(ranbus.RunError, match="No space left") as raised:
+            ranbus.simulate(scenario, engine="sim", out=out)
+        disk("20m")
+        advice.add(resumes := "--resume" in str(raised.value))
+        run = ranbus.resume(out) if resumes else ranbus.simulate(scenario, engine="sim", out=out)
+        assert run.slices.equals(whole.slices)
+        shutil.rmtree(out)
+    assert advice == {True, False}
 
 
 def test_a_slot_that_was_half_written_is_ignored_then_replayed():
@@ -307,3 +336,29 @@ def test_resuming_with_a_changed_input_file_is_refused():
     Path("demand.csv").write_text("users\n11\n")
     with pytest.raises(ranbus.InputError, match="has changed"):
         ranbus.resume("out")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["sim", "bus"])
+def test_a_signal_at_random_moments_of_a_run_with_coverage(engine, commands):
+    """With both engines these are 50 moments. Each start goes on from where the last one stood."""
+    values = {"slots": 400, "positions.sample": 500, "sites.count": 20}
+    options = [word for key in values for word in ("--set", f"{key}={values[key]}")]
+    first = "downtown", "--engine", engine, *options, "--out", "out"
+    draw = random.Random(engine)
+    for start in range(1, 26):
+        process = commands.start("run", *(["--resume", "out"] if start > 1 else first))
+        summary = Path("out/summary.json")
+        wait_for(
+            lambda n=start, file=summary: file.exists() and f'"starts": {n},' in file.read_text()
+        )
+        if start % 5:  # or else it comes as the kernels load and the agents start
+            wait_for(lambda n=finished_slots("out"): finished_slots("out") > n, 120)  # noqa: B008
+        time.sleep(draw.uniform(0, 0.05 if start % 5 else 0.5))
+        process.send_signal(signal.SIGINT if start % 8 else signal.SIGTERM)
+        commands.finish(process, 130)
+        assert json.loads(summary.read_text())["status"] == "interrupted"
+    assert finished_slots("out") > 19
+    assert (
+        ranbus.resume("out").slices == ranbus.simulate("downtown", engine="sim", set=values).slices
+    )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ranbus.errors import NO_ROOM, InputError, RunError
 from ranbus.lock import LOCK, holding
-from ranbus.results.store.names import OWN_ENTRIES, SUMMARY
+from ranbus.results.store.names import DRAFTS, OWN_ENTRIES, RESERVE, SUMMARY
 
 
 @contextmanager
@@ -44,7 +44,8 @@ def check_vacant(path: Path, *, overwrite: bool) -> None:
     names = {entry.name for entry in path.iterdir()} if path.exists() else set()
     if names <= {LOCK}:
         return
-    half_laid_out = LOCK in names and names <= {LOCK, *OWN_ENTRIES}  # by a run killed at its start
+    # A run that is killed as it starts leaves only some of its entries.
+    half_laid_out = LOCK in names and names <= {LOCK, DRAFTS, RESERVE, *OWN_ENTRIES}
     if not (half_laid_out or ((path / SUMMARY).is_file() and (path / "slots").is_dir())):
         raise InputError(f"{path}: this folder is not empty, and holds no run; choose another")
     if not overwrite:

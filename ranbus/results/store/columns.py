@@ -47,9 +47,14 @@ def _if_private(value_of: Callable[[PlayedSlot], Any]) -> Callable[[PlayedSlot],
     return lambda slot: value_of(slot) if slot.private else None
 
 
+def _unserved(slot: PlayedSlot) -> Any:
+    """Return each MVNO's unserved users. A missing MVNO has no users in the tables."""
+    return np.where(slot.game.users > 0, slot.unserved, 0.0)
+
+
 def _all_users(slot: PlayedSlot) -> float:
     """Return the users of all MVNOs. A broker alone knows only of those who are served."""
-    return float(slot.allocation.sum()) + (float(slot.unserved.sum()) if slot.private else 0.0)
+    return float(slot.allocation.sum()) + (float(_unserved(slot).sum()) if slot.private else 0.0)
 
 
 def _mean_congestion(slot: PlayedSlot) -> float:
@@ -104,7 +109,7 @@ MVNOS = Table(
     Column("state", TEXT, of_slot=lambda slot: slot.states),
     *_percentiles("reply", "compute", "wait"),
     Column("learner", TEXT),
-    Column("unserved", of_slot=_if_private(lambda slot: slot.unserved)),
+    Column("unserved", of_slot=_if_private(_unserved)),
     Column("user_value", of_slot=_if_private(_user_values)),
 )
 
@@ -237,7 +242,7 @@ SLOTS = Table(
     *_integers("rounds_to_settle", "repeats_in", "repeats_out"),
     Column(
         "unserved",
-        of_slot=_if_private(lambda slot: float(slot.unserved.sum())),
+        of_slot=_if_private(lambda slot: float(_unserved(slot).sum())),
         total=added,
         label="Users unserved",
         heading="unserved",

@@ -21,13 +21,12 @@ from ranbus.results.store.columns import SCHEMAS
 from ranbus.results.store.files import put_in_place, read_text, sync
 from ranbus.results.store.journal import CLUSTER, SLOT, Entry, entries_in
 from ranbus.results.store.journal_arrow import batches
-from ranbus.results.store.names import JOURNALS, OWN_ENTRIES, STEERING, SUMMARY
-from ranbus.results.store.parts import DRAFTS, draft_of, key_name, lay_out_tables, write_parts
+from ranbus.results.store.names import DRAFTS, JOURNALS, OWN_ENTRIES, RESERVE, STEERING, SUMMARY
+from ranbus.results.store.parts import draft_of, key_name, lay_out_tables, write_parts
 from ranbus.results.store.segments import GrowingSegment, Journalled, Listing, Segment
 
 _SYNC_S = 1.0
 _SEAL_BYTES, _SEAL_S = 8 << 20, 3600.0
-_RESERVE = ".reserve"  # deleted when the disk is full, to make room for a last summary
 _RESERVE_BYTES = 1 << 18
 
 
@@ -52,11 +51,16 @@ class FolderStore(Store):
     def begin(self) -> None:
         """Lay out an empty run. What an earlier run left is deleted, and any other file stays."""
         with self._explaining_failures():
-            for entry in (self.path / name for name in OWN_ENTRIES):
-                if entry.is_dir():
-                    shutil.rmtree(entry)
-                entry.unlink(missing_ok=True)
+            self.clear()
+            sync(self.path.absolute().parent)
         self.take_over()
+
+    def clear(self) -> None:
+        """Delete all that a run has written to the folder, and no other file."""
+        for entry in (self.path / name for name in OWN_ENTRIES):
+            if entry.is_dir():
+                shutil.rmtree(entry)
+            entry.unlink(missing_ok=True)
 
     def take_over(self) -> None:
         """Make the folder ready for more slots, however its last writer ended."""
@@ -64,7 +68,7 @@ class FolderStore(Store):
             for name in "logs", JOURNALS, DRAFTS:
                 (self.path / name).mkdir(exist_ok=True)
             lay_out_tables(self.path)
-            (self.path / _RESERVE).write_bytes(bytes(_RESERVE_BYTES))
+            (self.path / RESERVE).write_bytes(bytes(_RESERVE_BYTES))
         self.seal_all()
 
     def read(self, kind: type[R]) -> R:
@@ -79,6 +83,7 @@ class FolderStore(Store):
             if self._journal is None:
                 assert self._cluster_entry
                 self._journal = FileIO(self.path / JOURNALS / key_name(entry[1:3]), "w")
+                sync(self.path / JOURNALS)
                 self._begun_at = time.monotonic()
                 self.add(self._cluster_entry)
             _write_all(self._journal, entry.framed())
@@ -124,6 +129,8 @@ class FolderStore(Store):
             for segment in segments:
                 segment.write_to(self.path)
                 self._inherited += [segment] if isinstance(segment, Journalled) else []
+            for name in JOURNALS, *SCHEMAS:
+                sync(self.path / name)
 
     def text_of(self, name: str) -> str:
         return read_text(self.path / name)
@@ -136,6 +143,7 @@ class FolderStore(Store):
             draft.write_text(text, encoding="utf-8", newline="\n")
             sync(draft)
             put_in_place(draft, self.path / name)
+            sync(self.path)
 
     def steer(self, line: str) -> None:
         with self._explaining_failures():
@@ -154,7 +162,7 @@ class FolderStore(Store):
             self._journal = None
         if tidy:
             shutil.rmtree(self.path / DRAFTS, ignore_errors=True)
-            (self.path / _RESERVE).unlink(missing_ok=True)
+            (self.path / RESERVE).unlink(missing_ok=True)
             with suppress(OSError):
                 (self.path / JOURNALS).rmdir()
 
@@ -199,14 +207,16 @@ class FolderStore(Store):
     def _failure(self, error: OSError) -> RunError:
         """Free the space that is reserved for a last summary, and return the error to raise."""
         with suppress(OSError):
-            for path in self.path / _RESERVE, draft_of(self.path, self.path / SUMMARY):
+            for path in self.path / RESERVE, draft_of(self.path, self.path / SUMMARY):
                 path.unlink(missing_ok=True)
         remedy = "make room" if error.errno in NO_ROOM else "mend that"
         cause = os.strerror(error.errno) if error.errno else str(error)
-        return RunError(
-            f"cannot write to {self.path}: {cause}. Finished slots are safe; "
-            f"{remedy}, then go on with --resume"
+        advice = (
+            f"Finished slots are safe; {remedy}, then go on with --resume"
+            if (self.path / SUMMARY).exists()
+            else f"Nothing was played; {remedy}, then start the run again"
         )
+        return RunError(f"cannot write to {self.path}: {cause}. {advice}")
 
 
 def _write_all(file: FileIO, data: bytes) -> None:

@@ -4,6 +4,8 @@ from ranbus.results.store.columns import SCHEMAS
 
 SUMMARY, SCENARIO, STEERING = "summary.json", "scenario.toml", "steering.jsonl"
 JOURNALS = "journal"
+DRAFTS = ".drafts"  # where a file is written before it is moved into place
+RESERVE = ".reserve"  # deleted when the disk is full, to make room for a last summary
 
 # All that ranbus writes to a run folder, and so all that it deletes when it overwrites one.
 OWN_ENTRIES = [

@@ -18,11 +18,10 @@ import pyarrow.parquet as pq
 
 from ranbus.results.store.columns import SCHEMAS, with_all_columns
 from ranbus.results.store.files import put_in_place, read_parquet, sync, write_parquet
+from ranbus.results.store.names import DRAFTS
 
 Key = tuple[int, int]  # a cluster and a slot
 Span = tuple[Key, Key]  # the first and the last of some slots, with none missing between
-
-DRAFTS = ".drafts"
 
 # The second form is that of format 1, in which a part held one slot.
 _PART = re.compile(r"c(\d+)-s(\d+)-(?:to-c(\d+)-s(\d+)|\d+)\.parquet")
@@ -109,7 +108,11 @@ def _add_new_columns(folder: Path, table: str) -> None:
     for path in *chain(*parts_of(folder, table).values()), empty:
         part = schema.empty_table() if path == empty else read_parquet(path)
         write_parquet(with_all_columns(table, part), draft_of(folder, path))
+        if replaces := path.exists():  # a power cut must not take the only copy
+            sync(draft_of(folder, path))
         put_in_place(draft_of(folder, path), path)
+        if replaces:
+            sync(path.parent)
 
 
 def _writer(table: str, file: IO[bytes]) -> pq.ParquetWriter:

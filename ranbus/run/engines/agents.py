@@ -4,6 +4,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -43,9 +44,11 @@ class LocalAgents:
         learners: Mapping[str, str],
     ) -> None:
         self._names, self._folder = world.mvnos, Path(tempfile.mkdtemp(prefix="ranbus-"))
-        self._launcher: ChildProcess | None = None
+        # Each launcher, with the numbers of the groups of seats whose processes it started.
+        self._launchers: list[tuple[ChildProcess, list[int]]] = []
         self._snapshots: dict[int, Snapshots] = {}
-        self._deaths: list[str] = []
+        self._ended: dict[int, str] = {}  # by group, what ended its process; "" if it played out
+        self._unreported: list[int] = []  # the groups whose end the broker has yet to be told of
         self._calls_since_end = 0
         seats = np.arange(len(world.mvnos))
         parts = np.array_split(seats, min(options.processes or len(seats), len(seats)))
@@ -53,51 +56,89 @@ class LocalAgents:
         self.board = Board(world.private.at(0))
         try:
             self.board = Board(world.private.at(0), self._folder / "board")
-            orders = self._orders(plan, world, options, address, logs, learners)
-            self._launcher = ChildProcess("ranbus_agents.launcher")
-            self._launcher.instruct(orders)
+            self._launch_plan = self._orders(plan, world, options, address, logs, learners)
+            self._launch(list(range(len(self._groups))))
         except BaseException:
             self.close()
             raise
 
     def supervise(self, broker: Broker, now: float) -> list[Output]:
         """Tell the broker of agent processes that have ended, and return the broker's outputs."""
-        assert self._launcher
+        self._collect_reports()
         outputs = []
-        for number, cause in self._launcher.reports():
-            self._snapshots.pop(number, None)
-            for name in (self._names[seat] for seat in self._groups[number]):
+        while self._unreported:
+            cause = self._ended[number := self._unreported.pop(0)]
+            for name in self._names_in(number):
                 outputs += broker.lose(name, cause, now) if cause else broker.excuse(name, now)
-                self._deaths += [f"that of {name!r} {cause}"] * bool(cause)
-        self._calls_since_end += self._launcher.ended
+        self._calls_since_end += broker.busy and all(one.ended for one, _ in self._launchers)
         # Waiting for one more call lets the agents' last messages in, which may give the cause.
         if self._calls_since_end > 1:
-            causes = listed(self._deaths, 5) or "see the logs"
+            deaths = (f"that of {name!r} {cause}" for name, cause in self.dead().items())
+            causes = listed(deaths, 5) or "see the logs"
             outputs += broker.stop(now, f"every agent process has ended; {causes}")
         return outputs
 
+    def dead(self) -> dict[str, str]:
+        """Return the MVNOs whose process has died, each with words such as "was killed by …"."""
+        ended = self._ended.items()
+        return {name: cause for number, cause in ended if cause for name in self._names_in(number)}
+
+    def restart_the_dead(self) -> None:
+        """Start a new process in place of each one that has died."""
+        numbers = [number for number, cause in self._ended.items() if cause]
+        for number in numbers:
+            del self._ended[number]
+        for launcher, _ in self._launchers:
+            if launcher.ended:
+                launcher.close()
+        self._launchers = [pair for pair in self._launchers if not pair[0].ended]
+        self._calls_since_end = 0
+        self._launch(numbers)
+
     def learners(self, slot: int) -> dict[str, str]:
         """Fetch the users' own learners as they were before `slot` began, packed and by MVNO."""
-        for snapshots in list(self._snapshots.values()):
+        for snapshots in self._snapshots.values():
             snapshots.ask(slot)
-        found: dict[int, dict[str, str]] = {}
-        give_up_at = time.monotonic() + _SNAPSHOT_S
-        while missing := {at: one for at, one in self._snapshots.copy().items() if at not in found}:
+        found: dict[str, str] = {}
+        awaited, give_up_at = set(self._snapshots), time.monotonic() + _SNAPSHOT_S
+        while awaited := awaited - self._ended.keys():
             if time.monotonic() > give_up_at:
-                names = listed(self._names[self._groups[number][0]] for number in missing)
+                names = listed(self._names_in(number)[0] for number in awaited)
                 raise RunError(f"no copy came of the learner of {names}")
             time.sleep(0.01)
-            found |= {at: some for at, one in missing.items() if (some := one.take()) is not None}
-        return {name: learner for some in found.values() for name, learner in some.items()}
+            self._collect_reports()
+            for number in list(awaited):
+                if (learners := self._snapshots[number].take()) is not None:
+                    found |= learners
+                    awaited.remove(number)
+        return found
 
     def close(self, *, gently: bool = False) -> None:
         """End all the processes. With `gently`, they first get a moment to end by themselves."""
-        try:
-            if self._launcher:
-                self._launcher.close(_EXIT_GRACE_S * gently)
-        finally:
-            self.board.close()
-            shutil.rmtree(self._folder, ignore_errors=True)
+        with ExitStack() as stack:
+            stack.callback(shutil.rmtree, self._folder, ignore_errors=True)
+            stack.callback(self.board.close)
+            for launcher, _ in self._launchers:
+                stack.callback(launcher.close, _EXIT_GRACE_S * gently)
+
+    def _launch(self, numbers: list[int]) -> None:
+        """Start a launcher, which starts a process for each of these groups of seats."""
+        launcher = ChildProcess("ranbus_agents.launcher")
+        self._launchers.append((launcher, numbers))
+        launcher.instruct(
+            self._launch_plan | {"orders": [self._launch_plan["orders"][at] for at in numbers]}
+        )
+
+    def _collect_reports(self) -> None:
+        """Note each process of which a launcher has reported that it has ended."""
+        for launcher, numbers in self._launchers:
+            for at, cause in launcher.reports():
+                self._ended[numbers[at]] = cause
+                self._unreported.append(numbers[at])
+
+    def _names_in(self, group: int) -> list[str]:
+        """Return the names of the MVNOs that one process hosts."""
+        return [self._names[seat] for seat in self._groups[group]]
 
     def _orders(
         self,

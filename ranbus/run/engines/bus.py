@@ -4,7 +4,7 @@ import threading
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, sleep
 
 import zmq
 
@@ -16,13 +16,14 @@ from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
 from ranbus.run.referee import Referee
 from ranbus.scenario.world import World
+from ranbus.text import note
 from ranbus.wire.listener import Sockets
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import Listener, Output, Record
 from ranbus_broker.rules import Start
 from ranbus_broker.server import Server, warm_up
 
-_IDLE_S = 0.1
+_IDLE_S, _JOINING_S = 0.1, 0.005  # between looks at the socket, while no slot is being played
 _MOST_WAITING = 10_000  # records kept between slots, when peers can cause any number of them
 
 
@@ -45,7 +46,7 @@ class BusEngine(Engine):
         learners: Mapping[str, str],
     ) -> None:
         super().__init__()
-        self._crowded = options.crowds(plan)
+        self._crowded, self._restarts_agents = options.crowds(plan), options.stepped
         with ExitStack() as stack:
             self.agents = None
             if not options.remote:
@@ -67,6 +68,8 @@ class BusEngine(Engine):
         if self.agents:
             self.agents.board.post(terms.slot, terms.private)
         with self._turn:
+            if self.agents and self._restarts_agents:
+                self._restart_the_dead(self.agents)
             self._broker.open_slot(terms.offer, referee.goal, perf_counter())
 
     def play(self, record: Listener) -> None:
@@ -78,7 +81,8 @@ class BusEngine(Engine):
             raise RunError(self._broker.failure)
 
     def learners(self, slot: int) -> dict[str, str]:
-        return self.agents.learners(slot) if self.agents else {}
+        with self._turn:
+            return self.agents.learners(slot) if self.agents else {}
 
     def kill(self) -> None:
         self._closed.set()
@@ -99,6 +103,26 @@ class BusEngine(Engine):
         finally:
             if self.agents:
                 self.agents.close(gently=not failure)
+
+    def _restart_the_dead(self, agents: LocalAgents) -> None:
+        """Start the agents whose processes have died again, and wait until they have joined."""
+        self._server.supervise(self._waiting.append)
+        if not (dead := agents.dead()):
+            return
+        note(
+            f"the agent of {name!r} {cause}, so it is started again; "
+            "a learner of your own loses what it has learned"
+            for name, cause in dead.items()
+        )
+        with without_preempting(wanted=self._crowded):
+            agents.restart_the_dead()
+        seats = self._broker.roster.by_name
+        give_up_at = perf_counter() + self._broker.rules.join_timeout_s
+        while perf_counter() < give_up_at and not all(
+            seats[name].present or name in agents.dead() for name in dead
+        ):
+            sleep(_JOINING_S)
+            self._server.catch_up(self._waiting.append)
 
     def _supervise(self, now: float) -> list[Output]:
         """Tell the broker of any agent process that has ended, and return the broker's outputs."""

@@ -28,10 +28,11 @@ from ranbus.scenario import steering
 from ranbus.scenario.loading import to_toml
 from ranbus.scenario.steering import Replaced
 from ranbus.scenario.world import World
-from ranbus.text import folder_name
+from ranbus.text import folder_name, note
 
 UNDER_RUNS = Path("runs", "*")  # stands for a new folder there, named after the scenario
 
+_SLOW_OPTIMA_S = 5.0  # spent on optima in all, after which the user is told how to skip them
 _SPARE_BYTES = 8 << 20  # of memory, freed as a run closes, so that it can say why if none is left
 
 
@@ -56,10 +57,12 @@ class Recording:
         self._out, self._overwrite = out, overwrite
         self._files = ExitStack()  # the folder's lock, the store and the log, while they are open
         self._timings = Timings(len(plan.learners))
+        self._begun: FolderStore | None = None  # the store, if this run has laid its folder out
         self._log: Log | None = None
         self._next: tuple[int, int] | None = None  # the slot that would follow on in the journal
         self._is_open = self._has_steering = self._moved_by_hand = False
-        self._opened_at, self._spare_memory = 0.0, b""
+        self._opened_at = self._optima_s = 0.0
+        self._spare_memory = b""
 
     @property
     def logs(self) -> Path | None:
@@ -81,8 +84,10 @@ class Recording:
         self._is_open, self._opened_at = True, time.perf_counter()
 
     def let_go(self) -> None:
-        """Unlock the folder of a run that could not begin."""
-        self._files.close()
+        """Unlock the folder of a run that could not begin, and delete what it had laid out."""
+        with self._files, suppress(OSError):
+            if self._begun:
+                self._begun.clear()
 
     def begin_cluster(self, world: World, slot: int, address: str | None) -> str:
         """Get ready for a cluster's slots from `slot` on. Return the run's name for its broker."""
@@ -119,6 +124,14 @@ class Recording:
         self._timings.add_all(entries.timings)
         self._moved_by_hand |= entries.moved_by_hand
         self._cluster_log.info("slot finished", **entries.headline)
+        before_s, self._optima_s = self._optima_s, self._optima_s + entries.optimum_s
+        if before_s < _SLOW_OPTIMA_S <= self._optima_s:
+            advice = (
+                f"finding social optima has taken {self._optima_s:.0f} s so far; `optimum = false` "
+                "skips them, and leaves `price_of_anarchy` null"
+            )
+            note([advice])
+            self.summary["notes"] = [*self.summary.get("notes", []), advice]
 
     def drop_slot(self, address: str | None) -> None:
         """Forget the slot that was interrupted. The broker now listens at `address`."""
@@ -162,7 +175,6 @@ class Recording:
         self.summary = new_summary(self.plan, self.options, scenario_toml)
         earlier_steering = self._inherit()
         if self.plan.steering or earlier_steering:
-            self.store.write_summary(self.summary)  # so that the store can be read as a run
             self._write_steering(earlier_steering)
 
     def _inherit(self) -> str:
@@ -177,6 +189,7 @@ class Recording:
             check_vacant(out, overwrite=self._overwrite)
             self.store = store = locked_store(out, self._files)
             check_vacant(out, overwrite=self._overwrite)  # again, now that no other can come first
+            self._begun = store
             store.begin()
 
     def _write_steering(self, played: str) -> None:

@@ -36,10 +36,12 @@ class SlotEntries:
         moved_by_hand: whether a move came from `Session.step_round` and not from a learner.
         last: the entry that ends the slot. `finish` sets it.
         headline: what the log says of the slot. `finish` sets it.
+        optimum_s: how long it took to find the slot's optimum. `finish` sets it.
     """
 
     last: Entry
     headline: dict[str, Any]
+    optimum_s: float
 
     def __init__(
         self, plan: Plan, world: World, store: Store, log: Log, settling: SettlingTimes
@@ -106,6 +108,7 @@ class SlotEntries:
             scores = {"seat": scoring, "score": b"".join(record.scores)}
             tables["scores"] = columns.SCORES.stored(slot, scores)
         self.last = Entry.of(journal.SLOT, slot.cluster, slot.number, tables)
+        self.optimum_s = slot.solved.optimum_s if slot.solved else 0.0
         self.headline = {"slot": slot.number, "rounds": slot.rounds, "gap": slot.gap}
 
     def _sample_of_users(self, slot: Slot) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ranbus import limits
 from ranbus.errors import RunError
 from ranbus.results.store.reader import StoredRun
 from ranbus.run.options import RunOptions
@@ -17,7 +18,7 @@ from ranbus_broker.outputs import Attendance
 Row = dict[str, Any]
 
 _COMINGS_AND_GOINGS = ("evicted", "left", "failed", "joined", "returned")
-_OF_A_SLOT = ["cluster", "slot", "status", "rounds", "gap", "misplaced", "price_of_anarchy"]
+_OF_A_SLOT = ["cluster", "slot", "status", "rounds", "rrhs", "gap", "misplaced", "price_of_anarchy"]
 _SMALL_GAP = 1e-3  # a gap that looks like convergence, in a run with no target of its own
 _FAR = 0.01  # the share of misplaced users that is worth a warning
 
@@ -29,20 +30,17 @@ def raise_if_failed(event: Attendance) -> None:
         raise RunError(f"{where}: the agent of {event.mvno!r} failed: {event.detail}")
 
 
-def lost_agents(plan: Plan, events: Iterable[Attendance], *, at_the_end: bool) -> list[Attendance]:
-    """Return the evictions by which a run lost agents that no scripted fault removed.
+def lost_agents(plan: Plan, events: Iterable[Attendance]) -> list[Attendance]:
+    """Return the evictions of the agents that are gone by the last of these events.
 
-    An agent whose process died is lost at once. An agent that hangs may yet come back, so it counts
-    as lost only `at_the_end` of the run.
+    An agent that a scripted fault removed does not count, unless its process has died.
     """
-    changes = [event for event in events if event.kind in _COMINGS_AND_GOINGS]
-    lost = [event for event in changes if event.lost]
-    if at_the_end and plan.private:
-        scripted = {plan.scenario.mvno_names[seat] for seat in plan.links}
-        for name, last in {event.mvno: event for event in changes}.items():
-            if last.kind == "evicted" and not last.lost and name not in scripted:
-                lost.append(last)
-    return lost
+    latest = {event.mvno: event for event in events if event.kind in _COMINGS_AND_GOINGS}
+    return [
+        event
+        for event in latest.values()
+        if event.lost or (event.kind == "evicted" and plan.must_be_present(event.mvno))
+    ]
 
 
 def losses(lost: Sequence[Attendance], where: str = "") -> list[str]:
@@ -127,14 +125,15 @@ class RunStatus:
         """Return the message for a run that lost agents in these slots."""
         words = []
         for cluster in rows["cluster"].unique().to_pylist():
-            events = (
+            events = [
                 Attendance(row["kind"], row["subject"], row["slot"], row["round"], row["detail"])
                 for row in self._events
                 if row["cluster"] == cluster
-            )
-            lost = lost_agents(self._plan, events, at_the_end=True)
+            ]
+            # Each event is judged alone, so that an agent that came back later is named too.
+            lost = [one for event in events for one in lost_agents(self._plan, [event])]
             words += losses(lost, self._in_cluster(cluster))
-        return f"{listed(words, 5)}; the others played on"
+        return f"{listed(words, 5) or ''.join(self._absences())}; the others played on"
 
     def _shortfall(self, rows: pa.Table) -> str:
         """Return the message for a run that diverged, or missed its target, in these slots."""
@@ -173,14 +172,25 @@ class RunStatus:
 
     def _uncertified(self) -> Iterator[str]:
         """Yield a warning if some slots lack figures because no exact solution was found."""
-        rows = self._slots.filter(self._slots["price_of_anarchy"].is_null())
-        if len(rows) and self._plan.private:
-            slots = _Slots.of(rows)
-            also = " and no `misplaced`" * (slots.first["misplaced"] is None)
+        if not self._plan.private:
+            return
+        unsolved = pc.field("misplaced").is_null()
+        if len(rows := self._slots.filter(unsolved)):
             yield (
-                f"{self._where(slots)} has no price of anarchy{also}: "
+                f"{self._where(_Slots.of(rows))} has no price of anarchy and no `misplaced`: "
                 "no exact solution of its game could be certified"
             )
+        rows = self._slots.filter(pc.field("price_of_anarchy").is_null() & ~unsolved)
+        if len(rows) and self._plan.scenario.optimum is not False:
+            slots = _Slots.of(rows)
+            is_extended = self._plan.worlds[slots.first["cluster"]].is_extended
+            cause = (
+                f"under coverage or a user_value, the optimum is limited to "
+                f"{limits.DENSE_RRHS:,} RRHs"
+                if is_extended and slots.first["rrhs"] > limits.DENSE_RRHS
+                else "no optimum of its game could be certified"
+            )
+            yield f"{self._where(slots)} has no price of anarchy: {cause}"
 
     def _absences(self) -> Iterator[str]:
         """Yield a warning if any MVNO was missing from the bus in a slot."""

@@ -2,7 +2,7 @@
 
 from ranbus.results.store.base import Store
 from ranbus.results.store.names import SCENARIO, STEERING
-from ranbus.results.store.reader import StoredRun
+from ranbus.results.store.segments import finished_in
 from ranbus.run.plan import Plan
 from ranbus.scenario import steering
 
@@ -13,7 +13,8 @@ def write_steering(plan: Plan, store: Store, played: str) -> None:
     The store's finished slots get their lines from the steering text `played`, and the slots that
     are yet to be played get the plan's.
     """
-    names, finished = [world.names for world in plan.worlds], store.read(StoredRun).finished
+    names = [world.names for world in plan.worlds]
+    finished = finished_in(store.segments(), plan.scenario.slots)
     past = steering.by_slot(STEERING, played, names)
     lines = {key: one for key, one in past.items() if key[1] < finished.get(key[0], 0)}
     lines |= {key: one for key, one in plan.steering.items() if key[1] >= finished.get(key[0], 0)}

@@ -19,6 +19,7 @@ from ranbus.run.session import Session
 from ranbus.studies.sweep.points import Point
 from ranbus.studies.sweep.schema import LEARNING, Method, Spec
 from ranbus.studies.sweep.spec import Sweep
+from ranbus.text import listed
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import Recipe
 
@@ -90,8 +91,9 @@ def _observed(plan: Plan, method: Method, spec: Spec) -> list[list[Row]]:
                 if timing_steps
                 else {}
             )
-            if slot.lost:
-                raise RunError("; ".join(losses(slot.lost)))
+            if slot.is_incomplete:
+                absence = f"slot {slot.number} was played without {listed(slot.missing)}"
+                raise RunError("; ".join(losses(slot.lost)) or absence)
             if spec.observe == "each" or slot.number == scenario.slots - 1:
                 rows[slot.cluster].append(
                     row := {"slot": slot.number, **SLOTS.of_slot(slot), **times}
