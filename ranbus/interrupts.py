@@ -6,10 +6,9 @@ import threading
 from types import FrameType
 from typing import Any, Self
 
-# The modules whose Python code numba's and LLVM's compiled code calls, with no check for errors.
-_CALLED_BY_COMPILED_CODE = ("numba.core.serialize", "namedtuple_", "llvmlite.binding")
-# The modules that enter and leave a watched block, which an exception would leave half done.
-_OF_WITH_BLOCKS = (__name__, "contextlib")
+# No exception may be raised in or under these modules. Numba's and LLVM's compiled code calls the
+# first three, and does not check for errors. This one would be left with its handlers half swapped.
+_UNSAFE = ("numba.core.serialize", "namedtuple_", "llvmlite.binding", __name__)
 
 
 class Interrupts:
@@ -77,10 +76,8 @@ class Interrupts:
 
 def _is_safe(frame: FrameType | None) -> bool:
     """Return whether an exception may be raised in this frame of Python code."""
-    if frame and frame.f_globals.get("__name__") in _OF_WITH_BLOCKS:
-        return False
     while frame:
-        if str(frame.f_globals.get("__name__")).startswith(_CALLED_BY_COMPILED_CODE):
+        if str(frame.f_globals.get("__name__")).startswith(_UNSAFE):
             return False
         frame = frame.f_back
     return True

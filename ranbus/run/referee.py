@@ -6,7 +6,6 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
-from numba.core.event import install_timer
 
 from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
@@ -42,7 +41,7 @@ class Solved:
 
     def __init__(self, game: Game) -> None:
         self.game = game
-        self.optimum_s = 0.0  # how long `best` took, without the time in which kernels compiled
+        self.optimum_s = 0.0  # how long `best` took, once its kernels were loaded
         self._nash: Solution | UncertifiedError | None = None
 
     @property
@@ -60,12 +59,13 @@ class Solved:
     @cached_property
     def best(self) -> Solution:
         """The game's allocation of least total cost."""
-        started, compiling_s = perf_counter(), list[float]()
+        if self.game.is_extended:
+            _load_extended_optimum()
+        started = perf_counter()
         try:
-            with install_timer("numba:compiler_lock", compiling_s.append):
-                return optimum(self.game)
+            return optimum(self.game)
         finally:
-            self.optimum_s = perf_counter() - started - sum(compiling_s)
+            self.optimum_s = perf_counter() - started
 
     def misplaced(self, allocation: Floats) -> float:
         """Return the largest share of one MVNO's users that is away from the equilibrium."""
@@ -77,6 +77,12 @@ def load_kernels() -> None:
     """Load the solvers' kernels by solving a tiny game, before anything is timed or threaded."""
     solved = Solved(Game(1, 0, 1, 0))
     solved.misplaced(solved.best.allocation)
+
+
+@cache
+def _load_extended_optimum() -> None:
+    """Load the kernels of the optimum under the extensions, so that compiling is not timed."""
+    optimum(Game(1, 0, 1, 0, user_value=1))
 
 
 class Referee:

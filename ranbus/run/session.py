@@ -3,10 +3,11 @@
 import weakref
 from abc import ABCMeta
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Self, Unpack
+from typing import Any, Self, TypeVar, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -31,6 +32,7 @@ from ranbus.scenario.steering import Replaced
 from ranbus.text import note
 from ranbus_broker.outputs import RoundRecord
 
+T = TypeVar("T")
 Value = ArrayLike | Mapping[str, float] | None  # one number for all, a sequence, or some by name
 
 # These methods serve ranbus's own loops. Release 0.4.0 showed them, so they keep their names, but
@@ -151,12 +153,9 @@ class Session(metaclass=_WithUnlistedMethods):
         A bad value raises `InputError`, and leaves the session as it was. Ctrl-C leaves the session
         at the start of the slot, so that the next `step` plays the slot again.
         """
-        is_open = self._state is State.SLOT_OPEN and not values
-        with self._guarded(Event.PLAY if is_open else Event.OPEN_SLOT) as interrupts:
-            if not is_open:
-                self._open_with(values)
-            self._cluster.play()
-            return self._finish_slot(interrupts)
+        if self._state is State.SLOT_OPEN and not values:
+            return self._guarded(self._play_slot)
+        return self._guarded(self._play_slot, opening=partial(self._open_with, values))
 
     def open_slot(self, /, **values: Value) -> RoundState:
         """Begin the next slot, with the keywords of `step`, and stop before its first round.
@@ -165,9 +164,9 @@ class Session(metaclass=_WithUnlistedMethods):
         """
         if self._options.engine != "sim":
             raise InputError('only the engine "sim" can play a slot round by round')
-        with self._guarded(Event.OPEN_SLOT) as interrupts:
-            self._open_with(values)
-            return self._play_round({}, interrupts)
+        return self._guarded(
+            partial(self._play_round, {}), opening=partial(self._open_with, values)
+        )
 
     def step_round(self, moves: Mapping[str, ArrayLike] | None = None) -> RoundState:
         """Play one round of the open slot, and return what the broker will broadcast next.
@@ -228,15 +227,12 @@ class Session(metaclass=_WithUnlistedMethods):
 
     def play_checked(self, moves: dict[int, Floats]) -> RoundState:
         """Do what `step_round` does, with moves by seat that are known to be possible."""
-        with self._guarded(Event.PLAY) as interrupts:
-            return self._play_round(moves, interrupts)
+        return self._guarded(partial(self._play_round, moves))
 
     def step_checked(self, terms: Terms, price: Floats) -> Slot:
         """Play the next slot of an unrecorded session, from its `terms_of` and checked prices."""
-        with self._guarded(Event.OPEN_SLOT) as interrupts:
-            self._open(terms, {"price": price}, steered=False)
-            self._cluster.play()
-            return self._finish_slot(interrupts)
+        opening = partial(self._open, terms, {"price": price}, steered=False)
+        return self._guarded(self._play_slot, opening=opening)
 
     def watch(self, on_round: Callable[[RoundRecord], None]) -> None:
         """Have `on_round` called with each round's record as the round ends."""
@@ -325,6 +321,11 @@ class Session(metaclass=_WithUnlistedMethods):
 
     # Playing
 
+    def _play_slot(self, interrupts: Interrupts) -> Slot:
+        """Play the open slot to its end, and finish it."""
+        self._cluster.play()
+        return self._finish_slot(interrupts)
+
     def _play_round(self, moves: dict[int, Floats], interrupts: Interrupts) -> RoundState:
         """Play one round of the open slot, and finish the slot if that was its last."""
         state = self._cluster.play_round(moves)
@@ -369,17 +370,20 @@ class Session(metaclass=_WithUnlistedMethods):
             self._state = self._next_state(Event.RECORDED)
         return slot
 
-    @contextmanager
-    def _guarded(self, event: Event) -> Iterator[Interrupts]:
-        """Check that an event may happen, and leave the session sound however the block ends.
+    def _guarded(
+        self, play: Callable[[Interrupts], T], *, opening: Callable[[], None] | None = None
+    ) -> T:
+        """Call any `opening` and then `play`, and leave the session sound however they end.
 
         A failure between slots has changed nothing. In an open slot, Ctrl-C goes back to the slot's
         start, and so does a game that cannot be solved. Any other failure closes the session.
         """
-        self._next_state(event)
+        self._next_state(Event.OPEN_SLOT if opening else Event.PLAY)
         try:
             with Interrupts(wanted=self._options.stepped) as interrupts:
-                yield interrupts
+                if opening:
+                    opening()
+                return play(interrupts)
         except BaseException as error:
             goes_back = isinstance(error, KeyboardInterrupt | UncertifiedError)
             if self._state is State.SLOT_OPEN and goes_back and self._options.interruptible:
