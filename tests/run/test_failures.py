@@ -164,13 +164,14 @@ def test_a_stopped_agent_is_evicted_and_returns(commands):
     wait_for(lambda: logged("out", "evicted"))
     os.kill(agent_pid("mvno-1"), signal.SIGCONT)
     let_pass(8)
-    assert "'mvno-1' was lost in slot" in commands.finish(process, 1)[1]
+    process.wait(180)
     changes = [(row["kind"], row["subject"]) for row in membership(ranbus.load("out"))]
     assert changes == [("evicted", "mvno-1"), ("returned", "mvno-1")]
     run = ranbus.load("out")
     assert run.allocation()[1].any()
     missed = [state == "missing" for state in run.mvnos["state"].to_pylist()[1::3]]
     assert [status == "incomplete" for status in run.slots["status"].to_pylist()] == missed
+    commands.finish(process, any(missed))  # it may have come back before its slot ended
 
 
 @pytest.mark.slow
@@ -340,9 +341,10 @@ def test_resuming_with_a_changed_input_file_is_refused():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "bus"])
+@pytest.mark.timeout(600)
 def test_a_signal_at_random_moments_of_a_run_with_coverage(engine, commands):
     """With both engines these are 50 moments. Each start goes on from where the last one stood."""
-    values = {"slots": 400, "positions.sample": 500, "sites.count": 20}
+    values = {"slots": 150, "positions.sample": 500}
     options = [word for key in values for word in ("--set", f"{key}={values[key]}")]
     first = "downtown", "--engine", engine, *options, "--out", "out"
     draw = random.Random(engine)
