@@ -8,6 +8,7 @@ the private socket has no keys and never reconnects. The broker cannot tell the 
 import select
 import socket as system
 import struct
+import sys
 import time
 from contextlib import suppress
 from typing import Any
@@ -22,6 +23,14 @@ _LONG, _COMMAND = 2, 4  # flags of a frame
 _long_head, _HEAD_BYTES = struct.Struct(">Bq").pack, 9
 _KINDS: dict[int, bytes] = {zmq.DEALER: b"DEALER", zmq.SUB: b"SUB"}
 _READ_BYTES = 1 << 16
+
+
+def dials_plainly(address: Address | None, *, keyed: bool) -> bool:
+    """Return whether a session's own agents use a plain socket, as for keyless ipc on Linux.
+
+    With no `address`, the session chooses a private one, which on Linux is ipc.
+    """
+    return sys.platform == "linux" and (address is None or address.port is None) and not keyed
 
 
 class PlainSocket:
@@ -40,6 +49,7 @@ class PlainSocket:
         If that fails, the socket is closed and no error is raised.
         """
         self.stream = stream = system.socket(system.AF_UNIX)
+        stream.setblocking(True)  # whatever `socket.setdefaulttimeout` was given
         ready = b"\x05READY\x0bSocket-Type" + struct.pack(">I", len(self._kind)) + self._kind
         try:
             stream.connect(Address.parse(address).place)

@@ -1,6 +1,7 @@
 """The plain socket against libzmq's own, which is the judge of ZeroMQ's framing."""
 
 import select
+import socket
 import threading
 
 import pytest
@@ -9,6 +10,15 @@ import zmq
 from ranbus.wire.plain import PlainSocket
 
 SIZES = [1, 0, 255, 256, 3, 70_000, 1_000_000, 5]
+
+
+@pytest.fixture(autouse=True, params=[None, 0.0, 0.5])
+def default_timeout(request):
+    """A user's learner, or a library that it imports, may set a timeout for all new sockets."""
+    before = socket.getdefaulttimeout()
+    socket.setdefaulttimeout(request.param)
+    yield
+    socket.setdefaulttimeout(before)
 
 
 @pytest.mark.parametrize(("ours", "theirs"), [(zmq.DEALER, zmq.DEALER), (zmq.SUB, zmq.XPUB)])
