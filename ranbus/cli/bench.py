@@ -23,6 +23,7 @@ _LATENCY: list[Column] = [
     ("M", "mvnos", "d"),
     ("R", "rrhs", "d"),
     ("transport", "transport", ""),
+    ("client", "client", ""),
     ("p50 (ms)", "p50_ms", ".3f"),
     ("p99 (ms)", "p99_ms", ".3f"),
     ("max (ms)", "max_ms", ".2f"),

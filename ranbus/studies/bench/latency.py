@@ -15,6 +15,7 @@ from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.run.record.recording import Recording
 from ranbus.run.simulate import Progress, play_through
+from ranbus.wire.plain import dials_plainly
 
 WARM_UP_ROUNDS = 50  # left out of every figure
 PRICE_WEIGHTS = (5e-4, 5e-2)  # the largest: the paper's, and a harder one
@@ -70,7 +71,12 @@ def cases(mvnos: Sequence[int], rrhs: Sequence[int]) -> list[tuple[int, int, str
 
 
 def measure(case: tuple[int, int, str], rounds: int) -> dict[str, Any]:
-    """Time the rounds of one case, and return its row of the latency table."""
+    """Time the rounds of one case, and return its row of the latency table.
+
+    The row's `client` is what the agents connect with. The broker always uses libzmq.
+    """
     mvnos, rrhs, transport = case
-    figures = round_time(mvnos, rrhs, rounds, RunOptions(bind=_BINDS[transport]))
-    return {"mvnos": mvnos, "rrhs": rrhs, "transport": transport, **figures}
+    options = RunOptions(bind=_BINDS[transport])
+    client = "plain socket" if dials_plainly(options.address, keyed=False) else "libzmq"
+    figures = round_time(mvnos, rrhs, rounds, options)
+    return {"mvnos": mvnos, "rrhs": rrhs, "transport": transport, "client": client, **figures}

@@ -43,7 +43,8 @@ def latency_figure(rows: Rows) -> Figure:
             xlabel="Agent processes, M", title=title, xticks=sorted({row["mvnos"] for row in rows})
         )
     panels[0].set(ylabel="Round time (ms)", ylim=(0, None))
-    add_legend(figure, panels[0].lines, [f"R = {rrhs}, {transport}" for rrhs, transport in groups])
+    labels = ["R = {rrhs}, {transport}, {client}".format(**group[0]) for group in groups.values()]
+    add_legend(figure, panels[0].lines, labels)
     return figure
 
 
