@@ -4,11 +4,11 @@ import gc
 import os
 import signal
 import sys
-import threading
 import traceback
 from collections.abc import Callable, Mapping
 from importlib import import_module
 from io import FileIO
+from pathlib import Path
 from typing import ClassVar
 from weakref import WeakSet
 
@@ -78,13 +78,28 @@ class PipedFork(Fork):
             super().__init__(as_a_new_program)
 
 
+def avoid_idle_threads() -> None:
+    """Ask libraries not to start threads as they load. Call this before NumPy or pyarrow loads.
+
+    Such threads compete with agents, and rule out a fork. A user's own settings are kept.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")  # pyarrow's jemalloc
+
+
 def may_fork() -> bool:
     """Return whether this process can safely start a `PipedFork`.
 
-    That needs Linux, all three standard streams, and a single thread, in OpenBLAS too.
+    That needs Linux, all three standard streams, and a single thread, counting those of compiled
+    libraries. OpenBLAS must also be held to one thread, as it is in a child that is not forked.
     """
-    alone = threading.active_count() == 1 and os.environ.get("OPENBLAS_NUM_THREADS") == "1"
-    return sys.platform == "linux" and alone and all((sys.stdin, sys.__stdout__, sys.__stderr__))
+    if sys.platform != "linux" or not all((sys.stdin, sys.__stdout__, sys.__stderr__)):
+        return False
+    try:
+        threads = len(list(Path("/proc/self/task").iterdir()))
+    except OSError:  # without /proc, there is no telling
+        return False
+    return threads == 1 and os.environ.get("OPENBLAS_NUM_THREADS") == "1"
 
 
 def _pipe() -> tuple[FileIO, FileIO]:

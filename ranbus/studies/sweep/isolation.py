@@ -8,6 +8,7 @@ import threading
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from ranbus.errors import RunError
@@ -19,6 +20,7 @@ from ranbus.version import VERSION
 Chunk = tuple[int, range]  # a point's number, and some of its repeats
 Row = dict[str, Any]
 
+_CHILD = "ranbus.studies.sweep.child"
 _LOADING_S = 600.0  # for a child to start, or to compile a kernel; neither counts against a run
 
 
@@ -68,6 +70,8 @@ def fork_children(pool: str, count: int) -> None:
 
     This process must not have run any of a user's code yet.
     """
+    if may_fork():
+        import_module(_CHILD)  # loading a library may start a thread, so ask again afterwards
     with suppress(OSError):  # any that are lacking start in the usual way, when they are needed
         for _ in range(count if may_fork() else 0):
             _crews[pool].add(_Runner(fork=True))
@@ -95,7 +99,7 @@ class _Runner:
     """The parent's handle on one child process, which runs `ranbus.studies.sweep.child`."""
 
     def __init__(self, *, fork: bool = False) -> None:
-        self.process, self._key = ChildProcess("ranbus.studies.sweep.child", fork=fork), ""
+        self.process, self._key = ChildProcess(_CHILD, fork=fork), ""
         self.batching = False
 
     def run(
