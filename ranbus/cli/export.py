@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ranbus.scenario.identities import Identity
 
 _FORMATS = ("tables", "3gpp", "ocudu")
+_TAC = 7  # OCUDU's own default
 
 
 def export(
@@ -36,19 +37,41 @@ def export(
             help="CSV and GeoJSON; or for each RRH its slices, as a base station takes them.",
         ),
     ] = "tables",
+    blocks: Annotated[
+        int | None,
+        Option(
+            min=1,
+            max=100_000,
+            metavar="N",
+            help="The resource blocks of your cells, such as 51; by default those of the run.",
+        ),
+    ] = None,
+    tac: Annotated[
+        int | None,
+        Option(
+            min=0,
+            max=0xFFFFFF,
+            metavar="N",
+            help=f"For ocudu, your cells' tracking area code; by default {_TAC}.",
+        ),
+    ] = None,
 ) -> None:
     """Write a run as CSV and GeoJSON, or its slices for base stations."""
     from ranbus.results.run import load
 
     if (form := form.lower()) not in _FORMATS:
         raise InputError(f"unknown format {form!r}; {suggestion(form, _FORMATS)}")
+    if blocks is not None and form == "tables":
+        raise InputError("--blocks is for base stations; add --format 3gpp or --format ocudu")
+    if tac is not None and form != "ocudu":
+        raise InputError("--tac is only for --format ocudu")
     run, out = load(folder), out or folder / "export"
     if slot is not None and not 0 <= slot < max(run.finished.values(), default=0):
         raise InputError(f"{folder}: slot {slot} is not among the finished slots")
     if form == "tables":
         _tables(run, out, slot, overwrite)
     else:
-        _base_stations(run, out, slot, overwrite, form)
+        _base_stations(run, out, slot, overwrite, form, blocks, _TAC if tac is None else tac)
 
 
 def _tables(run: "Run", out: Path, slot: int | None, overwrite: bool) -> None:
@@ -64,10 +87,19 @@ def _tables(run: "Run", out: Path, slot: int | None, overwrite: bool) -> None:
         say(str(out / name))
 
 
-def _base_stations(run: "Run", out: Path, slot: int | None, overwrite: bool, form: str) -> None:
-    """Write a file of slices for each RRH that is up, and print what the files leave out.
+def _base_stations(
+    run: "Run",
+    out: Path,
+    slot: int | None,
+    overwrite: bool,
+    form: str,
+    blocks: int | None,
+    tac: int,
+) -> None:
+    """Write a file of slices for each RRH that is up, and print a summary.
 
-    `slot` is by default the last one that every cluster finished.
+    `slot` is by default the last one that every cluster finished. OCUDU also gets a file with the
+    list of slices for the core.
     """
     from ranbus.results import base_stations
 
@@ -77,24 +109,46 @@ def _base_stations(run: "Run", out: Path, slot: int | None, overwrite: bool, for
             raise InputError(f"{run.path}: no slot is finished")
     identities, (suffix, text_of) = _identities(run), base_stations.FORMATS[form]
     if form == "ocudu":
-        base_stations.check_told_apart(identities)
-    cells = list(base_stations.cells_of(run, slot))
+        base_stations.check_for_ocudu(identities)
+    cells = list(base_stations.cells_of(run, slot, blocks))
     paths = [out / (stem + suffix) for stem in file_stems([cell.rrh for cell in cells])]
     _check_free(paths, overwrite)
     out.mkdir(parents=True, exist_ok=True)
     for cell, path in zip(cells, paths, strict=True):
         if cell.up:
             path.write_text(text_of(cell, identities), encoding="ascii", newline="\n")
-            say(str(path))
         else:  # another slot's file would pass for this one's
             path.unlink(missing_ok=True)
-    note(base_stations.doubts(run, slot))
+    up = [cell for cell in cells if cell.up]
+    note([*base_stations.doubts(run, slot), *base_stations.misfits(up)])
     if others := sorted(one.name for one in set(out.glob(f"*{suffix}")) - set(paths)):
         note([f"{out} also holds files that are not of this run: {listed(others, 4)}"])
-    up = [cell for cell in cells if cell.up]
     left_out, given = sum(cell.left_out for cell in up), sum(sum(cell.given) for cell in up)
-    say(f"slot {slot}: a file for each RRH that is up, {len(up):,} of {len(cells):,}")
-    say(f"whole percentages leave out {left_out:,} of the slices' {given:,} blocks")
+    say(f"slot {slot}: a file in {out} for each RRH that is up, {len(up):,} of {len(cells):,}")
+    if up:
+        sizes = listed(sorted({cell.blocks for cell in up}), 4)
+        say(
+            f"on cells of {sizes} blocks, whole percentages leave out {left_out:,} of the slices' "
+            f"{given:,} blocks"
+        )
+    if form == "ocudu":
+        _core_list(out, identities, tac, overwrite)
+
+
+def _core_list(out: Path, identities: "dict[str, Identity]", tac: int, overwrite: bool) -> None:
+    """Write the list of slices for the core, and print the order in which OCUDU needs the files.
+
+    Several runs may be exported to one folder, so another run's list is kept, with a note.
+    """
+    from ranbus.results.base_stations import CORE_FILE, as_core_list
+
+    path, text = out / CORE_FILE, as_core_list(identities, tac).encode("ascii")
+    if path.exists() and not overwrite and path.read_bytes() != text:
+        note([f"{path} is not this run's list for the core, and was kept; --overwrite replaces it"])
+        return
+    path.write_bytes(text)
+    say(f"the slices for the core, in tracking area {tac} (--tac): {path}")
+    say(f"give these files last: gnb -c YOURS.yaml -c {path} -c {out / 'RRH.yaml'}")
 
 
 def _identities(run: "Run") -> "dict[str, Identity]":

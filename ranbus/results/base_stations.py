@@ -19,6 +19,19 @@ from ranbus.text import listed
 Identities = Mapping[str, tuple[str, str, int, int]]  # by MVNO: its MCC, MNC, sst and sd
 
 _MAXIMUM = 100  # so any slice may use the blocks that others leave idle
+_OCUDU_SLICES = 253  # as many as a cell's 8-bit slice ids leave room for
+
+# The blocks of NR's cells, by frequency range and subcarrier spacing (TS 38.104, section 5.3.2).
+_NR_BLOCKS = {
+    "FR1, 15 kHz": (15, 25, 52, 79, 106, 133, 160, 188, 216, 242, 270),
+    "FR1, 30 kHz": (11, 24, 38, 51, 65, 78, 92, 106, 119, 133, 162, 189, 217, 245, 273),
+    "FR1, 60 kHz": (11, 18, 24, 31, 38, 44, 51, 58, 65, 79, 93, 107, 121, 135),
+    "FR2, 60 kHz": (66, 132, 264),
+    "FR2, 120 kHz": (32, 66, 132, 264),
+}
+_USUAL_BLOCKS = 51  # of 20 MHz at 30 kHz
+
+CORE_FILE = "core-slices.yml"  # not .yaml, so that no RRH's file has this name or its pattern
 
 
 class Cell(NamedTuple):
@@ -37,20 +50,28 @@ class Cell(NamedTuple):
     @property
     def left_out(self) -> int:
         """The number of the slices' blocks that the whole percentages fail to guarantee."""
-        return sum(self.given) - sum(self.blocks * one // 100 for one in self.percent)
+        return sum(self.given) - self.guaranteed(self.blocks)
+
+    def guaranteed(self, blocks: int) -> int:
+        """Return how many blocks the percentages guarantee at a station that has `blocks`."""
+        return sum(blocks * one // 100 for one in self.percent)
 
 
-def cells_of(run: Run, slot: int) -> Iterator[Cell]:
-    """Yield a `Cell` for every RRH of every cluster, in one slot."""
+def cells_of(run: Run, slot: int, blocks: int | None = None) -> Iterator[Cell]:
+    """Yield a `Cell` for every RRH of every cluster, in one slot.
+
+    With `blocks`, every RRH shares out that many, in place of those that it had in the run.
+    """
     for cluster in range(run.about["clusters"]):
         allocation = run.allocation(slot, cluster)
         rrhs = run.table("rrhs", cluster=cluster, slot=slot).to_pylist()
-        blocks = [  # release 0.1.0 recorded none
+        recorded = [  # release 0.1.0 recorded none
             row["resources"] // RESOURCES_PER_BLOCK if row["blocks"] is None else row["blocks"]
             for row in rrhs
         ]
-        slices = whole_blocks(allocation, np.array(blocks, np.float64)).T.tolist()
-        for row, total, given in zip(rrhs, map(int, blocks), slices, strict=True):
+        totals = [blocks] * len(rrhs) if blocks else recorded
+        slices = whole_blocks(allocation, np.array(totals, np.float64)).T.tolist()
+        for row, total, given in zip(rrhs, map(int, totals), slices, strict=True):
             yield Cell(row["rrh"], row["capacity"] > 0, total, given, percentages(given, total))
 
 
@@ -64,8 +85,24 @@ def doubts(run: Run, slot: int) -> Iterator[str]:
         yield f"slot {slot} has the status {status}"
     if (misplaced := max(row["misplaced"] or 0.0 for row in rows)) > SETTLED:
         yield f"slot {slot} ended unsettled, with {misplaced:.2%} of an MVNO's users misplaced"
+    if any(row["misplaced"] is None for row in rows):
+        yield f"slot {slot} has no figure for `misplaced`, so it may have ended unsettled"
     if missing := dict.fromkeys(row["mvno"] for row in mvnos if row["state"] == "missing"):
         yield f"missing from the bus in slot {slot}, and so given no blocks: {listed(missing)}"
+
+
+def misfits(cells: Sequence[Cell]) -> Iterator[str]:
+    """Yield a note if some cells have a number of blocks that no NR cell has.
+
+    The note says what those cells' percentages would guarantee at a usual station.
+    """
+    odd = [cell for cell in cells if all(cell.blocks not in row for row in _NR_BLOCKS.values())]
+    if not odd:
+        return
+    text = f"no NR cell has {listed(sorted({cell.blocks for cell in odd}), 4)} blocks"
+    if used := [cell.guaranteed(_USUAL_BLOCKS) for cell in odd if any(cell.given)]:
+        text += f", and on a cell of {_USUAL_BLOCKS} a file guarantees as few as {min(used)}"
+    yield f"{text}; give your cells' number with --blocks (20 MHz has 51 at 30 kHz, 106 at 15 kHz)"
 
 
 def percentages(given: Sequence[int], blocks: int) -> list[int]:
@@ -97,8 +134,16 @@ def percentages(given: Sequence[int], blocks: int) -> list[int]:
     return percent
 
 
-def check_told_apart(identities: Identities) -> None:
-    """Raise `InputError` if two MVNOs share `sst` and `sd`, as OCUDU's slices have no PLMN."""
+def check_for_ocudu(identities: Identities) -> None:
+    """Raise `InputError` unless a cell of OCUDU can hold a slice for each MVNO.
+
+    Its slices have no PLMN, so no two MVNOs may share `sst` and `sd`.
+    """
+    if len(identities) > _OCUDU_SLICES:
+        raise InputError(
+            f"this run has {len(identities):,} MVNOs, but a cell of OCUDU holds at most "
+            f"{_OCUDU_SLICES} slices"
+        )
     owners: dict[tuple[int, int], str] = {}
     for name, (_, _, sst, sd) in identities.items():
         if (other := owners.setdefault((sst, sd), name)) != name:
@@ -133,7 +178,12 @@ def as_ocudu(cell: Cell, identities: Identities) -> str:
 
     The RRH's and the MVNOs' names appear in comments, each escaped to one line.
     """
-    lines = [f"# RRH {json.dumps(cell.rrh)}, of {cell.blocks} blocks", "cell_cfg:", "  slicing:"]
+    lines = [
+        f"# RRH {json.dumps(cell.rrh)}, of {cell.blocks} blocks",
+        "# Give this as the last -c file. A `slicing` under `cells:` would still override it.",
+        "cell_cfg:",
+        "  slicing:",
+    ]
     for (name, (_, _, sst, sd)), least in zip(identities.items(), cell.percent, strict=True):
         lines += [
             f"    - sst: {sst}  # {json.dumps(name)}",
@@ -142,6 +192,29 @@ def as_ocudu(cell: Cell, identities: Identities) -> str:
             f"        min_prb_policy_ratio: {least}",
             f"        max_prb_policy_ratio: {_MAXIMUM}",
         ]
+    return "\n".join(lines) + "\n"
+
+
+def as_core_list(identities: Identities, tac: int) -> str:
+    """Return the slices that an OCUDU gNB announces to the core, as a further configuration file.
+
+    They are listed by PLMN, in the one tracking area whose code is `tac`.
+    """
+    slices: dict[str, list[str]] = {}
+    for name, (mcc, mnc, sst, sd) in identities.items():
+        slices.setdefault(mcc + mnc, []).extend(
+            [f"              - sst: {sst}  # {json.dumps(name)}", f"                sd: {sd}"]
+        )
+    lines = [
+        "# The slices that the gNB announces to the core. Give this with -c after your own file.",
+        "cu_cp:",
+        "  amf:",
+        "    supported_tracking_areas:",
+        f"      - tac: {tac}",
+        "        plmn_list:",
+    ]
+    for plmn, entries in slices.items():
+        lines += [f'          - plmn: "{plmn}"', "            tai_slice_support_list:", *entries]
     return "\n".join(lines) + "\n"
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import ranbus
 from ranbus.cli.export import export
 from ranbus.errors import InputError
-from ranbus.results.base_stations import percentages
+from ranbus.results.base_stations import CORE_FILE, percentages
 from support import ROOT
 
 NAMES = ["../x", "a: b", "two\nlines\u2028", "CON", "A", "a", "# é"]
@@ -26,7 +26,9 @@ def exported(scenario, form, **options):
     run = ranbus.simulate(scenario, engine="solve", out="run", overwrite=True)
     export(run.path, Path(form), form=form, overwrite=True, **options)
     load = json.loads if form == "3gpp" else yaml.safe_load
-    return {path.name: load(path.read_text()) for path in Path(form).iterdir()}
+    return {
+        path.name: load(path.read_text()) for path in Path(form).iterdir() if path.name != CORE_FILE
+    }
 
 
 @settings(max_examples=500)
@@ -102,6 +104,68 @@ def test_the_files_have_the_formats_keys(capsys):
     }
 
 
+def minimums(cell):
+    if isinstance(cell, list):
+        return [one["attributes"]["rRMPolicyMinRatio"] for one in cell]
+    return [one["sched_cfg"]["min_prb_policy_ratio"] for one in cell["cell_cfg"]["slicing"]]
+
+
+@pytest.mark.parametrize("form", ["3gpp", "ocudu"])
+def test_slices_are_rounded_for_the_cell_at_hand_and_other_counts_get_a_warning(form, capsys):
+    scenario = two_on_one(mvnos={"count": 20, "users": 5})
+    (cell,) = exported(scenario, form).values()
+    out, err = capsys.readouterr()
+    assert sum(51 * one // 100 for one in minimums(cell)) == 40
+    assert "no NR cell has 100 blocks, and on a cell of 51 a file guarantees as few as 40" in err
+    assert "on cells of 100 blocks, whole percentages leave out 0 " in out
+    for blocks, kept in (51, 50), (106, 100), (273, 260):
+        (cell,) = exported(scenario, form, blocks=blocks).values()
+        out, err = capsys.readouterr()
+        assert sum(blocks * one // 100 for one in minimums(cell)) == kept
+        assert f"leave out {blocks - kept} of the slices' {blocks} blocks" in out
+        assert "note" not in err
+    exported(scenario, form, blocks=50)
+    assert "no NR cell has 50 blocks" in capsys.readouterr().err
+
+
+def test_a_hundred_rrhs_get_a_summary(capsys):
+    scenario = {"rrh": [{"name": f"r{at}", "capacity": 9} for at in range(100)]}
+    assert len(exported({**scenario, "mvnos": {"count": 2, "users": 50}}, "ocudu")) == 100
+    assert len(capsys.readouterr().out.splitlines()) == 4
+
+
+def test_the_core_is_told_of_every_slice_under_its_plmn(capsys):
+    scenario = two_on_one({}, {"plmn": "310-410", "sst": 2, "sd": "00002a"}, {"name": "a\nb: c"})
+    exported(scenario, "ocudu", tac=0)
+    core = yaml.safe_load(Path("ocudu", CORE_FILE).read_text())
+    plmns = [
+        {"plmn": "00101", "tai_slice_support_list": [{"sst": 1, "sd": 1}, {"sst": 1, "sd": 2}]},
+        {"plmn": "310410", "tai_slice_support_list": [{"sst": 2, "sd": 42}]},
+    ]
+    assert core == {
+        "cu_cp": {"amf": {"supported_tracking_areas": [{"tac": 0, "plmn_list": plmns}]}}
+    }
+    Path("ocudu", "cell.yaml").unlink()
+    export(Path("run"), Path("ocudu"), form="ocudu")
+    assert f"{CORE_FILE} is not this run's list" in capsys.readouterr().err
+    assert yaml.safe_load(Path("ocudu", CORE_FILE).read_text()) == core
+
+
+def test_more_slices_than_ocudu_has_ids_for_are_refused():
+    assert exported(two_on_one(mvnos={"count": 253, "users": 1}), "ocudu")
+    crowd = two_on_one(mvnos={"count": 254, "users": 1})
+    assert len(exported(crowd, "3gpp")["cell.json"]) == 254
+    with pytest.raises(InputError, match=r"254 MVNOs, but .* at most 253"):
+        export(Path("run"), Path("none"), form="ocudu")
+    assert not Path("none").exists()
+
+
+def test_options_of_other_formats_are_refused():
+    for options in {"blocks": 51}, {"form": "3gpp", "tac": 1}:
+        with pytest.raises(InputError, match="--format ocudu"):
+            export(Path("run"), **options)
+
+
 def test_names_stay_text_in_files_and_in_their_names():
     scenario = {
         "rrh": [{"name": name, "capacity": 100} for name in NAMES],
@@ -125,7 +189,7 @@ def test_only_rrhs_that_are_up_have_a_file_even_over_an_earlier_export():
 
 
 def test_doubtful_slices_and_other_runs_files_are_pointed_out(capsys):
-    exported("outage", "ocudu")
+    exported("outage", "ocudu", blocks=51)
     assert "note" not in capsys.readouterr().err
     run = ranbus.simulate("faulty", engine="sim", set={"rounds_per_slot": 30})
     capsys.readouterr()
@@ -153,8 +217,9 @@ def test_identities_are_distinct_or_refused():
             exported(scenario, "ocudu")
 
 
-def test_a_run_of_the_first_release_exports():
+def test_a_run_of_the_first_release_exports(capsys):
     for summary in (ROOT / "tests" / "formats").rglob("summary.json"):
         export(summary.parent, Path("out"), form="3gpp", overwrite=True)
         cell = json.loads(next(Path("out").iterdir()).read_text())
         assert sum(one["attributes"]["rRMPolicyMinRatio"] for one in cell) == 100
+    assert "no figure for `misplaced`" in capsys.readouterr().err
