@@ -15,18 +15,30 @@ from ranbus.text import note, quoted
 
 METADATA = {"render_modes": ["rgb_array"], "render_fps": 4}
 
+_ARGUMENTS = {"scenario", "set", "mvno", "render_mode"}
+
 Frame = NDArray[np.uint8]
 
 
 class Episodes:
     """Makes a plan for each episode from one scenario, whose files it reads only once.
 
-    `given` holds the keys that the environment's argument `set` replaced.
+    `env` is the environment, for messages. `given` holds the keys that its argument `set` replaced.
     """
 
     def __init__(
-        self, scenario: ScenarioLike, values: Mapping[str, Any] | None, render_mode: str | None
+        self,
+        env: object,
+        scenario: ScenarioLike,
+        values: Mapping[str, Any] | None,
+        render_mode: str | None,
     ) -> None:
+        if _holds_arguments(scenario):
+            raise InputError(
+                "the first argument is the scenario, but this is a dictionary of the environment's "
+                "arguments, as RLlib passes its config; unpack it, as in "
+                f"lambda config: {type(env).__name__}(**config)"
+            )
         if render_mode not in (None, "rgb_array"):
             raise InputError(f'render_mode must be "rgb_array" or None, not {quoted(render_mode)}')
         if "seed" in (values := overrides(values)):
@@ -56,6 +68,22 @@ class Episodes:
         from ranbus.results.frames import congestion_frame
 
         return congestion_frame(title, self.mvnos, self.rrhs, allocation, capacity)
+
+
+def _holds_arguments(scenario: object) -> bool:
+    """Return whether what was given as a scenario is a dictionary of an environment's arguments.
+
+    RLlib's config has the attribute `worker_index`, and may be empty or have keys of its own.
+    `mvno` is also a scenario's key, but there it holds tables.
+    """
+    if not isinstance(scenario, Mapping):
+        return False
+    named = scenario.keys() & _ARGUMENTS
+    if not isinstance(scenario.get("mvno"), str | Integral):
+        named.discard("mvno")
+    if hasattr(scenario, "worker_index"):
+        return bool(named) or not scenario
+    return bool(named) and named == scenario.keys()
 
 
 def shortfall(reward: float, best: float, *, covered: bool = False) -> float:

@@ -5,9 +5,11 @@ its cost (11). Nothing terminates an episode; the end of the scenario's last slo
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium.spaces import Space
 from gymnasium.utils.seeding import np_random
 from pettingzoo import ParallelEnv
@@ -39,7 +41,7 @@ class MvnoEnv(gymnasium.Env[Vector, Vector]):
         mvno: str | int = 0,
         render_mode: str | None = None,
     ) -> None:
-        episodes, self.render_mode = Episodes(scenario, set, render_mode), render_mode
+        episodes, self.render_mode = Episodes(self, scenario, set, render_mode), render_mode
         self.mvno = episodes.mvnos[resolve([mvno], episodes.mvnos, ("mvno",))[0]]
         self._actors, self.rrhs = Actors(episodes, [self.mvno]), episodes.rrhs.copy()
         self.observation_space = unit_box(MvnoSpaces.observed(len(episodes.rrhs)))
@@ -87,13 +89,18 @@ class ParallelMvnosEnv(ParallelEnv[str, Vector, Vector]):  # type: ignore[misc]
         set: Mapping[str, Any] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        episodes, self.render_mode = Episodes(scenario, set, render_mode), render_mode
+        episodes, self.render_mode = Episodes(self, scenario, set, render_mode), render_mode
         self.possible_agents, self.agents = episodes.mvnos.copy(), []
-        self._actors, self.np_random = Actors(episodes, episodes.mvnos), np_random()[0]
+        self._actors = Actors(episodes, episodes.mvnos)
         self.rrhs, rrhs = episodes.rrhs.copy(), len(episodes.rrhs)
         self._spaces = {
             name: (unit_box(MvnoSpaces.observed(rrhs)), unit_box(rrhs)) for name in episodes.mvnos
         }
+
+    @cached_property
+    def np_random(self) -> np.random.Generator:
+        """The generator of episodes' seeds. It is made on first use, so that copies differ."""
+        return np_random()[0]
 
     def observation_space(self, agent: str) -> Space[Any]:
         """Return the space of an MVNO's observations."""

@@ -39,7 +39,7 @@ class PricingEnv(gymnasium.Env[Vector, Vector]):
         set: Mapping[str, Any] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self._episodes, self.render_mode = Episodes(scenario, set, render_mode), render_mode
+        self._episodes, self.render_mode = Episodes(self, scenario, set, render_mode), render_mode
         self._plan = plan = self._episodes.plan
         world, pricing = plan.worlds[0], plan.scenario.pricing
         given = pricing.max_price

@@ -219,6 +219,37 @@ def test_vector_environments_reset_by_themselves(mode):
     assert [step[3].all() for step in steps] == [False] * 7 + [True, False, False]
 
 
+def test_pickled_copies_play_worlds_of_their_own_unless_they_are_seeded():
+    original = pickle.dumps(parallel_env())
+
+    def worlds(seed):
+        copies = [pickle.loads(original) for _ in range(4)]
+        for copy in copies if seed else ():
+            copy.reset(seed=seed)
+        return {np.array(list(copy.reset()[0].values())).tobytes() for copy in copies}
+
+    assert (len(worlds(None)), len(worlds(3))) == (4, 1)
+
+
+class EnvContext(dict):
+    """RLlib's config is a dictionary with attributes."""
+
+    worker_index = 0
+
+
+@pytest.mark.parametrize("kind", [MvnoEnv, PricingEnv, parallel_env])
+def test_rllibs_config_as_the_first_argument_gets_advice_that_works(kind):
+    for config in EnvContext(), EnvContext(scenario="peak"), {"set": {"rounds_per_slot": 2}}:
+        with pytest.raises(InputError, match="RLlib") as refusal:
+            kind(config)
+        advice = str(refusal.value).partition("as in ")[2]
+        assert type(eval(advice, vars(ranbus.envs))(config)) is kind
+    with pytest.raises(InputError, match="RLlib"):
+        kind({"mvno": 1})
+    scenario = {"mvno": [{"name": "a", "users": 5}], "sites": {"count": 3}}
+    assert kind(EnvContext(scenario)).reset()
+
+
 def test_an_episodes_length_does_not_depend_on_the_policy():
     for keys, steps in ({}, 50), ({"rounds_per_slot": 70}, 70):
         env = MvnoEnv(worked_scenario(stop_at_gap=1e-3), keys)
