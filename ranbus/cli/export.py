@@ -126,9 +126,9 @@ def _base_stations(
     left_out, given = sum(cell.left_out for cell in up), sum(sum(cell.given) for cell in up)
     say(f"slot {slot}: a file in {out} for each RRH that is up, {len(up):,} of {len(cells):,}")
     if up:
-        sizes = listed(sorted({cell.blocks for cell in up}), 4)
+        sizes = base_stations.sizes_of(up)
         say(
-            f"on cells of {sizes} blocks, whole percentages leave out {left_out:,} of the slices' "
+            f"on cells of {sizes}, whole percentages leave out {left_out:,} of the slices' "
             f"{given:,} blocks"
         )
     if form == "ocudu":

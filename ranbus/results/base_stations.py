@@ -91,6 +91,12 @@ def doubts(run: Run, slot: int) -> Iterator[str]:
         yield f"missing from the bus in slot {slot}, and so given no blocks: {listed(missing)}"
 
 
+def sizes_of(cells: Sequence[Cell]) -> str:
+    """Return the cells' different numbers of blocks as text, such as "50 or 100 blocks"."""
+    *smaller, largest = sorted({cell.blocks for cell in cells})
+    return f"{listed(smaller, 4)} or " * bool(smaller) + f"{largest} blocks"
+
+
 def misfits(cells: Sequence[Cell]) -> Iterator[str]:
     """Yield a note if some cells have a number of blocks that no NR cell has.
 
@@ -99,7 +105,7 @@ def misfits(cells: Sequence[Cell]) -> Iterator[str]:
     odd = [cell for cell in cells if all(cell.blocks not in row for row in _NR_BLOCKS.values())]
     if not odd:
         return
-    text = f"no NR cell has {listed(sorted({cell.blocks for cell in odd}), 4)} blocks"
+    text = f"no NR cell has {sizes_of(odd)}"
     if used := [cell.guaranteed(_USUAL_BLOCKS) for cell in odd if any(cell.given)]:
         text += f", and on a cell of {_USUAL_BLOCKS} a file guarantees as few as {min(used)}"
     yield f"{text}; give your cells' number with --blocks (20 MHz has 51 at 30 kHz, 106 at 15 kHz)"

@@ -126,6 +126,10 @@ def test_slices_are_rounded_for_the_cell_at_hand_and_other_counts_get_a_warning(
         assert "note" not in err
     exported(scenario, form, blocks=50)
     assert "no NR cell has 50 blocks" in capsys.readouterr().err
+    exported("outage", form)
+    out, err = capsys.readouterr()
+    assert "on cells of 25, 50 or 100 blocks" in out
+    assert "no NR cell has 50 or 100 blocks" in err
 
 
 def test_a_hundred_rrhs_get_a_summary(capsys):
