@@ -27,7 +27,7 @@ from ranbus.process.shipping import unpacked
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
-from ranbus.wire.plain import PlainDialer
+from ranbus.wire.plain import PlainDialer, dials_plainly
 from ranbus_agents.host import Host
 from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.learners.best_response import BestResponse
@@ -114,7 +114,7 @@ def _spawned(order: Order, plan: Order) -> ChildProcess:
 def _dialer(order: Order, mvnos: int) -> Dialer | PlainDialer:
     """Connect to the broker: by a plain socket for keyless ipc on Linux, or else by ZeroMQ."""
     address = Address.parse(order["address"])
-    if sys.platform == "linux" and address.port is None and not order["key"]:
+    if dials_plainly(address, keyed=bool(order["key"])):
         return PlainDialer(address)
     credentials = Credentials.read(Path(order["key"])) if order["key"] else None
     return Dialer(address, credentials, mvnos, checked=False)

@@ -27,6 +27,7 @@ from ranbus.cli import (
     watch,
 )
 from ranbus.errors import NO_ROOM, InputError, RunError, cause_of
+from ranbus.process.fork import avoid_idle_threads
 from ranbus.process.start import collect_garbage_less
 from ranbus.process.streams import forgive_closed_pipes
 from ranbus.text import printable
@@ -82,7 +83,7 @@ def main() -> None:
     Exit with 0 when done, 1 when a run fails, 2 on bad input, and 130 when interrupted.
     """
     collect_garbage_less()
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads compete with agents
+    avoid_idle_threads()
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, signal.default_int_handler)
     # Another environment may name a backend that this one lacks, and then matplotlib cannot load.

@@ -118,6 +118,7 @@ def _check_free(path: Path) -> None:
     if not path.is_socket():
         raise InputError(f"cannot listen on ipc://{path}: a file is in the way")
     with unix.socket(unix.AF_UNIX) as probe:
+        probe.setblocking(True)  # under a default timeout, a busy broker would pass for none
         if probe.connect_ex(str(path)) == 0:
             raise InputError(f"cannot listen on ipc://{path}: Address already in use")
 
