@@ -1,7 +1,6 @@
 """A Parquet file as a grid, read a batch at a time, and only in the columns that are needed."""
 
 import json
-import struct
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -12,34 +11,20 @@ import pyarrow.parquet as pq
 
 from ranbus import limits
 from ranbus.readers.formats.grid import SAMPLE_ROWS, Grid, Row, as_text
+from ranbus.readers.formats.wkb import as_wkt
 from ranbus.readers.source import Source
 
 _BATCH_CELLS = 200_000
 
 
-class ParquetGrid(Grid):
-    """A Parquet file, presented as a grid.
+class ArrowGrid(Grid):
+    """The base class of grids that come as Arrow's batches, with the columns `_names`.
 
-    Each field of a struct is a column of its own, and a GeoParquet point reads as WKT.
+    Each field of a struct is a column of its own, and a geometry reads as WKT.
     """
 
-    form, named = "Parquet", True
-
-    def __init__(self, source: Source, file: IO[bytes]) -> None:
-        super().__init__(source)
-        with self._reading():
-            metadata = pq.read_metadata(file)
-            leaves = [metadata.schema.column(at) for at in range(metadata.num_columns)]
-            self._check(metadata, leaves)
-            # Read texts as dictionaries, or one long repeated text could fill the memory.
-            texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
-            self._file = pq.ParquetFile(
-                file, metadata=metadata, read_dictionary=texts, pre_buffer=False
-            )
-            self._names: list[str] = _flat(self._file.schema_arrow.empty_table()).column_names
-            geo = json.loads((metadata.metadata or {}).get(b"geo", "{}"))
-            if crs := geo.get("columns", {}).get(geo.get("primary_column"), {}).get("crs"):
-                self.crs = crs if isinstance(crs, str) else json.dumps(crs)
+    named = True
+    _names: list[str]
 
     def rows(self, start: int, needed: Collection[int] | None) -> Iterator[tuple[int, Row]]:
         if not start:
@@ -48,24 +33,16 @@ class ParquetGrid(Grid):
         size = SAMPLE_ROWS if needed is None else _BATCH_CELLS // len(self._names) + 1
         numbers = count(2)
         with self._reading():
-            for batch in self._file.iter_batches(size, columns=names, use_threads=False):
+            for batch in self._batches(size, names):
                 table, blank = _flat(pa.table(batch)), [""] * len(batch)
                 found = dict(zip(table.column_names, map(self._texts, table.columns), strict=True))
                 for cells in zip(*(found.get(name, blank) for name in self._names), strict=True):
                     if (number := next(numbers)) > start:
                         yield number, list(cells)
 
-    def _check(self, metadata: Any, leaves: list[Any]) -> None:
-        """Raise `InputError` if the file's metadata shows it to be too deep or too large."""
-        self.source.check_depth(max((leaf.path.count(".") for leaf in leaves), default=0))
-        groups = (metadata.row_group(at) for at in range(metadata.num_row_groups))
-        size = longest = 0
-        for group in groups:
-            chunks = [group.column(at) for at in range(group.num_columns)]
-            size += sum(chunk.total_uncompressed_size for chunk in chunks)
-            longest += max((chunk.num_values for chunk in chunks), default=0)
-        # A run of equal values takes next to no bytes, so count one byte for each value.
-        self.source.check_size(max(size, longest), limits.TABLE_BYTES)
+    def _batches(self, size: int, names: list[str]) -> Iterator[Any]:
+        """Yield the named columns, in batches of at most `size` rows."""
+        raise NotImplementedError
 
     def _texts(self, column: pa.ChunkedArray) -> list[str]:
         """Return a column's values as the texts of cells."""
@@ -97,10 +74,50 @@ class ParquetGrid(Grid):
             json.JSONDecodeError,
             AttributeError,
             OverflowError,
+            UnicodeError,
         ) as error:
             if isinstance(error, MemoryError):
                 raise
-            raise self.source.error(f"the Parquet file is damaged or cut short ({error})") from None
+            raise self.source.error(
+                f"the {self.form} file is damaged or cut short ({error})"
+            ) from None
+
+
+class ParquetGrid(ArrowGrid):
+    """A Parquet file, presented as a grid."""
+
+    form = "Parquet"
+
+    def __init__(self, source: Source, file: IO[bytes]) -> None:
+        super().__init__(source)
+        with self._reading():
+            metadata = pq.read_metadata(file)
+            leaves = [metadata.schema.column(at) for at in range(metadata.num_columns)]
+            self._check(metadata, leaves)
+            # Read texts as dictionaries, or one long repeated text could fill the memory.
+            texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
+            self._file = pq.ParquetFile(
+                file, metadata=metadata, read_dictionary=texts, pre_buffer=False
+            )
+            self._names = _flat(self._file.schema_arrow.empty_table()).column_names
+            geo = json.loads((metadata.metadata or {}).get(b"geo", "{}"))
+            if crs := geo.get("columns", {}).get(geo.get("primary_column"), {}).get("crs"):
+                self.crs = crs if isinstance(crs, str) else json.dumps(crs)
+
+    def _batches(self, size: int, names: list[str]) -> Iterator[Any]:
+        yield from self._file.iter_batches(size, columns=names, use_threads=False)
+
+    def _check(self, metadata: Any, leaves: list[Any]) -> None:
+        """Raise `InputError` if the file's metadata shows it to be too deep or too large."""
+        self.source.check_depth(max((leaf.path.count(".") for leaf in leaves), default=0))
+        groups = (metadata.row_group(at) for at in range(metadata.num_row_groups))
+        size = longest = 0
+        for group in groups:
+            chunks = [group.column(at) for at in range(group.num_columns)]
+            size += sum(chunk.total_uncompressed_size for chunk in chunks)
+            longest += max((chunk.num_values for chunk in chunks), default=0)
+        # A run of equal values takes next to no bytes, so count one byte for each value.
+        self.source.check_size(max(size, longest), limits.TABLE_BYTES)
 
 
 def _flat(table: pa.Table) -> pa.Table:
@@ -111,10 +128,7 @@ def _flat(table: pa.Table) -> pa.Table:
 
 
 def _text(value: object) -> str:
-    """Return a value as the text of a cell. A point in binary form (WKB) becomes WKT."""
-    if not isinstance(value, bytes):
-        return as_text(value)
-    order = "<" if value[:1] == b"\x01" else ">"
-    if len(value) in (21, 29) and struct.unpack_from(f"{order}I", value, 1)[0] in (1, 1001):
-        return "POINT ({!r} {!r})".format(*struct.unpack_from(f"{order}2d", value, 5))
-    return value.decode(errors="replace")
+    """Return a value as the text of a cell. A geometry in binary form (WKB) becomes WKT."""
+    if isinstance(value, bytes):
+        return as_wkt(value) or value.decode(errors="replace")
+    return as_text(value)
