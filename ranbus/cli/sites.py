@@ -12,7 +12,7 @@ from ranbus.text import listed, note
 
 
 def sites(
-    file: Annotated[Path, Argument(help="A table of positions, KML, GeoJSON or the like.")],
+    file: Annotated[Path, Argument(help="A table of positions, KML, a shapefile or the like.")],
     radio: Annotated[list[str] | None, Option(help="Keep this radio, such as LTE.")] = None,
     operator: Annotated[list[str] | None, Option(help="Keep this name, MCC-MNC or MNC.")] = None,
     box: Annotated[

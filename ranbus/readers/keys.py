@@ -91,6 +91,17 @@ class PointFile(FileKeys):
     """The file's letters for north, south, east and west."""
 
 
+class SiteKeys(PointFile):
+    """The keys that say how a file of sites is read."""
+
+    radio_column: Columns | None = None
+    """The column of radios, or a list of columns of flags, such as ["3G", "4G"]."""
+
+    def wanted_radios(self) -> list[str]:
+        """Return the radios that a filter asks for. Without any, no column of radios is needed."""
+        return []
+
+
 class UserKeys(PointFile, TimeKeys):
     """The keys that say how a file of users' positions is read."""
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import BaseModel
 
 from ranbus.model.arrays import Floats
-from ranbus.readers.keys import FileKeys, PointFile, TimeKeys, Trace
+from ranbus.readers.keys import FileKeys, PointFile, SiteKeys, TimeKeys, Trace
 from ranbus.readers.positions.users import UserFile, read_users
 from ranbus.scenario.schema import Scenario, Sites
 from ranbus.scenario.sites import Selection, select
@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 USER_FILE_KEYS = {*PointFile.model_fields, *TimeKeys.model_fields, "id_column"}
 _SELECTING = {
-    *PointFile.model_fields,
+    *SiteKeys.model_fields,
     "count",
     "centre",
     "radio",

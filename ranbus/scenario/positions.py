@@ -1,12 +1,15 @@
 """Where the whole area's users are, slot by slot, and so how they divide among its clusters."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
+from ranbus.errors import InputError
 from ranbus.model.arrays import Floats, Indices
 from ranbus.model.jit import kernel
-from ranbus.readers.positions.users import UserFile
+from ranbus.readers.positions.users import UserFile, read_users
 from ranbus.scenario import geography
 from ranbus.scenario.document import Mistake
 from ranbus.scenario.inputs import Inputs
@@ -137,7 +140,11 @@ class _FromFile(Population):
         self._rows: list[tuple[Floats, Indices]] = []
         for number, cluster in enumerate(clusters):
             mine = owner == number
-            self._rows.append((_in_metres(users.lat_lon[mine], cluster), group[mine]))
+            points = _in_metres(users.lat_lon[mine], cluster)
+            if len(points) and (away_km := _away_km(points, cluster)) > _FARTHEST_KM:
+                cause = f"the nearest user is {away_km:,.0f} km from the RRHs"
+                raise Mistake(("positions", "file"), cause + _advice_to_swap(scenario, cluster))
+            self._rows.append((points, group[mine]))
             self.shares[number] = np.bincount(group[mine], minlength=len(listed))[self._group_of]
         self.shares /= self.shares.sum(axis=0)
 
@@ -185,17 +192,25 @@ def _far_users(scenario: Scenario, area: Layout, users: UserFile) -> Iterator[st
 
 
 def _in_metres(lat_lon: Floats, layout: Layout) -> Floats:
-    """Return users' positions in a layout's metres. Raise `Mistake` if all are far outside it."""
-    assert layout.box_m is not None
+    """Return users' positions in a layout's metres."""
     if layout.origin is None or not len(lat_lon):
-        points = lat_lon[:, ::-1].copy()
-    else:
-        points = geography.project(lat_lon, layout.origin)
-    away_km = np.linalg.norm(points - points.clip(*layout.box_m), axis=1) / 1e3
-    if len(points) and away_km.min() > _FARTHEST_KM:
-        raise Mistake(
-            ("positions", "file"),
-            f"the nearest user is {away_km.min():,.0f} km from the RRHs; "
-            "if latitude and longitude are swapped, set `swap`",
-        )
-    return points
+        return lat_lon[:, ::-1].copy()
+    return geography.project(lat_lon, layout.origin)
+
+
+def _away_km(points: Floats, layout: Layout) -> float:
+    """Return the distance from a layout's box to the nearest of some points in its metres."""
+    assert layout.box_m is not None
+    return float(np.linalg.norm(points - points.clip(*layout.box_m), axis=1).min() / 1e3)
+
+
+def _advice_to_swap(scenario: Scenario, layout: Layout) -> str:
+    """Return the advice to change `swap`, if that brings a user near the layout; or else ""."""
+    keys = scenario.positions.model_copy(update={"swap": not scenario.positions.swap})
+    units = "m" if layout.origin is None else "degrees"
+    if Path(keys.file or "").is_file():  # a pipe can't be read again
+        with suppress(InputError):
+            users = read_users(keys, scenario.slots, scenario.slot_minutes, units, [])
+            if _away_km(_in_metres(users.lat_lon, layout), layout) <= _FARTHEST_KM:
+                return f"; if the file is swapped, set `swap` to {str(keys.swap).lower()}"
+    return ""

@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -195,7 +196,8 @@ def _why_none(sites: Sites, survey: Survey) -> str:
     for key, counts in ("radio", survey.radios), ("operator", survey.operators):
         if getattr(sites, key):
             found = listed(label for label, _ in counts.most_common())
-            facts.append(f"for `{key}` it has {found}" if counts else f"it has no {key} field")
+            none = f"it has no {key} field" + ", unless `radio_column` names one" * (key == "radio")
+            facts.append(f"for `{key}` it has {found}" if counts else none)
     if sites.box:
         corners = [survey.lat[0], survey.lon[0], survey.lat[1], survey.lon[1]]
         facts.append(f"its sites lie in the `box` {corners}")
@@ -206,13 +208,32 @@ def _centre(sites: Sites, space: Floats, *, planar: bool) -> Floats:
     """Return the key `centre` as a point in space. Raise `InputError` if no site is near it."""
     centre: Floats = geography.in_space(np.array([sites.centre]), planar=planar)[0]
     away_km = np.linalg.norm(space - centre, axis=1).min() / 1e3
-    if away_km > sites.max_span_km:
-        raise InputError(
-            f"{sites.file}: the nearest site is {away_km:,.0f} km from the `centre` "
-            f"{sites.centre}; write it as [latitude, longitude], "
-            "or set `swap` if the file is swapped"
-        )
-    return centre
+    if away_km <= sites.max_span_km:
+        return centre
+    assert sites.centre
+    causes = [f"the nearest site is {away_km:,.0f} km from the `centre` {sites.centre}"]
+    tried: dict[str, dict[str, Any]] = {
+        "write it as [latitude, longitude]": {"centre": sites.centre[::-1]},
+        f"if the file is swapped, set `swap = {str(not sites.swap).lower()}`": {
+            "swap": not sites.swap
+        },
+    }
+    causes += [
+        text for text, keys in tried.items() if _has_a_site_near(sites.model_copy(update=keys))
+    ]
+    raise InputError(f"{sites.file}: {'; '.join(causes)}")
+
+
+def _has_a_site_near(sites: Sites) -> bool:
+    """Return whether the file reads under these keys, with a site near the `centre`."""
+    if not Path(sites.file or "").is_file():  # a pipe can't be read again
+        return False
+    try:
+        _, lat_lon = _collect(sites, _matching(sites, survey := Survey(), []))
+    except InputError:
+        return False
+    space = geography.in_space(np.vstack([lat_lon, [sites.centre or []]]), planar=survey.planar)
+    return bool(np.linalg.norm(space[:-1] - space[-1], axis=1).min() / 1e3 <= sites.max_span_km)
 
 
 def _unique(names: list[str]) -> list[str]:

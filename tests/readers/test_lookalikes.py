@@ -68,7 +68,10 @@ def test_tables_of_one_site(text):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("lat,lon,region | 48.2,11.5,West", '`lon_column = ["lon", "region"]`'),
+        (
+            "lat,lon,region | 48.2,11.5,West",
+            '`lat_column = ["lat"], lon_column = ["lon", "region"]`',
+        ),
         ("lat,lon,height,azimuth | 48,2,11,5", "decimal commas"),
     ],
 )

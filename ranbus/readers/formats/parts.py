@@ -3,11 +3,13 @@
 A format is recognised by the file's content, and not by its name.
 """
 
+import io
 import re
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +24,6 @@ from ranbus.text import listed, suggestion, toml_text
 _OGR = "convert it with GDAL, as in `ogr2ogr sites.geojson {}`"
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password; save it as .xlsx or CSV",
-    rb"\x00\x00\x27\x0a": f"a shapefile; {_OGR.format('sites.shp')}",
-    rb"SQLite format 3\x00.{52}GP": f"a GeoPackage; {_OGR.format('sites.gpkg')}",
     rb"SQLite format 3": "an SQLite database; write the table as CSV with `sqlite3 -header -csv`",
     rb"fgb\x03": f"a FlatGeobuf file; {_OGR.format('sites.fgb')}",
     rb".{4}\x0a\x09OSMHeader": "an OpenStreetMap extract; convert it with `osmium export`",
@@ -42,8 +42,11 @@ _OTHER_FORMATS = {
     rb"%PDF": "a PDF document; ask its publisher for the table, or copy that into a spreadsheet",
     rb"\x89PNG|\xff\xd8\xff": "a picture, and no table",
 }
+_LAYERS = {rb"\x00\x00\x27\x0a": ".shp", rb"SQLite format 3\x00.{52}GP": ".gpkg"}
+_NS2 = re.compile(r"^\s*(\$node_?\(.+\)\s+set|\$ns_?\s+at\s|\$god_\s)", re.M)
 _DATA = re.compile(
-    r"\.(km[lz]|[ct]sv|txt|dat|(geo|nd)?jsonl?|xml|gpx|osm|xls[xm]?|ods|parquet|shp|gpkg|gz|zip)$",
+    r"\.(km[lz]|[ct]sv|txt|dat|(geo|nd)?jsonl?|xml|gpx|osm|xls[xm]?|ods|parquet|shp|gpkg|gz|zip"
+    r"|ns_movements|tcl)$",
     re.I,
 )
 _MOST_LAYERS = 4
@@ -53,9 +56,9 @@ _MOST_LAYERS = 4
 class Part:
     """One part of a file that may hold data: a whole file, a sheet, or a list of JSON records.
 
-    `form` is "table", "XML", "GeoJSON" or "Overpass". For an unreadable part it is empty, and
-    `failure` says why. A table has a `grid` unless it is delimited text. GeoJSON and Overpass have
-    their parsed `document`.
+    `form` is "table", "XML", "GeoJSON", "Overpass" or "ns-2". For an unreadable part it is empty,
+    and `failure` says why. A table has a `grid` unless it is delimited text. GeoJSON and Overpass
+    have their parsed `document`.
     """
 
     source: Source
@@ -69,7 +72,7 @@ class Part:
 def open_parts(path: Path, keys: FileKeys) -> Iterator[list[Part]]:
     """Open a file and yield the list of its parts, or only of those that the key `part` names."""
     with opening.open_source(path, keys.encoding) as source, ExitStack() as stack:
-        parts = list(_parts(source, stack, keys.part or "", _MOST_LAYERS))
+        parts = list(_parts(source, stack, keys.part or "", _MOST_LAYERS, _beside(source)))
         names = [part.source.part for part in parts]
         if keys.part and any(names):
             parts = [part for part in parts if _is_named(part.source.part, keys.part)]
@@ -133,22 +136,40 @@ def _is_named(name: str, wanted: str) -> bool:
     return f"/{wanted}/".casefold() in f"/{name}/".casefold()
 
 
-def _parts(source: Source, stack: ExitStack, wanted: str, layers: int) -> Iterator[Part]:
+def _beside(source: Source) -> dict[str, Source]:
+    """Return the files that share a shapefile's name, by their suffix in lower case."""
+    path = source.path
+    files = path.parent.iterdir() if path.suffix.lower() == ".shp" else ()
+    return {
+        one.suffix.lower(): replace(source, open=partial(io.FileIO, one))
+        for one in files
+        if one.stem == path.stem
+    }
+
+
+def _parts(
+    source: Source, stack: ExitStack, wanted: str, layers: int, beside: Mapping[str, Source]
+) -> Iterator[Part]:
     """Yield the parts of a source, unpacking at most `layers` layers of gzip and zip.
 
-    `wanted` is the value of the key `part`, or empty.
+    `wanted` is the value of the key `part`, or empty. `beside` holds a shapefile's other files.
     """
     head = source.head
     if head.startswith((opening.GZIP, opening.ZIP)) and not layers:
         raise source.error(f"it is packed more than {_MOST_LAYERS} times over")
     if head.startswith(opening.GZIP):
-        yield from _parts(opening.gunzipped(source), stack, wanted, layers - 1)
+        yield from _parts(opening.gunzipped(source), stack, wanted, layers - 1, beside)
     elif head.startswith(opening.ZIP):
         yield from _of_archive(source, stack, wanted, layers - 1)
     elif head.startswith(b"PAR1"):
         from ranbus.readers.formats.parquet import ParquetGrid
 
         yield Part(source, "table", ParquetGrid(source, opening.seekable(source, stack)))
+    elif suffixes := [one for mark, one in _LAYERS.items() if re.match(mark, head, re.DOTALL)]:
+        from ranbus.readers.formats.gis import layers_of
+
+        grids = layers_of(source, suffixes[0], beside, stack)
+        yield from (Part(grid.source, "table", grid) for grid in grids)
     else:
         for signature, kind in _OTHER_FORMATS.items():
             if re.match(signature, head, re.DOTALL):
@@ -157,7 +178,7 @@ def _parts(source: Source, stack: ExitStack, wanted: str, layers: int) -> Iterat
 
 
 def _of_text(source: Source) -> Iterator[Part]:
-    """Yield the parts of a text file, which holds XML, JSON or a delimited table."""
+    """Yield the parts of a text file, which holds XML, JSON, ns-2's movements or a table."""
     start = source.start()
     if start.startswith("<"):
         yield Part(source, "XML")
@@ -169,7 +190,7 @@ def _of_text(source: Source) -> Iterator[Part]:
             grids = records.grids_of(source, document)
             yield from (Part(grid.source, "table", grid) for grid in grids)
     else:
-        yield Part(source, "table")
+        yield Part(source, "ns-2" if _NS2.search(start) else "table")
 
 
 def _of_archive(source: Source, stack: ExitStack, wanted: str, layers: int) -> Iterator[Part]:
@@ -192,7 +213,13 @@ def _of_archive(source: Source, stack: ExitStack, wanted: str, layers: int) -> I
         raise source.unfit("the archive is empty")
     for info in named or data:
         inner = opening.member(source, archive, info)
+        stem, _, suffix = info.filename.rpartition(".")
+        beside = {
+            one.filename[len(stem) :].lower(): opening.member(source, archive, one)
+            for one in (members if suffix.lower() == "shp" else ())
+            if one.filename.rpartition(".")[0] == stem
+        }
         try:
-            yield from list(_parts(inner, stack, wanted, layers))
+            yield from list(_parts(inner, stack, wanted, layers, beside))
         except UnfitError as error:
             yield Part(inner, "", failure=error)

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ranbus.readers.choice import Reading
 from ranbus.readers.headers import squeezed
-from ranbus.readers.positions.labels import operator_code
+from ranbus.readers.positions.labels import is_radio, operator_code
 
+Position = tuple[float, float]
 NOWHERE = (math.nan, math.nan)
 
 # Header spellings, best first, as `squeezed` gives them.
@@ -54,7 +56,8 @@ class Features:
 
     `unit` names what a point's `place` counts, such as "line". `units` are those of the
     coordinates, or None if unknown. `time_keys` has the key that chooses each of a point's `times`.
-    `shapes` gathers the kinds of geometry that are not points, as `points` is iterated.
+    `shapes` gathers the kinds of geometry that are not points, as `points` is iterated. `rivals`
+    are less likely ways to read the positions, and `xy` says that the axes are named x and y.
     """
 
     form: str
@@ -65,6 +68,8 @@ class Features:
     time_keys: list[str] = field(default_factory=lambda: [""])
     time_unit: str | None = None
     shapes: set[str] = field(default_factory=set)
+    rivals: list[Reading[None]] = field(default_factory=list)
+    xy: bool = False
 
 
 def described(place: int, lat: float, lon: float, properties: Mapping[str, object]) -> Feature:
@@ -78,5 +83,8 @@ def described(place: int, lat: float, lon: float, properties: Mapping[str, objec
     network = operator_code(found.pop("mcc"), found.pop("net"))
     if not network and (identity := re.match(r"(\d{3})-(\d{1,3})-\d+-\d+$", found["name"])):
         network = operator_code(*identity.groups())  # a name that is a global cell identity
+    if not found["radio"]:  # a property of any name serves, if no other names another radio
+        radios = {one for one in known.values() if isinstance(one, str) and is_radio(one)}
+        found["radio"] = radios.pop().strip() if len(radios) == 1 else ""
     time = first(["timestamp", "datetime", "time", "when"])
     return Feature(place, lat, lon, **found, network=network, times=(time,))

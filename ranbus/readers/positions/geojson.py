@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.records import Records
 from ranbus.readers.formats.table import Table
-from ranbus.readers.keys import PointFile, UserKeys
+from ranbus.readers.keys import PointFile, SiteKeys, UserKeys
 from ranbus.readers.positions.angles import angle
 from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
+from ranbus.readers.positions.radio_columns import radio_columns, radio_reader
 from ranbus.readers.positions.user_columns import user_columns
 from ranbus.readers.source import Source
 
@@ -22,37 +24,54 @@ def read_geojson(source: Source, document: Any, keys: PointFile) -> Features:
     shapes: set[str] = set()
     crs = _crs(document.get("crs")) if isinstance(document, dict) else None
     found = Features("GeoJSON", "feature", _points(features, shapes), crs=crs, shapes=shapes)
-    return _of_users(source, found, features, keys) if isinstance(keys, UserKeys) else found
+    if isinstance(keys, SiteKeys) and (keys.radio_column is not None or keys.wanted_radios()):
+        table = _table(source, features, keys)
+        columns = radio_columns(table, keys, ())
+        radio, rows = radio_reader(table, columns), _with_rows(found, table)
+        labelled = (point._replace(radio=radio(row)) for point, row in rows)
+        return replace(found, points=labelled) if columns else found
+    return (
+        _of_users(found, _table(source, features, keys), keys)
+        if isinstance(keys, UserKeys)
+        else found
+    )
 
 
-def _of_users(source: Source, found: Features, features: list[Any], keys: UserKeys) -> Features:
-    """Return the `found` points with their users and times, taken from the features' properties.
-
-    The properties are treated as a table, so that its columns are found as in any other table.
-    """
+def _table(source: Source, features: list[Any], keys: PointFile) -> Table:
+    """Return the features' properties as a table, so that columns are found as in any other."""
     grid = Records(
         source, [_properties(feature) for feature in features if feature] or [{"id": ""}]
     )
     inner = source.inner()  # so that the file's account stays that of GeoJSON
     table = Table(Part(inner, "table", grid), keys, lambda *_: True, lambda _: "no properties")
     table.source = source
+    return table
+
+
+def _with_rows(found: Features, table: Table) -> Iterator[tuple[Feature, Row]]:
+    """Yield each of the `found` points with its feature's row in the table of properties."""
+    rows, line, row = table.grid.rows(1, None), 1, list[str]()
+    for point in found.points:
+        while line <= point.place:
+            line, row = next(rows)
+        yield point, row
+
+
+def _of_users(found: Features, table: Table, keys: UserKeys) -> Features:
+    """Return the `found` points with their users and times, taken from the table of properties."""
     _, user, times = user_columns(table, keys, ())
     readers = [one.reader() for one in times]
-
-    def points() -> Iterator[Feature]:
-        rows, line, row = grid.rows(1, None), 1, list[str]()
-        for point in found.points:
-            while line <= point.place:
-                line, row = next(rows)
-            yield point._replace(
-                slot="" if keys.time_column else point.slot,
-                user="" if user is None else row[user].strip(),
-                times=tuple(read(row) for read in readers),
-            )
-
+    points = (
+        point._replace(
+            slot="" if keys.time_column else point.slot,
+            user="" if user is None else row[user].strip(),
+            times=tuple(read(row) for read in readers),
+        )
+        for point, row in _with_rows(found, table)
+    )
     return replace(
         found,
-        points=points(),
+        points=points,
         time_keys=[f"time_column = {table.spelled(one.columns)}" for one in times],
         time_unit=times[0].unit if times else None,
     )

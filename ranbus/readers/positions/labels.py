@@ -12,16 +12,9 @@ _GENERATIONS = {
     "4": r"LTE|E-?UTRA",
     "5": r"NR",
 }
-_FAMILIES = {
-    "2g": "2",
-    "gsm": "2",
-    "3g": "3",
-    "umts": "3",
-    "4g": "4",
-    "lte": "4",
-    "5g": "5",
-    "nr": "5",
-}
+_FAMILIES = {"gsm": "2", "umts": "3", "lte": "4", "nr": "5"} | {f"{n}g": n for n in _GENERATIONS}
+_BESIDE_RADIOS = r"[FT]DD|N?SA|DSS|[MG]HZ|AND|(?<=\d)G|(?<![A-Z])[A-Z](?![A-Z])"
+_OF_RADIOS = re.compile("|".join([*_GENERATIONS.values(), _BESIDE_RADIOS]))
 
 
 @lru_cache(maxsize=4096)
@@ -41,6 +34,12 @@ def generations_of(label: str) -> frozenset[str]:
     for digits in re.findall(r"(?<![\d.,])([2-5](?:[/+][2-5])*)(?:[.,]\d)? ?G(?!HZ|B)", label):
         found.update(re.findall(r"\d", digits))
     return frozenset(found)
+
+
+def is_radio(label: str) -> bool:
+    """Return whether a label names only radios, as "UMTS 900" does and "LTE Hill" does not."""
+    rest, words = _OF_RADIOS.subn("", label[:200].upper())
+    return bool(words and not re.search(r"[^\W\d_]|\d{5}", rest) and generations_of(label))
 
 
 def radio_filter(wanted: Iterable[str]) -> Callable[[str], bool]:

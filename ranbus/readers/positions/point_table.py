@@ -7,43 +7,53 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import permutations
 
+from ranbus.errors import InputError
 from ranbus.readers.choice import Reading, the_one_for_rows
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import find_column, first_column
-from ranbus.readers.keys import PointFile, UserKeys
+from ranbus.readers.keys import PointFile, SiteKeys, UserKeys
 from ranbus.readers.numbers import is_blank, number, the_decimal_mark
 from ranbus.readers.positions import position_columns
 from ranbus.readers.positions.angles import COMPASSES, angle, halves
-from ranbus.readers.positions.feature import NOWHERE, SPELLINGS, Feature, Features
+from ranbus.readers.positions.feature import NOWHERE, SPELLINGS, Feature, Features, Position
 from ranbus.readers.positions.labels import generations_of, operator_code
 from ranbus.readers.positions.position_columns import Columns
+from ranbus.readers.positions.radio_columns import radio_columns, radio_reader
 from ranbus.readers.positions.user_columns import user_columns
 from ranbus.readers.times.time_columns import TimeColumns
 
-Position = tuple[float, float]
 Locator = Callable[[Row], Sequence[Position]]
+# Given keys as TOML, a trial returns the file's first position under them, or None if they fail.
+Trial = Callable[[str], Position | None]
 
+_NO_HEADER = (
+    "no header names a latitude and a longitude. Set `lat_column` and `lon_column` to their names, "
+    "or their numbers from 1"
+)
 _OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
 _WKT = re.compile(r"\s*(?:SRID=(\d+);)?\s*([A-Z]+?)\s*Z?M?\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
 _EXPONENT = re.compile(r"-?\d\.?\d*[eE][+-]?\d\d?")
-_SAME_DEGREES = 3e-4  # two columns may give one place, rounded to seconds in one of them
+SAME_DEGREES = 3e-4  # two columns may give one place, rounded to seconds in one of them
 
 
-def read_point_table(part: Part, keys: PointFile) -> Features:
+def read_point_table(part: Part, keys: PointFile, trial: Trial) -> Features:
     """Return the points of a table, with their labels and, for users, their slots or times.
 
     Raise an error that asks the user to choose, if the columns of the positions, or their spelling,
     are ambiguous.
     """
-    table = Table(part, keys, partial(_recognise, keys), partial(_failure, keys))
+    table = Table(part, keys, partial(_recognise, keys), lambda _: _failure(part, keys, trial))
     users = isinstance(keys, UserKeys)
     header = table.header
     if not header and keys.lat_column is None:
         header = table.header = [""] * (not _is_opencellid(table.sample[0])) + _OPENCELLID
         table.header = header + [""] * (table.width - len(header))
-    columns = _the_columns(table, keys, users=users)
+    found, lesser = _candidates(table, keys, users=users)
+    if not found:
+        raise table.source.unfit(_failure(part, keys, trial))
+    columns = _the_columns(table, keys, found)
     first = table.cells(columns.lat[0])[:1]
     wkt = _WKT.match(first[0]) if first else None
     crs = f"EPSG:{wkt[1]}" if wkt and wkt[1] else None
@@ -67,21 +77,47 @@ def read_point_table(part: Part, keys: PointFile) -> Features:
         )
     else:
         labels["user"] = labels["slot"] = None
+    radios: tuple[int, ...] = () if labels["radio"] is None else (labels["radio"],)
+    if isinstance(keys, SiteKeys):
+        taken = {at for label, at in labels.items() if at is not None and label != "radio"}
+        radios = radio_columns(table, keys, {*columns.lat, *columns.lon, *taken})
+    del labels["radio"]
     shown = {"lat": columns.lat, "lon": columns.lon, "time": times[0].columns if times else ()}
-    shown |= {label: (at,) for label, at in labels.items() if at is not None}
+    shown |= {label: (at,) for label, at in labels.items() if at is not None} | {"radio": radios}
     table.source.account["columns"] = {
         label: [table.name(at) for at in some] for label, some in shown.items() if some
     }
     return Features(
         "table",
         "line",
-        _points(table, columns, locate, labels, times),
+        _points(table, columns, locate, labels, radios, times),
         columns.units,
         crs,
         [f"time_column = {table.spelled(one.columns)}" for one in times],
         times[0].unit if times else None,
         shapes,
+        _rivals(table, keys, lesser, locate, projected=bool(projected)),
+        bool(table.header) and position_columns.is_named_y(table.header[columns.lat[0]]),
     )
+
+
+def _rivals(
+    table: Table, keys: PointFile, lesser: list[Columns], locate: Locator, *, projected: bool
+) -> list[Reading[None]]:
+    """Return the keys that choose each of the `lesser` columns in place of those that are read.
+
+    Beside degrees, an x and y are taken to be degrees too only if they lie in the same region.
+    """
+
+    def is_near(columns: Columns) -> bool:
+        other = _locator(columns, angle, set(), swap=keys.swap)
+        return any(math.dist(locate(row)[0], other(row)[0]) < 1 for row in table.sample[:5])
+
+    return [
+        Reading("that reading", _keys_for(table, keys, one), None)
+        for one in lesser
+        if one.units or projected or is_near(one)
+    ]
 
 
 def _may_be_split(table: Table, columns: Columns) -> bool:
@@ -98,15 +134,15 @@ def _points(
     columns: Columns,
     locate: Locator,
     labels: dict[str, int | None],
+    radios: tuple[int, ...],
     times: Sequence[TimeColumns],
 ) -> Iterator[Feature]:
     """Yield a `Feature` for each position in each row. `labels` maps each label to its column."""
     code, new = lru_cache(4096)(operator_code), tuple.__new__
     # A missing column reads the blank that is added to each row.
-    name, radio, operator, mcc, net, slot, user = (
-        -1 if at is None else at for at in labels.values()
-    )
-    others = {*columns.lat, *columns.lon, *(at for one in times for at in one.columns)}
+    name, operator, mcc, net, slot, user = (-1 if at is None else at for at in labels.values())
+    radio = radio_reader(table, radios)
+    others = {*radios, *columns.lat, *columns.lon, *(at for one in times for at in one.columns)}
     others |= {at for at in labels.values() if at is not None}
     readers, when = [one.reader() for one in times], ()
     for line, row in table.rows({columns.lat[0], columns.lon[0]}, others):
@@ -117,7 +153,7 @@ def _points(
         if readers:
             when = tuple(read(row) for read in readers)  # type: ignore[assignment]
         network = code(row[mcc], row[net])
-        rest = row[name].strip(), row[radio].strip(), row[operator].strip(), network, row[slot]
+        rest = row[name].strip(), radio(row), row[operator].strip(), network, row[slot]
         for lat, lon in locate(row):
             yield new(Feature, (line, lat, lon, *rest, row[user].strip(), when))
 
@@ -148,20 +184,52 @@ def _recognise(keys: PointFile, row: Row, _: Sequence[Row]) -> bool | None:
     return by_name or not (is_blank(cell) or _WKT.match(cell) or any(map(math.isfinite, values)))
 
 
-def _failure(keys: PointFile, first: Row) -> str:
-    """Return the message for a table with no columns of positions, with likely keys to set."""
+def _failure(part: Part, keys: PointFile, trial: Trial) -> str:
+    """Return the message for a table with no columns of positions, with the keys that read it."""
     if keys.lat_column is not None:
         return f"no row has the columns {keys.lat_column!r} and {keys.lon_column!r}"
-    fractions = {at: value for at, cell in enumerate(first, 1) if (value := angle(cell)[0]) % 1 > 0}
+    try:
+        inner = replace(part, source=part.source.inner())
+        table = Table(inner, keys, lambda row, _: False if _by_values(row) else None, str)
+    except InputError:
+        return _NO_HEADER
     offers = [
-        f"`lat_column = {lat}, lon_column = {lon}` for ({fractions[lat]:g}, {fractions[lon]:g})"
-        for lat, lon in permutations(list(fractions)[:3], 2)
-        if abs(fractions[lat]) <= 90 and abs(fractions[lon]) <= 180
+        f"`{advice}` for ({first[0]:g}, {first[1]:g})"
+        for columns, turn in next(filter(None, map(_by_values, table.sample)), [])
+        if (first := trial(advice := _keys_for(table, keys, columns, turn=turn)))
     ]
-    return (
-        "no header names a latitude and a longitude. Set `lat_column` and `lon_column` to their "
-        f"names, or their numbers from 1{': ' * bool(offers)}{', or '.join(offers)}"
-    )
+    return f"{_NO_HEADER}{': ' * bool(offers)}{', or '.join(offers)}"
+
+
+def _by_values(row: Row) -> list[tuple[Columns, bool]]:
+    """Return the columns whose cells in a row could be a position, and whether to swap each."""
+    fractions = [
+        at for at, cell in enumerate(row) if 0 < abs(value := angle(cell)[0]) <= 180 and value % 1
+    ]
+    pairs = [
+        at
+        for at, cell in enumerate(row)
+        if _WKT.match(cell) or all(angle(half)[0] % 1 > 0 for half in halves(cell))
+    ]
+    return [(Columns((at,), (at,)), swap) for at in pairs[:2] for swap in (False, True)] + [
+        (Columns((lat,), (lon,)), False) for lat, lon in permutations(fractions[:4], 2)
+    ]
+
+
+def _keys_for(
+    table: Table, keys: PointFile, columns: Columns, *, lists: bool = False, turn: bool = False
+) -> str:
+    """Return the keys that choose these columns, with their coordinates swapped if `turn`.
+
+    With `lists`, the keys rule out any minutes or hemispheres beside the columns.
+    """
+    names = [table.spelled(some) for some in (columns.lat, columns.lon)]
+    if lists or len(columns.lat + columns.lon) > 2:
+        names = [name if name.startswith("[") else f"[{name}]" for name in names]
+    is_wkt = any(map(_WKT.match, table.cells(columns.lat[0])[:1]))  # its order is fixed
+    turned = turn or (columns.lon_first and not is_wkt)
+    swap = f", swap = {str(not keys.swap).lower()}" * turned
+    return f"lat_column = {names[0]}, lon_column = {names[1]}{swap}"
 
 
 def _is_opencellid(row: Row) -> bool:
@@ -173,51 +241,48 @@ def _is_opencellid(row: Row) -> bool:
     return bool(radio) and 0 < codes[0] < 1000 and all(code >= 0 and not code % 1 for code in codes)
 
 
-def _the_columns(table: Table, keys: PointFile, *, users: bool) -> Columns:
-    """Return the columns that hold the positions, as the keys or else the header name them.
+def _candidates(
+    table: Table, keys: PointFile, *, users: bool
+) -> tuple[list[Columns], list[Columns]]:
+    """Return the likely and the lesser columns of positions, by the keys or the header."""
+    if not (given := _given(keys, table.header or [""] * table.width)):
+        return position_columns.by_header(table, users=users)
+    lat, lon = given
+    units = keys.units or position_columns.units_of(table.header[lat[0]] if table.header else "")
+    likely, lesser = position_columns.around(table, lat[0], lon[0], units)
+    if isinstance(keys.lat_column, list) or isinstance(keys.lon_column, list):
+        return [replace(likely[0], lat=tuple(lat), lon=tuple(lon))], []
+    return likely, lesser
 
-    Raise `UnfitError` if there are none, or an error that asks the user to choose if the candidates
-    give different positions.
-    """
-    if given := _given(keys, table.header or [""] * table.width):
-        lat, lon = given
-        units = keys.units or position_columns.units_of(
-            table.header[lat[0]] if table.header else ""
-        )
-        exactly = isinstance(keys.lat_column, list) or isinstance(keys.lon_column, list)
-        found = [Columns(tuple(lat), tuple(lon), units)]
-        found = found if exactly else position_columns.around(table, lat[0], lon[0], units)
-    else:
-        found = position_columns.by_header(table, users=users)
-    if not found:
-        raise table.source.unfit(_failure(keys, table.sample[0] if table.sample else []))
 
-    def reading(columns: Columns) -> Reading[Callable[[Row], Position | None]]:
-        names = [table.spelled(some) for some in (columns.lat, columns.lon)]
-        if any(len(other.lat + other.lon) > 2 for other in found):
-            names = [name if name.startswith("[") else f"[{name}]" for name in names]
-        chosen = f"lat_column = {names[0]}, lon_column = {names[1]}"
-        first = _first_of(
-            _locator(replace(columns, units="degrees"), _in_any_compass, set(), swap=keys.swap),
-            columns,
-        )
-        shown = next(filter(None, map(first, table.sample)), NOWHERE)
-        meaning = f"({shown[0]:.6g}, {shown[1]:.6g})"
-        return Reading(meaning, chosen + ", swap = true" * columns.lon_first, first)
-
-    readings = [reading(columns) for columns in found] if len(found) > 1 else []
-    if not readings:
+def _the_columns(table: Table, keys: PointFile, found: list[Columns]) -> Columns:
+    """Return the one of the `found` candidates, or ask the user to choose if they differ."""
+    if len(found) == 1:
         return found[0]
+    lists = any(len(one.lat + one.lon) > 2 for one in found)
+    readings: dict[Reading[Callable[[Row], Position | None]], Columns] = {}
+    for columns in found:
+        locate = _locator(columns, _in_any_compass, set(), swap=keys.swap)
+        first = _first_of(locate, columns)
+        shown = next(filter(None, map(first, table.sample)), NOWHERE)
+        units = [""]
+        if not (columns.units or keys.units or keys.crs):  # or else x and y would read as degrees
+            in_degrees = _first_of(locate, replace(columns, units="degrees"))
+            may_be_degrees = all(in_degrees(row) for row in table.sample if first(row))
+            units = [', units = "m"'] + [', units = "degrees"'] * may_be_degrees
+        for unit in units:
+            advice = _keys_for(table, keys, columns, lists=lists) + unit
+            readings[Reading(f"({shown[0]:.6g}, {shown[1]:.6g})", advice, first)] = columns
     needed = {at for columns in found for at in columns.lat + columns.lon}
     chosen = the_one_for_rows(
         table.source,
-        readings,
+        list(readings),
         lambda: ((line, row) for line, row in table.rows((), needed) if row),
         "its positions can be read in more than one way",
-        lambda one, other: math.dist(one, other) <= _SAME_DEGREES,
+        lambda one, other: math.dist(one, other) <= SAME_DEGREES,
         stray_share=0.5,
     )
-    return found[readings.index(chosen)]
+    return readings[chosen]
 
 
 def _in_any_compass(text: str) -> tuple[float, str]:

@@ -4,13 +4,16 @@ import hashlib
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
-from ranbus.readers.choice import Reading, question
+from ranbus.readers.choice import Reading, question, the_one
 from ranbus.readers.formats.parts import Part, open_parts, the_part
-from ranbus.readers.keys import PointFile, UserKeys
+from ranbus.readers.keys import PointFile, SiteKeys, UserKeys
+from ranbus.readers.positions.advice import Trials
 from ranbus.readers.positions.feature import Feature, Features
 from ranbus.readers.positions.geojson import read_geojson
+from ranbus.readers.positions.ns2 import read_ns2
 from ranbus.readers.positions.openstreetmap import read_overpass
 from ranbus.readers.positions.point_table import read_point_table
 from ranbus.readers.positions.xml_points import read_xml
@@ -20,30 +23,35 @@ _FARTHEST_M = 1e8
 _VERDICT_ROWS = 10_000  # enough to tell that a long file is wrong, without reading it all
 _SHOWN = 3
 _UNITS = {
-    "degrees": Reading("longitude and latitude", 'units = "degrees"', None),
-    "m": Reading("metres on the ground", 'units = "m"', None),
-    "crs": Reading("a projection, by its own code", 'crs = "EPSG:2154"', None),
+    "degrees": Reading("longitude and latitude", 'units = "degrees"', "degrees"),
+    "m": Reading("metres on the ground", 'units = "m"', "m"),
 }
+_OR_CRS = "if they are in a projection, `crs` takes its EPSG code"
 
 
 @contextmanager
-def open_points(keys: PointFile, rrh_units: str | None = None) -> Iterator["Points"]:
+def open_points(
+    keys: PointFile, rrh_units: str | None = None, slots: int = 1, slot_s: float = 0.0
+) -> Iterator["Points"]:
     """Open a file of positions, and yield the `Points` of the one part that has some.
 
     For a file of users, `rrh_units` gives the RRHs' units, which help to settle those of SUMO's x
-    and y.
+    and y. A file of movements is sampled at the start of each of the `slots`.
     """
     assert keys.file
+    points_of = partial(Points, rrh_units=rrh_units, timing=(slots, slot_s))
 
     def digest(part: Part) -> bytes:
         found = hashlib.sha256()
-        for point in Points(part, keys, rrh_units):
+        for point in points_of(part, keys):
             found.update(repr((round(point.lat, 6), round(point.lon, 6), point.radio)).encode())
         return found.digest()
 
     with open_parts(Path(keys.file), keys) as parts:
-        part = the_part(parts, lambda one: next(iter(Points(one, keys, rrh_units))), digest)
-        yield Points(part, keys, rrh_units)
+        part = the_part(parts, lambda one: next(iter(points_of(one, keys))), digest)
+        points = points_of(part, keys)
+        points.trials.note_rivals(points.features.rivals)
+        yield points
 
 
 class Points:
@@ -51,10 +59,21 @@ class Points:
 
     Unusable points are skipped and counted, and iterating raises `InputError` if the file seems
     misread or has no usable point. If `planar`, `lat` and `lon` are metres north and east.
+    `trials` tries keys before they are suggested; a pass that `is_trial` itself suggests none.
     """
 
-    def __init__(self, part: Part, keys: PointFile, rrh_units: str | None) -> None:
-        self._part, self._keys, self.source = part, keys, part.source
+    def __init__(
+        self,
+        part: Part,
+        keys: PointFile,
+        rrh_units: str | None,
+        timing: tuple[int, float],
+        *,
+        is_trial: bool = False,
+    ) -> None:
+        self._part, self._keys, self._timing, self.source = part, keys, timing, part.source
+        again = partial(Points, rrh_units=rrh_units, timing=timing, is_trial=True)
+        self.trials = Trials(part, keys, None if is_trial else again)
         self.features = self._features()
         self.usable = self.skipped = self._swapped = self._projected = 0
         self._examples: list[int] = []
@@ -94,13 +113,18 @@ class Points:
         """Start a new pass over the part, with the reader for its form."""
         part, keys = self._part, self._keys
         if part.form == "table":
-            return read_point_table(part, keys)
+            return read_point_table(part, keys, self.trials.first)
         if part.form == "GeoJSON":
             return read_geojson(part.source, part.document, keys)
         if isinstance(keys, UserKeys) and (keys.time_column or keys.id_column):
             raise part.source.error("`time_column` and `id_column` need a table or GeoJSON")
+        if isinstance(keys, SiteKeys) and keys.radio_column is not None:
+            raise part.source.error("`radio_column` needs a table or GeoJSON")
+        by_time = isinstance(keys, UserKeys) and keys.time_column is not False
         if part.form == "XML":
-            return read_xml(part.source)
+            return read_xml(part.source, by_time=by_time)
+        if part.form == "ns-2":
+            return read_ns2(part.source, *(self._timing if by_time else (1, 0.0)))
         return read_overpass(part.source, part.document)
 
     def _units(self, rrh_units: str | None) -> str:
@@ -110,6 +134,9 @@ class Points:
             from ranbus.readers.positions.projection import Projection
 
             projection = Projection(self.source, str(crs))
+            if keys.crs and projection.north_first and features.xy and not keys.swap:
+                meaning = f"x as the northing, which is the first axis of {projection.name}"
+                features.rivals.append(Reading(meaning, "swap = true", None))
             if not projection.plain:
                 first = self._first()
                 if (
@@ -125,18 +152,24 @@ class Points:
                 self._convert = projection.lat_lon
                 self.source.account["units"] = f"degrees, from {projection.name}"
             return "degrees" if self._convert else keys.units or "degrees"
+        if features.form == "SUMO" and not keys.units:
+            fitting = [_UNITS[name] for name in self._fitting_units(rrh_units)]
+            return str(
+                the_one(self.source, fitting, "its x and y may be degrees or metres", None).value
+            )
         if units := keys.units or features.units:
             return units
-        fitting = self._fitting_units(rrh_units) if features.form == "SUMO" else list(_UNITS)
-        if len(fitting) > 1:
-            first = self._first()
-            raise question(
-                self.source,
-                [_UNITS[name] for name in fitting],
-                "its x and y may be degrees or projected metres",
-                first.place if first and features.form == "table" else None,
-            )
-        return fitting[0]
+        first = self._first()
+        doubt = f"its x and y may be degrees or projected metres; {_OR_CRS}"
+        raise self._which_units(doubt, first.place if first else None)
+
+    def _which_units(self, doubt: str, place: int | None) -> Exception:
+        """Return an error that states the `doubt`, and offers the units in which the file reads."""
+        fitting = [one for one in _UNITS.values() if self.trials.first(one.keys)]
+        line = place if self.features.form == "table" else None
+        if fitting:
+            return question(self.source, fitting, doubt, line)
+        return self.source.error(f"{doubt}; else set `units`", line)
 
     def _first(self) -> Feature | None:
         """Return the first point that has a position, from a separate pass; None if none has."""
@@ -146,15 +179,17 @@ class Points:
         """Return the units that SUMO's x and y may be in.
 
         A simulated town spans at most a degree or two, and more than a few metres. So points that
-        lie farther apart than 2 must be in metres.
+        lie farther apart than 2 must be in metres. If the file says that it is in degrees, that is
+        doubted only where they can't be, as SUMO also says so of a network with no projection.
         """
-        first = self._first()
+        first, stated = self._first(), self.features.units
+        widest = math.inf if stated and rrh_units != "m" else 2
         for point in self._features().points if first else ():
             assert first
-            far = abs(point.lat - first.lat) > 2 or abs(point.lon - first.lon) > 2
+            far = max(abs(point.lat - first.lat), abs(point.lon - first.lon)) > widest
             if abs(point.lat) > 90 or abs(point.lon) > 180 or far:
                 return ["m"]
-        return ["degrees"] if rrh_units == "degrees" else ["degrees", "m"]
+        return ["degrees"] if stated or rrh_units == "degrees" else ["degrees", "m"]
 
     def _skip(self, point: Feature) -> None:
         """Count an unusable point, and whether it looks swapped or projected."""
@@ -172,22 +207,24 @@ class Points:
 
         A stray bad row is only skipped.
         """
-        swap = f"`swap` to {str(not self._keys.swap).lower()}"
+        swap = str(not self._keys.swap).lower()
         if self._swapped > max(self.usable / 10, self.usable > 0):
+            doubt = f"latitudes go past 90°{self._where()}"
+            if not self.trials.first(f"swap = {swap}"):
+                raise self._which_units(f"{doubt}, in either order; {_OR_CRS}", None)
             raise self.source.error(
-                f"latitudes go past 90°{self._where()}, so latitude and longitude look swapped; "
-                f"set {swap}"
+                f"{doubt}, so latitude and longitude look swapped; set `swap` to {swap}"
             )
         if self._projected > self.usable and self._convert:
+            or_swap = f", or `swap` to {swap}" * bool(self.trials.first(f"swap = {swap}"))
             raise self.source.error(
                 f"read as {self.source.account['units']}, its positions{self._where()} are far "
-                f"from where that is used; set `crs` to the right one, or {swap}"
+                f"from where that is used; set `crs` to the right one{or_swap}"
             )
         if self._projected > self.usable:
             doubt = f"coordinates go past 180°{self._where()}, so they look projected"
-            doubt += " (if they are packed, as 481230N is, write them as 48 12 30 N)"
-            line = self._examples[0] if self.features.form == "table" else None
-            raise question(self.source, [_UNITS["crs"], _UNITS["m"]], doubt, line)
+            doubt += f" (if they are packed, as 481230N is, write them as 48 12 30 N); {_OR_CRS}"
+            raise self._which_units(doubt, self._examples[0])
 
     def _conclude(self) -> None:
         """Finish a pass: raise an error if the file is unusable, or else record the counts."""

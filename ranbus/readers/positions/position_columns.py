@@ -19,13 +19,17 @@ _LON = vocabulary(
     "lon lng long longi longitud longitude longitudo longtitude longititude longitudine länge "
     "längengrad lengtegraad długość долгота boylam 经度 経度 經度 경도"
 )
-# The words for north and for east, and the units that they imply; the first kind found is taken.
-_KINDS: list[tuple[frozenset[str], frozenset[str], str | None]] = [
-    (_LAT, _LON, "degrees"),
-    (vocabulary("northing northings hochwert"), vocabulary("easting eastings rechtswert"), "m"),
-    (vocabulary("y"), vocabulary("x"), None),
-    (vocabulary("north nord norte"), vocabulary("east ost est este"), None),
-]
+# The words for north and for east, and the units that they imply.
+_KINDS: dict[str, tuple[frozenset[str], frozenset[str], str | None]] = {
+    "latitude": (_LAT, _LON, "degrees"),
+    "northing": (
+        vocabulary("northing northings hochwert"),
+        vocabulary("easting eastings rechtswert"),
+        "m",
+    ),
+    "y": (vocabulary("y"), vocabulary("x"), None),
+    "north": (vocabulary("north nord norte"), vocabulary("east ost est este"), None),
+}
 _GLUED = re.compile(
     r"(gps|site|cell|ue|user|基站)?(lat|long?|lng|latitude|longitude|纬度|经度)"
     r"(d|dd|m|s|deg|min|sec|dir|ns|ew|wgs84|\d+)?|([xy])(m|coord|pos)"
@@ -39,31 +43,19 @@ _TWO_NUMBERS = re.compile(r"[-\d., \[\]]+")  # unlike WKT, a bare pair has no fi
 _METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _UNITS = vocabulary("n e s w o north east south west deg dg degree degrees d dd dms decimal m")
 _LATENCY = vocabulary("ms us msec latency rtt")
-_OF_SITES = vocabulary("site cell tower mast antenna station bs bts enb gnb rrh tx")
+OF_SITES = vocabulary("site cell tower mast antenna station bs bts enb gnb rrh tx")
 _OF_USERS = vocabulary("ue user device vehicle person mobile phone rx gps")
 
-_LAT_FIRST = ("latlon", "latlng", "latlong", "latitudelongitude", "geopoint2d", "geopoint")
-_LON_FIRST = (
-    "lonlat",
-    "lnglat",
-    "longlat",
-    "longitudelatitude",
-    "wkt",
-    "geometry",
-    "geom",
-    "thegeom",
-)
-_EITHER = (
-    "coordinates",
-    "coords",
-    "coordonnees",
-    "position",
-    "location",
-    "gps",
-    "coordenadas",
-    "koordinaten",
-    "shape",
-)
+# The names of a column that holds both coordinates, best first, by the order that each implies.
+_BOTH = {
+    "lat": "latlon latlng latlong latitudelongitude geopoint2d geopoint",
+    "lon": "lonlat lnglat longlat longitudelatitude wkt geometry geom thegeom",
+    "": "coordinates coords coordonnees position location gps coordenadas koordinaten shape",
+}
+_FIRST_AXIS = {name: axis for axis, names in _BOTH.items() for name in names.split()}
+# The kinds of candidate, best first. The first kind that a table has is read, and any other
+# candidate that gives other positions is named in a note.
+_RANKING = ("latitude", "both", "northing", "y", "vaguely both", "north")
 
 
 @dataclass(frozen=True)
@@ -85,36 +77,45 @@ class Columns:
 
 def names_positions(row: Row) -> bool:
     """Return whether a row could be the header of a table of positions."""
-    return any(_pairs(row, *kind[:2]) for kind in _KINDS) or bool(_holding_both(row))
+    return any(_pairs(row, *kind[:2]) for kind in _KINDS.values()) or bool(_holding_both(row))
 
 
-def by_header(table: Table, *, users: bool) -> list[Columns]:
-    """Return the candidates for the columns of positions, of the best kind that the header names.
+def by_header(table: Table, *, users: bool) -> tuple[list[Columns], list[Columns]]:
+    """Return the candidates of the best kind that the header names, and then the lesser ones.
 
-    Latitude and longitude are preferred to northing and easting, and those to x and y. `users` says
-    whether the file is of users or of sites.
+    `users` says whether the file is of users or of sites.
     """
-    found = []
-    for north, east, units in _KINDS:
-        pairs = _pairs(table.header, north, east)
-        some = [
-            one for y, x in pairs for one in around(table, y, x, _units(table.header[y], units))
-        ]
+    found: dict[str, list[Columns]] = {kind: [] for kind in _RANKING}
+    lesser: list[Columns] = []
+    for kind, (north, east, units) in _KINDS.items():
+        some = []
+        for y, x in _pairs(table.header, north, east):
+            likely, unlikely = around(table, y, x, _units(table.header[y], units))
+            some += likely
+            lesser += unlikely
         leading = [
             one for one in some if not _words(table.header[one.lat[0]]) & (_MINUTES | _SECONDS)
         ]
         companions = {at for one in leading for at in (*one.lat[1:], *one.lon[1:])}
         some = [one for one in some if not {one.lat[0], one.lon[0]} & companions]
-        found.append(_likeliest(table.header, some, users=users))
-    both = _holding_both(table.header)
-    named = [one for one in both if squeezed(table.header[one.lat[0]]) not in _EITHER]
-    either = both[: 1 + table.grid.named]
-    if first := next(iter(named or both), None):
-        name, cells = squeezed(table.header[first.lat[0]]), table.cells(first.lat[0])[:1]
-        listed = name in _EITHER and any(cell.startswith("[") for cell in cells)
-        if listed or ("geom" in name and any(map(_TWO_NUMBERS.fullmatch, cells))):
-            named, either = [], [replace(first, lon_first=order) for order in (False, True)]
-    return found[0] or named[:1] or found[1] or found[2] or either or found[3]
+        found[kind], others = _likeliest(table.header, some, users=users)
+        lesser += others
+    for one in _holding_both(table.header):
+        name, cells = squeezed(table.header[one.lat[0]]), table.cells(one.lat[0])[:1]
+        listed = not _FIRST_AXIS[name] and any(cell.startswith("[") for cell in cells)
+        unordered = listed or ("geom" in name and any(map(_TWO_NUMBERS.fullmatch, cells)))
+        orders = [replace(one, lon_first=order) for order in (False, True)] if unordered else [one]
+        kind = "both" if _FIRST_AXIS[name] and not unordered else "vaguely both"
+        # Records often nest a position, so two of their vague columns are equal candidates.
+        room = 1 + (table.grid.named and kind != "both")
+        (found[kind] if len(found[kind]) < room else lesser).extend(orders)
+    best, *rest = [found[kind] for kind in _RANKING if found[kind]] or [[]]
+    return best, [one for some in (*rest, lesser) for one in some]
+
+
+def is_named_y(header: str) -> bool:
+    """Return whether a header calls its column y, and does not say that this is the northing."""
+    return "y" in _words(header) and not _words(header) & (_KINDS["northing"][0] | _LAT)
 
 
 def in_metres(table: Table, columns: Columns, *, has_crs: bool) -> Columns:
@@ -131,31 +132,35 @@ def in_metres(table: Table, columns: Columns, *, has_crs: bool) -> Columns:
 
 def units_of(header: str) -> str:
     """Return "m" if the header of a column given as `lat_column` implies metres, else "degrees"."""
-    north = _words(header) & _KINDS[1][0] or _words(header) >= {"y", "m"}
+    north = _words(header) & _KINDS["northing"][0] or _words(header) >= {"y", "m"}
     return "m" if north else "degrees"
 
 
-def around(table: Table, lat: int, lon: int, units: str | None) -> list[Columns]:
+def around(
+    table: Table, lat: int, lon: int, units: str | None
+) -> tuple[list[Columns], list[Columns]]:
     """Return the candidates that extend two columns with their minutes, seconds and hemispheres.
 
     If no header confirms such an extra column, there is one candidate with it and one without.
+    The second list has an unlikely one, with letters that would change a sign, if there are any.
     """
     if units == "m" or lat == lon:
-        return [Columns((lat,), (lon,), units)]
+        return [Columns((lat,), (lon,), units)], []
     north, east = (
         _Coordinate(table, lat, lon, _LAT, "NS"),
         _Coordinate(table, lon, lat, _LON, "WEO"),
     )
     factors = north.factor("S"), east.factor("W")
-    north.note_unused_letters(east, "lat_column")
-    east.note_unused_letters(north, "lon_column")
     readings = (
         Columns(
             north.columns(east, sure=sure), east.columns(north, sure=sure), units, factors=factors
         )
         for sure in (True, False)
     )
-    return list(dict.fromkeys(readings))
+    likely = list(dict.fromkeys(readings))
+    up, right = north.unused_letters(east), east.unused_letters(north)
+    lettered = replace(likely[0], lat=likely[0].lat + up, lon=likely[0].lon + right)
+    return likely, [lettered] * bool(up or right)
 
 
 class _Coordinate:
@@ -192,16 +197,13 @@ class _Coordinate:
             parts.append(self._side)
         return tuple(parts)
 
-    def note_unused_letters(self, other: "_Coordinate", key: str) -> None:
-        """Add a note if compass letters that would change the sign are not taken as hemispheres."""
+    def unused_letters(self, other: "_Coordinate") -> tuple[int, ...]:
+        """Return the column of letters that would change the sign, if it is not a likely side."""
         if self._side is None or self._confirmed(other) or self._may_be_side():
-            return
+            return ()
         negative = {"S", "W", "O"} & set(map(compass_letter, self._table.cells(self._side)))
-        if negative and min(self._values(self._at) + self._values(self._other), default=0) > 0:
-            self._table.source.note(
-                f"column {self._table.name(self._side)!r} is not taken for a hemisphere; if it is "
-                f"one, set `{key} = {self._table.spelled([*self._parts, self._side])}`"
-            )
+        unsigned = min(self._values(self._at) + self._values(self._other), default=0) > 0
+        return (self._side,) if negative and unsigned else ()
 
     def factor(self, letter: str) -> float:
         """Return the factor that turns the column's values into degrees north or east.
@@ -336,26 +338,29 @@ def _pairs(row: Row, north: frozenset[str], east: frozenset[str]) -> list[tuple[
     return alike or (short if north is _LAT else [])
 
 
-def _likeliest(header: Row, readings: Sequence[Columns], *, users: bool) -> list[Columns]:
-    """Return the candidates whose headers best suit the file's subject, users or sites.
+def _likeliest(
+    header: Row, readings: Sequence[Columns], *, users: bool
+) -> tuple[list[Columns], list[Columns]]:
+    """Return the candidates whose headers best suit the file's subject, and then the lesser ones.
 
-    Plain headers and those that name the subject are preferred, and then any that do not name the
-    other subject.
+    Plain headers and those that name the subject, users or sites, are preferred. Headers that name
+    the other subject count only if there are no others.
     """
-    theirs, others = (_OF_USERS, _OF_SITES) if users else (_OF_SITES, _OF_USERS)
-    plain = _UNITS.union(*(north | east for north, east, _ in _KINDS))
+    theirs, others = (_OF_USERS, OF_SITES) if users else (OF_SITES, _OF_USERS)
+    plain = _UNITS.union(*(north | east for north, east, _ in _KINDS.values()))
     rest = {
         one: (_words(header[one.lat[0]]) | _words(header[one.lon[0]])) - plain for one in readings
     }
     best = [one for one, words in rest.items() if not words or words & (theirs | {"wgs84"})]
-    return best or [one for one, words in rest.items() if not words & others] or list(rest)
+    lesser = [one for one, words in rest.items() if one not in best and not words & others]
+    return (best, lesser) if best else (lesser or list(rest), [])
 
 
 def _holding_both(row: Row) -> list[Columns]:
     """Return the columns whose headers suggest both coordinates in one cell, best first."""
     cells = [squeezed(cell) for cell in row]
     return [
-        Columns((cells.index(name),), (cells.index(name),), lon_first=name in _LON_FIRST)
-        for name in (*_LAT_FIRST, *_LON_FIRST, *_EITHER)
+        Columns((cells.index(name),), (cells.index(name),), lon_first=axis == "lon")
+        for name, axis in _FIRST_AXIS.items()
         if name in cells
     ]

@@ -16,6 +16,7 @@ class Projection:
     """Converts points from one coordinate reference system (CRS) to latitude and longitude.
 
     `name` describes the CRS. `plain` is true if it is WGS 84 in degrees, which needs no conversion.
+    `north_first` is true if it is projected, and its own first axis is the northing.
     """
 
     def __init__(self, source: Source, text: str) -> None:
@@ -29,6 +30,7 @@ class Projection:
         code = self._crs.to_authority()
         self.name = f"{':'.join(code)}, {self._crs.name}" if code else self._crs.name
         self.plain = self._crs.to_2d().equals(CRS(4326), ignore_axis_order=True)
+        self.north_first = self._crs.is_projected and self._crs.axis_info[0].name == "Northing"
         area = self._crs.area_of_use
         self._bounds = area.bounds if area else (-180.0, -90.0, 180.0, 90.0)
 

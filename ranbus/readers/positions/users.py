@@ -38,7 +38,7 @@ def read_users(
     In a file with times, a user who is seen several times in a slot counts once, at its first
     position there. Notes for the user are appended to `notes`.
     """
-    with open_points(keys, rrh_units) as points:
+    with open_points(keys, rrh_units, slots, 60 * slot_minutes) as points:
         rows = _Rows(points)
         lat_lon, slot_of_row = np.array(rows.positions).reshape(-1, 2), rows.numbered_slots()
         if slot_of_row is None and keys.time_column is not False and rows.has_times():

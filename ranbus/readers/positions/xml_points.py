@@ -26,8 +26,11 @@ _OTHER_ROOTS = {
 }
 
 
-def read_xml(source: Source) -> Features:
-    """Return the points of a KML, GPX, OpenStreetMap or SUMO file, as its root element shows it."""
+def read_xml(source: Source, *, by_time: bool) -> Features:
+    """Return the points of a KML, GPX, OpenStreetMap or SUMO file, as its root element shows it.
+
+    If users are wanted `by_time`, and a GPX file has tracks with times, only those are read.
+    """
     start = source.start()
     root = found[1].lower() if (found := _ROOT.match(start)) else ""
     if root in _OTHER_ROOTS:
@@ -37,7 +40,9 @@ def read_xml(source: Source) -> Features:
         points = _Vehicles(source).points(limits.TABLE_BYTES)
         return Features("SUMO", "row", points, "degrees" if in_degrees else None, time_unit="s")
     if root == "gpx":
-        return Features("GPX", "point", _Waypoints(source).points())
+        tracks = _Waypoints(source.inner(), tracks_only=True).points()
+        timed = by_time and any(point.times[0] for point in tracks)
+        return Features("GPX", "point", _Waypoints(source, tracks_only=timed).points())
     if root == "osm":
         elements = _Elements(source)
         list(elements.points())
@@ -103,11 +108,14 @@ class _Placemarks(_Finder):
 class _Waypoints(_Finder):
     """Finds the waypoints and the points of tracks and routes in GPX.
 
-    Each track or route is one user.
+    Each track or route is one user. With `tracks_only`, waypoints and the points of routes that
+    have no time are counted as left out.
     """
 
-    _tracks = 0
-    _properties: dict[str, str]
+    def __init__(self, source: Source, *, tracks_only: bool) -> None:
+        super().__init__(source)
+        self._tracks_only, self._tracks, self._left_out = tracks_only, 0, 0
+        self._properties: dict[str, str] = {}
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self._tracks += tag in ("trk", "rte")
@@ -118,7 +126,17 @@ class _Waypoints(_Finder):
         if tag in ("wpt", "trkpt", "rtept"):
             self.count += 1
             lat, lon = (angle(self._properties.get(key, ""))[0] for key in ("lat", "lon"))
-            self.found.append(described(self.count, lat, lon, self._properties))
+            if self._tracks_only and (
+                tag == "wpt" or (tag == "rtept" and "time" not in self._properties)
+            ):
+                self._left_out += 1
+            else:
+                self.found.append(described(self.count, lat, lon, self._properties))
+        elif not self.path and self._left_out:
+            self.source.left_out("waypoints", self._left_out)
+            self.source.note(
+                f"the users are its tracks, so {self._left_out:,} waypoints are left out"
+            )
         elif tag in ("name", "time") and self.path[-1] in ("wpt", "trkpt", "rtept"):
             self._properties[tag] = text
 

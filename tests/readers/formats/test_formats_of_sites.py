@@ -242,9 +242,9 @@ def deflate64():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: b"\x00\x00\x27\x0a" + bytes(96), "a shapefile; convert it with GDAL"),
+        (lambda: b"\x00\x00\x27\x0a" + bytes(96), "a shapefile, whose .shx file must lie"),
         (lambda: zipped({"a.shp": b"\x00\x00\x27\x0a", "a.prj": "PROJCS"}), "a shapefile"),
-        (lambda: b"SQLite format 3\x00" + bytes(52) + b"GPKG", "a GeoPackage; convert it"),
+        (lambda: b"SQLite format 3\x00" + bytes(52) + b"GPKG", "the GeoPackage is damaged"),
         (lambda: "<!DOCTYPE html><html>", "a web page"),
         (lambda: "<!-- made by netconvert --><routes/>", "sumo --fcd-output"),
         (lambda: "<other><row/></other>", "<other>, has no placemarks"),

@@ -150,13 +150,13 @@ def test_rows_with_no_usable_position_are_counted():
         ("lat,lon\n144.9,-37.8\n", "swapped; set `swap` to true", {"swap": True}, (-37.8, 144.9)),
         (
             "lat,lon\n6862035,652469\n",
-            'projected.*`crs = .*`units = "m"`',
+            'projected.*`crs` takes.*`units = "m"`',
             {"units": "m"},
             (6862035, 652469),
         ),
         (
             "x,y\n2,48\n",
-            "degrees or projected metres. Set `units = ",
+            "degrees or projected metres.*Set `units = ",
             {"units": "degrees"},
             (48, 2),
         ),
@@ -348,3 +348,45 @@ def test_real_files(data, name, points, lte, bounds):
     survey = survey_of(Sites(file=str(data / name)), [])
     assert (survey.points, survey.radios["LTE"]) == (points, lte)
     assert survey.lat + survey.lon == pytest.approx(bounds, abs=1e-4)
+
+
+def with_properties(*properties):
+    document = json.loads(GEOJSON)
+    for feature, own in zip(document["features"], properties, strict=True):
+        feature["properties"] = own
+    return json.dumps(document)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        ("lat,lon,note,Transtype\n48.5,-2.25,LTE Hill,GSM\n48.75,-2.5,GSM Road,LTE 800", {}),
+        ("lat,lon,standard,kind\n48.5,-2.25,tall,GSM\n48.75,-2.5,low,LTE", {}),
+        ("lat,lon,2G,3G,4G\n48.5,-2.25,1,1,0\n48.75,-2.5,0,1,1", {}),
+        ("lat;lon;site_3g;site_4g\n48,5;-2,25;Oui;Non\n48,75;-2,5;Non;Oui", {}),
+        ("lat,lon,GSM900,LTE800,LTE1800\n48.5,-2.25,x,,\n48.75,-2.5,,,x", {}),
+        ("lat,lon,2G,4G\n48.5,-2.25,2G,\n48.75,-2.5,2G,4G", {}),
+        ("lat,lon,radio,plan\n48.5,-2.25,LTE,GSM\n48.75,-2.5,GSM,LTE", {"radio_column": "plan"}),
+        (with_properties({"3G": True, "4G": False}, {"3G": False, "4G": True}), {}),
+        (with_properties({"a": "4G", "b": "3G"}, {"a": "3G", "b": "4G"}), {"radio_column": "b"}),
+        (KML.replace('"Radio"', '"Transtype"'), {}),
+    ],
+)
+def test_radios_are_known_by_their_values_or_by_flags(content, keys):
+    assert select(saved(content, radio="4G", **keys), []).lat_lon.tolist() == [[48.75, -2.5]]
+
+
+def test_positions_that_are_passed_over_are_named_only_if_they_differ():
+    rows = "lat,lon,geometry\n" + "48.5,-2.25,POINT (-2.25 48.5)\n" * 300
+    read(rows, notes := [])
+    assert not notes
+    assert read(rows + "48.75,-2.5,POINT (-2.4 48.7)", notes)[-1] == (48.75, -2.5)
+    assert '`lat_column = "geometry", lon_column = "geometry"`' in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "keys"), [("easting,northing", {}), ("Y,X", {"swap": True}), ("x,y", {"crs": 32634})]
+)
+def test_axes_that_are_not_in_doubt_get_no_note(header, keys):
+    read(f"{header}\n637000,486000", notes := [], **{"crs": 2180, **keys})
+    assert not notes

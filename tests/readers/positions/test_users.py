@@ -82,3 +82,65 @@ def test_a_saved_scenario_keeps_the_order_of_its_keys():
     table = to_toml(plan.worlds[0].scenario).partition("[positions]\n")[2]
     keys = [line.partition(" ")[0] for line in table.splitlines()[:6]]
     assert keys == ["time_column", "file", "swap", "kind", "id_column", "users_per_km2"]
+
+
+@pytest.mark.parametrize("far", [30, 3000])
+def test_sumo_writes_metres_on_a_network_with_no_projection(far):
+    text = SUMO.format('<fcd-output.geo value="true"/>', 10, 0, 20, 0, far, 0)
+    assert eastings(plan_of(text, slot_minutes=1)) == [[10, 20], [10, 20], [far]]
+
+
+@pytest.mark.parametrize("time", ["", "<time>2025-01-01T00:00:00Z</time>"])
+def test_waypoints_beside_a_track_are_no_users(time):
+    point = '<trkpt lat="45" lon="{}"><time>2026-01-01T0{}:00:00Z</time></trkpt>'.format
+    track = f"<trk>{point(0.001, 0)}{point(0.002, 1)}</trk>"
+    text = f'<gpx><wpt lat="45" lon="0.003">{time}</wpt>{track}</gpx>'
+    plan = plan_of(text, "lat,lon\n45,0\n", slots=2)
+    assert eastings(plan) == [[79], [158]]
+    assert "1 waypoints are left out" in plan.notes()[0]
+
+
+def test_an_id_that_recurs_is_the_user_even_beside_trajectories():
+    text = "id,trajectory_id,time,x_m,y_m\n1,1,08:00,1,0\n1,1,08:10,2,0\n1,2,08:20,3,0"
+    assert eastings(plan_of(text, slots=1)) == [[1]]
+
+
+NS2 = """# made for this test
+$node_(0) set X_ 0.0
+$node_(0) set Y_ 0.0
+$node_(0) set Z_ 0.0
+$god_ set-dist 0 1 1
+$ns_ at 90.0 "$node_(0) setdest 0.0 0.0 1.0"
+$ns_ at 0.0 "$node_(0) setdest 300.0 400.0 2.5"
+$node_(1) set X_ 7.0
+$node_(1) set Y_ 8.0
+$ns_ at 100.0 "$node_(1) set X_ 50.0"
+$ns_ at 150.0 "$node_(1) setdest 50.0 18.0 5.0"
+"""
+
+
+def test_ns2_s_nodes_move_turn_jump_and_stop():
+    # Node 0 goes 150 m by 60 s, turns back after 225 m, and is home at 315 s.
+    world = plan_of(NS2, slots=8, slot_minutes=1).worlds[0]
+    assert [world.positions(slot).round(6).tolist() for slot in (0, 1, 2, 3, 7)] == [
+        [[0, 0], [7, 8]],
+        [[90, 120], [7, 8]],
+        [[117, 156], [50, 8]],
+        [[81, 108], [50, 18]],
+        [[0, 0], [50, 18]],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("400.0 2.5", "400.0", "line 7: `setdest` needs x, y and a speed"),
+        ("X_ 7.0", "X_ 7,000", "line 8: `X_` needs one number"),
+        ("400.0 2.5", "400.0 -2.5", "line 7: a time or a speed is negative"),
+        ("$node_(1) set Y_ 8.0", "", "node 1 has no `set X_` and `set Y_`"),
+        ("setdest 50.0", "goto 50.0", "line 11: this is not ns-2's"),
+    ],
+)
+def test_bad_movements(old, new, message):
+    with pytest.raises(InputError, match=message):
+        plan_of(NS2.replace(old, new))
