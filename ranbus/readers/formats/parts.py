@@ -75,7 +75,8 @@ def open_parts(path: Path, keys: FileKeys) -> Iterator[list[Part]]:
         parts = list(_parts(source, stack, keys.part or "", _MOST_LAYERS, _beside(source)))
         names = [part.source.part for part in parts]
         if keys.part and any(names):
-            parts = [part for part in parts if _is_named(part.source.part, keys.part)]
+            exact = [part for part in parts if part.source.part == keys.part]
+            parts = exact or [part for part in parts if _is_named(part.source.part, keys.part)]
             if not parts:
                 raise source.error(
                     f"no part is named {keys.part!r}; {suggestion(keys.part, names)}"
@@ -110,12 +111,7 @@ def the_part(
     if not fitting:
         raise InputError("; ".join(map(str, causes[:4])))
     if len(fitting) > 1:
-        readings = [
-            Reading(
-                "that one", f"part = {toml_text(part.source.part)}", _values_or_error(values, part)
-            )
-            for part in fitting
-        ]
+        readings = [_reading(part, values) for part in fitting]
         whole = Source(parts[0].source.path, parts[0].source.open, 0)
         the_one(whole, readings, f"{len(fitting)} of its parts hold data, and they differ", None)
     if others := [part.source.part for part in parts if part is not fitting[0]]:
@@ -123,12 +119,13 @@ def the_part(
     return fitting[0]
 
 
-def _values_or_error(values: Callable[[Part], object], part: Part) -> object:
-    """Return a part's values, or else the error from reading them, which equals no other result."""
+def _reading(part: Part, values: Callable[[Part], object]) -> Reading[object]:
+    """Return the choice of a part. If reading it fails, its value equals no other."""
+    key = f"part = {toml_text(part.source.part)}"
     try:
-        return values(part)
+        return Reading("that one", key, values(part))
     except InputError as error:
-        return error
+        return Reading("that one, which has a fault or a question of its own", key, error)
 
 
 def _is_named(name: str, wanted: str) -> bool:

@@ -59,8 +59,8 @@ def radio_columns(table: Table, keys: SiteKeys, taken: Collection[int]) -> tuple
 def radio_reader(table: Table, columns: tuple[int, ...]) -> Callable[[Row], str]:
     """Return a function that gives a row's radio. A flag that is set gives its column's header."""
     flags = {at: table.header[at].strip() for at in columns if _is_flag(table, at)}
-    if len(columns) == 1 and not flags:
-        return lambda row: row[columns[0]].strip()
+    if len(columns) < 2 and not flags:
+        return lambda row: row[columns[0]].strip() if columns else ""
 
     def label(row: Row, at: int) -> str:
         if at not in flags or is_radio(row[at]):

@@ -54,9 +54,9 @@ def _the_users(table: Table, named: list[int], time: TimeColumns) -> int:
     if len(named + others) == 1:
         return named[0]
     groups = {at: Texts() for at in (*named, *others, *time.columns)}
-    for _, row in table.rows((), groups):
-        for at, texts in groups.items() if row else ():
-            texts.add(row[at].strip() if row else "")
+    for row in filter(None, (row for _, row in table.rows((), groups))):
+        for at, texts in groups.items():
+            texts.add(row[at].strip())
     readings = {
         at: Reading(
             f"users such as {table.cells(at)[0]!r}",

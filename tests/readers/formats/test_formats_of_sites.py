@@ -167,6 +167,7 @@ def test_a_pipe_reads_like_a_file(form):
     [
         lambda: zipped({"old.csv": CSV.replace("48", "47"), "new.csv": CSV}),
         lambda: workbook(**{"old.csv": ROWS[:2], "new.csv": ROWS}),
+        lambda: zipped({"old.csv": CSV[:-1], "new.csv": CSV, "copy/new.csv": CSV[:-1]}),
         lambda: {"old.csv": RECORDS[:1], "new.csv": RECORDS},
     ],
 )
