@@ -65,7 +65,7 @@ def radio_reader(table: Table, columns: tuple[int, ...]) -> Callable[[Row], str]
     def label(row: Row, at: int) -> str:
         if at not in flags or is_radio(row[at]):
             return row[at].strip()
-        is_set = _flag(row[at])
+        is_set = number(row[at], ".") > 1 or _flag(row[at])  # it may count the site's cells
         return "an unclear flag" if is_set is None else flags[at] * is_set
 
     return lambda row: "/".join(filter(None, (label(row, at) for at in columns)))
@@ -77,10 +77,14 @@ def _holds_radios(cells: list[str]) -> bool:
 
 
 def _is_flag(table: Table, at: int) -> bool:
-    """Return whether a column is named for one generation, and says yes or no."""
+    """Return whether a column is named for one generation, and says yes or no.
+
+    Most cells are enough, so that a stray row, such as a total, does not hide the column.
+    """
     named = bool(table.header) and len(generations_of(table.header[at])) == 1
     cells = table.cells(at) if named else []
-    return named and all(_flag(cell) is not None or is_radio(cell) for cell in cells)
+    flags = sum(_flag(cell) is not None or is_radio(cell) for cell in cells)
+    return named and (not cells or flags > len(cells) / 2)
 
 
 def _flag(cell: str) -> bool | None:

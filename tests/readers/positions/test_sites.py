@@ -363,6 +363,7 @@ def with_properties(*properties):
         ("lat,lon,note,Transtype\n48.5,-2.25,LTE Hill,GSM\n48.75,-2.5,GSM Road,LTE 800", {}),
         ("lat,lon,standard,kind\n48.5,-2.25,tall,GSM\n48.75,-2.5,low,LTE", {}),
         ("lat,lon,2G,3G,4G\n48.5,-2.25,1,1,0\n48.75,-2.5,0,1,1", {}),
+        ("lat,lon,4G\n48.5,-2.25,0\n48.6,-2.25,0\n48.7,-2.25,0\n48.75,-2.5,2\nTotal,,2", {}),
         ("lat;lon;site_3g;site_4g\n48,5;-2,25;Oui;Non\n48,75;-2,5;Non;Oui", {}),
         ("lat,lon,GSM900,LTE800,LTE1800\n48.5,-2.25,x,,\n48.75,-2.5,,,x", {}),
         ("lat,lon,2G,4G\n48.5,-2.25,2G,\n48.75,-2.5,2G,4G", {}),
