@@ -25,7 +25,7 @@ from ranbus.fields import (
     Whole,
     word_or_number,
 )
-from ranbus.readers.keys import PointFile, TimeKeys, Trace, UserKeys
+from ranbus.readers.keys import PointFile, SiteKeys, TimeKeys, Trace, UserKeys
 
 FORMAT = 1
 FAULTS = ("partition", "crash", "silence")  # the keys of [network] that list faults
@@ -106,7 +106,7 @@ class Rrh(Section):
     rrh_class: Name | None = Field(None, alias="class")
 
 
-class Sites(PointFile):
+class Sites(SiteKeys):
     """Radio heads from a file of real sites or, with no file, on a synthetic layout."""
 
     count: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), WHOLE] | None = None
@@ -131,6 +131,9 @@ class Sites(PointFile):
     price: Series = _PAPER_PRICE
     classes: dict[str, Quantity] = {}
     """The share of sites in each RRH class."""
+
+    def wanted_radios(self) -> list[str]:
+        return [str(name) for name in self.radio or []]
 
 
 class Clusters(Section):
