@@ -344,7 +344,7 @@ def test_resuming_with_a_changed_input_file_is_refused():
 @pytest.mark.timeout(600)
 def test_a_signal_at_random_moments_of_a_run_with_coverage(engine, commands):
     """With both engines these are 50 moments. Each start goes on from where the last one stood."""
-    values = {"slots": 150, "positions.sample": 500}
+    values = {"slots": 20_000, "positions.sample": 500}
     options = [word for key in values for word in ("--set", f"{key}={values[key]}")]
     first = "downtown", "--engine", engine, *options, "--out", "out"
     draw = random.Random(engine)
@@ -360,7 +360,6 @@ def test_a_signal_at_random_moments_of_a_run_with_coverage(engine, commands):
         process.send_signal(signal.SIGINT if start % 8 else signal.SIGTERM)
         commands.finish(process, 130)
         assert json.loads(summary.read_text())["status"] == "interrupted"
-    assert finished_slots("out") > 19
-    assert (
-        ranbus.resume("out").slices == ranbus.simulate("downtown", engine="sim", set=values).slices
-    )
+    whole = ranbus.Session("downtown", set=values | {"optimum": False})
+    assert len([whole.step() for _ in range(finished_slots("out"))]) > 19
+    assert ranbus.load("out").slices == whole.run.slices
