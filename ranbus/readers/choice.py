@@ -2,13 +2,16 @@
 
 A reader lists the readings that the file allows. It takes one only if no other fits the whole file,
 or if all that fit give the same values. Otherwise it raises an error that asks the user to choose.
+Where headers make some readings likelier, only those compete, and a note names any other that
+gives other values.
 """
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
+from ranbus.errors import InputError
 from ranbus.readers.source import Source
 
 T = TypeVar("T")
@@ -22,12 +25,21 @@ class Reading(Generic[T]):
     """One possible way to read an ambiguous file.
 
     `meaning` describes the reading to the user, `keys` is the TOML that chooses it, and `value` is
-    its result.
+    its result. A reading of a higher `rank` is less likely.
     """
 
     meaning: str
     keys: str
     value: T
+    rank: int = 0
+
+
+class Question(InputError):
+    """An error that asks the user to choose. It keeps what it was made from, without the values."""
+
+    offers: Sequence[Reading[None]]
+    doubt: str
+    line: int | None
 
 
 def the_one(
@@ -37,25 +49,38 @@ def the_one(
     line: int | None,
     same: Callable[[T, T], Any] = operator.eq,
 ) -> Reading[T]:
-    """Return the first of the `fitting` readings, provided that all give the same value.
+    """Return the first of the likeliest `fitting` readings, provided that they give the same value.
 
     If their values differ, raise a `question` that states the `doubt` and shows the row at `line`.
+    If only less likely readings differ, offer those in a note.
     """
-    if not all(same(fitting[0].value, other.value) for other in fitting[1:]):
-        raise question(source, fitting, doubt, line)
-    return fitting[0]
+    best, *rest = sorted(fitting, key=lambda reading: reading.rank)
+    differing = [other for other in rest if not same(best.value, other.value)]
+    if any(other.rank == best.rank for other in differing):
+        raise question(source, [one for one in fitting if one.rank == best.rank], doubt, line)
+    if differing:
+        source.note(f"{doubt}. It is read with {best.meaning}; or set {offered(differing)}")
+    return best
 
 
 def question(
     source: Source, readings: Sequence[Reading[Any]], doubt: str, line: int | None
-) -> Exception:
+) -> Question:
     """Return an error that asks the user to choose among `readings`.
 
     It states the `doubt`, offers each reading with its keys, and shows the row at `line`.
     """
+    asked = Question(*source.error(f"{doubt}. Set {offered(readings)}", line).args)
+    asked.offers = [replace(reading, value=None) for reading in readings]
+    asked.doubt, asked.line = doubt, line
+    return asked
+
+
+def offered(readings: Sequence[Reading[Any]]) -> str:
+    """Return the keys and the meaning of each reading, as a message offers them."""
     offers = [f"`{reading.keys}` for {reading.meaning}" for reading in readings[:_MOST_OFFERED]]
     offers += [f"likewise for {len(readings) - len(offers)} more"] * (len(readings) > len(offers))
-    return source.error(f"{doubt}. Set {', or '.join(offers)}", line)
+    return ", or ".join(offers)
 
 
 def the_one_for_rows(

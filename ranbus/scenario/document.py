@@ -3,14 +3,18 @@
 import copy
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel
 
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.readers.formats.opening import GZIP, gunzipped, open_source
+from ranbus.readers.keys import Trace
+from ranbus.scenario.schema import Scenario, Sites
 from ranbus.text import printable, quoted, suggestion
 
 Place = tuple[str | int, ...]
@@ -35,14 +39,43 @@ def spell(place: Place) -> str:
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """Split ``KEY=VALUE`` into the key and the value, which is read as TOML or else as text."""
+    """Split ``KEY=VALUE`` into the key and the value, which is read as TOML or else as text.
+
+    A shell removes quotes. So a key that takes text gets the value as it was typed, unless the key
+    also takes what TOML makes of it. The key may be a scenario's, a site file's or a trace's.
+    """
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not key or not equals:
         raise InputError(f"--set {quoted(setting)}: write it as KEY=VALUE")
     try:
-        return key, tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return key, text
+    taken = list(types_at(Scenario | Sites | Trace, _parts_of(key)))
+    fits = type(value) in taken or any(value is literal for literal in taken)
+    if type(value) is int:  # TOML also reads a name such as 12_1 as a number
+        fits = float in taken or (fits and str(value) == text)
+    return key, text if str in taken and not fits else value
+
+
+def types_at(annotation: Any, place: Sequence[str | int]) -> Iterator[Any]:
+    """Yield every type and literal value that a type annotation allows at a place within it."""
+    origin, inner = get_origin(annotation), get_args(annotation)
+    if not place:
+        yield origin or annotation
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, one in annotation.model_fields.items():
+            if place[0] == (one.alias or name):
+                yield from types_at(one.annotation, place[1:])
+    if origin in (list, dict):
+        inner, place = inner[-1:], place[1:]
+    for one in inner:
+        yield from types_at(one, place)
+
+
+def _parts_of(key: str) -> list[str]:
+    """Split a dotted key, in which ``mvno[1]`` means the same as ``mvno.1``."""
+    return re.sub(r"\[(\d+)\]", r".\1", key).split(".")
 
 
 @dataclass(frozen=True)
@@ -84,7 +117,7 @@ class Document:
         """
         data, changed = copy.deepcopy(self.data), list(self.changed)
         for key, value in values.items():
-            parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+            parts = _parts_of(key)
             holder: Any = data
             place: Place = ()
             for depth, part in enumerate(parts):

@@ -1,11 +1,11 @@
 """Turning pydantic's list of errors into the one mistake that a user should fix first."""
 
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ranbus.scenario.document import Mistake
+from ranbus.scenario.document import Mistake, types_at
 from ranbus.text import quoted, suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -59,23 +59,7 @@ def _cause(model: type[BaseModel], error: ErrorDetails) -> str:
 
 def _keys(model: type[BaseModel], loc: tuple[int | str, ...]) -> list[str]:
     """Return the keys that the table at pydantic's location `loc` accepts."""
-    models = [model]
-    for part in loc:
-        fields = _fields(models[0])
-        if str(part).startswith("<"):
-            models = [known for known in models if part == f"<{known.__name__}>"] or models
-        elif part in fields:
-            models = _models_in(fields[str(part)]) or models
-    return list(_fields(models[0]))
-
-
-def _fields(model: type[BaseModel]) -> dict[str, Any]:
-    """Return the type of each of a model's fields, by the key that users write for it."""
-    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
-
-
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
-    """Return the pydantic models that a type annotation mentions, at any depth."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return [annotation]
-    return [model for inner in get_args(annotation) for model in _models_in(inner)]
+    found = types_at(model, [part for part in loc if not str(part).startswith("<")])
+    tables = [one for one in found if isinstance(one, type) and issubclass(one, BaseModel)]
+    table = next((one for one in tables if f"<{one.__name__}>" in loc[-1:]), (tables or [model])[0])
+    return [field.alias or name for name, field in table.model_fields.items()]

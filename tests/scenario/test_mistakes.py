@@ -6,6 +6,7 @@ import pytest
 
 import ranbus
 from ranbus.run.plan import prepare
+from ranbus.scenario.document import parse_setting
 from ranbus.scenario.loading import bundled, json_schema, to_toml
 
 GOOD = """\
@@ -139,3 +140,29 @@ def test_a_bundled_scenario_fits_the_json_schema_and_survives_being_resolved(nam
 def test_the_json_schema_rejects_mistakes(old, new):
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(tomllib.loads(GOOD.replace(old, new)), json_schema())
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [
+        ("mvno.alpha.sd=000001", "000001"),
+        ("mvno[0].sd=100001", "100001"),
+        ("mvno.0.sd=12e345", "12e345"),
+        ("mvnos.plmn=20801", "20801"),
+        ("name=2024-03-04", "2024-03-04"),
+        ("mvno.alpha.users.where.band=1.80", "1.80"),
+        ("where.cell=12_1", "12_1"),
+        ("sites.part=2022", "2022"),
+        ('part="2022"', "2022"),
+        ("column=2", 2),
+        ("time_column=false", False),
+        ("time_column=[1, 2]", [1, 2]),
+        ("where.cell=[1, 2]", [1, 2]),
+        ("where={cell=1}", {"cell": 1}),
+        ("slots=1_000", 1000),
+        ("learner_options.name=3", 3),
+    ],
+)
+def test_a_setting_is_text_only_where_its_key_needs_that(setting, value):
+    found = parse_setting(setting)[1]
+    assert (found, type(found)) == (value, type(value))

@@ -8,16 +8,29 @@ from itertools import islice
 
 from ranbus.readers.choice import Reading, the_one
 from ranbus.readers.formats.grid import NO_SEPARATOR, SAMPLE_ROWS, SEPARATORS, Delimited, Grid, Row
+from ranbus.readers.formats.margins import (
+    Recogniser,
+    columns_of_figures,
+    is_title,
+    is_units,
+    summary_in,
+    used,
+)
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.headers import find_column
 from ranbus.readers.keys import FileKeys
 from ranbus.readers.numbers import is_blank, is_number
 from ranbus.text import quoted, toml_text
 
-# A recogniser is given a row and the rows below it. It returns True if the row is the table's
-# header, False if it is the first row of data, and None if the table does not start there.
-Recogniser = Callable[[Row, Sequence[Row]], bool | None]
-
+_STATED_SEPARATOR = re.compile(r'"?sep=([,;\t| ])"?[,;\t]*', re.IGNORECASE)  # Excel's first line
+# The kinds of skipped rows that get a note, and how each is known.
+_SKIPPED = {
+    "comments": ", which start with #",
+    "rows of units": " under the header; no value is converted",
+    "totals": ', which start with a word such as "Total"',
+    "footnotes": ", which hold only text",
+}
+_MOST_UNITS = 2  # rows of units under a header
 _ONE_NUMBER = re.compile(r"\s*[+-]?[\d. ]+(,\d+)?\s*%?\s*")
 
 
@@ -67,17 +80,21 @@ class Table:
         self._labelled = _has_row_labels(layout.first, layout.below)
         rows = [row[self._labelled :] for row in [layout.first] * (not is_header) + layout.below]
         rows = [row + [""] * (self.width - len(row)) for row in rows if row != self.header]
-        self.sample = [row for row in rows if row[0][:1] != "#" or is_blank(row[0])] or rows
-        self.first_line = self._start + 1
+        rows = [row for row in rows if row[0][:1] != "#" or is_blank(row[0])] or rows
+        self._units: list[Row] = []
+        while is_header and not self.grid.named and rows and len(self._units) < _MOST_UNITS:
+            if not is_units(rows[0], rows[1:]):
+                break
+            self._units.append(rows.pop(0))
+        self._figures = columns_of_figures([row for row in rows if summary_in(row, ()) is None])
+        self.sample = [row for row in rows if not summary_in(row, self._figures)]
+        self.first_line = self._start + 1 + len(self._units)
         source.account["form"] = self.grid.form
         if self.grid.separator:
             source.account["separator"] = self.grid.separator
         source.account["header_row"] = layout.at + 1 if is_header else None
-        titles = (
-            sum(any(map(str.strip, row)) for row in self.grid.sample()[: layout.at])
-            if layout.at
-            else 0
-        )
+        above = self.grid.sample()[: layout.at] if layout.at else []
+        titles = sum(bool(used(row)) for row in above)
         source.left_out("above the table", titles)
         if titles and not is_header:
             source.note(f"the data starts on line {self.first_line}; what is above is skipped")
@@ -109,8 +126,8 @@ class Table:
         """Yield each row of data with its line number, padded to the table's width.
 
         Only the `numeric` and `others` columns are sure to be filled in. A row with more cells than
-        the table is wide cannot be trusted, and comes as None. Empty rows, comments and repeated
-        headers are skipped and counted.
+        the table is wide cannot be trusted, and comes as None. Empty rows, comments, repeated
+        headers, rows of units, totals and footnotes are skipped and counted.
 
         A row is a comment if it starts with a ``#`` that stands alone, or if it starts with ``#``
         and is short of cells. It is still data if all its `numeric` columns hold digits and the
@@ -118,7 +135,10 @@ class Table:
         """
         width, header, labelled = self.width, self.header, self._labelled
         left_out: Counter[str] = Counter()
-        empty, hashed = 0, []
+        doubtful: dict[str, list[int]] = {"#": [], 'a word such as "Total"': []}
+        hashed, summed = doubtful.values()
+        empty, units, figures = 0, self._units, self._figures & {0, *numeric, *others}
+        figures |= {0} & {*numeric}
         for line, row in self.grid.rows(self._start, None if labelled else {*numeric, *others}):
             if labelled:
                 del row[:1]
@@ -137,17 +157,24 @@ class Table:
                 hashed.append(line)
             if row == header:
                 left_out["repeated headers"] += 1
+            elif units and row in units:
+                left_out["rows of units"] += 1
+            elif kind := None if lead[:1].isdigit() else summary_in(row, figures):
+                left_out[kind] += 1
             else:
-                yield line, None if cells > width and _used(row) > width else row
+                if kind is not None:
+                    summed.append(line)
+                yield line, None if cells > width and used(row) > width else row
         for what, count in left_out.items():
             self.source.left_out(what, count)
-        if left_out["comments"]:
-            self.source.note(f"skipped {left_out['comments']:,} comments, which start with #")
-        if hashed:
-            self.source.note(
-                f"{len(hashed):,} rows start with # but hold values, so they are read "
-                f"(first on line {hashed[0]})"
-            )
+            if what in _SKIPPED and count:
+                self.source.note(f"skipped {count:,} {what}{_SKIPPED[what]}")
+        for start, lines in doubtful.items():
+            if lines:
+                self.source.note(
+                    f"{len(lines):,} rows start with {start} but hold values, so they are read "
+                    f"(first on line {lines[0]})"
+                )
 
 
 def _the_layout(
@@ -200,7 +227,9 @@ def _delimited(part: Part, keys: FileKeys) -> list[Grid]:
     lines = list(islice(part.source.lines(), SAMPLE_ROWS))
     separators = [mark for mark in SEPARATORS if any(mark in line.strip(" ") for line in lines)]
     first, *rest = [line for line in lines if line.strip()] or [""]
-    if "," not in separators:
+    if stated := _STATED_SEPARATOR.fullmatch(first):
+        separators = [stated[1]]
+    elif "," not in separators:
         separators.insert(0, NO_SEPARATOR)
     elif ("," not in first or _ONE_NUMBER.fullmatch(first)) and all(
         _ONE_NUMBER.fullmatch(line) or is_blank(line) for line in rest
@@ -220,6 +249,8 @@ def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | N
     """
     rows = grid.sample()
     filled = [(at, row) for at, row in enumerate(rows) if any(map(str.strip, row))]
+    if filled and _STATED_SEPARATOR.fullmatch(grid.separator.join(filled[0][1])):
+        del filled[0]
     found: list[_Placement] = []
     may_be_narrow = keys.separator or grid.separator in ("", ",", NO_SEPARATOR)
     for place, (at, row) in enumerate(filled[:1] if grid.named else filled):
@@ -227,36 +258,20 @@ def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | N
         if grid.separator == " " and row[0] == "#" and _is_narrower(below, row):
             row = row[1:]  # the # marks a comment, and is not a column
         if (len(row) > 1 or may_be_narrow) and (is_header := recognise(row, below)) is not None:
-            if not grid.named and _is_title(row, below, recognise):
+            if not grid.named and is_title(row, below, recognise):
                 continue
             found.append(_Placement(grid, at, row, below, is_header or grid.named))
-            width = len(row) if grid.separator else _used(row) + (not row[0].strip())
-            if width >= max(map(_used, rows[at : at + 4])):
+            width = len(row) if grid.separator else used(row) + (not row[0].strip())
+            if width >= max(map(used, rows[at : at + 4])):
                 break
     if len(found) < 2:
         return next(iter(found), None)
-    return max(found, key=lambda one: one.fit()[0] + min(_used(one.first), 50) / 100)
+    return max(found, key=lambda one: one.fit()[0] + min(used(one.first), 50) / 100)
 
 
 def _is_narrower(below: list[Row], header: Row) -> bool:
     """Return whether every row of data has fewer cells than the header."""
-    return max((_used(row) for row in below if row[0][:1] != "#"), default=0) < _used(header)
-
-
-def _is_title(row: Row, below: list[Row], recognise: Recogniser) -> bool:
-    """Return whether a row that seems to name the columns is really prose above the header."""
-    rest = [other for other in below if other[0][:1] != "#"]
-    if not rest or rest[0] == row or any(map(is_number, rest[0])) or not any(rest[0]):
-        return False
-    longest, next_longest = (max(len(cell.split()) for cell in one) for one in (row, rest[0]))
-    prose = row[0][:1] == "#" or longest > max(next_longest, 2)
-    names = not any(is_blank(cell) or cell[:1].isdigit() for cell in rest[0][1 : _used(rest[0])])
-    return prose and names and not rest[0][0][:1].isdigit() and bool(recognise(rest[0], rest[1:]))
-
-
-def _used(row: Row) -> int:
-    """Return a row's width without its trailing blank cells."""
-    return next((at for at in range(len(row), 0, -1) if row[at - 1].strip()), 0)
+    return max((used(row) for row in below if row[0][:1] != "#"), default=0) < used(header)
 
 
 def _has_row_labels(header: Row, below: list[Row]) -> bool:

@@ -19,6 +19,8 @@ from ranbus.readers.formats.markup import Walker
 from ranbus.readers.source import Source
 
 _MOST_ROWS = 1 << 20  # Excel's limit
+# Day 0 of each of Excel's date systems, by the year in which a clock past midnight lands.
+_DAY_0 = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
 
 
 def sheets_of(
@@ -79,8 +81,9 @@ def _text(cell: Any) -> str:
     value = cell.value
     if type(value) in (int, float) and re.fullmatch(r"[#0.,]+ ?%", cell.number_format or ""):
         return f"{100 * value:.15g}%"
-    if isinstance(value, datetime) and value.year == 1900 and "d" not in cell.number_format.lower():
-        hours = 24 * (value - datetime(1899, 12, 31)).days + value.hour  # a clock at 24:00 or past
+    day_0 = _DAY_0.get(value.year) if isinstance(value, datetime) else None
+    if day_0 and not re.search("[dy]", re.sub(r"\[.*?]", "", cell.number_format.lower())):
+        hours = 24 * (value - day_0).days + value.hour
         return f"{hours}:{value:%M:%S.%f}"
     return as_text(value).removesuffix("T00:00:00") if cell.data_type == "d" else as_text(value)
 

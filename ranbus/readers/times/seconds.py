@@ -8,8 +8,9 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
+from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.readers.choice import Reading, question, the_one
+from ranbus.readers.choice import Question, Reading, question, the_one
 from ranbus.readers.numbers import number
 from ranbus.readers.times import cycles, time_zones
 from ranbus.readers.times.stamps import (
@@ -42,17 +43,24 @@ _KINDS = {
 _NEW_YEAR = date(NO_YEAR, 1, 1).toordinal() - EPOCH
 
 
-def the_times(timelines: Sequence[Reading[Timeline]], unit: str | None) -> Times:
+def the_times(timelines: Sequence[Reading[Timeline]], unit: str | None = None) -> Times:
     """Return the time of each row of a table in seconds, and record its format in the account.
 
-    `timelines` has one entry for each candidate for the time columns. If they put rows in different
-    slots, an error asks the user to choose. `unit` is what a bare number counts, according to the
-    header.
+    `timelines` has one entry for each candidate for the time columns, with the likeliest first. If
+    they put rows in different slots, `the_one` asks or notes. A less likely one that cannot be read
+    is dropped. `unit` is what a bare number counts, if a timeline does not say.
     """
-    first = timelines[0].value
-    readings = [
-        Reading(one.meaning, one.keys, _Reader(one.value, unit).times()) for one in timelines
-    ]
+    first, readings = timelines[0].value, []
+    for one in timelines:
+        try:
+            times = _Reader(one.value, one.value.unit or unit).times()
+        except InputError as error:
+            if not one.rank:
+                raise
+            if not isinstance(error, Question):
+                continue
+            times = Times(np.zeros(1), "")  # not known until the user answers, so it may differ
+        readings.append(Reading(one.meaning, one.keys, times, one.rank))
     doubt = "more than one column holds times, and they give other slots"
     times = the_one(first.source, readings, doubt, first.lines[0], first.same_slots).value
     distinct = np.unique(times.seconds)

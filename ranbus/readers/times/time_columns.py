@@ -1,7 +1,7 @@
 """Finding the columns of a table that hold its times."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from datetime import date as calendar_date
 
@@ -32,6 +32,21 @@ from ranbus.readers.times.time_kinds import (
 _WEEKDAYS = vocabulary("weekday dow dayofweek wochentag")
 _PARTS_OF_A_DAY = COUNTS["hours"] | vocabulary("slot period interval quarter he std")
 _STEPS = vocabulary("step timestep tick frame")
+_ENDS = vocabulary("end ende fin stop until to bis")
+# The ways in which a table may give its times, from the clearest to the vaguest. Each names one or
+# more of `_ways`. The first rank that a table has is taken, and its candidates compete as equals.
+_RANKS = (
+    ("stamps named as stamps",),
+    ("date and clock", "date beside a clock that may be a duration"),
+    ("stamps named as times",),
+    ("slots alone",),
+    ("the stamp of a start",),
+    ("named stamps that vary",),
+    ("stamps that vary",),
+    ("day and clock",),
+    ("bare numbers",),
+    ("named stamps",),
+)
 _MIDNIGHT = re.compile(r"[ T]+(0?0:00(:00(\.0+)?)?|12:00(:00)? AM)Z?$")
 
 
@@ -41,12 +56,14 @@ class TimeColumns:
 
     `kinds` says which part of the time each column holds. `unit` is what the numbers count, if
     there is a single column of bare numbers. `slot_s` is a slot's length, for slots beside a date.
+    `rank` is 0 for the likeliest candidates, and 1 for their rivals.
     """
 
     columns: tuple[int, ...]
     kinds: tuple[str, ...]
     unit: str | None = None
     slot_s: float = 0.0
+    rank: int = 0
 
     def reader(self) -> Callable[[Row], str]:
         """Return a function that gives a row's time as one text. Call it on the rows in order.
@@ -96,8 +113,7 @@ def time_columns_of(
         if "slots" in given.kinds[1:] and not slot_s:
             raise table.source.error("slots beside a date cannot be read here; give hours")
         return [replace(given, slot_s=slot_s)]
-    kinds = {at: kind_at(table, at) for at in range(table.width) if at not in taken}
-    kinds = {at: kind for at, kind in kinds.items() if not is_a_measure(table, at, kinds)}
+    kinds = _kinds(table, taken)
     stamps = [at for at in kinds if kinds[at] == "stamp"]
     if of_users:
         kinds = {at: kind for at, kind in kinds.items() if is_named(table, at)}
@@ -117,12 +133,40 @@ def time_columns_of(
     return found
 
 
+def rivals_of(table: Table, best: list[TimeColumns], taken: Collection[int]) -> list[TimeColumns]:
+    """Return the less likely candidates that could give the rows' times in place of the `best`.
+
+    They are the other stamps, a date with a clock, and the best with another date or clock. Columns
+    that never vary are passed over, and so is a clock that may be a duration or a period's end.
+    """
+    kinds = _kinds(table, taken)
+    varying = [at for at in kinds if len(set(table.cells(at))) > 1]
+    found = [[at] for at in varying if kinds[at] == "stamp"]
+    found += [way for way in _ways(table, kinds)["date and clock"] if {*way} & {*varying}]
+    for old, kind in zip(best[0].columns, best[0].kinds, strict=True):
+        for new in varying:
+            starts = is_named(table, new) and not words_at(table, new) & _ENDS
+            if kinds[new] == kind and (kind == "date" or (kind in ("clock", "hours") and starts)):
+                found.append([new if at == old else at for at in best[0].columns])
+    others = dict.fromkeys(map(tuple, found)).keys() - {one.columns for one in best}
+    rivals = [_together(list(one), [kinds.get(at, "") for at in one]) for one in sorted(others)]
+    return [replace(one, rank=1) for one in rivals if not {"", "number"} & {*one.kinds}]
+
+
+def _kinds(table: Table, taken: Collection[int]) -> dict[int, str]:
+    """Return the kind of each column that is neither `taken` nor a measured value."""
+    kinds = {at: kind_at(table, at) for at in range(table.width) if at not in taken}
+    return {at: kind for at, kind in kinds.items() if not is_a_measure(table, at, kinds)}
+
+
 def _best(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> list[TimeColumns]:
-    """Return the candidates for the time columns from the first rank that has any."""
-    for rank in _candidates(table, keys, kinds):
-        if found := [columns for columns in rank if columns]:
-            return [_together(columns, [kinds[at] for at in columns]) for columns in found]
-    return []
+    """Return the candidates for the time columns from the first of `_RANKS` that has any."""
+    ways = _ways(table, kinds)
+    ranks = ([columns for way in rank for columns in ways[way] if columns] for rank in _RANKS)
+    return [
+        _together(columns, _with_unit(table, keys, columns, [kinds[at] for at in columns]))
+        for columns in next(filter(None, ranks), [])
+    ]
 
 
 def _with_part_of_day(
@@ -155,11 +199,10 @@ def _with_part_of_day(
     return dates
 
 
-def _candidates(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> Iterator[list[list[int]]]:
-    """Yield ranks of candidates for the time columns, starting with the clearest headers.
+def _ways(table: Table, kinds: dict[int, str]) -> dict[str, list[list[int]]]:
+    """Return the candidates for the time columns under each way that `_RANKS` names.
 
-    Each candidate is a list of column indices, and may be empty. If a bare number stands beside a
-    date, its entry in `kinds` is overwritten with its unit.
+    Each candidate is a list of column indices, and may be empty.
     """
 
     def first(kind: str) -> list[int]:
@@ -174,30 +217,29 @@ def _candidates(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> Iterator
             ),
         )[:1]
 
-    stamps = [at for at in kinds if kinds[at] == "stamp"]
-    yield [[at] for at in stamps if name_at(table, at) in STAMPS]
-
     of_month = [at for at in first("days") if name_at(table, at) not in _WEEKDAYS]
     month_day = first("month") + of_month if first("month") and of_month else []
     date = first("date") or (first("year") + month_day if first("year") and month_day else [])
     day = date or month_day or first("weekday") or first("days")
     clock = first("clock") or first("hours") + first("minutes") + first("s")
     bare = [at for at in first("number") if name_at(table, at) in ALL_WORDS or not (day or clock)]
-    if day and bare and not clock:
-        clock, kinds[bare[0]] = bare, _unit_beside_a_date(table, bare[0], keys)
-    if len(date) == 1 and clock and is_daily(table, date[0]) and not is_named(table, clock[0]):
-        yield [date + clock, date]  # a clock under any other name may be a duration
-    yield [date + clock] if date and clock else []
-    yield [[at] for at in stamps if name_at(table, at) in TIMES | DATES]
-    yield [] if date or bare or first("clock") else [first("slots")]
-
+    clock = clock or (bare if day else [])
+    vague = len(date) == 1 and clock and is_daily(table, date[0]) and not is_named(table, clock[0])
+    stamps = [at for at in kinds if kinds[at] == "stamp"]
     varying = [at for at in stamps if len(set(table.cells(at))) > 1]
-    yield [[at] for at in varying if words_at(table, at) & STARTS][:1]
-    yield [[at] for at in varying if is_named(table, at)]
-    yield [[at] for at in varying]
-    yield [day + clock]
-    yield [bare or first("ms") or first("slots")]
-    yield [[at] for at in stamps if is_named(table, at)]
+    return {
+        "stamps named as stamps": [[at] for at in stamps if name_at(table, at) in STAMPS],
+        "date and clock": [date + clock] if date and clock else [],
+        "date beside a clock that may be a duration": [date] if vague else [],
+        "stamps named as times": [[at] for at in stamps if name_at(table, at) in TIMES | DATES],
+        "slots alone": [] if date or bare or first("clock") else [first("slots")],
+        "the stamp of a start": [[at] for at in varying if words_at(table, at) & STARTS][:1],
+        "named stamps that vary": [[at] for at in varying if is_named(table, at)],
+        "stamps that vary": [[at] for at in varying],
+        "day and clock": [day + clock],
+        "bare numbers": [bare or first("ms") or first("slots")],
+        "named stamps": [[at] for at in stamps if is_named(table, at)],
+    }
 
 
 def _given(table: Table, keys: TimeKeys) -> TimeColumns:
@@ -207,11 +249,7 @@ def _given(table: Table, keys: TimeKeys) -> TimeColumns:
         if wanted is None or (at := table.column(wanted)) is None:
             raise table.source.error(f"no column is named {wanted!r}")
         columns.append(at)
-    kinds = [kind_at(table, at) for at in columns]
-    if len(columns) > 1 and (
-        kinds[-1] in ("number", "") or (kinds[-1] == "slots" and keys.time_unit)
-    ):
-        kinds[-1] = _unit_beside_a_date(table, columns[-1], keys)
+    kinds = _with_unit(table, keys, columns, [kind_at(table, at) for at in columns])
     if len(columns) > 1 and (len(set(kinds)) < len(kinds) or set(kinds) & {"", "number", "stamp"}):
         raise table.source.error(
             "`time_column` must list a date and a time of day, or columns named for their parts"
@@ -225,12 +263,20 @@ def _together(columns: list[int], kinds: list[str]) -> TimeColumns:
     return TimeColumns(tuple(columns), tuple(kinds), kinds[0] if counted else None)
 
 
+def _with_unit(table: Table, keys: TimeKeys, columns: list[int], kinds: list[str]) -> list[str]:
+    """Return the `kinds` of some columns, with a unit for a bare number that follows a day."""
+    bare = kinds[-1] in ("number", "") or (kinds[-1] == "slots" and keys.time_unit)
+    if len(columns) > 1 and bare:
+        return [*kinds[:-1], _unit_beside_a_date(table, columns[-1], keys)]
+    return kinds
+
+
 def _unit_beside_a_date(table: Table, at: int, keys: TimeKeys) -> str:
     """Return the kind of a column of bare numbers that gives the time of day beside a date.
 
     The key `time_unit` decides, unless it is unset or "ms". Otherwise the values do: 23 is "hours",
     2345 is "hhmm", 234500 is "hhmmss", and 23.45 is "clock". Anything else is "clock" if
-    `time_format` is set, and raises `InputError` if not.
+    `time_format` is set, and raises a question if not.
     """
     if keys.time_unit in (*CLOCK_UNITS_S, "slots"):
         return str(keys.time_unit)
@@ -248,11 +294,10 @@ def _unit_beside_a_date(table: Table, at: int, keys: TimeKeys) -> str:
     dotted = all(re.fullmatch(r"[012]?\d\.[0-5][05]", cell) for cell in cells)
     if keys.time_format or (dotted and any(cell[-2:] in ("15", "30", "45") for cell in cells)):
         return "clock"
-    raise table.source.error(
-        f"the time {cells[0]!r} beside the date is a bare number; set `time_unit` to "
-        '"hours", "minutes", "s" or "days", or `time_format` for the two together',
-        table.first_line,
-    )
+    units = (*CLOCK_UNITS_S, "days")
+    readings = [Reading(f"{unit} since midnight", f'time_unit = "{unit}"', None) for unit in units]
+    doubt = f"the time {cells[0]!r} beside the date is a bare number, with no `time_format`"
+    raise question(table.source, readings, doubt, table.first_line)
 
 
 def _joined(cells: dict[str, str], slot_s: float) -> str:

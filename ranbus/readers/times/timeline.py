@@ -60,7 +60,8 @@ class Timeline:
     """The times of a table's rows as text, with all that is needed to turn them into slots.
 
     Row i is on line ``lines[i]``, and its time is ``texts[index[i]]``. `in_sequence` is false if
-    there is no reason to expect the rows in order of time.
+    there is no reason to expect the rows in order of time. `unit` is what a bare number counts,
+    according to its header.
     """
 
     source: Source
@@ -71,6 +72,7 @@ class Timeline:
     slot_s: float
     series: Sequence[Series] = ()
     in_sequence: bool = True
+    unit: str | None = None
 
     def line_of(self, text: int) -> int:
         """Return the line of the first row whose time is ``texts[text]``."""

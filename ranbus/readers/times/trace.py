@@ -1,6 +1,7 @@
 """Reading a trace: one value for each slot, from a column of a table."""
 
 import math
+import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -12,15 +13,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ranbus import limits
+from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
+from ranbus.readers.choice import Question, question
+from ranbus.readers.formats.margins import TOTAL
 from ranbus.readers.formats.parts import Part, open_parts, the_part
 from ranbus.readers.keys import Trace
 from ranbus.readers.numbers import is_blank, is_number, number, the_decimal_mark
 from ranbus.readers.source import Source
+from ranbus.readers.times.long_form import advice, repeats
 from ranbus.readers.times.resampling import Samples, resampled
 from ranbus.readers.times.seconds import the_times
 from ranbus.readers.times.trace_table import TraceTable, table_of
-from ranbus.text import listed, quoted, suggestion, toml_text
+from ranbus.text import listed, quoted, suggestion
 
 _SHOWN = 5
 
@@ -53,8 +58,34 @@ def read_traces(
         return _Reader(part, traces[:1], slot_minutes).read(traces[0], slots, []).values.tobytes()
 
     with open_parts(Path(traces[0].trace), traces[0]) as parts:
-        reader = _Reader(the_part(parts, tried, values), traces, slot_minutes)
-        return [(trace, reader.read(trace, slots, notes)) for trace in reader.kept.served]
+        part = the_part(parts, tried, values)
+        asking = traces[0]
+        try:
+            reader, found = _Reader(part, traces, slot_minutes), []
+            for asking in reader.kept.served:
+                found.append((asking, reader.read(asking, slots, notes)))
+        except Question as asked:
+            raise _with_working_offers(asked, part, asking, slot_minutes) from None
+        return found
+
+
+def _with_working_offers(
+    asked: Question, part: Part, trace: Trace, slot_minutes: float
+) -> InputError:
+    """Follow each offer of a question, and return the question without those that end in an error.
+
+    An offer that leads to another question stays. If none works, return the first one's error.
+    """
+    working, failures = [], []
+    for offer in asked.offers:
+        followed = trace.model_copy(update=tomllib.loads(f"keys = {{ {offer.keys} }}")["keys"])
+        try:
+            with suppress(Question):
+                _Reader(part, [followed], slot_minutes).read(followed, None, [])
+            working.append(offer)
+        except InputError as error:
+            failures.append(error)
+    return question(part.source, working, asked.doubt, asked.line) if working else failures[0]
 
 
 class _Reader:
@@ -65,7 +96,7 @@ class _Reader:
         self._slot_minutes, self._times = slot_minutes, np.arange(len(kept.lines), dtype=float)
         self._slots = self._times
         if timelines := kept.timelines():
-            times = the_times(timelines, kept.times[0].unit)
+            times = the_times(timelines)
             self._times, self._slots = times.seconds, timelines[0].value.slots(times)
             self._note_order(timelines[0].value.owners())
         else:
@@ -95,7 +126,7 @@ class _Reader:
         slots = slots or int(min(covered, limits.SLOTS))
         values = self._values(source, trace, column, rows)
         if kept.times:
-            self._note_repeats(source, trace, rows, owners)
+            self._note_repeats(source, trace, rows, owners, values)
         series = trace.scale * resampled(source, trace, samples, values, owners, slots)
         source.left_out("after the last slot", samples.rows_from(slots))
         times = [kept.table.name(at) for one in kept.times[:1] for at in one.columns]
@@ -118,7 +149,7 @@ class _Reader:
     @cached_property
     def _all_repeats(self) -> int:
         """The number of rows in the whole table that repeat an earlier row's time."""
-        return len(self._times) - len(np.unique(self._times))
+        return repeats(self._times)
 
     def _note_order(self, owners: np.ndarray) -> None:
         """Add a note if any cell's rows are out of order in time."""
@@ -140,23 +171,29 @@ class _Reader:
             )
 
     def _note_repeats(
-        self, source: Source, trace: Trace, rows: np.ndarray | None, owners: np.ndarray | None
+        self,
+        source: Source,
+        trace: Trace,
+        rows: np.ndarray | None,
+        owners: np.ndarray | None,
+        values: Floats,
     ) -> None:
-        """Add a note if some of the chosen `rows` repeat a time within one cell."""
-        repeats, times = self._all_repeats, self._times if rows is None else self._times[rows]
-        if rows is not None or owners is not None:
-            keys = (
-                times
-                if owners is None
-                else np.unique(times, return_inverse=True)[1] * (owners.max() + 1) + owners
+        """Add a note if some of the chosen `rows` repeat a time within one cell, or are totals."""
+        if trace.sum_over is not None and owners is not None:
+            names = self.kept.labels[self.kept.place(trace.sum_over)].distinct
+            if totals := [names[at] for at in np.unique(owners) if TOTAL.match(names[at])]:
+                source.note(f"`sum_over` also adds {listed(totals)}; `where` can list the others")
+        if not self._all_repeats:
+            return
+        rows = np.arange(len(values)) if rows is None else rows
+        times = self._times[rows]
+        if count := repeats(times) if owners is None else repeats(times, owners):
+            whole = repeats(self._slots[rows]) == repeats(times) and not np.isnan(values).any()
+            within = " that `sum_over` does not tell apart" * (owners is not None)
+            source.note(
+                f"{count:,} rows repeat a time{within}, so their {trace.resample} is taken"
+                + advice(self.kept, trace, rows, times, whole)
             )
-            repeats = len(keys) - len(np.unique(keys))
-        if repeats:
-            cause = f'{repeats:,} rows repeat a time; combined by `resample = "{trace.resample}"`'
-            if self.kept.series and not trace.where and owners is None:
-                name = toml_text(self.kept.series[0].name)
-                cause += f"; `where = {{ {name} = … }}` picks some, `sum_over = {name}` adds all"
-            source.note(cause)
 
     def _picked(self, source: Source, trace: Trace) -> np.ndarray | None:
         """Return the indices of the rows that the key `where` selects, or None if it is not set."""

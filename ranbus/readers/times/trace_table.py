@@ -20,15 +20,20 @@ from ranbus.readers.keys import Trace
 from ranbus.readers.numbers import is_blank, is_number
 from ranbus.readers.source import Source, UnfitError
 from ranbus.readers.times.stamps import stamp_of
-from ranbus.readers.times.time_columns import time_columns_of
+from ranbus.readers.times.time_columns import rivals_of, time_columns_of
 from ranbus.readers.times.timeline import Series, Texts, Timeline
 from ranbus.text import listed
 
 _BATCH_CELLS = 1 << 18
-_MOST_LABELS = 4  # columns that no key names, but that are kept as they may tell cells apart
-_NAMES_A_CELL = re.compile(
+_MOST_LABELS = 6  # columns that no key names, but that are kept as they may tell cells apart
+_CELL = (
     r"cell|zelle|celda|celula|site|sitio|standort|sector|secteur|sektor|antenn?[ae]|tower|mast|"
     r"sta[tz]ion|estac|square|grid|^(id|name|bs|bts|rrh|[eg]n(ode)?b|node|zone|area|operator|mvno)(id)?$"
+)
+_NAMES_A_CELL = re.compile(_CELL)
+# Above numbers, "Cell ID" names a cell, but "Cell Uptime" and "Users per cell" measure one.
+_NUMBERS_A_CELL = re.compile(
+    rf"^(?!.*per).*({_CELL})(\w?|\w*(id|n[or]|num\w*|code|name|index|identity))$"
 )
 _NAMES_A_DAY = {"day", "daytype", "week", "tag", "woche", "jour", "semaine", "dia", "giorno"}
 
@@ -75,8 +80,8 @@ class TraceTable:
     """The columns of a table that some traces need, held in memory: values, times and labels.
 
     The first of `traces` decides how the table is read. `served` lists the traces whose column the
-    table has. `times` holds the candidates for the time columns, `labels` the columns that may name
-    cells, and `lines` each row's line number.
+    table has. `times` holds the candidates for the time columns, with the likeliest first. `labels`
+    holds the columns that may name cells, and `lines` each row's line number.
     """
 
     def __init__(self, part: Part, traces: Sequence[Trace], slot_s: float) -> None:
@@ -88,6 +93,8 @@ class TraceTable:
         self._columns = sorted({self.place(trace.column) for trace in self.served})
         self.times = time_columns_of(table, traces[0], self._columns, slot_s=slot_s)
         self._timed = {at for one in self.times for at in one.columns}
+        if self.times and traces[0].time_column is None:
+            self.times += rivals_of(table, self.times, self._columns)
         asked = {self.place(name) for trace in self.served for name in trace.where or ()}
         self._summed = {self.place(trace.sum_over) for trace in self.served if trace.sum_over}
         self._asked = asked | self._summed
@@ -96,8 +103,9 @@ class TraceTable:
         self.lines = array("i")
         self._batches: list[pa.Array] = []
         self._read()
-        for at in self._asked if self.times else ():
-            self._unmerge(at)
+        for at in self.labels:
+            if self.times and (at in self._asked or self.names_cells(at)):
+                self._unmerge(at)
 
     def place(self, column: str | int) -> int:
         """Return the index of the column that a key names, or raise `InputError`.
@@ -126,9 +134,7 @@ class TraceTable:
     def series(self) -> list[Series]:
         """The columns that may say which cell each row belongs to."""
         return [
-            Series(
-                str(self.table.name(at)), texts.index, at in self._asked or self._names_cells(at)
-            )
+            Series(str(self.table.name(at)), texts.index, at in self._asked or self.names_cells(at))
             for at, texts in self.labels.items()
             if at in self._asked or 1 < len(texts.distinct) <= len(self.lines) / 2 + 1
         ]
@@ -137,7 +143,7 @@ class TraceTable:
         """Return a timeline for each candidate for the time columns."""
         return [
             Reading(
-                f"times from {texts.distinct[0]!r}",
+                f"the times in {self.table.spelled(one.columns)}, from {texts.distinct[0]!r}",
                 f"time_column = {self.table.spelled(one.columns)}",
                 Timeline(
                     self.source,
@@ -147,37 +153,48 @@ class TraceTable:
                     self.served[0],
                     self._slot_s,
                     self.series,
+                    unit=one.unit,
                 ),
+                one.rank,
             )
             for one, texts in zip(self.times, self._texts, strict=True)
         ]
 
-    def _names_cells(self, at: int) -> bool:
+    def holds_numbers(self, at: int) -> bool:
+        """Return whether the first values of column `at` are all numbers."""
+        return all(map(is_number, self.table.cells(at)[:20]))
+
+    def names_cells(self, at: int) -> bool:
         """Return whether the header of column `at` suggests that it holds the names of cells.
 
         It does not if the values' header is like a cell's name too, such as "cell1". The table then
         has a column of values for each cell.
         """
         own, values = (squeezed(str(self.table.name(one))) for one in (at, self._columns[0]))
-        return bool(_NAMES_A_CELL.search(own)) and not (
+        pattern = _NUMBERS_A_CELL if self.holds_numbers(at) else _NAMES_A_CELL
+        return bool(pattern.search(own)) and not (
             _NAMES_A_CELL.search(values) and re.search(r"\d|^\w{,6}$", values)
         )
 
     def _likely_labels(self) -> list[int]:
         """Return the few columns that most likely tell cells apart.
 
-        Columns that are named for cells come first, and then any others whose values repeat.
+        Columns that are named for cells come first, then other text, and then numbers that repeat.
         """
         table, found = self.table, []
+        times = {tuple(row[at] for at in self._timed) for row in table.sample}
         for at in set(range(table.width if self.times else 0)) - {*self._columns, *self._timed}:
-            cells = [row[at] for row in table.sample]
-            if re.fullmatch(r"\d*[.,]\d*[1-9]\d*", cells[0]) or _NAMES_A_DAY & set(
-                words_of(str(table.name(at)))
-            ):
+            cells, words = [row[at] for row in table.sample], words_of(str(table.name(at)))
+            if re.fullmatch(r"\d*[.,]\d*[1-9]\d*", cells[0]) or _NAMES_A_DAY & set(words):
                 continue
-            if (named := self._names_cells(at)) or len(set(cells)) <= len(cells) / 2:
-                found.append((not named, at))
-        return [at for _, at in sorted(found)[:_MOST_LABELS]]
+            named, numbers = self.names_cells(at), self.holds_numbers(at)
+            # A table of many cells may not get to its second time within the sample.
+            if (
+                named
+                or len(set(cells) if numbers else min(set(cells), times, key=len)) <= len(cells) / 2
+            ):
+                found.append((not named, numbers, at))
+        return [at for *_, at in sorted(found)[:_MOST_LABELS]]
 
     def _read(self) -> None:
         """Stream the table's rows, and store each row's line, values, times and labels."""
@@ -192,9 +209,10 @@ class TraceTable:
         ]
         gathered += [(texts.add, itemgetter(at)) for at, texts in self.labels.items()]
         most = min(limits.TRACE_ROWS, limits.TRACE_CELLS // len(columns))
-        dates, blanks = self._timed - {one.columns[-1] for one in self.times}, 0
+        dates, blanks = self._timed - {one.columns[-1] for one in self.times if not one.rank}, 0
         numeric = {columns[0], *({0} & self._timed)}
-        for line, row in self.table.rows(numeric, {*columns, *self._timed, *self.labels}):
+        timed = {at for one in self.times for at in one.columns}
+        for line, row in self.table.rows(numeric, {*columns, *timed, *self.labels}):
             if row is None:
                 cause = "more cells than the header has; quote numbers with commas"
                 raise self.source.error(cause, line)
