@@ -147,9 +147,8 @@ class _Reader:
         return Samples(self._slots)
 
     @cached_property
-    def _all_repeats(self) -> int:
-        """The number of rows in the whole table that repeat an earlier row's time."""
-        return repeats(self._times)
+    def _any_repeats(self) -> bool:
+        return repeats(self._times) > 0
 
     def _note_order(self, owners: np.ndarray) -> None:
         """Add a note if any cell's rows are out of order in time."""
@@ -183,7 +182,7 @@ class _Reader:
             names = self.kept.labels[self.kept.place(trace.sum_over)].distinct
             if totals := [names[at] for at in np.unique(owners) if TOTAL.match(names[at])]:
                 source.note(f"`sum_over` also adds {listed(totals)}; `where` can list the others")
-        if not self._all_repeats:
+        if not self._any_repeats:
             return
         rows = np.arange(len(values)) if rows is None else rows
         times = self._times[rows]

@@ -189,10 +189,8 @@ class TraceTable:
                 continue
             named, numbers = self.names_cells(at), self.holds_numbers(at)
             # A table of many cells may not get to its second time within the sample.
-            if (
-                named
-                or len(set(cells) if numbers else min(set(cells), times, key=len)) <= len(cells) / 2
-            ):
+            distinct = len(set(cells)) if numbers else min(len(set(cells)), len(times))
+            if named or distinct <= len(cells) / 2:
                 found.append((not named, numbers, at))
         return [at for *_, at in sorted(found)[:_MOST_LABELS]]
 
