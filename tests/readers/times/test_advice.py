@@ -81,7 +81,7 @@ class Made:
 def made(draw):
     """Write a table in long form to "t.csv", with columns that look like the names of cells."""
     sites, sectors, slots = draw.randint(1, 3), draw.randint(2, 3), draw.randint(3, 6)
-    minutes, start = draw.choice([60, 1440]), datetime(2024, 5, draw.choice([3, 17]), 6)
+    minutes, start = draw.choice([60, 1440]), datetime(2024, 5, draw.choice([3, 17]), 11)
     form = draw.choice(["%Y-%m-%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "%d.%m.%Y %H:%M"])
     separator, mark = draw.choice([",.", ";,", ";.", "\t,"])
     digits, late, second = draw.choice([0, 1, 3]), draw.random() < 0.5, draw.random() < 0.4
