@@ -31,10 +31,7 @@ def convergence_figure(
     top, middle, bottom = panels
     marker = "." if len(data.rounds) < min(4 * len(data.edges), 100) else ""
     _draw_rrhs(top, data, data.congestion, marker)
-    keys, names = (
-        _draw_rrhs(middle, data, data.load, marker),
-        [literal(one, 24) for one in data.rrhs],
-    )
+    keys, names = _draw_rrhs(middle, data, data.load, marker), _labels(data.rrhs)
     if data.rrh_count > _MOST_NAMED:
         some = "each" if len(keys) == data.rrh_count else str(len(keys))
         keys, names = keys[:1], [f"{some} of\n {data.rrh_count} RRHs"]
@@ -57,6 +54,21 @@ def convergence_figure(
     title = f"{run.about['name']}{where}: {learner_title(run.about['learner'])}"
     top.set_title(literal(title, 70), loc="left")
     return figure
+
+
+def _labels(names: list[str]) -> list[str]:
+    """Return a short label for each name. Names that would look alike show where they differ."""
+    cut = [literal(name, 24) for name in names]
+    labels = []
+    for name, label in zip(names, cut, strict=True):
+        alike = [other for other, its in zip(names, cut, strict=True) if its == label]
+        differing = (at for at, one in enumerate(zip(*alike, strict=False)) if len(set(one)) > 1)
+        start = next(differing, min(map(len, alike))) - 4 if alike[1:] else 0
+        labels.append(literal(f"{name[:6]}…{name[start:]}", 24) if start > 6 else label)
+    return [
+        f"{label} #{at + 1}" if labels.count(label) > 1 else label
+        for at, label in enumerate(labels)
+    ]
 
 
 def _colour(data: Curves, at: int) -> str:

@@ -10,7 +10,17 @@ from pathlib import Path
 from ranbus.results.report.data import page_data
 from ranbus.results.run import Run
 
-_SCRIPTS = ("dom", "scales", "saving", "charts", "map", "slot", "run", "page")
+_SCRIPTS = (
+    *("dom", "labels", "scales", "saving", "viewer", "zoom", "charts"),
+    *("map_layout", "map", "slices", "search", "slot", "run", "page"),
+)
+
+
+def is_report(path: Path) -> bool:
+    """Return whether a file is a report, written by this release or an earlier one."""
+    with path.open("rb") as file:
+        head = file.read(1000)
+    return head.startswith(b"<!doctype html>") and b"<title>ranbus report</title>" in head
 
 
 def write_report(runs: Sequence[Run], path: Path) -> None:

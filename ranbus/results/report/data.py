@@ -1,6 +1,6 @@
 """What the report page shows, cut down to a size that a browser handles with ease."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from statistics import median
 from typing import Any
 
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ranbus.model.arrays import Floats
 from ranbus.results.all_clusters import whole_area
-from ranbus.results.curves import curves
+from ranbus.results.curves import curves, thinned
+from ranbus.results.report.happenings import Happenings
 from ranbus.results.report.settings import differing
 from ranbus.results.report.story import comparison_of, needed_in, story_of, with_rounds_needed
 from ranbus.results.run import Run
@@ -41,12 +42,14 @@ def _run(run: Run, label: str, slots: list[Data], budget: int) -> Data:
     summary, needed = run.summary, needed_in(slots)
     timing, timed = summary.get("timing", {}), summary.get("not_reproducible")
     whole = whole_area(slots, summary["clusters"], worst_of=["needed"])
+    told = Happenings(run)
+    story = story_of(run, slots, told)
     to_gap = [row["rounds_to_1e-6"] for row in slots]
     return {
         **{key: summary[key] for key in _SUMMARY_KEYS},
         "label": label,
         "seed": str(summary["seed"]),  # JavaScript would round a large one
-        "story": story_of(run, slots),
+        "story": story,
         "engine": summary.get("setup", {}).get("engine", "bus"),
         "planned": summary["slots_planned"],
         "finished": len(whole),
@@ -59,32 +62,52 @@ def _run(run: Run, label: str, slots: list[Data], budget: int) -> Data:
         "notes": summary["notes"]
         + [f"this run is not exactly reproducible: {timed}"] * bool(timed),
         "round_p50_s": timing.get("round_p50_s"),
-        "whole": _spread(whole, _MOST_ROWS),
+        "whole": _spread(whole, _MOST_ROWS, set().union(*told.slots.values())),
         "clusters": [
-            _cluster(run, cluster, [row for row in slots if row["cluster"] == cluster], budget)
-            for cluster in range(summary["clusters"])
+            _cluster(run, at, [row for row in slots if row["cluster"] == at], budget, told)
+            for at in range(summary["clusters"])
         ],
     }
 
 
-def _cluster(run: Run, cluster: int, slots: list[Data], budget: int) -> Data | None:
-    """Return a cluster's slots, curves, details and events, or None if it finished no slot."""
+def _cluster(
+    run: Run, cluster: int, slots: list[Data], budget: int, told: Happenings
+) -> Data | None:
+    """Return a cluster's slots, curves, details and events, or None if it finished no slot.
+
+    Thinning keeps all slots that `told` has mentioned, and the events' as far as `budget` allows.
+    """
     if not slots:
         return None
     rrhs, mvnos = (run.table(name, cluster=cluster, slot=0) for name in ("rrhs", "mvnos"))
-    lines = curves(run, cluster, min(max(budget // _MOST_LINES, 100), 1500), _MOST_LINES)
-    shown_mvnos = min(len(mvnos), _MOST_MVNOS, max(budget // len(rrhs), 3))
-    detailed = min(max(budget // (len(rrhs) * (shown_mvnos + 3) + 1000), 1), _MOST_SLOTS)
-    events, listed = run.table("events", cluster=cluster), _spread(slots, _MOST_ROWS)
+    all_events = run.table("events", cluster=cluster)
+    events = all_events.slice(0, _MOST_ROWS).to_pylist()
+    names = {name for row in events for name in (row["subject"], *row["subject"].split(", "))}
+    mentioned = told.slots[cluster]
+    wanted = list(dict.fromkeys([*sorted(mentioned), *(row["slot"] for row in events)]))
+    lines = curves(
+        run,
+        cluster,
+        min(max(budget // _MOST_LINES, 100), 1500),
+        _MOST_LINES,
+        keep_rounds=_named_rounds(slots, wanted, events),
+        keep_rrhs=[*told.rrhs, *sorted(names)],
+    )
+    for_each = budget // (len(rrhs) * max(len(mentioned), 1))
+    shown_mvnos = min(len(mvnos), _MOST_MVNOS, max(for_each, 3))
+    affordable = max(budget // (len(rrhs) * (shown_mvnos + 4) + 1000), len(mentioned), 1)
+    detailed = _spread(slots, min(affordable, _MOST_SLOTS), wanted[:affordable])
+    listed = _spread(slots, _MOST_ROWS, wanted)
+    numbers, mvno_names = [row["slot"] for row in listed], mvnos["mvno"].to_pylist()
+    named = np.array([name in names for name in mvno_names])
     return {
         "slots": listed,
+        "prices": _price_range(run, cluster, numbers),
         "rrhs": {key: rrhs[key].to_pylist() for key in ("rrh", "class")}
         | {key: _short(rrhs[key].to_numpy(), 7) for key in ("x_m", "y_m")},
         "mvno_count": len(mvnos),
-        "demand": _demand(run, cluster, mvnos["mvno"].to_pylist(), [row["slot"] for row in listed]),
-        "details": [
-            _slot(run, cluster, row["slot"], shown_mvnos) for row in _spread(slots, detailed)
-        ],
+        "demand": _demand(run, cluster, mvno_names, numbers, named),
+        "details": [_slot(run, cluster, row["slot"], shown_mvnos, named) for row in detailed],
         "played": not lines.solved and len(lines.rounds) > 1,
         "rounds": lines.rounds.tolist(),
         "edges": lines.edges.tolist(),
@@ -92,28 +115,64 @@ def _cluster(run: Run, cluster: int, slots: list[Data], budget: int) -> Data | N
         "misplaced": _short(lines.misplaced, 3),
         "duration_ms": _short(1e3 * lines.duration_s, 3),
         "congestion": {"names": lines.rrhs, "lines": list(map(_short, lines.congestion.T))},
-        "events": events.slice(0, _MOST_ROWS).to_pylist(),
-        "event_count": len(events),
+        "events": events,
+        "event_count": len(all_events),
     }
 
 
-def _demand(run: Run, cluster: int, names: list[str], slots: list[int]) -> list[Data]:
-    """Return the name of each of the largest MVNOs, and its users in each of `slots`."""
-    parts = []
-    for chunk in run.chunks("mvnos", cluster=cluster, columns=["slot", "users"]):
-        parts.append(chunk["users"].to_numpy()[np.isin(chunk["slot"].to_numpy(), slots)])
-    users = np.concatenate(parts).reshape(-1, len(names)).T
+def _named_rounds(
+    slots: list[Data], wanted: Collection[int], events: list[Data]
+) -> list[tuple[int, int]]:
+    """Return the rounds that the report names, each as its slot and its number in that slot.
+
+    They are where the `wanted` slots begin, settle and end, and where events begin and settle.
+    """
+    found = []
+    for row in (slots[slot] for slot in wanted):
+        ends = {1, row["needed"] or 1, row["rounds"] or 1}
+        found += [(row["slot"], end - 1) for end in ends]
+    for event in events:
+        delays = {-1, 0, 1, (event["rounds_to_settle"] or 1) - 1}
+        found += [(event["slot"], event["round"] + delay) for delay in delays]
+    return found
+
+
+def _by_slot(run: Run, table: str, key: str, cluster: int, slots: list[int]) -> Floats:
+    """Return a column's values in some `slots`, with a row for each slot."""
+    parts = [
+        chunk[key].to_numpy()[np.isin(chunk["slot"].to_numpy(), slots)]
+        for chunk in run.chunks(table, cluster=cluster, columns=["slot", key])
+    ]
+    return np.concatenate(parts).reshape(len(slots), -1)
+
+
+def _price_range(run: Run, cluster: int, slots: list[int]) -> Data:
+    """Return the lowest and the highest price in each of `slots`, among the RRHs that are up."""
+    price, capacity = (_by_slot(run, "rrhs", key, cluster, slots) for key in ("price", "capacity"))
+    offered = np.where(capacity > 0, price, np.nan)
+    return {
+        "low": _short(np.fmin.reduce(offered, axis=1)),
+        "high": _short(np.fmax.reduce(offered, axis=1)),
+    }
+
+
+def _demand(
+    run: Run, cluster: int, names: list[str], slots: list[int], named: NDArray[np.bool_]
+) -> list[Data]:
+    """Return the name of each of the largest or `named` MVNOs, and its users in each of `slots`."""
+    users = _by_slot(run, "mvnos", "users", cluster, slots).T
     return [
-        {"name": names[at], "users": _short(users[at], 6)} for at in _largest(users, _MOST_NAMED)
+        {"name": names[at], "users": _short(users[at], 6)}
+        for at in _largest(users, _MOST_NAMED, named)
     ]
 
 
-def _largest(rows: Floats, most: int) -> NDArray[np.intp]:
-    """Return the indices of the `most` rows with the largest sums, in ascending order."""
-    return np.sort(np.argsort(-rows.sum(axis=1), kind="stable")[:most])
+def _largest(rows: Floats, most: int, named: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Return the indices of `most` rows in order: the `named`, then those with the largest sums."""
+    return np.sort(np.lexsort((-rows.sum(axis=1), ~named))[:most])
 
 
-def _slot(run: Run, cluster: int, slot: int, mvno_count: int) -> Data:
+def _slot(run: Run, cluster: int, slot: int, mvno_count: int, named: NDArray[np.bool_]) -> Data:
     """Return one slot's details: its RRHs, its users' positions, and its largest MVNOs' slices."""
     rrhs, mvnos, users = (
         run.table(name, cluster=cluster, slot=slot) for name in ("rrhs", "mvnos", "positions")
@@ -121,14 +180,15 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int) -> Data:
     allocation = run.allocation(slot, cluster)
     load = allocation.sum(axis=0)
     shares = allocation / np.where(load > 0, load, 1.0)
-    largest = _largest(allocation, mvno_count)
+    largest = _largest(allocation, mvno_count, named)
     rows = mvnos.take(pa.array(largest)).to_pylist()
     resources = shares[largest] @ rrhs["resources"].to_numpy()
     return {
         "slot": slot,
         **{key: _short(rrhs[key].to_numpy()) for key in ("capacity", "price", "congestion")},
+        "load": _short(rrhs["users"].to_numpy()),
         "users": [_short(users[key].to_numpy(), 7) for key in ("x_m", "y_m")],
-        "unserved": _short(users["unserved"].to_numpy(), 2),
+        "unserved": _short(users["unserved"].to_numpy(), 4),
         "mvnos": [
             {**row, "resources": float(total), "shares": _short(shares[at], 4)}
             for row, total, at in zip(rows, resources, largest, strict=True)
@@ -136,12 +196,11 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int) -> Data:
     }
 
 
-def _spread(rows: list[Data], most: int) -> list[Data]:
-    """Return at most `most` of the rows, evenly spaced and ending with the last."""
-    return [
-        rows[at]
-        for at in np.linspace(len(rows) - 1, 0, min(most, len(rows))).round().astype(int)[::-1]
-    ]
+def _spread(rows: list[Data], most: int, keep: Collection[int]) -> list[Data]:
+    """Return `most` rows of slots: those whose numbers are in `keep`, and others evenly spaced."""
+    wanted = set(keep)
+    kept = [at for at, row in enumerate(rows) if row["slot"] in wanted]
+    return [rows[at] for at in thinned(len(rows), most, kept)]
 
 
 def _short(values: ArrayLike, digits: int = 5) -> list[float | None]:

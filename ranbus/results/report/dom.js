@@ -17,7 +17,6 @@ function filled(node, attributes, children) {
 const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
 const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-const refill = (node, ...children) => (node.replaceChildren(), filled(node, {}, children));
 const quiet = (text) => html("p", { class: "quiet" }, text);
 const button = (text, click) => html("button", { type: "button", click }, text);
 const card = (title, ...content) => html("section", { class: "card" }, html("h3", {}, title), content);
@@ -25,10 +24,12 @@ const wide = (section) => (section.classList.add("wide"), section);
 const grid = (...cards) => html("div", { class: "grid" }, cards);
 const label = (x, y, text, anchor = "start", more = {}) => svg("text", { x, y, "text-anchor": anchor, ...more }, text);
 
-/** Cut in the middle, as cells' names often differ only at their ends. */
-function shortened(text, length) {
-  const [letters, half] = [[...text], Math.floor(length / 2)];
-  return letters.length > length ? [...letters.slice(0, half - 1), "…", ...letters.slice(-half)].join("") : text;
+/** Replace a node's children. If a control with an id had the focus, its successor gets it. */
+function refill(node, ...children) {
+  const focused = document.activeElement?.id;
+  node.replaceChildren();
+  filled(node, {}, children);
+  if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
 }
 
 /** The pixels within a card. Pictures are drawn at this size, so that their text never shrinks. */
@@ -41,10 +42,6 @@ function room(isWide) {
 const picture = (width, height, description, attributes = {}) =>
   svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": description, fill: INK, "font-size": 11, "font-family": "sans-serif", ...attributes },
     svg("rect", { width, height, fill: "white" }));
-
-const pen = document.createElement("canvas").getContext("2d");
-pen.font = "11px sans-serif";
-const textWidth = (text) => pen.measureText(text).width;
 
 function number(value, digits = 4) {
   if (value === null || value === undefined) return "–";
@@ -60,20 +57,22 @@ const percent = (share) => (share > 0 && share < 1e-4 ? "<0.01%" : `${number(100
 const milliseconds = (seconds) => number(seconds === null ? null : 1e3 * seconds, 3);
 const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 
-/** Columns are [heading, key, format]; a format of String marks text. One with no values is left out. */
+/** Columns are [heading, key, format]; a format of String marks text. One with no values is left out.
+ *  A click on a row calls its `show`, if it has one. */
 function table(allColumns, rows) {
   const columns = allColumns.filter(([, key]) => rows.some((row) => (row[key] ?? "") !== ""));
-  const cell = (tag, format, text) => html(tag, format === String ? { class: "text", title: text } : {}, text);
+  const cell = (tag, format, content) => html(tag, format === String ? { class: content.length > 40 ? "text long" : "text" } : {}, content);
   const line = (row) =>
-    html("tr", {}, columns.map(([, key, format = number]) => cell("td", format, format(row[key] ?? (format === String ? "" : null)))));
-  const [body, rest] = [html("tbody"), html("p", { class: "quiet" })];
-  function show(shown) {
-    refill(body, rows.slice(0, shown).map(line));
-    if (rows.length <= 2 * FIRST_ROWS) return;
-    if (shown < rows.length) refill(rest, `${shown} of ${number(rows.length)} rows. `, button("Show all", () => show(rows.length)));
-    else refill(rest, button("Show fewer", () => show(FIRST_ROWS)));
+    html("tr", row.show ? { class: "event", click: row.show } : {}, columns.map(([, key, format = number]) => cell("td", format, format(row[key] ?? (format === String ? "" : null)))));
+  const [body, told, isLong] = [html("tbody"), html("span"), rows.length > 2 * FIRST_ROWS];
+  const toggle = button("", () => show(body.children.length < rows.length));
+  function show(all) {
+    refill(body, (all ? rows : rows.slice(0, FIRST_ROWS)).map(line));
+    told.textContent = all ? "" : `${FIRST_ROWS} of ${number(rows.length)} rows. `;
+    toggle.textContent = all ? "Show fewer" : "Show all";
   }
-  show(rows.length <= 2 * FIRST_ROWS ? rows.length : FIRST_ROWS);
+  show(!isLong);
+  const rest = isLong && html("p", { class: "quiet" }, told, toggle);
   const head = html("tr", {}, columns.map(([heading, , format]) => cell("th", format, heading)));
   return [html("div", { class: "scroll", tabindex: 0 }, html("table", {}, html("thead", {}, head), body)), rest];
 }

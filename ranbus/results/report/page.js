@@ -13,12 +13,13 @@ function comparison() {
   const played = RUNS.filter((run) => run.clusters[0]?.played);
   const first = RUNS.some((run) => run.clusters.length > 1) ? " (cluster 0)" : "";
   const zoom = Zoom.of(RUNS, extent(played.map((run) => run.clusters[0].rounds.at(-1)))[1]);
+  const caption = `${[...new Set(RUNS.map((run) => run.name))].join(", ")} · ${RUNS.length} runs compared`;
   // Every run has a line, even an empty one, so that it keeps its colour from chart to chart.
   const lineOf = (run, key) => (played.includes(run) ? byRound(run.label, run.clusters[0], key) : { y: [] });
   const ofRounds = (title, key, unit) =>
-    chartCard(title + first, RUNS.map((run) => lineOf(run, key)), ["Round", unit], { zoom, log: true, layered: true });
+    chartCard(title + first, RUNS.map((run) => lineOf(run, key)), [ROUND, unit], { caption, noun: "run", zoom, log: true, layered: true });
   const ofSlots = (title, key, unit) =>
-    chartCard(title, RUNS.map((run) => bySlot(run.label, run.whole, key)), ["Slot", unit], { layered: true, fromZero: true });
+    chartCard(title, RUNS.map((run) => bySlot(run.label, run.whole, key)), ["Slot", unit], { caption, noun: "run", layered: true, fromZero: true });
   const settings = [["setting", 0, String], ...RUNS.map((run, at) => [run.label, at + 1, String])];
   return html("div", { id: "comparison" }, html("h1", {}, `${RUNS.length} runs compared`), story(COMPARISON.story),
     grid(
@@ -35,7 +36,7 @@ function comparison() {
 }
 
 const [main, single] = [document.querySelector("main"), html("div")];
-const choice = { run: 0, cluster: 0, slot: 0, colour: "", page: { at: 0 } };
+const choice = { run: 0, cluster: 0, slot: 0, colour: "", page: { at: 0 }, search: { RRH: "", MVNO: "" } };
 
 function showRun(changes = {}) {
   Object.assign(choice, changes);
@@ -52,7 +53,7 @@ function showPage() {
   drawnFor = main.clientWidth;
   refill(main, RUNS.length > 1 && comparison(), single,
     html("footer", {}, quiet("The equilibrium counts as reached when at most 0.01% of any MVNO's users are misplaced, or, where that is not known, " +
-      "at a Nash gap of 1e-9. A saved CSV file has the rounded values that are drawn; the command ranbus export gives every value in full.")));
+      "at a Nash gap of 1e-9. A saved CSV file has the rounded values that are drawn, and a gap or share of 0 stands as 1e-16; the command ranbus export gives every value in full.")));
   showRun();
 }
 

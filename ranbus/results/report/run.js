@@ -7,22 +7,25 @@ const SLOT_COLUMNS = [
   ["messages in", "messages_in"], ["status", "status", String],
 ];
 const EVENT_COLUMNS = [
-  ["slot", "slot"], ["round", "round"], ["event", "kind", String], ["who", "subject", String],
+  ["", "show", () => html("button", { type: "button" }, "Show")], ["event", "kind", String], ["who", "subject", String],
+  ["slot", "slot"], ["round in the slot", "round"], ["round of the run", "at"],
   ["detail", "detail", String], ["rounds until 0.01% are misplaced", "rounds_to_settle"], ["to a gap of 1e-9", "rounds_to_1e-9"],
 ];
 
+const ROUND = "Round of the run";
+
 const bySlot = (name, rows, key) => ({ name, x: rows.map((row) => row.slot), y: rows.map((row) => row[key]) });
-const byRound = (name, cluster, key) => ({ name, x: cluster.rounds, y: cluster[key] });
+const byRound = (name, cluster, key) => ({ name, x: cluster.rounds, y: cluster[key], edges: cluster.edges });
 const learnerOf = ({ learner }) => (learner === "exponential" ? "exponential (our variant)" : learner);
 const story = (sentences) => html("section", { class: "card story" }, sentences.map((text) => html("p", {}, text)));
-const section = (heading, ...content) => [html("h2", {}, heading), content];
+const section = (heading, ...content) => [html("h2", { tabindex: -1 }, heading), content];
 const partOf = (shown, total, noun) => (shown < total ? `: ${number(shown)} of ${count(total, noun)}` : "");
 
-function demandAndProfit({ slots, details, demand, events, mvno_count: mvnos }) {
-  const options = { events: events.map((event) => ({ ...event, at: event.slot })) };
-  const users = demand.map(({ name, users: y }) => ({ name, x: slots.map((row) => row.slot), y }));
-  const ends = details.map(({ slot, price }) => ({ slot, low: extent(price)[0], high: extent(price)[1] }));
-  const prices = [bySlot("mean price paid", slots, "mean_price_paid"), bySlot("dearest RRH", ends, "high"), bySlot("cheapest RRH", ends, "low")];
+function demandAndProfit({ slots, prices: { low, high }, demand, caption, mvno_count: mvnos }, events) {
+  const options = { caption, events: events.map((event) => ({ ...event, at: event.slot })) };
+  const x = slots.map((row) => row.slot);
+  const users = demand.map(({ name, users: y }) => ({ name, x, y }));
+  const prices = [bySlot("mean price paid", slots, "mean_price_paid"), { name: "dearest RRH", x, y: high }, { name: "cheapest RRH", x, y: low }];
   const congestion = [bySlot("mean", slots, "mean_congestion"), bySlot("most congested RRH", slots, "max_congestion")];
   const fromZero = { ...options, fromZero: true };
   return grid(
@@ -35,29 +38,47 @@ function demandAndProfit({ slots, details, demand, events, mvno_count: mvnos }) 
   );
 }
 
-function convergence(run, cluster) {
-  const { edges, rounds, congestion } = cluster;
-  const zoom = Zoom.of(cluster, rounds.at(-1));
-  const events = cluster.events.map((event) => ({ ...event, at: Math.min(edges[event.slot] + event.round, zoom.last) }));
-  const options = { zoom, events, edges: edges.slice(1, -1).map((edge) => edge - 0.5) };
+function convergence(run, cluster, events, zoom) {
+  const { edges, rounds, congestion, caption } = cluster;
+  const options = { caption, zoom, events, edges };
   const lines = congestion.names.map((name, r) => ({ name, x: rounds, y: congestion.lines[r] }));
   const distances = [byRound("Nash gap", cluster, "gap"), byRound("misplaced", cluster, "misplaced")];
   const clock = run.engine === "sim" ? " on the virtual clock" : "";
   const thinned = `${number(rounds.length)} of ${count(edges.at(-1), "round")} are included. Gaps and times are the highest since the round before.`;
-  return [zoom.controls(), rounds.length < edges.at(-1) && quiet(thinned), grid(
-    chartCard(`Congestion per RRH${partOf(lines.length, cluster.rrhs.rrh.length, "RRH")}`, lines, ["Round", "Users / capacity"], { ...options, isWide: true }),
-    chartCard("Nash gap and misplaced users", distances, ["Round", "Share"], { ...options, log: true }),
+  const unknown = cluster.gap.includes(null) && quiet("The Nash gap is left out while an MVNO has yet to report.");
+  return [zoom.controls(), rounds.length < edges.at(-1) && quiet(thinned), unknown, grid(
+    chartCard(`Congestion per RRH${partOf(lines.length, cluster.rrhs.rrh.length, "RRH")}`, lines, [ROUND, "Users / capacity"], { ...options, isWide: true, noun: "RRH" }),
+    chartCard("Nash gap and misplaced users", distances, [ROUND, "Share"], { ...options, log: true }),
     new Set(cluster.duration_ms).size > 1 && // it never varies on clean, simulated links
-      chartCard(`Round time${clock}`, [byRound("time", cluster, "duration_ms")], ["Round", "Time (ms)"], { ...options, log: true }),
+      chartCard(`Round time${clock}`, [byRound("time", cluster, "duration_ms")], [ROUND, "Time (ms)"], { ...options, log: true }),
   )];
 }
 
+/** Return the rounds to show for an event: a few before it, and those until play has settled or its slot ends. */
+function aroundEvent({ at, slot, rounds_to_settle: settling }, { edges }) {
+  const after = Math.max(settling ?? edges[slot + 1] - at, 20);
+  return [at - Math.ceil(after / 5), at + Math.ceil(1.2 * after)];
+}
+
 function clusterSections(run, cluster, choice) {
-  const { slots, events, event_count: eventCount, edges } = cluster;
+  const { slots, event_count: eventCount, edges, played } = cluster;
+  const zoom = Zoom.of(cluster, cluster.rounds.at(-1));
+  const events = cluster.events.map((row) => {
+    const event = { ...row, at: played ? Math.min(edges[row.slot] + row.round, zoom.last) : null, show: () => show(event) };
+    return event;
+  });
+  const { views, turnTo } = slotSection(run, cluster, choice);
+  const served = section("Where the users are served", views);
+  const byRounds = played && section("Round by round", convergence(run, cluster, events, zoom));
+  function show(event) {
+    const [heading] = byRounds || served;
+    turnTo(event.slot);
+    if (played) zoom.set(...aroundEvent(event, cluster));
+    heading.focus({ preventScroll: true });
+    heading.scrollIntoView();
+  }
   return [
-    slots.length > 1 && section("Slot by slot", demandAndProfit(cluster)),
-    section("Where the users are served", slotSection(cluster, choice)),
-    cluster.played && section("Round by round", convergence(run, cluster)),
+    slots.length > 1 && section("Slot by slot", demandAndProfit(cluster, events)), served, byRounds,
     section("Tables", grid(
       eventCount > 0 && wide(card(`Events and faults${partOf(events.length, eventCount, "event")}`, table(EVENT_COLUMNS, events))),
       wide(card(`As each slot ended${partOf(slots.length, edges.length - 1, "slot")}`, table(SLOT_COLUMNS, slots))),
@@ -70,6 +91,8 @@ function runSections(run, choice, choose) {
   const [cluster, several] = [run.clusters[choice.cluster], run.clusters.length > 1];
   const slots = `${number(run.finished)} of ${count(run.planned, "slot")}${several ? ` in each of ${run.clusters.length} clusters` : ""}`;
   const play = run.engine === "solve" ? [] : [learnerOf(run), `${run.mode} mode`, count(run.rounds, "round")];
+  const played = run.engine === "solve" ? "solved exactly" : learnerOf(run);
+  if (cluster) cluster.caption = [run.name, RUNS.length > 1 && `run ${run.label}`, several && `cluster ${choice.cluster}`, played, `seed ${run.seed}`].filter(Boolean).join(" · ");
   return [
     html("h1", {}, run.name, html("span", { class: `status ${run.status}` }, run.status)),
     quiet([slots, ...play, `${run.engine} engine`, `seed ${run.seed}`, `ranbus ${run.version}`].join(" · ")),

@@ -1,28 +1,19 @@
 """The few sentences with which a report opens: what happened, and what went wrong."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from statistics import median
 from typing import Any
 
 import numpy as np
 
+from ranbus.results.all_clusters import whole_area
+from ranbus.results.report.happenings import CHANGES, FAULTS, Happenings
 from ranbus.results.run import Run
 from ranbus.results.store.columns import SETTLED, SETTLED_GAP
-from ranbus.text import listed
 
 Row = dict[str, Any]
 
 _EVEN = 0.05  # congestion that varies by less than this share of its peak counts as even
-_MISHAPS = {
-    "rrh-fails": "RRHs failed",
-    "partition": "MVNOs were cut off",
-    "crash": "agents crashed",
-    "silence": "connections died",
-    "evicted": "the broker evicted",
-    "failed": "learners failed",
-    "left": "agents left",
-}
 
 
 def with_rounds_needed(run: Run) -> list[Row]:
@@ -50,12 +41,22 @@ def needed_in(rows: Sequence[Row]) -> list[int]:
     return [row["needed"] for row in rows if row["needed"] is not None]
 
 
-def story_of(run: Run, rows: Sequence[Row]) -> list[str]:
-    """Return sentences on how fast a run converged, its worst congestion, and what went wrong."""
+def story_of(run: Run, rows: Sequence[Row], told: Happenings) -> list[str]:
+    """Return paragraphs on how fast a run converged, its worst congestion, and what happened.
+
+    Afterwards `told` knows the slots and RRHs that they mention.
+    """
     if not rows:
         return ["No slot was finished.", *filter(None, [run.about["message"]])]
-    mishaps = _mishaps(run) or ["No RRH or agent failed."]
-    return [_convergence(run, rows), _congestion(run), *mishaps]
+    paragraphs = [
+        _convergence(run, rows, told),
+        _congestion(run, told),
+        " ".join(told.sentences(CHANGES)),
+    ]
+    mishaps = _mishaps(run, told)
+    if not (mishaps or told.any_failure):
+        mishaps = ["No RRH or agent failed."]
+    return [*filter(None, paragraphs), *mishaps]
 
 
 def comparison_of(slots_by_run: Mapping[str, Sequence[Row]]) -> list[str]:
@@ -84,7 +85,7 @@ def _is_far(misplaced: Any, gap: Any) -> Any:
     return np.where(np.isnan(misplaced), gap > SETTLED_GAP, misplaced > SETTLED)
 
 
-def _convergence(run: Run, rows: Sequence[Row]) -> str:
+def _convergence(run: Run, rows: Sequence[Row], told: Happenings) -> str:
     """Return sentences on whether the slots reached the equilibrium, and how fast."""
     if not any(row["rounds"] for row in rows):
         return "Each slot's equilibrium was solved exactly, with no rounds."
@@ -103,8 +104,9 @@ def _convergence(run: Run, rows: Sequence[Row]) -> str:
     if needed:
         slots = _count(len(rows), "slot") + " of all clusters" * (run.about["clusters"] > 1)
         start = f"The MVNOs reached the equilibrium in {len(needed):,} of {slots}{_speed(needed)}"
-    ended = f"The furthest was {_place(run, worst)}, which ended" if rows[1:] else "They ended"
-    return f"{_target(run)}{start}. {ended} with {distance} counts as reached."
+    where = worst["slot"], [worst["cluster"]]
+    ended = f"The furthest was {told.place(*where)}, which ended" if rows[1:] else "They ended"
+    return f"{_target(run)}{start}. {ended} with {distance} counts as reached.{told.causes(*where)}"
 
 
 def _target(run: Run) -> str:
@@ -127,7 +129,7 @@ def _speed(rounds: Sequence[int]) -> str:
     return f", after {_count(median(rounds), 'round')}{spread}"
 
 
-def _congestion(run: Run) -> str:
+def _congestion(run: Run, told: Happenings) -> str:
     """Return sentences on where congestion was highest at a slot's end, and how even it was."""
     row = max(run.summary["slots"], key=lambda row: row["max_congestion"])
     if not row["max_congestion"]:
@@ -136,44 +138,39 @@ def _congestion(run: Run) -> str:
     congestion = rrhs["congestion"].to_numpy()
     least, most = congestion[rrhs["capacity"].to_numpy() > 0].min(), congestion.max()
     name = rrhs["rrh"][int(np.argmax(congestion))].as_py()
+    told.rrhs.add(name)
+    where = row["slot"], [row["cluster"]]
     peak = (
         f"As slots ended, congestion (users over capacity) was highest at {name} in "
-        f"{_place(run, row)}, with {most:.3g}."
+        f"{told.place(*where)}, with {most:.3g}.{told.causes(*where)}"
     )
     if most - least < _EVEN * most:
-        return f"{peak} It was nearly even then: no RRH had under {least:.3g}."
-    return f"{peak} The least congested RRH then had {least:.3g}."
+        return f"{peak} Congestion was nearly even at that peak: no RRH had under {least:.3g}."
+    return f"{peak} The least congested RRH had {least:.3g} at that peak."
 
 
-def _mishaps(run: Run) -> list[str]:
+def _mishaps(run: Run, told: Happenings) -> list[str]:
     """Return a sentence for each kind of thing that went wrong in a run."""
-    about, rows, found = run.about, run.summary["slots"], []
+    about, found = run.about, []
     if run.status != "completed":
         found.append(
             f"The run is {run.status}" + (f": {about['message']}." if about["message"] else ".")
         )
-    subjects: dict[str, list[str]] = defaultdict(list)
-    for event in run.table("events", columns=["slot", "kind", "subject"]).to_pylist():
-        subjects[event["kind"]].append(f"{event['subject']} in slot {event['slot']}")
-    found += [_mishap(words, subjects[kind]) for kind, words in _MISHAPS.items() if subjects[kind]]
-    worst = max(rows, key=lambda row: row["unserved"] or 0.0)
-    if (unserved := worst["unserved"] or 0.0) >= 0.5:
-        found.append(
-            f"Up to {unserved:,.0f} users went unserved, in {_place(run, worst)}: "
-            f"{100 * unserved / worst['users']:.3g}% of all there."
-        )
+    found += [*told.sentences(FAULTS), *_unserved(run, told)]
     return found + [f"{text[0].upper()}{text[1:]}." for text in about.get("warnings", [])]
 
 
-def _mishap(words: str, subjects: Iterable[str]) -> str:
-    """Return a sentence of `words`, followed by the first few distinct subjects."""
-    return f"{words[0].upper()}{words[1:]}: {listed(dict.fromkeys(subjects), 4)}."
-
-
-def _place(run: Run, row: Row) -> str:
-    """Return a phrase that names a row's slot, and its cluster if the run has several."""
-    cluster = f" of cluster {row['cluster']}" if run.about["clusters"] > 1 else ""
-    return f"slot {row['slot']}{cluster}"
+def _unserved(run: Run, told: Happenings) -> list[str]:
+    """Return a paragraph on the peak of unserved users over all clusters, if there are any."""
+    rows = run.summary["slots"]
+    worst = max(whole_area(rows), key=lambda row: row["unserved"] or 0.0)
+    if (unserved := worst["unserved"] or 0.0) < 0.5:
+        return []
+    where = worst["slot"], [row["cluster"] for row in rows if row["slot"] == worst["slot"]]
+    return [
+        f"Up to {unserved:,.0f} users went unserved, in {told.place(*where)}: "
+        f"{100 * unserved / worst['users']:.3g}% of all there.{told.causes(*where)}"
+    ]
 
 
 def _count(number: float, noun: str) -> str:
