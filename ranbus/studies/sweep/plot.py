@@ -16,6 +16,7 @@ from ranbus.studies.sweep.spec import Sweep
 Row = dict[str, Any]
 
 _EFFORT = ("rounds", "duration_s", "time_s", "steps_s")  # meaningless where a run did not converge
+_MISSED: dict[str, Any] = {"marker": "x", "markersize": 7, "markeredgewidth": 1.8, "linestyle": ""}
 
 
 def stacked_figure(*sweeps: tuple[Sweep, pa.Table]) -> Figure:
@@ -49,26 +50,37 @@ def sweep_figure(sweep: Sweep, results: pa.Table, within: Any = None) -> Figure:
     rows, flat = ([row for row in rows if (row[x] is None) == wanted] for wanted in (False, True))
     free = [key for key in free if len({row[key] for row in rows}) > 1]
     colours, dashes = _levels(rows, colour + free), _levels(rows, dash)
-    unconverged = {row["point"] for row in rows if row["metric"] == "converged" and row["mean"] < 1}
+    unconverged = {
+        row["point"] for row in (*rows, *flat) if row["metric"] == "converged" and row["mean"] < 1
+    }
+    is_marked = False
 
     figure, panels = new_figure(1, len(plot.y), _size(sweep), within)
     for panel, metric in zip(panels, map(str, plot.y), strict=True):
         lines: dict[tuple[int, int], list[Row]] = defaultdict(list)
+        missed = unconverged if metric in _EFFORT else set()
         for row in rows:
             if row["metric"] == metric:
-                hidden = metric in _EFFORT and row["point"] in unconverged
+                hidden = row["point"] in missed
                 style = colours.index(_level(row, colour + free)), dashes.index(_level(row, dash))
                 lines[style].append({**row, "mean": None, "ci_low": None} if hidden else row)
+        marks = []
         for (hue, stroke), line in lines.items():
-            _draw(panel, line, x, plot.x_scale, {**_hue(hue), **_stroke(stroke)})
-        _draw_levels(panel, [row for row in flat if row["metric"] == metric])
+            look = {**_hue(hue), **_stroke(stroke)}
+            _draw(panel, line, x, plot.x_scale, look)
+            if lost := [row for row in line if row["point"] in missed]:
+                marks.append((_places(lost, x, plot.x_scale), look))
+        is_marked |= bool(marks)
+        _mark_missed(panel, marks)
+        _draw_levels(panel, [row for row in flat if row["metric"] == metric], missed)
         panel.set_xlabel(literal(plot.labels.get(x, x), 80))
         panel.set_ylabel(literal(plot.labels.get(metric, METRICS[metric]), 80))
         if plot.log_x:
             panel.set_xscale("log")
         if plot.log_y:
             panel.set_yscale("log")
-            means = [row["mean"] for row in (*rows, *flat) if row["metric"] == metric]
+            shown = [row for row in (*rows, *flat) if row["point"] not in missed]
+            means = [row["mean"] for row in shown if row["metric"] == metric]
             if lowest := min(filter(lambda mean: mean > 0, means), default=0):
                 panel.set_ylim(bottom=max(panel.get_ylim()[0], lowest / 3))  # a band may reach 0
         else:
@@ -83,6 +95,8 @@ def sweep_figure(sweep: Sweep, results: pa.Table, within: Any = None) -> Figure:
         for at, level in enumerate(levels[:16])
         if level
     ]
+    if is_marked:
+        entries.append((Line2D([], [], color="#444444", **_MISSED), "some runs did\n not converge"))
     if entries:
         add_legend(figure, [line for line, _ in entries], [name for _, name in entries])
     return figure
@@ -124,23 +138,52 @@ def _name(labels: dict[str, str], level: tuple[tuple[str, Any], ...]) -> str:
     return literal(", ".join(parts), 60)
 
 
-def _draw_levels(panel: Axes, rows: list[Row]) -> None:
-    """Draw each case that does not vary x as a horizontal band over the range of its means."""
-    for case in dict.fromkeys(row["case"] for row in rows):
-        means = [row["mean"] for row in rows if row["case"] == case]
-        panel.axhspan(min(means), max(means), facecolor="#e0e0e0", edgecolor="#888888", lw=0.8)
-        label = f"{literal(case)}, all settings"
-        place = panel.get_yaxis_transform()
-        panel.text(0.02, min(means), label, transform=place, fontsize=9, va="bottom")
+def _draw_levels(panel: Axes, rows: list[Row], missed: set[int]) -> None:
+    """Draw each case that does not vary x as a horizontal band over the range of its means.
+
+    The band leaves out the points in `missed`, and its label says how many those are.
+    """
+    for at, case in enumerate(dict.fromkeys(row["case"] for row in rows)):
+        own = [row for row in rows if row["case"] == case]
+        means = [row["mean"] for row in own if row["point"] not in missed]
+        lost = len(own) - len(means)
+        which = f"{lost} of {len(own)} settings did not converge" if lost else "all settings"
+        place, height = panel.transAxes, 0.02 + 0.06 * at
+        if means:
+            panel.axhspan(min(means), max(means), facecolor="#e0e0e0", edgecolor="#888888", lw=0.8)
+            place, height = panel.get_yaxis_transform(), min(means)
+        label = f"{literal(case)}, {which}"
+        panel.text(0.02, height, label, transform=place, fontsize=9, va="bottom")
+
+
+def _mark_missed(panel: Axes, marks: list[tuple[list[Any], dict[str, Any]]]) -> None:
+    """Draw a cross above the panel for each point at which some run did not converge.
+
+    `marks` has the places of each line's crosses, and the line's look. Each line's crosses sit on a
+    rule of their own, which has its colour and dashes.
+    """
+    for at, (places, look) in enumerate(marks):
+        height = 1 + (at + 1) * min(0.045, 0.3 / len(marks))
+        shared = {"color": look["color"], "clip_on": False}
+        rule = Line2D([0, 1], [height] * 2, lw=0.8, ls=look["linestyle"], alpha=0.6, **shared)
+        rule.set_transform(panel.transAxes)
+        panel.add_artist(rule)
+        above = panel.get_xaxis_transform()
+        panel.plot(places, [height] * len(places), transform=above, **shared, **_MISSED)
+
+
+def _places(line: list[Row], x: str, scale: float) -> list[Any]:
+    """Return where each of a line's points goes along x."""
+    if isinstance(line[0][x], str | bool):
+        return [literal(row[x], 24) for row in line]
+    return [row[x] * scale for row in line]
 
 
 def _draw(panel: Axes, line: list[Row], x: str, scale: float, style: dict[str, Any]) -> None:
     """Draw one line of means against `x`, with its intervals as a band."""
-    if isinstance(line[0][x], str | bool):
-        places: Any = [literal(row[x], 24) for row in line]
-    else:
+    if not isinstance(line[0][x], str | bool):
         line = sorted(line, key=lambda row: row[x])
-        places = [row[x] * scale for row in line]
+    places = _places(line, x, scale)
     mean, low, high = (
         np.array([row[key] for row in line], dtype=float) for key in ("mean", "ci_low", "ci_high")
     )
