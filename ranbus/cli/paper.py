@@ -17,7 +17,7 @@ def paper(
     figures: Annotated[
         str | None, Option(metavar="5,6", help="Only these; by default 4 to 14.")
     ] = None,
-    runs: Annotated[int, Option(min=1, help="Runs a point; Figs. 7, 8 and 13 take fewer.")] = 2000,
+    runs: Annotated[int, Option(min=1, help="Runs a point; slow figures take fewer.")] = 2000,
     sites: o.Sites = None,
     settings: o.Settings = None,
     workers: o.Workers = None,
@@ -44,4 +44,8 @@ def paper(
     ]
     print_table(columns, ({**v._asdict(), "figure": v.figure or None} for v in verdicts))
     print()
+    for verdict in verdicts:
+        if verdict.cause:
+            figure = f"Fig. {verdict.figure}" if verdict.figure else "All figures"
+            say(f"{figure}, {verdict.verdict}: {verdict.claim}. {verdict.cause}")
     say(f"figures, data and verdicts.md: {out}")

@@ -1,26 +1,28 @@
 """The paper's claims about each figure, each tested against the data of a sweep.
 
-A figure's function yields pairs of a claim's text and the `Finding` of its test.
+A figure's function yields pairs of a claim's text and the `Finding` of its test. A claim is
+first tested as the paper words it, and any test of ours begins with "Not in the paper".
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from ranbus.model.solvers import anarchy_bound
-from ranbus.results.run import Run
-from ranbus.results.store.columns import SETTLED
-from ranbus.studies.paper.evidence import Evidence, Finding, change, fact, spelled, tally
-
-Claims = Iterator[tuple[str, Finding]]
-
-POA, CONGESTION, DEPLOYMENT = "price_of_anarchy", "mean_congestion", "deployment_cost"
-RRHS, SINR, WEIGHT = "sites.pick", "radio.sinr_db", "mvnos.price_weight.high"
-PRICE = "pricing.mean_price"
-RISES, FALLS = 1, -1
-
-_NEVER = "not every run reaches the equilibrium"
-_FEW_ROUNDS = 15
+from ranbus.studies.paper import speed_claims
+from ranbus.studies.paper.evidence import Claims, Evidence, Finding, change, fact, spelled, tally
+from ranbus.studies.paper.keys import (
+    ACCESS_RATE,
+    CONGESTION,
+    DEPLOYMENT,
+    FALLS,
+    POA,
+    PRICE,
+    RISES,
+    RRHS,
+    SINR,
+    WEIGHT,
+)
 
 
 def within_bound(sweeps: list[Evidence]) -> Claims:
@@ -69,70 +71,6 @@ def _fig06(data: Evidence) -> Claims:
     )
 
 
-def _fig07(data: Evidence) -> Claims:
-    """Test Fig. 7's claims on the execution times of the solvers and the learners."""
-    qp, ours, first, second, variant, newton = data.levels("case")
-    yield (
-        "The centralised solver slows as RRHs are added (s)",
-        data.where("case", qp).trend("time_s", RRHS, RISES),
-    )
-    dense = data.where(RRHS, data.levels(RRHS)[-1])
-    yield (
-        "On the densest network Algorithm 1 is faster than it (s)",
-        dense.against("time_s", "case", first, qp),
-    )
-    yield "So is Algorithm 2 (s)", dense.against("time_s", "case", second, qp)
-    yield (
-        "Algorithm 2 is faster than Algorithm 1 (s)",
-        data.against("time_s", "case", second, first),
-    )
-    yield (
-        "That is so in the MVNOs' own steps too (s)",
-        data.against("steps_s", "case", second, first),
-    )
-    yield (
-        "Not in the paper: our variant is faster than Algorithm 2 (s)",
-        data.against("time_s", "case", variant, second),
-    )
-    yield (
-        "Not in the paper: newton is faster than Algorithm 2 (s)",
-        data.against("time_s", "case", newton, second),
-    )
-    yield (
-        "Not in the paper: our optimum is faster than the QP solver (s)",
-        data.against("time_s", "case", ours, qp),
-    )
-
-
-def _fig08(data: Evidence) -> Claims:
-    """Test Fig. 8's claims on how the step and the number of RRHs affect convergence."""
-    fixed, newton = (data.where("case", name) for name in data.levels("case"))
-    yield (
-        "A larger step needs fewer rounds, where it converges",
-        fixed.trend("rounds", "step", FALLS),
-    )
-    yield "More RRHs need more rounds", fixed.trend("rounds", RRHS, RISES)
-    points = [point for line in fixed.lines("step") for point in line]
-    good = [point for point in points if point.converged]
-    signs = [1 if point.converged else -1 for point in points]
-    yield (
-        "A fixed step converges",
-        Finding(f"in every run at {len(good)} of {len(points)} points", tally(signs), True),
-    )
-    best, rounds = (
-        min((point.mean("rounds") for point in good), default=np.inf),
-        newton.mean("rounds"),
-    )
-    yield (
-        "Not in the paper: newton needs fewer rounds than any step",
-        fact(
-            f"{rounds:.3g} against {best:.3g} at best" if newton.converged else _NEVER,
-            newton.converged and rounds < best,
-            learning=True,
-        ),
-    )
-
-
 def _fig09(data: Evidence) -> Claims:
     """Test Fig. 9's claims on how congestion and cost vary with the RRHs and the SINR target."""
     yield "Congestion falls as R/M grows", data.trend(CONGESTION, RRHS, FALLS)
@@ -143,21 +81,41 @@ def _fig09(data: Evidence) -> Claims:
 
 def _fig10(data: Evidence) -> Claims:
     """Test Fig. 10's claims on congestion and cost, by access rate, SINR target and RRHs."""
-    yield "Congestion rises with μ", data.trend(CONGESTION, "radio.access_rate", RISES)
-    yield "So does the deployment cost", data.trend(DEPLOYMENT, "radio.access_rate", RISES)
+    yield "Congestion rises with μ", data.trend(CONGESTION, ACCESS_RATE, RISES)
+    yield "So does the deployment cost", data.trend(DEPLOYMENT, ACCESS_RATE, RISES)
     yield "Congestion rises with the SINR target", data.trend(CONGESTION, SINR, RISES)
     yield "It is higher with fewer RRHs", data.trend(CONGESTION, RRHS, FALLS)
 
 
 def _fig11(data: Evidence) -> Claims:
     """Test Fig. 11's claims on how congestion and cost vary with the price weight."""
-    yield "Mean congestion rises with π", data.trend(CONGESTION, WEIGHT, RISES)
+    lowest, *_, highest = data.levels(WEIGHT)
+    yield (
+        f"Mean congestion is higher at π = {highest:g} than at π = {lowest:g}",
+        _of_mean_congestion(data, data.against(CONGESTION, WEIGHT, lowest, highest)),
+    )
+    yield (
+        "It rises with π",
+        _of_mean_congestion(data, data.trend(CONGESTION, WEIGHT, RISES)),
+    )
     yield (
         "Not in the paper: the highest congestion does",
         data.trend("max_congestion", WEIGHT, RISES),
     )
     yield "Congestion is higher with fewer RRHs", data.trend(CONGESTION, RRHS, FALLS)
     yield "The deployment cost falls with π", data.trend(DEPLOYMENT, WEIGHT, FALLS)
+
+
+def _of_mean_congestion(data: Evidence, finding: Finding) -> Finding:
+    """Explain a finding that does not hold, if π moves load between RRHs but keeps the mean."""
+    lowest, *_, highest = (data.where(WEIGHT, level) for level in data.levels(WEIGHT))
+    mean, peak = (highest.mean(m) / lowest.mean(m) - 1 for m in (CONGESTION, "max_congestion"))
+    if finding.verdict == "holds" or abs(mean) > 0.02 or peak < 0.1:
+        return finding
+    return finding.because(
+        "A higher π moves load between RRHs, and what one gains another loses. Over the range of "
+        f"π the mean congestion changes by {mean:+.2%}, and the highest by {peak:+.0%}."
+    )
 
 
 def _fig12(data: Evidence) -> Claims:
@@ -178,9 +136,16 @@ def _fig12(data: Evidence) -> Claims:
         f"profit × {gain:.3f} and price paid × {paid:.3f} with n(0) = 0; "
         f"profit × {rest:.3f} with n(0) = n(1)"
     )
+    finding = fact(measured, rest > 1.01)
+    if rest <= 1.01 < gain and abs(gain / paid - 1) < 0.01:
+        finding = finding.because(
+            "The first update counts all load as new, and so raises prices once. No user leaves, "
+            "so profit rises by the same factor as the price paid."
+        )
     yield (
-        "The gain over uniform comes from adapting (taken as 1% without the first jump)",
-        fact(measured, rest > 1.01),
+        "Not in the paper: the gain over uniform comes from adapting (taken as 1% without the "
+        "first jump)",
+        finding,
     )
 
 
@@ -189,7 +154,7 @@ def fig12_elastic(data: Evidence) -> Claims:
     uniform, _, adaptive, _, reference = data.levels("case")
     yield (
         "Not in the paper: with elastic demand, uniform pricing still earns less than adaptive",
-        data.against("profit", "case", uniform, adaptive),
+        _uniform_earns_less(data, uniform, adaptive),
     )
     best, (starts,) = data.where("case", reference), data.where("case", adaptive).lines(PRICE)
     shares = [start.mean("profit") / best.mean("profit") for start in starts]
@@ -197,71 +162,42 @@ def fig12_elastic(data: Evidence) -> Claims:
         f"{min(shares):.0%} to {max(shares):.0%} of its {spelled(best.mean('profit'))}, "
         f"which a price of {best.mean('mean_price_paid'):.1f} earns on average"
     )
+    finding = Finding(measured, tally([change(best, start, "profit") for start in starts]))
+    paid = [start.mean("mean_price_paid") for start in starts]
+    if finding.verdict == "fails" and paid == sorted(paid) and paid[-1] > 1.1 * paid[0]:
+        finding = finding.because(
+            "The rule follows changes of load, and does not seek profit. Where prices end depends "
+            f"on where they start: users pay from {spelled(paid[0])} to {spelled(paid[-1])}."
+        )
     yield (
         "Not in the paper: with elastic demand, adaptive pricing beats the best uniform price",
-        Finding(measured, tally([change(best, start, "profit") for start in starts])),
+        finding,
     )
 
 
-def _fig13(data: Evidence) -> Claims:
-    """Test Fig. 13's claims on how long convergence takes on the bus."""
-    learning, newton = data.levels("case")[:2]
-    largest = data.where("mvnos.count", 40).where(RRHS, 50).where("case", learning)
-    times = [
-        largest.where("network.delay_ms", ms).mean("duration_s")
-        for ms in largest.levels("network.delay_ms")
-    ]
-    measured = (
-        f"{spelled(times[0])} s on a clean link, {spelled(times[1])} s with a 20 ms round trip"
-    )
-    yield (
-        "40 MVNOs on 50 RRHs converge within 13 s",
-        fact(
-            measured if largest.converged else _NEVER,
-            largest.converged and max(times) < 13,
-            learning=True,
-        ),
-    )
-    yield (
-        "Not in the paper: newton converges sooner (s)",
-        data.against("duration_s", "case", newton, learning),
+def _uniform_earns_less(data: Evidence, uniform: str, adaptive: str) -> Finding:
+    """Test whether uniform prices earn less, and say so if adaptive ones drive users away."""
+    finding = data.against("profit", "case", uniform, adaptive)
+    lost = [(a, b) for a, b in data.pairs("case", uniform, adaptive) if change(a, b, "profit") < 0]
+    metrics = "mean_price_paid", "unserved"
+    if not lost or not all(b.mean(m) > a.mean(m) for a, b in lost for m in metrics):
+        return finding
+    starts = ", ".join(f"{a.mean(PRICE):g}" for a, _ in lost)
+    return finding.because(
+        f"Where prices start at {starts}, adaptive pricing raises them further, and the users who "
+        "leave cost more than the others add."
     )
 
 
-def follows_changes(run: Run) -> Finding:
-    """Test Fig. 14's claim that every slot settles within a few rounds, and ends settled.
-
-    This is the only test that rests on a single run, and not on a sweep.
-    """
-    slots = run.summary["slots"]
-    needed = [slot["rounds_to_settle"] for slot in slots]
-    reached = [rounds for rounds in needed if rounds is not None]
-    measured = f"{len(reached)} of {len(slots)} slots settle"
-    if reached:
-        measured += f", in {min(reached)} to {max(reached)} rounds"
-    ended = [slot["misplaced"] for slot in slots]
-    measured += f"; at most {max(ended):.1e} misplaced as a slot ends"
-    stays = max(ended) <= SETTLED
-    return fact(
-        measured, stays and reached == needed and max(reached) <= _FEW_ROUNDS, learning=True
-    )
-
-
-def fig14_claim(learner: str) -> str:
-    """Return the text of Fig. 14's claim, worded for one learner."""
-    names = {"algorithm-2": "Algorithm 2", "exponential": "Not in the paper: our variant"}
-    subject = names.get(learner, f"The learner {learner}")
-    return f"{subject} follows each change in a few rounds (taken as {_FEW_ROUNDS})"
-
-
-OF_SWEEPS: dict[int, Callable[[Evidence], Claims]] = {
+# Each function takes the runs of its figure's sweep. Fig. 8's also takes those at equal congestion.
+OF_SWEEPS: dict[int, Callable[..., Claims]] = {
     5: _fig05,
     6: _fig06,
-    7: _fig07,
-    8: _fig08,
+    7: speed_claims.fig07,
+    8: speed_claims.fig08,
     9: _fig09,
     10: _fig10,
     11: _fig11,
     12: _fig12,
-    13: _fig13,
+    13: speed_claims.fig13,
 }

@@ -1,6 +1,6 @@
 """Statistical tests of whether a trend holds in a sweep's runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
@@ -16,7 +16,8 @@ class Verdict(NamedTuple):
     """The judgement on one of the paper's claims, with what was measured.
 
     `verdict` is holds, partly, fails, or unclear where the runs cannot tell. A claim about learning
-    also has the `control`'s verdict, and what was measured of the control.
+    also has the `control`'s verdict, and what was measured of the control. Every claim that does
+    not hold has a `cause`, and so has one that holds for a reason other than the one it names.
     """
 
     figure: int
@@ -25,17 +26,29 @@ class Verdict(NamedTuple):
     verdict: str
     control: str | None = None
     control_measured: str | None = None
+    cause: str | None = None
 
 
 class Finding(NamedTuple):
     """The result of testing one claim: what was measured, and the verdict that it suggests.
 
-    `learning` marks a claim about learning, which must also be tested on the control.
+    `learning` marks a claim about learning, which must also be tested on the control. `cause`
+    explains this outcome from the same runs, and is empty if they show no explanation.
     """
 
     measured: str
     verdict: str
     learning: bool = False
+    cause: str = ""
+
+    def because(self, cause: str) -> "Finding":
+        """Return this finding with a cause."""
+        return self._replace(cause=cause)
+
+
+Claims = Iterator[tuple[str, Finding]]
+
+UNEXPLAINED = "These runs do not show the cause."
 
 
 def judged(figure: int, claim: str, finding: Finding, control: Finding | None) -> Verdict:
@@ -43,13 +56,17 @@ def judged(figure: int, claim: str, finding: Finding, control: Finding | None) -
 
     A finding about learning becomes "unclear" if the control passes the same test.
     """
-    measured, verdict, learning = finding
+    measured, verdict, learning, cause = finding
+    cause = cause or ("" if verdict == "holds" else UNEXPLAINED)
     if not learning:
-        return Verdict(figure, claim, measured, verdict)
+        return Verdict(figure, claim, measured, verdict, cause=cause or None)
     assert control, f"no control for {claim!r}"
     if verdict in ("holds", "partly") and control.verdict in ("holds", verdict):
         measured, verdict = f"{measured}; but the control passes too", "unclear"
-    return Verdict(figure, claim, measured, verdict, control.verdict, control.measured)
+        cause = "A learner that never learns passes this test, so it shows nothing here."
+    return Verdict(
+        figure, claim, measured, verdict, control.verdict, control.measured, cause or None
+    )
 
 
 def fact(measured: str, holds: bool, *, learning: bool = False) -> Finding:
@@ -77,6 +94,11 @@ class Evidence:
     def __init__(self, runs: pa.Table, keys: list[str]) -> None:
         self._runs, self._keys = runs, keys
 
+    @staticmethod
+    def joined(parts: Iterable["Evidence"]) -> "Evidence":
+        """Return the runs of all the parts, in their order, as one point."""
+        return Evidence(pa.concat_tables(part._runs for part in parts), [])
+
     def where(self, key: str, value: Any) -> "Evidence":
         """Return the runs at one value of a key."""
         kept = self._runs.filter(pc.equal(self._runs[key], value))
@@ -103,6 +125,11 @@ class Evidence:
                 line = line.where(key, value)
             yield [line.where(along, level) for level in line.levels(along)]
 
+    def pairs(self, key: str, low: Any, high: Any) -> Iterator[list["Evidence"]]:
+        """Yield the points at a key's values `low` and `high`, for each setting of the others."""
+        both = (self._runs.filter(pc.equal(self._runs[key], value)) for value in (low, high))
+        return Evidence(pa.concat_tables(both), self._keys).lines(key)
+
     def trend(self, metric: str, along: str, direction: int) -> Finding:
         """Test whether a metric rises (1) or falls (−1) at each step along a key, all else equal.
 
@@ -117,9 +144,8 @@ class Evidence:
 
         A point at which learning missed its target loses, however soon it gave up.
         """
-        both = (self._runs.filter(pc.equal(self._runs[key], value)) for value in (low, high))
-        kept = Evidence(pa.concat_tables(both), self._keys)
-        pairs = list(kept.lines(key))
+        pairs = list(self.pairs(key, low, high))
+        kept = Evidence.joined(point for pair in pairs for point in pair)
         signs = [
             -1 if not a.converged else change(a, b, metric) if b.converged else 1 for a, b in pairs
         ]
@@ -132,13 +158,21 @@ class Evidence:
         """Return the finding for the comparisons' `signs`, with the means at the lines' ends."""
         ends = [(line[0].mean(metric), line[-1].mean(metric)) for line in lines if len(line) > 1]
         if not ends and 1 not in signs:
-            return Finding("too few points reach the equilibrium", "fails", self.learning)
+            cause = "" if self.converged else "Runs missed the equilibrium, and so give no figure."
+            return Finding("too few points reach the equilibrium", "fails", self.learning, cause)
         measured = f"{signs.count(1)} of {len(signs)} {unit} agree, {signs.count(-1)} disagree"
         if ends:
             digits = 6 if metric == "price_of_anarchy" else 3
             first, last = (spelled(mean, digits) for mean in np.mean(ends, axis=0))
             measured = f"{first} {link} {last}; {measured}"
-        return Finding(measured, tally(signs), self.learning)
+        verdict, cause = tally(signs), ""
+        if verdict == "unclear":
+            runs = min(len(point.values(metric)) for line in lines for point in line)
+            cause = (
+                f"At {signs.count(0)} of {len(signs)} {unit}, any difference is too small to tell "
+                f"from chance with {runs:,} run{'s' * (runs != 1)} a point."
+            )
+        return Finding(measured, verdict, self.learning, cause)
 
     @property
     def learning(self) -> bool:

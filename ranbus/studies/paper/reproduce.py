@@ -13,17 +13,16 @@ from matplotlib.figure import Figure
 
 from ranbus.errors import InputError, RunError
 from ranbus.results.csv_file import write_csv
-from ranbus.results.plots import convergence_figure
-from ranbus.results.run import Run
 from ranbus.results.store.columns import SETTLED
-from ranbus.results.style import COLOURS, draw, new_figure
+from ranbus.results.style import COLOURS, draw, learner_title, new_figure
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
 from ranbus.run.record.recording import Recording
 from ranbus.run.simulate import play_through
 from ranbus.scenario.loading import SWEEPS
-from ranbus.studies.paper import claims
-from ranbus.studies.paper.control import CONTROL, controlled
+from ranbus.studies.paper import adaptation, claims
+from ranbus.studies.paper.adaptation_plot import adaptation_figure
+from ranbus.studies.paper.control import CONTROL, at_equal_congestion, controlled
 from ranbus.studies.paper.evidence import Evidence, Verdict, judged
 from ranbus.studies.sweep.plot import stacked_figure
 from ranbus.studies.sweep.pool import Pool
@@ -36,8 +35,9 @@ FIGURES = range(4, 15)
 PAPER_RUNS = 2000
 
 # Figures whose runs are slow get a share of the runs asked for: (at least, at the paper's 2,000).
-_FEWER_RUNS = {7: (5, 50), 8: (4, 40), 13: (1, 3)}
+_FEWER_RUNS = {7: (5, 30), 8: (4, 40), 13: (1, 3)}
 _ELASTIC_RUNS = 10, 40  # the same two numbers, for the panels under Fig. 12
+_FIG14_SEEDS = 10, 100  # and for the seeds of Fig. 14
 _OF_THE_LEARNER = ("learner", "step", "step_decay")
 _LAYOUT = {"sites.layout_seed": 1}  # as in the sweep files
 
@@ -73,7 +73,8 @@ def reproduce(
     sweeps = {
         figure: _load(figure, values, runs) for figure in figures if figure in claims.OF_SWEEPS
     }
-    plans = _fig14_plans(values) if 14 in figures else {}
+    roles = _fig14_roles(values) if 14 in figures else {}
+    plans = {role: prepare("fig14", keys) for role, keys in roles.items()}
     if 12 in figures:
         elastic = load_sweep(SWEEPS / "fig12-elastic.toml", values, _share_of(runs, *_ELASTIC_RUNS))
     _note_settings(sweeps, plans, values, cluster)
@@ -95,6 +96,13 @@ def reproduce(
             pool.close()  # idle workers would disturb the clock
         outcome, ask = run(figure, sweep), claims.OF_SWEEPS[figure]
         picture: Callable[[], Figure] = outcome.plot
+        tested = [(sweep, outcome)]
+        if figure == 8:
+            equal = at_equal_congestion(sweep)
+            beside = run(figure, equal)
+            tested.append((equal, beside))
+            write_csv(out / "fig08-equal.csv", beside.results.column_names, [beside.results])
+            picture = partial(stacked_figure, (sweep, outcome.results), (equal, beside.results))
         if figure == 12:
             beside = run(figure, elastic)
             write_csv(out / "fig12-elastic.csv", beside.results.column_names, [beside.results])
@@ -105,15 +113,18 @@ def reproduce(
         evidence.append(Evidence(outcome.runs, sweep.keys))
         control = {}
         if any(point.method in LEARNING for point in sweep.points):
-            control = dict(ask(Evidence(run(figure, controlled(sweep)).runs, sweep.keys)))
-        for claim, finding in ask(evidence[-1]):
+            idle = [Evidence(run(figure, controlled(one)).runs, one.keys) for one, _ in tested]
+            control = dict(ask(*idle))
+        for claim, finding in ask(*(Evidence(done.runs, one.keys) for one, done in tested)):
             verdicts.append(judged(figure, claim, finding, control.get(claim)))
+    repeats = {figure: sweep.spec.repeats for figure, sweep in sweeps.items()}
     if plans:
-        verdicts += _fig14(out, plans)
+        repeats[14] = _share_of(runs, *_FIG14_SEEDS)
+        verdicts += _fig14(out, plans, _fig14_traces(plans, roles, repeats[14], progress))
     if evidence and not cluster.worlds[0].is_extended:  # Theorem 5 is about the paper's game
         verdicts += [judged(0, *pair, None) for pair in claims.within_bound(evidence)]
     verdicts.sort(key=lambda verdict: (verdict.figure, "elastic" in verdict.claim))
-    _write_verdicts(out, verdicts, {figure: sweep.spec.repeats for figure, sweep in sweeps.items()})
+    _write_verdicts(out, verdicts, repeats)
     if earlier := [n for n in FIGURES if n not in figures and (out / f"fig{n:02}.png").exists()]:
         note([f"from an earlier call, and not in verdicts.md: Fig. {listed(earlier)}"])
     return verdicts
@@ -152,8 +163,8 @@ def _note_settings(
             note(about[0])
 
 
-def _fig14_plans(values: Mapping[str, Any]) -> dict[str, Plan]:
-    """Return the plans of Fig. 14's runs, by role.
+def _fig14_roles(values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return the keys to set in Fig. 14's runs, by role.
 
     They are the user's learner, or else Algorithm 2 and our variant, and then the control.
     """
@@ -162,12 +173,32 @@ def _fig14_plans(values: Mapping[str, Any]) -> dict[str, Plan]:
     if "learner" not in values:
         settings["variant"] = {**world, "learner": "exponential"}
     settings["control"] = {**world, "learner": CONTROL}
-    return {role: prepare("fig14", keys) for role, keys in settings.items()}
+    return settings
 
 
-def _fig14(out: Path, plans: Mapping[str, Plan]) -> list[Verdict]:
-    """Play Fig. 14's runs, write the figure and its data, and return its verdicts."""
-    runs: dict[str, Run] = {}
+def _fig14_traces(
+    plans: Mapping[str, Plan],
+    roles: Mapping[str, Mapping[str, Any]],
+    seeds: int,
+    progress: Callable[[float, float, str], None],
+) -> dict[str, list[adaptation.Trace]]:
+    """Play each role under `seeds` seeds from the scenario's own, and return its slots' traces."""
+    traces: dict[str, list[adaptation.Trace]] = {role: [] for role in plans}
+    for at in range(seeds):
+        for role, plan in plans.items():
+            keys = {**roles[role], "seed": plan.scenario.seed + at}
+            traces[role] += adaptation.traced(prepare("fig14", keys, inputs=plan.inputs))
+        progress(at + 1, seeds, f"fig14: {at + 1} of {seeds} seeds")
+    if not all(traces.values()):
+        raise InputError("Fig. 14: with these settings no slot has any users to serve")
+    return traces
+
+
+def _fig14(
+    out: Path, plans: Mapping[str, Plan], traces: Mapping[str, list[adaptation.Trace]]
+) -> list[Verdict]:
+    """Record Fig. 14's first seed, write the figure and its data, and return its verdicts."""
+    runs = {}
     for role, plan in plans.items():
         folder = out / "data" / f"fig14-{role}".removesuffix("-learner")
         runs[role] = play_through(Recording(plan, RunOptions(), folder, overwrite=True))
@@ -178,12 +209,19 @@ def _fig14(out: Path, plans: Mapping[str, Plan]) -> list[Verdict]:
     for at, column in enumerate(run.congestion().T):
         table = table.append_column(f"congestion_{at}", [column])
     table = table.append_column("misplaced", run.rounds["misplaced"])
-    beside = {role: other for role, other in runs.items() if other is not run}
-    _publish(out, 14, partial(convergence_figure, run, beside=beside), table)
-    control = claims.follows_changes(runs.pop("control"))
+    names = {role: runs[role].summary["learner"] for role in runs if role != "control"}
+    shown = {learner_title(name): traces[role] for role, name in names.items()}
+    _publish(out, 14, partial(adaptation_figure, shown | {"control": traces["control"]}), table)
+    errors = pa.concat_tables(slot.table(role) for role in traces for slot in traces[role])
+    write_csv(out / "fig14-errors.csv", errors.column_names, [errors])
     return [
-        judged(14, claims.fig14_claim(one.summary["learner"]), claims.follows_changes(one), control)
-        for one in runs.values()
+        judged(14, claim, finding, control)
+        for role, name in names.items()
+        for (claim, finding), (_, control) in zip(
+            adaptation.fig14(traces[role], name),
+            adaptation.fig14(traces["control"], name),
+            strict=True,
+        )
     ]
 
 
@@ -227,13 +265,14 @@ def _write_verdicts(out: Path, verdicts: list[Verdict], repeats: dict[int, int])
     (out / "verdicts.json").write_text(json.dumps(content, indent=1) + "\n", "utf-8")
     rows = [
         f"| {v.figure or 'all'} | {printable(v.claim)} | {v.measured} | {v.verdict} | "
+        + (f"{v.cause} | " if v.cause else "| ")
         + (f"{v.control}: {v.control_measured} |" if v.control else "|")
         for v in verdicts
     ]
     counts = ", ".join(f"Fig. {figure}: {count:,}" for figure, count in repeats.items())
     lines = [
-        "| Fig. | claim | measured | verdict | control |",
-        "| --- | --- | --- | --- | --- |",
+        "| Fig. | claim | measured | verdict | cause | control |",
+        "| --- | --- | --- | --- | --- | --- |",
         *rows,
         "",
         f"Repeats a point: {counts or 'none'}.",

@@ -89,8 +89,12 @@ def test_the_figures_that_are_solved(commands):
 def test_the_figures_that_learn_each_have_a_control_that_fails(commands):
     # Fig. 13 is left out, as it launches a bus for each of its points.
     controls = [row["control"] for row in drawn(commands, [7, 8, 14], 1)]
-    assert (controls.count(None), controls.count("fails")) == (2, 12)  # two are of solvers alone
-    assert "| fails: 0 of 6 slots settle" in Path("out/verdicts.md").read_text()
+    assert (controls.count(None), controls.count("fails")) == (2, 18)  # two are of solvers alone
+    rows = [line.split("|") for line in Path("out/verdicts.md").read_text().splitlines()[2:]]
+    causes = [row[5].strip() for row in rows if len(row) > 1 and row[4] != " holds "]
+    assert causes
+    assert all(causes)
+    assert set(pd.read_csv("out/fig14-errors.csv")["role"]) == {"learner", "variant", "control"}
     assert ranbus.load("out/data/fig14").summary["learner"] == "algorithm-2"
 
 
@@ -110,7 +114,7 @@ def test_the_control_fails_fig13s_claims():
     sweep = controlled(load_sweep("fig13", repeats=2))
     runs = run_sweep(sweep, Path("out"), InProcess(), lambda *_: None).runs
     findings = [finding for _, finding in OF_SWEEPS[13](Evidence(runs, sweep.keys))]
-    assert [(finding.verdict, finding.learning) for finding in findings] == [("fails", True)] * 2
+    assert [(finding.verdict, finding.learning) for finding in findings] == [("fails", True)] * 3
 
 
 def test_a_learner_that_gave_up_is_not_the_faster_one():
@@ -153,7 +157,8 @@ def test_a_test_that_the_control_passes_gives_no_holds(own, control, verdict):
 @pytest.mark.slow
 def test_fig14_judges_the_learner_that_is_given(commands, settings, verdict, control):
     options = [word for setting in settings for word in ("--set", setting)]
-    (row,) = json.loads(commands.run("paper", "--figures", 14, "--json", *options)[0])
+    row, _ = json.loads(commands.run("paper", "--figures", 14, "--runs", 2, "--json", *options)[0])
+    assert bool(row["cause"]) == (verdict != "holds")
     assert (row["verdict"], row["control"]) == (verdict, control)
     assert settings[0].partition("=")[2] in row["claim"]
 
@@ -166,16 +171,16 @@ def test_what_a_figure_chooses_itself_cannot_be_set(commands, setting):
 
 def test_a_finding_says_what_was_measured():
     data = evidence([1000, 3000, -1], noise=0)
-    assert data.trend("y", "x", 1) == ("0 → 3,999; 6 of 9 steps agree, 3 disagree", "partly", False)
+    assert data.trend("y", "x", 1) == Finding("0 → 3,999; 6 of 9 steps agree, 3 disagree", "partly")
     assert (
         data.against("y", "x", 1, 2).measured
         == "1,333 against 2,666; 2 of 3 points agree, 1 disagree"
     )
     assert [spelled(value) for value in (0.12345, 123.45, 1234.5)] == ["0.123", "123", "1,234"]
     assert [tally(signs) for signs in ([1, 0], [1, 0, 0], [])] == ["holds", "unclear", "unclear"]
-    assert judged(5, "claim", fact("seen", True), None) == (5, "claim", "seen", "holds", None, None)
+    assert judged(5, "claim", fact("seen", True), None)[2:] == ("seen", "holds", None, None, None)
     ours, control = fact("seen", True, learning=True), fact("not seen", False, learning=True)
-    assert judged(8, "claim", ours, control) == (8, "claim", "seen", "holds", "fails", "not seen")
+    assert judged(8, "claim", ours, control)[2:] == ("seen", "holds", "fails", "not seen", None)
 
 
 def test_a_single_run_shows_no_change():
