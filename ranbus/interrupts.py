@@ -17,7 +17,7 @@ class Interrupts:
     Python raises that exception wherever the program happens to be. Numba's code does not expect
     one while it converts a kernel's result, and then crashes or raises `SystemError`. So this class
     waits until that is over. It also remembers the interrupt, and raises it again at the end of the
-    block, in case a user's learner swallowed it or raised something else.
+    block, in case something swallowed it, as pyarrow does while it imports pandas.
 
     SIGTERM is treated alike, if the program has a handler that raises `KeyboardInterrupt` for it.
     This class does nothing unless it is `wanted` and in the main thread, which gets the signals.
@@ -28,6 +28,7 @@ class Interrupts:
         self._replaced: dict[int, Any] = {}  # by signal, the handler that ours stands in for
         self._interrupt: KeyboardInterrupt | None = None
         self._deferring = False
+        self._report_unraisable = sys.unraisablehook
 
     def __enter__(self) -> Self:
         if self._wanted and threading.current_thread() is threading.main_thread():
@@ -36,20 +37,32 @@ class Interrupts:
                 if callable(handler):  # or else the signal is ignored, or ends the process
                     self._replaced[number] = handler
                     signal.signal(number, self._handle)
+            sys.unraisablehook = self._hide_if_ours
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self._deferring = True
         for number, handler in self._replaced.items():
             signal.signal(number, handler)
+        if sys.unraisablehook == self._hide_if_ours:
+            sys.unraisablehook = self._report_unraisable
         if self._interrupt and not isinstance(error, KeyboardInterrupt):
             raise self._interrupt from None
+
+    def check(self) -> None:
+        """Raise an interrupt that was swallowed. A block that runs for long must call this."""
+        if self._interrupt:
+            raise self._interrupt
 
     def defer(self) -> None:
         """Raise an interrupt that was swallowed, and put off any later one until the block ends."""
         self._deferring = True
-        if self._interrupt:
-            raise self._interrupt
+        self.check()
+
+    def _hide_if_ours(self, unraisable: Any) -> None:
+        """Print no traceback if the interrupt came within a finalizer, which cannot pass it on."""
+        if unraisable.exc_value is not self._interrupt:
+            self._report_unraisable(unraisable)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         """Call the program's own handler, and remember the interrupt if it raises one."""

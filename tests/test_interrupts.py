@@ -1,6 +1,13 @@
 """Ctrl-C while a kernel runs. Left to Python, that is a `SystemError` or a crash."""
 
+import signal
 import sys
+from contextlib import suppress
+
+import pytest
+
+import ranbus
+from ranbus_broker import Pricing
 
 PROGRAM = """
 import collections, ctypes, signal, sys
@@ -36,3 +43,25 @@ for kernel in arrays, named:
 def test_the_interrupt_comes_as_soon_as_the_kernel_has_returned(commands):
     out, _ = commands.finish(commands.program(sys.executable, "-c", PROGRAM))
     assert out == "interrupted None default_int_handler\n" * 2
+
+
+class Pressing:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("where", ["a library", "a finalizer"])
+def test_a_run_stops_at_once_though_the_interrupt_is_swallowed(where):
+    class Deaf(Pricing):
+        def prices(self, market):
+            if market.slot == 1 and where == "a finalizer":
+                Pressing()
+            elif market.slot == 1:
+                with suppress(KeyboardInterrupt):
+                    signal.raise_signal(signal.SIGINT)
+            return market.list_price
+
+    with pytest.raises(KeyboardInterrupt):
+        ranbus.simulate("fig14", engine="sim", set={"pricing.policy": Deaf}, out="out")
+    assert (ranbus.load("out").status, ranbus.load("out").finished) == ("interrupted", {0: 1})

@@ -27,15 +27,15 @@ def say(text: str) -> None:
 
 
 @contextmanager
-def working() -> Iterator[None]:
+def working() -> Iterator[Interrupts]:
     """Keep stdout for the result, while a `with` block does a command's work.
 
     What a user's learner or policy prints meanwhile goes to stderr. If the work is interrupted, the
     interruption's notes are printed, which say where the results are.
     """
     try:
-        with Interrupts(), redirect_stdout(sys.stderr):
-            yield
+        with Interrupts() as interrupts, redirect_stdout(sys.stderr):
+            yield interrupts
     except KeyboardInterrupt as stop:
         note(getattr(stop, "__notes__", []))
         raise

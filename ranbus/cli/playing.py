@@ -111,7 +111,8 @@ def play_live(recording: Recording, answers: int) -> None:
             while line:
                 line = line[os.write(answers, line) :]
 
-    with working(), Session.over(recording, tell=True) as session:
+    with working() as interrupts, Session.over(recording, tell=True) as session:
+        interrupts.check()
         note([f"run folder: {recording.store.path}"])
         play_live(session, sys.stdin.buffer, answer, names)
     _conclude(run := session.run)

@@ -56,17 +56,22 @@ def play_through(
     """Play all the slots that a recording lacks, and return the run. `tell` prints the notes."""
     if isinstance(recording, Resumed) and not recording.unfinished:
         return recording.store.read(Run)
-    plan, report = recording.plan, progress or (lambda *_: None)
+    plan, interrupts = recording.plan, Interrupts()
     total = plan.scenario.slots * len(plan.worlds)
     shared = min(recording.options.jobs, len(plan.worlds)) > 1
-    with Interrupts(), Session.over(recording, [] if shared else None, tell=tell) as session:
+
+    def report(done: int, newest: RoundRecord | None = None) -> None:
+        interrupts.check()
+        if progress:
+            progress(done, total, newest)
+
+    with interrupts, Session.over(recording, [] if shared else None, tell=tell) as session:
         if shared:
-            _share_out(recording, lambda done: report(done, total, None))
+            _share_out(recording, report)
             session.close(complete=True)
-        elif progress:
-            session.watch(lambda newest: report(total - session.slots_left, total, newest))
+        session.watch(lambda newest: report(total - session.slots_left, newest))
         for _ in session:
-            report(total - session.slots_left, total, None)
+            report(total - session.slots_left)
     return session.run
 
 
