@@ -17,9 +17,8 @@ def play_live(
 ) -> None:
     """Play a slot for each line of JSON, and pass its result to `answer` as a line of JSON.
 
-    A bad line, or one whose game cannot be solved, is answered with an error.
-    The end of the lines completes the run. `names` is the
-    number of MVNOs and RRHs, which sets how long a line may be.
+    A bad line, or one whose game cannot be solved, is answered with an error. The end of the lines
+    completes the run. `names` is the number of MVNOs and RRHs, which sets how long a line may be.
     """
     longest = limits.LINE_LENGTH + 4 * limits.NAME_LENGTH * names
     for line in _lines(lines, longest):

@@ -89,10 +89,8 @@ class Session(metaclass=_WithUnlistedMethods):
         out, overwrite, values, options = setup_of(keywords, engine="sim")
         if out and not record:
             raise InputError("a session with `out` must record")
-        plan, options = (
-            prepare(scenario, values),
-            replace(options, stepped=True, interruptible=interruptible),
-        )
+        plan = prepare(scenario, values)
+        options = replace(options, stepped=True, interruptible=interruptible)
         source = Recording(plan, options, out, overwrite=overwrite) if record else (plan, options)
         self._begin(source, None, tell=True)
 

@@ -27,7 +27,8 @@ class StoredRun:
         self.path: Path | None = path
         self.about = _read_summary(path)
         self._saved_slots = self.about.pop("slots", [])
-        self._segments = segments_in(path)
+        self._folder = path.absolute()  # so that the working folder may change
+        self._segments = segments_in(self._folder)
         self._texts: Mapping[str, str] = {}
         if self.about["status"] == "running" and not in_use(path):
             self.about["status"] = "interrupted"
@@ -159,7 +160,7 @@ class StoredRun:
 
     def text_of(self, name: str) -> str:
         """Return the run's ``scenario.toml`` or ``steering.jsonl``, or "" if it has none."""
-        return read_text(self.path / name) if self.path else self._texts.get(name, "")
+        return read_text(self._folder / name) if self.path else self._texts.get(name, "")
 
 
 def matrix(chunk: pa.Table) -> Floats:
