@@ -14,6 +14,7 @@ import pytest
 
 import ranbus
 from ranbus.results.store.folder import FolderStore
+from ranbus.run.engines import bus
 from ranbus.run.record import slot_entries
 from ranbus_agents import Learner
 from support import Creeping, alive, worked_scenario
@@ -80,7 +81,8 @@ def test_faults_on_sim_play_out_as_they_would_have():
     assert_same(session.run, whole.run, (*SAME, "slots", "rounds", "mvnos"))
 
 
-def test_a_learner_that_hangs_on_the_bus_keeps_what_it_knew_as_the_slot_began():
+def test_a_learner_that_hangs_on_the_bus_keeps_what_it_knew_as_the_slot_began(monkeypatch):
+    monkeypatch.setattr(bus, "_IDLE_S", 60)  # so that the fork comes before the new agents join
     scenario = worked_scenario(3, rounds_per_slot=5, learner=Remembering)
     list(whole := ranbus.Session(scenario))
 

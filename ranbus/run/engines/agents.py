@@ -47,6 +47,7 @@ class LocalAgents:
         # Each launcher, with the numbers of the groups of seats whose processes it started.
         self._launchers: list[tuple[ChildProcess, list[int]]] = []
         self._snapshots: dict[int, Snapshots] = {}
+        self._given_learners = learners
         self._ended: dict[int, str] = {}  # by group, what ended its process; "" if it played out
         self._unreported: list[int] = []  # the groups whose end the broker has yet to be told of
         self._calls_since_end = 0
@@ -99,7 +100,7 @@ class LocalAgents:
         """Fetch the users' own learners as they were before `slot` began, packed and by MVNO."""
         for snapshots in self._snapshots.values():
             snapshots.ask(slot)
-        found: dict[str, str] = {}
+        found = dict(self._given_learners)  # an agent that has yet to join has made no learner
         awaited, give_up_at = set(self._snapshots), time.monotonic() + _SNAPSHOT_S
         while awaited := awaited - self._ended.keys():
             if time.monotonic() > give_up_at:
