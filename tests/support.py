@@ -21,6 +21,7 @@ from ranbus.results.store.parts import part_name
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.studies.sweep.trials import run_trials
+from ranbus_agents import Learner
 from ranbus_broker import Pricing
 
 ROOT = Path(__file__).parents[1]
@@ -58,6 +59,17 @@ class Creeping(Pricing):
     def prices(self, market):
         self.markup += 1
         return market.list_price + self.markup * np.arange(len(market.capacity))
+
+
+class Remembering(Learner):
+    """Its moves depend on all that it has done, in every slot."""
+
+    moves = 0
+
+    def step(self, view):
+        self.moves += 1
+        pace = view.rng.uniform(0.2, 0.5) / self.moves**0.3
+        return (1 - pace) * view.allocation + pace * view.best_response()
 
 
 def random_game(seed, mvnos=6, rrhs=12, decades=2, weight=5e-2):

@@ -26,7 +26,7 @@ def solve(
         plan = prepare(scenario, values)
         note(plan.notes(values, solved=True))
         for slot in Session.over((plan, RunOptions("solve"))):
-            best = slot.solved.best if slot.solved and plan.scenario.optimum is not False else None
+            best = slot.solved.best if slot.solved and plan.scenario.finds_optimum else None
             row = {"cluster": slot.cluster, "slot": slot.number, **SLOTS.of_slot(slot)}
             row |= {"least_cost": best and best.cost, "duality_gap": best and best.duality_gap}
             if as_json:
@@ -42,7 +42,7 @@ def solve(
     columns = columns_for(rows, shown("slot", "users", "unserved", "mean_congestion", "cost"))
     columns += [("least cost", "least_cost", ".9g"), ("PoA", "price_of_anarchy", ".6f")]
     certified = f"certified: no Nash gap is over {max(row['gap'] for row in rows):.0e}"
-    if plan.scenario.optimum is not False:
+    if plan.scenario.finds_optimum:
         certified += f", and no duality gap over {max(row['duality_gap'] for row in rows):.0e}"
     if len(plan.worlds) > 1:
         print_slots([*shown("cluster"), *columns], rows)

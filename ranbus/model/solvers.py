@@ -26,6 +26,10 @@ from ranbus.model.sums import dot, least, total
 from ranbus.model.water import water_fill
 from ranbus.model.zones import Zones, one_zone, usable_rrhs
 
+OPTIMUM_LIMIT = (
+    f"under coverage or a user_value, the optimum is limited to {limits.DENSE_RRHS:,} RRHs"
+)
+
 _MOST_ITERATIONS = 200
 
 # A list of methods takes capacity, price, users and weight, and yields allocations to try. With
@@ -121,9 +125,7 @@ def _extended(game: Game, *, social: bool) -> Solution | None:
     if not (len(capacity) and _any_worth_serving(game.users, game.values)):
         return _nobody_served(game)
     if social and len(capacity) > limits.DENSE_RRHS:
-        raise UncertifiedError(
-            f"under coverage or a user_value, the optimum is limited to {limits.DENSE_RRHS:,} RRHs"
-        )
+        raise UncertifiedError(OPTIMUM_LIMIT)
     zones = one_zone(len(capacity)) if usable is None else Zones.of(game.coverage, usable)
     solve = extended.optimum if social else extended.equilibrium
     with Interrupts(wanted=social or game.coverage is not None):  # these kernels run for long

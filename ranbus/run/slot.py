@@ -148,7 +148,7 @@ class Slot:
         It is None for a broker that runs on its own, and under ``optimum = false``. Asking raises
         `RunError` if either solution cannot be certified.
         """
-        if self._plan.scenario.optimum is False or not (solved := self.solved):
+        if not self._plan.scenario.finds_optimum or not (solved := self.solved):
             return None
         return cost_ratio(solved.nash, solved.best)
 

@@ -394,3 +394,8 @@ class Scenario(Section):
         """The names of all MVNOs: first those of the [[mvno]] tables, then those of [mvnos]."""
         alike = [f"mvno-{at}" for at in range(self.mvnos.count if self.mvnos else 0)]
         return [mvno.name for mvno in self.mvno] + alike
+
+    @property
+    def finds_optimum(self) -> bool:
+        """Whether each slot's social optimum is found. It is unless `optimum` is false."""
+        return self.optimum is not False

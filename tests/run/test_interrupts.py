@@ -16,24 +16,19 @@ import ranbus
 from ranbus.results.store.folder import FolderStore
 from ranbus.run.engines import bus
 from ranbus.run.record import slot_entries
-from ranbus_agents import Learner
-from support import Creeping, alive, worked_scenario
+from support import Creeping, Remembering, alive, worked_scenario
 
 SAME = "slices", "rrhs", "congestion", "scores", "events", "positions"
 
 
-class Remembering(Learner):
-    """Its moves depend on all that it has done, in every slot."""
-
-    moves = 0
+class Hanging(Remembering):
+    """Stops in the middle of slot 1 for as long as the file `hang` exists."""
 
     def step(self, view):
-        self.moves += 1
         while view.slot == 1 and view.steps == 2 and Path("hang").exists():
             Path("hanging").touch()
             time.sleep(0.01)
-        pace = view.rng.uniform(0.2, 0.5) / self.moves**0.3
-        return (1 - pace) * view.allocation + pace * view.best_response()
+        return super().step(view)
 
 
 def press_ctrl_c():
@@ -57,7 +52,7 @@ def assert_same(run, whole, tables=SAME):
 
 @pytest.mark.parametrize("out", [None, "out"])
 @pytest.mark.parametrize("engine", ["sim", "bus"])
-@pytest.mark.parametrize("learner", ["algorithm-2", Remembering])
+@pytest.mark.parametrize("learner", ["algorithm-2", Hanging])
 def test_each_slot_is_played_again_as_if_for_the_first_time(learner, engine, out, monkeypatch):
     monkeypatch.setattr(slot_entries, "_CHUNK_VALUES", 1)  # so that rounds are in the journal
     scenario = worked_scenario(3, rounds_per_slot=5, learner=learner, pricing={"policy": Creeping})
@@ -83,7 +78,7 @@ def test_faults_on_sim_play_out_as_they_would_have():
 
 def test_a_learner_that_hangs_on_the_bus_keeps_what_it_knew_as_the_slot_began(monkeypatch):
     monkeypatch.setattr(bus, "_IDLE_S", 60)  # so that the fork comes before the new agents join
-    scenario = worked_scenario(3, rounds_per_slot=5, learner=Remembering)
+    scenario = worked_scenario(3, rounds_per_slot=5, learner=Hanging)
     list(whole := ranbus.Session(scenario))
 
     def press_once_it_hangs():
@@ -123,7 +118,7 @@ def test_the_values_and_moves_of_an_interrupted_slot_are_forgotten():
 
 
 def test_an_interrupt_that_a_learner_swallows_or_disguises_still_counts():
-    class Deaf(Remembering):
+    class Deaf(Hanging):
         reactions = []
 
         def step(self, view):
@@ -165,7 +160,7 @@ def test_a_slot_that_is_being_recorded_is_kept_whole(monkeypatch):
 
 
 def test_a_session_that_cannot_go_back_closes_and_says_why():
-    class Locked(Remembering):
+    class Locked(Hanging):
         def __init__(self):
             self.lock = threading.Lock()
 
@@ -180,7 +175,7 @@ def test_a_session_that_cannot_go_back_closes_and_says_why():
 
 
 def test_without_interruptible_nothing_is_copied_and_ctrl_c_closes():
-    class Uncopied(Remembering):
+    class Uncopied(Hanging):
         def __deepcopy__(self, memo):
             sys.exit("copied")
 

@@ -23,6 +23,7 @@ from support import (
     WORKED,
     WORKED_EQUILIBRIUM,
     Creeping,
+    Remembering,
     alive,
     qp_equilibrium,
     wait_for,
@@ -31,17 +32,6 @@ from support import (
 
 SHORT = {"slots": 4, "rounds_per_slot": 7, "positions.sample": 300, "pricing.policy": "adaptive"}
 STEPS = [{}, {"users": {"m1": 9}, "price": 12}, {"capacity": [100, 0, 50]}, {"price_weight": 0.3}]
-
-
-class Remembering(Learner):
-    """Its moves depend on all that it has done, in every slot."""
-
-    moves = 0
-
-    def step(self, view):
-        self.moves += 1
-        pace = view.rng.uniform(0.2, 0.5) / self.moves**0.3
-        return (1 - pace) * view.allocation + pace * view.best_response()
 
 
 def same(one, other):

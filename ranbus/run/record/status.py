@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from ranbus import limits
 from ranbus.errors import RunError
+from ranbus.model.solvers import OPTIMUM_LIMIT
 from ranbus.results.store.reader import StoredRun
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
@@ -162,12 +163,11 @@ class RunStatus:
         )
         if len(rows):
             slots = _Slots.of(rows.sort_by([("misplaced", "descending")]))
+            misplaced, gap = slots.first["misplaced"], slots.first["gap"]
             yield (
-                f"{self._where(slots)} ended far from the equilibrium: "
-                f"{slots.first['misplaced']:.1%} "
-                "of an MVNO's users are misplaced, though the gap is only "
-                f"{slots.first['gap']:.1e}, "
-                "as that is relative to cost; `stop_at_misplaced` sets a target for this"
+                f"{self._where(slots)} ended far from the equilibrium: {misplaced:.1%} of an "
+                f"MVNO's users are misplaced, though the gap is only {gap:.1e}, as that is "
+                "relative to cost; `stop_at_misplaced` sets a target for this"
             )
 
     def _uncertified(self) -> Iterator[str]:
@@ -181,12 +181,11 @@ class RunStatus:
                 "no exact solution of its game could be certified"
             )
         rows = self._slots.filter(pc.field("price_of_anarchy").is_null() & ~unsolved)
-        if len(rows) and self._plan.scenario.optimum is not False:
+        if len(rows) and self._plan.scenario.finds_optimum:
             slots = _Slots.of(rows)
             is_extended = self._plan.worlds[slots.first["cluster"]].is_extended
             cause = (
-                f"under coverage or a user_value, the optimum is limited to "
-                f"{limits.DENSE_RRHS:,} RRHs"
+                OPTIMUM_LIMIT
                 if is_extended and slots.first["rrhs"] > limits.DENSE_RRHS
                 else "no optimum of its game could be certified"
             )
