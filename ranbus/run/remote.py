@@ -19,6 +19,16 @@ from ranbus_agents.learners import Recipe
 from ranbus_agents.private_sources import Listed
 from ranbus_agents.specification import AgentSpec
 
+_BROKERS_KEYS = (
+    "bus",
+    "pricing",
+    "radio",
+    "classes",
+    "rounds_per_slot",
+    "stop_at_gap",
+    "stop_at_misplaced",
+)
+
 
 def own_agent(
     name: str,
@@ -80,11 +90,10 @@ def _from_scenario(
 
 def _brokers_keys(keys: Iterable[str]) -> list[str]:
     """Return a note for each of the keys that has no effect because the broker decides it."""
-    theirs = ("bus", "pricing", "radio", "classes", "rounds_per_slot", "stop_at_gap")
     return [
         f"`{key}` has no effect: the broker decides that"
         for key in keys
-        if key.partition(".")[0] in theirs
+        if key.partition(".")[0] in _BROKERS_KEYS
     ]
 
 

@@ -12,6 +12,7 @@ import pytest
 import zmq
 
 import ranbus
+from ranbus.run.remote import own_agent
 from ranbus.wire.address import Address
 from ranbus.wire.codec import decode, encode
 from ranbus.wire.dialer import Dialer
@@ -223,3 +224,11 @@ def test_the_node_agent_joins_a_python_one(commands, learner, mode, keyed):
     )
     python = commands.worked_agent(address, 0, *["--key", "keys/mvno-m0.secret"] * keyed)
     assert ends_at_the_equilibrium(commands, node, python, broker)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("rounds_per_slot", 5), ("stop_at_gap", 1e-3), ("stop_at_misplaced", 1e-3)]
+)
+def test_an_agent_says_that_the_broker_decides_when_a_slot_ends(capsys, key, value):
+    own_agent("m0", {}, str(write_scenario(worked_scenario())), {key: value}, 60.0)
+    assert f"`{key}` has no effect: the broker decides that" in capsys.readouterr().err
