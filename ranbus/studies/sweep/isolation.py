@@ -113,14 +113,14 @@ class _Runner:
         self.process.instruct(
             {"sweep": sweep, "point": point, "repeats": left, "in_batches": in_batches}
         )
-        self._key, wait_s, self.batching = job.key, _LOADING_S, False
+        self._key, self.batching = job.key, False
+        wait_s, overdue = _LOADING_S, f"its process did not begin the run within {_LOADING_S:g} s"
         while left:
             try:
                 report = self.process.next_report(wait_s)
             except TimeoutError:
                 self.process.close()
-                cause = f"it passed the time limit of {job.timeout_s:g} s (timeout_s)"
-                raise _LostError(cause, timed_out=True) from None
+                raise _LostError(overdue, timed_out=True) from None
             if report is None:
                 self.process.close()
                 raise _LostError(f"its process {exit_cause(self.process.status)}", timed_out=False)
@@ -129,6 +129,7 @@ class _Runner:
                 del left[: report["count"]]
                 self.batching = report["batching"]
             wait_s = job.timeout_s + _LOADING_S * report.get("compiling", False)
+            overdue = f"it passed the time limit of {job.timeout_s:g} s (timeout_s)"
 
 
 class _Crew:

@@ -12,6 +12,7 @@ import pytest
 import ranbus
 from ranbus.process.cores import usable_cores
 from ranbus.run.plan import prepare
+from ranbus.studies.sweep import isolation
 from ranbus.studies.sweep import pool as pools
 from ranbus.studies.sweep.runner import run_sweep
 from ranbus.studies.sweep.spec import load_sweep
@@ -73,6 +74,13 @@ def test_a_timed_sweep_survives_a_crash_too():
         outcome = run_sweep(sweep, Path("out"), pool, lambda *_: None)
     assert outcome.failures() == {0: (1, "its process was killed by SIGABRT")}
     assert outcome.runs["time_s"][1].as_py() > 0
+
+
+def test_a_process_that_is_slow_to_start_is_not_blamed_on_timeout_s(monkeypatch):
+    monkeypatch.setattr(isolation, "_LOADING_S", 0.001)
+    with pools.Pool(workers=1) as pool:
+        outcome = run_sweep(load_sweep(study(["None"])), Path("out"), pool, lambda *_: None)
+    assert outcome.failures() == {0: (1, "its process did not begin the run within 0.001 s")}
 
 
 def test_the_table_is_written_when_the_scheduler_goes(commands, monkeypatch):
