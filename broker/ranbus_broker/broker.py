@@ -172,6 +172,10 @@ class Broker:
         """Return whether the run still waits for its quorum, of hellos or of first answers."""
         return self.phase == "lobby" or bool(self.rounds and self.rounds.inquorate)
 
+    def _ending(self) -> bool:
+        """Return whether the run is stopping, or is already over."""
+        return self.phase in ("stopping", "done")
+
     def _excuse(self, mvno: str) -> None:
         """Stop counting on an MVNO for the quorum, also in an opening that is under way."""
         self._excused.add(mvno)
@@ -221,7 +225,7 @@ class Broker:
 
     def _stop(self, failure: str, now: float) -> None:
         """Enter the phase "stopping" and broadcast `Stop`, unless the run is already ending."""
-        if self.phase not in ("stopping", "done"):
+        if not self._ending():
             self.phase, self.failure, self.busy = "stopping", failure, True
             if self.rounds:
                 self.rounds.finished = True
@@ -243,7 +247,7 @@ class Broker:
         If too few agents come within `join_timeout_s`, the run fails. A resumed run plays on
         instead, if any agent is present.
         """
-        if self.phase in ("stopping", "done"):
+        if self._ending():
             self._repeat_stop(now)
             return
         rules = self.rules
@@ -387,7 +391,7 @@ class Broker:
 
     def _admit(self, seat: Seat, now: float) -> None:
         """Mark a seat as present, and report its arrival, unless the run is ending."""
-        if self.phase in ("stopping", "done"):
+        if self._ending():
             return
         if seat.known:
             self._event("returned", seat.name)
@@ -410,7 +414,7 @@ class Broker:
         """
         present = seat.present
         self.roster.release(seat)
-        if self.phase in ("stopping", "done"):
+        if self._ending():
             return
         if kind == "evicted" and not news and self._starting() and seat.answered < wire.OPENING:
             seat.known = False  # it only said hello, so it may be a stray agent of another run

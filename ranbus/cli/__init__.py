@@ -98,12 +98,14 @@ def main() -> None:
         sys.exit(130)
     except (InputError, RunError, OSError, MemoryError) as error:
         print(f"error: {printable(_with_what_is_kept(error))}", file=sys.stderr)
-        no_room = isinstance(error, OSError) and error.errno in (
-            *NO_ROOM,
-            errno.ENOMEM,
-            errno.EAGAIN,
-        )
-        sys.exit(2 if isinstance(error, InputError | OSError) and not no_room else 1)
+        sys.exit(2 if _is_bad_input(error) else 1)
+
+
+def _is_bad_input(error: BaseException) -> bool:
+    """Return whether the user's input caused an error, and not the run or a lack of resources."""
+    if isinstance(error, OSError):
+        return error.errno not in (*NO_ROOM, errno.ENOMEM, errno.EAGAIN)
+    return isinstance(error, InputError)
 
 
 def _with_home(word: str) -> str:

@@ -35,10 +35,6 @@ def _in_words(key: str, value: Any) -> str:
             f"({_in_words('', one)})" if isinstance(one, list) else _in_words("", one)
             for one in value
         )
-    return (
-        f"{value:.10g}"
-        if isinstance(value, float)
-        else f"{value:,}"
-        if isinstance(value, int)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)

@@ -41,8 +41,6 @@ def sites(
         "operator": operator,
         "count": count,
         "file": str(file),
-    }
-    flags |= {
         "box": o.listed_numbers("--box", box, float),
         "centre": o.listed_numbers("--centre", centre, float),
     }

@@ -22,7 +22,7 @@ from ranbus_agents.slot_state import Opening, first_view
 # The learner of an MVNO that actions move. It opens each slot as an adapter's learner does, and
 # every later move is given to it.
 _BY_HAND = Recipe("ranbus_agents:Learner", kind=Learner)
-_ROUNDS = 50  # of a slot, where the scenario leaves that to a target
+_ROUNDS = 50  # the most rounds in a slot, if the scenario would end its slots at a target
 
 Outcome = tuple[float, dict[str, Any]]  # a reward, and its info
 

@@ -1,7 +1,8 @@
 """A scheduling hint for Linux, for when one machine runs many more agents than it has cores.
 
 A round is then mostly context switches. There are fewer if a thread that wakes preempts nobody.
-Agents are not kept to cores: those that shared the broker's would queue while other cores idle.
+Agents are not pinned to cores, because an agent on the broker's core would have to wait for that
+core even while other cores are idle.
 """
 
 import os

@@ -82,7 +82,8 @@ class FolderStore(Store):
         try:
             if self._journal is None:
                 assert self._cluster_entry
-                self._journal = FileIO(self.path / JOURNALS / key_name(entry[1:3]), "w")
+                name = key_name((entry.cluster, entry.slot))
+                self._journal = FileIO(self.path / JOURNALS / name, "w")
                 sync(self.path / JOURNALS)
                 self._begun_at = time.monotonic()
                 self.add(self._cluster_entry)

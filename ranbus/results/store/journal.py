@@ -14,7 +14,7 @@ from ranbus.packing import pack, unpack
 CLUSTER, ROUNDS, SLOT = range(3)
 
 _FRAME = struct.Struct("<II")  # the length and the CRC-32 of what follows
-_HEAD = struct.Struct("<BII")
+_HEAD = struct.Struct("<BII")  # an entry's kind, cluster and slot
 
 
 class Entry(NamedTuple):
@@ -54,6 +54,7 @@ def entries_in(file: IO[bytes]) -> Iterator[Entry]:
 
 
 def _end_of_last_slot(file: IO[bytes]) -> int:
+    """Return the file offset just after the last whole `SLOT` entry, or 0 if there is none."""
     end = file.seek(0)
     while entry := _next(file):
         end = file.tell() if entry.kind == SLOT else end

@@ -73,7 +73,8 @@ def write_parts(folder: Path, chunks: Iterable[tuple[str, pa.Table]]) -> None:
                     writers[name] = stack.enter_context(_writer(name, file))
                 writers[name].write_table(chunk, len(chunk))
                 if name == "slots":
-                    keys += [(chunk[0][at].as_py(), chunk[1][at].as_py()) for at in (0, -1)]
+                    clusters, slots = chunk["cluster"], chunk["slot"]
+                    keys += [(clusters[at].as_py(), slots[at].as_py()) for at in (0, -1)]
         for name in sorted(drafts, key=list(SCHEMAS).index):
             sync(drafts[name])
             put_in_place(drafts[name], folder / name / part_name((keys[0], keys[-1])))
@@ -100,7 +101,10 @@ def lay_out_tables(folder: Path) -> None:
 
 
 def _add_new_columns(folder: Path, table: str) -> None:
-    """Rewrite a table's parts with all columns. The empty part goes last, and marks it as done."""
+    """Rewrite a table's parts with all of this release's columns, unless that was done before.
+
+    ``empty.parquet`` is rewritten last, so its columns show whether the other parts are up to date.
+    """
     schema, empty = SCHEMAS[table], folder / table / "empty.parquet"
     with suppress(OSError, pa.ArrowException):
         if read_parquet(empty).schema.names == schema.names:

@@ -117,13 +117,10 @@ class StoredRun:
         """Yield the rows of `table` a piece at a time, for runs too long to hold in memory."""
         if name not in SCHEMAS:
             raise InputError(f"no table is named {name!r}; {suggestion(name, SCHEMAS)}")
-        slots = (
-            slot
-            if isinstance(slot, range)
-            else range(limits.SLOTS)
-            if slot is None
-            else range(slot, slot + 1)
-        )
+        if slot is None:
+            slots = range(limits.SLOTS)
+        else:
+            slots = slot if isinstance(slot, range) else range(slot, slot + 1)
         clusters = (0, limits.KEPT_ROWS) if cluster is None else (cluster, cluster)
         low, high = (clusters[0], slots.start), (clusters[1], slots.stop - 1)
         yield from chunks_between(self._segments, name, low, high, columns)
@@ -176,7 +173,7 @@ def _read_summary(path: Path) -> dict[str, Any]:
         summary: dict[str, Any] = json.loads(file.read_bytes())
         if summary["format"] > FORMAT:
             raise InputError(f"{file}: format {summary['format']} needs a newer ranbus")
-        summary["status"], summary["slots_planned"]
+        summary["status"], summary["slots_planned"]  # raises KeyError if either is missing
     except OSError as error:
         raise InputError(f"{path}: not a run folder (summary.json: {error.strerror})") from None
     except InputError:

@@ -47,7 +47,8 @@ def sweep_figure(sweep: Sweep, results: pa.Table, within: Any = None) -> Figure:
     colour = [plot.colour] if plot.colour else [free.pop(0)] if free else []
     dash = [plot.dash] if plot.dash else [free.pop(0)] if free else []
     # A case that does not vary x is a level to compare with, drawn as one band.
-    rows, flat = ([row for row in rows if (row[x] is None) == wanted] for wanted in (False, True))
+    flat = [row for row in rows if row[x] is None]
+    rows = [row for row in rows if row[x] is not None]
     free = [key for key in free if len({row[key] for row in rows}) > 1]
     colours, dashes = _levels(rows, colour + free), _levels(rows, dash)
     unconverged = {

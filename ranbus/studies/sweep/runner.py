@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OUTPUTS = ("results.parquet", "runs.parquet", "results.csv", "runs.csv", "plot.png", "plot.pdf")
-_CHUNKS = 64  # to aim for; never the number of workers, or a resumed sweep would cut differently
+# The number of chunks to aim for. It does not depend on the number of workers, because a resumed
+# sweep must be cut into the same chunks.
+_CHUNKS = 64
 _MOST_IN_A_CHUNK = {"solve": 250, "optimum": 250, "qp": 250, "learn": 10, "bus": 1}
 
 
@@ -164,7 +166,7 @@ def _is_whole(part: Path) -> bool:
 
 
 def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
-    """Prepare `out` for this sweep, keeping saved chunks only if the sweep would give the same.
+    """Prepare `out` for this sweep, and keep only saved chunks whose results are still valid.
 
     Chunks from another release, or from edited code, are deleted. Chunks of other settings or files
     raise `InputError`, unless `overwrite` is set.
@@ -179,6 +181,7 @@ def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
     }
     marker = out / "sweep.json"
     if not overwrite and any(out.glob("parts/*.parquet")):
+        # These defaults stand in for the keys that a stamp of release 0.1.0 lacks.
         before: dict[str, Any] = {"version": "0.1.0", "files": stamp["files"], "code": {}}
         before |= _read_stamp(marker)
         if any(before.get(key) != stamp[key] for key in ("format", "fingerprint", "files")):

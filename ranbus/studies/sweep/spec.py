@@ -87,11 +87,8 @@ def load_sweep(
 ) -> Sweep:
     """Read a sweep file, a bundled one or a dictionary. `values` replace keys of its scenario."""
     if isinstance(source, Mapping):
-        name, folder, document = (
-            "sweep",
-            Path.cwd(),
-            Document("sweep", anchored(source, Path.cwd())),
-        )
+        name, folder = "sweep", Path.cwd()
+        document = Document(name, anchored(source, folder))
     else:
         bundled = source if Path(source).exists() else str(source).removeprefix("sweeps/")
         path, label = loading.find(bundled, loading.SWEEPS, "sweep")
@@ -108,14 +105,14 @@ def load_sweep(
         if isinstance(scenario, str) and ((folder / scenario).is_file() or Path(scenario).suffix):
             scenario = folder / scenario
         base = loading.read_document(scenario)
-        sweep = _tried(name, spec, base, values or {}, [*document.notes, *base.notes])
+        sweep = _built(name, spec, base, values or {}, [*document.notes, *base.notes])
         _check(sweep)
     except Mistake as mistake:
         raise document.explain(mistake) from None
     return sweep
 
 
-def _tried(
+def _built(
     name: str, spec: Spec, base: Document, values: Mapping[str, Any], notes: list[str]
 ) -> Sweep:
     """Build the sweep by preparing each of its points, which checks it and reads its files.

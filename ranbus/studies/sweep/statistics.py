@@ -88,7 +88,7 @@ def _by_repeat(values: Floats, repeats: NDArray[np.int64]) -> Floats:
 
 
 def _interval(
-    metric: str, values: Floats, ranges: Mapping[str, tuple[float, float]] = _RANGES
+    metric: str, values: Floats, ranges: Mapping[str, tuple[float, float]]
 ) -> dict[str, Any]:
     """Return a metric's mean, its count and, for two or more values, its 95% interval.
 
