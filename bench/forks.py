@@ -1,6 +1,7 @@
 """A fork after 2,000 slots beside one after 20, and the cost of being able to interrupt a step."""
 
 import itertools
+import os
 import tempfile
 import time
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import ranbus
 from common import finish, interleave, judge, ratio
+from ranbus.results.store.names import JOURNALS
 
 EARLY, LATE, REPEATS = 20, 2000, 15
 KEYS = {"slots": LATE + REPEATS + 1, "rounds_per_slot": 10, "mvnos.users": 5000}
@@ -33,10 +35,27 @@ def fork_ms(session: ranbus.Session, folders: Path | None) -> float:
         return 1e3 * (time.perf_counter() - started)
 
 
+def plain_write_ms(content: bytes, folders: Path) -> float:
+    """The least that a fork into a folder can take, if it must put `content` on the disk."""
+    started = time.perf_counter()
+    with (folders / str(next(_numbers))).open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    return 1e3 * (time.perf_counter() - started)
+
+
+def journal_of(session: ranbus.Session, folders: Path) -> bytes:
+    """The slots that a fork of a session in memory writes to its folder."""
+    with session.fork(out=folders / "sample"):
+        return b"".join(path.read_bytes() for path in (folders / "sample" / JOURNALS).iterdir())
+
+
 def step_ms(*, interruptible: bool) -> float:
     session = ranbus.Session("fig14", set=KEYS | {"slots": 100}, interruptible=interruptible)
     started = time.perf_counter()
-    return 1e3 * (len(list(session)) and time.perf_counter() - started) / 100
+    slots = len(list(session))
+    return 1e3 * (time.perf_counter() - started) / slots
 
 
 def main() -> None:
@@ -48,10 +67,14 @@ def main() -> None:
                     "early": partial(fork_ms, early, theirs),
                     "late": partial(fork_ms, late, theirs),
                 }
+                if theirs and not own:
+                    cases["plain write"] = partial(plain_write_ms, journal_of(late, theirs), theirs)
                 print(f"\nfrom {kept} into {forked}, after {EARLY} slots and after {LATE:,}")
-                growth = ratio(interleave(cases, REPEATS, "ms"), "late", "early")
-            if theirs and not own:
+                times = interleave(cases, REPEATS, "ms")
+            growth = ratio(times, "late", "early")
+            if "plain write" in times:
                 print(f"late over early, as every slot has to be written: {growth:.3g}")
+                judge("late over a plain write", ratio(times, "late", "plain write"), at_most=2)
             else:
                 judge(f"from {kept} into {forked}, late over early", growth, at_most=2)
     steps = {
