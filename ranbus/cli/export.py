@@ -57,6 +57,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a run as CSV and GeoJSON, or its slices for base stations."""
+    from ranbus.results.export import check_outside_tables
     from ranbus.results.run import load
 
     if (form := form.lower()) not in _FORMATS:
@@ -66,6 +67,7 @@ def export(
     if tac is not None and form != "ocudu":
         raise InputError("--tac is only for --format ocudu")
     run, out = load(folder), out or folder / "export"
+    check_outside_tables(out)
     if slot is not None and not 0 <= slot < max(run.finished.values(), default=0):
         raise InputError(f"{folder}: slot {slot} is not among the finished slots")
     if form == "tables":

@@ -24,6 +24,7 @@ def report(
     ] = False,
 ) -> None:
     """Write one HTML page about a run, which works offline."""
+    from ranbus.results.export import check_outside_tables
     from ranbus.results.report import is_report, write_report
     from ranbus.results.run import load
 
@@ -31,6 +32,7 @@ def report(
     name = "report.html" if len(runs) == 1 else "comparison.html"
     out = out or folders[0]
     out = out / name if out.is_dir() else out
+    check_outside_tables(out)
     if out.is_file() and not (overwrite or is_report(out)):
         raise InputError(f"{out} exists and is not a report; choose another --out, or --overwrite")
     write_report(runs, out)

@@ -1,10 +1,11 @@
-"""What ``ranbus report`` may replace."""
+"""What ``ranbus report`` may replace, and where it and ``ranbus export`` may write."""
 
 from pathlib import Path
 
 import pytest
 
 import ranbus
+from ranbus.cli.export import export
 from ranbus.cli.report import report
 from ranbus.errors import InputError
 
@@ -22,3 +23,21 @@ def test_only_an_earlier_report_is_replaced_without_overwrite():
     Path("out/report.html").write_bytes(page[:2000])
     report([Path("out")])
     assert Path("out/report.html").read_bytes() == page
+
+
+def test_nothing_is_written_into_a_folder_of_any_runs_table():
+    for name in "out", "other":
+        ranbus.simulate("outage", engine="solve", out=name)
+    Path("link").symlink_to("out/rrhs")
+    before = {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+    part = next(Path("out/slots").glob("c*.parquet"))
+    for out in "out/slices", "out/slices/new/page.html", "other/events/x.html", "link", part:
+        with pytest.raises(InputError, match="would spoil the table"):
+            report([Path("out")], Path(out), overwrite=True)
+    for form in "tables", "3gpp":
+        with pytest.raises(InputError, match="would spoil the table `slices`"):
+            export(Path("out"), Path("out/slices"), form=form)
+    assert {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")} == before
+    for out in "slices/page.html", "out/export/slices/page.html", "out/slices/../page.html":
+        report([Path("out")], Path(out))
+        assert Path(out).is_file()
