@@ -41,6 +41,8 @@ def watch(
     from ranbus.run.watch_client import follow
     from ranbus.wire.keys import Credentials
 
+    if broker_key and not key:
+        note(["--broker-key has no effect without --key: this connection is not encrypted"])
     credentials = Credentials.read(key, broker_key) if key else None
     statuses = follow(_address(address), credentials, interval, timeout)
     views = map(_facts, islice(statuses, 1 if once else None))

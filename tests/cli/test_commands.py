@@ -146,6 +146,13 @@ def test_watch_joins_a_keyed_run_and_needs_a_key(commands):
     assert "the broker has stopped" in commands.finish(watcher)[1]
 
 
+def test_watch_says_that_a_broker_key_alone_encrypts_nothing(commands):
+    ranbus.simulate(worked_scenario(), engine="solve", out="out")
+    text = "--broker-key has no effect without --key"
+    assert text in commands.run("watch", "out", "--broker-key", "broker.public", status=2)[1]
+    assert text not in commands.run("watch", "out", status=2)[1]
+
+
 def test_names_stay_text_in_the_terminal(capsys):
     from rich.console import Console
 
