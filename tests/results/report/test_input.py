@@ -138,3 +138,15 @@ def test_an_event_of_a_solved_run_turns_the_map_to_its_slot(opened):
     assert report.page.inner_text("output").strip() == "4"
     names = report.page.locator(".column").all_text_contents()
     assert names == ["harbour", "mall", "stadium", "station", "tower"]
+
+
+def test_a_tap_on_an_events_line_reads_the_value_and_one_on_its_name_zooms(opened):
+    report = opened("outage", phone=True)
+    whole, mark = report.zoom(), report.card("Prices").locator("g.event").first
+    mark.scroll_into_view_if_needed()
+    line = mark.locator("line").bounding_box()
+    report.page.touchscreen.tap(line["x"] + line["width"] / 2, line["y"] + line["height"] / 2)
+    assert ", slot 1: " in report.readout("Prices")
+    assert report.zoom() == whole
+    mark.locator("text").tap()
+    assert report.zoom() != whole
