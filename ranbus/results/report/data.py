@@ -204,8 +204,13 @@ def _spread(rows: list[Data], most: int, keep: Collection[int]) -> list[Data]:
 
 
 def _short(values: ArrayLike, digits: int = 5) -> list[float | None]:
-    """Return the numbers rounded to `digits` significant digits, with None for NaN."""
+    """Return the numbers rounded to `digits` significant digits, with None for NaN.
+
+    A large number keeps all its whole digits, because the page prints them all.
+    """
     return [
-        float(f"{value:.{digits}g}") if value == value else None
+        None
+        if value != value
+        else float(f"{value:.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}")
         for value in np.asarray(values).tolist()
     ]

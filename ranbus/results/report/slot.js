@@ -8,7 +8,8 @@ const MVNO_COLUMNS = [
   ["computing p50 (ms)", "compute_p50_s", milliseconds], ["waiting p50 (ms)", "wait_p50_s", milliseconds],
 ];
 
-/** What the map can be coloured by. Each scale starts at 0 and holds for all slots, so that what is even looks even. */
+/** What the map can be coloured by. Each scale starts at 0, so that what is even looks even.
+ *  A slice's scale ends at its largest in this slot, and the other scales hold for all slots. */
 function colourings({ details }, slot) {
   function bySlots(title, key, label, least = 0) {
     const values = (one) => one[key].map((value, r) => (one.capacity[r] > 0 ? value : null));

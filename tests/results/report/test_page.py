@@ -118,3 +118,12 @@ def test_a_flat_city_looks_flat_and_nothing_on_its_map_covers_anything(opened):
     spans = [[1, 1], [2, 3], [0.9, 11], [2e-7, 9e-6], [1e-16, 1]]
     assert min(page.evaluate("all => all.map(one => logAxis(one, 0, 1).ticks.length)", spans)) >= 3
     assert page.evaluate("number(-0)") == "0"
+
+
+def test_a_large_number_is_shown_with_its_own_last_digits(opened):
+    scenario = {
+        "rrh": [{"name": "cell", "capacity": 7_654_321}],
+        "mvnos": {"count": 1, "users": 1_234_567},
+    }
+    (row,) = opened(ranbus.simulate(scenario, engine="solve")).rows("RRHs, ")
+    assert (row["users"], row["capacity"]) == ("1,234,567", "7,654,321")
