@@ -107,8 +107,6 @@ def reproduce(
             beside = run(figure, elastic)
             write_csv(out / "fig12-elastic.csv", beside.results.column_names, [beside.results])
             picture = partial(stacked_figure, (sweep, outcome.results), (elastic, beside.results))
-            found = claims.fig12_elastic(Evidence(beside.runs, elastic.keys))
-            verdicts += [judged(figure, *pair, None) for pair in found]
         _publish(out, figure, picture, outcome.results)
         evidence.append(Evidence(outcome.runs, sweep.keys))
         control = {}
@@ -117,13 +115,16 @@ def reproduce(
             control = dict(ask(*idle))
         for claim, finding in ask(*(Evidence(done.runs, one.keys) for one, done in tested)):
             verdicts.append(judged(figure, claim, finding, control.get(claim)))
+        if figure == 12:
+            found = claims.fig12_elastic(Evidence(beside.runs, elastic.keys))
+            verdicts += [judged(figure, *pair, None) for pair in found]
     repeats = {figure: sweep.spec.repeats for figure, sweep in sweeps.items()}
     if plans:
         repeats[14] = _share_of(runs, *_FIG14_SEEDS)
         verdicts += _fig14(out, plans, _fig14_traces(plans, roles, repeats[14], progress))
     if evidence and not cluster.worlds[0].is_extended:  # Theorem 5 is about the paper's game
         verdicts += [judged(0, *pair, None) for pair in claims.within_bound(evidence)]
-    verdicts.sort(key=lambda verdict: (verdict.figure, "elastic" in verdict.claim))
+    verdicts.sort(key=lambda verdict: verdict.figure)
     _write_verdicts(out, verdicts, repeats)
     if earlier := [n for n in FIGURES if n not in figures and (out / f"fig{n:02}.png").exists()]:
         note([f"from an earlier call, and not in verdicts.md: Fig. {listed(earlier)}"])
