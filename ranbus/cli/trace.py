@@ -28,7 +28,6 @@ def trace(
     """Show how a trace is read, and its value in each slot."""
     from ranbus.readers.keys import Trace
     from ranbus.readers.times.trace import read_traces
-    from ranbus.readers.times.trace_table import value_columns
     from ranbus.scenario.document import Document, parse_setting
     from ranbus.scenario.validation import validated
 
@@ -37,15 +36,13 @@ def trace(
     )
     if column is not None:
         keys["column"] = int(column) if column.isdecimal() else column
-    wanted, others = validated(Trace, {"column": 1, **keys, "trace": str(file)}), []
-    if "column" not in keys:
-        first, *others = value_columns(wanted)
-        wanted = wanted.model_copy(update={"column": first})
+    wanted = validated(Trace, {"column": 1, **keys, "trace": str(file)})
     notes: list[str] = []
-    ((_, traced),) = read_traces([wanted], None, slot_minutes, notes)
+    ((_, traced),) = read_traces(
+        [wanted], None, slot_minutes, notes, any_column="column" not in keys
+    )
     note(notes)
-    account = traced.account | ({"other_columns": others} if others else {})
     if as_json:
-        print_json({**account, "values": traced.values.tolist()})
+        print_json({**traced.account, "values": traced.values.tolist()})
     else:
-        print_account(account)
+        print_account(traced.account)

@@ -9,7 +9,8 @@ gives other values.
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeVar, cast
 
 from ranbus.errors import InputError
 from ranbus.readers.source import Source
@@ -25,7 +26,8 @@ class Reading(Generic[T]):
     """One possible way to read an ambiguous file.
 
     `meaning` describes the reading to the user, `keys` is the TOML that chooses it, and `value` is
-    its result. A reading of a higher `rank` is less likely.
+    its result. A reading of a higher `rank` is less likely. If no key can choose among some
+    readings, their `keys` are empty and their ranks must all differ.
     """
 
     meaning: str
@@ -58,9 +60,40 @@ def the_one(
     differing = [other for other in rest if not same(best.value, other.value)]
     if any(other.rank == best.rank for other in differing):
         raise question(source, [one for one in fitting if one.rank == best.rank], doubt, line)
-    if differing:
+    if differing and differing[0].keys:
         source.note(f"{doubt}. It is read with {best.meaning}; or set {offered(differing)}")
+    elif differing:
+        source.note(f"{doubt}. It is read with {best.meaning}, and not {differing[0].meaning}")
     return best
+
+
+def the_one_tried(
+    source: Source,
+    readings: Sequence[Reading[partial[T]]],
+    doubt: str,
+    line: int | None,
+    same: Callable[[T, T], Any],
+) -> T:
+    """Call the function that each reading holds, and return the result that `the_one` chooses.
+
+    An error in one of the likeliest readings is raised. A less likely reading leaves no notes. It
+    is dropped if it fails, and is taken to differ if it raises a question.
+    """
+    best = min(reading.rank for reading in readings)
+    results: list[Reading[Any]] = [
+        Reading(one.meaning, one.keys, one.value(), best) for one in readings if one.rank == best
+    ]
+    notes = source.notes.copy()
+    for rival in (one for one in readings if one.rank > best):
+        try:
+            results.append(Reading(rival.meaning, rival.keys, rival.value(), rival.rank))
+        except Question:
+            results.append(Reading(rival.meaning, rival.keys, None, rival.rank))
+        except InputError:
+            pass
+    source.notes[:] = notes
+    the_one(source, results, doubt, line, lambda one, other: other is not None and same(one, other))
+    return cast(T, results[0].value)
 
 
 def question(

@@ -39,10 +39,8 @@ class Walker:
             for chunk in chunks:
                 self._since_a_tag += len(chunk)
                 if self._since_a_tag > limits.SCENARIO_BYTES:
-                    cause = (
-                        f"an element is longer than the limit of {limits.SCENARIO_BYTES >> 20} MB"
-                    )
-                    raise self.source.error(cause)
+                    most = limits.SCENARIO_BYTES >> 20
+                    raise self.source.error(f"an element is longer than the limit of {most} MB")
                 parser.Parse(chunk)
                 yield
             parser.Parse(b"", True)

@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import tempfile
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -39,6 +40,19 @@ def open_source(path: Path, encoding: str | None = None) -> Iterator[Source]:
         raise InputError(f"{path}: the archive is damaged or cut short ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror or error}") from None
+
+
+@contextmanager
+def through_library(source: Source, library: str, kind: str) -> Iterator[None]:
+    """Silence a library's warnings, and turn its failures on a `kind` of file into `InputError`."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=library)
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a library passes on whatever a damaged file causes
+        raise source.error(f"the {kind} is damaged or cut short ({error})") from None
 
 
 def gunzipped(source: Source) -> Source:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from itertools import count
 from typing import IO, Any
 
@@ -11,6 +10,7 @@ import pyarrow.parquet as pq
 
 from ranbus import limits
 from ranbus.readers.formats.grid import SAMPLE_ROWS, Grid, Row, as_text
+from ranbus.readers.formats.opening import through_library
 from ranbus.readers.formats.wkb import as_wkt
 from ranbus.readers.source import Source
 
@@ -32,7 +32,7 @@ class ArrowGrid(Grid):
         names = self._names if needed is None else [self._names[at] for at in sorted(needed)]
         size = SAMPLE_ROWS if needed is None else _BATCH_CELLS // len(self._names) + 1
         numbers = count(2)
-        with self._reading():
+        with through_library(self.source, "pyarrow", f"{self.form} file"):
             for batch in self._batches(size, names):
                 table, blank = _flat(pa.table(batch)), [""] * len(batch)
                 found = dict(zip(table.column_names, map(self._texts, table.columns), strict=True))
@@ -63,25 +63,6 @@ class ArrowGrid(Grid):
             values = values.cast(pa.time64("us") if pa.types.is_time(kind) else coarser, safe=False)
         return [_text(value) for value in values.to_pylist()]
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        """Turn the errors that a damaged file causes into an `InputError`."""
-        try:
-            yield
-        except (
-            pa.ArrowException,
-            OSError,
-            json.JSONDecodeError,
-            AttributeError,
-            OverflowError,
-            UnicodeError,
-        ) as error:
-            if isinstance(error, MemoryError):
-                raise
-            raise self.source.error(
-                f"the {self.form} file is damaged or cut short ({error})"
-            ) from None
-
 
 class ParquetGrid(ArrowGrid):
     """A Parquet file, presented as a grid."""
@@ -90,7 +71,7 @@ class ParquetGrid(ArrowGrid):
 
     def __init__(self, source: Source, file: IO[bytes]) -> None:
         super().__init__(source)
-        with self._reading():
+        with through_library(self.source, "pyarrow", f"{self.form} file"):
             metadata = pq.read_metadata(file)
             leaves = [metadata.schema.column(at) for at in range(metadata.num_columns)]
             self._check(metadata, leaves)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ranbus.errors import InputError
-from ranbus.readers.choice import Reading, the_one
+from ranbus.readers.choice import Question, Reading, question, the_one
 from ranbus.readers.formats import opening, records
 from ranbus.readers.formats.grid import Grid
 from ranbus.readers.keys import FileKeys
@@ -78,9 +78,8 @@ def open_parts(path: Path, keys: FileKeys) -> Iterator[list[Part]]:
             exact = [part for part in parts if part.source.part == keys.part]
             parts = exact or [part for part in parts if _is_named(part.source.part, keys.part)]
             if not parts:
-                raise source.error(
-                    f"no part is named {keys.part!r}; {suggestion(keys.part, names)}"
-                )
+                hint = suggestion(keys.part, names)
+                raise source.error(f"no part is named {keys.part!r}; {hint}")
         elif keys.part:
             parts[0].source.note("`part` has no effect: this file has only one")
         yield parts
@@ -111,21 +110,31 @@ def the_part(
     if not fitting:
         raise InputError("; ".join(map(str, causes[:4])))
     if len(fitting) > 1:
-        readings = [_reading(part, values) for part in fitting]
-        whole = Source(parts[0].source.path, parts[0].source.open, 0)
-        the_one(whole, readings, f"{len(fitting)} of its parts hold data, and they differ", None)
+        _compare(fitting, values)
     if others := [part.source.part for part in parts if part is not fitting[0]]:
         fitting[0].source.note(f"this part is read, and not {listed(others)}")
     return fitting[0]
 
 
-def _reading(part: Part, values: Callable[[Part], object]) -> Reading[object]:
-    """Return the choice of a part. If reading it fails, its value equals no other."""
-    key = f"part = {toml_text(part.source.part)}"
-    try:
-        return Reading("that one", key, values(part))
-    except InputError as error:
-        return Reading("that one, which has a fault or a question of its own", key, error)
+def _compare(parts: Sequence[Part], values: Callable[[Part], object]) -> None:
+    """Read each of several parts, and raise a question unless they all give the same values.
+
+    A part with a fault is not offered. It may be the wanted one, so the question states its fault.
+    """
+    readings, faults = [], []
+    for part in parts:
+        key = f"part = {toml_text(part.source.part)}"
+        try:
+            readings.append(Reading("that part", key, values(part)))
+        except Question as asked:
+            readings.append(Reading("that part, which has a question of its own", key, asked))
+        except InputError as error:
+            faults.append(error)
+    whole, doubt = replace(parts[0].source, part=""), f"{len(parts)} of its parts hold data"
+    if faults:
+        doubt += f", but not all can be read ({faults[0]})"
+        raise question(whole, readings, doubt, None) if readings else faults[0]
+    the_one(whole, readings, f"{doubt}, and they differ", None)
 
 
 def _is_named(name: str, wanted: str) -> bool:

@@ -180,46 +180,39 @@ class Table:
 def _the_layout(
     part: Part, keys: FileKeys, recognise: Recogniser, failure: Callable[[Row], str]
 ) -> _Placement:
-    """Return the placement of a part's table, under the separator that fits it best.
+    """Return the placement of a part's table: the separator that fits it best, and its first row.
 
     Raise `UnfitError` if no row is recognised, or an error that asks the user to choose if two
     separators fit equally well and give different cells.
     """
-    source = part.source
-    grids = [part.grid] if part.grid else _delimited(part, keys)
-    layouts: list[_Placement] = []
+    source, grids = part.source, [part.grid] if part.grid else _delimited(part, keys)
+    layouts: list[list[_Placement]] = []
     for grid in grids:
         # Many cells contain spaces, so a space is the separator only if nothing else is.
-        if not (layouts and grid.separator == " ") and (found := _layout(grid, recognise, keys)):
+        if not (layouts and grid.separator == " ") and (found := _starts(grid, recognise, keys)):
             layouts.append(found)
     if not layouts:
-        rows = [[row for row in grid.sample() if any(map(str.strip, row))] for grid in grids]
-        if not any(rows):
+        if not (firsts := [filled[0] for grid in grids if (filled := _filled_rows(grid))]):
             raise source.unfit("the file is empty")
-        first = max((some[0] for some in rows if some), key=len)
-        shown = grids[0].row_at(
-            1 + next(at for at, row in enumerate(grids[0].sample()) if any(row))
-        )
-        raise source.unfit(f"{failure(first)}. It starts {quoted(shown, 160)}")
-    if len(layouts) == 1:
-        return layouts[0]
-    best = max(layout.fit() for layout in layouts)
-    readings = [
+        at, first = max(firsts, key=lambda one: len(one[1]))
+        raise source.unfit(f"{failure(first)}. It starts {quoted(grids[0].row_at(at + 1), 160)}")
+    best = max(one.fit() for one, *_ in layouts)
+    fitting = [(one, *later) for one, *later in layouts if one.fit() == best]
+    ways = [
         Reading(
-            f"the cells {quoted(layout.first[:4])}",
-            f"separator = {toml_text(layout.grid.separator)}",
-            layout,
+            f"the cells {quoted(one.first[:4])}",
+            f"separator = {toml_text(one.grid.separator)}",
+            (one.first, one.below),
         )
-        for layout in layouts
-        if layout.fit() == best
+        for one, *_ in fitting
     ]
-    return the_one(
-        source,
-        readings,
-        "its cells can be divided in more than one way",
-        readings[0].value.at + 1,
-        lambda one, other: (one.first, one.below) == (other.first, other.below),
-    ).value
+    the_one(source, ways, "its cells can be divided in more than one way", fitting[0][0].at + 1)
+    starts = [
+        Reading(f"line {one.at + 1} as its first row", "", one, rank)
+        for rank, one in enumerate(fitting[0])
+        if one.is_header or not rank
+    ]
+    return the_one(source, starts, "more than one row may be its header", None).value
 
 
 def _delimited(part: Part, keys: FileKeys) -> list[Grid]:
@@ -235,20 +228,22 @@ def _delimited(part: Part, keys: FileKeys) -> list[Grid]:
         _ONE_NUMBER.fullmatch(line) or is_blank(line) for line in rest
     ):
         separators.insert(1, NO_SEPARATOR)  # one column, with decimal commas
-    return [
-        Delimited(part.source, mark, lines)
-        for mark in ([keys.separator] if keys.separator else separators)
-    ]
+    separators = [keys.separator] if keys.separator else separators
+    return [Delimited(part.source, mark, lines) for mark in separators]
 
 
-def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | None:
-    """Return where the table starts in one grid, or None if no row is recognised.
+def _filled_rows(grid: Grid) -> list[tuple[int, Row]]:
+    """Return the rows of a grid's sample that are not empty, each with its index."""
+    return [(at, row) for at, row in enumerate(grid.sample()) if used(row)]
+
+
+def _starts(grid: Grid, recognise: Recogniser, keys: FileKeys) -> list[_Placement]:
+    """Return the places where the table may start in one grid, with the likeliest first.
 
     The table starts at the first recognised row. If wider rows follow that row, later recognised
     rows compete with it, and the best fit wins.
     """
-    rows = grid.sample()
-    filled = [(at, row) for at, row in enumerate(rows) if any(map(str.strip, row))]
+    filled = _filled_rows(grid)
     if filled and _STATED_SEPARATOR.fullmatch(grid.separator.join(filled[0][1])):
         del filled[0]
     found: list[_Placement] = []
@@ -262,11 +257,9 @@ def _layout(grid: Grid, recognise: Recogniser, keys: FileKeys) -> _Placement | N
                 continue
             found.append(_Placement(grid, at, row, below, is_header or grid.named))
             width = len(row) if grid.separator else used(row) + (not row[0].strip())
-            if width >= max(map(used, rows[at : at + 4])):
+            if all(used(one) <= width for near, one in filled[place : place + 4] if near < at + 4):
                 break
-    if len(found) < 2:
-        return next(iter(found), None)
-    return max(found, key=lambda one: one.fit()[0] + min(used(one.first), 50) / 100)
+    return sorted(found, key=lambda one: -one.fit()[0] - min(used(one.first), 50) / 100)
 
 
 def _is_narrower(below: list[Row], header: Row) -> bool:

@@ -1,10 +1,9 @@
 """The sheets of an .xlsx workbook. A formula is never run: it reads as its last saved value."""
 
 import re
-import warnings
 import zipfile
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
 from typing import IO, Any
@@ -12,7 +11,6 @@ from typing import IO, Any
 import openpyxl
 
 from ranbus import limits
-from ranbus.errors import InputError
 from ranbus.readers.formats import opening
 from ranbus.readers.formats.grid import Grid, Row, as_text
 from ranbus.readers.formats.markup import Walker
@@ -39,7 +37,7 @@ def sheets_of(
         if start.startswith(b"<") and not info.filename.endswith(".vml"):
             with inner.open() as data:
                 _Guard(inner).walk_all(iter(partial(data.read, 1 << 16), b""))
-    with _reading(source):
+    with opening.through_library(source, "openpyxl", "workbook"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     stack.callback(book.close)
     if not book.worksheets:
@@ -62,7 +60,7 @@ class Sheet(Grid):
 
     def rows(self, start: int, needed: Collection[int] | None) -> Iterator[tuple[int, Row]]:
         cells = 0
-        with _reading(self.source):
+        with opening.through_library(self.source, "openpyxl", "workbook"):
             for number, row in enumerate(self._sheet.iter_rows(min_row=start + 1), start + 1):
                 cells += len(row)  # this counts the blanks before a far cell, which take no bytes
                 self.source.check_size(cells, limits.WORKBOOK_BYTES)
@@ -100,19 +98,5 @@ class _Guard(Walker):
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self._held = 0 if tag in ("row", "si") else self._held + 1
         if self._held > limits.WORKBOOK_ELEMENTS:
-            raise self.source.error(
-                f"it has more than the limit of {limits.WORKBOOK_ELEMENTS:,} elements in one place"
-            )
-
-
-@contextmanager
-def _reading(source: Source) -> Iterator[None]:
-    """Silence openpyxl's warnings, and turn its failures into an `InputError`."""
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and the like
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl passes on whatever a damaged part causes
-        raise source.error(f"the workbook is damaged ({error}); save it again") from None
+            most = f"{limits.WORKBOOK_ELEMENTS:,} elements"
+            raise self.source.error(f"it has more than the limit of {most} in one place")

@@ -24,45 +24,34 @@ def unwrapped(line: Timeline, seconds: Floats, period_s: float) -> Floats:
     in_order = line.keys.in_order
     if in_order is False or not (np.diff(seconds) < 0).any():
         return seconds
-    starts = _starts(line.owners(), seconds)
-    # A column may tell cells apart although its name does not say so.
-    for series in line.series:
-        if not starts.any() and not in_order:
-            restarts = _starts(series.of_row, seconds)
-            if restarts.any() and np.array_equal(restarts, np.diff(seconds) < 0):
-                if not _is_even(_run_on(seconds, period_s, starts)):
-                    return seconds
-                return _ask(line, seconds, period_s, starts, f"each `{series.name}` alike")
+    starts, back = _starts(line.owners(), seconds), np.diff(seconds) < 0
     running = _run_on(seconds, period_s, starts)
-    if in_order or np.array_equal(running, seconds) or _is_even(running):
+    if in_order:
         return running
-    repeats = len(np.unique(seconds)) < len(np.unique(running))
-    if _is_even(seconds) and not repeats:
+    # A column may tell cells apart although its name does not say so.
+    unsure = () if starts.any() else line.series
+    cells = [one.name for one in unsure if np.array_equal(_starts(one.of_row, seconds), back)]
+    if cells and not _is_even(running):
         return seconds
-    wraps = np.flatnonzero(np.diff(running - seconds) * ~starts)
-    far_back = (np.abs(np.diff(seconds))[wraps] >= period_s / 2).all()
-    same_start = repeats and np.ptp(np.r_[seconds[0], seconds[wraps + 1]]) <= _SLIP_S
-    if line.in_sequence and (far_back or same_start):
-        return running
-    return _ask(line, seconds, period_s, starts, "rows to be sorted")
-
-
-def _ask(
-    line: Timeline, seconds: Floats, period_s: float, starts: np.ndarray, sorting: str
-) -> Floats:
-    """Ask whether a time that goes back starts a new period, unless it changes no row's slot.
-
-    If it changes none, return the unwrapped seconds. `sorting` describes the other reading.
-    """
+    if not cells:
+        if np.array_equal(running, seconds) or _is_even(running):
+            return running
+        repeats = len(np.unique(seconds)) < len(np.unique(running))
+        if _is_even(seconds) and not repeats:
+            return seconds
+        wraps = np.flatnonzero(np.diff(running - seconds) * ~starts)
+        far_back = (np.abs(np.diff(seconds))[wraps] >= period_s / 2).all()
+        same_start = repeats and np.ptp(np.r_[seconds[0], seconds[wraps + 1]]) <= _SLIP_S
+        if line.in_sequence and (far_back or same_start):
+            return running
     period = {DAY_S: "day", 7 * DAY_S: "week"}.get(period_s, "month or year")
+    sorting = f"each `{cells[0]}` alike" if cells else "rows to be sorted"
     readings = [
-        Reading(
-            f"a new {period}", "in_order = true", Times(_run_on(seconds, period_s, starts), "")
-        ),
+        Reading(f"a new {period}", "in_order = true", Times(running, "")),
         Reading(f"one {period}, with {sorting}", "in_order = false", Times(seconds, "")),
     ]
-    back = line.lines[int(np.argmax(np.diff(seconds) < 0)) + 1]
-    return the_one(line.source, readings, "the time goes back", back, line.same_slots).value.seconds
+    at = line.lines[int(back.argmax()) + 1]
+    return the_one(line.source, readings, "the time goes back", at, line.same_slots).value.seconds
 
 
 def _starts(owners: Indices, seconds: Floats) -> np.ndarray:
@@ -84,10 +73,9 @@ def _run_on(seconds: Floats, period_s: float, starts: np.ndarray) -> Floats:
     steps = np.diff(seconds)
     shortest = ((steps + period_s / 2) % period_s - period_s / 2)[~starts]
     backward = (shortest < 0) & (shortest > -period_s / 2)
-    if backward.sum() > 2 * (shortest > 0).sum() and not (steps[~starts] >= period_s / 2).all():
-        steps, direction = -steps, -1  # the newest row comes first
-    else:
-        direction = 1
+    falls = backward.sum() > 2 * (shortest > 0).sum() and (steps[~starts] < period_s / 2).any()
+    direction = -1 if falls else 1
+    steps *= direction
     home = (seconds[1:] == seconds[0]) & (-steps >= usual_step(steps)) & (len(seconds) > 3)
     turns = ((steps < -_SLIP_S) | ((steps < 0) & home & (-steps >= _SLIP_S))).astype(np.int64)
     # Undo a wrap if the clock then slips back over midnight.

@@ -23,7 +23,7 @@ def advice(kept: TraceTable, trace: Trace, rows: Indices, times: Floats, summabl
     Only a column or a pair that tells apart all the rows of each time is offered; with none, the
     result is empty. If the rows are `summable`, each slot has one time and no value is blank.
     """
-    labels = {at: texts.index[rows] for at, texts in kept.labels.items()}
+    labels = {at: column.of_row[rows] for at, column in kept.labels.items()}
     counts = {at: len(np.unique(index)) for at, index in labels.items()}
     moments = len(np.unique(times))
     likely = sorted(
@@ -50,13 +50,13 @@ def _offers(kept: TraceTable, trace: Trace, labels: dict[int, Indices], summable
     picked: dict[str, object] = dict(trace.where or {})
     totals = False
     for at, index in labels.items():
-        names = [text.strip().removesuffix(".0") for text in kept.labels[at].distinct]
+        names = kept.labels[at].names
         picked[str(kept.table.name(at))] = names[index[0]] or next(filter(None, names))
         totals |= any(TOTAL.match(names[one]) for one in np.unique(index))
     pairs = ", ".join(f"{toml_text(name)} = {toml_text(label)}" for name, label in picked.items())
     offers = f"; `where = {{ {pairs} }}` picks one"
     if len(labels) == 1 and not totals:
         return f"{offers}, `sum_over = {kept.table.spelled(list(labels))}` adds all"
-    return offers + ', `resample = "sum"` adds all' * (
-        summable and not totals and not trace.sum_over
-    )
+    if summable and not totals and not trace.sum_over:
+        return f'{offers}, `resample = "sum"` adds all'
+    return offers

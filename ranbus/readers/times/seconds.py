@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.readers.choice import Question, Reading, question, the_one
+from ranbus.readers.choice import Reading, question, the_one, the_one_tried
 from ranbus.readers.numbers import number
 from ranbus.readers.times import cycles, time_zones
 from ranbus.readers.times.stamps import (
@@ -18,14 +19,15 @@ from ranbus.readers.times.stamps import (
     NO_YEAR,
     ORDERS,
     Stamp,
+    in_each_language,
     stamp_at,
     stamp_of,
-    with_plain_weekdays,
 )
-from ranbus.readers.times.timeline import DAY_S, Timeline, Times
+from ranbus.readers.times.timeline import DAY_S, UNITS_S, Timeline, Times
 from ranbus.text import quoted
 
-_UNITS_S = {"ms": 1e-3, "s": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY_S}
+T = TypeVar("T")
+
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _SHORT_COMPACT = {10: "%y%m%d%H%M", 12: "%y%m%d%H%M%S"}
 _ORDER_KEYS = {
@@ -50,19 +52,9 @@ def the_times(timelines: Sequence[Reading[Timeline]], unit: str | None = None) -
     they put rows in different slots, `the_one` asks or notes. A less likely one that cannot be read
     is dropped. `unit` is what a bare number counts, if a timeline does not say.
     """
-    first, readings = timelines[0].value, []
-    for one in timelines:
-        try:
-            times = _Reader(one.value, one.value.unit or unit).times()
-        except InputError as error:
-            if not one.rank:
-                raise
-            if not isinstance(error, Question):
-                continue
-            times = Times(np.zeros(1), "")  # not known until the user answers, so it may differ
-        readings.append(Reading(one.meaning, one.keys, times, one.rank))
+    first = timelines[0].value
     doubt = "more than one column holds times, and they give other slots"
-    times = the_one(first.source, readings, doubt, first.lines[0], first.same_slots).value
+    times = _choose(first, timelines, lambda line: _Reader(line, line.unit or unit).times(), doubt)
     distinct = np.unique(times.seconds)
     first.source.account |= {
         "time_format": times.form,
@@ -72,6 +64,17 @@ def the_times(timelines: Sequence[Reading[Timeline]], unit: str | None = None) -
         "step_s": round(float(np.median(np.diff(distinct))), 6) if len(distinct) > 1 else None,
     }
     return times
+
+
+def _choose(
+    line: Timeline, among: Sequence[Reading[T]], read: Callable[[T], Times], doubt: str, at: int = 0
+) -> Times:
+    """Return the times that `read` makes of one reading `among` several, by the one rule.
+
+    A question shows the first row whose time is ``line.texts[at]``.
+    """
+    tries = [Reading(one.meaning, one.keys, partial(read, one.value), one.rank) for one in among]
+    return the_one_tried(line.source, tries, doubt, line.line_of(at), line.same_slots)
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,12 @@ class _Reader:
             numbers = np.array([_bare(text) for text in texts])
             if np.isfinite(numbers).all():
                 return self._of_numbers(numbers)
-        stamps = [stamp_of(text) for text in with_plain_weekdays(texts)]
+        doubt = "its weekdays fit several languages, as they are not written in full"
+        return _choose(self.line, in_each_language(texts), self._of_texts, doubt)
+
+    def _of_texts(self, texts: list[str]) -> Times:
+        """Return each row's time from written dates or times, one for each distinct text."""
+        stamps = [stamp_of(text) for text in texts]
         if None in stamps:
             raise self._unreadable(stamps.index(None))
         return self._of_stamps([stamp for stamp in stamps if stamp])
@@ -104,17 +112,13 @@ class _Reader:
 
     def _by_format(self, form: str) -> list[Stamp]:
         """Parse each distinct text with a `strptime` format, or raise `InputError`."""
-        stamps = []
+        stamps, dated = [], re.search("%[djYycx]", form)
         for at, text in enumerate(self.line.texts):
             try:
                 stamp = stamp_at(datetime.strptime(text, form))
             except (ValueError, re.error):
                 raise self.line.error(f"its time does not fit `time_format` {form!r}", at) from None
-            if not re.search("%[dj]", form):
-                stamp = stamp._replace(
-                    day=stamp.day._replace(kind="none" if "%Y" not in form else "date")
-                )
-            stamps.append(stamp)
+            stamps.append(stamp if dated else stamp._replace(day=stamp.day._replace(kind="none")))
         return stamps
 
     def _of_numbers(self, numbers: Floats) -> Times:
@@ -124,13 +128,13 @@ class _Reader:
         if their meaning is unclear.
         """
         line, unit = self.line, self.line.keys.time_unit or self.unit
-        if not self.line.keys.time_unit and (form := self._compact(_COMPACT)):
+        if not line.keys.time_unit and (form := self._compact(_COMPACT)):
             return self._of_stamps(self._by_format(form), form)
         if unit:
-            seconds = numbers * (line.slot_s if unit == "slots" else _UNITS_S[unit])
+            seconds = numbers * (line.slot_s if unit == "slots" else UNITS_S[unit])
             if unit in ("hours", "days"):
                 decimals = max(len(re.sub(r"^[^.,]*.?", "", text)) for text in line.texts)
-                even = _unrounded(seconds, 0.5 * _UNITS_S[unit] * 0.1**decimals)
+                even = _unrounded(seconds, 0.5 * UNITS_S[unit] * 0.1**decimals)
                 seconds = even if len(np.unique(even)) == len(np.unique(seconds)) else seconds
             seconds = seconds[line.index]
             of_a_day = {"hours": numbers.max() <= 24, "minutes": 1380 <= numbers.max() < 1440}
@@ -138,14 +142,12 @@ class _Reader:
                 seconds = cycles.unwrapped(line, seconds, DAY_S)
             return Times(seconds, f"a count of {unit}")
         if numbers.min() < 1e8:
-            offers = [Reading(name, f'time_unit = "{name}"', None) for name in (*_UNITS_S, "slots")]
+            offers = [Reading(name, f'time_unit = "{name}"', None) for name in (*UNITS_S, "slots")]
             for mark in "", ".":
                 clock = rf"([01]\d|2[0-3]){re.escape(mark)}[0-5]\d"
                 if all(re.fullmatch(clock, text) for text in line.texts):
                     offers.append(Reading("a clock", f'time_format = "%H{mark}%M"', None))
-            doubt = (
-                f"the time {quoted(line.texts[0])} is a bare number (a spreadsheet's count days)"
-            )
+            doubt = f"the time {quoted(line.texts[0])} is a bare number (spreadsheets count days)"
             raise question(line.source, offers, doubt, line.lines[0])
         power = int(math.log10(numbers.min() / 1e8) // 3)
         name = ("s", "ms", "µs", "ns")[min(power, 3)]
@@ -187,27 +189,29 @@ class _Reader:
             whole = {(*stamp.day.days.values(), round(stamp.clock_s or 0)) for stamp in stamps}
             clock_s = _unrounded(clock_s, 0.5) if len(whole) == len(stamps) else clock_s
         doubtful = [at for at, one in enumerate(stamps) if len(set(one.day.days.values())) > 1]
-        ordered = doubtful or any(len(one.day.days) < len(ORDERS) for one in stamps)
-        readings = []
-        for order in self._orders(stamps)[: None if ordered else 1]:
-            days = np.array([stamp.day.days[order] for stamp in stamps], dtype=np.float64)
+        ordered = bool(doubtful) or any(len(one.day.days) < len(ORDERS) for one in stamps)
+        orders = self._orders(stamps)[: None if ordered else 1]
+        likely = self._likely(stamps, orders) if len(orders) > 1 else orders
+        readings = {}
+        for order in orders:
             meaning, keys = _ORDER_KEYS[order]
             meaning = meaning.removesuffix(", year") if kind == "yearless" else meaning
-            described = form or _KINDS[kind] + f" as {meaning}" * bool(ordered)
-            seconds = self._in_sequence(kind, days, clock_s)
-            readings.append(Reading(meaning, keys, Times(seconds, described)))
-        doubt, where = (
-            "its dates can be read in more than one order",
-            line.line_of(min(doubtful, default=0)),
-        )
-        the_one(line.source, readings, doubt, where, line.same_slots)
+            readings[order] = Reading(meaning, keys, order, rank=int(order not in likely))
+
+        def local(order: str) -> Times:
+            days = np.array([stamp.day.days[order] for stamp in stamps], dtype=np.float64)
+            described = form or _KINDS[kind] + f" as {readings[order].meaning}" * ordered
+            return Times(self._in_sequence(kind, days, clock_s), described)
+
+        def zoned(order: str) -> Times:
+            zones = [stamp.zone for stamp in stamps]
+            return time_zones.in_true_time(line, local(order), zones, clock_s, dated=kind == "date")
+
+        doubt, at = "its dates can be read in more than one order", min(doubtful, default=0)
+        if len(orders) > 1:
+            _choose(line, list(readings.values()), local, doubt, at)
         # Orders that agree so far may still differ in whether the clocks changed on that date.
-        stated = [stamp.zone for stamp in stamps]
-        zoned = (
-            time_zones.in_true_time if kind == "date" and clock_s.any() else time_zones.with_offsets
-        )
-        readings = [replace(one, value=zoned(line, one.value, stated, clock_s)) for one in readings]
-        return the_one(line.source, readings, doubt, where, line.same_slots).value
+        return _choose(line, [readings[order] for order in likely], zoned, doubt, at)
 
     def _orders(self, stamps: list[Stamp]) -> list[str]:
         """Return the orders of day, month and year that the keys allow and that fit every date."""
@@ -220,22 +224,22 @@ class _Reader:
             orders = [order for order in orders if order in stamp.day.days]
             if not orders:
                 raise self._unreadable(at)
-        if "dmy" in orders and re.search(r"\d\.\d+\.", self.line.texts[0]):
-            return ["dmy"]  # dates with dots are always written day first
-        if "ymd" not in orders:
-            return orders
-        # Take the field that changes least for the year. But dates such as 01/01/24 may well be
-        # a year apart, so with no dash and no time of day, the year may always come last.
-        years = {
-            order: _years_spanned({stamp.day.days[order] for stamp in stamps}) for order in orders
-        }
-        doubt_the_last = "-" in self.line.texts[0] or stamps[0].clock_s is not None
-        least = min(years.values())
-        return [
-            order
-            for order in orders
-            if years[order] == least or not (order == "ymd" or doubt_the_last)
-        ]
+        return orders
+
+    def _likely(self, stamps: list[Stamp], orders: list[str]) -> list[str]:
+        """Return the likeliest of the `orders` that fit all the dates."""
+        text = self.line.texts[0]
+        years = {one: _years_spanned({stamp.day.days[one] for stamp in stamps}) for one in orders}
+        steadiest = {order for order in orders if years[order] == min(years.values())}
+        # The first sign that holds decides. The year is the field that changes least, but dates
+        # such as 01/01/24, with no dash and no time of day, may well be a year apart.
+        signs = (
+            ("dmy" in orders and re.search(r"\d\.\d+\.", text), {"dmy"}),
+            ("ymd" in orders and ("-" in text or stamps[0].clock_s is not None), steadiest),
+            (True, {"dmy", "mdy", *steadiest}),
+        )
+        likely = next(favoured for holds, favoured in signs if holds)
+        return [order for order in orders if order in likely]
 
     def _in_sequence(self, kind: str, days: Floats, clock_s: Floats) -> Floats:
         """Return each row's seconds, from the day and time of day of each distinct text.

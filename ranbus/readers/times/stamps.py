@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from dateutil import parser
 
+from ranbus.readers.choice import Reading
 from ranbus.readers.headers import squeezed
 from ranbus.readers.numbers import PLAIN_FORMS
 
@@ -46,6 +47,7 @@ _CLOCKS = [
         r"(?<=\d\d)[ _T](\d\d?)()()()()$",
     )
 ]
+COMPACT_DATE = re.compile(r"(19|20)\d{6}")
 _WHOLE_DATE = re.compile(r"\d{8}|\d+([./-])\d+\1\d+|\d+-[A-Za-z]{3}-\d+")
 _COLON_AFTER_DATE = re.compile(r"(?<=[A-Za-z/.-])(\d{4}|\d\d(?=(?::\d\d){3})):(?=\d\d:\d\d)")
 _OFFSET = re.compile(r"(?:GMT|UTC?)?\s*([+-])(\d\d?)(?::?(\d\d))?(?!\d)")
@@ -91,31 +93,31 @@ def stamp_of(text: str) -> Stamp | None:
         found = pattern.search(text)
         if found and (at < 2 or _WHOLE_DATE.search(text[: found.start()])):
             zone, rest = _zone(text[found.end() :])
-            day, clock_s = (
-                _day(f"{text[: found.start()].removesuffix('T')} {rest}"),
-                _clock_s(found),
-            )
+            day = _day(f"{text[: found.start()].removesuffix('T')} {rest}")
+            clock_s = _clock_s(found)
             return Stamp(day, clock_s, zone) if day and clock_s is not None else None
     day = _day(text) if text else None
     return Stamp(day, None, None) if day else None
 
 
-def with_plain_weekdays(texts: list[str]) -> list[str]:
-    """Return the texts with their two-letter weekdays replaced by full English names.
+def in_each_language(texts: list[str]) -> list[Reading[list[str]]]:
+    """Return the texts with English names for their two-letter weekdays, in each fitting language.
 
-    Only all the texts together show their language: "Do" is Thursday in German and Sunday in
-    Spanish. Among the languages that have all these weekdays, the one in which they follow each
-    other most closely is taken. Any other texts are returned unchanged.
+    "Do" is Thursday in German and Sunday in Spanish. A language is the likelier, the more closely
+    the days follow each other in it. Any other texts give one reading, and are unchanged.
     """
-    if not all(re.match(r"[^\W\d_]{2}\.?($| \d+:)", text) for text in texts):
-        return texts
-    seen = list(dict.fromkeys(squeezed(text[:2]) for text in texts))
-    languages = zip(*([name[:2] for name in names.split()] for names in _WEEKDAYS), strict=True)
-    fitting = [week for week in languages if all(week.count(name) == 1 for name in seen)]
-    if not fitting:
-        return texts
-    week = min(fitting, key=lambda w: sum((w.index(b) - w.index(a)) % 7 for a, b in pairwise(seen)))
-    return [_WEEKDAYS[week.index(squeezed(text[:2]))].split()[0] + text[2:] for text in texts]
+    short = all(re.match(r"[^\W\d_]{2}\.?($| \d+:)", text) for text in texts)
+    seen = list(dict.fromkeys(squeezed(text[:2]) for text in texts)) if short else []
+    weeks = zip(*([name[:2] for name in names.split()] for names in _WEEKDAYS), strict=True)
+    fitting = {tuple(map(week.index, seen)) for week in weeks if {*map(week.count, seen)} == {1}}
+    ranked = sorted(fitting, key=lambda days: (sum((b - a) % 7 for a, b in pairwise(days)), days))
+    readings = []
+    for rank, days in enumerate(ranked):
+        names = {name: _WEEKDAYS[day].split()[0] for name, day in zip(seen, days, strict=True)}
+        meaning = ", ".join(f"{name!r} as {full.title()}" for name, full in names.items())
+        spelled = [names[squeezed(text[:2])] + text[2:] for text in texts]
+        readings.append(Reading(meaning, "", spelled, rank))
+    return readings or [Reading("the times as they stand", "", texts)]
 
 
 def stamp_at(moment: datetime) -> Stamp:
@@ -167,7 +169,7 @@ def _day(text: str) -> Day | None:
         return _known(EPOCH + int(counted[1]), "count")
     if (weekday := _weekday(text)) is not None:
         return _known(EPOCH + weekday, "weekday")
-    if re.fullmatch(r"(19|20)\d{6}", text):
+    if COMPACT_DATE.fullmatch(text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of|at|à|um)\b|[年月日]", " ", text)
     fields = re.findall(r"\d+|[^\W\d_]+", text)

@@ -1,56 +1,36 @@
 """Finding the columns of a table that hold its times."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date as calendar_date
+from functools import partial
+from itertools import product
 
-from ranbus.readers.choice import Reading, question
+from ranbus.readers.choice import Reading, question, the_one
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import vocabulary
 from ranbus.readers.keys import TimeKeys
-from ranbus.readers.times.time_kinds import (
-    ALL_WORDS,
-    CLOCK_UNITS_S,
-    COUNTS,
-    DATES,
-    HOUR_SPAN,
-    NOT_OF_THE_ROW,
-    OF_A_MEASURE,
-    STAMPS,
-    STARTS,
-    TIMES,
-    is_a_measure,
-    is_daily,
-    is_named,
-    kind_at,
-    name_at,
-    words_at,
-)
+from ranbus.readers.times import time_kinds as names
+from ranbus.readers.times.time_kinds import HOUR_SPAN, Column, free_columns
+from ranbus.readers.times.timeline import UNITS_S
 
 _WEEKDAYS = vocabulary("weekday dow dayofweek wochentag")
-_PARTS_OF_A_DAY = COUNTS["hours"] | vocabulary("slot period interval quarter he std")
+_PARTS_OF_A_DAY = names.COUNTS["hours"] | vocabulary("slot period interval quarter he std")
 _STEPS = vocabulary("step timestep tick frame")
 _ENDS = vocabulary("end ende fin stop until to bis")
-# The ways in which a table may give its times, from the clearest to the vaguest. Each names one or
-# more of `_ways`. The first rank that a table has is taken, and its candidates compete as equals.
-_RANKS = (
-    ("stamps named as stamps",),
-    ("date and clock", "date beside a clock that may be a duration"),
-    ("stamps named as times",),
-    ("slots alone",),
-    ("the stamp of a start",),
-    ("named stamps that vary",),
-    ("stamps that vary",),
-    ("day and clock",),
-    ("bare numbers",),
-    ("named stamps",),
-)
+# How bare numbers beside a date may give the time of day, from the likeliest kind to the least.
+# Each kind has a meaning for messages, and a pattern that all the first values must match.
+_BARE_CLOCKS = {
+    "hours": ("hours", r"[01]?\d|2[0-4]"),
+    "hhmm": ("hours and minutes", r"\d|([01]?\d|2[0-4])?[0-5]\d"),
+    "hhmmss": ("hours, minutes and seconds", r"\d{6}"),
+}
 _MIDNIGHT = re.compile(r"[ T]+(0?0:00(:00(\.0+)?)?|12:00(:00)? AM)Z?$")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class TimeColumns:
     """One or more columns that together give each row's time.
 
@@ -86,7 +66,7 @@ class TimeColumns:
                 above[kind] = cells[kind] = cells[kind] or above.get(kind, "")
             try:
                 return _joined(cells, self.slot_s) if all(cells.values()) else ""
-            except ValueError:
+            except (ValueError, OverflowError):
                 return "?"
 
         return read
@@ -113,23 +93,10 @@ def time_columns_of(
         if "slots" in given.kinds[1:] and not slot_s:
             raise table.source.error("slots beside a date cannot be read here; give hours")
         return [replace(given, slot_s=slot_s)]
-    kinds = _kinds(table, taken)
-    stamps = [at for at in kinds if kinds[at] == "stamp"]
-    if of_users:
-        kinds = {at: kind for at, kind in kinds.items() if is_named(table, at)}
-        kinds |= {at: "number" for at in range(table.width) if name_at(table, at) in _STEPS}
-    found = _best(table, keys, kinds)
-    if of_users and not found and stamps:
-        seen = [at for at in stamps if words_at(table, at) & NOT_OF_THE_ROW <= {"created"}]
-        found = _best(table, keys, {at: "stamp" for at in seen if name_at(table, at) != "created"})
-        name = table.spelled(found[0].columns if found else stamps[:1])
-        table.source.note(
-            f"its times are taken from {name}; `time_column = false` pools all rows"
-            if found
-            else f"all rows are pooled; set `time_column = {name}` if that says when each was seen"
-        )
+    columns = free_columns(table, taken)
+    found = _of_users(table, keys, columns) if of_users else _best(keys, columns)
     if found and found[0].kinds == ("date",):
-        return [_with_part_of_day(table, found[0], taken, slot_s), *found[1:]]
+        return [_with_part_of_day(table, found[0], columns, slot_s), *found[1:]]
     return found
 
 
@@ -139,38 +106,92 @@ def rivals_of(table: Table, best: list[TimeColumns], taken: Collection[int]) -> 
     They are the other stamps, a date with a clock, and the best with another date or clock. Columns
     that never vary are passed over, and so is a clock that may be a duration or a period's end.
     """
-    kinds = _kinds(table, taken)
-    varying = [at for at in kinds if len(set(table.cells(at))) > 1]
-    found = [[at] for at in varying if kinds[at] == "stamp"]
-    found += [way for way in _ways(table, kinds)["date and clock"] if {*way} & {*varying}]
-    for old, kind in zip(best[0].columns, best[0].kinds, strict=True):
-        for new in varying:
-            starts = is_named(table, new) and not words_at(table, new) & _ENDS
-            if kinds[new] == kind and (kind == "date" or (kind in ("clock", "hours") and starts)):
-                found.append([new if at == old else at for at in best[0].columns])
-    others = dict.fromkeys(map(tuple, found)).keys() - {one.columns for one in best}
-    rivals = [_together(list(one), [kinds.get(at, "") for at in one]) for one in sorted(others)]
-    return [replace(one, rank=1) for one in rivals if not {"", "number"} & {*one.kinds}]
+    columns = {column.at: column for column in free_columns(table, taken)}
+    varying = [one for one in columns.values() if one.kind and one.varies]
+    found = [[one] for one in varying if one.kind == "stamp"]
+    date, _, clock = _day_and_clock(list(columns.values()))
+    if date and clock and any(one.varies for one in date + clock):
+        found.append(date + clock)
+    chosen = [columns.get(at) or Column(table, at) for at in best[0].columns]
+    for old, new in product(chosen, varying):
+        starts = new.kind in ("clock", "hours") and new.is_named and not new.words & _ENDS
+        if new.kind == old.kind and (new.kind == "date" or starts):
+            found.append([new if one is old else one for one in chosen])
+    rivals = {_together(one, rank=1) for one in found}
+    rivals = {one for one in rivals if all(one.columns != other.columns for other in best)}
+    return sorted(one for one in rivals if not {"", "number"} & {*one.kinds})
 
 
-def _kinds(table: Table, taken: Collection[int]) -> dict[int, str]:
-    """Return the kind of each column that is neither `taken` nor a measured value."""
-    kinds = {at: kind_at(table, at) for at in range(table.width) if at not in taken}
-    return {at: kind for at, kind in kinds.items() if not is_a_measure(table, at, kinds)}
+def _of_users(table: Table, keys: TimeKeys, columns: list[Column]) -> list[TimeColumns]:
+    """Return the candidates in a table of users, and note a stamp whose header names no time."""
+    stamps = [one for one in columns if one.kind == "stamp"]
+    for column in columns:
+        if column.name in _STEPS:
+            column.kind = "number"
+    found = _best(keys, [one for one in columns if one.is_named or one.name in _STEPS])
+    if found or not stamps:
+        return found
+    seen = [one for one in stamps if one.words & names.NOT_OF_THE_ROW <= {"created"}]
+    found = _best(keys, [one for one in seen if one.name != "created"])
+    name = table.spelled(found[0].columns if found else [stamps[0].at])
+    table.source.note(
+        f"its times are taken from {name}; `time_column = false` pools all rows"
+        if found
+        else f"all rows are pooled; set `time_column = {name}` if that says when each was seen"
+    )
+    return found
 
 
-def _best(table: Table, keys: TimeKeys, kinds: dict[int, str]) -> list[TimeColumns]:
-    """Return the candidates for the time columns from the first of `_RANKS` that has any."""
-    ways = _ways(table, kinds)
-    ranks = ([columns for way in rank for columns in ways[way] if columns] for rank in _RANKS)
-    return [
-        _together(columns, _with_unit(table, keys, columns, [kinds[at] for at in columns]))
-        for columns in next(filter(None, ranks), [])
-    ]
+def _best(keys: TimeKeys, columns: list[Column]) -> list[TimeColumns]:
+    """Return the equally good candidates for the times among some columns."""
+    date, day, clock = _day_and_clock(columns)
+    stamps = [one for one in columns if one.kind == "stamp"]
+    varying = [one for one in stamps if one.varies]
+    bare, slots = _bare(columns, alone=not (day or clock)), _first(columns, "slots")
+    may_be_a_duration = len(date) == 1 and date[0].is_daily and clock and not clock[0].is_named
+    # The ways in which a table may give its times, from the clearest to the vaguest. The first
+    # that the table has is taken, and its candidates compete as equals.
+    ranking = (
+        [[one] for one in stamps if one.name in names.STAMPS],
+        [date + clock, date if may_be_a_duration else []] if date and clock else [],
+        [[one] for one in stamps if one.name in names.TIMES | names.DATES],
+        [] if date or bare or _first(columns, "clock") else [slots],
+        [[one] for one in varying if one.words & names.STARTS][:1],
+        [[one] for one in varying if one.is_named],
+        [[one] for one in varying],
+        [day + clock],
+        [bare or _first(columns, "ms") or slots],
+        [[one] for one in stamps if one.is_named],
+    )
+    return [_with_unit(keys, one) for one in next(filter(any, ranking), []) if one]
+
+
+def _day_and_clock(columns: list[Column]) -> tuple[list[Column], list[Column], list[Column]]:
+    """Return the best columns for a whole date, for a day of any kind, and for a time of day."""
+    first = partial(_first, columns)
+    of_month = [one for one in first("days") if one.name not in _WEEKDAYS]
+    month_day = first("month") + of_month if first("month") and of_month else []
+    date = first("date") or (first("year") + month_day if first("year") and month_day else [])
+    day = date or month_day or first("weekday") or first("days")
+    clock = first("clock") or first("hours") + first("minutes") + first("s")
+    return date, day, clock or (_bare(columns, alone=False) if day else [])
+
+
+def _first(columns: list[Column], kind: str) -> list[Column]:
+    """Return the best-named column of a kind as a list of one, or [] if there is none."""
+    return sorted(
+        (one for one in columns if one.kind == kind),
+        key=lambda one: (one.name in _WEEKDAYS, one.name not in names.ALL_WORDS, not one.is_named),
+    )[:1]
+
+
+def _bare(columns: list[Column], *, alone: bool) -> list[Column]:
+    """Return the best column of numbers with no unit. Unless `alone`, it needs a time's name."""
+    return [one for one in _first(columns, "number") if alone or one.name in names.ALL_WORDS]
 
 
 def _with_part_of_day(
-    table: Table, dates: TimeColumns, taken: Collection[int], slot_s: float
+    table: Table, dates: TimeColumns, columns: list[Column], slot_s: float
 ) -> TimeColumns:
     """Check a lone date column for a second column that numbers the parts of each day.
 
@@ -180,13 +201,13 @@ def _with_part_of_day(
     """
     date = dates.columns[0]
     days = len({row[date] for row in table.sample})
-    for at in sorted(set(range(table.width)) - {date, *taken}):
-        cells = set(table.cells(at))
-        likely = words_at(table, at) & _PARTS_OF_A_DAY or cells == set(map(str, range(24)))
-        if not likely or words_at(table, at) & OF_A_MEASURE or not all(map(str.isdecimal, cells)):
+    for column in columns:
+        at, cells = column.at, set(column.cells)
+        likely = column.words & _PARTS_OF_A_DAY or cells == set(map(str, range(24)))
+        if not likely or column.words & names.OF_A_MEASURE or not "".join(cells).isdecimal():
             continue
         if len({(row[date], row[at]) for row in table.sample}) > days:
-            if name_at(table, at) == "slot" and slot_s == 3600 and max(map(int, cells)) <= 24:
+            if column.name == "slot" and slot_s == 3600 and max(map(int, cells)) <= 24:
                 return TimeColumns((date, at), ("date", "hours"))  # slots and hours agree
             both = f"time_column = {table.spelled([date, at])}"
             readings = [
@@ -199,105 +220,67 @@ def _with_part_of_day(
     return dates
 
 
-def _ways(table: Table, kinds: dict[int, str]) -> dict[str, list[list[int]]]:
-    """Return the candidates for the time columns under each way that `_RANKS` names.
-
-    Each candidate is a list of column indices, and may be empty.
-    """
-
-    def first(kind: str) -> list[int]:
-        """Return the best-named column of a kind as a list of one, or [] if there is none."""
-        found = [at for at in kinds if kinds[at] == kind]
-        return sorted(
-            found,
-            key=lambda at: (
-                name_at(table, at) in _WEEKDAYS,
-                name_at(table, at) not in ALL_WORDS,
-                not is_named(table, at),
-            ),
-        )[:1]
-
-    of_month = [at for at in first("days") if name_at(table, at) not in _WEEKDAYS]
-    month_day = first("month") + of_month if first("month") and of_month else []
-    date = first("date") or (first("year") + month_day if first("year") and month_day else [])
-    day = date or month_day or first("weekday") or first("days")
-    clock = first("clock") or first("hours") + first("minutes") + first("s")
-    bare = [at for at in first("number") if name_at(table, at) in ALL_WORDS or not (day or clock)]
-    clock = clock or (bare if day else [])
-    vague = len(date) == 1 and clock and is_daily(table, date[0]) and not is_named(table, clock[0])
-    stamps = [at for at in kinds if kinds[at] == "stamp"]
-    varying = [at for at in stamps if len(set(table.cells(at))) > 1]
-    return {
-        "stamps named as stamps": [[at] for at in stamps if name_at(table, at) in STAMPS],
-        "date and clock": [date + clock] if date and clock else [],
-        "date beside a clock that may be a duration": [date] if vague else [],
-        "stamps named as times": [[at] for at in stamps if name_at(table, at) in TIMES | DATES],
-        "slots alone": [] if date or bare or first("clock") else [first("slots")],
-        "the stamp of a start": [[at] for at in varying if words_at(table, at) & STARTS][:1],
-        "named stamps that vary": [[at] for at in varying if is_named(table, at)],
-        "stamps that vary": [[at] for at in varying],
-        "day and clock": [day + clock],
-        "bare numbers": [bare or first("ms") or first("slots")],
-        "named stamps": [[at] for at in stamps if is_named(table, at)],
-    }
-
-
 def _given(table: Table, keys: TimeKeys) -> TimeColumns:
     """Return the time columns that the key `time_column` names, or raise `InputError`."""
     columns = []
     for wanted in keys.time_column if isinstance(keys.time_column, list) else [keys.time_column]:
         if wanted is None or (at := table.column(wanted)) is None:
             raise table.source.error(f"no column is named {wanted!r}")
-        columns.append(at)
-    kinds = _with_unit(table, keys, columns, [kind_at(table, at) for at in columns])
-    if len(columns) > 1 and (len(set(kinds)) < len(kinds) or set(kinds) & {"", "number", "stamp"}):
+        columns.append(Column(table, at))
+    given = _with_unit(keys, columns)
+    kinds = set(given.kinds)
+    if len(columns) > 1 and (len(kinds) < len(columns) or kinds & {"", "number", "stamp"}):
         raise table.source.error(
             "`time_column` must list a date and a time of day, or columns named for their parts"
         )
-    return _together(columns, kinds)
+    return given
 
 
-def _together(columns: list[int], kinds: list[str]) -> TimeColumns:
+def _together(columns: Sequence[Column], rank: int = 0) -> TimeColumns:
     """Return the columns as `TimeColumns`, with a unit if they are a single column of counts."""
-    counted = len(columns) == 1 and kinds[0] in ("days", "hours", "minutes", "s", "ms", "slots")
-    return TimeColumns(tuple(columns), tuple(kinds), kinds[0] if counted else None)
+    kinds = tuple(column.kind for column in columns)
+    unit = kinds[0] if len(kinds) == 1 and kinds[0] in (*UNITS_S, "slots") else None
+    return TimeColumns(tuple(column.at for column in columns), kinds, unit, rank=rank)
 
 
-def _with_unit(table: Table, keys: TimeKeys, columns: list[int], kinds: list[str]) -> list[str]:
-    """Return the `kinds` of some columns, with a unit for a bare number that follows a day."""
-    bare = kinds[-1] in ("number", "") or (kinds[-1] == "slots" and keys.time_unit)
-    if len(columns) > 1 and bare:
-        return [*kinds[:-1], _unit_beside_a_date(table, columns[-1], keys)]
-    return kinds
+def _with_unit(keys: TimeKeys, columns: list[Column]) -> TimeColumns:
+    """Return the columns as `TimeColumns`, and settle what a bare number after a day counts."""
+    found, last = _together(columns), columns[-1]
+    bare = last.kind in ("number", "") or (last.kind == "slots" and keys.time_unit)
+    if len(columns) == 1 or not bare:
+        return found
+    kind = "fraction" if keys.time_unit == "days" else keys.time_unit or _bare_clock(keys, last)
+    return replace(found, kinds=(*found.kinds[:-1], kind))
 
 
-def _unit_beside_a_date(table: Table, at: int, keys: TimeKeys) -> str:
+def _bare_clock(keys: TimeKeys, column: Column) -> str:
     """Return the kind of a column of bare numbers that gives the time of day beside a date.
 
-    The key `time_unit` decides, unless it is unset or "ms". Otherwise the values do: 23 is "hours",
-    2345 is "hhmm", 234500 is "hhmmss", and 23.45 is "clock". Anything else is "clock" if
-    `time_format` is set, and raises a question if not.
+    It is the first of `_BARE_CLOCKS` that fits, with a note if the numbers may be minutes too.
+    Otherwise it is "clock" for 23.45, or if `time_format` is set. Anything else raises a question.
     """
-    if keys.time_unit in (*CLOCK_UNITS_S, "slots"):
-        return str(keys.time_unit)
-    if keys.time_unit == "days":
-        return "fraction"
-    cells = table.cells(at)
-    if all(re.fullmatch(r"\d\d?", cell) and int(cell) <= 24 for cell in cells):
-        return "hours"
-    if all(
-        re.fullmatch(r"([01]?\d|2[0-4])?[0-5]?\d", cell) and int(cell) % 100 < 60 for cell in cells
-    ):
-        return "hhmm"
-    if all(re.fullmatch(r"\d{6}", cell) for cell in cells):
-        return "hhmmss"
+    cells, source = column.cells, column.table.source
+    if not cells:
+        raise source.error(f"column {column.table.name(column.at)!r} has no time")
+    doubt = f"the time {cells[0]!r} beside the date is a bare number"
+    offers = {
+        unit: Reading(f"{unit} since midnight", f'time_unit = "{unit}"', unit, rank=1)
+        for unit in ("hours", "minutes", "s", "days")
+    }
+    for kind, (meaning, pattern) in _BARE_CLOCKS.items():
+        if all(re.fullmatch(pattern, cell) for cell in cells):
+            readings = [Reading(meaning, "", kind)]
+            if kind != "hhmmss" and max(map(int, cells)) <= 24 * 60:
+                readings.append(offers["minutes"])
+
+            def same(one: str, other: str) -> bool:
+                return all(_joined({one: cell}, 0) == _joined({other: cell}, 0) for cell in cells)
+
+            return the_one(source, readings, doubt, None, same).value
     dotted = all(re.fullmatch(r"[012]?\d\.[0-5][05]", cell) for cell in cells)
     if keys.time_format or (dotted and any(cell[-2:] in ("15", "30", "45") for cell in cells)):
         return "clock"
-    units = (*CLOCK_UNITS_S, "days")
-    readings = [Reading(f"{unit} since midnight", f'time_unit = "{unit}"', None) for unit in units]
-    doubt = f"the time {cells[0]!r} beside the date is a bare number, with no `time_format`"
-    raise question(table.source, readings, doubt, table.first_line)
+    raise question(source, list(offers.values()), doubt, column.table.first_line)
 
 
 def _joined(cells: dict[str, str], slot_s: float) -> str:
@@ -322,11 +305,9 @@ def _joined(cells: dict[str, str], slot_s: float) -> str:
         day = _MIDNIGHT.sub("", cells.get("date") or cells.get("weekday", ""))
     if "clock" in cells:
         return f"{day} {cells['clock']}"
-    seconds = sum(
-        _value(cells[kind]) * size for kind, size in CLOCK_UNITS_S.items() if kind in cells
-    )
+    sizes_s = {"hours": 3600, "minutes": 60, "s": 1, "ms": 1e-3, "slots": slot_s}
+    seconds = sum(_value(cell) * sizes_s[kind] for kind, cell in cells.items() if kind in sizes_s)
     seconds += round(86400 * _value(cells.get("fraction", "0")))
-    seconds += slot_s * _value(cells.get("slots", "0"))
     packed = int(cells.get("hhmmss", 0)) + 100 * int(cells.get("hhmm", 0))
     seconds += 3600 * (packed // 10_000) + 60 * (packed // 100 % 100) + packed % 100
     minutes, milliseconds = divmod(round(1000 * seconds), 60_000)

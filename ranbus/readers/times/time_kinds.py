@@ -1,11 +1,13 @@
 """Classifying one column as a part of a time, by its header and its first values."""
 
 import re
+from collections.abc import Collection
+from functools import cached_property
 
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import squeezed, vocabulary, words_of
 from ranbus.readers.numbers import is_blank, is_number, number
-from ranbus.readers.times.stamps import stamp_of
+from ranbus.readers.times.stamps import COMPACT_DATE, stamp_of
 
 STAMPS = vocabulary("timestamp datetime zeitstempel horodatage horodate epoch unixtime")
 TIMES = vocabulary("time timeutc ts t zeit uhrzeit tiempo temps tempo tijd tid время 时间")
@@ -25,8 +27,9 @@ COUNTS = {
     "slots": vocabulary("slot slots"),
 }
 ALL_WORDS = STAMPS.union(TIMES, DATES, *COUNTS.values())
+_PLAIN_NAMES = STAMPS.union({""}, *COUNTS.values())
 _SHORT_BUT_PLAIN = vocabulary("day tag día ora uur año mes")
-CLOCK_UNITS_S = {"hours": 3600, "minutes": 60, "s": 1}
+_CLOCK = ("hours", "minutes", "s", "ms")
 STARTS = vocabulary("start begin from beginn von début inicio utc")
 NOT_OF_THE_ROW = vocabulary("created updated modified update exported published birth")
 # Words that do not change what a header means: HOUR_ID is still an hour.
@@ -40,128 +43,120 @@ _UNIX = re.compile(r"[12]\d{9}(\d{3})*(\.\d+)?")
 HOUR_SPAN = re.compile(r"^(\d\d?) ?[-–] ?\d\d?$")
 
 
-def name_at(table: Table, at: int) -> str:
-    """Return the `squeezed` header of column `at`, or "" if the table has no header."""
-    return squeezed(table.header[at]) if table.header else ""
+class Column:
+    """One column of a table, as its header and its first values describe it.
 
-
-def _core_name(table: Table, at: int) -> str:
-    """Return a column's name without filler words, if what is left names a date, hour or minute.
-
-    So "HOUR_ID" gives "hour". Any other column gives its whole squeezed name.
+    `name` is the `squeezed` header, and `words` are the header's words. `core` is the name without
+    filler words. `is_named` is true if the header suggests the time of each row: a blank header
+    does, as pandas gives its index none, but a header such as "updated" does not.
     """
-    words = words_of(table.header[at]) if table.header else ()
-    core = "".join(word for word in words if word not in _FILLERS)
-    known = core in DATES or core in COUNTS["hours"] or core in COUNTS["minutes"]
-    return core if known else name_at(table, at)
+
+    def __init__(self, table: Table, at: int) -> None:
+        header = table.header[at] if table.header else ""
+        self.table, self.at = table, at
+        self.name, self.words, self.core = squeezed(header), set(words_of(header)), _core(header)
+        timely = self.words & (STAMPS | TIMES | DATES | STARTS) or self.core in _PLAIN_NAMES
+        self.is_named = bool(timely) and not self.words & NOT_OF_THE_ROW
+
+    @cached_property
+    def cells(self) -> list[str]:
+        """The column's first values, without the blanks."""
+        return self.table.cells(self.at)
+
+    @property
+    def varies(self) -> bool:
+        """Whether the first values are not all the same."""
+        return len(set(self.cells)) > 1
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether the column holds dates that differ in each of three or more first rows."""
+        return self.kind == "date" and len(set(self.cells)) == len(self.table.sample) > 2
+
+    @cached_property
+    def kind(self) -> str:
+        """Which part of a time the column holds, or "" if it holds none.
+
+        The kind is "stamp" (a date with a time of day), "date", "clock" or "weekday". For bare
+        numbers it is what they count, a key of `COUNTS`, or "number" if their unit is unknown.
+        """
+        first = next((row[self.at] for row in self.table.sample if not is_blank(row[self.at])), "")
+        may_count_time = not self.name or {self.name, *self.words} & ALL_WORDS
+        if not first or (is_number(first) and not (may_count_time or _UNIX.match(first))):
+            return ""
+        cells = self.cells
+        if self.core in COUNTS["hours"] and all(map(HOUR_SPAN.match, cells)):
+            return "hours"
+        if all(map(is_number, cells[:20])):
+            return self._kind_of_numbers()
+        stamps = [stamp for cell in cells[:20] + cells[20:][-5:] if (stamp := stamp_of(cell))]
+        if len(stamps) < min(len(cells), 25) / 2:
+            if self.name in COUNTS["month"]:
+                return "month"
+            # A column that is named as a time is taken, so that reading it reports what is wrong.
+            return "stamp" if self.name in STAMPS | TIMES else ""
+        day = stamps[0].day.kind
+        if day == "none":
+            return "clock"
+        if any(stamp.clock_s for stamp in stamps):
+            return "stamp"
+        if day == "yearless" and not self.is_named:
+            return ""  # such as "1-2", or "3/4"
+        return "weekday" if day == "weekday" else "date"
+
+    def _kind_of_numbers(self) -> str:
+        """Return the `kind` of a column of bare numbers."""
+        name, words, cells = self.core, self.words, self.cells
+        # "data" is Italian for a date, but seldom means that above a column of numbers.
+        dated = name in DATES - {"data"}
+        if (dated or name in COUNTS["days"]) and all(map(COMPACT_DATE.fullmatch, cells)):
+            return "date"
+        # Names such as "min" and "s" often mean something else, unless there is a column of hours.
+        plain = len(name) > 3 or name in _SHORT_BUT_PLAIN
+        plain |= any(_core(header) in COUNTS["hours"] - {"h"} for header in self.table.header)
+        values = [number(cell, ".") for cell in cells]
+        rising = values == sorted(values)
+        for unit, names in COUNTS.items():
+            rest = words - names
+            in_a_unit = len(words & names) == 1 and len(words) == 2 and rest & (STAMPS | TIMES)
+            running = len(words & names) == 1 and rest <= _RUNNING and rest - {"in", "day"}
+            if (plain and name in names) or in_a_unit or (running and rising and unit in _CLOCK):
+                return unit
+        if dated and all(20_000 < value < 80_000 for value in values):
+            return "days"  # a spreadsheet's serial day numbers
+        if dated or name in STAMPS | TIMES or (words & (STAMPS | {"time"}) and len(words) <= 3):
+            return "stamp" if min(values) >= 1e8 else "number"
+        if not all(map(_UNIX.fullmatch, cells)):
+            return ""
+        # Counters and codes may be as long as Unix time, but do not all fall on whole minutes.
+        on_minutes = len(set(cells)) > 2 and not any(int(cell[:10]) % 60 for cell in cells)
+        hinted = self.is_named or words & {"at", "unix", "index"}
+        return "stamp" if on_minutes or (rising and hinted) else ""
 
 
-def words_at(table: Table, at: int) -> set[str]:
-    """Return the words in the header of column `at`."""
-    return set(words_of(table.header[at])) if table.header else set()
+def free_columns(table: Table, taken: Collection[int]) -> list[Column]:
+    """Return the columns that are neither `taken`, nor measured values that look like times."""
+    columns = [Column(table, at) for at in range(table.width) if at not in taken]
+    return [column for column in columns if not _is_a_measure(column, columns)]
 
 
-def is_named(table: Table, at: int) -> bool:
-    """Return whether the header of column `at` suggests that it holds the time of each row.
-
-    A blank header counts too, as pandas gives its index none. A header such as "updated" does not.
-    """
-    words, name = words_at(table, at), _core_name(table, at)
-    timely = words & (STAMPS | TIMES | DATES | STARTS) or name in STAMPS or not name
-    return (
-        bool(timely or any(name in names for names in COUNTS.values()))
-        and not words & NOT_OF_THE_ROW
-    )
-
-
-def _may_count_time(table: Table, at: int) -> bool:
-    """Return whether a column's header is blank, or has any word for a time or its units."""
-    name = name_at(table, at)
-    return not name or bool({name, *words_at(table, at)} & ALL_WORDS)
-
-
-def kind_at(table: Table, at: int) -> str:
-    """Return which part of a time column `at` holds, or "" if it holds none.
-
-    The kind is "stamp" (a date with a time of day), "date", "clock" or "weekday". For bare numbers
-    it is what they count, a key of `COUNTS`, or "number" if their unit is unknown.
-    """
-    first = next((row[at] for row in table.sample if not is_blank(row[at])), "")
-    if not first or (is_number(first) and not (_may_count_time(table, at) or _UNIX.match(first))):
-        return ""
-    cells = table.cells(at)
-    if _core_name(table, at) in COUNTS["hours"] and all(map(HOUR_SPAN.match, cells)):
-        return "hours"
-    if all(map(is_number, cells[:20])):
-        return _kind_of_numbers(table, at, cells)
-    stamps = [stamp for cell in cells[:20] + cells[20:][-5:] if (stamp := stamp_of(cell))]
-    if len(stamps) < min(len(cells), 25) / 2:
-        if name_at(table, at) in COUNTS["month"]:
-            return "month"
-        # A column that is named as a time is taken, so that reading it reports what is wrong.
-        return "stamp" if name_at(table, at) in STAMPS | TIMES else ""
-    day = stamps[0].day.kind
-    if day == "none":
-        return "clock"
-    if any(stamp.clock_s for stamp in stamps):
-        return "stamp"
-    if day == "yearless" and not is_named(table, at):
-        return ""  # such as "1-2", or "3/4"
-    return "weekday" if day == "weekday" else "date"
-
-
-def _kind_of_numbers(table: Table, at: int, cells: list[str]) -> str:
-    """Return the kind, as `kind_at` defines it, of a column whose `cells` are bare numbers."""
-    name, words = _core_name(table, at), words_at(table, at)
-    # "data" is Italian for a date, but seldom means that above a column of numbers.
-    dated = name in DATES - {"data"}
-    if (dated or name in COUNTS["days"]) and all(re.fullmatch(r"(19|20)\d{6}", c) for c in cells):
-        return "date"
-    # Names such as "min" and "s" often mean something else, unless a column of hours is there too.
-    plain = len(name) > 3 or name in _SHORT_BUT_PLAIN
-    plain |= any(
-        _core_name(table, other) in COUNTS["hours"] - {"h"} for other in range(table.width)
-    )
-    values = [number(cell, ".") for cell in cells]
-    rising = values == sorted(values)
-    for unit, names in COUNTS.items():
-        if (plain and name in names) or (
-            len(words) == 2 and words & names and words & (STAMPS | TIMES)
-        ):
-            return unit
-        running = len(words) > 1 and len(words & names) == 1 and words - names <= _RUNNING
-        if running and rising and unit in (*CLOCK_UNITS_S, "ms") and words - names - {"in", "day"}:
-            return unit
-    if dated and all(20_000 < value < 80_000 for value in values):
-        return "days"  # a spreadsheet's serial day numbers
-    if dated or name in STAMPS | TIMES or (words & (STAMPS | {"time"}) and len(words) <= 3):
-        return "stamp" if min(values) >= 1e8 else "number"
-    if not all(map(_UNIX.fullmatch, cells)):
-        return ""
-    # Counters and codes may have as many digits as Unix time, but do not all fall on whole minutes.
-    on_minutes = len(set(cells)) > 2 and not any(int(cell[:10]) % 60 for cell in cells)
-    hinted = is_named(table, at) or words & {"at", "unix", "index"}
-    return "stamp" if on_minutes or (rising and hinted) else ""
-
-
-def is_a_measure(table: Table, at: int, kinds: dict[int, str]) -> bool:
-    """Return whether a column that looks like part of a time is really a measured value.
-
-    Examples are a duration, and a "min" that stands beside a "max". `kinds` holds each column's
-    kind.
-    """
-    if kinds[at] not in ("clock", "minutes", "s"):
+def _is_a_measure(column: Column, columns: list[Column]) -> bool:
+    """Return whether one of the `columns` is a duration, or a "min" that stands beside a "max"."""
+    if column.kind not in ("clock", "minutes", "s"):
         return False
-    hours = "hours" in kinds.values()
-    if kinds[at] == "clock":
-        unnamed = hours and not is_named(table, at)
-        return unnamed or bool(words_at(table, at) & OF_A_MEASURE)
+    hours = any(other.kind == "hours" for other in columns)
+    if column.kind == "clock":
+        return (hours and not column.is_named) or bool(column.words & OF_A_MEASURE)
     if not hours:
-        return any(kind == "date" and is_daily(table, day) for day, kind in kinds.items())
-    least = name_at(table, at) == "min" and "max" in map(squeezed, table.header)
-    return least or any(number(cell, ".") > 60 for cell in table.cells(at))
+        return any(other.is_daily for other in columns)
+    least = column.name == "min" and "max" in map(squeezed, column.table.header)
+    return least or any(number(cell, ".") > 60 for cell in column.cells)
 
 
-def is_daily(table: Table, date: int) -> bool:
-    """Return whether column `date` differs in every row of a sample of three or more rows."""
-    return len(set(table.cells(date))) == len(table.sample) > 2
+def _core(header: str) -> str:
+    """Return a header's name without filler words, if what is left names a date, hour or minute.
+
+    So "HOUR_ID" gives "hour". Any other header gives its whole squeezed name.
+    """
+    core = "".join(word for word in words_of(header) if word not in _FILLERS)
+    return core if core in DATES | COUNTS["hours"] | COUNTS["minutes"] else squeezed(header)

@@ -24,30 +24,22 @@ _SHIFTS_S = (3600.0, 1800.0)
 _MOST_SUSPECTS = 500
 
 
-def in_true_time(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats) -> Times:
-    """Return dated times corrected for the zones that they state, or for the key `time_zone`.
+def in_true_time(
+    line: Timeline, local: Times, zones: TimeZones, clock_s: Floats, *, dated: bool
+) -> Times:
+    """Return the times corrected for the zones that they state, or for the key `time_zone`.
 
     `local` has an entry for each row, and `zones` and `clock_s` one for each distinct text. Times
-    with no zone stay as they are, but raise an error that asks the user to choose, if they skip or
-    repeat as some clocks did.
+    in a single zone or none stay as they are. But `dated` times with no zone raise a question, if
+    they skip or repeat as some clocks did.
     """
-    given = line.keys.time_zone
-    named = any(isinstance(zone, str) for zone in zones)
-    if given and (named or all(zone is None for zone in zones)):
-        return Times(
-            _localised(line, local.seconds, zones, _zone(line, given)), f"{local.form}, in {given}"
-        )
-    if zones[0] is None and len(set(zones)) == 1:
-        _ask_if_the_clocks_change(line, local.seconds)
-    return with_offsets(line, local, zones, clock_s)
-
-
-def with_offsets(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats) -> Times:
-    """Return the times minus the UTC offsets that they state, as numbers or as zones' names.
-
-    Times that all have one zone stay as they are. Raise `InputError` if only some have a zone, or
-    if a name is unknown or has meanings that give different slots.
-    """
+    given, unstated = line.keys.time_zone, set(zones) == {None}
+    if dated and clock_s.any():
+        if given and (unstated or any(isinstance(zone, str) for zone in zones)):
+            seconds = _localised(line, local.seconds, zones, _zone(line, given))
+            return Times(seconds, f"{local.form}, in {given}")
+        if unstated:
+            _ask_if_the_clocks_change(line, local.seconds)
     for at, zone in enumerate(zones):
         if (zone is None) != (zones[0] is None):
             raise line.error("only some times have a time zone", at)
@@ -61,12 +53,8 @@ def with_offsets(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats
             return local._replace(form=f"{local.form}, each the start of a span")
     if any(isinstance(zone, str) and "/" in zone for zone in zones):
         raise line.error("its times name several zones; give them offsets in place of names", 0)
-    first_seen = {
-        zone: at for at, zone in reversed(list(enumerate(zones))) if isinstance(zone, str)
-    }
-    moments = {
-        name: _moment(local.seconds[np.argmax(line.index == at)]) for name, at in first_seen.items()
-    }
+    first_seen = {zone: zones.index(zone) for zone in dict.fromkeys(zones) if isinstance(zone, str)}
+    moments = {name: _moment(local.seconds[line.index == at][0]) for name, at in first_seen.items()}
     readings = []
     for offsets, place in _meanings(moments):
         east = np.array([offsets[zone] if isinstance(zone, str) else zone for zone in zones])
@@ -77,9 +65,8 @@ def with_offsets(line: Timeline, local: Times, zones: TimeZones, clock_s: Floats
     if not readings:
         cause = f"the zones {', '.join(moments)} are not all known; set `time_zone`"
         raise line.source.error(f'{cause}, as in "Europe/Berlin"', where)
-    return the_one(
-        line.source, readings, "a zone's name has several meanings", where, line.same_slots
-    ).value
+    doubt = "a zone's name has several meanings"
+    return the_one(line.source, readings, doubt, where, line.same_slots).value
 
 
 def _meanings(moments: dict[str, datetime]) -> Iterator[tuple[dict[str, float], str]]:
@@ -131,10 +118,9 @@ def _ask_if_the_clocks_change(line: Timeline, seconds: Floats) -> None:
     steps = np.where(np.diff(owners[rows]) == 0, np.diff(seconds[rows]), np.nan)
     if (steps < 0).sum() > (steps > 0).sum():
         rows, steps = rows[::-1], -steps[::-1]
-    repeats_are_usual = (steps == 0).sum() > max(
-        np.isfinite(steps).sum() / 3, 1 + 3600 / max(usual_step(steps), 1)
-    )
-    again = rows[1:][(steps > -3600) & (steps < 0) | (steps == 0) & (not repeats_are_usual)]
+    most_repeats = max(np.isfinite(steps).sum() / 3, 1 + 3600 / max(usual_step(steps), 1))
+    repeats = (steps == 0) & ((steps == 0).sum() <= most_repeats)  # more are usual in this file
+    again = rows[1:][(steps > -3600) & (steps < 0) | repeats]
     suspects = [(moment, moment, 0.0) for moment in np.unique(seconds[again])]
     moments = np.unique(seconds)
     gaps = np.diff(moments)
@@ -145,24 +131,21 @@ def _ask_if_the_clocks_change(line: Timeline, seconds: Floats) -> None:
     at_night = [one for one in suspects if (one[1] + 7200) % DAY_S <= 7 * 3600 + step_s]
     for before, after, shift_s in at_night[:_MOST_SUSPECTS]:
         ends = _moment(before), _moment(after)
-        for zone in _all_zones():
-            change_s = _offset_s(zone, ends[1], fold=shift_s <= 0) - _offset_s(
-                zone, ends[0], fold=0
-            )
-            exists = _offset_s(zone, ends[1], 0) >= _offset_s(zone, ends[1], 1)
-            if exists and (change_s == shift_s if shift_s else change_s < 0):
-                readings = [
-                    Reading(
-                        "local time there, or name your own zone", f'time_zone = "{zone.key}"', None
-                    ),
-                    Reading("the times as they stand", 'time_zone = "UTC"', None),
-                ]
-                doubt = (
-                    f"the times {'skip' if shift_s > 0 else 'repeat'} here, as some clocks did then"
-                )
-                raise question(
-                    line.source, readings, doubt, line.lines[int(np.argmax(seconds == after))]
-                )
+        if zone := next((one for one in _all_zones() if _changed(one, *ends, shift_s)), None):
+            readings = [
+                Reading("local time there, or name your own zone", f'time_zone = "{zone}"', None),
+                Reading("the times as they stand", 'time_zone = "UTC"', None),
+            ]
+            doubt = f"the times {'skip' if shift_s > 0 else 'repeat'} here, as some clocks did then"
+            where = line.lines[int(np.argmax(seconds == after))]
+            raise question(line.source, readings, doubt, where)
+
+
+def _changed(zone: ZoneInfo, before: datetime, after: datetime, shift_s: float) -> bool:
+    """Return whether a zone's clocks moved by `shift_s` between two times; 0 is any step back."""
+    change_s = _offset_s(zone, after, fold=shift_s <= 0) - _offset_s(zone, before, fold=0)
+    moved = change_s == shift_s if shift_s else change_s < 0
+    return moved and _offset_s(zone, after, 0) >= _offset_s(zone, after, 1)  # `after` must exist
 
 
 def _localised(line: Timeline, seconds: Floats, zones: TimeZones, zone: ZoneInfo) -> Floats:
@@ -179,9 +162,8 @@ def _localised(line: Timeline, seconds: Floats, zones: TimeZones, zone: ZoneInfo
         if isinstance(stated, int) or (not folds and stated in _SETTLED):
             east[:, at] = stated if isinstance(stated, int) else 3600 * _SETTLED[str(stated)]
             continue
-        east[:, at] = [
-            _offset_s(zone, moment, fold) for fold in ((folds or [0])[0], (folds or [1])[-1])
-        ]
+        passes = folds * 2 if len(folds) == 1 else [0, 1]
+        east[:, at] = [_offset_s(zone, moment, fold) for fold in passes]
         if east[0, at] < east[1, at]:
             raise line.error(f"its time does not exist in {zone.key}, as the clocks skip it", at)
     first, second = seconds - east[:, line.index]
@@ -205,15 +187,11 @@ def _choose_passes(
     _, group, counts = np.unique(first[rows[places]], return_inverse=True, return_counts=True)
     seen = np.zeros(len(counts), int)
     for place, same in zip(places, group, strict=True):
-        row, expected = rows[place], first[rows[place - 1]] + step_s
+        row, previous = rows[place], first[rows[place - 1]]
         seen[same] += 1
-        if counts[same] > 1:
-            later = seen[same] > counts[same] / 2
-        else:
-            later = place > 0 and (
-                first[row] <= expected - step_s
-                or abs(second[row] - expected) < abs(first[row] - expected)
-            )
+        nearer = abs(second[row] - previous - step_s) < abs(first[row] - previous - step_s)
+        follows = place > 0 and (first[row] <= previous or nearer)
+        later = seen[same] > counts[same] / 2 if counts[same] > 1 else follows
         if later:
             first[row] = second[row]
 

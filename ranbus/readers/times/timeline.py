@@ -12,6 +12,7 @@ from ranbus.readers.keys import TimeKeys
 from ranbus.readers.source import Source
 
 DAY_S = 86400.0
+UNITS_S = {"ms": 1e-3, "s": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY_S}
 
 
 class Times(NamedTuple):

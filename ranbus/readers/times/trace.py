@@ -2,9 +2,9 @@
 
 import math
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ from ranbus.readers.source import Source
 from ranbus.readers.times.long_form import advice, repeats
 from ranbus.readers.times.resampling import Samples, resampled
 from ranbus.readers.times.seconds import the_times
-from ranbus.readers.times.trace_table import TraceTable, table_of
+from ranbus.readers.times.trace_table import TraceTable, table_of, value_columns
 from ranbus.text import listed, quoted, suggestion
 
 _SHOWN = 5
@@ -38,39 +38,57 @@ class Traced(NamedTuple):
 
 
 def read_traces(
-    traces: Sequence[Trace], slots: int | None, slot_minutes: float, notes: list[str]
+    traces: Sequence[Trace],
+    slots: int | None,
+    slot_minutes: float,
+    notes: list[str],
+    *,
+    any_column: bool = False,
 ) -> list[tuple[Trace, Traced]]:
     """Read several traces in one pass over their file, and return each with its values.
 
     The traces must agree in the keys that say how the file is read. The first one chooses the
-    table, and any other whose column is not in that table is left out of the result.
+    table, and any other whose column is not in that table is left out of the result. With
+    `any_column`, the first trace is read from the table's first column of values.
 
     Slot 0 starts at the file's earliest time. With no time column, each row is a slot. If `slots`
     is None, a trace has as many slots as it covers. Notes for the user are appended to `notes`.
     """
 
-    def tried(part: Part) -> None:
-        table = table_of(part, traces[0])
-        if not any(map(is_number, table.cells(table.column(traces[0].column) or 0))):
-            raise part.source.unfit(f"column {traces[0].column!r} has no number")
+    def with_column(part: Part, trace: Trace) -> Trace:
+        if not any_column:
+            return trace
+        first, *others = value_columns(part, trace, 60 * slot_minutes)
+        part.source.account |= {"other_columns": others} if others else {}
+        return trace.model_copy(update={"column": first})
 
-    def values(part: Part) -> bytes:
-        return _Reader(part, traces[:1], slot_minutes).read(traces[0], slots, []).values.tobytes()
+    def fits(part: Part) -> None:
+        trace = with_column(part, traces[0])
+        table = table_of(part, trace)
+        if not any(map(is_number, table.cells(table.column(trace.column) or 0))):
+            raise part.source.unfit(f"column {trace.column!r} has no number")
 
-    with open_parts(Path(traces[0].trace), traces[0]) as parts:
-        part = the_part(parts, tried, values)
-        asking = traces[0]
+    def follow(part: Part, trace: Trace, keys: dict[str, Any]) -> None:
+        trace = with_column(part, trace.model_copy(update=keys))
+        _Reader(part, [trace], slot_minutes).read(trace, None, [])
+
+    def read(part: Part, others: Sequence[Trace], notes: list[str]) -> list[tuple[Trace, Traced]]:
+        asking, found = traces[0], []
         try:
-            reader, found = _Reader(part, traces, slot_minutes), []
+            reader = _Reader(part, [with_column(part, asking), *others], slot_minutes)
             for asking in reader.kept.served:
                 found.append((asking, reader.read(asking, slots, notes)))
         except Question as asked:
-            raise _with_working_offers(asked, part, asking, slot_minutes) from None
+            raise _with_working_offers(part.source, asked, partial(follow, part, asking)) from None
         return found
+
+    with open_parts(Path(traces[0].trace), traces[0]) as parts:
+        part = the_part(parts, fits, lambda part: read(part, [], [])[0][1].values.tobytes())
+        return read(part, traces[1:], notes)
 
 
 def _with_working_offers(
-    asked: Question, part: Part, trace: Trace, slot_minutes: float
+    source: Source, asked: Question, follow: Callable[[dict[str, Any]], None]
 ) -> InputError:
     """Follow each offer of a question, and return the question without those that end in an error.
 
@@ -78,14 +96,13 @@ def _with_working_offers(
     """
     working, failures = [], []
     for offer in asked.offers:
-        followed = trace.model_copy(update=tomllib.loads(f"keys = {{ {offer.keys} }}")["keys"])
         try:
             with suppress(Question):
-                _Reader(part, [followed], slot_minutes).read(followed, None, [])
+                follow(tomllib.loads(f"keys = {{ {offer.keys} }}")["keys"])
             working.append(offer)
         except InputError as error:
             failures.append(error)
-    return question(part.source, working, asked.doubt, asked.line) if working else failures[0]
+    return question(source, working, asked.doubt, asked.line) if working else failures[0]
 
 
 class _Reader:
@@ -108,9 +125,10 @@ class _Reader:
         column, rows = kept.place(trace.column), self._picked(source, trace)
         owners = None
         if trace.sum_over is not None:
-            owners = kept.labels[kept.place(trace.sum_over)].index[
-                slice(None) if rows is None else rows
-            ]
+            names, owners = kept.labels[kept.place(trace.sum_over)]
+            owners = owners if rows is None else owners[rows]
+            if totals := [names[at] for at in np.unique(owners) if TOTAL.match(names[at])]:
+                source.note(f"`sum_over` also adds {listed(totals)}; `where` can list the others")
         if not kept.times and owners is not None:
             samples = Samples(_counted_apart(source, owners))
         elif not kept.times and rows is not None:
@@ -125,15 +143,14 @@ class _Reader:
             )
         slots = slots or int(min(covered, limits.SLOTS))
         values = self._values(source, trace, column, rows)
-        if kept.times:
+        if kept.times and self._any_repeats:
             self._note_repeats(source, trace, rows, owners, values)
         series = trace.scale * resampled(source, trace, samples, values, owners, slots)
         source.left_out("after the last slot", samples.rows_from(slots))
         times = [kept.table.name(at) for one in kept.times[:1] for at in one.columns]
-        source.account.setdefault(
-            "units", "the file's own" + f", times {trace.scale:g}" * (trace.scale != 1)
-        )
+        scaled = f", times {trace.scale:g}" * (trace.scale != 1)
         source.account |= {
+            "units": source.account.get("units", "the file's own") + scaled,
             "columns": {"values": [kept.table.name(column)]} | ({"time": times} if times else {}),
             "rows": len(values),
             "first_values": [None if math.isnan(one) else one for one in values[:_SHOWN].tolist()],
@@ -177,13 +194,7 @@ class _Reader:
         owners: np.ndarray | None,
         values: Floats,
     ) -> None:
-        """Add a note if some of the chosen `rows` repeat a time within one cell, or are totals."""
-        if trace.sum_over is not None and owners is not None:
-            names = self.kept.labels[self.kept.place(trace.sum_over)].distinct
-            if totals := [names[at] for at in np.unique(owners) if TOTAL.match(names[at])]:
-                source.note(f"`sum_over` also adds {listed(totals)}; `where` can list the others")
-        if not self._any_repeats:
-            return
+        """Add a note if some of the chosen `rows` repeat a time within one cell."""
         rows = np.arange(len(values)) if rows is None else rows
         times = self._times[rows]
         if count := repeats(times) if owners is None else repeats(times, owners):
@@ -200,21 +211,14 @@ class _Reader:
             return None
         taken = np.ones(len(self.kept.lines), bool)
         for name, wanted in trace.where.items():
-            texts = self.kept.labels[self.kept.place(name)]
-            labels = [text.strip().removesuffix(".0") for text in texts.distinct]
-            for label in set(map(str, wanted)) - set(labels):
-                raise source.error(
-                    f"`where`: no row has {name} {label!r}; {suggestion(label, labels[:5000])}"
-                )
-            passing = np.isin(labels, list(map(str, wanted)))
-            taken &= passing[texts.index]
-            if others := [
-                label for label, passes in zip(labels, passing, strict=True) if not passes
-            ]:
-                source.account["labels_left_out"] = {
-                    **source.account.get("labels_left_out", {}),
-                    name: listed(others),
-                }
+            labels, of_row = self.kept.labels[self.kept.place(name)]
+            names = {str(label).strip().removesuffix(".0") for label in wanted}
+            for label in sorted(names - set(labels)):
+                hint = suggestion(label, labels[:5000])
+                raise source.error(f"`where`: no row has {name} {label!r}; {hint}")
+            taken &= np.array([label in names for label in labels])[of_row]
+            if others := [label for label in labels if label not in names]:
+                source.account.setdefault("labels_left_out", {})[name] = listed(others)
         if not taken.any():
             raise source.error("no row passes all of `where`")
         source.left_out("by `where`", int((~taken).sum()))
@@ -229,12 +233,8 @@ class _Reader:
         cells, lines = kept.cells(column), np.asarray(kept.lines)
         if rows is not None:
             cells, lines = cells.take(rows), lines[rows]
-        values = (
-            _plain_numbers(cells)
-            if kept.table.grid.separator != ";" and trace.decimal != ","
-            else None
-        )
-        if values is None:
+        plain = kept.table.grid.separator != ";" and trace.decimal != ","
+        if not plain or (values := _plain_numbers(cells)) is None:
             values = self._spelled_numbers(source, trace, cells, lines)
         missing = np.flatnonzero(~((values >= 0) & (values <= limits.QUANTITY)))
         if len(missing):
@@ -246,9 +246,8 @@ class _Reader:
             if len(missing) == len(values):
                 raise source.error(f"column {trace.column!r} has no number")
             source.left_out("blank", len(missing))
-            source.note(
-                f"column {trace.column!r} has {len(missing):,} blank cells, taken as no sample"
-            )
+            blanks = f"{len(missing):,} blank cells"
+            source.note(f"column {trace.column!r} has {blanks}, taken as no sample")
         return values
 
     def _spelled_numbers(
@@ -300,7 +299,6 @@ def _plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
     with suppress(pa.ArrowInvalid):
         return np.asarray(cells.cast(pa.float64()).to_numpy())
     with suppress(pa.ArrowInvalid):
-        return np.asarray(
-            pc.if_else(pc.equal(cells, ""), "nan", cells).cast(pa.float64()).to_numpy()
-        )
+        filled = pc.if_else(pc.equal(cells, ""), "nan", cells)
+        return np.asarray(filled.cast(pa.float64()).to_numpy())
     return None

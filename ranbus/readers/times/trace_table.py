@@ -3,9 +3,10 @@
 import re
 from array import array
 from collections.abc import Sequence
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from operator import itemgetter
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ import pyarrow as pa
 from ranbus import limits
 from ranbus.readers.choice import Reading, question
 from ranbus.readers.formats.grid import Row
-from ranbus.readers.formats.parts import Part, open_parts, the_part
+from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import find_column, squeezed, words_of
 from ranbus.readers.keys import Trace
@@ -49,31 +50,29 @@ def table_of(part: Part, trace: Trace) -> Table:
     return Table(part, trace, partial(_recognise, part.source, trace), failure)
 
 
-def value_columns(trace: Trace) -> list[str | int]:
-    """Return the names of the columns in a trace's file that hold numbers other than times.
+def value_columns(part: Part, trace: Trace, slot_s: float) -> list[str | int]:
+    """Return the names of the columns in a part that hold numbers other than times.
 
     Columns whose headers suggest the names of cells come last.
     """
+    part = replace(part, source=part.source.inner())  # this search must leave no notes
+    try:  # ask for a second column first, so that no title passes for the header
+        table = table_of(part, trace.model_copy(update={"column": 2}))
+    except UnfitError:
+        table = table_of(part, trace.model_copy(update={"column": 1}))
+    times = {at for one in time_columns_of(table, trace, (), slot_s=slot_s) for at in one.columns}
+    numeric = [at for at in range(table.width) if any(map(is_number, table.cells(at)[:5]))]
+    headed = [at for at in numeric if not table.header or table.header[at].strip()]
+    if not (names := [table.name(at) for at in headed if at not in times]):
+        raise part.source.unfit("no column holds numbers")
+    return sorted(names, key=lambda name: bool(_NAMES_A_CELL.search(squeezed(str(name)))))
 
-    def found(part: Part) -> list[str | int]:
-        wide = trace.model_copy(update={"column": 2})  # so that no title passes for the header
-        try:
-            table = table_of(part, wide)
-        except UnfitError:
-            table = table_of(part, trace)
-        times = {at for one in time_columns_of(table, trace, (), slot_s=1) for at in one.columns}
-        numeric = [
-            at
-            for at in range(table.width)
-            if at not in times and any(map(is_number, table.cells(at)[:5]))
-        ]
-        names = [table.name(at) for at in numeric if not table.header or table.header[at].strip()]
-        if not names:
-            raise part.source.unfit("no column holds numbers")
-        return sorted(names, key=lambda name: bool(_NAMES_A_CELL.search(squeezed(str(name)))))
 
-    with open_parts(Path(trace.trace), trace) as parts:
-        return found(the_part(parts, found, found))
+class Labels(NamedTuple):
+    """A column that may name cells. Row i has the name ``names[of_row[i]]``."""
+
+    names: list[str]
+    of_row: np.ndarray
 
 
 class TraceTable:
@@ -95,17 +94,14 @@ class TraceTable:
         self._timed = {at for one in self.times for at in one.columns}
         if self.times and traces[0].time_column is None:
             self.times += rivals_of(table, self.times, self._columns)
-        asked = {self.place(name) for trace in self.served for name in trace.where or ()}
-        self._summed = {self.place(trace.sum_over) for trace in self.served if trace.sum_over}
-        self._asked = asked | self._summed
-        self.labels = {at: Texts() for at in (*self._asked, *self._likely_labels())}
+        self._asked = {self.place(name) for trace in self.served for name in trace.where or ()}
+        self._asked |= {self.place(trace.sum_over) for trace in self.served if trace.sum_over}
+        labels = {at: Texts() for at in (*self._asked, *self._likely_labels())}
         self._texts = [Texts() for _ in self.times]
         self.lines = array("i")
         self._batches: list[pa.Array] = []
-        self._read()
-        for at in self.labels:
-            if self.times and (at in self._asked or self.names_cells(at)):
-                self._unmerge(at)
+        self._read(labels)
+        self.labels = {at: self._tidied(at, labels.pop(at)) for at in list(labels)}
 
     def place(self, column: str | int) -> int:
         """Return the index of the column that a key names, or raise `InputError`.
@@ -117,48 +113,33 @@ class TraceTable:
         if at is None and isinstance(column, str) and column.isdecimal():
             at = self.table.column(int(column))
         if at is None:
-            raise self.source.error(
-                f"no column is named {column!r}; it has {listed(self.table.header)}"
-            )
+            names = listed(self.table.header)
+            raise self.source.error(f"no column is named {column!r}; it has {names}")
         return at
 
     def cells(self, column: int) -> pa.ChunkedArray:
         """Return the cells of one of the traces' columns of values, as text."""
         at, count = self._columns.index(column), len(self._columns)
-        pieces = [
-            batch.slice(at * (len(batch) // count), len(batch) // count) for batch in self._batches
-        ]
-        return pa.chunked_array(pieces, pa.string())
-
-    @cached_property
-    def series(self) -> list[Series]:
-        """The columns that may say which cell each row belongs to."""
-        return [
-            Series(str(self.table.name(at)), texts.index, at in self._asked or self.names_cells(at))
-            for at, texts in self.labels.items()
-            if at in self._asked or 1 < len(texts.distinct) <= len(self.lines) / 2 + 1
-        ]
+        sizes = [(batch, len(batch) // count) for batch in self._batches]
+        return pa.chunked_array(
+            [batch.slice(at * rows, rows) for batch, rows in sizes], pa.string()
+        )
 
     def timelines(self) -> list[Reading[Timeline]]:
         """Return a timeline for each candidate for the time columns."""
-        return [
-            Reading(
-                f"the times in {self.table.spelled(one.columns)}, from {texts.distinct[0]!r}",
-                f"time_column = {self.table.spelled(one.columns)}",
-                Timeline(
-                    self.source,
-                    texts.distinct,
-                    texts.index,
-                    self.lines,
-                    self.served[0],
-                    self._slot_s,
-                    self.series,
-                    unit=one.unit,
-                ),
-                one.rank,
-            )
-            for one, texts in zip(self.times, self._texts, strict=True)
+        series = [
+            Series(str(self.table.name(at)), of_row, at in self._asked or self.names_cells(at))
+            for at, (names, of_row) in self.labels.items()
+            if at in self._asked or 1 < len(names) <= len(self.lines) / 2 + 1
         ]
+        shared = self.lines, self.served[0], self._slot_s, series
+        readings = []
+        for one, texts in zip(self.times, self._texts, strict=True):
+            line = Timeline(self.source, texts.distinct, texts.index, *shared, unit=one.unit)
+            columns = self.table.spelled(one.columns)
+            meaning = f"the times in {columns}, from {line.texts[0]!r}"
+            readings.append(Reading(meaning, f"time_column = {columns}", line, one.rank))
+        return readings
 
     def holds_numbers(self, at: int) -> bool:
         """Return whether the first values of column `at` are all numbers."""
@@ -194,23 +175,19 @@ class TraceTable:
                 found.append((not named, numbers, at))
         return [at for *_, at in sorted(found)[:_MOST_LABELS]]
 
-    def _read(self) -> None:
+    def _read(self, labels: dict[int, Texts]) -> None:
         """Stream the table's rows, and store each row's line, values, times and labels."""
         columns, lines, flat = self._columns, self.lines, list[str]()
-        pick = (
-            itemgetter(*columns)
-            if len(columns) > 1
-            else itemgetter(slice(columns[0], columns[0] + 1))
-        )
-        gathered = [
-            (texts.add, one.reader()) for texts, one in zip(self._texts, self.times, strict=True)
-        ]
-        gathered += [(texts.add, itemgetter(at)) for at, texts in self.labels.items()]
+        only = slice(columns[0], columns[0] + 1)  # so that a single column gives a list too
+        pick = itemgetter(*columns) if len(columns) > 1 else itemgetter(only)
+        timings = zip(self._texts, self.times, strict=True)
+        gathered = [(texts.add, one.reader()) for texts, one in timings]
+        gathered += [(texts.add, itemgetter(at)) for at, texts in labels.items()]
         most = min(limits.TRACE_ROWS, limits.TRACE_CELLS // len(columns))
         dates, blanks = self._timed - {one.columns[-1] for one in self.times if not one.rank}, 0
         numeric = {columns[0], *({0} & self._timed)}
         timed = {at for one in self.times for at in one.columns}
-        for line, row in self.table.rows(numeric, {*columns, *timed, *self.labels}):
+        for line, row in self.table.rows(numeric, {*columns, *timed, *labels}):
             if row is None:
                 cause = "more cells than the header has; quote numbers with commas"
                 raise self.source.error(cause, line)
@@ -230,23 +207,24 @@ class TraceTable:
         if blanks:
             self.source.note(f"{blanks:,} rows have no date, and take the one above")
 
-    def _unmerge(self, at: int) -> None:
-        """Fill each blank in a column of labels from the row above, as for merged cells.
+    def _tidied(self, at: int, texts: Texts) -> Labels:
+        """Return column `at` as labels, in which "7", "7 " and "7.0" are one name.
 
-        This is done only if it tells apart more of the rows that share a time.
+        A blank takes the name above, as for merged cells, if that tells apart more of the rows that
+        share a time.
         """
-        names, index = self.labels[at].distinct, self.labels[at].index
-        blank = np.array([not name.strip() for name in names])[index]
-        if blank[0] or not blank.any():
-            return
-        filled = index[np.maximum.accumulate(np.where(blank, 0, np.arange(len(index))))]
-        times = len(names) * self._texts[0].index
-        if len(np.unique(times + filled)) > len(np.unique(times + index)):
-            self.labels[at] = texts = Texts()
-            for place in filled:
-                texts.add(names[place])
-            name = self.table.name(at)
-            self.source.note(f"{blank.sum():,} rows have no {name!r}, and take the one above")
+        tidy = Texts()
+        for text in texts.distinct:
+            tidy.add(text.strip().removesuffix(".0"))
+        names, of_row = tidy.distinct, tidy.index.astype(np.int32)[texts.index]
+        if "" in names[1:] and self.times and (at in self._asked or self.names_cells(at)):
+            blank = of_row == names.index("")
+            filled = of_row[np.maximum.accumulate(np.where(blank, 0, np.arange(len(of_row))))]
+            times = len(names) * self._texts[0].index
+            if len(np.unique(times + filled)) > len(np.unique(times + of_row)):
+                name, of_row = self.table.name(at), filled
+                self.source.note(f"{blank.sum():,} rows have no {name!r}, and take the one above")
+        return Labels(names, of_row)
 
     def _keep(self, flat: list[str]) -> None:
         """Store a batch of cells, reordered from row by row to column by column; empty `flat`."""
@@ -267,9 +245,7 @@ def _recognise(source: Source, trace: Trace, row: Row, below: Sequence[Row]) -> 
     if trace.header is not None:
         return trace.header
     for column, cell in enumerate(row):
-        under = [
-            other[column] for other in below[:10] if column < len(other) and other[column].strip()
-        ]
+        under = [one[column] for one in below[:10] if column < len(one) and one[column].strip()]
         # pandas leaves the header of its index blank. In any other column, a blank is missing data.
         names_it = not is_blank(cell) or (column == 0 != at and not cell.strip())
         if names_it and under and not _is_value(cell) and all(map(_is_value, under)):
@@ -280,9 +256,8 @@ def _recognise(source: Source, trace: Trace, row: Row, below: Sequence[Row]) -> 
             Reading("the columns' numbers", "header = true", None),
             Reading("data", "header = false", None),
         ]
-        raise question(
-            source, readings, f"its first row, {', '.join(row[:5])}, may be a header", None
-        )
+        doubt = f"its first row, {', '.join(row[:5])}, may be a header"
+        raise question(source, readings, doubt, None)
     return False
 
 

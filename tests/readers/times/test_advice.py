@@ -3,6 +3,7 @@
 import random
 import re
 import tomllib
+import zipfile
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 from ranbus import InputError
+from ranbus.cli.trace import trace as show_trace
 from ranbus.readers.keys import Trace
 from ranbus.readers.times.trace import read_traces
 
@@ -64,12 +66,20 @@ class Made:
         cells = sorted({row["true cell"] for row in picked})
         assert len(cells) == 1 or "where" not in keys, f"{keys} picks {cells}"
         stretch = 2 if keys.get("time_column") == "received" and self.late else 1
-        slots = range(stretch * self.rows[-1]["last slot"] + 1)
+        slot_of = {row["slot"]: stretch * row["slot"] for row in self.rows}
+        if keys.get("day_first") is False:  # only a note on dates with dots offers this
+            read = {
+                row["slot"]: datetime.strptime(row["timestamp"], "%m.%d.%Y %H:%M")
+                for row in self.rows
+            }
+            step = timedelta(minutes=self.minutes)
+            slot_of = {slot: (time - read[0]) // step for slot, time in read.items()}
+        slots = range(max(slot_of.values()) + 1)
 
         def filled(rows):
             by_slot = {}
             for row in rows:
-                by_slot.setdefault(stretch * row["slot"], []).append(row["value"])
+                by_slot.setdefault(slot_of[row["slot"]], []).append(row["value"])
             known = sorted(by_slot)
             return np.interp(slots, known, [np.mean(by_slot[slot]) for slot in known])
 
@@ -105,7 +115,6 @@ def made(draw):
                 "users": f"{value:.{digits}f}".replace(".", mark),
                 "true cell": (site, sector),
                 "slot": slot,
-                "last slot": slots - 1,
                 "value": value,
             }
         )
@@ -198,3 +207,82 @@ def test_an_offer_that_ends_in_an_error_is_not_made():
     saved("date,time,users | 2024-03-04,95,1 | 2024-03-04,170,2")
     offers = suggested(outcome({})[1])  # a date cannot have 95 hours or days
     assert offers == [{"time_unit": "minutes"}, {"time_unit": "s"}]
+
+
+@pytest.mark.parametrize(
+    ("times", "minutes", "other", "slots"),
+    [
+        ("date | 01.02.2024 | 02.02.2024", 1440, {"day_first": False}, 32),
+        ("date | 24.03.13 | 25.03.13", 1440, {"year_first": True}, 366),
+        ("date | 13-Mar-24 | 14-Mar-24", 1440, {"year_first": True}, 366),
+        ("date,time | DAY,5 | DAY,6", 60, {"time_unit": "minutes"}, 1),
+        ("date,time | DAY,45 | DAY,100", 15, {"time_unit": "minutes"}, 4),
+    ],
+)
+def test_a_less_likely_reading_of_the_times_is_named(times, minutes, other, slots):
+    saved(" | ".join(map(",".join, zip(times.split(" | "), ("users", "1", "2"), strict=True))))
+    values, notes = outcome({}, minutes)
+    assert (values.tolist(), suggested(notes)) == ([1, 2], [other])
+    assert len(outcome(other, minutes)[0]) == slots
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,users | 01.02.2024 08:00,1 | 01.02.2024 09:00,2",
+        "date,users | 13.02.2024,1 | 14.02.2024,2",
+        "date,time,users | DAY,2200,1 | DAY,2300,2",
+        "day,users | Mo,1 | Di,2",
+        "timestamp,sent,users | DAY 23:00,01.02.2024 23:00,1 | 2024-03-05,02.02.2024 00:00,2",
+    ],
+)
+def test_no_reading_is_named_that_does_not_fit_or_changes_nothing(text):
+    saved(text)
+    assert "It is read with" not in outcome({})[1]
+
+
+def test_weekdays_that_fit_two_languages_are_noted():
+    saved("day,users | Sa,1 | Do,2")
+    values, notes = outcome({}, 1440)
+    assert values.tolist() == [1, 2]
+    assert "'do' as Sunday, and not 'sa' as Saturday, 'do' as Thursday" in notes
+
+
+def test_a_second_row_that_may_be_the_header_is_noted():
+    saved("7,users | hour,users,cells | 0,1,5 | 1,2,5")
+    values, notes = outcome({})
+    assert values.tolist() == [1, 2]
+    assert "line 2 as its first row, and not line 1" in notes
+
+
+def test_a_part_with_a_fault_is_named_but_not_offered():
+    def packed(**values):
+        with zipfile.ZipFile("t.csv", "w") as archive:
+            for name, value in values.items():
+                archive.writestr(f"{name}.csv", f"hour,users\n0,1\n1,{value}")
+
+    for good in {"b": 2}, {"b": 2, "c": 3}:
+        packed(a="many", **good)
+        _, asked = outcome({})
+        assert "(a.csv), line 3: 'many' is not a number" in asked
+        assert [outcome(keys)[0][1] for keys in suggested(asked)] == list(good.values())
+    packed(a="many", b="few")
+    with pytest.raises(InputError, match="'many' is not a number"):
+        outcome({})
+
+
+def test_offers_are_tried_while_a_default_column_is_sought():
+    saved("date,time,users | DAY,95,1 | DAY,170,2")
+    with pytest.raises(InputError) as asked:
+        show_trace(Path("t.csv"))
+    assert suggested(str(asked.value)) == [{"time_unit": "minutes"}, {"time_unit": "s"}]
+
+
+def test_milliseconds_beside_a_date_are_not_taken_for_hours():
+    saved("date,time,users | DAY,0,1 | DAY,20,3")
+    assert outcome({"time_unit": "ms"})[0].tolist() == [2]
+
+
+def test_one_cell_in_several_spellings_is_added_once():
+    saved("hour,cell,users | 0,7,1 | 1,7 ,2 | 2,7.0,3")
+    assert outcome({"sum_over": "cell"})[0].tolist() == [1, 2, 3]
