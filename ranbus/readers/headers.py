@@ -39,10 +39,15 @@ def find_column(header: Sequence[str], wanted: str | int) -> int | None:
     return exact[0] if exact else first_column(header, [squeezed(wanted)])
 
 
-def first_column(header: Sequence[str], names: Sequence[str]) -> int | None:
-    """Return the index of the column that has the earliest of `names`, or None if none has any.
+def columns_named(header: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Return the index of the first column with each of the `names`, in the order of the names.
 
-    The names must be `squeezed` already.
+    The names must be `squeezed` already. A name that no column has is passed over.
     """
     cells = [squeezed(cell) for cell in header]
-    return next((cells.index(name) for name in names if name and name in cells), None)
+    return [cells.index(name) for name in names if name and name in cells]
+
+
+def first_column(header: Sequence[str], names: Sequence[str]) -> int | None:
+    """Return the first of the `columns_named`, or None if there is none."""
+    return next(iter(columns_named(header, names)), None)

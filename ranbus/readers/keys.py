@@ -94,6 +94,10 @@ class PointFile(FileKeys):
 class SiteKeys(PointFile):
     """The keys that say how a file of sites is read."""
 
+    name_column: Reference | None = None
+    """The column of the sites' names."""
+    operator_column: Reference | None = None
+    """The column of the sites' operators."""
     radio_column: Columns | None = None
     """The column of radios, or a list of columns of flags, such as ["3G", "4G"]."""
 

@@ -196,7 +196,7 @@ def _why_none(sites: Sites, survey: Survey) -> str:
     for key, counts in ("radio", survey.radios), ("operator", survey.operators):
         if getattr(sites, key):
             found = listed(label for label, _ in counts.most_common())
-            none = f"it has no {key} field" + ", unless `radio_column` names one" * (key == "radio")
+            none = f"it has no {key} field, unless `{key}_column` names one"
             facts.append(f"for `{key}` it has {found}" if counts else none)
     if sites.box:
         corners = [survey.lat[0], survey.lon[0], survey.lat[1], survey.lon[1]]

@@ -1,84 +1,103 @@
 """Trying keys on a file of positions, before a note or a question suggests them."""
 
 import tomllib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol
 
 import numpy as np
 
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.readers.choice import Reading
-from ranbus.readers.formats.parts import Part
-from ranbus.readers.keys import PointFile
-from ranbus.readers.positions.feature import Feature, Position
-from ranbus.readers.positions.point_table import SAME_DEGREES
+from ranbus.readers.choice import Question, Reading, question, the_one
+from ranbus.readers.positions.feature import Feature
+from ranbus.readers.source import Source
 
+DOUBT = "its positions can be read in more than one way"
+# Two columns may give one place, rounded to seconds in one of them. Both limits are about 30 m.
+SAME_PLACE = {"degrees": 3e-4, "m": 30.0}
 _TRIAL_ROWS = 20_000  # enough to tell that keys read a long file, without reading it all
-_SAME_METRES = 30.0  # about `SAME_DEGREES`
 _MOST_RIVALS = 4
 
 
-class _Pass(Protocol):
-    """One pass over the usable points of a part."""
-
-    planar: bool
-
-    def __iter__(self) -> Iterator[Feature]: ...
-
-
+@dataclass(frozen=True)
 class Trials:
     """Reads a part again with further keys, and leaves its notes and its account alone.
 
-    `start` begins a pass over a part. If it is None, every trial fails.
+    `start` begins a pass under some keys, and returns its points and their units. `tried` holds
+    the keys of the trials that this one is nested in. No key is tried twice, so the nesting ends.
     """
 
-    def __init__(
-        self, part: Part, keys: PointFile, start: Callable[[Part, PointFile], _Pass] | None
-    ) -> None:
-        self._part, self._keys, self._start = part, keys, start
+    source: Source
+    start: Callable[[dict[str, object]], tuple[Iterable[Feature], str]]
+    tried: dict[str, object]
 
-    def first(self, advice: str) -> Position | None:
-        """Return the first position under the keys in `advice`, or None if the reading fails."""
-        rows, _ = self._read(advice, _TRIAL_ROWS)
-        return (rows[0, 1], rows[0, 2]) if len(rows) else None
+    def reads(self, keys: str) -> bool:
+        """Return whether the file reads under these further keys, with no further question."""
+        offer = Reading("", keys, None)
+        return offer in self.working([offer])
+
+    def working(self, offers: Iterable[Reading[None]]) -> list[Reading[None]]:
+        """Return the offers that read the file.
+
+        An offer that leads to a further question is joined with each answer to that question.
+        """
+        found = []
+        for offer in offers:
+            try:
+                self._read(offer.keys, _TRIAL_ROWS)
+            except Question as asked:
+                found += [
+                    Reading(f"{offer.meaning}, {one.meaning}", f"{offer.keys}, {one.keys}", None)
+                    for one in asked.offers
+                ]
+            except InputError:
+                continue
+            else:
+                found.append(offer)
+        return found
+
+    def question(self, offers: Sequence[Reading[None]], doubt: str, line: int | None) -> InputError:
+        """Return an error that states the `doubt`, and makes only the offers that read the file."""
+        if working := self.working(offers):
+            return question(self.source, working, doubt, line)
+        key = offers[0].keys.partition(" ")[0]
+        return self.source.error(f"{doubt}. Setting `{key}` is not enough to read it", line)
 
     def note_rivals(self, rivals: Sequence[Reading[None]]) -> None:
-        """Note each of the less likely readings that reads the file, and puts a row elsewhere.
+        """Note the less likely readings that read the file, and put a row elsewhere.
 
         Metres can't be compared with degrees, so a rival in the other units gets no note.
         """
-        if not rivals:
+        try:
+            taken, units = self._read("", limits.KEPT_ROWS)
+        except InputError:  # the pass that is not a trial will report this
             return
-        taken, planar = self._read("", limits.KEPT_ROWS)
+        readings = [Reading("the likeliest columns and axes", "", 0)]
         for rival in rivals[:_MOST_RIVALS]:
-            rows, also_planar = self._read(rival.keys, limits.KEPT_ROWS)
+            try:
+                rows, rival_units = self._read(rival.keys, limits.KEPT_ROWS)
+            except InputError:
+                continue
             _, here, there = np.intersect1d(taken[:, 0], rows[:, 0], return_indices=True)
             apart = np.linalg.norm(taken[here] - rows[there], axis=1)
-            differ = np.flatnonzero(apart > (_SAME_METRES if planar else SAME_DEGREES))
-            if planar == also_planar and len(differ):
-                one, other = taken[here[differ[0]]], rows[there[differ[0]]]
-                self._part.source.note(
-                    f"its positions can be read in another way, which moves {len(differ):,}, first "
-                    f"({one[1]:.7g}, {one[2]:.7g}) to ({other[1]:.7g}, {other[2]:.7g}); "
-                    f"set `{rival.keys}` for {rival.meaning}"
-                )
+            if rival_units == units and len(moved := np.flatnonzero(apart > SAME_PLACE[units])):
+                old, new = shown(taken[here[moved[0]], 1:]), shown(rows[there[moved[0]], 1:])
+                meaning = f"{rival.meaning}, which moves {len(moved):,}, first {old} to {new}"
+                readings.append(Reading(meaning, rival.keys, len(moved), rank=1))
+        the_one(self.source, readings, DOUBT, None)
 
-    def _read(self, advice: str, most: int) -> tuple[Floats, bool]:
-        """Return up to `most` rows of (place, lat, lon) under `advice`, and whether in metres.
+    def _read(self, advice: str, most: int) -> tuple[Floats, str]:
+        """Return up to `most` rows of (place, lat, lon) under `advice`, and their units."""
+        keys = tomllib.loads(f"keys = {{{advice}}}")["keys"]
+        if keys.keys() & self.tried.keys():
+            raise InputError("this key has been tried already")
+        points, units = self.start(self.tried | keys)
+        rows = (point[:3] for point in islice(points, most))
+        return np.fromiter(rows, np.dtype((float, 3))), units
 
-        There are no rows if the reading fails.
-        """
-        failed = np.empty((0, 3)), False
-        if self._start is None:
-            return failed
-        try:
-            keys = self._keys.model_copy(update=tomllib.loads(f"keys = {{{advice}}}")["keys"])
-            points = self._start(replace(self._part, source=self._part.source.inner()), keys)
-            rows = (point[:3] for point in islice(points, most))
-            return np.fromiter(rows, np.dtype((float, 3))), points.planar
-        except (InputError, tomllib.TOMLDecodeError):
-            return failed
+
+def shown(position: Iterable[float]) -> str:
+    """Return a position as a message shows it."""
+    return "({:.7g}, {:.7g})".format(*position)

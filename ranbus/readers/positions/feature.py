@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ranbus.readers.choice import Reading
+from ranbus.readers.formats.grid import Row
+from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import squeezed
 from ranbus.readers.positions.labels import is_radio, operator_code
 
@@ -55,7 +57,7 @@ class Features:
     """The points of one part of a file, and what that part says about them.
 
     `unit` names what a point's `place` counts, such as "line". `units` are those of the
-    coordinates, or None if unknown. `time_keys` has the key that chooses each of a point's `times`.
+    coordinates, or None if unknown. `times` has the key and unit of each of a point's `times`.
     `shapes` gathers the kinds of geometry that are not points, as `points` is iterated. `rivals`
     are less likely ways to read the positions, and `xy` says that the axes are named x and y.
     """
@@ -65,11 +67,15 @@ class Features:
     points: Iterable[Feature]
     units: str | None = "degrees"
     crs: str | None = None
-    time_keys: list[str] = field(default_factory=lambda: [""])
-    time_unit: str | None = None
+    times: list[Reading[str | None]] = field(default_factory=lambda: [Reading("", "", None)])
     shapes: set[str] = field(default_factory=set)
     rivals: list[Reading[None]] = field(default_factory=list)
     xy: bool = False
+
+
+def whole_rows(table: Table, needed: Collection[int]) -> Iterator[tuple[int, Row]]:
+    """Yield a table's rows with their lines, except for those that have too many cells."""
+    return ((line, row) for line, row in table.rows((), needed) if row)
 
 
 def described(place: int, lat: float, lon: float, properties: Mapping[str, object]) -> Feature:

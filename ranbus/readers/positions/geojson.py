@@ -1,18 +1,16 @@
 """Points from GeoJSON features."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from typing import Any
 
-from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.records import Records
 from ranbus.readers.formats.table import Table
-from ranbus.readers.keys import PointFile, SiteKeys, UserKeys
+from ranbus.readers.keys import PointFile, SiteKeys
 from ranbus.readers.positions.angles import angle
 from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
-from ranbus.readers.positions.radio_columns import radio_columns, radio_reader
-from ranbus.readers.positions.user_columns import user_columns
+from ranbus.readers.positions.label_columns import LabelColumns
 from ranbus.readers.source import Source
 
 
@@ -24,57 +22,39 @@ def read_geojson(source: Source, document: Any, keys: PointFile) -> Features:
     shapes: set[str] = set()
     crs = _crs(document.get("crs")) if isinstance(document, dict) else None
     found = Features("GeoJSON", "feature", _points(features, shapes), crs=crs, shapes=shapes)
-    if isinstance(keys, SiteKeys) and (keys.radio_column is not None or keys.wanted_radios()):
+    if not isinstance(keys, SiteKeys):
+        fields = ["slot", "user", "times"]
+    else:  # a site's labels are read feature by feature, unless a key needs them as a column
+        needs: dict[str, object] = {"name": keys.name_column, "operator": keys.operator_column}
+        needs["radio"] = keys.radio_column or keys.wanted_radios()
+        fields = [label for label in needs if needs[label]]
+    if fields:
         table = _table(source, features, keys)
-        columns = radio_columns(table, keys, ())
-        radio, rows = radio_reader(table, columns), _with_rows(found, table)
-        labelled = (point._replace(radio=radio(row)) for point, row in rows)
-        return replace(found, points=labelled) if columns else found
-    return (
-        _of_users(found, _table(source, features, keys), keys)
-        if isinstance(keys, UserKeys)
-        else found
-    )
+        labels = LabelColumns(table, keys, ())
+        if "radio" in fields and "radio" not in labels.columns:
+            fields.remove("radio")
+        found.points = _relabelled(found.points, table, labels, fields)
+        found.times = labels.time_readings()
+    return found
 
 
 def _table(source: Source, features: list[Any], keys: PointFile) -> Table:
     """Return the features' properties as a table, so that columns are found as in any other."""
-    grid = Records(
-        source, [_properties(feature) for feature in features if feature] or [{"id": ""}]
-    )
+    grid = Records(source, [_properties(one) for one in features if one] or [{"id": ""}])
     inner = source.inner()  # so that the file's account stays that of GeoJSON
     table = Table(Part(inner, "table", grid), keys, lambda *_: True, lambda _: "no properties")
     table.source = source
     return table
 
 
-def _with_rows(found: Features, table: Table) -> Iterator[tuple[Feature, Row]]:
-    """Yield each of the `found` points with its feature's row in the table of properties."""
-    rows, line, row = table.grid.rows(1, None), 1, list[str]()
-    for point in found.points:
-        while line <= point.place:
-            line, row = next(rows)
-        yield point, row
-
-
-def _of_users(found: Features, table: Table, keys: UserKeys) -> Features:
-    """Return the `found` points with their users and times, taken from the table of properties."""
-    _, user, times = user_columns(table, keys, ())
-    readers = [one.reader() for one in times]
-    points = (
-        point._replace(
-            slot="" if keys.time_column else point.slot,
-            user="" if user is None else row[user].strip(),
-            times=tuple(read(row) for read in readers),
-        )
-        for point, row in _with_rows(found, table)
-    )
-    return replace(
-        found,
-        points=points,
-        time_keys=[f"time_column = {table.spelled(one.columns)}" for one in times],
-        time_unit=times[0].unit if times else None,
-    )
+def _relabelled(
+    points: Iterable[Feature], table: Table, labels: LabelColumns, fields: list[str]
+) -> Iterator[Feature]:
+    """Yield each point with these `fields` taken from its feature's row in the `table`."""
+    read, by_feature = labels.reader(), groupby(points, lambda point: point.place)
+    for (_, some), (_, row) in zip(by_feature, table.grid.rows(1, None), strict=False):
+        labelled = dict(zip(Feature._fields[3:], read(row), strict=True))
+        yield from (point._replace(**{one: labelled[one] for one in fields}) for point in some)
 
 
 def _crs(member: Any) -> str | None:

@@ -29,7 +29,7 @@ class _Command(NamedTuple):
 
 def read_ns2(source: Source, slots: int, slot_s: float) -> Features:
     """Return each node's position in metres at the start of each slot, until all have stopped."""
-    return Features("ns-2", "line", _points(source, slots, slot_s), "m", time_keys=[])
+    return Features("ns-2", "line", _points(source, slots, slot_s), "m", times=[])
 
 
 def _points(source: Source, slots: int, slot_s: float) -> Iterator[Feature]:

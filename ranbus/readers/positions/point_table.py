@@ -4,29 +4,27 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from itertools import permutations
 
 from ranbus.errors import InputError
-from ranbus.readers.choice import Reading, the_one_for_rows
+from ranbus.readers.choice import Reading, offered, the_one_for_rows
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.table import Table
-from ranbus.readers.headers import find_column, first_column
-from ranbus.readers.keys import PointFile, SiteKeys, UserKeys
+from ranbus.readers.headers import find_column
+from ranbus.readers.keys import PointFile, UserKeys
 from ranbus.readers.numbers import is_blank, number, the_decimal_mark
 from ranbus.readers.positions import position_columns
+from ranbus.readers.positions.advice import DOUBT, SAME_PLACE, Trials, shown
 from ranbus.readers.positions.angles import COMPASSES, angle, halves
-from ranbus.readers.positions.feature import NOWHERE, SPELLINGS, Feature, Features, Position
-from ranbus.readers.positions.labels import generations_of, operator_code
+from ranbus.readers.positions.feature import NOWHERE, Feature, Features, Position, whole_rows
+from ranbus.readers.positions.label_columns import LabelColumns
+from ranbus.readers.positions.labels import generations_of
 from ranbus.readers.positions.position_columns import Columns
-from ranbus.readers.positions.radio_columns import radio_columns, radio_reader
-from ranbus.readers.positions.user_columns import user_columns
-from ranbus.readers.times.time_columns import TimeColumns
 
 Locator = Callable[[Row], Sequence[Position]]
-# Given keys as TOML, a trial returns the file's first position under them, or None if they fail.
-Trial = Callable[[str], Position | None]
+Parser = Callable[[str], tuple[float, str]]  # gives a coordinate and its axis, as `angle` does
 
 _NO_HEADER = (
     "no header names a latitude and a longitude. Set `lat_column` and `lon_column` to their names, "
@@ -35,89 +33,59 @@ _NO_HEADER = (
 _OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
 _WKT = re.compile(r"\s*(?:SRID=(\d+);)?\s*([A-Z]+?)\s*Z?M?\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
 _EXPONENT = re.compile(r"-?\d\.?\d*[eE][+-]?\d\d?")
-SAME_DEGREES = 3e-4  # two columns may give one place, rounded to seconds in one of them
 
 
-def read_point_table(part: Part, keys: PointFile, trial: Trial) -> Features:
+def read_point_table(part: Part, keys: PointFile, trials: Trials) -> Features:
     """Return the points of a table, with their labels and, for users, their slots or times.
 
     Raise an error that asks the user to choose, if the columns of the positions, or their spelling,
     are ambiguous.
     """
-    table = Table(part, keys, partial(_recognise, keys), lambda _: _failure(part, keys, trial))
-    users = isinstance(keys, UserKeys)
-    header = table.header
-    if not header and keys.lat_column is None:
-        header = table.header = [""] * (not _is_opencellid(table.sample[0])) + _OPENCELLID
+    table = Table(part, keys, partial(_recognise, keys), lambda _: _failure(part, keys, trials))
+    if not table.header and keys.lat_column is None:  # so `_recognise` found OpenCellID's rows
+        header = [""] * (not _is_opencellid(table.sample[0])) + _OPENCELLID
         table.header = header + [""] * (table.width - len(header))
-    found, lesser = _candidates(table, keys, users=users)
+    found, lesser = _candidates(table, keys)
     if not found:
-        raise table.source.unfit(_failure(part, keys, trial))
+        raise table.source.unfit(_failure(part, keys, trials))
     columns = _the_columns(table, keys, found)
-    first = table.cells(columns.lat[0])[:1]
-    wkt = _WKT.match(first[0]) if first else None
+    wkt = _first_wkt(table, columns)
     crs = f"EPSG:{wkt[1]}" if wkt and wkt[1] else None
     if wkt or columns.units != "degrees":
         crs = crs or table.grid.crs
-    projected = keys.crs or crs or (keys.units or columns.units) == "m"
-    if not projected and _may_be_split(table, columns):
+    projected = bool(keys.crs or crs) or (keys.units or columns.units) == "m"
+    if projected:
+        columns = position_columns.in_metres(table, columns, has_crs=bool(keys.crs or crs))
+    elif _may_be_split(table, columns):
         table.source.note(
             "its positions are whole degrees; if they have decimal commas, quote them"
         )
-    if projected:
-        columns = position_columns.in_metres(table, columns, has_crs=bool(keys.crs or crs))
     shapes: set[str] = set()
-    locate = _the_spelling(table, keys, columns, shapes, projected=bool(projected))
-
-    labels = {label: first_column(table.header, names) for label, names in SPELLINGS.items()}
-    times: list[TimeColumns] = []
-    if isinstance(keys, UserKeys):
-        labels["slot"], labels["user"], times = user_columns(
-            table, keys, {*columns.lat, *columns.lon}
-        )
-    else:
-        labels["user"] = labels["slot"] = None
-    radios: tuple[int, ...] = () if labels["radio"] is None else (labels["radio"],)
-    if isinstance(keys, SiteKeys):
-        taken = {at for label, at in labels.items() if at is not None and label != "radio"}
-        radios = radio_columns(table, keys, {*columns.lat, *columns.lon, *taken})
-    del labels["radio"]
-    shown = {"lat": columns.lat, "lon": columns.lon, "time": times[0].columns if times else ()}
-    shown |= {label: (at,) for label, at in labels.items() if at is not None} | {"radio": radios}
+    locate = _the_spelling(table, keys, columns, shapes, projected=projected)
+    labels = LabelColumns(table, keys, columns.lat + columns.lon)
     table.source.account["columns"] = {
-        label: [table.name(at) for at in some] for label, some in shown.items() if some
+        label: [table.name(at) for at in some]
+        for label, some in {"lat": columns.lat, "lon": columns.lon, **labels.columns}.items()
     }
-    return Features(
-        "table",
-        "line",
-        _points(table, columns, locate, labels, radios, times),
-        columns.units,
-        crs,
-        [f"time_column = {table.spelled(one.columns)}" for one in times],
-        times[0].unit if times else None,
-        shapes,
-        _rivals(table, keys, lesser, locate, projected=bool(projected)),
-        bool(table.header) and position_columns.is_named_y(table.header[columns.lat[0]]),
-    )
 
+    def is_near(other: Columns) -> bool:
+        """Return whether x and y lie in the region of the degrees read, and so are degrees too."""
+        rival = _locator(other, angle, set(), swap=keys.swap)
+        return any(math.dist(locate(row)[0], rival(row)[0]) < 1 for row in table.sample[:5])
 
-def _rivals(
-    table: Table, keys: PointFile, lesser: list[Columns], locate: Locator, *, projected: bool
-) -> list[Reading[None]]:
-    """Return the keys that choose each of the `lesser` columns in place of those that are read.
-
-    Beside degrees, an x and y are taken to be degrees too only if they lie in the same region.
-    """
-
-    def is_near(columns: Columns) -> bool:
-        other = _locator(columns, angle, set(), swap=keys.swap)
-        return any(math.dist(locate(row)[0], other(row)[0]) < 1 for row in table.sample[:5])
-
-    return [
+    rivals = [
         Reading("that reading", _keys_for(table, keys, one), None)
         for one in lesser
         if one.units or projected or is_near(one)
     ]
+    xy = bool(table.header) and position_columns.is_named_y(table.header[columns.lat[0]])
+    points, times = _points(table, columns, locate, labels), labels.time_readings()
+    return Features("table", "line", points, columns.units, crs, times, shapes, rivals, xy)
+
+
+def _first_wkt(table: Table, columns: Columns) -> re.Match[str] | None:
+    """Return the first position's match as WKT, or None if it is not WKT."""
+    return _WKT.match(next(iter(table.cells(columns.lat[0])), ""))
 
 
 def _may_be_split(table: Table, columns: Columns) -> bool:
@@ -130,32 +98,18 @@ def _may_be_split(table: Table, columns: Columns) -> bool:
 
 
 def _points(
-    table: Table,
-    columns: Columns,
-    locate: Locator,
-    labels: dict[str, int | None],
-    radios: tuple[int, ...],
-    times: Sequence[TimeColumns],
+    table: Table, columns: Columns, locate: Locator, labels: LabelColumns
 ) -> Iterator[Feature]:
-    """Yield a `Feature` for each position in each row. `labels` maps each label to its column."""
-    code, new = lru_cache(4096)(operator_code), tuple.__new__
-    # A missing column reads the blank that is added to each row.
-    name, operator, mcc, net, slot, user = (-1 if at is None else at for at in labels.values())
-    radio = radio_reader(table, radios)
-    others = {*radios, *columns.lat, *columns.lon, *(at for one in times for at in one.columns)}
-    others |= {at for at in labels.values() if at is not None}
-    readers, when = [one.reader() for one in times], ()
+    """Yield a `Feature` for each position in each row."""
+    label, new = labels.reader(), tuple.__new__  # this is quicker than `Feature`'s constructor
+    others = {*columns.lat, *columns.lon, *labels.needed()}
     for line, row in table.rows({columns.lat[0], columns.lon[0]}, others):
         if row is None:
             yield Feature(line, *NOWHERE)
             continue
-        row.append("")
-        if readers:
-            when = tuple(read(row) for read in readers)  # type: ignore[assignment]
-        network = code(row[mcc], row[net])
-        rest = row[name].strip(), radio(row), row[operator].strip(), network, row[slot]
-        for lat, lon in locate(row):
-            yield new(Feature, (line, lat, lon, *rest, row[user].strip(), when))
+        rest = label(row)
+        for position in locate(row):
+            yield new(Feature, (line, *position, *rest))
 
 
 def _given(keys: PointFile, header: Row) -> list[list[int]] | None:
@@ -184,7 +138,7 @@ def _recognise(keys: PointFile, row: Row, _: Sequence[Row]) -> bool | None:
     return by_name or not (is_blank(cell) or _WKT.match(cell) or any(map(math.isfinite, values)))
 
 
-def _failure(part: Part, keys: PointFile, trial: Trial) -> str:
+def _failure(part: Part, keys: PointFile, trials: Trials) -> str:
     """Return the message for a table with no columns of positions, with the keys that read it."""
     if keys.lat_column is not None:
         return f"no row has the columns {keys.lat_column!r} and {keys.lon_column!r}"
@@ -193,16 +147,17 @@ def _failure(part: Part, keys: PointFile, trial: Trial) -> str:
         table = Table(inner, keys, lambda row, _: False if _by_values(row) else None, str)
     except InputError:
         return _NO_HEADER
+    row = next(filter(_by_values, table.sample), [])
     offers = [
-        f"`{advice}` for ({first[0]:g}, {first[1]:g})"
-        for columns, turn in next(filter(None, map(_by_values, table.sample)), [])
-        if (first := trial(advice := _keys_for(table, keys, columns, turn=turn)))
+        Reading(shown(_first_of(keys, one)(row) or NOWHERE), _keys_for(table, keys, one), None)
+        for one in _by_values(row)
     ]
-    return f"{_NO_HEADER}{': ' * bool(offers)}{', or '.join(offers)}"
+    working = [one for one in offers if trials.reads(one.keys)]
+    return f"{_NO_HEADER}: {offered(working)}" if working else _NO_HEADER
 
 
-def _by_values(row: Row) -> list[tuple[Columns, bool]]:
-    """Return the columns whose cells in a row could be a position, and whether to swap each."""
+def _by_values(row: Row) -> list[Columns]:
+    """Return the columns whose cells in a row could be a position, in both orders."""
     fractions = [
         at for at, cell in enumerate(row) if 0 < abs(value := angle(cell)[0]) <= 180 and value % 1
     ]
@@ -211,24 +166,21 @@ def _by_values(row: Row) -> list[tuple[Columns, bool]]:
         for at, cell in enumerate(row)
         if _WKT.match(cell) or all(angle(half)[0] % 1 > 0 for half in halves(cell))
     ]
-    return [(Columns((at,), (at,)), swap) for at in pairs[:2] for swap in (False, True)] + [
-        (Columns((lat,), (lon,)), False) for lat, lon in permutations(fractions[:4], 2)
+    return [Columns((at,), (at,), swap=swap) for at in pairs[:2] for swap in (False, True)] + [
+        Columns((lat,), (lon,)) for lat, lon in permutations(fractions[:4], 2)
     ]
 
 
-def _keys_for(
-    table: Table, keys: PointFile, columns: Columns, *, lists: bool = False, turn: bool = False
-) -> str:
-    """Return the keys that choose these columns, with their coordinates swapped if `turn`.
+def _keys_for(table: Table, keys: PointFile, columns: Columns, *, lists: bool = False) -> str:
+    """Return the keys that choose these columns.
 
     With `lists`, the keys rule out any minutes or hemispheres beside the columns.
     """
     names = [table.spelled(some) for some in (columns.lat, columns.lon)]
     if lists or len(columns.lat + columns.lon) > 2:
         names = [name if name.startswith("[") else f"[{name}]" for name in names]
-    is_wkt = any(map(_WKT.match, table.cells(columns.lat[0])[:1]))  # its order is fixed
-    turned = turn or (columns.lon_first and not is_wkt)
-    swap = f", swap = {str(not keys.swap).lower()}" * turned
+    turned = columns.swap or (columns.lon_first and not _first_wkt(table, columns))
+    swap = f", swap = {str(not keys.swap).lower()}" if turned else ""
     return f"lat_column = {names[0]}, lon_column = {names[1]}{swap}"
 
 
@@ -241,12 +193,10 @@ def _is_opencellid(row: Row) -> bool:
     return bool(radio) and 0 < codes[0] < 1000 and all(code >= 0 and not code % 1 for code in codes)
 
 
-def _candidates(
-    table: Table, keys: PointFile, *, users: bool
-) -> tuple[list[Columns], list[Columns]]:
+def _candidates(table: Table, keys: PointFile) -> tuple[list[Columns], list[Columns]]:
     """Return the likely and the lesser columns of positions, by the keys or the header."""
     if not (given := _given(keys, table.header or [""] * table.width)):
-        return position_columns.by_header(table, users=users)
+        return position_columns.by_header(table, users=isinstance(keys, UserKeys))
     lat, lon = given
     units = keys.units or position_columns.units_of(table.header[lat[0]] if table.header else "")
     likely, lesser = position_columns.around(table, lat[0], lon[0], units)
@@ -257,29 +207,22 @@ def _candidates(
 
 def _the_columns(table: Table, keys: PointFile, found: list[Columns]) -> Columns:
     """Return the one of the `found` candidates, or ask the user to choose if they differ."""
-    if len(found) == 1:
-        return found[0]
     lists = any(len(one.lat + one.lon) > 2 for one in found)
     readings: dict[Reading[Callable[[Row], Position | None]], Columns] = {}
     for columns in found:
-        locate = _locator(columns, _in_any_compass, set(), swap=keys.swap)
-        first = _first_of(locate, columns)
-        shown = next(filter(None, map(first, table.sample)), NOWHERE)
-        units = [""]
-        if not (columns.units or keys.units or keys.crs):  # or else x and y would read as degrees
-            in_degrees = _first_of(locate, replace(columns, units="degrees"))
-            may_be_degrees = all(in_degrees(row) for row in table.sample if first(row))
-            units = [', units = "m"'] + [', units = "degrees"'] * may_be_degrees
-        for unit in units:
-            advice = _keys_for(table, keys, columns, lists=lists) + unit
-            readings[Reading(f"({shown[0]:.6g}, {shown[1]:.6g})", advice, first)] = columns
-    needed = {at for columns in found for at in columns.lat + columns.lon}
+        first = _first_of(keys, columns)
+        example = shown(next(filter(None, map(first, table.sample)), NOWHERE))
+        # Columns that a key names read as degrees, so an offer of x and y must state their units.
+        known = columns.units or keys.units or keys.crs or len(found) == 1
+        for units in [""] if known else [', units = "m"', ', units = "degrees"']:
+            advice = _keys_for(table, keys, columns, lists=lists) + units
+            readings[Reading(example, advice, first)] = columns
     chosen = the_one_for_rows(
         table.source,
         list(readings),
-        lambda: ((line, row) for line, row in table.rows((), needed) if row),
-        "its positions can be read in more than one way",
-        lambda one, other: math.dist(one, other) <= SAME_DEGREES,
+        partial(whole_rows, table, {at for one in found for at in one.lat + one.lon}),
+        DOUBT,
+        lambda one, other: math.dist(one, other) <= SAME_PLACE["degrees"],
         stray_share=0.5,
     )
     return readings[chosen]
@@ -291,8 +234,11 @@ def _in_any_compass(text: str) -> tuple[float, str]:
     return angle(text, "NSEO") if math.isnan(found[0]) else found
 
 
-def _first_of(locate: Locator, columns: Columns) -> Callable[[Row], Position | None]:
+def _first_of(
+    keys: PointFile, columns: Columns, read: Parser = _in_any_compass
+) -> Callable[[Row], Position | None]:
     """Return a function that gives a row's first position, or None if that is out of range."""
+    locate = _locator(columns, read, set(), swap=keys.swap != columns.swap)
     north, east = (90, 180) if columns.units == "degrees" else (math.inf, math.inf)
 
     def first(row: Row) -> Position | None:
@@ -310,9 +256,7 @@ def _the_spelling(
     For metres that means the decimal mark, and for degrees the compass letters.
     """
     needed = {*columns.lat, *columns.lon}
-
-    def rows() -> Iterator[tuple[int, Row]]:
-        return ((line, row) for line, row in table.rows((), needed) if row)
+    rows = partial(whole_rows, table, needed)
 
     def cells() -> Iterator[tuple[int, str]]:
         return ((line, row[at]) for line, row in rows() for at in needed)
@@ -326,15 +270,17 @@ def _the_spelling(
         mark = keys.decimal or the_decimal_mark(table.source, cells, table.grid.separator)
         return _locator(columns, partial(_metres, mark), shapes, swap=keys.swap)
     compasses = [keys.compass] if keys.compass else list(COMPASSES)[: 3 if lettered else 1]
-    locators = [
-        _locator(columns, partial(angle, compass=one), shapes, swap=keys.swap) for one in compasses
-    ]
     readings = [
-        Reading(COMPASSES[compass], f'compass = "{compass}"', _first_of(locate, columns))
-        for compass, locate in zip(compasses, locators, strict=True)
+        Reading(
+            COMPASSES[one],
+            f'compass = "{one}"',
+            _first_of(keys, columns, partial(angle, compass=one)),
+        )
+        for one in compasses
     ]
     chosen = the_one_for_rows(table.source, readings, rows, "the letter O may be east or west")
-    return locators[readings.index(chosen)]
+    read = partial(angle, compass=compasses[readings.index(chosen)])
+    return _locator(columns, read, shapes, swap=keys.swap)
 
 
 def _metres(mark: str, text: str) -> tuple[float, str]:
@@ -343,9 +289,7 @@ def _metres(mark: str, text: str) -> tuple[float, str]:
     return angle(text) if math.isnan(value) else (value, "")
 
 
-def _locator(
-    columns: Columns, read: Callable[[str], tuple[float, str]], shapes: set[str], *, swap: bool
-) -> Locator:
+def _locator(columns: Columns, read: Parser, shapes: set[str], *, swap: bool) -> Locator:
     """Return a function that gives a row's positions: at least one, which is NaN if unreadable.
 
     `read` parses one coordinate. The kinds of WKT geometry that are not points are added to

@@ -2,14 +2,15 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ranbus.readers.choice import Reading, question, the_one
+from ranbus.readers.choice import Question, Reading, question
 from ranbus.readers.formats.parts import Part, open_parts, the_part
-from ranbus.readers.keys import PointFile, SiteKeys, UserKeys
+from ranbus.readers.keys import PointFile, UserKeys
 from ranbus.readers.positions.advice import Trials
 from ranbus.readers.positions.feature import Feature, Features
 from ranbus.readers.positions.geojson import read_geojson
@@ -22,10 +23,9 @@ from ranbus.text import listed
 _FARTHEST_M = 1e8
 _VERDICT_ROWS = 10_000  # enough to tell that a long file is wrong, without reading it all
 _SHOWN = 3
-_UNITS = {
-    "degrees": Reading("longitude and latitude", 'units = "degrees"', "degrees"),
-    "m": Reading("metres on the ground", 'units = "m"', "m"),
-}
+_DEGREES = Reading("longitude and latitude", 'units = "degrees"', None)
+_METRES = Reading("metres on the ground", 'units = "m"', None)
+_KEYS_OF_TABLES = ("time_column", "id_column", "name_column", "operator_column", "radio_column")
 _OR_CRS = "if they are in a projection, `crs` takes its EPSG code"
 
 
@@ -50,7 +50,8 @@ def open_points(
     with open_parts(Path(keys.file), keys) as parts:
         part = the_part(parts, lambda one: next(iter(points_of(one, keys))), digest)
         points = points_of(part, keys)
-        points.trials.note_rivals(points.features.rivals)
+        if points.features.rivals:
+            points.trials.note_rivals(points.features.rivals)
         yield points
 
 
@@ -59,7 +60,8 @@ class Points:
 
     Unusable points are skipped and counted, and iterating raises `InputError` if the file seems
     misread or has no usable point. If `planar`, `lat` and `lon` are metres north and east.
-    `trials` tries keys before they are suggested; a pass that `is_trial` itself suggests none.
+    `trials` tries keys before they are suggested. If this pass is itself a trial, `tried` holds
+    the keys that it tries.
     """
 
     def __init__(
@@ -68,13 +70,19 @@ class Points:
         keys: PointFile,
         rrh_units: str | None,
         timing: tuple[int, float],
-        *,
-        is_trial: bool = False,
+        tried: dict[str, object] | None = None,
     ) -> None:
+        def start(further: dict[str, object]) -> tuple[Iterable[Feature], str]:
+            copy = replace(part, source=part.source.inner())
+            trial = Points(copy, keys.model_copy(update=further), rrh_units, timing, further)
+            return trial, "m" if trial.planar else "degrees"
+
         self._part, self._keys, self._timing, self.source = part, keys, timing, part.source
-        again = partial(Points, rrh_units=rrh_units, timing=timing, is_trial=True)
-        self.trials = Trials(part, keys, None if is_trial else again)
-        self.features = self._features()
+        self.trials = Trials(self.source, start, tried or {})
+        try:
+            self.features = self._features()
+        except Question as asked:
+            raise self.trials.question(asked.offers, asked.doubt, asked.line) from None
         self.usable = self.skipped = self._swapped = self._projected = 0
         self._examples: list[int] = []
         self._convert: Callable[[float, float], tuple[float, float]] | None = None
@@ -113,13 +121,11 @@ class Points:
         """Start a new pass over the part, with the reader for its form."""
         part, keys = self._part, self._keys
         if part.form == "table":
-            return read_point_table(part, keys, self.trials.first)
+            return read_point_table(part, keys, self.trials)
         if part.form == "GeoJSON":
             return read_geojson(part.source, part.document, keys)
-        if isinstance(keys, UserKeys) and (keys.time_column or keys.id_column):
-            raise part.source.error("`time_column` and `id_column` need a table or GeoJSON")
-        if isinstance(keys, SiteKeys) and keys.radio_column is not None:
-            raise part.source.error("`radio_column` needs a table or GeoJSON")
+        if given := [key for key in _KEYS_OF_TABLES if getattr(keys, key, None)]:
+            raise part.source.error(f"keys such as `{given[0]}` need a table or GeoJSON")
         by_time = isinstance(keys, UserKeys) and keys.time_column is not False
         if part.form == "XML":
             return read_xml(part.source, by_time=by_time)
@@ -131,52 +137,45 @@ class Points:
         """Return the points' units, "degrees" or "m", and set up any conversion from a CRS."""
         keys, features = self._keys, self.features
         if crs := keys.crs or features.crs:
-            from ranbus.readers.positions.projection import Projection
-
-            projection = Projection(self.source, str(crs))
-            if keys.crs and projection.north_first and features.xy and not keys.swap:
-                meaning = f"x as the northing, which is the first axis of {projection.name}"
-                features.rivals.append(Reading(meaning, "swap = true", None))
-            if not projection.plain:
-                first = self._first()
-                if (
-                    keys.units == "m"
-                    and first
-                    and projection.is_in_true_metres(first.lat, first.lon)
-                ):
-                    return "m"
-                if keys.units:
-                    self.source.note(
-                        f"`units` has no effect: its positions are in {projection.name}"
-                    )
-                self._convert = projection.lat_lon
-                self.source.account["units"] = f"degrees, from {projection.name}"
-            return "degrees" if self._convert else keys.units or "degrees"
+            return self._units_under(str(crs))
         if features.form == "SUMO" and not keys.units:
-            fitting = [_UNITS[name] for name in self._fitting_units(rrh_units)]
-            return str(
-                the_one(self.source, fitting, "its x and y may be degrees or metres", None).value
-            )
+            return self._units_of_sumo(rrh_units)
         if units := keys.units or features.units:
             return units
         first = self._first()
         doubt = f"its x and y may be degrees or projected metres; {_OR_CRS}"
         raise self._which_units(doubt, first.place if first else None)
 
+    def _units_under(self, crs: str) -> str:
+        """Return the units of points in a CRS, and set up their conversion if they need one."""
+        from ranbus.readers.positions.projection import Projection
+
+        keys, projection = self._keys, Projection(self.source, crs)
+        if keys.crs and projection.north_first and self.features.xy and not keys.swap:
+            meaning = f"x as the northing, which is the first axis of {projection.name}"
+            self.features.rivals.append(Reading(meaning, "swap = true", None))
+        if projection.plain:
+            return keys.units or "degrees"
+        first = self._first() if keys.units == "m" else None
+        if first and projection.is_in_true_metres(first.lat, first.lon):
+            return "m"
+        if keys.units:
+            self.source.note(f"`units` has no effect: its positions are in {projection.name}")
+        self._convert = projection.lat_lon
+        self.source.account["units"] = f"degrees, from {projection.name}"
+        return "degrees"
+
     def _which_units(self, doubt: str, place: int | None) -> Exception:
         """Return an error that states the `doubt`, and offers the units in which the file reads."""
-        fitting = [one for one in _UNITS.values() if self.trials.first(one.keys)]
         line = place if self.features.form == "table" else None
-        if fitting:
-            return question(self.source, fitting, doubt, line)
-        return self.source.error(f"{doubt}; else set `units`", line)
+        return self.trials.question([_DEGREES, _METRES], doubt, line)
 
     def _first(self) -> Feature | None:
         """Return the first point that has a position, from a separate pass; None if none has."""
         return next((p for p in self._features().points if math.isfinite(p.lat + p.lon)), None)
 
-    def _fitting_units(self, rrh_units: str | None) -> list[str]:
-        """Return the units that SUMO's x and y may be in.
+    def _units_of_sumo(self, rrh_units: str | None) -> str:
+        """Return the units of SUMO's x and y, or ask the user if both fit.
 
         A simulated town spans at most a degree or two, and more than a few metres. So points that
         lie farther apart than 2 must be in metres. If the file says that it is in degrees, that is
@@ -188,8 +187,11 @@ class Points:
             assert first
             far = max(abs(point.lat - first.lat), abs(point.lon - first.lon)) > widest
             if abs(point.lat) > 90 or abs(point.lon) > 180 or far:
-                return ["m"]
-        return ["degrees"] if stated or rrh_units == "degrees" else ["degrees", "m"]
+                return "m"
+        if stated or rrh_units == "degrees":
+            return "degrees"
+        doubt = "its x and y may be degrees or metres"
+        raise question(self.source, [_DEGREES, _METRES], doubt, None)
 
     def _skip(self, point: Feature) -> None:
         """Count an unusable point, and whether it looks swapped or projected."""
@@ -210,13 +212,13 @@ class Points:
         swap = str(not self._keys.swap).lower()
         if self._swapped > max(self.usable / 10, self.usable > 0):
             doubt = f"latitudes go past 90°{self._where()}"
-            if not self.trials.first(f"swap = {swap}"):
+            if not self.trials.reads(f"swap = {swap}"):
                 raise self._which_units(f"{doubt}, in either order; {_OR_CRS}", None)
             raise self.source.error(
                 f"{doubt}, so latitude and longitude look swapped; set `swap` to {swap}"
             )
         if self._projected > self.usable and self._convert:
-            or_swap = f", or `swap` to {swap}" * bool(self.trials.first(f"swap = {swap}"))
+            or_swap = f", or `swap` to {swap}" * self.trials.reads(f"swap = {swap}")
             raise self.source.error(
                 f"read as {self.source.account['units']}, its positions{self._where()} are far "
                 f"from where that is used; set `crs` to the right one{or_swap}"

@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import product, zip_longest
+from typing import NamedTuple
 
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.table import Table
-from ranbus.readers.headers import squeezed, vocabulary, words_of
+from ranbus.readers.headers import columns_named, squeezed, vocabulary, words_of
 from ranbus.readers.positions.angles import angle, compass_letter
 
 _LAT = vocabulary(
@@ -56,6 +57,10 @@ _FIRST_AXIS = {name: axis for axis, names in _BOTH.items() for name in names.spl
 # The kinds of candidate, best first. The first kind that a table has is read, and any other
 # candidate that gives other positions is named in a note.
 _RANKING = ("latitude", "both", "northing", "y", "vaguely both", "north")
+# Within a kind, a pair of columns ranks by what the other words of its headers name.
+_THE_SUBJECT, _SOMETHING_ELSE, _THE_OTHER_SUBJECT = range(3)
+# How likely it is that a column of compass letters is a coordinate's hemisphere.
+_CONFIRMED, _POSSIBLE, _UNLIKELY = range(3)
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,8 @@ class Columns:
     `lat` and `lon` list each coordinate's columns, whose cells are joined. If the two are equal,
     one column holds both coordinates, in the order that `lon_first` gives. `units` is None if the
     header does not state them. `factors` turn the values into degrees or metres north and east; for
-    example, −1 is for a column that counts south or west.
+    example, −1 is for a column that counts south or west. `swap` exchanges the coordinates of
+    a candidate that is only offered.
     """
 
     lat: tuple[int, ...]
@@ -73,44 +79,60 @@ class Columns:
     units: str | None = "degrees"
     lon_first: bool = False
     factors: tuple[float, float] = (1, 1)
+    swap: bool = False
+
+
+class _Rank(NamedTuple):
+    """How unlikely a candidate is. An earlier field outweighs the later ones."""
+
+    unlikely_letters: bool
+    kind: int
+    subject: int = _THE_SUBJECT
+    order: int = 0
 
 
 def names_positions(row: Row) -> bool:
     """Return whether a row could be the header of a table of positions."""
-    return any(_pairs(row, *kind[:2]) for kind in _KINDS.values()) or bool(_holding_both(row))
+    return bool(columns_named(row, [*_FIRST_AXIS])) or any(
+        _pairs(row, north, east) for north, east, _ in _KINDS.values()
+    )
 
 
 def by_header(table: Table, *, users: bool) -> tuple[list[Columns], list[Columns]]:
-    """Return the candidates of the best kind that the header names, and then the lesser ones.
+    """Return the likeliest candidates that the header names, and then the lesser ones.
 
-    `users` says whether the file is of users or of sites.
+    `users` says whether the file is of users or of sites. Columns that are named for the other
+    subject are expected to differ, so they count only if there are no better ones.
     """
-    found: dict[str, list[Columns]] = {kind: [] for kind in _RANKING}
-    lesser: list[Columns] = []
-    for kind, (north, east, units) in _KINDS.items():
-        some = []
-        for y, x in _pairs(table.header, north, east):
-            likely, unlikely = around(table, y, x, _units(table.header[y], units))
-            some += likely
-            lesser += unlikely
-        leading = [
-            one for one in some if not _words(table.header[one.lat[0]]) & (_MINUTES | _SECONDS)
-        ]
-        companions = {at for one in leading for at in (*one.lat[1:], *one.lon[1:])}
-        some = [one for one in some if not {one.lat[0], one.lon[0]} & companions]
-        found[kind], others = _likeliest(table.header, some, users=users)
-        lesser += others
-    for one in _holding_both(table.header):
-        name, cells = squeezed(table.header[one.lat[0]]), table.cells(one.lat[0])[:1]
-        listed = not _FIRST_AXIS[name] and any(cell.startswith("[") for cell in cells)
-        unordered = listed or ("geom" in name and any(map(_TWO_NUMBERS.fullmatch, cells)))
-        orders = [replace(one, lon_first=order) for order in (False, True)] if unordered else [one]
-        kind = "both" if _FIRST_AXIS[name] and not unordered else "vaguely both"
-        # Records often nest a position, so two of their vague columns are equal candidates.
-        room = 1 + (table.grid.named and kind != "both")
-        (found[kind] if len(found[kind]) < room else lesser).extend(orders)
-    best, *rest = [found[kind] for kind in _RANKING if found[kind]] or [[]]
-    return best, [one for some in (*rest, lesser) for one in some]
+    ranks: dict[Columns, _Rank] = {}
+    for kind in _KINDS:
+        ranks |= _pairs_of_kind(table, kind, users=users)
+    for order, at in enumerate(columns_named(table.header, [*_FIRST_AXIS])):
+        kind, some = _holding_both(table, at)
+        equal = table.grid.named and kind != "both"  # records often nest a position
+        ranks |= dict.fromkeys(
+            some, _Rank(False, _RANKING.index(kind), order=0 if equal else order)
+        )
+    found = sorted(ranks, key=ranks.__getitem__)
+    best = [one for one in found if ranks[one] == ranks[found[0]]]
+    subjects = {_THE_SUBJECT, _SOMETHING_ELSE, *(ranks[one].subject for one in best)}
+    return best, [one for one in found[len(best) :] if ranks[one].subject in subjects]
+
+
+def _pairs_of_kind(table: Table, kind: str, *, users: bool) -> dict[Columns, _Rank]:
+    """Return the candidates that one of the `_KINDS` of header names, with their ranks."""
+    (north, east, units), words = _KINDS[kind], [_words(cell) for cell in table.header]
+    ranks: dict[Columns, _Rank] = {}
+    for y, x in _pairs(table.header, north, east):
+        likely, unlikely = around(table, y, x, units or ("m" if "m" in words[y] else None))
+        subject = _subject(words[y] | words[x], users=users)
+        ranks |= {
+            one: _Rank(one in unlikely, _RANKING.index(kind), subject) for one in likely + unlikely
+        }
+    # A candidate's minutes may have a header such as "lat_min", but they are not its rival.
+    leading = [one for one in ranks if not words[one.lat[0]] & (_MINUTES | _SECONDS)]
+    companions = {at for one in leading for at in one.lat[1:] + one.lon[1:]}
+    return {one: ranks[one] for one in ranks if not {one.lat[0], one.lon[0]} & companions}
 
 
 def is_named_y(header: str) -> bool:
@@ -142,25 +164,18 @@ def around(
     """Return the candidates that extend two columns with their minutes, seconds and hemispheres.
 
     If no header confirms such an extra column, there is one candidate with it and one without.
-    The second list has an unlikely one, with letters that would change a sign, if there are any.
+    The second list has the unlikely ones, with other columns of letters as the hemispheres.
     """
     if units == "m" or lat == lon:
         return [Columns((lat,), (lon,), units)], []
-    north, east = (
-        _Coordinate(table, lat, lon, _LAT, "NS"),
-        _Coordinate(table, lon, lat, _LON, "WEO"),
-    )
+    north = _Coordinate(table, lat, lon, _LAT, "NS")
+    east = _Coordinate(table, lon, lat, _LON, "WEO")
+    ys, xs = north.readings(east), east.readings(north)
     factors = north.factor("S"), east.factor("W")
-    readings = (
-        Columns(
-            north.columns(east, sure=sure), east.columns(north, sure=sure), units, factors=factors
-        )
-        for sure in (True, False)
-    )
-    likely = list(dict.fromkeys(readings))
-    up, right = north.unused_letters(east), east.unused_letters(north)
-    lettered = replace(likely[0], lat=likely[0].lat + up, lon=likely[0].lon + right)
-    return likely, [lettered] * bool(up or right)
+    found = [
+        Columns(y or ys[0], x or xs[0], units, factors=factors) for y, x in zip_longest(ys, xs)
+    ]
+    return list(dict.fromkeys(found[:2])), found[2:]
 
 
 class _Coordinate:
@@ -182,28 +197,29 @@ class _Coordinate:
                 self._header(part) & (axis | names)
             )
             self._parts.append(part)
-        self._side, self._named_side = self._hemisphere(letters)
+        self._sides = self._hemispheres(letters)
 
-    def columns(self, other: "_Coordinate", *, sure: bool) -> tuple[int, ...]:
-        """Return this coordinate's columns, as far as a header or the other axis confirms them.
+    def readings(self, other: "_Coordinate") -> list[tuple[int, ...]]:
+        """Return the ways to make up this coordinate from columns.
 
-        Unless `sure` is true, columns whose values merely fit are included too.
+        The first has only the columns that a header or the other axis confirms, and the second also
+        those whose values fit. Each further one has an unlikely side that may change a sign.
         """
-        unnamed_too = not sure and min(len(self._parts), len(other._parts)) > 1
-        parts = self._parts[: None if unnamed_too else self._named_parts]
-        if self._side is not None and (
-            self._confirmed(other) or (not sure and self._may_be_side())
-        ):
-            parts.append(self._side)
-        return tuple(parts)
-
-    def unused_letters(self, other: "_Coordinate") -> tuple[int, ...]:
-        """Return the column of letters that would change the sign, if it is not a likely side."""
-        if self._side is None or self._confirmed(other) or self._may_be_side():
-            return ()
-        negative = {"S", "W", "O"} & set(map(compass_letter, self._table.cells(self._side)))
-        unsigned = min(self._values(self._at) + self._values(self._other), default=0) > 0
-        return (self._side,) if negative and unsigned else ()
+        sure = tuple(self._parts[: self._named_parts])
+        possible = tuple(self._parts) if len(other._parts) > 1 else sure
+        if not self._sides:
+            return [sure, possible]
+        (side, *others), standing = self._sides, self._standing(other)
+        unlikely = [at for at in others if self._sides[at]]
+        if standing == _UNLIKELY:
+            unsigned = min(self._values(self._at) + self._values(self._other), default=0) > 0
+            letters = set(map(compass_letter, self._table.cells(side)))
+            unlikely = [side] if unsigned and letters & {"S", "W", "O"} else []
+        return [
+            (*sure, side) if standing == _CONFIRMED else sure,
+            (*possible, side) if standing <= _POSSIBLE else possible,
+            *((*sure, at) for at in unlikely),
+        ]
 
     def factor(self, letter: str) -> float:
         """Return the factor that turns the column's values into degrees north or east.
@@ -226,27 +242,24 @@ class _Coordinate:
         unsigned = any(value > 0 and not lettered for value, lettered in angles)
         return -1 if letters == {letter} and unsigned else 1
 
-    def _confirmed(self, other: "_Coordinate") -> bool:
-        """Return whether the column of compass letters is certainly this coordinate's hemisphere.
+    def _standing(self, other: "_Coordinate") -> int:
+        """Return how likely it is that the first column of compass letters is the hemisphere.
 
-        Its header must say so, or both axes must have such a column in matching places. Letters
-        alone prove nothing, as sectors, regions and yes-or-no flags use them too.
+        To confirm it, its header must say so, or both axes must have such a column in matching
+        places. Letters alone prove nothing, as sectors, regions and yes-or-no flags use them too.
         """
-        if self._named_side or self._side is None or other._side is None:
-            return self._named_side
-        offsets = self._side - self._parts[-1], other._side - other._parts[-1]
-        before = self._side == self._at - 1 and other._side == other._at - 1
-        bare = self._side_is_bare() and other._side_is_bare()
-        return offsets == (1, 1) or before or (bare and offsets == (2, 2))
+        side, other_side = next(iter(self._sides)), next(iter(other._sides), None)
+        last, other_last = self._parts[-1], other._parts[-1]
+        places = [(last + 1, other_last + 1), (self._at - 1, other._at - 1)]
+        if other_side is not None and self._is_bare(side) and self._is_bare(other_side):
+            places.append((last + 2, other_last + 2))
+        if self._sides[side] or (side, other_side) in places:
+            return _CONFIRMED
+        return _POSSIBLE if side > self._at and self._is_bare(side) else _UNLIKELY
 
-    def _side_is_bare(self) -> bool:
-        """Return whether the header of the compass letters gives them no other meaning."""
-        words = set() if self._side is None else self._header(self._side) - _ANY_SIDE
-        return all(re.fullmatch(r"[a-z]?\d*", word) for word in words)
-
-    def _may_be_side(self) -> bool:
-        """Return whether the compass letters follow the degrees, under a header with no meaning."""
-        return self._side is not None and self._side_is_bare() and self._side > self._at
+    def _is_bare(self, side: int) -> bool:
+        """Return whether the header of a column of compass letters gives them no other meaning."""
+        return all(re.fullmatch(r"[a-z]?\d*", word) for word in self._header(side) - _ANY_SIDE)
 
     def _header(self, at: int) -> set[str]:
         """Return the words in the header of column `at`."""
@@ -275,10 +288,10 @@ class _Coordinate:
                 return at
         return None
 
-    def _hemisphere(self, letters: str) -> tuple[int | None, bool]:
-        """Return the likeliest column of compass `letters`, and whether its header confirms it.
+    def _hemispheres(self, letters: str) -> dict[int, bool]:
+        """Return the columns of compass `letters`, and whether a header confirms each one.
 
-        A confirmed column is preferred, and then the nearest. If there is none, the column is None.
+        Confirmed columns come first, and then the nearest.
         """
         found = []
         lettered = any(
@@ -292,7 +305,7 @@ class _Coordinate:
                 [compass_letter(cell) in set(letters) for cell in cells]
             ):
                 found.append((not (named or its_own), abs(at - self._at - 0.5), at))
-        return (min(found)[2], not min(found)[0]) if found else (None, False)
+        return {at: not unconfirmed for unconfirmed, _, at in sorted(found)}
 
 
 def _mostly(findings: Sequence[bool]) -> bool:
@@ -310,11 +323,6 @@ def _words(header: str) -> set[str]:
         glued = _GLUED.fullmatch(word)
         words.update(filter(None, glued.groups()) if glued else [word])
     return words
-
-
-def _units(header: str, implied: str | None) -> str | None:
-    """Return the `implied` units if there are any, or else "m" if the header says so, or None."""
-    return implied or ("m" if "m" in _words(header) else None)
 
 
 def _pairs(row: Row, north: frozenset[str], east: frozenset[str]) -> list[tuple[int, int]]:
@@ -338,29 +346,22 @@ def _pairs(row: Row, north: frozenset[str], east: frozenset[str]) -> list[tuple[
     return alike or (short if north is _LAT else [])
 
 
-def _likeliest(
-    header: Row, readings: Sequence[Columns], *, users: bool
-) -> tuple[list[Columns], list[Columns]]:
-    """Return the candidates whose headers best suit the file's subject, and then the lesser ones.
+def _subject(words: set[str], *, users: bool) -> int:
+    """Return the rank of a pair of columns by the `words` of their headers.
 
-    Plain headers and those that name the subject, users or sites, are preferred. Headers that name
-    the other subject count only if there are no others.
+    Plain headers are taken to be of the file's subject, which is users or sites.
     """
-    theirs, others = (_OF_USERS, OF_SITES) if users else (OF_SITES, _OF_USERS)
-    plain = _UNITS.union(*(north | east for north, east, _ in _KINDS.values()))
-    rest = {
-        one: (_words(header[one.lat[0]]) | _words(header[one.lon[0]])) - plain for one in readings
-    }
-    best = [one for one, words in rest.items() if not words or words & (theirs | {"wgs84"})]
-    lesser = [one for one, words in rest.items() if one not in best and not words & others]
-    return (best, lesser) if best else (lesser or list(rest), [])
+    subject, other = (_OF_USERS, OF_SITES) if users else (OF_SITES, _OF_USERS)
+    words = words.difference(_UNITS, *(north | east for north, east, _ in _KINDS.values()))
+    if not words or words & (subject | {"wgs84"}):
+        return _THE_SUBJECT
+    return _THE_OTHER_SUBJECT if words & other else _SOMETHING_ELSE
 
 
-def _holding_both(row: Row) -> list[Columns]:
-    """Return the columns whose headers suggest both coordinates in one cell, best first."""
-    cells = [squeezed(cell) for cell in row]
-    return [
-        Columns((cells.index(name),), (cells.index(name),), lon_first=axis == "lon")
-        for name, axis in _FIRST_AXIS.items()
-        if name in cells
-    ]
+def _holding_both(table: Table, at: int) -> tuple[str, list[Columns]]:
+    """Return the kind of a column that holds both coordinates, and a candidate for each order."""
+    name, first = squeezed(table.header[at]), next(iter(table.cells(at)), "")
+    axis = _FIRST_AXIS[name]
+    if (not axis and first.startswith("[")) or ("geom" in name and _TWO_NUMBERS.fullmatch(first)):
+        return "vaguely both", [Columns((at,), (at,), lon_first=one) for one in (False, True)]
+    return "both" if axis else "vaguely both", [Columns((at,), (at,), lon_first=axis == "lon")]

@@ -1,15 +1,13 @@
 """Finding the columns that give each site's radio, by their headers or by their values."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 
-from ranbus.readers.choice import Reading, the_one_for_rows
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import first_column, squeezed, vocabulary
-from ranbus.readers.keys import SiteKeys
 from ranbus.readers.numbers import is_blank, number
 from ranbus.readers.positions.feature import SPELLINGS
-from ranbus.readers.positions.labels import generations_of, is_radio, radio_filter
+from ranbus.readers.positions.labels import generations_of, is_radio
 
 _FLAGS = {
     **dict.fromkeys(vocabulary("true t yes y x oui o ja j si sim s tak on vrai wahr"), True),
@@ -17,43 +15,29 @@ _FLAGS = {
 }
 
 
-def radio_columns(table: Table, keys: SiteKeys, taken: Collection[int]) -> tuple[int, ...]:
-    """Return the column of radios' labels, or the columns of flags; () if there are none.
+def radio_candidates(
+    table: Table, wanted: list[str], taken: Collection[int]
+) -> dict[tuple[int, ...], int]:
+    """Return each column of radios' labels, and the columns of flags, with their ranks.
 
-    A column that is named for the radio is preferred to those that only hold radios, which are not
-    sought among the `taken` columns. An error asks the user to choose if the filter `radio` would
-    keep other rows under one candidate than under another.
+    A column that is named for the radio ranks before those that only hold radios, which are not
+    sought among the `taken` columns. `wanted` holds the radios that the filter asks for.
     """
-    if keys.radio_column is not None:
-        names = keys.radio_column if isinstance(keys.radio_column, list) else [keys.radio_column]
-        if missing := [name for name in names if table.column(name) is None]:
-            raise table.source.error(f"no column is named {missing[0]!r}")
-        return tuple(at for at in map(table.column, names) if at is not None)
-    named, wanted = first_column(table.header, SPELLINGS["radio"]), keys.wanted_radios()
     free = [at for at in range(table.width) if at not in taken]
     flags = tuple(at for at in free if _is_flag(table, at))
-    found = [(at,) for at in free if at not in flags and _holds_radios(table.cells(at))]
-    candidates = [*found, *[flags] * any(map(table.cells, flags))]
-    if named is not None:
+    ranks: dict[tuple[int, ...], int] = {
+        (at,): 1 for at in free if at not in flags and _holds_radios(table.cells(at))
+    }
+    if any(map(table.cells, flags)):
+        ranks[flags] = 1
+    if (named := first_column(table.header, SPELLINGS["radio"])) is not None:
         # A header such as "standard" may hold something else, though a generation is asked for.
-        other = candidates and not any(map(generations_of, table.cells(named)))
-        if not (other and any(map(generations_of, wanted))):
-            return (named,)
-    if not (candidates and wanted):
-        return candidates[0] if len(candidates) == 1 else ()
-
-    def reading(columns: tuple[int, ...]) -> Reading[Callable[[Row], bool | None]]:
-        label, passes = radio_reader(table, columns), radio_filter(wanted)
-        meaning = f"labels such as {next(filter(None, map(label, table.sample)), '')!r}"
-        key = f"radio_column = {table.spelled(columns)}"
-        return Reading(meaning, key, lambda row: passes(label(row)))
-
-    def rows() -> Iterator[tuple[int, Row]]:
-        return ((line, row) for line, row in table.rows((), sum(candidates, ())) if row)
-
-    readings = [reading(columns) for columns in candidates]
-    doubt = "more than one column holds radios, and `radio` keeps other sites by each"
-    return candidates[readings.index(the_one_for_rows(table.source, readings, rows, doubt))]
+        unfit = any(map(generations_of, wanted)) and not any(
+            map(generations_of, table.cells(named))
+        )
+        if not (ranks and unfit):
+            ranks[named,] = 0
+    return ranks
 
 
 def radio_reader(table: Table, columns: tuple[int, ...]) -> Callable[[Row], str]:

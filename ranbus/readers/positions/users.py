@@ -2,6 +2,7 @@
 
 from array import array
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ class _Rows:
         self._points, self._source = points, points.source
         self.positions, self._lines = array("d"), array("i")
         self._slots, self._users = Texts(), Texts()
-        self._times = [Texts() for _ in points.features.time_keys]
+        self._times = [Texts() for _ in points.features.times]
         most = limits.TRACE_ROWS if self._times else limits.KEPT_ROWS
         for point in points:
             if len(self._lines) == most:
@@ -95,26 +96,27 @@ class _Rows:
 
         Of a user's rows in one slot, only the earliest is kept.
         """
-        features, users, names = self._points.features, self._users.index, self._users.distinct
-        series = [Series("user", users, sure=True)] * (len(names) < len(users))
+        users, names = self._users.index, self._users.distinct
+        recur = len(names) < len(users)
+        shared = partial(
+            Timeline,
+            self._source,
+            lines=self._lines,
+            keys=keys,
+            slot_s=slot_s,
+            series=[Series("user", users, sure=True)] if recur else [],
+            in_sequence=recur and names != [""],
+        )
         timelines = [
             Reading(
                 f"times from {texts.distinct[0]!r}",
-                key,
-                Timeline(
-                    self._source,
-                    texts.distinct,
-                    texts.index,
-                    self._lines,
-                    keys,
-                    slot_s,
-                    series,
-                    in_sequence=len(names) < len(users) and names != [""],
-                ),
+                one.keys,
+                shared(texts.distinct, texts.index, unit=one.value),
+                one.rank,
             )
-            for key, texts in zip(features.time_keys, self._times, strict=True)
+            for one, texts in zip(self._points.features.times, self._times, strict=True)
         ]
-        times = the_times(timelines, features.time_unit)
+        times = the_times(timelines)
         slots = timelines[0].value.slots(times)
         if "" in names:  # a row that names nobody is a user of its own
             users = np.where(users == names.index(""), -1 - np.arange(len(users)), users)

@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Any
 
 from ranbus import limits
+from ranbus.readers.choice import Reading
 from ranbus.readers.formats.markup import Walker
 from ranbus.readers.positions.angles import angle
 from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
@@ -38,7 +39,8 @@ def read_xml(source: Source, *, by_time: bool) -> Features:
     if root == "fcd-export":
         in_degrees = re.search(r'<fcd-output\.geo value="true"', start)  # in its opening comment
         points = _Vehicles(source).points(limits.TABLE_BYTES)
-        return Features("SUMO", "row", points, "degrees" if in_degrees else None, time_unit="s")
+        units = "degrees" if in_degrees else None
+        return Features("SUMO", "row", points, units, times=[Reading("", "", "s")])
     if root == "gpx":
         tracks = _Waypoints(source.inner(), tracks_only=True).points()
         timed = by_time and any(point.times[0] for point in tracks)

@@ -1,5 +1,6 @@
 """Following every key that a note or a question suggests, on generated files with known values."""
 
+import json
 import random
 import re
 import tomllib
@@ -229,3 +230,79 @@ def test_swap_is_suggested_for_far_points_only_if_it_brings_them_near(row, helps
         with pytest.raises(InputError, match="km from") as error:
             attempt()
         assert offers_in(str(error.value)) == [{"swap": True}] * helps
+
+
+def offers_for(text, **keys):
+    """Return the keys that the error about a file of sites offers."""
+    Path("file").write_text(text)
+    with pytest.raises(InputError) as error:
+        read(keys, False)
+    return offers_in(str(error.value))
+
+
+def test_equal_columns_are_offered_only_if_they_read_the_file():
+    text = "a_lat,a_lon,b_lat,b_lon,c_lat,c_lon\n1,2,0,0,3,4\n"  # (0, 0) is no position
+    assert [offer["lat_column"] for offer in offers_for(text)] == ["a_lat", "c_lat"]
+
+
+def test_an_offer_settles_the_question_that_would_follow_it():
+    offers = offers_for("a_lat,a_lon,b_lat,b_lon\n1,2,48 N,3 O\n")
+    assert [read(offer, False)[0].tolist() for offer in offers] == [[[1, 2]], [[48, -3]], [[48, 3]]]
+
+
+def test_nothing_is_offered_if_no_answer_reads_the_file():
+    assert offers_for("x,y\n1e9,1e9\n") == []
+
+
+def test_a_second_column_of_hemispheres_is_named_if_it_disagrees():
+    text = "lat,lat_ns,lon,lon_ew,lat_hemisphere\n48,N,2,W,{}\n"
+    Path("file").write_text(text.format("N"))
+    assert not read({}, False)[1]
+    Path("file").write_text(text.format("S"))
+    taken, (note,) = read({}, False)
+    (offer,) = offers_in(note)
+    assert [taken.tolist(), read(offer, False)[0].tolist()] == [[[48, -2]], [[-48, -2]]]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "keys"),
+    [
+        ("operator,licensee", ("A", "B"), {"operator": "A"}),
+        ("radio,plan", ("LTE", "GSM"), {"radio": "4G"}),
+        ("name,site name", ("A", "B"), {}),
+    ],
+)
+def test_a_second_column_of_labels_is_named_if_it_disagrees(header, cells, keys):
+    def first_site(rows, **more):
+        Path("file").write_text(f"lat,lon,{header}\n" + rows.format(*cells))
+        chosen = select(Sites(file="file", centre=[1, 1], **keys, **more), notes := [])
+        return (chosen.names[0], chosen.lat_lon[0, 0]), offers_in(" ".join(notes))
+
+    assert first_site("1,1,{0},{0}\n1.01,1,{1},{1}")[1] == []
+    taken, (offer,) = first_site(rows := "1,1,{0},{1}\n1.01,1,{1},{0}")
+    followed, _ = first_site(rows, **offer)
+    assert [taken, followed] == ([("rrh-0", 1), ("rrh-0", 1.01)] if keys else [("A", 1), ("B", 1)])
+
+
+def test_a_code_beside_a_name_gets_no_note():
+    Path("file").write_text("id,name,operator,plmn,lat,lon\n7,Mill,A,20801,1,1\n")
+    assert not read({}, False)[1]
+
+
+@pytest.mark.parametrize("form", ["table", "GeoJSON"])
+@pytest.mark.parametrize(("second", "offered"), [("10:30", [[0, 0]]), ("11:30", [])])
+def test_a_second_column_of_users_times_is_named_if_it_disagrees(form, second, offered):
+    rows = [
+        {"user": who, "timestamp": f"2024-04-02 {one}", "gps_time": f"2024-04-02 {other}"}
+        for who, one, other in [("a", "10:00", "10:01"), ("b", "11:00", second)]
+    ]
+    point = {"type": "Point", "coordinates": [15.5, 47.5]}
+    features = [{"type": "Feature", "properties": row, "geometry": point} for row in rows]
+    records = [row | {"lat": 47.5, "lon": 15.5} for row in rows]
+    Path("file").write_text(json.dumps(records if form == "table" else features))
+
+    def slots(notes, **keys):
+        return read_users(Positions(file="file", **keys), 2, 60, "degrees", notes).slots.tolist()
+
+    assert slots(notes := []) == [0, 1]
+    assert [slots([], **offer) for offer in offers_in(" ".join(notes))] == offered

@@ -108,6 +108,7 @@ FORMS = {
     "hemispheres": "lat,lon,a,b\n48.5,2.25,N,W\n48.75,2.5,North,West\n",
     "hemisphere in the header": "Latitude (N),Longitude (W)\n48.5,2.25\n48.75,2.5\n",
     "a sector's direction is none": "lat,lon,n,sector\n48.5,-2.25,1,S\n48.75,-2.5,1,N\n",
+    "whole x and y beside the degrees": "a_y,lat,a_x,lon\n400,48.5,7,2.25 W\n500,48.75,8,2.5 W\n",
     "latency": "lat_ms,site_lat,site_lon\n12,48.5,-2.25\n18,48.75,-2.5\n",
     "a user beside the cell": "ue_lat,ue_lon,cell_lat,cell_lon\n1,1,48.5,-2.25\n1,2,48.75,-2.5\n",
     "twice the same": "lat,lon,lat_dms,lon_dms\n48.5,-2.25,48°30',-2°15'\n48.75,-2.5,48°45',-2°30'",
