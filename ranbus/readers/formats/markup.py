@@ -1,6 +1,5 @@
 """Streaming XML within the limits. Entities are refused, never expanded."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 from xml.parsers import expat
 
@@ -47,10 +46,6 @@ class Walker:
         except expat.ExpatError as error:
             raise self.source.error(f"not well-formed XML: {error}") from None
         yield
-
-    def walk_all(self, chunks: Iterable[bytes]) -> None:
-        """Parse all the chunks without pausing."""
-        deque(self.walk(chunks), maxlen=0)
 
     def _open(self, name: str, attributes: dict[str, str]) -> None:
         self.path.append(tag := name.rpartition(":")[2].lower())

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from collections import deque
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from datetime import datetime
@@ -36,7 +37,7 @@ def sheets_of(
         # A .vml file holds the drawings of comments, and is often not well-formed.
         if start.startswith(b"<") and not info.filename.endswith(".vml"):
             with inner.open() as data:
-                _Guard(inner).walk_all(iter(partial(data.read, 1 << 16), b""))
+                deque(_Guard(inner).walk(iter(partial(data.read, 1 << 16), b"")), maxlen=0)
     with opening.through_library(source, "openpyxl", "workbook"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     stack.callback(book.close)

@@ -45,16 +45,16 @@ _KINDS = {
 _NEW_YEAR = date(NO_YEAR, 1, 1).toordinal() - EPOCH
 
 
-def the_times(timelines: Sequence[Reading[Timeline]], unit: str | None = None) -> Times:
+def the_times(timelines: Sequence[Reading[Timeline]]) -> Times:
     """Return the time of each row of a table in seconds, and record its format in the account.
 
     `timelines` has one entry for each candidate for the time columns, with the likeliest first. If
     they put rows in different slots, `the_one` asks or notes. A less likely one that cannot be read
-    is dropped. `unit` is what a bare number counts, if a timeline does not say.
+    is dropped.
     """
     first = timelines[0].value
     doubt = "more than one column holds times, and they give other slots"
-    times = _choose(first, timelines, lambda line: _Reader(line, line.unit or unit).times(), doubt)
+    times = _choose(first, timelines, lambda line: _Reader(line).times(), doubt)
     distinct = np.unique(times.seconds)
     first.source.account |= {
         "time_format": times.form,
@@ -69,7 +69,7 @@ def the_times(timelines: Sequence[Reading[Timeline]], unit: str | None = None) -
 def _choose(
     line: Timeline, among: Sequence[Reading[T]], read: Callable[[T], Times], doubt: str, at: int = 0
 ) -> Times:
-    """Return the times that `read` makes of one reading `among` several, by the one rule.
+    """Return the times that `read` makes of the likeliest `among` some readings.
 
     A question shows the first row whose time is ``line.texts[at]``.
     """
@@ -79,10 +79,9 @@ def _choose(
 
 @dataclass(frozen=True)
 class _Reader:
-    """Converts one timeline's texts to seconds. `unit` is what the header says a number counts."""
+    """Converts one timeline's texts to seconds."""
 
     line: Timeline
-    unit: str | None
 
     def times(self) -> Times:
         """Return each row's time, parsed by `time_format`, as a bare number, or as a date."""
@@ -127,7 +126,7 @@ class _Reader:
         `numbers` has one value for each distinct text. Raise an error that asks the user to choose,
         if their meaning is unclear.
         """
-        line, unit = self.line, self.line.keys.time_unit or self.unit
+        line, unit = self.line, self.line.keys.time_unit or self.line.unit
         if not line.keys.time_unit and (form := self._compact(_COMPACT)):
             return self._of_stamps(self._by_format(form), form)
         if unit:

@@ -106,7 +106,7 @@ def in_each_language(texts: list[str]) -> list[Reading[list[str]]]:
     "Do" is Thursday in German and Sunday in Spanish. A language is the likelier, the more closely
     the days follow each other in it. Any other texts give one reading, and are unchanged.
     """
-    short = all(re.match(r"[^\W\d_]{2}\.?($| \d+:)", text) for text in texts)
+    short = all(re.match(r"[^\W\d_]{2}[.,]*($| +\d+ ?[:hU])", text) for text in texts)
     seen = list(dict.fromkeys(squeezed(text[:2]) for text in texts)) if short else []
     weeks = zip(*([name[:2] for name in names.split()] for names in _WEEKDAYS), strict=True)
     fitting = {tuple(map(week.index, seen)) for week in weeks if {*map(week.count, seen)} == {1}}
@@ -224,6 +224,7 @@ def _weekday(text: str) -> int | None:
     start = squeezed(text)
     if len(start) < 2 or not start.isalpha():
         return None
+    # Two letters may fit several days, so the first three languages are then tried before all.
     for languages in (3 if len(start) == 2 else None), None:
         for at, names in enumerate(_WEEKDAYS):
             if any(name.startswith(start) for name in names.split()[:languages]):

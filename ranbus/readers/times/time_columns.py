@@ -280,6 +280,7 @@ def _bare_clock(keys: TimeKeys, column: Column) -> str:
     dotted = all(re.fullmatch(r"[012]?\d\.[0-5][05]", cell) for cell in cells)
     if keys.time_format or (dotted and any(cell[-2:] in ("15", "30", "45") for cell in cells)):
         return "clock"
+    doubt += ", with no `time_format`"
     raise question(source, list(offers.values()), doubt, column.table.first_line)
 
 

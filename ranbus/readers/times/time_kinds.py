@@ -34,6 +34,7 @@ STARTS = vocabulary("start begin from beginn von début inicio utc")
 NOT_OF_THE_ROW = vocabulary("created updated modified update exported published birth")
 # Words that do not change what a header means: HOUR_ID is still an hour.
 _FILLERS = vocabulary("id key report start begin beginning end ending utc local")
+_CORES = DATES | COUNTS["hours"] | COUNTS["minutes"]
 # Words that mark a count of some unit as a running time, as in "elapsed seconds".
 _RUNNING = TIMES | vocabulary("elapsed sim in of day")
 OF_A_MEASURE = vocabulary(
@@ -159,4 +160,4 @@ def _core(header: str) -> str:
     So "HOUR_ID" gives "hour". Any other header gives its whole squeezed name.
     """
     core = "".join(word for word in words_of(header) if word not in _FILLERS)
-    return core if core in DATES | COUNTS["hours"] | COUNTS["minutes"] else squeezed(header)
+    return core if core in _CORES else squeezed(header)

@@ -55,31 +55,35 @@ def read_traces(
     is None, a trace has as many slots as it covers. Notes for the user are appended to `notes`.
     """
 
-    def with_column(part: Part, trace: Trace) -> Trace:
-        if not any_column:
-            return trace
-        first, *others = value_columns(part, trace, 60 * slot_minutes)
-        part.source.account |= {"other_columns": others} if others else {}
-        return trace.model_copy(update={"column": first})
+    def choices(part: Part, trace: Trace) -> list[Trace]:
+        """Return the trace alone, or with `any_column` a copy for each column of values."""
+        names = value_columns(part, trace, 60 * slot_minutes) if any_column else [trace.column]
+        return [trace.model_copy(update={"column": name}) for name in names]
 
     def fits(part: Part) -> None:
-        trace = with_column(part, traces[0])
+        """Raise `UnfitError` unless a part has numbers in the first trace's column."""
+        trace = choices(part, traces[0])[0]
         table = table_of(part, trace)
         if not any(map(is_number, table.cells(table.column(trace.column) or 0))):
             raise part.source.unfit(f"column {trace.column!r} has no number")
 
     def follow(part: Part, trace: Trace, keys: dict[str, Any]) -> None:
-        trace = with_column(part, trace.model_copy(update=keys))
+        """Read a trace with further keys, only to see whether that raises an error."""
+        trace = choices(part, trace.model_copy(update=keys))[0]
         _Reader(part, [trace], slot_minutes).read(trace, None, [])
 
-    def read(part: Part, others: Sequence[Trace], notes: list[str]) -> list[tuple[Trace, Traced]]:
+    def read(part: Part, later: Sequence[Trace], notes: list[str]) -> list[tuple[Trace, Traced]]:
+        """Read the first trace and some `later` ones, and try the offers of any question."""
         asking, found = traces[0], []
         try:
-            reader = _Reader(part, [with_column(part, asking), *others], slot_minutes)
+            first, *others = choices(part, asking)
+            reader = _Reader(part, [first, *later], slot_minutes)
             for asking in reader.kept.served:
                 found.append((asking, reader.read(asking, slots, notes)))
         except Question as asked:
             raise _with_working_offers(part.source, asked, partial(follow, part, asking)) from None
+        if others:
+            found[0][1].account["other_columns"] = [one.column for one in others]
         return found
 
     with open_parts(Path(traces[0].trace), traces[0]) as parts:

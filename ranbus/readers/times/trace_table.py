@@ -23,7 +23,7 @@ from ranbus.readers.source import Source, UnfitError
 from ranbus.readers.times.stamps import stamp_of
 from ranbus.readers.times.time_columns import rivals_of, time_columns_of
 from ranbus.readers.times.timeline import Series, Texts, Timeline
-from ranbus.text import listed
+from ranbus.text import listed, quoted
 
 _BATCH_CELLS = 1 << 18
 _MOST_LABELS = 6  # columns that no key names, but that are kept as they may tell cells apart
@@ -64,7 +64,9 @@ def value_columns(part: Part, trace: Trace, slot_s: float) -> list[str | int]:
     numeric = [at for at in range(table.width) if any(map(is_number, table.cells(at)[:5]))]
     headed = [at for at in numeric if not table.header or table.header[at].strip()]
     if not (names := [table.name(at) for at in headed if at not in times]):
-        raise part.source.unfit("no column holds numbers")
+        raise part.source.unfit(
+            f"no column holds numbers. It starts {quoted(table.grid.row_at(1))}"
+        )
     return sorted(names, key=lambda name: bool(_NAMES_A_CELL.search(squeezed(str(name)))))
 
 

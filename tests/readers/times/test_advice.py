@@ -1,5 +1,7 @@
 """Every key that a note or a question suggests is followed, and must give the known values."""
 
+import json
+import os
 import random
 import re
 import tomllib
@@ -241,9 +243,10 @@ def test_no_reading_is_named_that_does_not_fit_or_changes_nothing(text):
     assert "It is read with" not in outcome({})[1]
 
 
-def test_weekdays_that_fit_two_languages_are_noted():
-    saved("day,users | Sa,1 | Do,2")
-    values, notes = outcome({}, 1440)
+@pytest.mark.parametrize("clock", ["", " 10:00", ", 10h"])
+def test_weekdays_that_fit_two_languages_are_noted(clock):
+    saved(f"day;users | Sa{clock};1 | Do{clock};2")
+    values, notes = outcome({"time_column": "day"}, 1440)
     assert values.tolist() == [1, 2]
     assert "'do' as Sunday, and not 'sa' as Saturday, 'do' as Thursday" in notes
 
@@ -286,3 +289,13 @@ def test_milliseconds_beside_a_date_are_not_taken_for_hours():
 def test_one_cell_in_several_spellings_is_added_once():
     saved("hour,cell,users | 0,7,1 | 1,7 ,2 | 2,7.0,3")
     assert outcome({"sum_over": "cell"})[0].tolist() == [1, 2, 3]
+
+
+def test_a_default_column_is_read_from_a_pipe(capsys):
+    out, into = os.pipe()
+    os.write(into, b"hour,users,load\n0,1,5\n1,2,6\n")
+    os.close(into)
+    show_trace(Path(f"/dev/fd/{out}"), as_json=True)
+    os.close(out)
+    shown = json.loads(capsys.readouterr().out)
+    assert (shown["values"], shown["other_columns"]) == ([1, 2], ["load"])
