@@ -39,6 +39,13 @@ def find_column(header: Sequence[str], wanted: str | int) -> int | None:
     return exact[0] if exact else first_column(header, [squeezed(wanted)])
 
 
+def find_columns(header: Sequence[str], key: list[str | int] | str | int | None) -> tuple[int, ...]:
+    """Return the columns that a key names, singly or in a list; () if any of them is missing."""
+    names = key if isinstance(key, list) else [] if key is None else [key]
+    found = [find_column(header, name) for name in names]
+    return () if None in found else tuple(at for at in found if at is not None)
+
+
 def columns_named(header: Sequence[str], names: Sequence[str]) -> list[int]:
     """Return the index of the first column with each of the `names`, in the order of the names.
 

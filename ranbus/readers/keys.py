@@ -111,3 +111,6 @@ class UserKeys(PointFile, TimeKeys):
 
     id_column: Reference | None = None
     """The column that says which user each row belongs to."""
+
+
+PointKeys = SiteKeys | UserKeys

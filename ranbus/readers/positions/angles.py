@@ -62,6 +62,12 @@ def angle(text: str, compass: str = "NSEW") -> tuple[float, str]:
     return -abs(value) if side % 2 else value, "lat" if side < 2 else "lon"
 
 
+def any_angle(text: str) -> tuple[float, str]:
+    """Parse a coordinate as `angle` does, but also accept the letter O, as west."""
+    found = angle(text)
+    return angle(text, "NSEO") if math.isnan(found[0]) else found
+
+
 def halves(text: str) -> tuple[str, str]:
     """Split a cell into its two coordinates, in the order written; ("", "") if that fails."""
     text = text.translate(PLAIN_FORMS).strip().strip("()[]").strip()

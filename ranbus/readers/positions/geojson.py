@@ -7,14 +7,14 @@ from typing import Any
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.records import Records
 from ranbus.readers.formats.table import Table
-from ranbus.readers.keys import PointFile, SiteKeys
+from ranbus.readers.keys import PointKeys, SiteKeys
 from ranbus.readers.positions.angles import angle
 from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
 from ranbus.readers.positions.label_columns import LabelColumns
 from ranbus.readers.source import Source
 
 
-def read_geojson(source: Source, document: Any, keys: PointFile) -> Features:
+def read_geojson(source: Source, document: Any, keys: PointKeys) -> Features:
     """Return the points of a feature collection, a list of features, a feature or a geometry."""
     features = document.get("features", [document]) if isinstance(document, dict) else document
     if not all(isinstance(feature, dict | None) for feature in features):
@@ -38,7 +38,7 @@ def read_geojson(source: Source, document: Any, keys: PointFile) -> Features:
     return found
 
 
-def _table(source: Source, features: list[Any], keys: PointFile) -> Table:
+def _table(source: Source, features: list[Any], keys: PointKeys) -> Table:
     """Return the features' properties as a table, so that columns are found as in any other."""
     grid = Records(source, [_properties(one) for one in features if one] or [{"id": ""}])
     inner = source.inner()  # so that the file's account stays that of GeoJSON

@@ -7,8 +7,8 @@ from typing import Any
 from ranbus.readers.choice import Reading, the_one, the_one_for_rows
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.table import Table
-from ranbus.readers.headers import columns_named, first_column
-from ranbus.readers.keys import Columns, PointFile, SiteKeys, UserKeys
+from ranbus.readers.headers import columns_named, find_columns
+from ranbus.readers.keys import Columns, PointKeys, SiteKeys, UserKeys
 from ranbus.readers.positions.feature import SPELLINGS, whole_rows
 from ranbus.readers.positions.labels import operator_code, radio_filter
 from ranbus.readers.positions.radio_columns import radio_candidates, radio_reader
@@ -27,13 +27,12 @@ class LabelColumns:
     candidates for a user's time, with the likeliest first. The `taken` columns hold positions.
     """
 
-    def __init__(self, table: Table, keys: PointFile, taken: Collection[int]) -> None:
+    def __init__(self, table: Table, keys: PointKeys, taken: Collection[int]) -> None:
         self._table = table
         self.times: list[TimeColumns] = []
-        found: dict[str, tuple[int, ...]] = {}
         if isinstance(keys, SiteKeys):
             found = self._of_sites(keys, taken)
-        elif isinstance(keys, UserKeys):
+        else:
             found = self._of_users(keys, taken)
         self.columns = {label: columns for label, columns in found.items() if columns}
 
@@ -88,15 +87,14 @@ class LabelColumns:
 
     def _given(self, key: Columns | None) -> tuple[int, ...]:
         """Return the columns that a key names, or () if it is unset. Raise if one is missing."""
-        names = key if isinstance(key, list) else [] if key is None else [key]
-        if missing := [name for name in names if self._table.column(name) is None]:
-            raise self._table.source.error(f"no column is named {missing[0]!r}")
-        return tuple(at for at in map(self._table.column, names) if at is not None)
+        found = find_columns(self._table.header or [""] * self._table.width, key)
+        if key is not None and not found:
+            raise self._table.source.error(f"no column is named {key!r}")
+        return found
 
     def _first(self, label: str) -> tuple[int, ...]:
         """Return the column with the label's best spelling, or () if there is none."""
-        at = first_column(self._table.header, SPELLINGS[label])
-        return () if at is None else (at,)
+        return tuple(columns_named(self._table.header, SPELLINGS[label])[:1])
 
     def _by_header(self, label: str) -> tuple[int, ...]:
         """Return the best-named column of names or operators, and note any other that differs."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 from ranbus.readers.headers import squeezed
+from ranbus.readers.numbers import PLAIN_FORMS
 
 _GENERATIONS = {
     "2": r"GSM|GPRS|\bEDGE\b|\bDCS",
@@ -23,7 +24,7 @@ def generations_of(label: str) -> frozenset[str]:
 
     "LTE 1800" gives {"4"}, and "2G/3G/4G" gives {"2", "3", "4"}.
     """
-    label = label.upper().replace("_", " ")
+    label = label.translate(PLAIN_FORMS).upper().replace("_", " ")
     # After a radio's name, "3.5G" is a frequency band and not a generation.
     label = re.sub(r"(UMTS|LTE|NR|[45]G|[FT]DD)[ (-]*\d[.,]\d+ ?G", r"\1 ", label)
     found = {
@@ -38,7 +39,7 @@ def generations_of(label: str) -> frozenset[str]:
 
 def is_radio(label: str) -> bool:
     """Return whether a label names only radios, as "UMTS 900" does and "LTE Hill" does not."""
-    rest, words = _OF_RADIOS.subn("", label[:200].upper())
+    rest, words = _OF_RADIOS.subn("", label[:200].translate(PLAIN_FORMS).upper())
     return bool(words and not re.search(r"[^\W\d_]|\d{5}", rest) and generations_of(label))
 
 

@@ -12,12 +12,12 @@ from ranbus.readers.choice import Reading, offered, the_one_for_rows
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.table import Table
-from ranbus.readers.headers import find_column
-from ranbus.readers.keys import PointFile, UserKeys
+from ranbus.readers.headers import find_columns
+from ranbus.readers.keys import PointKeys, UserKeys
 from ranbus.readers.numbers import is_blank, number, the_decimal_mark
 from ranbus.readers.positions import position_columns
 from ranbus.readers.positions.advice import DOUBT, SAME_PLACE, Trials, shown
-from ranbus.readers.positions.angles import COMPASSES, angle, halves
+from ranbus.readers.positions.angles import COMPASSES, angle, any_angle, halves
 from ranbus.readers.positions.feature import NOWHERE, Feature, Features, Position, whole_rows
 from ranbus.readers.positions.label_columns import LabelColumns
 from ranbus.readers.positions.labels import generations_of
@@ -35,7 +35,7 @@ _WKT = re.compile(r"\s*(?:SRID=(\d+);)?\s*([A-Z]+?)\s*Z?M?\s*\((.*)\)", re.IGNOR
 _EXPONENT = re.compile(r"-?\d\.?\d*[eE][+-]?\d\d?")
 
 
-def read_point_table(part: Part, keys: PointFile, trials: Trials) -> Features:
+def read_point_table(part: Part, keys: PointKeys, trials: Trials) -> Features:
     """Return the points of a table, with their labels and, for users, their slots or times.
 
     Raise an error that asks the user to choose, if the columns of the positions, or their spelling,
@@ -43,7 +43,7 @@ def read_point_table(part: Part, keys: PointFile, trials: Trials) -> Features:
     """
     table = Table(part, keys, partial(_recognise, keys), lambda _: _failure(part, keys, trials))
     if not table.header and keys.lat_column is None:  # so `_recognise` found OpenCellID's rows
-        header = [""] * (not _is_opencellid(table.sample[0])) + _OPENCELLID
+        header = _OPENCELLID if _is_opencellid(table.sample[0]) else ["", *_OPENCELLID]
         table.header = header + [""] * (table.width - len(header))
     found, lesser = _candidates(table, keys)
     if not found:
@@ -112,33 +112,21 @@ def _points(
             yield new(Feature, (line, *position, *rest))
 
 
-def _given(keys: PointFile, header: Row) -> list[list[int]] | None:
-    """Return the indices of the `lat_column` and `lon_column` columns; None if any is missing."""
-    found: list[list[int]] = []
-    for key in keys.lat_column, keys.lon_column:
-        found.append([])
-        for name in key if isinstance(key, list) else [key]:
-            if name is None or (at := find_column(header, name)) is None:
-                return None
-            found[-1].append(at)
-    return found
-
-
-def _recognise(keys: PointFile, row: Row, _: Sequence[Row]) -> bool | None:
+def _recognise(keys: PointKeys, row: Row, _: Sequence[Row]) -> bool | None:
     """Return True if a row is the header of positions, False if it is the first data, else None."""
     if keys.lat_column is None:
         if _is_opencellid(row) or _is_opencellid(row[1:]):  # there may be an index column
             return False
         return position_columns.names_positions(row) or None
-    if not (given := _given(keys, row)):
+    if not ((lat := find_columns(row, keys.lat_column)) and find_columns(row, keys.lon_column)):
         return None
-    cell = row[given[0][0]]
+    cell = row[lat[0]]
     by_name = any(isinstance(one, str) for one in (keys.lat_column, keys.lon_column))
-    values = angle(halves(cell)[0] or cell)[0], angle(cell, "NSEO")[0]
+    values = any_angle(halves(cell)[0])[0], any_angle(cell)[0]
     return by_name or not (is_blank(cell) or _WKT.match(cell) or any(map(math.isfinite, values)))
 
 
-def _failure(part: Part, keys: PointFile, trials: Trials) -> str:
+def _failure(part: Part, keys: PointKeys, trials: Trials) -> str:
     """Return the message for a table with no columns of positions, with the keys that read it."""
     if keys.lat_column is not None:
         return f"no row has the columns {keys.lat_column!r} and {keys.lon_column!r}"
@@ -171,7 +159,7 @@ def _by_values(row: Row) -> list[Columns]:
     ]
 
 
-def _keys_for(table: Table, keys: PointFile, columns: Columns, *, lists: bool = False) -> str:
+def _keys_for(table: Table, keys: PointKeys, columns: Columns, *, lists: bool = False) -> str:
     """Return the keys that choose these columns.
 
     With `lists`, the keys rule out any minutes or hemispheres beside the columns.
@@ -193,19 +181,20 @@ def _is_opencellid(row: Row) -> bool:
     return bool(radio) and 0 < codes[0] < 1000 and all(code >= 0 and not code % 1 for code in codes)
 
 
-def _candidates(table: Table, keys: PointFile) -> tuple[list[Columns], list[Columns]]:
+def _candidates(table: Table, keys: PointKeys) -> tuple[list[Columns], list[Columns]]:
     """Return the likely and the lesser columns of positions, by the keys or the header."""
-    if not (given := _given(keys, table.header or [""] * table.width)):
+    header = table.header or [""] * table.width
+    lat, lon = find_columns(header, keys.lat_column), find_columns(header, keys.lon_column)
+    if not (lat and lon):
         return position_columns.by_header(table, users=isinstance(keys, UserKeys))
-    lat, lon = given
-    units = keys.units or position_columns.units_of(table.header[lat[0]] if table.header else "")
+    units = keys.units or position_columns.units_of(header[lat[0]])
     likely, lesser = position_columns.around(table, lat[0], lon[0], units)
     if isinstance(keys.lat_column, list) or isinstance(keys.lon_column, list):
-        return [replace(likely[0], lat=tuple(lat), lon=tuple(lon))], []
+        return [replace(likely[0], lat=lat, lon=lon)], []
     return likely, lesser
 
 
-def _the_columns(table: Table, keys: PointFile, found: list[Columns]) -> Columns:
+def _the_columns(table: Table, keys: PointKeys, found: list[Columns]) -> Columns:
     """Return the one of the `found` candidates, or ask the user to choose if they differ."""
     lists = any(len(one.lat + one.lon) > 2 for one in found)
     readings: dict[Reading[Callable[[Row], Position | None]], Columns] = {}
@@ -228,14 +217,8 @@ def _the_columns(table: Table, keys: PointFile, found: list[Columns]) -> Columns
     return readings[chosen]
 
 
-def _in_any_compass(text: str) -> tuple[float, str]:
-    """Parse a coordinate as `angle` does, but also accept the letter O, as west."""
-    found = angle(text)
-    return angle(text, "NSEO") if math.isnan(found[0]) else found
-
-
 def _first_of(
-    keys: PointFile, columns: Columns, read: Parser = _in_any_compass
+    keys: PointKeys, columns: Columns, read: Parser = any_angle
 ) -> Callable[[Row], Position | None]:
     """Return a function that gives a row's first position, or None if that is out of range."""
     locate = _locator(columns, read, set(), swap=keys.swap != columns.swap)
@@ -249,7 +232,7 @@ def _first_of(
 
 
 def _the_spelling(
-    table: Table, keys: PointFile, columns: Columns, shapes: set[str], *, projected: bool
+    table: Table, keys: PointKeys, columns: Columns, shapes: set[str], *, projected: bool
 ) -> Locator:
     """Return the function that reads a row's positions, once their spelling is settled.
 
@@ -262,25 +245,20 @@ def _the_spelling(
         return ((line, row[at]) for line, row in rows() for at in needed)
 
     sample = [cell for at in needed for cell in table.cells(at)]
-    lettered = any(
-        re.search("[NSEWO]", cell.upper()) and _in_any_compass(cell)[1] for cell in sample
+    lettered = len(needed) != 2 or any(
+        re.search("[NSEWO]", cell.upper()) and any_angle(cell)[1] for cell in sample
     )
-    lettered |= len(needed) != 2
     if projected and not lettered:
         mark = keys.decimal or the_decimal_mark(table.source, cells, table.grid.separator)
         return _locator(columns, partial(_metres, mark), shapes, swap=keys.swap)
     compasses = [keys.compass] if keys.compass else list(COMPASSES)[: 3 if lettered else 1]
-    readings = [
-        Reading(
-            COMPASSES[one],
-            f'compass = "{one}"',
-            _first_of(keys, columns, partial(angle, compass=one)),
-        )
-        for one in compasses
-    ]
-    chosen = the_one_for_rows(table.source, readings, rows, "the letter O may be east or west")
-    read = partial(angle, compass=compasses[readings.index(chosen)])
-    return _locator(columns, read, shapes, swap=keys.swap)
+    parsers = {one: partial(angle, compass=one) for one in compasses}
+    readings = {
+        Reading(COMPASSES[one], f'compass = "{one}"', _first_of(keys, columns, read)): read
+        for one, read in parsers.items()
+    }
+    chosen = the_one_for_rows(table.source, [*readings], rows, "the letter O may be east or west")
+    return _locator(columns, readings[chosen], shapes, swap=keys.swap)
 
 
 def _metres(mark: str, text: str) -> tuple[float, str]:
@@ -295,8 +273,7 @@ def _locator(columns: Columns, read: Parser, shapes: set[str], *, swap: bool) ->
     `read` parses one coordinate. The kinds of WKT geometry that are not points are added to
     `shapes`.
     """
-    (north, *more_north), (east, *more_east) = columns.lat, columns.lon
-    up, right = columns.factors
+    north, east, (up, right) = columns.lat[0], columns.lon[0], columns.factors
 
     def position(lat_text: str, lon_text: str) -> Position:
         (lat, lat_is), (lon, lon_is) = read(lat_text), read(lon_text)
@@ -317,12 +294,11 @@ def _locator(columns: Columns, read: Parser, shapes: set[str], *, swap: bool) ->
         points = (point.strip("() ").split() for point in wkt[3].split(","))
         return [position(xy[1], xy[0]) if len(xy) > 1 else NOWHERE for xy in points]
 
-    def in_parts(row: Row) -> Sequence[Position]:
-        return [position(*(_joined(row, some) for some in (columns.lat, columns.lon)))]
-
     if columns.lat == columns.lon:
         return in_one_cell
-    return in_parts if more_north or more_east else lambda row: (position(row[north], row[east]),)
+    if len(columns.lat + columns.lon) > 2:
+        return lambda row: [position(_joined(row, columns.lat), _joined(row, columns.lon))]
+    return lambda row: (position(row[north], row[east]),)
 
 
 def _joined(row: Row, columns: Sequence[int]) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ranbus.readers.choice import Question, Reading, question
 from ranbus.readers.formats.parts import Part, open_parts, the_part
-from ranbus.readers.keys import PointFile, UserKeys
+from ranbus.readers.keys import PointKeys, UserKeys
 from ranbus.readers.positions.advice import Trials
 from ranbus.readers.positions.feature import Feature, Features
 from ranbus.readers.positions.geojson import read_geojson
@@ -18,6 +18,7 @@ from ranbus.readers.positions.ns2 import read_ns2
 from ranbus.readers.positions.openstreetmap import read_overpass
 from ranbus.readers.positions.point_table import read_point_table
 from ranbus.readers.positions.xml_points import read_xml
+from ranbus.readers.source import UnfitError
 from ranbus.text import listed
 
 _FARTHEST_M = 1e8
@@ -31,7 +32,7 @@ _OR_CRS = "if they are in a projection, `crs` takes its EPSG code"
 
 @contextmanager
 def open_points(
-    keys: PointFile, rrh_units: str | None = None, slots: int = 1, slot_s: float = 0.0
+    keys: PointKeys, rrh_units: str | None = None, slots: int = 1, slot_s: float = 0.0
 ) -> Iterator["Points"]:
     """Open a file of positions, and yield the `Points` of the one part that has some.
 
@@ -67,7 +68,7 @@ class Points:
     def __init__(
         self,
         part: Part,
-        keys: PointFile,
+        keys: PointKeys,
         rrh_units: str | None,
         timing: tuple[int, float],
         tried: dict[str, object] | None = None,
@@ -104,11 +105,8 @@ class Points:
                 self._projected += math.isnan(lat) and bool(point.lat + point.lon > -math.inf)
                 point = point._replace(lat=lat, lon=lon)
             # (0, 0) is how databases write an unknown position.
-            if (
-                (planar or point.lat or point.lon)
-                and abs(point.lat) <= north
-                and abs(point.lon) <= east
-            ):
+            known = planar or point.lat or point.lon
+            if known and abs(point.lat) <= north and abs(point.lon) <= east:
                 self.usable += 1
                 if self.usable <= _SHOWN:
                     first.append([point.lat, point.lon])
@@ -183,9 +181,8 @@ class Points:
         """
         first, stated = self._first(), self.features.units
         widest = math.inf if stated and rrh_units != "m" else 2
-        for point in self._features().points if first else ():
-            assert first
-            far = max(abs(point.lat - first.lat), abs(point.lon - first.lon)) > widest
+        for point in self._features().points:
+            far = first and max(abs(point.lat - first.lat), abs(point.lon - first.lon)) > widest
             if abs(point.lat) > 90 or abs(point.lon) > 180 or far:
                 return "m"
         if stated or rrh_units == "degrees":
@@ -218,7 +215,7 @@ class Points:
                 f"{doubt}, so latitude and longitude look swapped; set `swap` to {swap}"
             )
         if self._projected > self.usable and self._convert:
-            or_swap = f", or `swap` to {swap}" * self.trials.reads(f"swap = {swap}")
+            or_swap = f", or `swap` to {swap}" if self.trials.reads(f"swap = {swap}") else ""
             raise self.source.error(
                 f"read as {self.source.account['units']}, its positions{self._where()} are far "
                 f"from where that is used; set `crs` to the right one{or_swap}"
@@ -238,10 +235,10 @@ class Points:
                 "Centroids in QGIS, or ST_Centroid in `ogr2ogr -dialect sqlite`"
             )
         if not self.usable:
-            hint = "; a formula counts only with its saved value" * (
-                source.account["form"] == "workbook"
-            )
-            raise source.unfit(f"no usable position{self._where()}{hint}")
+            in_workbook = source.account["form"] == "workbook"
+            hint = "; a formula counts only with its saved value" if in_workbook else ""
+            line = self._examples[0] if self._examples and self.features.form == "table" else None
+            raise source.error(f"no usable position{self._where()}{hint}", line, UnfitError)
         source.account["rows"] = self.usable
         source.left_out("with no usable position", self.skipped)
         if self.skipped:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import columns_named, squeezed, vocabulary, words_of
-from ranbus.readers.positions.angles import angle, compass_letter
+from ranbus.readers.positions.angles import angle, any_angle, compass_letter
 
 _LAT = vocabulary(
     "lat lati latitud latitude latitudo lattitud lattitude lattitudo latitudine breite "
@@ -193,9 +193,8 @@ class _Coordinate:
         for names in _MINUTES, _SECONDS:
             if (part := self._next_part(names)) is None:
                 break
-            self._named_parts += self._named_parts == len(self._parts) and bool(
-                self._header(part) & (axis | names)
-            )
+            if self._named_parts == len(self._parts) and self._header(part) & (axis | names):
+                self._named_parts += 1
             self._parts.append(part)
         self._sides = self._hemispheres(letters)
 
@@ -280,24 +279,20 @@ class _Coordinate:
         named = [
             at for at in range(width) if self._header(at) & self._axis and self._header(at) & names
         ]
-        for at in *named, last + 1:
-            values = (
-                self._values(at) if at < width and at not in (*self._parts, self._other) else []
-            )
-            if _mostly([0 <= value <= 60 for value in values]):
-                return at
-        return None
+        taken = *self._parts, self._other
+        free = [at for at in (*named, last + 1) if at < width and at not in taken]
+        fitting = (at for at in free if _mostly([0 <= value <= 60 for value in self._values(at)]))
+        return next(fitting, None)
 
     def _hemispheres(self, letters: str) -> dict[int, bool]:
         """Return the columns of compass `letters`, and whether a header confirms each one.
 
         Confirmed columns come first, and then the nearest.
         """
+        if any(any_angle(cell)[1] for cell in self._table.cells(self._at)):
+            return {}  # the degrees have their own letters
         found = []
-        lettered = any(
-            angle(cell)[1] or angle(cell, "NSEO")[1] for cell in self._table.cells(self._at)
-        )
-        for at in range(0 if lettered else self._table.width):
+        for at in range(self._table.width):
             words, cells = self._header(at), self._table.cells(at)
             named = bool(words & _HEMISPHERES or "".join(sorted(words)) in _HEMISPHERES)
             its_own = bool(words & self._axis)
@@ -332,15 +327,10 @@ def _pairs(row: Row, north: frozenset[str], east: frozenset[str]) -> list[tuple[
     returned, but only for latitude and longitude.
     """
     words = [_words(cell) for cell in row]
-
-    def mentions(own: frozenset[str], other: frozenset[str]) -> list[int]:
-        return [
-            at
-            for at, some in enumerate(words)
-            if some & own and not some & (other | _LATENCY) and len(some) <= 12
-        ]
-
-    pairs = list(product(mentions(north, east)[:20], mentions(east, north)[:20]))
+    usable = [at for at, some in enumerate(words) if len(some) <= 12 and not some & _LATENCY]
+    ys = [at for at in usable if words[at] & north and not words[at] & east]
+    xs = [at for at in usable if words[at] & east and not words[at] & north]
+    pairs = list(product(ys[:20], xs[:20]))
     alike = [(y, x) for y, x in pairs if words[y] - north - _UNITS == words[x] - east - _UNITS]
     short = [(y, x) for y, x in pairs if max(len(words[y]), len(words[x])) <= 6]
     return alike or (short if north is _LAT else [])

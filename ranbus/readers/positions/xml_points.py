@@ -47,7 +47,7 @@ def read_xml(source: Source, *, by_time: bool) -> Features:
         return Features("GPX", "point", _Waypoints(source, tracks_only=timed).points())
     if root == "osm":
         elements = _Elements(source)
-        list(elements.points())
+        list(elements.points())  # this yields nothing, and fills in the document
         return read_overpass(source, elements.document)
     placemarks = _Placemarks(source, root)
     return Features("KML", "placemark", placemarks.points(), shapes=placemarks.shapes)
@@ -128,9 +128,8 @@ class _Waypoints(_Finder):
         if tag in ("wpt", "trkpt", "rtept"):
             self.count += 1
             lat, lon = (angle(self._properties.get(key, ""))[0] for key in ("lat", "lon"))
-            if self._tracks_only and (
-                tag == "wpt" or (tag == "rtept" and "time" not in self._properties)
-            ):
+            of_a_track = tag == "trkpt" or (tag == "rtept" and "time" in self._properties)
+            if self._tracks_only and not of_a_track:
                 self._left_out += 1
             else:
                 self.found.append(described(self.count, lat, lon, self._properties))

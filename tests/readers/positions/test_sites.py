@@ -212,6 +212,7 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(content, message, s
     [
         ("", "empty"),
         ("lat,lon\n", "no usable position"),
+        ("x_m,y_m\n1 yd,2 yd\n", "no usable position.*The row reads .1 yd,2 yd"),
         (bytes(range(256)), "not a text file"),
         (gzip.compress(PLAIN.encode())[:-12], "cut short"),
         (zipped("xl/workbook.xml", ""), "the workbook is damaged"),
@@ -267,6 +268,8 @@ def test_selection(settings, names):
     [
         (CELLS, {"radio": "NR"}, "for `radio` it has LTE, GSM"),
         (PLAIN, {"radio": "LTE"}, "it has no radio field"),
+        (PLAIN, {"operator_column": "owner"}, "no column is named 'owner'"),
+        (KML, {"name_column": "a"}, "`name_column` need a table or GeoJSON"),
         (PLAIN, {"count": 3}, "only 2 sites"),
         (PLAIN, {"centre": [-2.25, 48.5]}, "km from the `centre`"),
     ],
@@ -362,6 +365,7 @@ def with_properties(*properties):
     ("content", "keys"),
     [
         ("lat,lon,note,Transtype\n48.5,-2.25,LTE Hill,GSM\n48.75,-2.5,GSM Road,LTE 800", {}),
+        ("lat,lon,kind\n48.5,-2.25,ＧＳＭ\n48.75,-2.5,ＬＴＥ", {}),
         ("lat,lon,standard,kind\n48.5,-2.25,tall,GSM\n48.75,-2.5,low,LTE", {}),
         ("lat,lon,2G,3G,4G\n48.5,-2.25,1,1,0\n48.75,-2.5,0,1,1", {}),
         ("lat,lon,4G\n48.5,-2.25,0\n48.6,-2.25,0\n48.7,-2.25,0\n48.75,-2.5,2\nTotal,,2", {}),
@@ -376,6 +380,12 @@ def with_properties(*properties):
 )
 def test_radios_are_known_by_their_values_or_by_flags(content, keys):
     assert select(saved(content, radio="4G", **keys), []).lat_lon.tolist() == [[48.75, -2.5]]
+
+
+def test_keys_name_the_properties_that_hold_names_and_operators():
+    content = with_properties({"name": "a", "b": "B", "c": "X"}, {"name": "d", "b": "E", "c": "Y"})
+    keys = {"name_column": "b", "operator_column": "c", "operator": "Y"}
+    assert select(saved(content, **keys), []).names == ["E"]
 
 
 def test_positions_that_are_passed_over_are_named_only_if_they_differ():
