@@ -58,9 +58,9 @@ class LabelColumns:
 
         def read(row: Row) -> tuple[Any, ...]:
             row.append("")  # a label with no column reads this blank
-            of_site = row[name].strip(), radio(row), row[operator].strip(), code(row[mcc], row[net])
+            owner, network = row[operator].strip(), code(row[mcc], row[net])
             when = tuple([time(row) for time in times]) if times else ()
-            return *of_site, row[slot], row[user].strip(), when
+            return row[name].strip(), radio(row), owner, network, row[slot], row[user].strip(), when
 
         return read
 

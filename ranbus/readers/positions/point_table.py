@@ -108,8 +108,8 @@ def _points(
             yield Feature(line, *NOWHERE)
             continue
         rest = label(row)
-        for position in locate(row):
-            yield new(Feature, (line, *position, *rest))
+        for lat, lon in locate(row):
+            yield new(Feature, (line, lat, lon) + rest)  # noqa: RUF005 (unpacking is slower)
 
 
 def _recognise(keys: PointKeys, row: Row, _: Sequence[Row]) -> bool | None:
