@@ -12,7 +12,7 @@ from ranbus import limits
 from ranbus.cli import options as o
 from ranbus.errors import InputError
 from ranbus.private_values import NUMBERS
-from ranbus.text import note, quoted
+from ranbus.text import quoted
 from ranbus.wire.address import DEFAULT
 
 _PER_SLOT = "One number, or one for each slot, as in 120,40."
@@ -57,11 +57,8 @@ def agent(
 ) -> None:
     """Play one MVNO, before or after its broker starts."""
     from ranbus.run.remote import own_agent, play_remotely
-    from ranbus.wire.keys import Credentials
 
-    if broker_key and not key:
-        note(["--broker-key has no effect without --key: this connection is not encrypted"])
-    credentials = Credentials.read(key, broker_key) if key else None
+    credentials = o.credentials_of(key, broker_key)
     name = name or (credentials.own.name if credentials else None)
     if not name:
         raise InputError("give the MVNO's --name")

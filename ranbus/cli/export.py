@@ -57,8 +57,8 @@ def export(
     ] = None,
 ) -> None:
     """Write a run as CSV and GeoJSON, or its slices for base stations."""
-    from ranbus.results.export import check_outside_tables
     from ranbus.results.run import load
+    from ranbus.results.store.claiming import check_outside_tables
 
     if (form := form.lower()) not in _FORMATS:
         raise InputError(f"unknown format {form!r}; {suggestion(form, _FORMATS)}")

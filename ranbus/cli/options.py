@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
 from ranbus.errors import InputError
-from ranbus.text import quoted
+from ranbus.text import note, quoted
+
+if TYPE_CHECKING:
+    from ranbus.wire.keys import Credentials
 
 Number = TypeVar("Number", int, float)
 
@@ -85,3 +88,12 @@ def listed_numbers(
     except ValueError:
         numbers = "whole numbers" if kind is int else "numbers"
         raise InputError(f"{option} {quoted(text)}: give {numbers}, with commas between") from None
+
+
+def credentials_of(key: Path | None, broker_key: Path | None) -> "Credentials | None":
+    """Read the keys that `--key` and `--broker-key` name, or return None if there is no `--key`."""
+    from ranbus.wire.keys import Credentials
+
+    if broker_key and not key:
+        note(["--broker-key has no effect without --key: this connection is not encrypted"])
+    return Credentials.read(key, broker_key) if key else None

@@ -24,9 +24,9 @@ def report(
     ] = False,
 ) -> None:
     """Write one HTML page about a run, which works offline."""
-    from ranbus.results.export import check_outside_tables
     from ranbus.results.report import is_report, write_report
     from ranbus.results.run import load
+    from ranbus.results.store.claiming import check_outside_tables
 
     runs = [load(folder) for folder in folders]
     name = "report.html" if len(runs) == 1 else "comparison.html"

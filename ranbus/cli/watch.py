@@ -39,11 +39,8 @@ def watch(
     from rich.live import Live
 
     from ranbus.run.watch_client import follow
-    from ranbus.wire.keys import Credentials
 
-    if broker_key and not key:
-        note(["--broker-key has no effect without --key: this connection is not encrypted"])
-    credentials = Credentials.read(key, broker_key) if key else None
+    credentials = o.credentials_of(key, broker_key)
     statuses = follow(_address(address), credentials, interval, timeout)
     views = map(_facts, islice(statuses, 1 if once else None))
     if as_json or not sys.stdout.isatty():

@@ -1,7 +1,6 @@
 """A run for other tools: its tables as CSV, and its sites and slices as GeoJSON."""
 
 import json
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -9,11 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ranbus.errors import InputError
 from ranbus.results.csv_file import write_csv
 from ranbus.results.run import Run
 from ranbus.results.store.columns import SCHEMAS
-from ranbus.results.store.names import SUMMARY
 from ranbus.results.store.reader import matrix
 
 FILES = [*(f"{table}.csv" for table in SCHEMAS), "sites.geojson", "slices.geojson"]
@@ -42,21 +39,6 @@ def export(run: Run, folder: Path, slot: int | None = None) -> bool:
         folder / "slices.geojson", ((sites[row["cluster"], row["rrh"]], row) for row in slices)
     )
     return all(site["lat"] is not None for site in sites.values())
-
-
-def check_outside_tables(out: Path) -> None:
-    """Raise `InputError` if `out` is the folder of any run's table, or lies within one.
-
-    Other tools read every file in such a folder as a part of the table.
-    """
-    place = Path(os.path.realpath(out))  # `Path.resolve` raises on a loop of links
-    for folder in place, *place.parents:
-        run = folder.parent
-        if folder.name in SCHEMAS and (run / SUMMARY).is_file() and (run / "slots").is_dir():
-            raise InputError(
-                f"{out}: a file here would spoil the table `{folder.name}` of the run in {run}; "
-                "choose another --out"
-            )
 
 
 def _rows(tables: Iterable[pa.Table]) -> Iterator[Row]:

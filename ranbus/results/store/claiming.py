@@ -1,11 +1,13 @@
 """Choosing a folder for results, and locking it against other runs."""
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ranbus.errors import NO_ROOM, InputError, RunError
 from ranbus.lock import LOCK, holding
+from ranbus.results.store.columns import SCHEMAS
 from ranbus.results.store.names import DRAFTS, OWN_ENTRIES, RESERVE, SUMMARY
 
 
@@ -39,6 +41,7 @@ def new_folder(stem: Path) -> Path:
 
 def check_vacant(path: Path, *, overwrite: bool) -> None:
     """Raise `InputError` unless a folder is new, empty, or holds a run that may be overwritten."""
+    check_outside_tables(path)
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: this is a file, not a folder")
     names = {entry.name for entry in path.iterdir()} if path.exists() else set()
@@ -50,3 +53,18 @@ def check_vacant(path: Path, *, overwrite: bool) -> None:
         raise InputError(f"{path}: this folder is not empty, and holds no run; choose another")
     if not overwrite:
         raise InputError(f"{path}: a run is already here; choose another folder, or --overwrite")
+
+
+def check_outside_tables(out: Path) -> None:
+    """Raise `InputError` if `out` is the folder of any run's table, or lies within one.
+
+    Other tools read every file in such a folder as a part of the table.
+    """
+    place = Path(os.path.realpath(out))  # `Path.resolve` raises on a loop of links
+    for folder in place, *place.parents:
+        run = folder.parent
+        if folder.name in SCHEMAS and (run / SUMMARY).is_file() and (run / "slots").is_dir():
+            raise InputError(
+                f"{out}: writing here would spoil the table `{folder.name}` of the run in {run}; "
+                "choose another --out"
+            )

@@ -195,7 +195,7 @@ class RunStatus:
         """Yield a warning if any MVNO was missing from the bus in a slot."""
         if self._missing:
             absences = (
-                f"{name!r} from {self._where(slots)}" for name, slots in self._missing.items()
+                f"{name!r} in {self._where(slots)}" for name, slots in self._missing.items()
             )
             yield f"missing from the bus, and so from the figures: {listed(absences)}"
 

@@ -37,6 +37,8 @@ def test_nothing_is_written_into_a_folder_of_any_runs_table():
     for form in "tables", "3gpp":
         with pytest.raises(InputError, match="would spoil the table `slices`"):
             export(Path("out"), Path("out/slices"), form=form)
+    with pytest.raises(InputError, match="would spoil the table `slices`"):
+        ranbus.simulate("outage", engine="solve", out="out/slices/run")
     assert {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")} == before
     for out in "slices/page.html", "out/export/slices/page.html", "out/slices/../page.html":
         report([Path("out")], Path(out))

@@ -180,7 +180,7 @@ def test_an_agent_in_another_language_is_told_what_is_wrong_once(commands, addre
     assert refusals == [("m1", reason) for reason in told]
     run = ranbus.load("out")
     assert [kind for kind, _ in events_of(run) if kind != "slow"] == ["evicted"]
-    assert "'m1' from slot 0 (and 1 more)" in run.summary["message"]
+    assert "'m1' in slot 0 (and 1 more)" in run.summary["message"]
     assert run.summary["message"] in err
 
 

@@ -130,7 +130,7 @@ def test_misplaced_is_among_those_who_play():
     assert game.users.tolist() == [120, 0]
     assert run.summary["slots"][0]["misplaced"] == pytest.approx(misplaced(game, run.allocation()))
     assert run.status == "completed"
-    assert "'m1' from slot 0" in run.summary["warnings"][-1]
+    assert "'m1' in slot 0" in run.summary["warnings"][-1]
 
 
 def test_a_figure_that_cannot_be_certified_is_null_and_the_run_says_so(monkeypatch):
@@ -170,7 +170,7 @@ def test_a_run_that_an_agent_never_joined_is_not_called_reproducible():
     late = {"link": [{"mvno": "m1", "start_after_ms": 1e6}]}
     run = ranbus.simulate(worked_scenario(rounds_per_slot=2, network=late, bus={"quorum": 1}))
     assert "came or went" in run.summary["not_reproducible"]
-    assert "'m1' from slot 0" in run.summary["warnings"][-1]
+    assert "'m1' in slot 0" in run.summary["warnings"][-1]
 
 
 @pytest.mark.parametrize("kind", ["crash", "partition"])
