@@ -61,3 +61,26 @@ Reference = Annotated[
 References = Annotated[
     list[Reference], BeforeValidator(_as_list, json_schema_input_type=list[str | int] | str | int)
 ]
+
+
+def _name_or_pair(value: Any) -> str:
+    """Return the tag that picks the branch of a union of a reference and a pair of coordinates."""
+    return "<pair>" if isinstance(value, list) else "<reference>"
+
+
+def _as_spots(value: Any) -> Any:
+    """Wrap a single name, or a single pair of coordinates with a decimal point, in a list."""
+    is_pair = isinstance(value, list) and any(isinstance(item, float) for item in value)
+    return [value] if is_pair else _as_list(value)
+
+
+_Pair = Annotated[list[Metres], Field(min_length=2, max_length=2)]
+Spots = Annotated[
+    list[
+        Annotated[
+            Annotated[Reference, Tag("<reference>")] | Annotated[_Pair, Tag("<pair>")],
+            Discriminator(_name_or_pair),
+        ]
+    ],
+    BeforeValidator(_as_spots, json_schema_input_type=list[str | float | list[float]] | str | int),
+]

@@ -12,11 +12,12 @@ import numpy as np
 import psutil
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+import pytest
 import tomli_w
 from scipy.optimize import brentq
 
 import ranbus
-from ranbus.model.qp import Programme
+from ranbus.model.qp import FlowProgramme, Programme
 from ranbus.results.store.parts import part_name
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
@@ -35,6 +36,8 @@ WORKED = {
     "price_weight": [0.02, 0.1],
 }
 COVERED = {"reach": [[1, 0, 0], [1, 1, 0], [0, 1, 1]], "zone_share": [0.5, 0.3, 0.2]}
+OWN_SHARES = {"zone_share": [[0.5, 0.3, 0.2], [0, 0.2, 0.8]]}
+LOADED = OWN_SHARES | {"load": [[0.5, 0, 0], [0.6, 1, 0], [0, 1.5, 0.8]]}
 VALUED = {"user_value": [2, 3]}
 WORKED_EQUILIBRIUM = [[33.714286, 75.428571, 10.857143], [18.857143, 13.714286, 27.428571]]
 
@@ -105,6 +108,39 @@ def zoned_game(seed, *, parts=False):
     return rest if parts else ranbus.Game(capacity, price, *rest)
 
 
+def loaded_game(seed):
+    """A game on loads, in which MVNOs have zones of their own, and some zones have nobody.
+
+    By the seed's remainder over 3, loads are a few round numbers, so that ties and cycles are
+    common; or are those and lie four decades apart; or are spread evenly over four decades.
+    """
+    random = np.random.default_rng(seed)
+    mvnos, rrhs, zones = random.integers(1, [5, 9, 14])
+
+    def drawn(size, *choices):
+        return random.choice(choices, size)
+
+    shape = zones, rrhs
+    load = [
+        drawn(shape, 0.5, 1, 1, 2, 4),
+        drawn(shape, 0.01, 0.1, 1, 1, 10, 100),
+        10 ** random.uniform(-2, 2, shape),
+    ][seed % 3] * (random.random(shape) < drawn(None, 0.3, 0.6, 1))
+    capacity = drawn(rrhs, 0, 50, 100, 100, 200)
+    capacity[0] = capacity[0] or 100
+    share = drawn((mvnos, zones), 0, 0, 1, 1, 2) + np.eye(zones)[random.integers(zones, size=mvnos)]
+    return ranbus.Game(
+        capacity,
+        drawn(rrhs, 0, 5, 10, 10),
+        drawn(mvnos, 0, 20, 100, 100, 100),
+        drawn(mvnos, 0, 0.01, 0.1, 0.1),
+        zone_share=share / share.sum(axis=1, keepdims=True),
+        user_value=drawn(mvnos, 0, 0.05, 1, 2, 5, 50, np.inf) if seed % 2 else None,
+        load=load,
+        rate=drawn(mvnos, 0.5, 1, 2) if seed % 5 == 0 else None,
+    )
+
+
 def scenario_of(*games, **keys):
     """A scenario with a slot for each game. MVNOs are m0, m1, …, and RRHs r0, r1, …"""
 
@@ -134,6 +170,19 @@ def qp_equilibrium(game):
     if not game.users.any():
         return np.zeros((len(game.users), len(game.capacity)))
     return Programme(game).piqp(1e-11)()
+
+
+def by_a_qp(game, objective, note, *, social):
+    """Return the solution of a solver that reaches this objective, and no lower.
+
+    On a few games in ten thousand, Clarabel stalls above the minimum. PIQP must then agree.
+    """
+    programme = FlowProgramme(game, social=social)
+    allocation = programme.clarabel(1e-12)()
+    if programme.objective > objective * (1 + 1e-7):
+        allocation = programme.piqp(1e-12)()
+    assert objective == pytest.approx(programme.objective, rel=1e-7), note
+    return allocation
 
 
 def slow_nash_gap(game, allocation):

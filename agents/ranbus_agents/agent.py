@@ -21,12 +21,14 @@ from ranbus import limits
 from ranbus.errors import USER_FAULTS, InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
-from ranbus.model.zones import Coverage
+from ranbus.model.coverage import Coverage
+from ranbus.model.radio.sites import PublicSites
 from ranbus.wire import messages as wire
 from ranbus_agents.learner import Learner
 from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.private_sources import PrivateSource
 from ranbus_agents.slot_state import Carried, MoveError, Opening, SlotState
+from ranbus_agents.zone_sources import ZoneSource
 
 _FIRST_RETRY_S = 0.05
 _move_at = struct.Struct("<I").unpack_from
@@ -43,6 +45,7 @@ class Profile:
         confide: whether the broker may be told an error's text, which may hold private values.
         seed: the seed of the learner's random numbers; by default the broker's.
         rewindable: whether to copy a user's learner as each slot opens, for `learner_before`.
+        zones: where the zones of the MVNO's own users come from, unless they are the public ones.
     """
 
     name: str
@@ -52,6 +55,7 @@ class Profile:
     confide: bool = False
     seed: int | None = None
     rewindable: bool = False
+    zones: ZoneSource | None = None
 
 
 class Ending(NamedTuple):
@@ -84,6 +88,7 @@ class Agent:
         self.unsettled = True
         self._retry_s = _FIRST_RETRY_S
         self._answer: wire.Update | None = None
+        self._sites: PublicSites | None = None
         self._copied: tuple[int, Learner | InputError] | None = None  # as that slot opened
 
     @property
@@ -142,7 +147,8 @@ class Agent:
             self.wake_at = now + min(self._retry_s, heartbeat_s)
             self._retry_s = min(2 * self._retry_s, heartbeat_s)
             learner = self.profile.learner.name if self.profile.learner else wire.AS_ADVISED
-            return [wire.Hello(self.profile.name, self.session, learner, self._run, wire.FEATURES)]
+            features = wire.FEATURES + [wire.OWN_ZONES] * bool(self.profile.zones)
+            return [wire.Hello(self.profile.name, self.session, learner, self._run, features)]
         self.wake_at = now + heartbeat_s
         if now - self._spoke_at < heartbeat_s / 2:
             return []
@@ -165,6 +171,7 @@ class Agent:
 
     def _seated(self, welcome: wire.Welcome, now: float) -> None:
         """Check a welcome and take the seat. In a new run, also make the learner."""
+        sites = PublicSites.from_wire(welcome.sites, welcome.origin, welcome.zone_m, welcome.rrhs)
         if not (
             0 <= welcome.seat < welcome.seats <= limits.MVNOS
             and 0 < welcome.rrhs <= limits.RRHS
@@ -172,6 +179,7 @@ class Agent:
             and 0 <= welcome.feed_port < 65536
             and 0 <= welcome.step <= limits.QUANTITY
             and 0 <= welcome.step_decay <= 1
+            and (sites or not welcome.sites)
             and _vector(welcome.allocation, welcome.rrhs, 0.0, limits.CONGESTION) is not None
             and (
                 not welcome.scores
@@ -185,7 +193,7 @@ class Agent:
             if self._run and welcome.run.partition(".")[0] != self._run.partition(".")[0]:
                 self._end("another run has taken the broker's address")
                 return
-            self.welcome, self._run = welcome, welcome.run
+            self.welcome, self._run, self._sites = welcome, welcome.run, sites
             self.state, self._answer, self._slot = None, None, -1
             self._seat, self._held_bytes = welcome.seat, 4 * welcome.seats
             self._quoted, self._takes_turns = (
@@ -221,6 +229,15 @@ class Agent:
             return []
         if not (private := self.profile.private.of(slot)) or not self.learner:
             return []
+        if (own := self.profile.zones) and self._sites:
+            if not (coverage := own.of(slot, self._sites)):
+                return []
+            opening = opening._replace(coverage=coverage)
+        elif own and opening.coverage:
+            raise InputError(
+                "this MVNO's users have places of their own, but the broker does not tell its "
+                "sites; update the broker"
+            )
         if self.profile.rewindable and type(self.learner) not in BUILT_IN.values():
             self._copied = slot, _copy_of(self.learner)
         self.state = SlotState(
@@ -285,6 +302,7 @@ class Agent:
             len(waiting) > 0,
             state.scores,
             state.slope,
+            state.gains,
         )
         self._answer = answer = tuple.__new__(wire.Update, fields)  # skips a call in Python
         return [answer]

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.checks import within
+from ranbus.model.coverage import Coverage
 from ranbus.model.response import best_response, quote_response
-from ranbus.model.service import Service, make_feasible_in_any_game
+from ranbus.model.service import BEST, STEP, Service, make_feasible_in_any_game, trace_next_from
 from ranbus.private_values import PrivateValues
 
 _LARGEST = 1e300  # the largest entry that `View.feasible` takes, so that its sums stay finite
@@ -21,7 +22,8 @@ class View:
     """All that one MVNO knows when it moves. A learner may read it, but must not change it.
 
     Vectors have one entry for each RRH *available in this slot*, so every capacity is positive.
-    Under coverage, an RRH that reaches nobody is not available.
+    Under coverage, an RRH that reaches none of the MVNO's users is not available. With loads, an
+    allocation is what users take of each RRH, and not their number.
 
     Attributes:
         slot: the slot, from 0.
@@ -40,10 +42,12 @@ class View:
         name: the MVNO's name.
         rng: random numbers that follow from the run's seed, the MVNO and the slot.
         user_value: the MVNO's value of a user, ``w_m``; infinite if it serves all in reach.
-        reach: the RRHs that each zone can use, shape (zones, RRHs); None without coverage.
-        zone_share: each zone's share of the users; None without coverage.
+        reach: the RRHs that each of the MVNO's zones can use, shape (zones, RRHs); None without
+            coverage.
+        zone_share: each zone's share of the MVNO's users; None without coverage.
         service: the zones and flows that ranbus's own kernels use; None in the paper's game.
         private: all of the MVNO's private values in this slot, as they were given.
+        coverage: the MVNO's zones over all RRHs, as ranbus stores them; None without coverage.
     """
 
     slot: int
@@ -65,6 +69,12 @@ class View:
     zone_share: Floats | None = None
     service: Service | None = None
     private: PrivateValues[float] = field(default_factory=PrivateValues)
+    coverage: Coverage | None = None
+
+    @property
+    def load(self) -> Floats | None:
+        """What a user of each zone takes of each RRH, in the shape of `reach`; 0 out of reach."""
+        return self.coverage and self.coverage.load.dense()[:, self.rrhs]
 
     def marginal_cost(self) -> Floats:
         """Return the MVNO's marginal cost ``v_mr`` on each RRH, as in the paper's equation (20)."""
@@ -72,13 +82,15 @@ class View:
 
     def best_response(self) -> Floats:
         """Return the allocation of least cost if no other MVNO moves: the paper's problem (22)."""
-        return best_response(
+        best = best_response(
             self.capacity, self.charge, self.users, self.allocation, self.congestion, self.service
         )
+        return self._keeping_flow(BEST, best)
 
     def quote_response(self) -> Floats:
         """Return the allocation of least cost if congestion comes out as quoted."""
-        return quote_response(self.capacity, self.charge, self.users, self.quote, self.service)
+        answer = quote_response(self.capacity, self.charge, self.users, self.quote, self.service)
+        return self._keeping_flow(STEP, answer)
 
     def feasible(self, wish: ArrayLike) -> Floats:
         """Return `wish`, which may be any vector with no negative number, scaled to be feasible.
@@ -92,11 +104,17 @@ class View:
         make_feasible_in_any_game(own, self.capacity, self.users, self.service)
         return own
 
+    def _keeping_flow(self, row: int, response: Floats) -> Floats:
+        """Return a response, whose flow is kept because with loads it is slow to find again."""
+        if self.service and not self.service.zones.even:
+            trace_next_from(self.service, row)
+        return response
+
 
 class Learner:
     """The base class of learners, which choose an MVNO's moves. Subclass it and write `step`.
 
-    Both `open` and `step` return the MVNO's users on each available RRH. `schedule` tells the
+    Both `open` and `step` return the MVNO's allocation to each available RRH. `schedule` tells the
     broker who moves in a round: everyone (``"simultaneous"``), one MVNO after another
     (``"turns"``), or everyone in answer to a quote (``"quote"``).
     """
@@ -110,7 +128,7 @@ class Learner:
         """
         shares = view.allocation if view.allocation.any() else view.capacity
         shares = shares / float(shares.sum()) * view.users
-        return view.feasible(shares) if view.service else shares
+        return view.feasible(shares * view.service.zones.mean_load) if view.service else shares
 
     def step(self, view: View) -> ArrayLike:
         """Return the MVNO's next allocation, given the round that `view` shows."""

@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ranbus.errors import InputError
-from ranbus.limits import CONGESTION
+from ranbus.limits import CONGESTION, GAIN
 from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
+from ranbus.model.coverage import Coverage, usable_rrhs
 from ranbus.model.jit import kernel
 from ranbus.model.moves import feasible_move, move_vector
 from ranbus.model.response import gap_term
 from ranbus.model.service import STEP, Service
-from ranbus.model.zones import Coverage, usable_rrhs
 from ranbus.private_values import PrivateValues
 from ranbus.randomness import OwnGlobals, derived_seed
 from ranbus_agents.learner import Learner, View
@@ -37,7 +37,10 @@ class MoveError(ValueError):
 
 
 class Opening(NamedTuple):
-    """What the broker announces as a slot opens. Its vectors have an entry for every RRH."""
+    """What the broker announces as a slot opens. Its vectors have an entry for every RRH.
+
+    If the MVNO has zones of its own, they take the place of the public `coverage`.
+    """
 
     slot: int
     capacity: Floats
@@ -59,7 +62,8 @@ class Carried(NamedTuple):
 def first_view(opening: Opening, private: PrivateValues[float], name: str) -> View:
     """Return an MVNO's `View` as a slot opens, with zeros for its allocation and the congestion.
 
-    Raise `MoveError` if the MVNO has users but no RRH has capacity, unless there is coverage.
+    Raise `MoveError` if the MVNO has users but no RRH has capacity, unless there is coverage. The
+    view has no `reach` yet, as that is large and only a user's learner needs it.
     """
     slot, capacity, price, quote, coverage = opening
     users, price_weight, value = private.users, private.price_weight, private.user_value
@@ -84,10 +88,10 @@ def first_view(opening: Opening, private: PrivateValues[float], name: str) -> Vi
         name=name,
         rng=_NO_DRAWS,
         user_value=value,
-        reach=coverage and _frozen(coverage.reach[:, up]),
-        zone_share=coverage and _frozen(coverage.share),
+        zone_share=coverage and _frozen(coverage.zone_share),
         service=Service.of(coverage, usable, value) if coverage or value < np.inf else None,
         private=private,
+        coverage=coverage,
     )
 
 
@@ -103,6 +107,7 @@ class SlotState:
         scores: Algorithm 2's scores at the newest move; empty for any other learner.
         slope: the update's `slope` field for the newest move. It is empty unless the move answers a
             quote under coverage or a `user_value`.
+        gains: the update's `gains` field. It is empty unless there is a slope under uneven loads.
     """
 
     proposal: bytes
@@ -134,7 +139,8 @@ class SlotState:
         self._restore(learner, carried)
 
         quoted = opening.quote is not None
-        self.slope, self._sends_slope = b"", quoted and view.service is not None
+        self.slope = self.gains = b""
+        self._sends_slope = quoted and view.service is not None
         # Without a barrier the MVNO answers every quote, so several moves can be in flight at once.
         # This has those before the newest, by number. It is None if each move waits for the last.
         self._in_flight: dict[int, tuple[bytes, Floats]] | None = (
@@ -207,10 +213,11 @@ class SlotState:
         return gap
 
     def _rules_of(self, learner: Learner, seed: int) -> tuple[_Rule, _Rule]:
-        """Return the learner's `open` and `step`, and give a user's learner its random numbers."""
+        """Return the learner's `open` and `step`, and complete the view for a user's learner."""
         if self._trusted:
             return learner.open, learner.step
         view = self._view
+        view.reach = view.coverage and _frozen(view.coverage.load.pattern()[:, view.rrhs])
         view.rng = np.random.default_rng(derived_seed(seed, view.name, view.slot))
         call: Callable[..., ArrayLike] = OwnGlobals(seed, view.name, view.slot).call
         return partial(call, learner.open), partial(call, learner.step)
@@ -245,10 +252,10 @@ class SlotState:
         if self._scores is not None:
             self.scores = self._scores.tobytes()
         if self._sends_slope and self._view.users:
-            self.slope = self._encoded_slope()
+            self.slope, self.gains = self._encoded_slope()
 
-    def _encoded_slope(self) -> bytes:
-        """Return each RRH's group, and then that group's elasticity, as the bytes of two vectors.
+    def _encoded_slope(self) -> tuple[bytes, bytes]:
+        """Return the update's `slope` and `gains`.
 
         They tell the broker how the MVNO's answer would change with the quote.
         """
@@ -256,11 +263,13 @@ class SlotState:
         assert view.service
         if not self._trusted:
             view.quote_response()  # fills the flow below, which a user's learner may not have done
-        _, value, flows = view.service
-        group, elasticity = np.zeros((2, self.size))
+        zones, _, flows = view.service
+        (group, elasticity), gain = np.zeros((2, self.size)), np.ones(self.size)
         group[view.rrhs] = view.rrhs[flows.group[STEP]]
-        elasticity[view.rrhs] = np.minimum(flows.supply[STEP] * (view.users / value), CONGESTION)
-        return group.tobytes() + elasticity.tobytes()
+        elasticity[view.rrhs] = np.minimum(flows.elasticity[STEP], CONGESTION)
+        if not zones.even:
+            gain[view.rrhs] = flows.gain[STEP].clip(1 / GAIN, GAIN)
+        return group.tobytes() + elasticity.tobytes(), b"" if zones.even else gain.tobytes()
 
     def _checked(self, move: ArrayLike) -> Floats:
         """Return the move of a user's learner, made exactly feasible, or raise `MoveError`."""

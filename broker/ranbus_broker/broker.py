@@ -365,7 +365,7 @@ class Broker:
             seat.session, seat.stuck, seat.answered = hello.session, False, wire.OPENING - 1
             advice, advised = rules.seats[seat.index].learner, hello.learner == wire.AS_ADVISED
             seat.learner = advice if advised else hello.learner[: limits.NAME_LENGTH]
-        seat.route = route
+        seat.route, seat.own_zones = route, wire.OWN_ZONES in hello.features
         self._welcome(seat)
         if self.phase == "stopping":
             self._out.append(Send(wire.Stop(rules.run, bool(self.failure), self.failure), route))

@@ -12,10 +12,11 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.model.arrays import Floats
+from ranbus.model.coverage import usable_rrhs
 from ranbus.model.jit import kernel
-from ranbus.model.zones import usable_rrhs
 from ranbus.text import quoted
 from ranbus.wire.messages import Update
+from ranbus_broker.roster import Seat
 from ranbus_broker.rules import Offer
 
 _LAST_MOVE = 2**32 - 1  # `Round.held` has a uint32 for each seat
@@ -49,18 +50,20 @@ class UpdateChecker:
         self._rrhs = rrhs = len(offer.capacity)
         # The upper bound of each value in a vector: R of them, but 2R for a slope.
         self._most_users = np.full(rrhs, limits.MOST_USERS)
-        self._most_users_on_offer = self._most_users * usable_rrhs(offer.capacity, offer.coverage)
+        self._most_in_public_zones = self._most_users * usable_rrhs(offer.capacity, offer.coverage)
+        self._most_in_own_zones = self._most_users * (offer.capacity > 0)
         self._most_score = np.full(rrhs, limits.SCORE)
         self._most_slope = np.repeat([rrhs - 1.0, limits.CONGESTION], rrhs)
+        self._most_gain = np.full(rrhs, limits.GAIN)
 
-    def flaw_of(self, update: Update, at_round: int, answered: int, last_move: int) -> Flaw | None:
+    def flaw_of(self, update: Update, at_round: int, seat: Seat, last_move: int) -> Flaw | None:
         """Return the first flaw of an update, or None if the update can be accepted.
 
-        The broker is at round `at_round`. The sender has `answered` that round or an earlier one,
-        and its newest accepted move is `last_move`. Content is checked before timing, so that an
-        agent that is both late and wrong learns what it does wrong.
+        The broker is at round `at_round`. The sender holds `seat`, and its newest accepted move is
+        `last_move`. Content is checked before timing, so that an agent that is both late and wrong
+        learns what it does wrong.
         """
-        run, _, _, slot, answers, move, allocation, gap, compute_s, _, scores, slope = update
+        run, _, _, slot, answers, move, allocation, gap, compute_s, _, scores, slope, gains = update
         if not 0.0 <= gap <= 1.0:
             return _number_flaw("gap", gap, 0, 1)
         if not 0.0 <= compute_s <= limits.COMPUTE_S:
@@ -69,13 +72,16 @@ class UpdateChecker:
             return _number_flaw("move", move, 1, _LAST_MOVE)
 
         # An update for another slot may rightly use RRHs that this slot does not offer.
-        current = slot == self._slot and run == self._run
-        most_users = self._most_users_on_offer if current else self._most_users
+        most_users = self._most_users
+        if slot == self._slot and run == self._run:
+            most_users = self._most_in_own_zones if seat.own_zones else self._most_in_public_zones
         if flaw := self._allocation_flaw(allocation, most_users):
             return flaw
         if scores and (flaw := self._scores_flaw(scores)):
             return flaw
         if slope and (flaw := self._slope_flaw(slope)):
+            return flaw
+        if gains and (flaw := self._gains_flaw(gains)):
             return flaw
 
         if run != self._run:
@@ -85,8 +91,8 @@ class UpdateChecker:
             cause = f"is {slot}, but the broker is at {self._slot}"
             return Flaw("stale", "slot", cause, routine=slot < self._slot)
         recent = 0 <= at_round - answers <= self._lag
-        if not recent or answers <= answered:
-            reason = "duplicate" if recent and answers == answered else "stale"
+        if not recent or answers <= seat.answered:
+            reason = "duplicate" if recent and answers == seat.answered else "stale"
             cause = f"is {answers}, but the broker waits for an answer to {at_round}"
             return Flaw(reason, "round", cause, routine=answers <= at_round)
         if move < last_move:
@@ -127,6 +133,16 @@ class UpdateChecker:
             f"must be {size} group numbers from 0 to {size - 1}, then {size} elasticities from 0"
         )
         return Flaw("malformed", "slope", cause)
+
+    def _gains_flaw(self, gains: bytes) -> Flaw | None:
+        """Return a flaw unless each RRH has a gain within the limits."""
+        if len(gains) != self._most_gain.nbytes:
+            return self._length_flaw("gains", gains)
+        rrh = _first_outside(gains, 1 / limits.GAIN, self._most_gain)
+        if rrh == self._rrhs:
+            return None
+        cause = _outside(np.frombuffer(gains)[rrh], rrh, 1 / limits.GAIN, limits.GAIN)
+        return Flaw("malformed", "gains", cause)
 
     def _length_flaw(self, field: str, data: bytes) -> Flaw:
         """Return the flaw of a vector that does not have one float64 for each RRH."""

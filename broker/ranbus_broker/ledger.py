@@ -33,6 +33,7 @@ class Ledger:
         gaps: the gap term that came with the proposal.
         scores: Algorithm 2's scores that came with the proposal, as R float64, or empty.
         slopes: the slope that came with the proposal, as 2R float64, or empty.
+        gains: the gains that came with that slope, as R float64, or empty.
         released: whether a seat with a held allocation was released since the last commit.
         joined: whether a seat without load has made a proposal since the last commit.
     """
@@ -47,13 +48,21 @@ class Ledger:
         self.gaps = [0.0] * seats
         self.scores = [b""] * seats
         self.slopes = [b""] * seats
+        self.gains = [b""] * seats
         self.released = self.joined = False
         # The proposed allocations, M × R float64. They arrive as bytes, and stay so until a commit.
         self._proposals = bytearray(self.allocation.nbytes)
         self._recent_congestion: deque[Floats] = deque(maxlen=_WINDOW)
 
     def propose(
-        self, seat: int, move: int, allocation: bytes, gap: float, scores: bytes, slope: bytes
+        self,
+        seat: int,
+        move: int,
+        allocation: bytes,
+        gap: float,
+        scores: bytes,
+        slope: bytes,
+        gains: bytes,
     ) -> None:
         """Replace a seat's proposal with the fields of an update that has passed its checks.
 
@@ -62,7 +71,8 @@ class Ledger:
         self._store_proposal(seat, allocation)
         if not self.moves[seat]:
             self.joined = True
-        self.moves[seat], self.scores[seat], self.slopes[seat] = move, scores, slope
+        self.moves[seat], self.scores[seat] = move, scores
+        self.slopes[seat], self.gains[seat] = slope, gains
         self.gaps[seat] = gap if self.held[seat] else 1.0
 
     def release(self, seat: int) -> None:

@@ -37,7 +37,8 @@ def refusal(
 
 def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcome:
     """Return a seat's `Welcome`. `carried` is the allocation with which its last slot ended."""
-    own = rules.seats[seat.index]
+    own, told = rules.seats[seat.index], seat.own_zones and rules.sites
+    sites, origin, zone_m = told.for_wire() if told else (b"", b"", 0.0)
     return Welcome(
         run=rules.run,
         mvno=seat.name,
@@ -56,6 +57,9 @@ def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcom
         allocation=carried.tobytes(),
         scores=seat.scores,
         seed=rules.seed,
+        sites=sites,
+        origin=origin,
+        zone_m=zone_m,
     )
 
 

@@ -18,6 +18,7 @@ class Seat:
         session: the random name of the agent that holds the seat, or empty.
         route: the connection over which the agent last said hello.
         learner: the learner's name as the agent gave it, or empty.
+        own_zones: whether the agent has zones of its own, in place of the public ones.
         scores: Algorithm 2's scores at the end of the seat's last slot, for an agent that restarts.
         known: whether the seat has ever been present.
         stuck: whether the agent was evicted while alive. Heartbeats alone do not readmit it.
@@ -33,6 +34,7 @@ class Seat:
     session: str = ""
     route: bytes | None = None
     learner: str = ""
+    own_zones: bool = False
     scores: bytes = b""
     present: bool = False
     known: bool = False

@@ -89,17 +89,17 @@ class Rounds:
     def flaw_of(self, seat: Seat, update: Update) -> Flaw | None:
         """Return what is wrong with a seat's update in the current round, or None."""
         last_move = self.ledger.moves[seat.index]
-        return self._checker.flaw_of(update, self.round, seat.answered, last_move)
+        return self._checker.flaw_of(update, self.round, seat, last_move)
 
     def take(self, seat: Seat, update: Update, now: float) -> Flaw | None:
         """Accept a present seat's update and return None, or return the flaw that drops it."""
-        _, _, _, _, answers, move, allocation, gap, compute_s, repeat, scores, slope = update
+        _, _, _, _, answers, move, allocation, gap, compute_s, repeat, scores, slope, gains = update
         self.repeats_in += repeat
         if flaw := NO_OPEN_SLOT if self.finished else self.flaw_of(seat, update):
             return flaw
         index, waiting, age = seat.index, self.waiting, self.round - answers
         if self.ledger.held[index] or not self._closed_to_newcomers():
-            self.ledger.propose(index, move, allocation, gap, scores, slope)
+            self.ledger.propose(index, move, allocation, gap, scores, slope, gains)
         seat.answered = self.ledger.answered[index] = answers
         reply_s = now - self._sent_at[age]
         self._replies += (index, reply_s, compute_s)

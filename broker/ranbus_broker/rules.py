@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ranbus.model.arrays import Floats
-from ranbus.model.zones import Coverage
+from ranbus.model.coverage import Coverage
+from ranbus.model.radio.sites import PublicSites
 from ranbus.wire import messages as wire
 
 
@@ -46,7 +47,7 @@ class Rules:
     dead_after_s: float
     answer_timeout_s: float
     join_timeout_s: float
-    coverage: bool = False
+    sites: PublicSites | None = None  # only under coverage
 
     @cached_property
     def mvnos(self) -> tuple[str, ...]:
@@ -77,13 +78,13 @@ class Rules:
             needed[wire.EVERY_QUOTE] = (
                 f"the mode {self.mode!r} does not wait for answers to a quote"
             )
-        if self.coverage:
+        if self.sites:
             needed[wire.COVERAGE] = "users can be served only by the RRHs in their reach"
         return needed
 
 
 class Offer(NamedTuple):
-    """What the owner offers in one slot: capacities ``N_r``, prices ``p_r``, and any zones."""
+    """The owner's offer in one slot: capacities ``N_r``, prices ``p_r``, and any public zones."""
 
     capacity: Floats
     price: Floats

@@ -5,9 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Floats, Places
 from ranbus.model.newton import Slopes, advance, foresee, gap_bound, has_stalled, new_search
-from ranbus.model.zones import Places, usable_rrhs
 from ranbus.wire.messages import EVERYONE, OPENING
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.rules import Offer, Rules
@@ -73,7 +72,7 @@ class Quotes(Simultaneous):
 
     def __init__(self, rules: Rules, offer: Offer, last_congestion: Floats) -> None:
         super().__init__(rules, offer, last_congestion)
-        self._usable = usable_rrhs(offer.capacity, offer.coverage)
+        self._usable = offer.capacity > 0
         self._capacity = offer.capacity[self._usable]
         self._start_at(last_congestion[self._usable])
         self._publish()
@@ -99,7 +98,7 @@ class Quotes(Simultaneous):
         """Return the seats' slopes on the usable RRHs, or None if no seat has sent one.
 
         No seat sends a slope in the paper's game. A seat without one is taken to have a single
-        group of RRHs, and to serve all its users.
+        group of RRHs, and to serve all its users. A seat without gains has gains of 1.
         """
         if not any(ledger.slopes):
             return None
@@ -109,7 +108,10 @@ class Quotes(Simultaneous):
         group, elasticity = by_seat.compress(self._usable, 2).swapaxes(0, 1)
         # Agents number groups among all RRHs, but the kernels see only the usable RRHs.
         named = np.maximum(self._usable.cumsum() - 1, 0)[group.astype(np.int64)]
-        return Slopes(np.ascontiguousarray(named), elasticity.copy())
+        ones = np.ones(len(self._usable)).tobytes()
+        gains = np.frombuffer(b"".join(one or ones for one in ledger.gains))
+        gain = gains.reshape(len(group), -1).compress(self._usable, 1)
+        return Slopes(np.ascontiguousarray(named), gain, elasticity.copy(), any(ledger.gains))
 
     def _publish(self) -> None:
         """Set `quote` to the search's current trial, with 0 for each RRH that is not usable."""
@@ -166,13 +168,17 @@ class QuotesWithoutWaiting(Quotes):
         """
         answers, capacity, size = answers.copy(), self._capacity, len(self._capacity)
         others = np.delete(answers, late, axis=0).sum(axis=0)
-        alike = np.zeros(size, np.int64), np.zeros(size)
+        alike = np.zeros(size, np.int64), np.ones(size), np.zeros(size)
         for seat in late:
             shift = np.abs(change[seat] - change[seat] @ capacity / capacity.sum()) @ capacity
             if shift > _FAR * (users := answers[seat].sum()) and others.any():
                 answers[seat] = others * (users / others.sum())
             else:
-                slope = (slopes.group[seat], slopes.elasticity[seat]) if slopes else alike
+                slope = (
+                    (slopes.group[seat], slopes.gain[seat], slopes.elasticity[seat])
+                    if slopes
+                    else alike
+                )
                 foresee(capacity, answers[seat], change[seat], *slope)
         return answers
 

@@ -10,12 +10,13 @@ import zmq
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
 from ranbus.wire.keys import Keyring
 from ranbus.wire.listener import Sockets
-from ranbus.wire.messages import OPENING, VERSION, Update
+from ranbus.wire.messages import VERSION, Update
 from ranbus.wire.sockets import MORE, Timeout, has_input, send
 from ranbus_broker.broker import Broker
 from ranbus_broker.flaws import UpdateChecker
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.outputs import Listener, Output, Record, Send, Traffic
+from ranbus_broker.roster import Seat
 from ranbus_broker.rules import Offer, Rules
 from ranbus_broker.schedules import schedule_of
 
@@ -30,9 +31,9 @@ def warm_up(rules: Rules, *, extended: bool) -> None:
     rules, offer = replace(rules, seats=rules.seats[:1] * 2), Offer(np.ones(1), np.ones(1))
     ledger, allocation = Ledger(2, offer.capacity), np.ones(1).tobytes()
     update = Update(rules.run, "", "", 0, 0, 1, allocation, 1.0, 0.0, False)
-    UpdateChecker(rules.run, 0, offer, 0).flaw_of(update, 0, OPENING, 0)
+    UpdateChecker(rules.run, 0, offer, 0).flaw_of(update, 0, Seat(0, ""), 0)
     for seat in 0, 1:
-        ledger.propose(seat, 1, allocation, 1.0, b"", bytes(16 * extended))
+        ledger.propose(seat, 1, allocation, 1.0, b"", bytes(16 * extended), b"")
     ledger.commit()
     schedule = schedule_of(rules, offer, ledger.congestion)
     for _ in range(2):  # the second time, one of the two answers is a late one

@@ -11,7 +11,6 @@ from ranbus.envs.spaces import MvnoSpaces, Vector
 from ranbus.model.arrays import Floats
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.response import cost_and_saving
-from ranbus.run.learners import groups_of
 from ranbus.run.options import RunOptions
 from ranbus.run.session import Session
 from ranbus.run.slot import RoundState
@@ -35,7 +34,9 @@ class Actor:
 
     def __init__(self, first: RoundState, at: int, name: str, slot: int) -> None:
         game = first.game
-        opening = Opening(slot, game.capacity, game.price, None, game.coverage)
+        opening = Opening(
+            slot, game.capacity, game.price, None, game.coverage and game.coverage.of(at)
+        )
         self.at, self.view = at, first_view(opening, first.private.at(at), name)
         self.spaces = MvnoSpaces(self.view, len(game.capacity))
 
@@ -61,7 +62,7 @@ class Actor:
             cost, saving = cost_and_saving(
                 view.capacity, view.charge, view.users, move[up], congestion[up], view.service
             )
-        regret = max(shortfall(-cost, saving - cost, covered=view.reach is not None), 0.0)
+        regret = max(shortfall(-cost, saving - cost, covered=bool(view.coverage)), 0.0)
         return 0.0 - cost, {"regret": regret, "slot": view.slot, "round": view.steps}
 
 
@@ -88,7 +89,7 @@ class Actors:
             fixed = {"stop_at_gap": None, "stop_at_misplaced": None, "rounds_per_slot": rounds}
             episodes.overrule(fixed, f"each slot has {rounds:,} rounds, and stops at no target")
         if "quote" in episodes.plan.schedules and len(acting) < len(episodes.mvnos):
-            places = [()] + [place for group, place, _ in groups_of(scenario) if group.learner]
+            places = [()] + [place for group, place, _ in scenario.mvno_tables if group.learner]
             keys = [".".join(map(str, (*place, "learner"))) for place in places]
             why = "an action answers no quote, so the other MVNOs play exponential, not newton"
             episodes.overrule(dict.fromkeys(keys, "exponential"), why)

@@ -12,13 +12,12 @@ from gymnasium.spaces import Box, Space
 from numpy.typing import NDArray
 
 from ranbus.errors import InputError
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Floats, Places
 from ranbus.model.checks import within
 from ranbus.model.jit import kernel, portable
 from ranbus.model.pricing import Market
 from ranbus.model.service import Service, make_feasible_in_any_game
 from ranbus.model.sums import total
-from ranbus.model.zones import Places
 from ranbus.text import quoted
 from ranbus_agents.learner import View
 
@@ -35,7 +34,8 @@ def unit_box(size: int) -> Space[Any]:
 class MvnoSpaces:
     """Converts one MVNO's views to observations, and its actions to allocations, in one slot.
 
-    `rrhs` is the number of all RRHs, and `up` indexes the available ones among them.
+    `rrhs` is the number of all RRHs, and `up` indexes the available ones among them. Shares are of
+    the most that the MVNO's users could take, which without loads is their number.
     """
 
     def __init__(self, view: View, rrhs: int) -> None:
@@ -47,9 +47,14 @@ class MvnoSpaces:
         rows, capacity = self._fixed[:-2].reshape(5, rrhs), float(view.capacity.sum()) or 1.0
         rows[2, self.up] = view.capacity / capacity
         rows[3, self.up] = _squeezed(view.charge)
-        reach, share = view.reach, view.zone_share
-        rows[4, self.up] = 1.0 if reach is None or share is None else (share @ reach).clip(0, 1)
-        self._fixed[-2] = _squeezed(view.users / capacity)
+        rows[4, self.up], self._most = 1.0, view.users
+        if view.coverage and view.service and len(view.rrhs):
+            zones = view.service.zones
+            by_pair = zones.share.repeat(np.diff(zones.start))
+            rows[4, self.up] = np.bincount(zones.rrhs, by_pair, len(view.rrhs)).clip(0, 1)
+            heaviest = np.maximum.reduceat(zones.load, zones.start[:-1])
+            self._most *= float(np.average(heaviest, weights=zones.share))
+        self._fixed[-2] = _squeezed(self._most / capacity)
         self._fixed[-1] = 1.0 if view.user_value == np.inf else _squeezed(view.user_value)
 
     @staticmethod
@@ -64,19 +69,19 @@ class MvnoSpaces:
         reach. The MVNO's users and their value follow.
         """
         found = self._fixed.copy()
-        _fill_in(found, view.rrhs, view.congestion, view.allocation, view.users or 1.0)
+        _fill_in(found, view.rrhs, view.congestion, view.allocation, self._most or 1.0)
         return found
 
     def allocation(self, view: View, action: Any) -> Floats:
         """Return the feasible allocation that an action stands for, over all RRHs."""
         row = checked_action(action, self._rrhs, view.name)
-        _allocate(row, view.rrhs, view.capacity, view.users, view.service)
+        _allocate(row, view.rrhs, view.capacity, view.users, self._most, view.service)
         return row
 
     def action(self, view: View, allocation: Floats) -> Vector:
         """Return the action that stands for an allocation over the available RRHs."""
         shares = np.zeros(self._rrhs, np.float32)
-        shares[self.up] = allocation / (view.users or 1.0)
+        shares[self.up] = allocation / (self._most or 1.0)
         return shares
 
 
@@ -140,15 +145,15 @@ def checked_action(action: Any, rrhs: int, actor: str) -> Floats:
 
 @kernel
 def _allocate(
-    row: Floats, up: Places, capacity: Floats, users: float, service: Service | None
+    row: Floats, up: Places, capacity: Floats, users: float, most: float, service: Service | None
 ) -> None:
-    """Overwrite `row` (R,), an action's shares, with a feasible allocation of `users`.
+    """Overwrite `row` (R,), an action's shares of `most`, with a feasible allocation of `users`.
 
     `up` (A,) lists the available RRHs, and `capacity` (A,) is theirs. The others get 0.
     """
     own = np.empty(len(up))
     for at, r in enumerate(up):
-        own[at] = row[r] * users
+        own[at] = row[r] * most
     if users:
         make_feasible_in_any_game(own, capacity, users, service)
     row[:] = 0.0
@@ -157,13 +162,13 @@ def _allocate(
 
 
 @kernel
-def _fill_in(found: Vector, up: Places, congestion: Floats, own: Floats, users: float) -> None:
+def _fill_in(found: Vector, up: Places, congestion: Floats, own: Floats, most: float) -> None:
     """Overwrite the congestion and the own shares in an MVNO's observation `found` (5R + 2,).
 
     `up` (A,) lists the available RRHs. `congestion` and the allocation `own` are both (A,).
     """
     for at, r in enumerate(up):
-        found[r], found[len(found) // 5 + r] = _squeezed(congestion[at]), own[at] / users
+        found[r], found[len(found) // 5 + r] = _squeezed(congestion[at]), min(own[at] / most, 1.0)
 
 
 @kernel

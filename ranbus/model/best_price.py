@@ -28,7 +28,7 @@ _GOLDEN, _GOLDEN_STEPS = (math.sqrt(5) - 1) / 2, 24
 
 def check_bounded(game: Game, names: Sequence[str]) -> None:
     """Raise `InputError` if some MVNO would pay any price, so that profit has no maximum."""
-    mvno, price = _last_to_give_up(game.users, game.price_weight, game.values)
+    mvno, price = _last_to_give_up(*_demand(game))
     if price == np.inf:
         raise InputError(
             f"no price is best, as {names[mvno]!r} would pay any; give it a "
@@ -41,7 +41,7 @@ def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tupl
 
     The price is at most `most`, unless that is None. The game's own prices are ignored.
     """
-    demand = game.users, game.price_weight, game.values
+    demand = _demand(game)
     highest = min(_last_to_give_up(*demand)[1], math.inf if most is None else most)
     capacity = float(game.capacity.sum())
     if highest > unit_cost and capacity and not game.coverage:
@@ -80,6 +80,17 @@ def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tupl
                 high, right, left = right, left, right - _GOLDEN * (right - low)
         prices.append(max(left, right, key=profit))
     return (price := max(prices, key=profit)), profit(price)
+
+
+def _demand(game: Game) -> tuple[Floats, Floats, Floats]:
+    """Return the MVNOs' users, price weights and values, in units of load.
+
+    Under coverage these are for the least load of any user, and so bound the price that is paid.
+    """
+    if not game.has_loads:
+        return game.users, game.price_weight, game.values
+    load = game.rates * (game.coverage.load.values.min() if game.coverage else 1.0)
+    return game.users * load, game.price_weight, game.values / load
 
 
 @kernel

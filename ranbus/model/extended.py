@@ -1,191 +1,214 @@
-"""The equilibrium and the optimum under coverage or a `user_value`.
+"""The equilibrium and the optimum under coverage, loads or a `user_value`.
 
 The equilibrium comes from the broker's Newton iteration, with each MVNO's flow kept from step to
 step. The optimum comes from `softmin`. Both are checked here from the allocation itself.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
+from numba.typed import List
 
-from ranbus.model.arrays import Floats
-from ranbus.model.flow import Flows, new_flows, start_like
-from ranbus.model.jit import inlined, kernel
-from ranbus.model.newton import Slopes, settle
+from ranbus.model.arrays import Flags, Floats
+from ranbus.model.coverage import Coverage
+from ranbus.model.forest import new_flows, one_flow
+from ranbus.model.jit import FALSE, inlined, kernel
+from ranbus.model.newton import Services, new_slopes, settle
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.response import gap_term
-from ranbus.model.service import Service, Services, loss, trace
+from ranbus.model.service import OWN, Service, fill, loss, trace, users_by_pair
 from ranbus.model.softmin import cooling
-from ranbus.model.sums import dot, least
-from ranbus.model.zones import Zones
+from ranbus.model.sums import dot, least, total
+from ranbus.model.zones import Zones, zones_of
 
 # The largest saving that passes, as a share of each MVNO's cost for the equilibrium, and of the
 # total cost for the optimum.
 TOLERANCE = 1e-10
 
 _MOST_LEEWAY = 1e-6  # the largest share of an MVNO's users that `_tradable` may give
-_SELFISH = cast(bool, np.False_)  # for a plain False, numba would compile `_judge` once more
+_ONE = cast(int, np.int64(1))  # for a plain 1, numba would compile `new_flows` once more
 
 
-class Problem(NamedTuple):
-    """A game over its usable RRHs, in the form that the kernels here take.
+class Given(NamedTuple):
+    """A game as the solvers here take it.
 
-    Attributes:
-        capacity: shape (R,).
-        charge: shape (M, R). For an MVNO that serves all its users, the lowest charge is
-            subtracted, which does not change its choice.
-        users, value: each MVNO's users and `user_value`, shape (M,).
-        zones: the zones that can be served.
-        flows: working space, with a flow for each MVNO and at least three in all.
+    `usable` is a mask of all RRHs, and must let some through. `capacity` and `price` have shape
+    (R,), over those. `users`, `weight`, `value` and `rate` have shape (M,).
     """
 
     capacity: Floats
-    charge: Floats
+    price: Floats
     users: Floats
+    weight: Floats
     value: Floats
-    zones: Zones
-    flows: Flows
+    rate: Floats
+    coverage: Coverage
+    usable: Flags
 
 
-# A solver's result has three parts: the allocation that passed; its congestion, cost and Nash gap;
-# and a bound on how far its objective is above the minimum.
-Found = tuple[Floats, tuple[Floats, float, float], float]
+class Problem(NamedTuple):
+    """What the solvers make of a game, and work on.
+
+    Attributes:
+        charge: shape (M, R). For an MVNO whose total load is fixed, the lowest charge is
+            subtracted, which does not change its choice.
+        services: each MVNO's zones, with a single flow that serves every purpose in turn.
+    """
+
+    charge: Floats
+    services: Services
+
+
+class Figures(NamedTuple):
+    """What a solution reports beside its allocation. The arrays have shapes (R,) and (M, R)."""
+
+    congestion: Floats
+    placed: Floats
+    cost: float
+    nash_gap: float
+
+
+# A solver's result has three parts: the allocation that passed, its figures, and a bound on how far
+# its objective is above the minimum.
+Found = tuple[Floats, Figures, float]
 
 
 @kernel
-def equilibrium(
-    capacity: Floats, price: Floats, users: Floats, weight: Floats, value: Floats, zones: Zones
-) -> Found | None:
+def equilibrium(game: Given) -> Found | None:
     """Return the certified equilibrium, or None if no attempt passes the checks.
 
-    The first attempt nearly always passes, and the second goes on as far as rounding allows.
-    `capacity` and `price` have shape (R,), over the usable RRHs, of which there must be some.
-    `users`, `weight` and `value` have shape (M,). No argument is overwritten.
+    The first attempt nearly always passes, and the second goes on as far as rounding allows. The
+    game is only read.
     """
-    problem = _problem(capacity, price, users, weight, value, zones)
-    quote = np.zeros(len(capacity))
+    problem, quote = _problem(game), np.zeros(len(game.capacity))
     for tolerance, most_steps in (1e-12, 200), (0.0, 2000):
-        allocation, error = _settle(problem, quote, tolerance, most_steps)
-        passed, _, excess, figures = _judge(problem, price, weight, allocation, error, _SELFISH)
+        allocation, error = _settle(game, problem, quote, tolerance, most_steps)
+        passed, _, excess, figures = _judge(game, problem, allocation, error, FALSE)
         if passed:
             return allocation, figures, max(excess, 0.0)
     return None
 
 
-def optimum(
-    capacity: Floats, price: Floats, users: Floats, weight: Floats, value: Floats, zones: Zones
-) -> Found | None:
+def optimum(game: Given) -> Found | None:
     """Return a certified allocation of least total cost, or None if none passes the checks.
 
-    The arguments are those of `equilibrium`. The result's bound is the duality gap.
+    The result's bound is the duality gap.
     """
-    problem = _problem(capacity, price, users, weight, value, zones)
-    for allocation, cost, quote in cooling(capacity, problem.charge, users, value, zones):
-        least_possible = _least_possible(problem, quote)
+    problem = _problem(game)
+    charge, services = problem.charge, problem.services.by_seat
+    for allocation, cost, quote in cooling(game.capacity, charge, game.users, services):
+        least_possible = max(_least_possible(game, charge, services, quote), 0.0)
         if cost - least_possible <= TOLERANCE * cost:
-            passed, true_cost, _, figures = _judge(problem, price, weight, allocation, 0.0, True)
+            passed, true_cost, _, figures = _judge(game, problem, allocation, 0.0, True)
             if passed and (excess := true_cost - least_possible) <= TOLERANCE * cost:
                 return allocation, figures, max(excess, 0.0)
     return None
 
 
 @kernel
-def _problem(
-    capacity: Floats, price: Floats, users: Floats, weight: Floats, value: Floats, zones: Zones
-) -> Problem:
-    """Return a game's `Problem`, with flows that have yet to be found.
-
-    `capacity` and `price` have shape (R,), and the other arrays (M,). None is overwritten.
-    """
-    charge, lowest = np.empty((len(users), len(price))), least(price)
-    for m in range(len(users)):
-        # If all users must be served, a price common to all RRHs would only cost digits.
-        common = lowest if value[m] == np.inf else 0.0
+def _problem(game: Given) -> Problem:
+    """Return a game's `Problem`, with flows that have yet to be found. The game is only read."""
+    count, price, lowest = len(game.users), game.price, least(game.price)
+    alike = len(game.coverage.share.start) == 2
+    for m in range(count):
+        alike = alike and game.rate[m] == game.rate[0]
+    charge, services = np.empty((count, len(price))), List()
+    for m in range(count):
+        if not (m and alike):
+            zones = zones_of(game.coverage, m, game.usable, game.rate[m])
+        services.append(Service(zones, game.value[m], new_flows(_ONE, zones, len(price))))
+        # If the total load is fixed, a price common to all RRHs would only cost digits.
+        common = lowest if zones.even and game.value[m] == np.inf else 0.0
         for r in range(len(price)):
-            charge[m, r] = weight[m] * (price[r] - common)
-    flows = new_flows(max(len(users), 3), zones, len(price))  # `_assess` needs three
-    return Problem(capacity, charge, users, value, zones, flows)
+            charge[m, r] = game.weight[m] * (price[r] - common)
+    return Problem(charge, Services(services, alike))
 
 
 @inlined
 def _settle(
-    problem: Problem, quote: Floats, tolerance: float, most_steps: int
+    game: Given, problem: Problem, quote: Floats, tolerance: float, most_steps: int
 ) -> tuple[Floats, float]:
     """Run `newton.settle` on a problem, and return the allocation and the error of its congestion.
 
     The allocation has shape (M, R). `quote`, of shape (R,), and the problem's flows are
     overwritten.
     """
-    capacity, charge, users, value, zones, flows = problem
-    services, slopes = Services(zones, value, flows), Slopes(flows.group, np.zeros(charge.shape))
-    return settle(capacity, charge, users, quote, tolerance, most_steps, services, slopes)
+    charge, services = problem
+    slopes = new_slopes(services, len(quote))
+    return settle(game.capacity, charge, game.users, quote, tolerance, most_steps, services, slopes)
 
 
 @kernel
 def _judge(
-    problem: Problem, price: Floats, weight: Floats, allocation: Floats, error: float, social: bool
-) -> tuple[bool, float, float, tuple[Floats, float, float]]:
+    game: Given, problem: Problem, allocation: Floats, error: float, social: bool
+) -> tuple[bool, float, float, Figures]:
     """Check an allocation, whichever method found it, and return the verdict with its figures.
 
     The allocation passes if a flow can serve each row. Unless `social`, no MVNO may be able to save
     at its present marginal costs, nor may an `error` in those costs be able to move its users.
 
     The four results are whether it passes; the MVNOs' total cost at the problem's charges; the most
-    that they could save in all; and the congestion, cost and Nash gap that a solution reports.
+    that they could save in all; and the figures that a solution reports, at the game's own prices.
 
-    `price` has shape (R,), `weight` (M,) and `allocation` (M, R). The problem's flows are
-    overwritten.
+    `allocation` has shape (M, R). The problem's flows are overwritten.
     """
-    capacity, count = problem.capacity, len(problem.users)
-    congestion, marginal = congestion_of(allocation, capacity), np.empty(len(capacity))
-    passed, costs, savings, lost = True, 0.0, 0.0, 0.0
-    for m in range(count):
-        own, users, value = allocation[m], problem.users[m], problem.value[m]
-        if not users:
+    capacity, services = game.capacity, problem.services.by_seat
+    congestion, placed = congestion_of(allocation, capacity), np.zeros(allocation.shape)
+    marginal, charge = np.empty(len(capacity)), np.empty(len(capacity))
+    passed, costs, savings, paid, gap = True, 0.0, 0.0, 0.0, 0.0
+    for m in range(len(services)):
+        own, users, service = allocation[m], game.users[m], services[m]
+        if not (users and passed):
             continue
-        service = Service(problem.zones, value, problem.flows)
-        start_like(problem.flows, m, max(m - 1, 0))
-        whole = trace(service, m, users, own)
-        own_loss, misfit = loss(service, m, users, own), 0.0
+        if social:  # at the optimum this gives the flow behind `own`, which is slow to trace cold
+            floor = 2 * congestion + problem.charge[m] - own / capacity
+            fill(service, OWN, capacity, floor, users, charge)
+        passed = _misfit(service, users, own, placed[m]) <= TOLERANCE * users  # NaN fails too
+        lost = loss(service, OWN, users)
         for r in range(len(own)):
-            misfit += abs(own[r] - whole[r]) if value == np.inf else max(own[r] - whole[r], 0.0)
             marginal[r] = congestion[r] + problem.charge[m, r] + own[r] / capacity[r]
-        cost = dot(own, congestion) + dot(own, problem.charge[m]) + own_loss
-        costs, lost = costs + cost, lost + own_loss
-        passed &= misfit <= TOLERANCE * users and least(own) >= 0.0  # NaN fails too
+            charge[r] = game.weight[m] * game.price[r]
+        cost = dot(own, congestion) + dot(own, problem.charge[m]) + lost
+        costs, paid = costs + cost, paid + dot(own, congestion) + dot(own, charge) + lost
         if not social:
-            cheapest = users * _cheapest(problem.zones, marginal, value)
-            saving = dot(own, marginal) + own_loss - cheapest
-            leeway = _tradable(capacity, own, marginal, error) / users
-            passed &= saving <= TOLERANCE * cost and leeway <= _MOST_LEEWAY
+            cheapest = users * _cheapest(service.zones, marginal, service.value)
+            saving = dot(own, marginal) + lost - cheapest
+            leeway = _tradable(capacity, own, marginal, error) / (users * service.zones.mean_load)
+            passed = passed and saving <= TOLERANCE * cost and leeway <= _MOST_LEEWAY
             savings += saving
-    paid, gap = _assess(problem, price, weight, allocation, congestion) if passed else (0.0, 1.0)
-    return passed, costs, savings, (congestion, paid + lost, gap)
+        if passed and service.value:
+            gap = max(gap, gap_term(capacity, charge, users, own, congestion, service))
+    return passed, costs, savings, Figures(congestion, placed, paid, gap)
 
 
-@inlined
-def _assess(
-    problem: Problem, price: Floats, weight: Floats, allocation: Floats, congestion: Floats
-) -> tuple[float, float]:
-    """Return the total cost and the Nash gap, at the game's own prices.
+@kernel
+def _misfit(service: Service, users: float, own: Floats, placed: Floats) -> float:
+    """Place an MVNO's users on the allocation `own`, and return how many are wrongly accounted for.
 
-    The cost leaves out the value of unserved users. `price` and `congestion` have shape (R,),
-    `weight` (M,) and `allocation` (M, R). The problem's first three flows serve as scratch space.
+    The placement is checked pair by pair, so the result does not rest on the method that found it.
+    Users are added to `placed`, which has shape (R,) like `own`. The service's flow is overwritten.
     """
-    capacity, charge, cost, gap = problem.capacity, np.empty(len(price)), 0.0, 0.0
-    for m, users in enumerate(problem.users):
-        for r in range(len(price)):
-            charge[r] = weight[m] * price[r]
-        cost += dot(allocation[m], congestion) + dot(allocation[m], charge)
-        service = Service(problem.zones, problem.value[m], problem.flows)
-        if users and service.value:
-            gap = max(gap, gap_term(capacity, charge, users, allocation[m], congestion, service))
-    return cost, gap
+    zones, needed, wrong = service.zones, np.zeros(len(own)), 0.0 if least(own) >= 0.0 else np.inf
+    by_pair = users_by_pair(service, users, trace(service, users, own, FALSE))
+    unserved = one_flow(service.flows, OWN).unserved
+    for z in range(len(zones.share)):
+        left = users * zones.share[z] * (1.0 - unserved[z])
+        for at in range(zones.start[z], zones.start[z + 1]):
+            left -= by_pair[at]
+            placed[zones.rrhs[at]] += by_pair[at]
+            needed[zones.rrhs[at]] += by_pair[at] * zones.load[at]
+        wrong += abs(left)
+    for r in range(len(own)):
+        if needed[r] > own[r]:
+            wrong += placed[r] * (1.0 - own[r] / needed[r])
+    surplus = (total(own) - total(needed)) / zones.mean_load if zones.even else 0.0
+    return wrong + max(surplus, 0.0)
 
 
 @kernel
 def _tradable(capacity: Floats, own: Floats, marginal: Floats, error: float) -> float:
-    """Return how many of an MVNO's users an `error` in its marginal costs could move to other RRHs.
+    """Return how much of an MVNO's load an `error` in its marginal costs could move to other RRHs.
 
     The rounding of those costs is added to the error. All arrays have shape (R,), and are only
     read.
@@ -208,20 +231,23 @@ def _cheapest(zones: Zones, unit_cost: Floats, value: float) -> float:
     overwritten.
     """
     cost = 0.0
-    for z in range(len(zones.share)):
+    for z in range(len(zones.share) if value else 0):
         lowest = value
-        for r in zones.rrhs[zones.start[z] : zones.start[z + 1]]:
-            lowest = min(lowest, unit_cost[r])
-        if value:
-            cost += zones.share[z] * (lowest - max(lowest, 0.0) ** 2 / (2 * value))
+        for at in range(zones.start[z], zones.start[z + 1]):
+            lowest = min(lowest, zones.load[at] * unit_cost[zones.rrhs[at]])
+        cost += zones.share[z] * (lowest - max(lowest, 0.0) ** 2 / (2 * value))
     return cost
 
 
-def _least_possible(problem: Problem, quote: Floats) -> float:
-    """Return the dual function at `quote`, a lower bound on any allocation's total cost."""
-    cost = -float(problem.capacity @ quote**2) / 4
-    for m in range(len(problem.users)):
-        cost += problem.users[m] * _cheapest(
-            problem.zones, quote + problem.charge[m], problem.value[m]
-        )
+@kernel
+def _least_possible(
+    game: Given, charge: Floats, services: Sequence[Service], quote: Floats
+) -> float:
+    """Return the dual function at `quote`, a lower bound on any allocation's total cost.
+
+    `charge` has shape (M, R), and `quote` (R,). No argument is overwritten.
+    """
+    cost = -dot(game.capacity, quote**2) / 4
+    for m, service in enumerate(services):
+        cost += game.users[m] * _cheapest(service.zones, quote + charge[m], service.value)
     return cost

@@ -1,367 +1,299 @@
-"""Water-filling where each zone's water can reach only some of the vessels.
+"""Finding the flow of one MVNO's users from zones to RRHs that costs least.
 
-The water is one MVNO's users, and the R vessels are the RRHs. At the solution the vessels stand in
-*groups*, each at one level, and no zone reaches a vessel lower than those that it fills. `balance`
-finds the solution by an active-set method. It starts from the flow of the call before, and so has
-little to do when little has changed:
+At the solution no zone has a cheaper RRH in its reach than those that it uses. `balance` finds it
+by an active-set method on the links, whose terms `forest` explains. It starts from the flow of the
+call before, and so has little to do when little has changed:
 
-- Each zone pours into its *home* vessel. A *link* diverts some of that water to another vessel,
-  the link's *target*. The links form a forest, and each tree is a group.
-- A tree moves toward one level, until a link runs dry or takes all that its zone has. That link is
-  cut, which splits the tree.
-- Once all trees are level, a zone that reaches a lower tree gets a link to it.
+- The trees are levelled. A link that would then carry less than nothing is cut.
+- A zone that reaches a cheaper RRH in another tree gets a link to it.
+- A link within one tree would close a cycle. Users are sent round that cycle, which lowers the
+  total load, until some link on it runs dry and is cut. This is a *pivot*.
 
-Every step lowers the objective, and the flow is feasible throughout. A forest has fewer links than
-vessels, so an array with an entry for each link has length R too.
+While it makes headway the method is *bold*: it cuts all negative links at once, and moves whole
+zones. Bold steps could go on for ever, so otherwise a tree moves toward its level only until the
+first link runs dry. Then every step lowers the objective.
 """
 
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
+from ranbus.errors import UncertifiedError
+from ranbus.model.arrays import Floats, Places
+from ranbus.model.forest import Flows, Forest, Market, level_out, new_forest, priced_out, walk
 from ranbus.model.jit import kernel, portable
-from ranbus.model.zones import Places, Zones
+from ranbus.model.sums import least
+from ranbus.model.zones import Zones
 
-_EVEN = 1e-12  # two levels that differ by less than this share of the higher need no link
-_SCAN = 48  # how many more zones are searched for links once one link is found
+NEXT_TO_NOTHING = 1e-30  # what a capped RRH holds in place of nothing, over a user's mean load
+
+_TIE = 1e-12  # two costs that differ by less than this share of the higher need no link
+_WIDEST_TIE = 1e-9  # how far that share may be widened, if rounding makes the method cycle
+_ROUNDING = 1e-15
+_PATIENCE = 6  # the method stays bold for this many searches that find no fewer zones to move
+_CUT = -1.0  # the amount that marks a link as cut
 _ZERO = cast(int, np.int64(0))  # for a plain 0, numba would compile each kernel once more
 
 
-class Flows(NamedTuple):
-    """Several flows of water from zones to vessels, one in each row, kept from call to call.
+@kernel
+def start_like(flow: Flows, other: Flows) -> None:
+    """Overwrite the homes and links of `flow` with those of `other`, a flow from the same zones.
 
-    Amounts are shares of an MVNO's users. `home` has shape (rows, Z), and the others (rows, R).
-
-    Attributes:
-        home: each zone's home vessel; −1 until the row's flow has been found.
-        zone: the zone of each link; −1 marks the end of the links.
-        target: the vessel to which each link leads.
-        amount: the water that each link carries.
-        group: each vessel's group, which is named after one of its vessels.
-        supply: for each vessel, all the water that its group's zones have.
-        level: for each vessel, its group's level.
+    That gives `balance` a warm start. Each is one row of `Flows`.
     """
-
-    home: Places
-    zone: Places
-    target: Places
-    amount: Floats
-    group: Places
-    supply: Floats
-    level: Floats
-
-
-class _Walk(NamedTuple):
-    """Scratch space with which `_level` walks the trees. Each array has shape (R,).
-
-    Attributes:
-        first_link: for each vessel, the first in the chain of its links, or −1.
-        next_at_home: for each link, the next in the chain of its zone's home, or −1.
-        next_at_target: for each link, the next in the chain of its target, or −1.
-        order: the vessels of one tree, breadth first from its root.
-        way_in: for each vessel, the link to its parent in the tree.
-    """
-
-    first_link: Places
-    next_at_home: Places
-    next_at_target: Places
-    order: Places
-    way_in: Places
-
-
-class _Cuts(NamedTuple):
-    """Scratch space with which `_advance` finds the links to cut.
-
-    Attributes:
-        diverted: for each zone, what its links carry; shape (Z,).
-        to_divert: for each zone, what its links would carry if the tree were level; shape (Z,).
-        stopper: for each tree, at its root, the link that stops it first, or −1; shape (R,).
-    """
-
-    diverted: Floats
-    to_divert: Floats
-    stopper: Places
+    for z in range(len(flow.home)):
+        flow.home[z] = other.home[z]
+    for e in range(len(flow.zone)):
+        flow.zone[e], flow.pair[e], flow.amount[e] = other.zone[e], other.pair[e], other.amount[e]
 
 
 @portable
-def new_flows(rows: int, zones: Zones, vessels: int) -> Flows:
-    """Return room for `rows` flows, none of which has been found yet."""
-    shape = rows, vessels
-    return Flows(
-        home=np.full((rows, len(zones.share)), -1, np.int64),
-        zone=np.full(shape, -1, np.int64),
-        target=np.full(shape, -1, np.int64),
-        amount=np.zeros(shape),
-        group=np.full(shape, -1, np.int64),
-        supply=np.zeros(shape),
-        level=np.zeros(shape),
-    )
+def is_found(flow: Flows) -> bool:
+    """Return whether `balance` has a flow to start from, or needs none."""
+    return not len(flow.home) or flow.home[0] >= 0
 
 
 @kernel
-def start_like(flows: Flows, row: int, other: int) -> None:
-    """Overwrite the homes and links of flow `row` with those of flow `other`, as a warm start.
+def balance(zones: Zones, flow: Flows, market: Market, out: Floats) -> None:
+    """Find the flow of least cost, and overwrite `out`, of shape (R,), with each RRH's load.
 
-    A flow that has already been found is left alone. `Flows` gives the shapes.
+    `flow` is one row of `Flows`. It is the starting point, and is overwritten with the solution.
+    Unless the zones' loads are even, no floor may be under 0.
+
+    If the RRHs are capped, the solution loses the least value. Among such flows it makes the
+    fullest RRH as empty as it can be, then the next fullest, and so on.
     """
-    if flows.home.shape[1] and flows.home[row, 0] < 0:
-        for z in range(flows.home.shape[1]):
-            flows.home[row, z] = flows.home[other, z]
-        for e in range(flows.zone.shape[1]):
-            flows.zone[row, e], flows.target[row, e] = flows.zone[other, e], flows.target[other, e]
-            flows.amount[row, e] = flows.amount[other, e]
-
-
-@kernel
-def balance(
-    zones: Zones, flows: Flows, row: int, width: Floats, floor: Floats, out: Floats
-) -> None:
-    """Pour all the zones' water into the vessels, and overwrite `out` with what each vessel holds.
-
-    The result is ``out = width · (level − floor)``, with one level for each group. `width`, `floor`
-    and `out` have shape (R,), and no floor may be under 0. Row `row` of `flows` is the starting
-    point, and is overwritten with the solution.
-    """
-    size, home, share = len(width), flows.home[row], zones.share
-    if home[0] < 0:
-        _first_homes(zones, width, floor, home)
-    poured, wanted = np.empty(size), np.empty(size)
-    walk = _Walk(
-        first_link=np.empty(size, np.int64),
-        next_at_home=np.empty(size, np.int64),
-        next_at_target=np.empty(size, np.int64),
-        order=np.empty(size, np.int64),
-        way_in=np.empty(size, np.int64),
-    )
-    cuts = _Cuts(np.zeros(len(share)), np.zeros(len(share)), np.empty(size, np.int64))
-    joined = np.empty(size, np.int64)
-    widest_first = _widest_first(width)
-    links = cursor = _ZERO
-    while flows.zone[row, links] >= 0:
+    if not is_found(flow):
+        _first_homes(zones, market, flow.home)
+    forest, links = new_forest(flow), _ZERO
+    while flow.zone[links] >= 0:
+        forest.splits[flow.zone[links]] += 1
         links += 1
-    even, scan, steps, exact = _EVEN, _ZERO + _SCAN, 0, False
+    # How many users a zone sends is known only to within rounding, if some are priced out.
+    noise = _ROUNDING * zones.mean_load if market.value < np.inf else 0.0
+    tie, fewest, idle = _TIE, len(flow.home) + 1, _ZERO
     while True:
-        if not steps or exact:  # sum afresh, as updates leave rounding errors behind
-            poured[:] = 0.0
-            for z in range(len(share)):
-                poured[home[z]] += share[z]
-        steps += 1
-        if steps % (30 * (len(share) + size)) == 0:
-            # Only rounding can make the method cycle. First add one link at a time, and if that
-            # does not help, accept levels that are further apart.
-            even, scan = even * (1.0 if scan else 100.0), _ZERO
-        _level(flows, row, links, widest_first, width, floor, poured, walk, wanted, out)
-        left = _advance(flows, row, links, share, poured, wanted, cuts)
-        if left == links:
-            left, cursor = _link(zones, flows, row, links, cursor, scan, even, joined)
-            if left == links and (exact or steps == 1):
+        bold = idle < _PATIENCE
+        walk(zones, flow, links, market, forest)
+        level_out(zones, flow, market, forest, out)
+        if not _advance(zones, flow, links, forest.wanted, noise, bold):
+            links, moving = _search(zones, flow, links, market, forest, tie, bold)
+            if not moving:
                 break
-        exact, links = left == links, left
-    for r in range(size):
+            fewest, idle = min(fewest, moving), 0 if moving < fewest else idle + 1
+            if idle > 50 + 3 * (len(flow.home) + len(out)):  # only rounding can cause a cycle
+                tie, idle = 10 * tie, _ZERO
+            if tie > 2 * _WIDEST_TIE:
+                raise UncertifiedError(
+                    "no flow of an MVNO's users was found; its values lie too far apart"
+                )
+        links = _without_cut_links(flow, links, forest.splits)
+    for r in range(len(out)):
         out[r] = max(out[r], 0.0)
+    for z in range(len(flow.home)):
+        flow.unserved[z] = min(flow.unserved[z], 1.0)
 
 
 @kernel
-def _first_homes(zones: Zones, width: Floats, floor: Floats, home: Places) -> None:
-    """Overwrite `home`, of shape (Z,), with a first guess at each zone's home vessel.
+def _first_homes(zones: Zones, market: Market, home: Places) -> None:
+    """Overwrite `home`, of shape (Z,), with a first guess at the pair that serves each zone.
 
-    Each zone in turn moves to the vessel in its reach where the level is lowest, four times over.
-    `width` and `floor` have shape (R,).
+    Each zone in turn moves to the RRH in its reach where it costs least, four times over.
     """
-    level = floor.copy()
+    start, rrhs, load, width, floor = (
+        zones.start,
+        zones.rrhs,
+        zones.load,
+        market.width,
+        market.floor,
+    )
+    level, rise = floor.copy(), np.zeros(len(home))
     for _ in range(4):
         for z in range(len(home)):
-            share, lowest = zones.share[z], np.inf
+            share, lowest, best = zones.share[z], np.inf, start[z]
             if home[z] >= 0:
-                level[home[z]] = max(level[home[z]] - share / width[home[z]], floor[home[z]])
-            home[z] = zones.rrhs[zones.start[z]]
-            for r in zones.rrhs[zones.start[z] : zones.start[z + 1]]:
-                if level[r] + share / (2 * width[r]) < lowest:
-                    lowest, home[z] = level[r] + share / (2 * width[r]), r
-            level[home[z]] += share / width[home[z]]
-
-
-@kernel
-def _widest_first(width: Floats) -> Places:
-    """Return the vessels in order from wide to narrow, to within a factor of 16.
-
-    This is a counting sort on the widths' binary exponents. `width` has shape (R,), and is only
-    read.
-    """
-    ranks, first = np.empty(len(width), np.int64), np.zeros(515, np.int64)
-    bits = width.view(np.int64)
-    for r in range(len(width)):
-        ranks[r] = 512 - ((bits[r] >> 54) & 511)
-        first[ranks[r] + 1] += 1
-    for rank in range(514):
-        first[rank + 1] += first[rank]
-    order = np.empty(len(width), np.int64)
-    for r in range(len(width)):
-        order[first[ranks[r]]] = r
-        first[ranks[r]] += 1
-    return order
-
-
-@kernel
-def _level(
-    flows: Flows,
-    row: int,
-    links: int,
-    roots: Places,
-    width: Floats,
-    floor: Floats,
-    poured: Floats,
-    walk: _Walk,
-    wanted: Floats,
-    out: Floats,
-) -> None:
-    """Find the trees, and work out what each vessel and each link would have if they were level.
-
-    It overwrites `out` with each vessel's water, `wanted` with each link's, the row's `group`,
-    `supply` and `level`, and the scratch space `walk`. `poured` is the water of the zones whose
-    home each vessel is. All arrays have shape (R,).
-
-    `roots` lists the vessels from wide to narrow. So each tree is measured from a wide vessel,
-    which takes up the rounding errors.
-    """
-    home, zone, target = flows.home[row], flows.zone[row], flows.target[row]
-    group = flows.group[row]
-    first_link, next_at_home, next_at_target, order, way_in = walk
-    first_link[:], group[:] = -1, -1
-    for e in range(links):  # chain each vessel's links together
-        source = home[zone[e]]
-        next_at_home[e], next_at_target[e] = first_link[source], first_link[target[e]]
-        first_link[source] = first_link[target[e]] = e
-    for root in roots:
-        if group[root] >= 0:
-            continue
-        order[0], group[root], count, at = root, root, 1, 0
-        supply, below, across = 0.0, 0.0, 0.0
-        while at < count:
-            r, at = order[at], at + 1
-            supply += poured[r]
-            below += width[r] * (floor[r] - floor[root])
-            across += width[r]
-            e = first_link[r]
-            while e >= 0:
-                other = home[zone[e]] if target[e] == r else target[e]
-                if group[other] < 0:
-                    order[count], group[other], way_in[other], count = other, root, e, count + 1
-                    wanted[e] = 0.0
-                e = next_at_target[e] if target[e] == r else next_at_home[e]
-        depth = (supply + below) / across
-        for at in range(count - 1, -1, -1):
-            r = order[at]
-            out[r] = width[r] * (depth - (floor[r] - floor[root]))
-            flows.supply[row, r], flows.level[row, r] = supply, floor[root] + depth
-            if at:
-                # Up to here, `wanted[e]` has summed what the vessels beyond this one lack.
-                e = way_in[r]
-                lacking = wanted[e] + (out[r] - poured[r])
-                wanted[e] = lacking if target[e] == r else -lacking
-                parent = home[zone[e]] if target[e] == r else target[e]
-                if parent != root:
-                    wanted[way_in[parent]] += lacking
+                level[rrhs[home[z]]] = max(level[rrhs[home[z]]] - rise[z], floor[rrhs[home[z]]])
+            for at in range(start[z], start[z + 1]):
+                cost = load[at] * (level[rrhs[at]] + share * load[at] / (2 * width[rrhs[at]]))
+                if cost < lowest:
+                    lowest, best = cost, at
+            home[z], rise[z] = best, share * load[best] / width[rrhs[best]]
+            level[rrhs[best]] += rise[z]
 
 
 @kernel
 def _advance(
-    flows: Flows,
-    row: int,
-    links: int,
-    share: Floats,
-    poured: Floats,
-    wanted: Floats,
-    cuts: _Cuts,
-) -> int:
-    """Move the links' amounts toward what is `wanted`, and return the number of links that remain.
+    zones: Zones, flow: Flows, links: int, wanted: Floats, noise: float, bold: bool
+) -> bool:
+    """Move the links' amounts toward what is `wanted`, and return whether any link was cut.
 
-    A tree stops where one of its links runs dry or takes all that its zone has, and that link is
-    cut. `share` has shape (Z,), and `poured` and `wanted` (R,). The row's homes and links, `poured`
-    and the scratch space `cuts` are overwritten.
+    Unless `bold`, a tree stops where its first link runs dry. A link whose load would be negative
+    by no more than `noise` stays. Only the flow's `amount` is overwritten.
     """
-    home, zone, target = flows.home[row], flows.zone[row], flows.target[row]
-    amount, group = flows.amount[row], flows.group[row]
-    diverted, to_divert, stopper = cuts
-    pace = np.ones(len(group))  # for each tree, the share of the way that it can go
+    rrhs, load, pair, amount, group = zones.rrhs, zones.load, flow.pair, flow.amount, flow.group
+    pace, was_cut = np.ones(len(group)), False  # by tree, the share of the way that it can go
+    for e in range(0 if bold else links):
+        if wanted[e] * load[pair[e]] < -noise:
+            tree = group[rrhs[pair[e]]]
+            pace[tree] = min(pace[tree], amount[e] / (amount[e] - wanted[e]))
     for e in range(links):
-        diverted[zone[e]] = to_divert[zone[e]] = 0.0
-        stopper[group[target[e]]] = -1
-    for e in range(links):
-        diverted[zone[e]] += amount[e]
-        to_divert[zone[e]] += wanted[e]
-    for e in range(links):
-        z, tree, until = zone[e], group[target[e]], 1.0
-        if wanted[e] < 0.0:
-            until = amount[e] / (amount[e] - wanted[e])
-        elif to_divert[z] > share[z]:
-            # A home always keeps some water, though rounding may hide it. Counting that water
-            # makes a new link, which carries none, the first to be cut.
-            rest = max(share[z] - diverted[z], 1e-280)
-            until = rest / (rest + (to_divert[z] - share[z]))
+        way = pace[group[rrhs[pair[e]]]]
+        if wanted[e] * load[pair[e]] < -noise and amount[e] / (amount[e] - wanted[e]) <= way:
+            amount[e], was_cut = _CUT, True
         else:
-            continue
-        if stopper[tree] < 0 or until < pace[tree]:
-            pace[tree], stopper[tree] = until, e
+            amount[e] = max((1.0 - way) * amount[e] + way * wanted[e], 0.0)
+    return was_cut
+
+
+@kernel
+def _without_cut_links(flow: Flows, links: int, splits: Places) -> int:
+    """Take the links that are cut out of the flow, and return the number of links that remain.
+
+    A zone that is left with one link is split no longer, and that link becomes its home. The flow's
+    homes and links are overwritten, and so is `splits`, of shape (Z,).
+    """
+    home, zone, pair, amount, kept = flow.home, flow.zone, flow.pair, flow.amount, 0
     for e in range(links):
-        tree = group[target[e]]
-        moved = amount[e] + pace[tree] * (wanted[e] - amount[e])
-        amount[e] = wanted[e] if stopper[tree] < 0 else max(moved, 0.0)
-    kept = 0
+        splits[zone[e]] -= amount[e] == _CUT
     for e in range(links):
         z = zone[e]
-        if stopper[group[target[e]]] != e:
-            zone[kept], target[kept], amount[kept], kept = z, target[e], amount[e], kept + 1
-        elif wanted[e] >= 0.0:  # the link takes all the zone's water, so its target is the new home
-            poured[home[z]] = max(poured[home[z]] - share[z], 0.0)
-            home[z] = target[e]
-            poured[home[z]] += share[z]
+        if amount[e] != _CUT and splits[z] == 1:
+            home[z], splits[z] = pair[e], 0
+        elif amount[e] != _CUT:
+            zone[kept], pair[kept], amount[kept], kept = z, pair[e], amount[e], kept + 1
     zone[kept] = -1
     return kept
 
 
 @kernel
-def _link(
-    zones: Zones,
-    flows: Flows,
-    row: int,
-    links: int,
-    cursor: int,
-    scan: int,
-    even: float,
-    joined: Places,
+def _search(
+    zones: Zones, flow: Flows, links: int, market: Market, forest: Forest, tie: float, bold: bool
 ) -> tuple[int, int]:
-    """Add links from zones to lower trees, and return the number of links and the next `cursor`.
+    """Move, link or pivot each zone that has a cheaper RRH in reach, as far as one pass can.
 
-    The search goes round the zones from zone `cursor`, and ends at most `scan` zones after the
-    first new link. A tree counts as lower only by more than the share `even` of the level. The
-    row's links are extended in place. `joined`, of shape (R,), is scratch space for the trees that
-    have merged.
+    It returns the new number of links, and how many zones had a cheaper RRH. That takes a saving of
+    more than the share `tie`. The flow must be level. Its homes and links are overwritten, and so
+    are the levels of the RRHs between which a zone moves.
     """
-    home, group, level = flows.home[row], flows.group[row], flows.level[row]
-    lowest = np.inf
-    for r in range(len(level)):
-        joined[r], lowest = r, min(lowest, level[r])
-    left = len(home)
-    while left:
-        z, cursor, left = cursor, cursor + 1 if cursor + 1 < len(home) else 0, left - 1
-        low, best = level[home[z]] * (1.0 - even), -1
-        if lowest < low:
-            for at in range(zones.start[z], zones.start[z + 1]):
-                if level[zones.rrhs[at]] < low:
-                    low, best = level[zones.rrhs[at]], zones.rrhs[at]
+    start, rrhs, load, share = zones.start, zones.rrhs, zones.load, zones.share
+    home, zone, pair, amount = flow.home, flow.zone, flow.pair, flow.amount
+    group, gain, level, fullness = flow.group, flow.gain, flow.level, flow.fullness
+    width, capped, splits, yielding = market.width, market.capped, forest.splits, forest.yielding
+    closed = 2 * NEXT_TO_NOTHING * zones.mean_load if capped else 0.0
+    joined, moving = np.arange(len(group)), 0  # `joined` leads from a tree to one that it has met
+    cycle, change = np.empty(len(zone), np.int64), np.empty(len(zone))
+    # With even loads, a zone that costs no more than the cheapest RRH of all need not look around.
+    enough, by_gains = market.enough, capped and not zones.even
+    if zones.even:
+        enough = max(enough, least(fullness + zones.mean_load * level) * (1.0 + tie / 2))
+    for z in range(len(home)):
+        here, best = home[z], -1
+        ours = rrhs[here]
+        cost = fullness[ours] + load[here] * level[ours]
+        if cost <= enough:
+            continue
+        lowest = cost - tie * abs(cost)
+        for at in range(start[z], start[z + 1]):
+            r = rrhs[at]
+            other = fullness[r] + load[at] * level[r]
+            if by_gains and group[r] == group[ours] and not level[r]:  # only their gains differ
+                other = cost * (load[at] * gain[r]) / (load[here] * gain[ours])
+            if other < lowest and (width[r] > closed or width[ours] <= closed):
+                lowest, best = other, at
         if best < 0:
             continue
-        ours, theirs = group[home[z]], group[best]
-        while joined[ours] != ours:
-            ours = joined[ours]
-        while joined[theirs] != theirs:
-            theirs = joined[theirs]
-        if ours != theirs:
-            joined[theirs], left = ours, min(left, scan)
-            flows.zone[row, links], flows.target[row, links] = z, best
-            flows.amount[row, links] = 0.0
-            links += 1
-    flows.zone[row, links] = -1
-    return links, cursor
+        theirs = rrhs[best]
+        if not splits[z]:
+            leaving = share[z] * max(1.0 - priced_out(load[here], level[ours], market), 0.0)
+            arriving = share[z] * max(1.0 - priced_out(load[best], level[theirs], market), 0.0)
+            is_out = flow.unserved[z] == np.inf
+            if is_out and not arriving:
+                home[z] = best
+                continue
+            fall = load[here] * leaving / (width[ours] + yielding[ours])
+            rise = load[best] * arriving / (width[theirs] + yielding[theirs])
+            may_move = bold and not capped
+            if is_out or (may_move and lowest + load[best] * rise <= cost - load[here] * fall):
+                home[z], moving = best, moving + 1
+                level[ours] -= fall * may_move
+                level[theirs] += rise * may_move
+                continue
+        moving += 1
+        if links + 2 >= len(zone):
+            continue
+        one, another = _leader(joined, group[ours]), _leader(joined, group[theirs])
+        saves_load = load[best] * gain[theirs] < (1.0 - tie / 2) * load[here] * gain[ours]
+        if one == another and not (group[ours] == group[theirs] and saves_load):
+            continue
+        joined[another], at_home = one, links
+        if splits[z]:
+            at_home = forest.first_of_zone[z]
+            while pair[at_home] != here:
+                at_home = forest.next_of_zone[at_home]
+        else:
+            zone[links], pair[links], amount[links] = z, here, leaving
+            links, splits[z] = links + 1, 1
+        zone[links], pair[links], amount[links] = z, best, 0.0
+        links, splits[z] = links + 1, splits[z] + 1
+        if one == another:
+            _pivot(zones, flow, forest, at_home, links - 1, cycle, change)
+    return links, moving
+
+
+@kernel
+def _leader(joined: Places, tree: int) -> int:
+    """Return the tree that stands for all that `tree` has met. This shortens paths in `joined`."""
+    while joined[tree] != tree:
+        joined[tree] = joined[joined[tree]]
+        tree = joined[tree]
+    return tree
+
+
+@kernel
+def _pivot(
+    zones: Zones,
+    flow: Flows,
+    forest: Forest,
+    at_home: int,
+    entering: int,
+    cycle: Places,
+    change: Floats,
+) -> None:
+    """Send users round the cycle that the link `entering` closes, and cut the first to run dry.
+
+    `at_home` is the home link of the same zone. Only one RRH's load changes, and that falls. If an
+    earlier pivot has cut a link of the cycle, `entering` itself is cut, to be tried again later.
+
+    The flow's `amount` is overwritten. `cycle` and `change`, of shape (K,), are scratch space for
+    the cycle's links, and for the users that each gains as one user enters.
+    """
+    rrhs, load, zone, pair, amount = zones.rrhs, zones.load, flow.zone, flow.pair, flow.amount
+    way_in, way_up, depth, gain = forest.way_in, forest.way_up, forest.depth, flow.gain
+    gaining, losing, leaving, count = rrhs[pair[entering]], rrhs[pair[at_home]], at_home, 0
+    pushed = load[pair[entering]] * gain[gaining]
+    while gaining != losing:  # climb from both ends until they meet
+        sign, r = (1.0, gaining) if depth[gaining] >= depth[losing] else (-1.0, losing)
+        down, up = way_in[r], way_up[r]
+        if zone[down] == zone[entering]:  # the cycle closes at another link of the same zone
+            leaving = down
+            break
+        parent = rrhs[pair[up]]
+        users = sign * pushed / (load[pair[up]] * gain[parent])
+        cycle[count], change[count] = down, -users
+        if count and cycle[count - 1] == up:  # the ends meet at this zone, and not at its parent
+            cycle[count - 1], change[count - 1] = down, -users
+            break
+        cycle[count + 1], change[count + 1], count = up, users, count + 2
+        gaining, losing = (parent, losing) if sign > 0.0 else (gaining, parent)
+    cycle[count], change[count], count = leaving, -1.0, count + 1
+    step, dry = np.inf, entering
+    for at in range(count):
+        if amount[cycle[at]] == _CUT:
+            step, dry = 0.0, entering
+            break
+        if change[at] < 0.0 and amount[cycle[at]] / -change[at] < step:
+            step, dry = amount[cycle[at]] / -change[at], cycle[at]
+    if dry != entering:
+        for at in range(count):
+            amount[cycle[at]] = max(amount[cycle[at]] + step * change[at], 0.0)
+    amount[entering], amount[dry] = step, _CUT

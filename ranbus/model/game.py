@@ -1,19 +1,21 @@
 """One slot's congestion game."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.model.arrays import Flags, Floats
+from ranbus.model.arrays import Flags, Floats, Places
 from ranbus.model.checks import within
+from ranbus.model.coverage import Coverage, everywhere, usable_rrhs
 from ranbus.model.moves import MOVE_LEEWAY, feasible_move, move_vector
 from ranbus.model.outcomes import assess, congestion_of, slices_of
-from ranbus.model.response import gap_term
-from ranbus.model.service import OWN, Service, loss, served_by
-from ranbus.model.zones import Coverage, usable_rrhs
+from ranbus.model.placement import Placement, placement_of, served_by
+from ranbus.model.response import best_response, gap_term
+from ranbus.model.service import BEST, Service, trace_next_from
 
 
 class Game:
@@ -25,12 +27,19 @@ class Game:
         users: ``n_m``, shape (M,).
         price_weight: ``π_m``, shape (M,), or one number for all.
         reach: for coverage, whether each zone is in each RRH's reach, shape (zones, R).
-        zone_share: for coverage, the share of every MVNO's users in each zone, shape (zones,).
+        zone_share: for coverage, the share of every MVNO's users in each zone, shape (zones,); or
+            of each MVNO's own, shape (M, zones).
         user_value: ``w_m``, shape (M,), or one number for all; infinite for an MVNO that serves
             every user whom it can.
+        load: in place of `reach`, what one user of each zone takes of each RRH's capacity, shape
+            (zones, R); 0 out of reach.
+        rate: a factor on what each MVNO's users take, shape (M,), or one number for all.
 
-    An *allocation* is an M × R array ``ξ`` of each MVNO's users on each RRH. In the paper's game
-    its rows sum to `users`. Equation numbers are the paper's.
+    `reach`, `load` and `zone_share` may be sparse matrices of SciPy's.
+
+    An *allocation* is an M × R array ``ξ`` of what each MVNO's users take of each RRH. Without
+    `load` or `rate` that is their number, and in the paper's game its rows sum to `users`. Equation
+    numbers are the paper's.
     """
 
     def __init__(
@@ -39,9 +48,11 @@ class Game:
         price: ArrayLike,
         users: ArrayLike,
         price_weight: ArrayLike,
-        reach: ArrayLike | None = None,
+        reach: ArrayLike | Coverage | None = None,
         zone_share: ArrayLike | None = None,
         user_value: ArrayLike | None = None,
+        load: Any = None,
+        rate: ArrayLike | None = None,
     ) -> None:
         self.capacity = _vector("capacity", capacity)
         self.price = _vector("price", price, len(self.capacity), "RRH")
@@ -50,12 +61,9 @@ class Game:
         if not (all_up := within(self.capacity, limits.LEAST_CAPACITY, np.inf)):
             self.capacity[self.capacity < limits.LEAST_CAPACITY] = 0.0
         self.user_value = _values(user_value, len(self.users))
-        self.coverage: Coverage | None = None
-        if reach is not None and zone_share is not None:
-            self.coverage = Coverage.checked(reach, zone_share, len(self.capacity))
-        elif reach is not None or zone_share is not None:
-            raise InputError("reach and zone_share go together")
-        elif not all_up and self.users.any() and not self.capacity.any():
+        self.rate = None if rate is None else _rates(rate, len(self.users))
+        self.coverage = _coverage(reach, load, zone_share, len(self.users), len(self.capacity))
+        if not (all_up or self.coverage) and self.users.any() and not self.capacity.any():
             raise InputError("there are users, but no RRH has any capacity")
 
     def __repr__(self) -> str:
@@ -64,17 +72,38 @@ class Game:
     @property
     def reach(self) -> Flags | None:
         """Whether each zone is in each RRH's reach, shape (zones, R); None without coverage."""
-        return self.coverage and self.coverage.reach
+        return self.coverage and self.coverage.load.pattern()
+
+    @property
+    def load(self) -> Floats | None:
+        """What a user of each zone takes of each RRH, shape (zones, R); None without coverage.
+
+        The game keeps this sparsely, and makes a dense array each time that it is asked.
+        """
+        return self.coverage and self.coverage.load.dense()
 
     @property
     def zone_share(self) -> Floats | None:
-        """The share of every MVNO's users in each zone, shape (zones,); None without coverage."""
-        return self.coverage and self.coverage.share
+        """Each zone's share of the users; None without coverage.
+
+        It has shape (zones,) if all MVNOs' users are spread alike, and otherwise (M, zones).
+        """
+        return self.coverage and self.coverage.zone_share
 
     @property
     def is_extended(self) -> bool:
-        """Whether the game has coverage or a `user_value`, and so is not the paper's game."""
-        return self.coverage is not None or self.user_value is not None
+        """Whether the game has coverage, a `rate` or a `user_value`, and so is not the paper's."""
+        return not (self.coverage is None and self.user_value is None and self.rate is None)
+
+    @property
+    def has_loads(self) -> bool:
+        """Whether some user takes more or less than 1, so that allocations are not head counts."""
+        return self.rate is not None or (self.coverage is not None and self.coverage.has_loads)
+
+    @property
+    def rates(self) -> Floats:
+        """Each MVNO's `rate`, shape (M,), with 1 if the game has none."""
+        return np.ones(len(self.users)) if self.rate is None else self.rate
 
     @property
     def values(self) -> Floats:
@@ -93,26 +122,51 @@ class Game:
         xi = self._checked(allocation)
         return np.asarray((xi * self._unit_costs(xi)).sum(axis=1) + self._losses(xi))
 
+    def placed(self, allocation: ArrayLike) -> Floats:
+        """Return how many of each MVNO's users each RRH serves; shape (M, R).
+
+        Without loads, that is the allocation itself.
+        """
+        xi = self._checked(allocation)
+        if not self.has_loads:
+            return xi
+        by_rrh = (np.bincount(one.rrh, one.users, xi.shape[1]) for one in self.placements(xi))
+        return np.array(list(by_rrh), np.float64)
+
+    def placements(self, allocation: ArrayLike) -> list[Placement]:
+        """Return, for each MVNO, how many users of each zone each RRH serves."""
+        return [
+            placement_of(service, self.users[seat], own, rrhs)
+            for seat, service, own, rrhs in self._served(self._checked(allocation))
+        ]
+
     def unserved(self, allocation: ArrayLike) -> Floats:
         """Return how many of each MVNO's users are priced out or out of reach; shape (M,)."""
-        left = self.users - self._checked(allocation).sum(axis=1)
+        left = self.users - self.placed(allocation).sum(axis=1)
         return np.where(left > 1e-10 * self.users, left, 0.0)
 
     def unserved_by_zone(self, allocation: ArrayLike) -> Floats:
-        """Return the share of each zone's users who are unserved.
+        """Return the share of each zone's users who are unserved, over all MVNOs.
 
-        A game without coverage has one zone.
+        A game without coverage has one zone. A zone with no users has 0, or 1 if out of reach.
         """
-        xi, usable = self._checked(allocation), usable_rrhs(self.capacity, self.coverage)
-        reach = (self.coverage.reach if self.coverage else np.ones((1, len(usable)), bool))[
-            :, usable
-        ]
-        served, everyone = np.zeros(len(reach)), self.users.sum()
-        for seat, service, _ in self._served(xi, np.flatnonzero(self.values < np.inf)):
-            # A zone goes to the group in its reach that serves the largest share of its users.
-            served += self.users[seat] * (reach / service.flows.level[OWN]).max(axis=1, initial=0.0)
-        served += self.users[self.values == np.inf].sum() * reach.any(axis=1)
-        left = 1 - served / everyone if everyone else served
+        return self.unserved_in(self.placements(allocation))
+
+    def unserved_in(self, placements: Sequence[Placement], mvno: int | None = None) -> Floats:
+        """Return `unserved_by_zone` for an allocation's `placements`.
+
+        With the number of an `mvno`, it is for that MVNO alone. If MVNOs are not spread alike, the
+        result then covers only the zones in which that MVNO has users.
+        """
+        load, share = self.coverage or everywhere(len(self.capacity))
+        served, present = np.zeros((2, load.height))
+        for seat in range(len(placements)) if mvno is None else [mvno]:
+            zones, shares = share.row(seat % share.height)
+            present[zones] += self.users[seat] * shares
+            served += np.bincount(placements[seat].zone, placements[seat].users, load.height)
+        in_reach = np.bincount(load.rows, self.capacity[load.columns] > 0, load.height) > 0
+        left = 1 - np.divide(served, present, out=in_reach.astype(np.float64), where=present > 0)
+        left = left if mvno is None or share.height == 1 else left[zones]
         return np.where(left > 1e-10, left, 0.0)
 
     def marginal_costs(self, allocation: ArrayLike) -> Floats:
@@ -165,48 +219,57 @@ class Game:
             raise InputError("it puts users on an RRH with no capacity")
         if not self.is_extended:
             return feasible_move(row, users, None, np.arange(size))
-        usable, feasible = usable_rrhs(self.capacity, self.coverage), np.zeros(size)
-        service = Service.of(self.coverage, usable, self.values[mvno])
-        own = _on_usable_rrhs(row, usable, MOVE_LEEWAY * users)
-        feasible[usable] = feasible_move(own, users, service, np.flatnonzero(usable))
+        (service, rrhs), feasible = self._service(mvno), np.zeros(size)
+        own = _within_reach(row, rrhs, MOVE_LEEWAY * users * service.zones.mean_load)
+        feasible[rrhs] = feasible_move(own, users, service, rrhs)
         return feasible
 
-    def _served(self, xi: Floats, seats: Iterable[int]) -> Iterator[tuple[int, Service, Floats]]:
-        """Yield each seat, its `Service` and its row made exactly feasible, over the usable RRHs.
+    def _service(self, seat: int) -> tuple[Service, Places]:
+        """Return a new `Service` for one MVNO, and the RRHs that it is over."""
+        usable = usable_rrhs(self.capacity, self.coverage and self.coverage.of(seat))
+        service = Service.of(self.coverage, usable, self.values[seat], self.rates[seat], seat)
+        return service, np.flatnonzero(usable)
 
-        The flow `OWN` describes the row until the next is yielded, as all the services share their
-        flows. Seats with no users are skipped, and an impossible row raises `InputError`.
+    def _served(self, xi: Floats) -> Iterator[tuple[int, Service, Floats, Places]]:
+        """Yield each seat, its `Service`, its row made exactly feasible, and that row's RRHs.
+
+        The flow `OWN` describes the row until the next is yielded, as MVNOs that are alike share
+        their flows. An impossible row raises `InputError`.
         """
-        usable, leeway = usable_rrhs(self.capacity, self.coverage), 1e-4 * self.users + self._dust()
-        service = Service.of(self.coverage, usable, np.inf)
-        for seat in seats:
-            service, users = service._replace(value=self.values[seat]), self.users[seat]
+        leeway, last = 1e-4 * self.users + self._dust(), None
+        congestion = congestion_of(np.maximum(xi, 0.0), self.capacity)
+        differ = self.coverage is not None and self.coverage.share.height > 1
+        for seat, kind in enumerate(zip(self.values, self.rates, strict=True)):
+            if differ or kind != last:
+                (service, rrhs), last = self._service(seat), kind
             try:
-                own = _on_usable_rrhs(np.maximum(xi[seat], 0.0), usable, leeway[seat])
-                own = served_by(service, users, own, leeway[seat], np.flatnonzero(usable))
+                own = _within_reach(xi[seat], rrhs, leeway[seat] * service.zones.mean_load)
+                if not service.zones.even:  # near the equilibrium this is nearly the flow sought
+                    best_response(*self._terms(seat, rrhs), own, congestion[rrhs], service)
+                    trace_next_from(service, BEST)
+                own = served_by(service, self.users[seat], own, leeway[seat], rrhs)
             except InputError as error:
                 raise InputError(f"allocation[{seat}] is not possible: {error}") from None
-            if users and len(own):
-                yield seat, service, own
+            yield seat, service, own, rrhs
 
     def _losses(self, xi: Floats) -> Floats | float:
         """Return the value of each MVNO's priced-out users, or a single 0 in the paper's game."""
-        if not self.is_extended:
-            return 0.0
-        losses = np.zeros(len(xi))
-        for seat, service, own in self._served(xi, range(len(xi))):
-            losses[seat] = loss(service, OWN, self.users[seat], own)
-        return losses
+        return np.array([one.loss for one in self.placements(xi)]) if self.is_extended else 0.0
 
     def _extended_gap(self, xi: Floats) -> float:
-        """Return the Nash gap under coverage or a `user_value`."""
-        usable, gap = usable_rrhs(self.capacity, self.coverage), 0.0
-        capacity, rows = self.capacity[usable], list(self._served(xi, range(len(xi))))
-        congestion = sum((own for _, _, own in rows), np.zeros(len(capacity))) / capacity
-        for seat, service, own in rows:
-            charge = self.price_weight[seat] * self.price[usable]
-            gap = max(gap, gap_term(capacity, charge, self.users[seat], own, congestion, service))
+        """Return the Nash gap of a game that is not the paper's."""
+        rows, feasible, gap = list(self._served(xi)), np.zeros(xi.shape), 0.0
+        for seat, _, own, rrhs in rows:
+            feasible[seat, rrhs] = own
+        congestion = congestion_of(feasible, self.capacity)
+        for seat, service, own, rrhs in rows:
+            if self.users[seat] and len(rrhs):
+                gap = max(gap, gap_term(*self._terms(seat, rrhs), own, congestion[rrhs], service))
         return gap
+
+    def _terms(self, seat: int, rrhs: Places) -> tuple[Floats, Floats, float]:
+        """Return the capacities of these RRHs, an MVNO's charges there, and its users."""
+        return self.capacity[rrhs], self.price_weight[seat] * self.price[rrhs], self.users[seat]
 
     def _dust(self) -> Floats:
         """Return, for each MVNO, the error in users that a general solver's rounding may leave."""
@@ -242,11 +305,33 @@ class Game:
         return xi
 
 
-def _on_usable_rrhs(row: Floats, usable: Flags, leeway: float) -> Floats:
-    """Return ``row[usable]``. Raise `InputError` if another RRH has more than `leeway` users."""
-    if (astray := (row > leeway) & ~usable).any():
+def _within_reach(row: Floats, rrhs: Places, leeway: float) -> Floats:
+    """Return ``row[rrhs]``, from 0 up. Raise `InputError` if another RRH has more than `leeway`."""
+    astray = row > leeway
+    astray[rrhs] = False
+    if astray.any():
         raise InputError(f"it puts users on RRH {astray.argmax()}, which reaches nobody")
-    return row[usable]
+    return np.maximum(row[rrhs], 0.0)
+
+
+def _coverage(reach: Any, load: Any, share: Any, mvnos: int, rrhs: int) -> Coverage | None:
+    """Return the coverage in a game's arguments, or None. A `Coverage` as `reach` is trusted."""
+    if isinstance(reach, Coverage) or (reach is None and load is None and share is None):
+        return reach
+    if reach is not None and load is not None:
+        raise InputError("give reach or load, but not both; a load of 0 is out of reach")
+    if share is None or (reach is None and load is None):
+        raise InputError(f"{'reach' if load is None else 'load'} and zone_share go together")
+    return Coverage.checked(reach, load, share, mvnos, rrhs)
+
+
+def _rates(given: ArrayLike, size: int) -> Floats | None:
+    """Return the checked `rate` of each MVNO, or None if all of them are 1."""
+    rates, low, high = _shaped("rate", given, size, "MVNO"), limits.LEAST_LOAD, limits.LOAD
+    if not within(rates, low, high):
+        at = int(np.argmin((rates >= low) & (rates <= high)))
+        raise InputError(f"rate[{at}] is {rates[at]}, but must be from {low:g} to {high:g}")
+    return None if within(rates, 1.0, 1.0) else rates
 
 
 def _values(given: ArrayLike | None, size: int) -> Floats | None:

@@ -7,10 +7,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from ranbus import limits
 from ranbus.lock import holding
+
+# Pass these from one kernel to another. For a plain True or False, numba compiles the callee anew.
+TRUE, FALSE = cast(bool, np.True_), cast(bool, np.False_)
 
 F = TypeVar("F", bound=Callable[..., Any])
 

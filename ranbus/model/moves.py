@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ranbus.errors import InputError
-from ranbus.model.arrays import Floats
-from ranbus.model.service import Service, served_by
-from ranbus.model.zones import Places
+from ranbus.model.arrays import Floats, Places
+from ranbus.model.placement import served_by
+from ranbus.model.service import Service
 
 # The share of its users by which an MVNO's move may be off, as a QP solver's rounding leaves it.
 MOVE_LEEWAY = 1e-5

@@ -5,18 +5,19 @@ equilibrium is the root of ``g(q) = Σ_m ξ_m − N∘q``, the gradient of a str
 quadratic function. A step needs only the answers, and no private value. docs/model.md derives it.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ranbus.model.arrays import Floats
-from ranbus.model.flow import start_like
+from ranbus.model.arrays import Floats, Places
+from ranbus.model.flow import is_found, start_like
+from ranbus.model.forest import one_flow
 from ranbus.model.jit import kernel, portable
 from ranbus.model.outcomes import congestion_of
-from ranbus.model.service import Service, Services, fill
+from ranbus.model.service import STEP, Service, fill
 from ranbus.model.sums import dot, total
 from ranbus.model.water import water_fill
-from ranbus.model.zones import Places
 
 # A trial may overshoot the line's maximum by this share of the starting slope. That saves rounds
 # but could cycle, so after _BOLD_STEPS only trials short of the maximum, which must gain, are kept.
@@ -26,16 +27,28 @@ _TINY_STEP = 0.02  # a search has stalled if it tries less than this share of a 
 
 
 class Slopes(NamedTuple):
-    """How the MVNOs' answers change with the quote, under coverage or a `user_value`.
+    """How the MVNOs' answers change with the quote, outside the paper's game.
+
+    Each array has shape (M, R), and each row is as in the `Flows` of that MVNO's answer.
 
     Attributes:
-        group: each RRH's group for each MVNO, shape (M, R). Users shift only within a group.
-        elasticity: how many more of that group's users go unserved when its level rises by 1;
-            shape (M, R).
+        group: each RRH's group. Users shift only within a group.
+        gain: each RRH's level over that of its group.
+        elasticity: by how much the group's demand falls when its level rises by 1.
+        has_loads: whether some MVNO's loads are uneven. Then no quote may be under 0.
     """
 
     group: Places
+    gain: Floats
     elasticity: Floats
+    has_loads: bool
+
+
+class Services(NamedTuple):
+    """The `Service` of each MVNO, and whether they all have the same zones."""
+
+    by_seat: Sequence[Service]
+    alike: bool
 
 
 class Line(NamedTuple):
@@ -81,6 +94,15 @@ def new_search(quote: Floats) -> Search:
 
 
 @kernel
+def new_slopes(services: Services, rrhs: int) -> Slopes:
+    """Return room for the slopes of these services' answers, which `settle` fills in."""
+    shape, has_loads = (len(services.by_seat), rrhs), False
+    for service in services.by_seat:
+        has_loads = has_loads or not service.zones.even
+    return Slopes(np.empty(shape, np.int64), np.empty(shape), np.empty(shape), has_loads)
+
+
+@kernel
 def advance(
     capacity: Floats, answers: Floats, slopes: Slopes | None, line: Line, progress: Progress
 ) -> None:
@@ -105,6 +127,9 @@ def advance(
         length *= max(start / (start - slope), 0.05)  # the secant rule
     else:
         newton_step(capacity, answers, slopes, excess, direction)
+        if slopes is not None:  # noqa: SIM102 (numba drops only a branch that tests nothing else)
+            if slopes.has_loads:
+                _stay_above_zero(capacity, quote, excess, len(answers), direction)
         for r in range(size):
             base[r] = quote[r]
         # An overshoot along the last line foretells one along the next.
@@ -115,6 +140,23 @@ def advance(
     progress.length[0] = length
     for r in range(size):
         quote[r] = base[r] + length * direction[r]
+
+
+@kernel
+def _stay_above_zero(
+    capacity: Floats, quote: Floats, excess: Floats, mvnos: int, direction: Floats
+) -> None:
+    """Shorten each entry of `direction`, in place, that would take the `quote` under 0.
+
+    With loads, an RRH that paid its users would draw those who take most of it. If what remains of
+    the direction no longer leads uphill, a safe gradient step takes its place. All arrays have
+    shape (R,).
+    """
+    for r in range(len(quote)):
+        direction[r] = max(direction[r], -quote[r])
+    if dot(excess, direction) <= 0.0:
+        for r in range(len(quote)):
+            direction[r] = excess[r] / (capacity[r] * (mvnos + 1))
 
 
 @kernel
@@ -135,8 +177,7 @@ def settle(
     `most_steps` quotes.
 
     `capacity` and `quote` have shape (R,), `users` (M,), and `charge` and the answers (M, R). In
-    the paper's game `services` and `slopes` are None, and no flow kernel is compiled. Otherwise
-    ``slopes.group`` must be the flows' own `group`, and ``slopes.elasticity`` must start at 0.
+    the paper's game `services` and `slopes` are None, and no flow kernel is compiled.
 
     `quote` is overwritten with the last quote answered. The flows and `slopes` are overwritten too.
     """
@@ -153,13 +194,7 @@ def settle(
             if services is None:
                 water_fill(capacity, floor, users[m], answers[m])
             else:
-                zones, value, flows = services.zones, services.value[m], services.flows
-                start_like(flows, m, max(m - 1, 0))
-                fill(Service(zones, value, flows), m, capacity, floor, users[m], answers[m])
-                if slopes is not None:
-                    for r in range(size):
-                        if flows.supply[m, r]:
-                            slopes.elasticity[m, r] = flows.supply[m, r] * users[m] / value
+                _answer(services, m, capacity, floor, users[m], answers[m], slopes)
         congestion = congestion_of(answers, capacity)
         error, highest = 0.0, 0.0
         for r in range(size):
@@ -174,13 +209,38 @@ def settle(
 
 
 @kernel
+def _answer(
+    services: Services,
+    seat: int,
+    capacity: Floats,
+    floor: Floats,
+    users: float,
+    out: Floats,
+    slopes: Any,
+) -> None:
+    """Overwrite `out` with one MVNO's answer to a quote, and its row of the `Slopes` to match.
+
+    `floor` is the quote plus the charge. All vectors have shape (R,). The MVNO's flow is
+    overwritten too.
+    """
+    service = services.by_seat[seat]
+    flow = one_flow(service.flows, STEP)
+    if services.alike and seat and not is_found(flow):
+        start_like(flow, one_flow(services.by_seat[seat - 1].flows, STEP))
+    fill(service, STEP, capacity, floor, users, out)
+    for r in range(len(out)):
+        slopes.group[seat, r], slopes.gain[seat, r] = flow.group[r], flow.gain[r]
+        slopes.elasticity[seat, r] = flow.elasticity[r]
+
+
+@kernel
 def newton_step(
     capacity: Floats, answers: Floats, slopes: Slopes | None, excess: Floats, step: Floats
 ) -> None:
     """Overwrite `step` with the Newton step on the quote, by solving ``H · step = excess``.
 
     Here ``H = diag(N + Σ w) − Σ w wᵀ / Σ_r w``, and each MVNO has ``w = N∘[ξ > 0]``. With `slopes`,
-    each group has such a term, and its elasticity is added to ``Σ_r w``.
+    each group has such a term, which is ``(w∘g)(w∘g)ᵀ / (Σ_r w g² + elasticity)`` with the gains g.
 
     Conjugate gradients cost M·R an iteration and never form H. Scaled by its first term, H has its
     eigenvalues in [1/(M+1), 1] whatever the capacities, so few iterations are needed.
@@ -196,7 +256,7 @@ def newton_step(
         width = total(used[m])
         spread[m] = 1.0 / width if width > 0.0 else 0.0
     if slopes is not None:
-        weights, pull = _weights_in_groups(used, slopes), np.empty(size)
+        weights, pull = _weigh_in_groups(used, slopes), np.empty(size)
 
     residual, scaled, image = excess.copy(), np.empty(size), np.empty(size)
     for r in range(size):
@@ -235,17 +295,18 @@ def newton_step(
 
 
 @kernel
-def _weights_in_groups(used: Floats, slopes: Slopes) -> Floats:
-    """Return each entry of `used` divided by the sum of its group's entries and elasticity.
+def _weigh_in_groups(used: Floats, slopes: Slopes) -> Floats:
+    """Multiply `used` by the gains in place, and return that over each group's denominator in H.
 
     `used` is the capacity of each RRH that an MVNO uses, and otherwise 0. It and the result have
-    shape (M, R). No argument is overwritten.
+    shape (M, R).
     """
     weights, across = np.zeros(used.shape), np.empty(used.shape[1])
     for m in range(len(used)):
-        group, across[:] = slopes.group[m], 0.0
+        group, gain, across[:] = slopes.group[m], slopes.gain[m], 0.0
         for r in range(len(across)):
-            across[group[r]] += used[m, r]
+            used[m, r] *= gain[r]
+            across[group[r]] += used[m, r] * gain[r]
         for r in range(len(across)):
             if used[m, r]:
                 weights[m, r] = used[m, r] / (across[group[r]] + slopes.elasticity[m, r])
@@ -259,12 +320,17 @@ def has_stalled(progress: Progress) -> bool:
 
 @kernel
 def foresee(
-    capacity: Floats, answer: Floats, change: Floats, group: Places, elasticity: Floats
+    capacity: Floats,
+    answer: Floats,
+    change: Floats,
+    group: Places,
+    gain: Floats,
+    elasticity: Floats,
 ) -> None:
     """Overwrite `answer` with the MVNO's predicted answer to a quote that is higher by `change`.
 
-    The prediction assumes that the MVNO takes up no new RRH. `group` and `elasticity` are the
-    MVNO's rows of `Slopes`. All arrays have shape (R,).
+    The prediction assumes that the MVNO takes up no new RRH. `group`, `gain` and `elasticity` are
+    the MVNO's rows of `Slopes`. All arrays have shape (R,).
     """
     used, done = np.empty(len(answer), np.int64), np.zeros(len(answer), np.bool_)
     width, floor, moved = np.empty(len(answer)), np.empty(len(answer)), np.empty(len(answer))
@@ -274,13 +340,15 @@ def foresee(
         count, volume, rise, done[group[first]] = 0, 0.0, 0.0, True
         for r in range(first, len(answer)):
             if answer[r] and group[r] == group[first]:
-                used[count], width[count] = r, capacity[r]
-                floor[count] = change[r] - answer[r] / capacity[r]
-                count, volume, rise = count + 1, volume + answer[r], rise + capacity[r] * change[r]
+                # The group's loads are weighted by their gains, as it is their sum that is fixed.
+                used[count], width[count] = r, capacity[r] * gain[r] ** 2
+                floor[count] = (change[r] - answer[r] / capacity[r]) / gain[r]
+                volume += gain[r] * answer[r]
+                count, rise = count + 1, rise + gain[r] * capacity[r] * change[r]
         volume -= elasticity[first] * rise / (total(width[:count]) + elasticity[first])
         water_fill(width[:count], floor[:count], max(volume, 0.0), moved[:count])
         for at in range(count):
-            answer[used[at]] = moved[at]
+            answer[used[at]] = moved[at] / gain[used[at]]
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ranbus.model.arrays import Floats
+from ranbus.model.coverage import everywhere
 from ranbus.model.game import Game
 
 
@@ -82,37 +83,43 @@ class Programme:
 
 
 class FlowProgramme(Programme):
-    """A game with coverage or a `user_value`, as a quadratic programme over each zone's flows.
+    """A game that is not the paper's, as a quadratic programme over each zone's flows.
 
-    The variables are, in order: all MVNOs' flows from zones to RRHs, their unserved users in each
-    zone, ``ξ``, and the RRHs' loads.
+    The variables are, in order: the users of each MVNO in each pair of a zone and an RRH, the
+    unserved users of each MVNO in each zone, ``ξ``, and the RRHs' loads. An MVNO has variables only
+    for the zones in which it has users.
     """
 
     def __init__(self, game: Game, *, social: bool = False) -> None:
         self._game, self._up = game, game.capacity > 0
         self._unit = float(game.capacity[self._up].mean())
         inverse = self._unit / game.capacity[self._up]
-        reach, share = game.coverage or (np.ones((1, len(self._up)), bool), np.ones(1))
-        servable = reach[:, self._up].any(axis=1) & (share > 0)
-        zone, rrh = np.nonzero(reach[servable][:, self._up])
-        present = np.outer(game.users, share[servable]) / self._unit
-        (count, zones), size, pairs = present.shape, len(inverse), np.arange(len(zone))
-        value = np.repeat(game.values, zones)
-        leaving = (value < np.inf) & (present.ravel() > 0)
-        self._cells = count * len(pairs) + int(leaving.sum())
+        count, size = len(game.users), len(inverse)
+        table, share = (
+            sparse.csr_matrix((one.values, one.columns, one.start), (one.height, one.width))
+            for one in game.coverage or everywhere(len(self._up))
+        )
+        table = table[:, self._up]
+        # A *demand* is one MVNO's users in one zone that can be served.
+        demands = share[np.arange(count) % share.shape[0]].tocoo()
+        kept = (np.diff(table.indptr)[demands.col] > 0) & (game.users[demands.row] > 0)
+        seat, pairs = demands.row[kept], table[demands.col[kept]].tocoo()
+        present, value = game.users[seat] * demands.data[kept] / self._unit, game.values[seat]
+        leaving, flows, of_flow = value < np.inf, np.arange(pairs.nnz), seat[pairs.row]
+        self._cells = pairs.nnz + int(leaving.sum())
         diagonal = np.r_[
-            np.zeros(count * len(pairs)),
-            value[leaving] / present.ravel()[leaving],
+            np.zeros(pairs.nnz),
+            value[leaving] / present[leaving],
             np.tile(inverse, count) * (not social),
             inverse * (1 + social),
         ]
         self._quadratic = sparse.diags(diagonal, format="csc")
         charge = np.outer(game.price_weight, game.price[self._up]).ravel()
         self._linear = np.r_[np.zeros(self._cells), charge, np.zeros(size)]
-        each, ones = sparse.eye(count), np.ones(len(pairs))
-        out_of = sparse.kron(each, sparse.csr_matrix((ones, (zone, pairs)), (zones, len(pairs))))
-        into = sparse.kron(each, sparse.csr_matrix((ones, (rrh, pairs)), (size, len(pairs))))
-        unserved = sparse.eye(count * zones, format="csc")[:, leaving]
+        out_of = sparse.csr_matrix((np.ones(pairs.nnz), (pairs.row, flows)), (len(seat), pairs.nnz))
+        taken = pairs.data * game.rates[of_flow], (of_flow * size + pairs.col, flows)
+        into = sparse.csr_matrix(taken, (count * size, pairs.nnz))
+        unserved = sparse.eye(len(seat), format="csc")[:, leaving]
         loads = sparse.kron(np.ones((1, count)), sparse.eye(size))
         self._equalities = sparse.bmat(
             [
@@ -122,7 +129,7 @@ class FlowProgramme(Programme):
             ],
             format="csc",
         )
-        self._totals = np.r_[present.ravel(), np.zeros((count + 1) * size)]
+        self._totals = np.r_[present, np.zeros((count + 1) * size)]
 
     def _allocation(self, solution: Floats) -> Floats:
         """Return the allocation in a solver's `solution`, and store its value in `objective`."""

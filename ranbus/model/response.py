@@ -8,7 +8,7 @@ Every kernel here takes vectors over the *available* RRHs, so each capacity is p
 import numpy as np
 
 from ranbus.model.arrays import Floats
-from ranbus.model.jit import kernel
+from ranbus.model.jit import FALSE, kernel
 from ranbus.model.service import BEST, OWN, STEP, Service, fill, loss, trace
 from ranbus.model.sums import dot, total
 from ranbus.model.water import water_fill
@@ -90,8 +90,9 @@ def cost_and_saving(
     lost, lost_at_best = 0.0, 0.0
     if service is not None:  # noqa: SIM102 (numba drops only a branch that tests nothing else)
         if service.value < np.inf:
-            trace(service, OWN, users, own.copy())
-            lost, lost_at_best = loss(service, OWN, users, own), loss(service, BEST, users, best)
+            lost_at_best = loss(service, BEST, users)
+            trace(service, users, own.copy(), FALSE)
+            lost = loss(service, OWN, users)
     unit = np.empty(len(own))
     for r in range(len(own)):
         unit[r] = congestion[r] + charge[r]

@@ -1,35 +1,32 @@
-"""How one MVNO serves its users under coverage or a `user_value`.
+"""How one MVNO serves its users under coverage, loads or a `user_value`.
 
-Every response goes through `fill`, which uses `water_fill` for one zone and `balance` for several.
-Users with a value need no method of their own, as a change of variables turns their problem into
-one in which all are served. `flow` explains groups and levels.
+`fill` goes from costs to an allocation, and `trace` from an allocation back to the users that it
+serves. Both leave the flow behind their result in the service. `forest` explains groups and levels.
 """
 
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from ranbus.errors import InputError
 from ranbus.model.arrays import Flags, Floats
-from ranbus.model.flow import Flows, balance, new_flows
-from ranbus.model.jit import kernel
+from ranbus.model.coverage import Coverage, everywhere
+from ranbus.model.flow import NEXT_TO_NOTHING, balance, is_found, start_like
+from ranbus.model.forest import Flows, Market, is_one_pool, new_flows, one_flow
+from ranbus.model.jit import FALSE, TRUE, kernel
 from ranbus.model.sums import least, total
 from ranbus.model.water import water_fill
-from ranbus.model.zones import Coverage, Places, Zones
-from ranbus.text import listed
+from ranbus.model.zones import Zones, zones_of
 
 # The rows of an MVNO's flows, which belong to its best response, its next move and its allocation.
 # They are NumPy integers, as numba would compile each kernel anew for each plain integer.
 BEST, STEP, OWN = cast(list[int], list(np.arange(3)))
 
-_NEXT_TO_NOTHING = 1e-30
-
 
 class Service(NamedTuple):
-    """What the kernels need in order to serve one MVNO's users under coverage or a `user_value`.
+    """What the kernels need in order to serve one MVNO's users, outside the paper's game.
 
     Attributes:
-        zones: the zones that can be served.
+        zones: the MVNO's zones that can be served.
         value: the MVNO's `user_value`; infinite if it serves every user in reach.
         flows: the flows that the kernels keep from call to call, and overwrite.
     """
@@ -39,21 +36,17 @@ class Service(NamedTuple):
     flows: Flows
 
     @classmethod
-    def of(cls, coverage: Coverage | None, usable: Flags, value: float) -> "Service":
-        """Return a new service over the `usable` RRHs, with the flows `BEST`, `STEP` and `OWN`."""
-        zones = Zones.of(coverage, usable)
-        return cls(zones, float(value), new_flows(3, zones, int(usable.sum())))
-
-
-class Services(NamedTuple):
-    """What the kernels need to serve all M MVNOs' users under coverage or a `user_value`.
-
-    The MVNOs share the `zones`. `value` has shape (M,), and MVNO m has row m of the `flows`.
-    """
-
-    zones: Zones
-    value: Floats
-    flows: Flows
+    def of(
+        cls,
+        coverage: Coverage | None,
+        usable: Flags,
+        value: float,
+        rate: float = 1.0,
+        seat: int = 0,
+    ) -> "Service":
+        """Return a new service over the `usable` RRHs, for the MVNO of `seat` in `coverage`."""
+        zones = zones_of(coverage or everywhere(len(usable)), seat, usable, float(rate))
+        return cls(zones, float(value), new_flows(3, zones, int(np.count_nonzero(usable))))
 
 
 @kernel
@@ -62,56 +55,128 @@ def fill(
 ) -> None:
     """Share an MVNO's `users` among the RRHs by water-filling, within their reach and value.
 
-    It overwrites `out` with ``width · max(λ − floor, 0)``, and row `row` of the service's flows.
-    Each group has one level λ, and serves the share ``1 − λ/value`` of its users. `width`, `floor`
-    and `out` have shape (R,).
+    It overwrites `out` with ``width · max(level − floor, 0)``, and row `row` of the service's
+    flows. A zone uses only the RRHs where its load times the level is least, and serves those of
+    its users who are worth more than that. Unless the loads are even, a floor under 0 counts as 0.
 
-    Dividing a group's equation by that share gives an equation in ``μ = λ / (1 − λ/value)`` in
-    which all users are served. Its widths are multiplied by ``1 − floor/value``, and its floors are
-    divided by the same.
+    `width`, `floor` and `out` have shape (R,).
     """
-    zones, value, flows = service
-    size, level = len(width), flows.level[row]
+    zones, value, flow = service.zones, service.value, one_flow(service.flows, row)
+    size = len(width)
     if users == 0.0 or value == 0.0 or not len(zones.share):
-        for r in range(size):
-            out[r], level[r], flows.supply[row, r], flows.group[row, r] = 0.0, 0.0, 0.0, r
-        return
-    wide, low = np.empty(size), np.empty(size)
-    for r in range(size):
-        left = max(1.0 - floor[r] / value, _NEXT_TO_NOTHING)
-        wide[r], low[r] = max(width[r] * left / users, 1e-250), floor[r] / left
-    lowest = least(low)
-    for r in range(size):
-        low[r] -= lowest
-    if len(zones.share) > 1:
-        balance(zones, flows, row, wide, low, out)
+        _serve_nobody(flow, out)
+    elif is_one_pool(zones, size):
+        load = zones.mean_load
+        _fill_one_pool(flow, width, floor, users * load, zones.share[0], value / load, out)
     else:
-        water_fill(wide, low, zones.share[0], out)
-        fullest = 0
+        wide, low, base = np.empty(size), np.empty(size), least(floor) if zones.even else 0.0
         for r in range(size):
-            fullest = r if out[r] > out[fullest] else fullest
+            wide[r], low[r] = max(width[r] / users, 1e-250), max(floor[r] - base, 0.0)
+        balance(zones, flow, Market(wide, low, base, value, FALSE, -np.inf), out)
         for r in range(size):
-            level[r] = low[fullest] + out[fullest] / wide[fullest]
-            flows.supply[row, r], flows.group[row, r] = zones.share[0], 0
-    for r in range(size):
-        served = 1.0 / (1.0 + max(level[r] + lowest, 0.0) / value)
-        level[r] = (level[r] + lowest) * served
-        out[r] *= users * served * (floor[r] < value)
+            out[r] *= users
+            flow.level[r] += base
+            flow.elasticity[r] *= users
 
 
 @kernel
-def trace(service: Service, row: int, users: float, own: Floats) -> Floats:
-    """Find the flow behind the allocation `own`, and return `own` scaled to each group's users.
+def _serve_nobody(flow: Flows, out: Floats) -> None:
+    """Overwrite `out`, of shape (R,), and the flow's figures by RRH, for an MVNO with no demand."""
+    for r in range(len(out)):
+        out[r] = flow.level[r] = flow.elasticity[r] = flow.fullness[r] = 0.0
+        flow.group[r], flow.gain[r] = r, 1.0
+    for z in range(len(flow.unserved)):
+        flow.unserved[z] = 1.0
 
-    The flow serves the zones as evenly as reach allows, and overwrites row `row` of the service's
-    flows. Each group's `level` is then its users divided by the users that `own` gives it. A level
-    under 1 means that no flow can serve so many there. `own` and the result have shape (R,).
+
+@kernel
+def _fill_one_pool(
+    flow: Flows, width: Floats, floor: Floats, users: float, share: float, value: float, out: Floats
+) -> None:
+    """Do what `fill` does, for one zone with a load of 1 on every RRH. That needs no links.
+
+    At the level λ the share ``1 − λ/value`` is served. Dividing by that share gives an equation in
+    ``μ = λ / (1 − λ/value)`` in which all users are served. Its widths are multiplied by
+    ``1 − floor/value``, and its floors are divided by the same.
     """
-    width, out = np.empty(len(own)), np.empty(len(own))
-    for r in range(len(own)):
-        width[r] = max(own[r], _NEXT_TO_NOTHING * users)
-    fill(Service(service.zones, np.inf, service.flows), row, width, np.zeros(len(own)), users, out)
+    size, fullest = len(width), 0
+    wide, low = np.empty(size), np.empty(size)
+    for r in range(size):
+        left = max(1.0 - floor[r] / value, NEXT_TO_NOTHING)
+        wide[r], low[r] = max(width[r] * left / users, 1e-250), floor[r] / left
+    lowest = least(low)
+    water_fill(wide, low, share, out)
+    for r in range(size):
+        fullest = r if out[r] > out[fullest] else fullest
+    level = low[fullest] + out[fullest] / wide[fullest] + lowest
+    served = 1.0 / (1.0 + max(level, 0.0) / value)
+    flow.unserved[0] = 1.0 - served
+    for r in range(size):
+        out[r] *= users * served * (floor[r] < value)
+        flow.level[r], flow.elasticity[r] = level * served, share * users / value
+        flow.group[r], flow.gain[r] = 0, 1.0
+
+
+@kernel
+def trace(service: Service, users: float, own: Floats, evenly: bool) -> Floats:
+    """Find a flow behind the allocation `own`, and return the load that it puts on each RRH.
+
+    The flow overwrites the service's flow `OWN`, and each RRH's `fullness` is the result over
+    `own`. It serves every user in reach, and a fullness over 1 means that no flow fits. With a
+    `user_value` it instead leaves out the users who do not fit, and loses as little as it can.
+
+    If `evenly`, it also evens out the fullness of the RRHs that have room, which with loads can
+    take much longer. `own` and the result have shape (R,).
+    """
+    zones, flow, size = service.zones, one_flow(service.flows, OWN), len(own)
+    width, out = np.empty(size), np.empty(size)
+    if users == 0.0 or not len(zones.share):
+        _serve_nobody(flow, out)
+        return out
+    for r in range(size):
+        width[r] = max(own[r] / users, NEXT_TO_NOTHING * zones.mean_load)
+    if is_one_pool(zones, size):
+        fullness = zones.share[0] * zones.mean_load / total(width)
+        served = 1.0 / max(fullness, 1.0) if service.value < np.inf else 1.0
+        flow.unserved[0] = 1.0 - served
+        for r in range(size):
+            flow.fullness[r], flow.group[r], flow.gain[r] = fullness * served, 0, 1.0
+            out[r] = width[r] * flow.fullness[r]
+    else:
+        if not is_found(flow):
+            trace_next_from(service, BEST)
+        value = 1.0 if service.value < np.inf else np.inf  # its size does not change the flow
+        enough = -np.inf if evenly else 1.0 + 1e-13
+        balance(zones, flow, Market(width, np.zeros(size), 0.0, value, TRUE, enough), out)
+    for r in range(size):
+        out[r] *= users
     return out
+
+
+@kernel
+def trace_next_from(service: Service, row: int) -> None:
+    """Overwrite the flow `OWN` with row `row`, so that tracing a like allocation is quick."""
+    start_like(one_flow(service.flows, OWN), one_flow(service.flows, row))
+
+
+@kernel
+def users_by_pair(service: Service, users: float, held: Floats) -> Floats:
+    """Return how many users each pair of a zone and an RRH has, in the flow `OWN`.
+
+    `held`, of shape (R,), is the allocation of that flow. No argument is overwritten.
+    """
+    zones, flow = service.zones, one_flow(service.flows, OWN)
+    if is_one_pool(zones, len(held)):
+        return held / zones.mean_load
+    placed = np.zeros(len(zones.rrhs))
+    if total(held):
+        for z in range(len(zones.share)):
+            placed[flow.home[z]] = users * zones.share[z] * (1.0 - flow.unserved[z])
+        for e in range(len(flow.zone)):
+            if flow.zone[e] < 0:
+                break
+            placed[flow.pair[e]] = users * flow.amount[e]
+    return placed
 
 
 @kernel
@@ -121,9 +186,9 @@ def make_feasible(service: Service, users: float, own: Floats) -> None:
     If users have a value, some may go unserved, so groups are only scaled down. `own` has shape
     (R,). The service's flow `OWN` is overwritten too.
     """
-    scaled = trace(service, OWN, users, own)
+    needed = trace(service, users, own, TRUE)
     for r in range(len(own)):
-        own[r] = scaled[r] if service.value == np.inf else min(own[r], scaled[r])
+        own[r] = needed[r] if service.value == np.inf else min(own[r], needed[r])
 
 
 @kernel
@@ -146,45 +211,14 @@ def make_feasible_in_any_game(
 
 
 @kernel
-def loss(service: Service, row: int, users: float, own: Floats) -> float:
-    """Return the value of the users in reach whom the allocation `own` leaves unserved.
+def loss(service: Service, row: int, users: float) -> float:
+    """Return the value of the users in reach whom row `row` of the flows leaves unserved.
 
-    Row `row` of the service's flows must be the flow of `own`, which has shape (R,). No argument is
-    overwritten.
+    No argument is overwritten.
     """
     if service.value == np.inf:
         return 0.0
-    served, lost = np.zeros(len(own)), 0.0
-    for r in range(len(own)):
-        served[service.flows.group[row, r]] += own[r]
-    for r in range(len(own)):
-        present = users * service.flows.supply[row, r]
-        if service.flows.group[row, r] == r and present > 0.0:
-            lost += (present - served[r]) ** 2 / (2 * present)
-    return service.value * lost
-
-
-def served_by(service: Service, users: float, own: Floats, leeway: float, rrhs: Places) -> Floats:
-    """Return an exactly feasible copy of the allocation `own`, and leave its flow in row `OWN`.
-
-    Raise `InputError` with the cause if `own` is off by more than `leeway` users. `rrhs` numbers
-    the allocation's RRHs for that message.
-    """
-    zones, given = service.zones, own.sum()
-    in_reach = users * zones.share.sum()
-    if given > in_reach + leeway or (service.value == np.inf and given < in_reach - leeway):
-        raise InputError(f"it serves {given:g} users, but the MVNO has {in_reach:g} to serve")
-    feasible = own.copy()
-    if not in_reach:
-        return 0.0 * feasible
-    make_feasible(service, users, feasible)
-    if (crowded := service.flows.level[OWN] < 1).any():
-        near = (
-            users * zones.share[np.logical_or.reduceat(crowded[zones.rrhs], zones.start[:-1])].sum()
-        )
-        if own[crowded].sum() > near + leeway:
-            raise InputError(
-                f"no flow can serve it: it has {own[crowded].sum():g} users on RRH "
-                f"{listed(map(str, rrhs[crowded]))}, but only {near:g} are in reach there"
-            )
-    return feasible
+    share, unserved, lost = service.zones.share, one_flow(service.flows, row).unserved, 0.0
+    for z in range(len(share)):
+        lost += share[z] * unserved[z] ** 2
+    return service.value * users * lost / 2

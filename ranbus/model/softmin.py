@@ -1,4 +1,4 @@
-"""The least total cost under coverage or a `user_value`, where sorting cannot find it.
+"""The least total cost under coverage, loads or a `user_value`, where sorting cannot find it.
 
 If an RRH cost its marginal congestion ``q = 2φ`` however full it was, each MVNO would send a zone's
 users to the cheapest RRH in reach. The best ``q`` maximises the dual function, which has a kink at
@@ -6,13 +6,14 @@ each tie. So users are shared by a softmin instead, Newton's method finds the ma
 function, and the softmin's temperature falls until the duality gap is closed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
-from ranbus.model.zones import Zones
+from ranbus.model.service import Service
+from ranbus.model.sums import least, most
 
 _COOLING, _STAGES = 0.5, 80
 _MOST_STEPS, _MOST_HALVINGS = 60, 40
@@ -20,21 +21,20 @@ _NEGLIGIBLE = 36.0  # an RRH gets no users if it costs this many temperatures ab
 
 
 def cooling(
-    capacity: Floats, charge: Floats, users: Floats, value: Floats, zones: Zones
+    capacity: Floats, charge: Floats, users: Floats, services: Sequence[Service]
 ) -> Iterator[tuple[Floats, float, Floats]]:
     """Lower the softmin's temperature step by step, and yield a result at each temperature.
 
     Each result is a feasible allocation, its total cost and the ``q`` that it answers. `capacity`
-    has shape (R,), `charge` (M, R), and `users` and `value` (M,).
+    has shape (R,), `charge` (M, R), and `users` (M,).
     """
-    quote = np.full(len(capacity), 2 * users.sum() / capacity.sum())
-    temperature = quote[0] + np.minimum(charge, value[:, None]).max()
+    demand, highest_charge = _scales(charge, users, services)
+    quote = np.full(len(capacity), 2 * demand / capacity.sum())
+    temperature = quote[0] + highest_charge
 
     def at(trial: Floats) -> tuple[float, Floats, Floats, Floats, float]:
         """Return the smoothed dual, its gradient, and `_respond`'s other results at `trial`."""
-        dual, allocation, curvature, lost = _respond(
-            trial, temperature, charge, users, value, zones
-        )
+        dual, allocation, curvature, lost = _respond(trial, temperature, charge, users, services)
         excess = allocation.sum(axis=0) - capacity * trial / 2
         return dual - float(capacity @ trial**2) / 4, excess, curvature, allocation, lost
 
@@ -42,7 +42,7 @@ def cooling(
     for _ in range(_STAGES):
         dual, excess, curvature, allocation, lost = at(quote)
         for _ in range(_MOST_STEPS):
-            if excess @ (excess / capacity) <= 1e-4 * temperature * users.sum():
+            if excess @ (excess / capacity) <= 1e-4 * temperature * demand:
                 break
             try:
                 step = np.linalg.solve(curvature + np.diag(capacity / 2), excess)
@@ -63,43 +63,61 @@ def cooling(
 
 
 @kernel
-def _respond(
-    quote: Floats, temperature: float, charge: Floats, users: Floats, value: Floats, zones: Zones
-) -> tuple[float, Floats, Floats, float]:
-    """Share every zone's users among the RRHs in its reach, by a softmin of quote plus charge.
+def _scales(charge: Floats, users: Floats, services: Sequence[Service]) -> tuple[float, float]:
+    """Return about the load that all users could take, and the highest charge that any would pay.
 
-    It returns the MVNOs' smoothed cost, their allocation (M, R), that cost's curvature in the quote
-    (R, R), and the value of the unserved users. `quote` has shape (R,), `charge` (M, R), and
-    `users` and `value` (M,). No argument is overwritten.
+    `charge` has shape (M, R), and `users` (M,). No argument is overwritten.
+    """
+    demand, highest = 0.0, 0.0
+    for m, service in enumerate(services):
+        demand += users[m] * service.zones.mean_load
+        highest = max(highest, min(most(charge[m]), service.value / least(service.zones.load)))
+    return demand, highest
+
+
+@kernel
+def _respond(
+    quote: Floats, temperature: float, charge: Floats, users: Floats, services: Sequence[Service]
+) -> tuple[float, Floats, Floats, float]:
+    """Share every zone's users among the RRHs in its reach, by a softmin of what a user costs.
+
+    A zone's temperature is in proportion to its least load, so that light and heavy zones cool
+    alike. The results are the MVNOs' smoothed cost, their allocation (M, R), that cost's curvature
+    in the quote (R, R), and the value of the unserved users.
+
+    `quote` has shape (R,), `charge` (M, R), and `users` (M,). No argument is overwritten.
     """
     count, size = charge.shape
     allocation, curvature = np.zeros((count, size)), np.zeros((size, size))
     chosen, weight, cost, lost = np.empty(size, np.int64), np.empty(size), 0.0, 0.0
     for m in range(count):
-        for z in range(len(zones.share) if users[m] and value[m] else 0):
-            near = zones.rrhs[zones.start[z] : zones.start[z + 1]]
-            present = users[m] * zones.share[z]
-            lowest, whole, options = np.inf, 0.0, 0
-            for r in near:
-                lowest = min(lowest, quote[r] + charge[m, r])
-            for r in near:
-                above = quote[r] + charge[m, r] - lowest
-                if above < _NEGLIGIBLE * temperature:
-                    chosen[options], weight[options] = r, np.exp(-above / temperature)
+        zones, value = services[m].zones, services[m].value
+        start, rrhs, load, price = zones.start, zones.rrhs, zones.load, quote + charge[m]
+        for z in range(len(zones.share) if users[m] and value else 0):
+            present, lowest, warmth = users[m] * zones.share[z], np.inf, np.inf
+            for at in range(start[z], start[z + 1]):
+                lowest = min(lowest, load[at] * price[rrhs[at]])
+                warmth = min(warmth, load[at] * temperature)
+            whole, options = 0.0, 0
+            for at in range(start[z], start[z + 1]):
+                above = load[at] * price[rrhs[at]] - lowest
+                if above < _NEGLIGIBLE * warmth:
+                    chosen[options], weight[options] = at, np.exp(-above / warmth)
                     whole, options = whole + weight[options], options + 1
-            unit = min(lowest - temperature * np.log(whole), value[m])
-            left = max(unit, 0.0) / value[m]
+            unit = min(lowest - warmth * np.log(whole), value)
+            left = max(unit, 0.0) / value
             cost += present * unit * (1.0 - left / 2)
             lost += present * unit * left / 2
             served = present * (1.0 - left)
-            bend = present / value[m] if 0.0 < left < 1.0 else 0.0
+            bend = present / value if 0.0 < left < 1.0 else 0.0
             for i in range(options):
                 weight[i] /= whole
             for i in range(options):
-                allocation[m, chosen[i]] += served * weight[i]
+                r, own = rrhs[chosen[i]], load[chosen[i]]
+                allocation[m, r] += served * weight[i] * own
                 for j in range(options):
-                    both = weight[i] * weight[j]
-                    trade = served / temperature * both if i != j else 0.0
-                    curvature[chosen[i], chosen[j]] += bend * both - trade
-                    curvature[chosen[i], chosen[i]] += trade
+                    both, other = weight[i] * weight[j] * own, load[chosen[j]]
+                    trade = served / warmth * both if i != j else 0.0
+                    curvature[r, rrhs[chosen[j]]] += (bend * both - trade) * other
+                    curvature[r, r] += trade * own
     return cost, allocation, curvature, lost

@@ -15,7 +15,7 @@ from ranbus.interrupts import Interrupts
 from ranbus.model import extended
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.certificate import MOST_LEEWAY, TOLERANCE, examine, leeway
-from ranbus.model.checks import within
+from ranbus.model.coverage import everywhere, usable_rrhs
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
 from ranbus.model.least_cost import Order, least_cost, orders
@@ -24,7 +24,6 @@ from ranbus.model.outcomes import assess, congestion_of
 from ranbus.model.precise import exact_optimum, precise_equilibrium
 from ranbus.model.sums import dot, least, total
 from ranbus.model.water import water_fill
-from ranbus.model.zones import Zones, one_zone, usable_rrhs
 
 OPTIMUM_LIMIT = (
     f"under coverage or a user_value, the optimum is limited to {limits.DENSE_RRHS:,} RRHs"
@@ -42,13 +41,14 @@ class Solution:
     """An allocation and the proof of its quality.
 
     Attributes:
-        allocation: ``ξ``, shape (M, R).
+        allocation: ``ξ``, shape (M, R): the users on each RRH or, with loads, what they take of it.
         congestion: ``φ``, shape (R,).
         cost: the MVNOs' total cost, as in the paper's equation (17).
         nash_gap: the largest share of its cost that one MVNO could save; 0 at the equilibrium.
         duality_gap: how far the objective (the potential for `equilibrium`, the total cost for
             `optimum`) can be above its minimum at most, as a share of `cost`.
         converged: always true. The solvers raise `RunError` in place of any other result.
+        placed: the users on each RRH, shape (M, R). Without loads it is `allocation` itself.
     """
 
     allocation: Floats
@@ -57,6 +57,7 @@ class Solution:
     nash_gap: float
     duality_gap: float
     converged: bool
+    placed: Floats
 
 
 def equilibrium(game: Game) -> Solution:
@@ -117,25 +118,27 @@ def _certified(game: Game, *, social: bool) -> Solution:
 
 
 def _extended(game: Game, *, social: bool) -> Solution | None:
-    """Solve a game with coverage or a `user_value`. Return None if no result passes its checks."""
-    capacity, price, usable = game.capacity, game.price, None
-    if game.coverage or not within(capacity, limits.LEAST_CAPACITY, np.inf):
-        usable = usable_rrhs(capacity, game.coverage)
+    """Solve a game that is not the paper's. Return None if no result passes its checks."""
+    capacity, price, usable = game.capacity, game.price, usable_rrhs(game.capacity, game.coverage)
+    if not (all_usable := np.count_nonzero(usable) == len(usable)):
         capacity, price = capacity[usable], price[usable]
-    if not (len(capacity) and _any_worth_serving(game.users, game.values)):
+    if not (len(capacity) and _any_worth_serving(game.users, values := game.values)):
         return _nobody_served(game)
     if social and len(capacity) > limits.DENSE_RRHS:
         raise UncertifiedError(OPTIMUM_LIMIT)
-    zones = one_zone(len(capacity)) if usable is None else Zones.of(game.coverage, usable)
+    coverage = game.coverage or everywhere(len(usable))
+    demand = game.users, game.price_weight, values, game.rates
     solve = extended.optimum if social else extended.equilibrium
     with Interrupts(wanted=social or game.coverage is not None):  # these kernels run for long
-        found = solve(capacity, price, game.users, game.price_weight, game.values, zones)
+        found = solve(extended.Given(capacity, price, *demand, coverage, usable))
     if not found:
         return None
-    allocation, (congestion, cost, nash_gap), excess = found
-    if usable is not None:
+    allocation, (congestion, placed, cost, nash_gap), excess = found
+    if not all_usable:
         allocation, congestion = _over_all_rrhs(game, usable, allocation)
-    return Solution(allocation, congestion, cost, nash_gap, excess / (cost or 1.0), True)
+        placed, _ = _over_all_rrhs(game, usable, placed)
+    placed = placed if game.has_loads else allocation
+    return Solution(allocation, congestion, cost, nash_gap, excess / (cost or 1.0), True, placed)
 
 
 def _of_the_paper(game: Game, methods: _Methods, *, social: bool) -> Solution | None:
@@ -151,14 +154,14 @@ def _of_the_paper(game: Game, methods: _Methods, *, social: bool) -> Solution | 
         if passed:
             if up is not None:
                 allocation, congestion = _over_all_rrhs(game, up, allocation)
-            return Solution(allocation, congestion, cost, nash_gap, duality_gap, True)
+            return Solution(allocation, congestion, cost, nash_gap, duality_gap, True, allocation)
     return None
 
 
 def _nobody_served(game: Game) -> Solution:
     """Return the solution in which every allocation and cost is 0."""
-    shape = len(game.users), len(game.capacity)
-    return Solution(np.zeros(shape), np.zeros(shape[1]), 0.0, 0.0, 0.0, True)
+    nobody = np.zeros((len(game.users), len(game.capacity)))
+    return Solution(nobody, np.zeros(len(game.capacity)), 0.0, 0.0, 0.0, True, nobody)
 
 
 def _over_all_rrhs(game: Game, used: Flags, part: Floats) -> tuple[Floats, Floats]:

@@ -18,8 +18,10 @@ def _kind_of_columns(value: Any) -> str:
 _One = Annotated[Reference, Tag("<one>")]
 _Several = Annotated[list[Reference], Field(min_length=1), Tag("<list>")]
 Columns = Annotated[_One | _Several, Discriminator(lambda value: _kind_of_columns(value or 0))]
-ColumnsOrNone = Annotated[
-    _One | _Several | Annotated[Literal[False], Tag("<no>")], Discriminator(_kind_of_columns)
+_No = Annotated[Literal[False], Tag("<no>")]
+ColumnsOrNone = Annotated[_One | _Several | _No, Discriminator(_kind_of_columns)]
+ColumnOrNone = Annotated[
+    _One | _No, Discriminator(lambda value: "<no>" if value is False else "<one>")
 ]
 
 
@@ -111,6 +113,8 @@ class UserKeys(PointFile, TimeKeys):
 
     id_column: Reference | None = None
     """The column that says which user each row belongs to."""
+    mvno_column: ColumnOrNone | None = None
+    """The column that says whose user each row is; by default one headed mvno. False for none."""
 
 
 PointKeys = SiteKeys | UserKeys

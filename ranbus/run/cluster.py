@@ -47,7 +47,7 @@ def terms_of(
         private = steering.steered(private, replaced)
     if within(capacity, 0.0, 0.0) and private.users.any() and not ground.coverage:
         raise InputError(world.no_capacity(slot))
-    terms = Terms(slot, Offer(capacity, world.list_price[slot], ground.coverage), private, ground)
+    terms = Terms(slot, Offer(capacity, world.list_price[slot], ground.public), private, ground)
     if plan.scenario.pricing.policy == "best-uniform" and plan.scenario.pricing.max_price is None:
         check_bounded(terms.game(), world.mvnos)
     return terms, replaced

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from ranbus.readers.keys import PointFile, Trace
 from ranbus.scenario.inputs import USER_FILE_KEYS
-from ranbus.scenario.schema import FAULTS, Daily, Scenario
+from ranbus.scenario.schema import FAULTS, Daily, Positions, Scenario
 from ranbus_agents.learners import WITH_A_STEP
 
 _Keys = Iterator[tuple[str, str]]  # a dotted key, or a table's name; and why it does nothing
@@ -43,7 +43,7 @@ def unused_keys(scenario: Scenario, *, solved: bool = False) -> dict[str, str]:
     A key is listed whether or not it is set. `solved` says that equilibria are solved directly,
     with no rounds.
     """
-    parts = _of_learning, _of_pricing, _of_places, _of_radio, _of_script
+    parts = _of_learning, _of_pricing, _of_sites, _of_positions, _of_radio, _of_script
     keys = dict(pair for part in parts for pair in part(scenario))
     if solved:
         keys |= dict.fromkeys(_OF_ROUNDS, "the equilibrium is solved directly, with no rounds")
@@ -127,9 +127,9 @@ def _of_pricing(scenario: Scenario) -> _Keys:
         yield from ((f"{table}.price", "`pricing.mean_price` takes its place") for table in tables)
 
 
-def _of_places(scenario: Scenario) -> _Keys:
-    """Yield the keys of [sites] and [positions] that have no effect, each with the reason."""
-    sites, positions = scenario.sites, scenario.positions
+def _of_sites(scenario: Scenario) -> _Keys:
+    """Yield the keys of [sites] that have no effect, each with the reason."""
+    sites = scenario.sites
     if sites and sites.file:
         yield from _each("sites", ["per_km2", "layout_seed"], "the sites come from a file")
         for key in "radio", "operator":
@@ -139,16 +139,39 @@ def _of_places(scenario: Scenario) -> _Keys:
         yield from _each("sites", [*_OF_A_FILE, "merge"], "there is no `sites.file`")
         if not scenario.clusters:
             yield "sites.max_span_km", "there is no `sites.file`, and no [clusters]"
+
+
+def _of_positions(scenario: Scenario) -> _Keys:
+    """Yield the keys of [positions] and of MVNOs' `positions` that have no effect, with reasons."""
+    shared, tables = scenario.positions, scenario.mvno_tables
+    unused = dict(_unused_positions(shared, "positions"))
+    if all(keys.positions and keys.positions.has_a_way for keys, _, _ in tables):
+        why = "every MVNO places its users in its own way, and only `ranbus broker` reads this"
+        unused |= dict.fromkeys(("kind", "file", "near"), why)
+    if all(keys.users is not None for keys, _, _ in tables):
+        unused["users_per_km2"] = "every MVNO has its `users`"
+    for keys, place, _ in tables:
+        if own := keys.positions:
+            table = ".".join(map(str, (*place, "positions")))
+            idle = dict(_unused_positions(own.within(shared), table))
+            if keys.users is not None:
+                idle["users_per_km2"] = "this MVNO has its `users`"
+            yield from ((f"{table}.{key}", idle[key]) for key in own.given() if key in idle)
+            for key in own.inherited() - idle.keys():
+                unused.pop(key, None)
+    yield from ((f"positions.{key}", why) for key, why in unused.items())
+
+
+def _unused_positions(positions: Positions, table: str) -> _Keys:
+    """Yield the keys of one table of positions that its way of placing users leaves unused."""
     if positions.file:
-        yield "positions.sample", "the positions come from a file"
+        yield "sample", "the positions come from a file"
     else:
-        yield from _each(
-            "positions", sorted(USER_FILE_KEYS - {"file"}), "there is no `positions.file`"
-        )
-    if positions.kind != "hotspots":
-        yield from _each("positions", _OF_HOTSPOTS, '`positions.kind` is not "hotspots"')
-    if all(mvno.users is not None for mvno in (*scenario.mvno, scenario.mvnos) if mvno):
-        yield "positions.users_per_km2", "every MVNO has its `users`"
+        yield from _each("", sorted(USER_FILE_KEYS - {"file"}), f"there is no `{table}.file`")
+    if positions.way != "hotspots":
+        yield from _each("", _OF_HOTSPOTS, f'`{table}.kind` is not "hotspots"')
+    elif positions.near:
+        yield "hotspots", "`near` gives the hotspots"
 
 
 def _of_radio(scenario: Scenario) -> _Keys:
@@ -167,12 +190,12 @@ def _of_radio(scenario: Scenario) -> _Keys:
     if given and not scenario.radio.coverage:
         why = "every RRH has its `capacity`"
         yield from _each("radio", _OF_THE_CHANNEL, why)
-        yield from _each("positions", ["kind", "file", "sample", *_OF_HOTSPOTS], why)
+        yield from _each("positions", ["kind", "file", "near", "sample", *_OF_HOTSPOTS], why)
 
 
 def _of_script(scenario: Scenario) -> _Keys:
     """Yield the keys of time, events and network faults that have no effect, with reasons."""
-    if not (_follows_the_clock(scenario) or scenario.positions.file):
+    if not _follows_the_clock(scenario):
         yield "slot_minutes", "no value is a daily curve or a trace"
     for at, event in enumerate(scenario.event):
         if event.kind == "flash-crowd" and (event.factor or 0.0) <= 1:
@@ -187,7 +210,9 @@ def _of_script(scenario: Scenario) -> _Keys:
 
 
 def _follows_the_clock(value: Any) -> bool:
-    """Return whether a scenario, or a part of one, holds a daily curve or a trace."""
+    """Return whether a scenario or a part of one has a daily curve, a trace or a file of users."""
+    if isinstance(value, Positions):
+        return bool(value.file)
     if isinstance(value, BaseModel):
         return isinstance(value, Daily | Trace) or any(
             map(_follows_the_clock, vars(value).values())

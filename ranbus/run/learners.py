@@ -1,6 +1,6 @@
 """Which learner each MVNO plays, and whether they can play together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from ranbus.errors import InputError
 from ranbus.scenario.document import Mistake, Place
@@ -17,7 +17,7 @@ def recipes_of(scenario: Scenario, classes: Mapping[str, type]) -> tuple[list[Re
     places: dict[str, tuple[Place, str]] = {}
     # Recent recipes are cached, so that a thousand equal ones are tried only once.
     known: list[tuple[Recipe, str]] = []
-    for group, place, count in groups_of(scenario):
+    for group, place, names in scenario.mvno_tables:
         recipe, place = _recipe(scenario, group, place, classes), place if group.learner else ()
         schedule = next((one for other, one in known if other == recipe), None)
         try:
@@ -26,17 +26,10 @@ def recipes_of(scenario: Scenario, classes: Mapping[str, type]) -> tuple[list[Re
             raise Mistake((*place, "learner"), str(error)) from error
         known = [(recipe, schedule), *known[:9]]
         places.setdefault(schedule, (place, recipe.name))
-        recipes += [recipe] * count
-        schedules += [schedule] * count
+        recipes += [recipe] * len(names)
+        schedules += [schedule] * len(names)
     _check_together(places)
     return recipes, schedules
-
-
-def groups_of(scenario: Scenario) -> Iterator[tuple[MvnoKeys, Place, int]]:
-    """Yield each [[mvno]] or [mvnos] table, with its place and its number of MVNOs."""
-    yield from ((mvno, ("mvno", at), 1) for at, mvno in enumerate(scenario.mvno))
-    if scenario.mvnos:
-        yield scenario.mvnos, ("mvnos",), scenario.mvnos.count
 
 
 def _recipe(

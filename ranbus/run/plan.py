@@ -27,6 +27,7 @@ from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.link import Impairment
 from ranbus_agents.private_sources import PrivateSource
 from ranbus_agents.specification import AgentSpec
+from ranbus_agents.zone_sources import ZoneSource
 from ranbus_broker.rules import Rules, SeatRules
 
 
@@ -74,7 +75,7 @@ def prepare(
                 "best-uniform needs the MVNOs' private values, which a broker alone does not have"
             )
             raise Mistake(("pricing", "policy"), cause)
-        links, worlds = links_of(scenario), build_worlds(scenario, inputs)
+        links, worlds = links_of(scenario), build_worlds(scenario, inputs, private=private)
     except Mistake as mistake:
         raise document.explain(mistake) from None
     steered, overruled = Steering(), list[str]()
@@ -118,7 +119,7 @@ class Plan:
         scenario, pricing = self.scenario, self.scenario.pricing
         unused = unused_keys(scenario, solved=solved)
         if not self.private:  # its agents may take their users from the same file
-            unused.pop("positions.users_per_km2")
+            unused.pop("positions.users_per_km2", None)
         notes = [*self.inputs.notes, *unused_notes(scenario, unused, given)]
         levelled = pricing.policy in ("uniform", "adaptive") and pricing.mean_price is None
         if len(self.worlds) > 1 and (levelled or pricing.policy == "weighted"):
@@ -128,6 +129,12 @@ class Plan:
             notes.append(
                 f"`radio.zone_m` is coarse beside an RRH's reach of {reach_m:,.0f} m, so users "
                 "near it may count as out of reach, and far ones as in it"
+            )
+        own = zip(scenario.mvno_names, self.worlds[0].has_own_places, strict=True)
+        if not scenario.radio.coverage and (names := listed(name for name, has in own if has)):
+            notes.append(
+                f"the users of {names} have places of their own, but without `radio.coverage` "
+                "places only enter capacities, and any RRH can serve any user"
             )
         if self.overruled:
             keys = listed(self.overruled)
@@ -141,7 +148,8 @@ class Plan:
         """Return the plan of the same scenario under another seed. No file is read again."""
         scenario = self.scenario.model_copy(update={"seed": seed})
         inputs = replace(self.inputs, notes=[])  # or the same notes would pile up
-        return replace(self, scenario=scenario, worlds=build_worlds(scenario, inputs))
+        worlds = build_worlds(scenario, inputs, private=self.private)
+        return replace(self, scenario=scenario, worlds=worlds)
 
     def must_be_present(self, mvno: str) -> bool:
         """Return whether a slot is incomplete without an MVNO.
@@ -186,7 +194,7 @@ class Plan:
             rounds_per_slot=scenario.rounds_per_slot,
             stop_at_gap=scenario.stop_at_gap,
             seed=self._learners_seed(world),
-            coverage=scenario.radio.coverage,
+            sites=world.sites,
             **{**vars(scenario.bus), "quorum": scenario.bus.quorum or len(seats)},
         )
 
@@ -195,6 +203,7 @@ class Plan:
         world: World,
         seat: int,
         private: PrivateSource,
+        zones: ZoneSource | None,
         learner: str | None = None,
         *,
         rewindable: bool = False,
@@ -213,6 +222,7 @@ class Plan:
             confide=True,
             seed=self._learners_seed(world),
             rewindable=rewindable,
+            zones=zones,
         )
         seed = f"{self.scenario.seed} {world.cluster} {name}"
         return AgentSpec(profile, Impairment(seed, **link) if link else None)

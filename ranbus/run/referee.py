@@ -13,7 +13,7 @@ from ranbus.model.game import Game
 from ranbus.model.outcomes import misplaced_share
 from ranbus.model.solvers import Solution, equilibrium, optimum
 from ranbus.private_values import PrivateValues
-from ranbus.scenario.world import Ground
+from ranbus.scenario.ground import Ground
 from ranbus_broker.outputs import RoundRecord
 from ranbus_broker.rounds import Goal
 from ranbus_broker.rules import Offer
@@ -29,11 +29,11 @@ class Terms(NamedTuple):
 
     def game(self, counted: list[bool] | None = None) -> Game:
         """Return the slot's game. An MVNO that is not `counted` has no users in it."""
-        capacity, price, coverage = self.offer
-        private = self.private
+        (capacity, price, _), private, coverage = self.offer, self.private, self.ground.coverage
         users = private.users * np.array(counted) if counted else private.users
-        reach, share = coverage or (None, None)
-        return Game(capacity, price, users, private.price_weight, reach, share, private.user_value)
+        return Game(
+            capacity, price, users, private.price_weight, coverage, None, private.user_value
+        )
 
 
 class Solved:
@@ -68,8 +68,21 @@ class Solved:
             self.optimum_s = perf_counter() - started
 
     def misplaced(self, allocation: Floats) -> float:
-        """Return the largest share of one MVNO's users that is away from the equilibrium."""
-        return misplaced_share(allocation, self.nash.allocation, self.game.users)
+        """Return the largest share of one MVNO's users that is away from the equilibrium.
+
+        With loads, each user counts by what it takes.
+        """
+        return misplaced_share(allocation, self.nash.allocation, self._demand)
+
+    @cached_property
+    def _demand(self) -> Floats:
+        """What each MVNO's users would take, if all were like those that the equilibrium serves."""
+        game, nash = self.game, self.nash
+        if not game.has_loads:
+            return game.users
+        taken, served = nash.allocation.sum(axis=1), nash.placed.sum(axis=1)
+        each: Floats = np.divide(taken, served, out=game.rates.copy(), where=served > 0)
+        return game.users * each
 
 
 @cache

@@ -1,14 +1,19 @@
 """One agent on its own, dialling a broker that someone else runs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
+from ranbus.model.coverage import Coverage
+from ranbus.model.radio.sites import PublicSites
 from ranbus.run.plan import prepare
+from ranbus.scenario import geography
 from ranbus.scenario.steering import steered
+from ranbus.scenario.world import World
+from ranbus.scenario.zoning import Grid
 from ranbus.text import note, suggestion
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
@@ -81,11 +86,33 @@ def _from_scenario(
         if slot < plan.scenario.slots:
             for key, value in vars(steered(world.private.at(slot), replaced).at(seat)).items():
                 getattr(series, key)[slot] = value
-    spec = plan.agent(world, seat, Listed(vars(series) | dict(given)))
+    places = _OwnPlaces(world, seat) if world.has_own_places[seat] else None
+    spec = plan.agent(world, seat, Listed(vars(series) | dict(given)), places)
     chosen = any(key.rpartition(".")[2] in ("learner", "step", "step_decay") for key in values)
     if chosen or ":" in plan.learners[seat].name:
         return spec
     return replace(spec, profile=replace(spec.profile, learner=None))  # the broker's choice
+
+
+@dataclass(frozen=True)
+class _OwnPlaces:
+    """Finds the zones of one MVNO's users, from its own scenario and the sites of its broker."""
+
+    world: World
+    seat: int
+
+    def of(self, slot: int, sites: PublicSites) -> Coverage:
+        world, origin = self.world, self.world.layout.origin
+        if slot >= world.scenario.slots:
+            raise InputError(f"the scenario places its users for {slot} slots, but the run goes on")
+        if (origin is None) != (sites.origin is None):
+            ours, theirs = ("metres", "degrees") if origin is None else ("degrees", "metres")
+            raise InputError(f"the scenario's sites are in {ours}, but the broker's in {theirs}")
+        positions = world.positions(slot, self.seat)
+        if origin is not None and sites.origin is not None:
+            positions += geography.project(origin[None], sites.origin)
+        grid = Grid.of(positions, sites.zone_m, len(sites.reach_m))
+        return grid.zones(sites.reach(grid.places_m))[0]
 
 
 def _brokers_keys(keys: Iterable[str]) -> list[str]:

@@ -11,6 +11,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.blocks import Counts, whole_blocks
 from ranbus.model.game import Game
 from ranbus.model.outcomes import slices_of
+from ranbus.model.placement import Placement
 from ranbus.model.solvers import cost_ratio
 from ranbus.private_values import PrivateValues
 from ranbus.results.store.columns import SETTLED, SETTLED_GAP
@@ -26,7 +27,8 @@ class Slot:
     Attributes:
         number, cluster: which slot this is, and of which cluster. Both count from 0.
         mvnos, rrhs: the names of the MVNOs and of the RRHs, in the order of the arrays.
-        allocation: the users ``ξ`` of each MVNO on each RRH, shape (M, R).
+        allocation: the users ``ξ`` of each MVNO on each RRH, shape (M, R). With loads it is what
+            they take of the RRH, and `placed` has their number.
         load: the users ``n_r`` on each RRH, equation (26).
         congestion: each RRH's load over its capacity, ``φ_r``.
         gap: the Nash gap of `allocation`.
@@ -87,6 +89,16 @@ class Slot:
     def costs(self) -> Floats:
         """Each MVNO's cost ``c_m``, equation (11)."""
         return self.game.costs(self.record.allocation)
+
+    @cached_property
+    def placed(self) -> Floats:
+        """How many of each MVNO's users each RRH serves, shape (M, R)."""
+        return self.game.placed(self.record.allocation)
+
+    @cached_property
+    def placements(self) -> list[Placement]:
+        """For each MVNO, how many users of each of the game's zones each RRH serves."""
+        return self.game.placements(self.record.allocation)
 
     @cached_property
     def unserved(self) -> Floats:

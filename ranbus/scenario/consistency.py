@@ -6,7 +6,7 @@ from ranbus import limits
 from ranbus.readers.keys import PointFile
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.identities import identities_of
-from ranbus.scenario.schema import FAULTS, Event, Scenario, Sites
+from ranbus.scenario.schema import FAULTS, Event, Positions, Scenario, Sites
 from ranbus.text import suggestion
 
 # For each kind of event: the keys that it needs, and the others that it takes.
@@ -27,10 +27,10 @@ def check(scenario: Scenario) -> None:
     _check_rrhs(scenario)
     if scenario.sites:
         check_sites(scenario.sites)
-    positions = scenario.positions
-    _check_columns(positions, "positions")
-    if positions.kind and (positions.kind == "file") != bool(positions.file):
-        raise Mistake(("positions", "kind"), 'kind = "file" and the key `file` go together')
+    _check_positions(scenario.positions, ("positions",))
+    for keys, place, _ in scenario.mvno_tables:
+        if keys.positions:
+            _check_positions(keys.positions.within(scenario.positions), (*place, "positions"))
     for at, event in enumerate(scenario.event):
         _check_event(scenario, event, ("event", at))
     for key in FAULTS:
@@ -43,7 +43,7 @@ def check(scenario: Scenario) -> None:
 
 def check_sites(sites: Sites) -> None:
     """Raise `Mistake` if the keys of [sites] conflict, or a needed one is missing."""
-    _check_columns(sites, "sites")
+    _check_columns(sites, ("sites",))
     if sites.file is None:
         if sites.count is None:
             raise Mistake(("sites",), "give a `file`, or a `count` for a synthetic layout")
@@ -106,10 +106,20 @@ def _check_rrhs(scenario: Scenario) -> None:
             raise Mistake(("rrh", at), "give a `capacity`, or a position as x_m and y_m")
 
 
-def _check_columns(points: PointFile, key: str) -> None:
+def _check_positions(positions: Positions, place: Place) -> None:
+    """Raise `Mistake` if a table of positions asks for two ways to place its users."""
+    _check_columns(positions, place)
+    if (positions.way == "file") != bool(positions.file):
+        raise Mistake((*place, "kind"), 'kind = "file" and the key `file` go together')
+    if positions.near and positions.way != "hotspots":
+        other = "`file`" if positions.file else f'kind = "{positions.kind}"'
+        raise Mistake((*place, "near"), f"this places hotspots, so it cannot go with {other}")
+
+
+def _check_columns(points: PointFile, place: Place) -> None:
     """Raise `Mistake` if only one of `lat_column` and `lon_column` is given."""
     if (points.lat_column is None) != (points.lon_column is None):
-        raise Mistake((key,), "give both lat_column and lon_column")
+        raise Mistake(place, "give both lat_column and lon_column")
 
 
 def _check_slot(scenario: Scenario, slot: int, place: Place) -> None:

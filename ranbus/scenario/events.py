@@ -15,16 +15,21 @@ from ranbus.text import listed
 _CROWD_RADIUS_M = 150.0
 
 
-class Gathering(NamedTuple):
-    """The part of a flash crowd that gathers in one cluster, around the points `centres_m`.
+class Crowd(NamedTuple):
+    """A flash crowd that gathers at some RRHs, and multiplies the users of `mvnos` by `factor`.
 
-    `shares` gives the crowd's share of the cluster's users in each slot from `first` on. `radius_m`
-    is the standard deviation of its positions along each axis.
+    Attributes:
+        during: the slots that it lasts.
+        parts: each cluster's part of the added users, shape (clusters,).
+        centres_m: for each cluster, the points around which they gather.
+        radius_m: the standard deviation of their positions along each axis.
     """
 
-    first: int
-    shares: Floats
-    centres_m: Floats
+    mvnos: frozenset[int]
+    factor: float
+    during: slice
+    parts: Floats
+    centres_m: list[Floats]
     radius_m: float
 
 
@@ -37,7 +42,7 @@ class Events:
         users: shape (clusters, slots, M).
         in_market: shape (slots, M).
         price, working: shape (slots, the area's RRHs).
-        gatherings: for each cluster, its flash crowds.
+        crowds: the flash crowds that gather somewhere.
         happenings: for each cluster, each event's slot, kind and subjects.
     """
 
@@ -52,18 +57,15 @@ class Events:
     ) -> None:
         """Apply all of the scenario's events.
 
-        `users` (slots, M) are those of the whole area, and `shares` (clusters, slots) divides them
-        among the clusters.
+        `users` (slots, M) are those of the whole area, and `shares` divides them among the
+        clusters. It has shape (clusters, slots, M), or 1 in place of M if all are divided alike.
         """
         self._scenario, self._area, self._clusters = scenario, area, clusters
-        self.users, self.price = shares[:, :, None] * users, price.copy()
+        self.users, self.price = shares * users, price.copy()
         self.in_market = np.ones(users.shape, dtype=bool)
         self.working = np.ones(price.shape, dtype=bool)
-        self.gatherings: list[list[Gathering]] = [[] for _ in clusters]
+        self.crowds: list[Crowd] = []
         self.happenings: list[list[tuple[int, str, str]]] = [[] for _ in clusters]
-        # Crowds are placed by this count, which treats all MVNOs as equal in size, because their
-        # true numbers of users are private.
-        self._headcount = shares.copy()
         self._mentioned: set[int] = set()
         for at, event in sorted(enumerate(scenario.event), key=lambda pair: pair[1].slot):
             self._apply(event, ("event", at))
@@ -106,7 +108,7 @@ class Events:
     def _crowd(
         self, event: Event, place: Place, during: slice, mvnos: list[int], local: list[list[int]]
     ) -> None:
-        """Apply a flash crowd: multiply the area's users by the event's factor.
+        """Apply a flash crowd: multiply the users of its MVNOs by the event's factor.
 
         If the event names RRHs, the added users gather at those in equal parts. `local` lists, for
         each cluster, the indices of its RRHs that the event covers.
@@ -121,14 +123,8 @@ class Events:
             self.users[:, during, mvnos] *= factor
         if not gathers:
             return
-        growth = (factor - 1) * len(mvnos) / self.users.shape[2]
-        newcomers = parts[:, None] * growth * self._headcount[:, during].sum(axis=0)
-        self._headcount[:, during] += newcomers
+        centres_m = [one.position_m[rrhs] for one, rrhs in zip(self._clusters, local, strict=True)]
+        if np.isnan(np.vstack(centres_m)).any():
+            raise Mistake((*place, "rrh"), "a crowd can gather only at an RRH that has a position")
         radius_m = _CROWD_RADIUS_M if event.radius_m is None else event.radius_m
-        for number in np.flatnonzero(parts).tolist():
-            centres_m = self._clusters[number].position_m[local[number]]
-            if np.isnan(centres_m).any():
-                cause = "a crowd can gather only at an RRH that has a position"
-                raise Mistake((*place, "rrh"), cause)
-            shares = newcomers[number] / self._headcount[number, during]
-            self.gatherings[number].append(Gathering(event.slot, shares, centres_m, radius_m))
+        self.crowds.append(Crowd(frozenset(mvnos), factor, during, parts, centres_m, radius_m))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import BaseModel
 
 from ranbus.model.arrays import Floats
-from ranbus.readers.keys import FileKeys, PointFile, SiteKeys, TimeKeys, Trace
+from ranbus.readers.keys import FileKeys, SiteKeys, TimeKeys, Trace, UserKeys
 from ranbus.readers.positions.users import UserFile, read_users
 from ranbus.scenario.schema import Scenario, Sites
 from ranbus.scenario.sites import Selection, select
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-USER_FILE_KEYS = {*PointFile.model_fields, *TimeKeys.model_fields, "id_column"}
+USER_FILE_KEYS = {*UserKeys.model_fields}
 _SELECTING = {
     *SiteKeys.model_fields,
     "count",
@@ -52,9 +52,9 @@ class Inputs:
         key = sites.model_dump_json(include=_SELECTING)
         return self._once(f"sites {key}", lambda: select(sites, self.notes))
 
-    def users(self, scenario: Scenario, rrh_units: str) -> UserFile:
-        """Return the positions in the scenario's file of users."""
-        keys, timing = scenario.positions, (scenario.slots, scenario.slot_minutes)
+    def users(self, keys: UserKeys, scenario: Scenario, rrh_units: str) -> UserFile:
+        """Return the positions in the file of users that these keys name."""
+        timing = scenario.slots, scenario.slot_minutes
         key = f"users {keys.model_dump_json(include=USER_FILE_KEYS)} {timing} {rrh_units}"
         return self._once(key, lambda: read_users(keys, *timing, rrh_units, self.notes))
 
@@ -104,6 +104,8 @@ class Inputs:
             elif isinstance(value, UserFile):
                 slots = b"" if value.slots is None else value.slots.tobytes()
                 digest.update(bytes([value.planar]) + slots)
+                if owners := value.mvnos:
+                    digest.update(repr(list(owners.lines)).encode() + owners.of_row.tobytes())
         return digest.hexdigest()[:16]
 
     def _once(self, key: str, read: Callable[[], T]) -> T:

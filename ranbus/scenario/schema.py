@@ -6,7 +6,7 @@ The keys that say how a file is read are in `ranbus.readers.keys`, and the types
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, field_serializer
 
 from ranbus import limits
 from ranbus.fields import (
@@ -22,6 +22,7 @@ from ranbus.fields import (
     References,
     Section,
     Share,
+    Spots,
     Whole,
     word_or_number,
 )
@@ -177,6 +178,59 @@ class Radio(Section):
     """With coverage, the spacing of the grid that users' positions snap to; 0 for no grid."""
 
 
+class _PositionsKind(PointFile, TimeKeys):
+    """A base class that places `kind` before `id_column` among the keys of [positions].
+
+    A saved scenario lists keys in the order of the fields, and its text must not change.
+    """
+
+    kind: Literal["uniform", "hotspots", "file"] | None = None
+    """How users are placed; by default as `file` or `near` implies, and else "uniform"."""
+
+
+class Positions(UserKeys, _PositionsKind):
+    """Where the users are: spread uniformly, gathered in hotspots, or read from a file."""
+
+    users_per_km2: Annotated[float, Field(ge=0, le=1e7)] = 5000.0
+    sample: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), WHOLE] = 10_000
+    """The number of positions drawn in each slot, over which capacity is averaged."""
+    hotspots: Annotated[int, Field(ge=1, le=10_000), WHOLE] = 3
+    hotspot_radius_m: Quantity = 200.0
+    hotspot_share: Share = 0.7
+    speed_m_per_slot: Quantity | None = None
+    """How far hotspots travel in a slot; by default they are placed anew in each slot."""
+    near: Annotated[Spots, Field(min_length=1, max_length=10_000)] | None = None
+    """Where the hotspots are: RRHs' names or numbers, or [latitude, longitude] pairs."""
+
+    @property
+    def way(self) -> str:
+        """How users are placed: the `kind`, or else the one that `file` or `near` implies."""
+        return self.kind or ("file" if self.file else "hotspots" if self.near else "uniform")
+
+    @property
+    def has_a_way(self) -> bool:
+        """Whether this table itself says how users are placed."""
+        return bool(self.kind or self.file or self.near)
+
+    def given(self) -> set[str]:
+        """Return the keys that this table sets itself."""
+        return {key for key in self.model_fields_set if getattr(self, key) is not None}
+
+    def inherited(self) -> set[str]:
+        """Return the keys that an MVNO's table takes from [positions].
+
+        A table with its own way to place users takes over no other way, and a table with its own
+        file takes over no key about reading another file.
+        """
+        keys = type(self).model_fields.keys() - self.given()
+        keys -= {"kind", "file", "near"} if self.has_a_way else set()
+        return keys - UserKeys.model_fields.keys() if self.file else keys
+
+    def within(self, shared: "Positions") -> "Positions":
+        """Return an MVNO's table, completed from the scenario's `shared` one."""
+        return self.model_copy(update={key: getattr(shared, key) for key in self.inherited()})
+
+
 class MvnoKeys(Section):
     """The keys of an MVNO: its private values, its learner, and its slice's identity."""
 
@@ -199,6 +253,13 @@ class MvnoKeys(Section):
     """The service type of the MVNO's slice; by default 1."""
     sd: str | None = None
     """The differentiator of the MVNO's slice, as six hex digits; by default the lowest free one."""
+    positions: Positions | None = None
+    """Where this MVNO's own users are. Keys that are left out come from [positions]."""
+
+    @field_serializer("positions")
+    def _only_what_is_given(self, positions: Positions | None) -> dict[str, Any] | None:
+        """Save no default in an MVNO's table, where it would hide the scenario's value."""
+        return positions.model_dump(include=positions.given()) if positions else None
 
 
 class Mvno(MvnoKeys):
@@ -211,29 +272,6 @@ class Mvnos(MvnoKeys):
     """Several MVNOs with the same keys, named mvno-0, mvno-1 and so on. Each has its own draws."""
 
     count: Annotated[int, Field(ge=1, le=limits.MVNOS), WHOLE]
-
-
-class _PositionsKind(PointFile, TimeKeys):
-    """A base class that places `kind` before `id_column` among the keys of [positions].
-
-    A saved scenario lists keys in the order of the fields, and its text must not change.
-    """
-
-    kind: Literal["uniform", "hotspots", "file"] | None = None
-    """How users are placed; by default "file" if `file` is set, and "uniform" otherwise."""
-
-
-class Positions(UserKeys, _PositionsKind):
-    """Where the users are: spread uniformly, gathered in hotspots, or read from a file."""
-
-    users_per_km2: Annotated[float, Field(ge=0, le=1e7)] = 5000.0
-    sample: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), WHOLE] = 10_000
-    """The number of positions drawn in each slot, over which capacity is averaged."""
-    hotspots: Annotated[int, Field(ge=1, le=10_000), WHOLE] = 3
-    hotspot_radius_m: Quantity = 200.0
-    hotspot_share: Share = 0.7
-    speed_m_per_slot: Quantity | None = None
-    """How far hotspots travel in a slot; by default they are placed anew in each slot."""
 
 
 class Event(Section):
@@ -388,6 +426,16 @@ class Scenario(Section):
     pricing: PricingKeys = PricingKeys()
     bus: Bus = Bus()
     network: Network = Network()
+
+    @property
+    def mvno_tables(self) -> list[tuple[MvnoKeys, tuple[str | int, ...], list[str]]]:
+        """Each [[mvno]] table and any [mvnos], with its place and the names of its MVNOs."""
+        tables: list[tuple[MvnoKeys, tuple[str | int, ...], list[str]]] = [
+            (mvno, ("mvno", at), [mvno.name]) for at, mvno in enumerate(self.mvno)
+        ]
+        if self.mvnos:
+            tables.append((self.mvnos, ("mvnos",), self.mvno_names[len(self.mvno) :]))
+        return tables
 
     @property
     def mvno_names(self) -> list[str]:

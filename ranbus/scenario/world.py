@@ -6,46 +6,57 @@ Everything is drawn and scripted for the whole area, and only then divided. So [
 who plays with whom, but not the users, weights, prices or events.
 """
 
+from collections import Counter
 from dataclasses import fields, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Flags, Floats
+from ranbus.model.coverage import Coverage, check_public_size
 from ranbus.model.jit import kernel
-from ranbus.model.zones import Coverage, Places
+from ranbus.model.radio.sites import PublicSites
 from ranbus.private_values import NUMBERS, PrivateValues
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.events import Events
+from ranbus.scenario.ground import Ground, Sample, mean_capacity, survey
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.layout import Layout, blocks_of, lay_out, radios_of
-from ranbus.scenario.positions import population_of
-from ranbus.scenario.schema import MvnoKeys, Scenario, Series
+from ranbus.scenario.placing import populations_of
+from ranbus.scenario.schema import Mvno, MvnoKeys, Scenario, Series
 from ranbus.scenario.series import evaluate
-from ranbus.scenario.streams import stream
-from ranbus.scenario.zoning import zoned
+from ranbus.scenario.whereabouts import whereabouts_of
+
+_NOWHERE = Sample(np.empty((0, 2)))
 
 
-def build_worlds(scenario: Scenario, inputs: Inputs) -> list["World"]:
-    """Return a world for each cluster. This reads every file, and checks every reference."""
-    area = _Area(scenario, inputs)
+def build_worlds(scenario: Scenario, inputs: Inputs, *, private: bool = True) -> list["World"]:
+    """Return a world for each cluster. This reads every file, and checks every reference.
+
+    Unless `private`, all MVNOs' users are taken to be at the public places.
+    """
+    area = _Area(scenario, inputs, private=private)
     return [World(area, cluster) for cluster in range(len(area.clusters))]
 
 
 class _Area:
     """The whole area's values in every slot, from which each cluster's world takes its part."""
 
-    def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
+    def __init__(self, scenario: Scenario, inputs: Inputs, *, private: bool) -> None:
         self.scenario, self._inputs = scenario, inputs
         self._layout, self.clusters = layout, clusters = lay_out(scenario, inputs)
         largest = max(len(cluster.names) for cluster in clusters)
         _check_size(scenario, len(clusters), largest, len(layout.names))
-        self.population = population_of(scenario, inputs, layout, clusters)
+        public, by_seat = populations_of(scenario, inputs, layout, clusters)
+        by_seat = by_seat if private else [public] * len(by_seat)
         self.private = PrivateValues(**{name: self._private_series(name) for name in NUMBERS})
-        shares = self.population.shares
+        dividing = [public] if all(one is public for one in by_seat) else by_seat
+        shares = np.stack([one.shares for one in dividing], axis=2)
         self.events = Events(scenario, layout, clusters, shares, self.private.users, self._prices())
+        self.public, self.by_seat = whereabouts_of(public, by_seat, self.events.crowds)
+        if not private:
+            self.by_seat = [self.public] * len(by_seat)
         self.given_capacity = {
             at: self._series(rrh.capacity, ("rrh", at, "capacity"), rrh.name)[:, 0]
             for at, rrh in enumerate(scenario.rrh)
@@ -71,25 +82,22 @@ class _Area:
 
     def _private_series(self, name: str) -> Floats:
         """Evaluate one private value for the whole area, before any event; shape (slots, M)."""
-        scenario = self.scenario
-        groups: list[tuple[MvnoKeys, Place, str, int]] = [
-            (mvno, ("mvno", at), mvno.name, 1) for at, mvno in enumerate(scenario.mvno)
-        ]
-        if scenario.mvnos:
-            groups.append((scenario.mvnos, ("mvnos",), "", scenario.mvnos.count))
         columns = []
-        for keys, place, owner, count in groups:
+        for keys, place, names in self.scenario.mvno_tables:
             if (series := getattr(keys, name)) is not None:
-                columns.append(self._series(series, (*place, name), owner, count))
+                owner = keys.name if isinstance(keys, Mvno) else ""
+                columns.append(self._series(series, (*place, name), owner, len(names)))
             else:
-                default = self._equal_share(place) if name == "users" else NUMBERS[name].default
-                columns.append(np.full((scenario.slots, count), default))
+                default = self._users_of(keys, place) if name == "users" else NUMBERS[name].default
+                columns.append(np.full((self.scenario.slots, len(names)), default))
         return np.hstack(columns)
 
-    def _equal_share(self, place: Place) -> float:
-        """Return the users of an MVNO that gives none: its share of the area's population."""
+    def _users_of(self, keys: MvnoKeys, place: Place) -> float:
+        """Return the users of an MVNO that gives none: by its own density, or an equal share."""
         if self._layout.box_m is None:
             raise Mistake(place, "give `users`: the RRHs have no positions, so no population")
+        if keys.positions and "users_per_km2" in keys.positions.given():
+            return keys.positions.users_per_km2 * self._layout.area_km2
         population = self.scenario.positions.users_per_km2 * self._layout.area_km2
         return population / len(self.scenario.mvno_names)
 
@@ -113,18 +121,6 @@ class _Area:
             raise Mistake(("radio", "access_rate"), cause)
 
 
-class Ground(NamedTuple):
-    """Where a slot's users are, and the capacities that follow from that.
-
-    Under coverage it also has the zones, and `zone_of` gives each user's zone.
-    """
-
-    positions: Floats
-    capacity: Floats
-    coverage: Coverage | None = None
-    zone_of: Places | None = None
-
-
 class World:
     """All that the scenario says about one cluster, with M MVNOs and R RRHs.
 
@@ -134,6 +130,8 @@ class World:
         list_price: the prices before any pricing policy, shape (slots, R).
         happenings: by slot, the kind and the subjects of each scripted event.
         is_extended: whether any slot has coverage or a user value, and so is not the paper's game.
+        has_own_places: whether each MVNO's users are elsewhere than at the public places.
+        sites: what the broker tells agents that have such places; None without coverage.
     """
 
     def __init__(self, area: _Area, cluster: int) -> None:
@@ -154,24 +152,26 @@ class World:
         self.resources, self.least_reach_m = self._radios.resources, self._radios.reach_m().min()
         self.blocks = blocks_of(self.scenario, self.layout, self.resources)
         self.names = {"MVNO": self.mvnos, "RRH": self.rrhs}
+        self.has_own_places = [one is not area.public for one in area.by_seat]
+        self._sharing, self.sites = Counter(area.by_seat), None
+        if (radio := self.scenario.radio).coverage:
+            reach_m = self._radios.reach_m()
+            self.sites = PublicSites(
+                self.layout.position_m, reach_m, self.layout.origin, radio.zone_m
+            )
         self._last: tuple[int, Ground] | None = None
         if not self.scenario.radio.coverage:  # with it, an outage may strand everyone
             self._check()
 
-    def positions(self, slot: int) -> Floats:
-        """Return the users' positions in metres, shape (users, 2); none if the RRHs have none."""
+    def positions(self, slot: int, seat: int | None = None) -> Floats:
+        """Return the positions of one MVNO's users, or by default the public ones.
+
+        They are in metres, of shape (users, 2). There are none if the RRHs have no positions.
+        """
         if self.layout.box_m is None:
             return np.empty((0, 2))
-        random = stream(self.scenario.seed, "positions", self.cluster, slot)
-        points = self._area.population.positions(self.cluster, slot, random)
-        for first, shares, centres_m, radius_m in self._area.events.gatherings[self.cluster]:
-            if 0 <= slot - first < len(shares):
-                if not len(points):  # the crowd is all that there is, so its share is 1
-                    points = np.zeros((self.scenario.positions.sample, 2))
-                drawn = random.random(len(points)) < shares[slot - first]
-                around = random.choice(centres_m, drawn.sum()) if len(centres_m) > 1 else centres_m
-                points[drawn] = random.normal(around, radius_m, (drawn.sum(), 2))
-        return points
+        whereabouts = self._area.public if seat is None else self._area.by_seat[seat]
+        return whereabouts.positions(self.cluster, slot)
 
     def capacity(self, slot: int) -> Floats:
         """Return each RRH's capacity ``N_r`` in a slot, shape (R,)."""
@@ -180,31 +180,50 @@ class World:
     def ground(self, slot: int) -> Ground:
         """Return a slot's users' positions, capacities and zones. The last result is cached."""
         if not (last := self._last) or last[0] != slot:
-            found = self._surveyed(slot)
-            for at, series in self._area.given_capacity.items():
-                found.capacity[at] = series[slot]
-            _limit(found.capacity, self._working[slot])
-            last = self._last = slot, found
-        positions, capacity, coverage, zone_of = last[1]
-        return Ground(positions, capacity.copy(), coverage, zone_of)
-
-    def _surveyed(self, slot: int) -> Ground:
-        """Draw a slot's users, and work out what the radio model gives for them."""
-        positions, radio, rate = (
-            self.positions(slot),
-            self.scenario.radio,
-            self._area.access_rate[slot],
-        )
-        if radio.coverage:
             try:
-                return Ground(positions, *zoned(self._radios, positions, radio.zone_m, rate))
+                found = self._surveyed(slot)
             except InputError as error:
                 raise InputError(
                     f"slot {slot}: {error}; raise `radio.zone_m`, or split the area with [clusters]"
                 ) from None
-        if len(self._area.given_capacity) < len(self.rrhs) and len(positions):
-            return Ground(positions, self._radios.capacity(positions, rate))
-        return Ground(positions, np.zeros(len(self.rrhs)))
+            for at, series in self._area.given_capacity.items():
+                found.capacity[at] = series[slot]
+            _limit(found.capacity, self._working[slot])
+            last = self._last = slot, found
+        capacity, samples, coverage, public = last[1]
+        return Ground(capacity.copy(), samples, coverage, public)
+
+    def _surveyed(self, slot: int) -> Ground:
+        """Draw a slot's users, and work out what the radio model gives for them.
+
+        A capacity is a mean over the MVNOs' samples. Each has the same weight, because how many
+        users an MVNO has is private. An MVNO with no share of this cluster has none.
+        """
+        area, size = self._area, len(self.rrhs)
+        if self.layout.box_m is None:
+            return Ground(np.zeros(size), [_NOWHERE] * len(self.mvnos))
+        samples, capacities, weights = {}, [], []
+        for whereabouts, mvnos in self._sharing.items():
+            positions = whereabouts.positions(self.cluster, slot)
+            samples[whereabouts], capacity, counted = self._survey(positions, slot)
+            capacities.append(capacity)
+            weights.append(counted * mvnos * bool(whereabouts.shares[self.cluster, slot]))
+        by_seat = [samples[one] for one in area.by_seat]
+        ground = Ground(mean_capacity(capacities, weights), by_seat)
+        if not self.sites:
+            return ground
+        if public := samples.get(area.public, _NOWHERE).coverage:
+            check_public_size(public.load.height, size)
+        coverage = Coverage.joined([one.coverage for one in by_seat if one.coverage])
+        return ground._replace(coverage=coverage, public=public)
+
+    def _survey(self, positions: Floats, slot: int) -> tuple[Sample, Floats, Floats | float]:
+        """Return `survey`'s results for one sample, or blanks if nothing depends on them."""
+        area, size = self._area, len(self.rrhs)
+        if not self.sites and len(area.given_capacity) == size:
+            return Sample(positions), np.zeros(size), 0.0
+        zone_m = self.sites.zone_m if self.sites else None
+        return survey(self._radios, positions, area.access_rate[slot], zone_m)
 
     def _check(self) -> None:
         """Raise `Mistake` if some slot has users, but no RRH that could have any capacity."""
@@ -252,10 +271,10 @@ def _check_size(scenario: Scenario, clusters: int, largest: int, rrhs: int) -> N
 
 
 def without_private_values(scenario: Scenario) -> Scenario:
-    """Return the scenario as the infrastructure owner knows it, with no MVNO's private values."""
+    """Return the scenario as the infrastructure owner knows it, with no MVNO's values or places."""
     # A key that is left out stands for its default. But `users` and `price_weight` would be drawn.
     blank = dict.fromkeys(one.name for one in fields(PrivateValues))
-    blank |= {"users": 0.0, "price_weight": 0.0}
+    blank |= {"users": 0.0, "price_weight": 0.0, "positions": None}
     mvnos = scenario.mvnos and scenario.mvnos.model_copy(update=blank)
     listed = [mvno.model_copy(update=blank) for mvno in scenario.mvno]
     return scenario.model_copy(update={"mvno": listed, "mvnos": mvnos})

@@ -1,46 +1,53 @@
 """Grouping users' positions into zones of coverage."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.model.arrays import Floats
-from ranbus.model.radio.paper import Radios
-from ranbus.model.zones import Coverage, Places, check_size
+from ranbus.model.arrays import Flags, Floats, Places
+from ranbus.model.coverage import Coverage
+from ranbus.model.sparse import Sparse
 
 
-def zoned(
-    radios: Radios, positions: Floats, zone_m: float, access_rate: float
-) -> tuple[Floats, Coverage, Places]:
-    """Group users into zones. Return each RRH's capacity, the zones, and each user's zone.
+class Grid(NamedTuple):
+    """Users' positions, each moved to the middle of its square in a grid.
 
-    Each user is first moved to the middle of its square in a grid of side `zone_m`. A zone is then
-    all the users whom the same set of RRHs reaches.
+    Attributes:
+        places_m: the distinct middles, shape (P, 2).
+        weights: each one's share of the users, shape (P,).
+        place_of: each user's place, shape (users,).
     """
-    size = len(radios.resources)
-    if not len(positions):
-        return (
-            np.zeros(size),
-            Coverage(np.zeros((1, size), bool), np.ones(1)),
-            np.zeros(0, np.int64),
-        )
-    snapped = (np.floor(positions / zone_m) + 0.5) * zone_m if zone_m > 1e-6 else positions
-    places, place_of = np.unique(snapped[:, 0] + 1j * snapped[:, 1], return_inverse=True)
-    if len(places) * size > limits.PLACE_CELLS:
-        raise InputError(
-            f"users' places × RRHs: {len(places) * size:,} is past the limit of "
-            f"{limits.PLACE_CELLS:,}"
-        )
-    weights = np.bincount(place_of) / len(positions)
-    capacity, reach = radios.cover(
-        np.column_stack([places.real, places.imag]), weights, access_rate
-    )
-    bits = np.packbits(reach, axis=1)
-    keys = bits.view(f"V{bits.shape[1]}").ravel()
-    _, first, zone_of = np.unique(keys, return_index=True, return_inverse=True)
-    check_size(len(first), size)
-    return (
-        capacity,
-        Coverage(reach[first], np.bincount(zone_of, weights).astype(np.float64)),
-        zone_of[place_of],
-    )
+
+    places_m: Floats
+    weights: Floats
+    place_of: Places
+
+    @classmethod
+    def of(cls, positions: Floats, zone_m: float, rrhs: int) -> "Grid":
+        """Snap positions to squares of side `zone_m`, and check the size for so many RRHs."""
+        snapped = (np.floor(positions / zone_m) + 0.5) * zone_m if zone_m > 1e-6 else positions
+        places, place_of = np.unique(snapped[:, 0] + 1j * snapped[:, 1], return_inverse=True)
+        if len(places) * rrhs > limits.PLACE_CELLS:
+            raise InputError(
+                f"users' places × RRHs: {len(places) * rrhs:,} is past the limit of "
+                f"{limits.PLACE_CELLS:,}"
+            )
+        weights = np.bincount(place_of) / max(len(positions), 1)
+        return cls(np.column_stack([places.real, places.imag]), weights, place_of)
+
+    def zones(self, reach: Flags) -> tuple[Coverage, Places]:
+        """Return the zones, and each user's zone, given the RRHs that reach each place: (P, R).
+
+        A zone is all the users whom the same set of RRHs reaches. If there are no users, there is
+        one zone, which nothing reaches.
+        """
+        if not len(reach):
+            nowhere = Sparse.of(np.zeros((1, reach.shape[1])))
+            return Coverage.alike(nowhere, np.ones(1)), self.place_of
+        bits = np.packbits(reach, axis=1)
+        keys = bits.view(f"V{bits.shape[1]}").ravel()
+        _, first, zone_of = np.unique(keys, return_index=True, return_inverse=True)
+        share = np.bincount(zone_of, self.weights).astype(np.float64)
+        return Coverage.alike(Sparse.of(reach[first]), share / share.sum()), zone_of[self.place_of]

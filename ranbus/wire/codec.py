@@ -6,7 +6,7 @@ from typing import Any, get_args, get_origin
 from ranbus import limits
 from ranbus.packing import pack, unpack
 from ranbus.text import quoted
-from ranbus.wire.messages import VERSION, Message, Round, Update
+from ranbus.wire.messages import VERSION, Message, Round, Update, Welcome
 
 _TYPES = {
     str: "a string",
@@ -40,7 +40,7 @@ def size_limit(rrhs: int = limits.RRHS, mvnos: int = limits.MVNOS) -> int:
 
     With `mvnos` 0, this is the limit for an agent's message.
     """
-    return 8192 + 24 * rrhs + (4 * limits.NAME_LENGTH + 32) * mvnos
+    return 8192 + 32 * rrhs + (4 * limits.NAME_LENGTH + 32) * mvnos
 
 
 class _Shape:
@@ -110,12 +110,15 @@ _new: Callable[[Any, list[Any]], Message] = tuple.__new__
 def encode(message: Message) -> bytes:
     """Return a message's frame: a msgpack array of the version, the type and the fields in order.
 
-    `Update` and `Round` leave off their optional fields if those are all empty.
+    Some optional fields at the end are left off if they are empty, so that a run which needs none
+    of them has the frames of earlier releases.
     """
-    if type(message) is Update and not (message.scores or message.slope):
-        return pack(_HEADS[Update] + message[:-2])
+    if type(message) is Update and not message.gains:
+        return pack(_HEADS[Update] + message[: -1 if message.scores or message.slope else -3])
     if type(message) is Round and not message.resting:
         return pack(_HEADS[Round] + message[:-1])
+    if type(message) is Welcome and not any(message[-3:]):
+        return pack(_HEADS[Welcome] + message[:-3])
     return pack(_HEADS[type(message)] + message)
 
 

@@ -19,6 +19,8 @@ MIXED = "mixed"  # under the schedule "simultaneous", the agent moves even if it
 EVERY_QUOTE = "every-quote"  # the agent answers each quote, even before its last move is held
 COVERAGE = "coverage"  # the agent serves users only through RRHs in their reach
 FEATURES = [MIXED, EVERY_QUOTE, COVERAGE]
+# No run needs this one. An agent that announces it is sent the sites, and may use any RRH.
+OWN_ZONES = "own-zones"
 
 
 class Hello(NamedTuple):
@@ -51,6 +53,9 @@ class Welcome(NamedTuple):
     allocation: bytes
     scores: bytes = b""
     seed: int = 0
+    sites: bytes = b""  # three vectors: each RRH's metres east and north, and its reach
+    origin: bytes = b""  # the latitude and longitude from which those metres count
+    zone_m: float = 0.0
 
 
 class Refuse(NamedTuple):
@@ -111,6 +116,7 @@ class Update(NamedTuple):
     repeat: bool
     scores: bytes = b""
     slope: bytes = b""  # two vectors: each RRH's group, and that group's elasticity
+    gains: bytes = b""  # with a slope under loads: each RRH's level over that of its group
 
 
 class Alive(NamedTuple):

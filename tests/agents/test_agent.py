@@ -6,6 +6,7 @@ import pytest
 from ranbus.wire.messages import FEATURES, Hello, Leave, Open, Round, Stop, Welcome
 from ranbus_agents.agent import Agent, Profile
 from ranbus_agents.private_sources import Listed
+from ranbus_agents.zone_sources import PostedZones
 
 
 def vector(*values):
@@ -54,6 +55,8 @@ def agent_after(*messages, users=(40,)):
     [
         ((), WELCOME._replace(seat=1)),
         ((), WELCOME._replace(heartbeat_s=float("nan"))),
+        ((), WELCOME._replace(sites=vector(0, 0, 0))),
+        ((), WELCOME._replace(sites=vector(0, 0, 0, 0, 1, np.nan))),
         ((WELCOME,), OPEN._replace(capacity=vector(10))),
         ((WELCOME,), OPEN._replace(capacity=vector(10, -1))),
         ((WELCOME,), OPEN._replace(price=vector(1, np.inf))),
@@ -118,3 +121,10 @@ def test_its_patience_ends_but_its_own_pause_does_not_count():
         agent.tick(now := agent.wake_at)
     assert now == pytest.approx(110, abs=1)
     assert agent.ending.failure == "no word from the broker for 10 s"
+
+
+def test_an_agent_with_its_own_places_does_not_play_on_the_zones_of_an_older_broker():
+    agent = Agent(Profile("a", Listed({"users": [40]}), zones=PostedZones()), "s", 0.0, float)
+    agent.receive(WELCOME, 0.0)
+    agent.receive(OPEN._replace(reach=b"\3", zone_share=vector(1)), 0.0)
+    assert "update the broker" in agent.ending.failure

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from ranbus.model.zones import Coverage
+from ranbus.model.coverage import Coverage
+from ranbus.model.radio.sites import PublicSites
 from ranbus.scenario.schema import Bus
 from ranbus.wire.messages import Alive, Hello, Leave, Open, Refuse, Round, Update, Watch, Welcome
 from ranbus_broker.broker import Broker
@@ -137,10 +138,34 @@ def test_an_update_with_two_flaws_is_counted_and_explained_by_the_same_one(field
 
 
 def test_users_on_an_rrh_that_reaches_nobody_are_dropped():
-    table = Table(coverage=Coverage(np.array([[True, False, True]]), np.ones(1)))
+    table = Table(coverage=Coverage.checked([[1, 0, 1]], None, [1], 2, 3))
     table.answer("a", -1)
     assert table.all(Dropped) == [Dropped("infeasible", 1)]
     assert "users on RRH 1, which reaches nobody" in table.all(Refuse)[0].reason
+
+
+def test_only_an_agent_with_its_own_zones_is_told_the_sites_and_may_use_any_rrh():
+    sites = PublicSites(
+        np.arange(6.0).reshape(3, 2), np.full(3, 9.0), np.array([42.0, -71.0]), 50.0
+    )
+    table = Table(join="", coverage=Coverage.checked([[1, 0, 1]], None, [1], 2, 3), sites=sites)
+    for name, own in ("a", ["own-zones"]), ("b", []):
+        table.say(Hello(name, name, features=["coverage", *own]))
+    told, untold = table.all(Welcome)
+    assert np.frombuffer(told.sites).tolist() == [0, 2, 4, 1, 3, 5, 9, 9, 9]
+    assert (np.frombuffer(told.origin).tolist(), told.zone_m, untold.sites) == ([42, -71], 50, b"")
+    table.answer("a", -1)
+    assert not table.all(Dropped)
+    table.answer("b", -1)
+    assert table.all(Dropped) == [Dropped("infeasible", 1)]
+
+
+@pytest.mark.parametrize("gains", [(1, 1), (1, 0, 1), (1, np.nan, 1), (1, 1e61, 1)])
+def test_impossible_gains_are_dropped(gains):
+    table = Table()
+    table.answer("a", -1, slope=bytes(48), gains=np.array(gains, float).tobytes())
+    assert table.all(Dropped) == [Dropped("malformed", 1)]
+    assert "gains" in table.all(Refuse)[0].reason
 
 
 def test_any_update_after_the_end_of_its_slot_is_stale():

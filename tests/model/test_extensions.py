@@ -9,7 +9,7 @@ import ranbus
 from ranbus.model import extended
 from ranbus.model.best_price import best_uniform_price
 from ranbus.model.qp import FlowProgramme
-from support import COVERED, VALUED, WORKED, random_game, zoned_game
+from support import COVERED, VALUED, WORKED, by_a_qp, random_game, zoned_game
 
 BATCHES = 4
 
@@ -39,19 +39,6 @@ def test_the_worked_game(extension, allocation, cost, least_cost):
     assert [nash.cost, game.costs(allocation).sum()] == pytest.approx([cost, cost], abs=1e-5)
     assert ranbus.optimum(game).cost == pytest.approx(least_cost, abs=1e-6)
     assert game.unserved(allocation) == pytest.approx([120, 60] - np.sum(allocation, 1), abs=1e-9)
-
-
-def by_a_qp(game, objective, note, *, social):
-    """Return the solution of a solver that reaches this objective, and no lower.
-
-    On a few games in ten thousand, Clarabel stalls above the minimum. PIQP must then agree.
-    """
-    programme = FlowProgramme(game, social=social)
-    allocation = programme.clarabel(1e-12)()
-    if programme.objective > objective * (1 + 1e-7):
-        allocation = programme.piqp(1e-12)()
-    assert objective == pytest.approx(programme.objective, rel=1e-7), note
-    return allocation
 
 
 @pytest.mark.parametrize("batch", range(BATCHES))
@@ -95,7 +82,9 @@ def test_the_gap_is_the_share_that_a_qp_could_save():
         for seat in np.flatnonzero(costs):
             load = game.congestion(np.where(np.arange(len(costs))[:, None] == seat, 0, allocation))
             price, value = load + game.price_weight[seat] * game.price, game.values[seat]
-            alone = ranbus.Game(game.capacity, price, game.users[seat], 1, *game.coverage, value)
+            alone = ranbus.Game(
+                game.capacity, price, game.users[seat], 1, game.coverage, None, value
+            )
             (programme := FlowProgramme(alone, social=True)).clarabel(1e-12)()
             savings.append(1 - programme.objective / costs[seat])
         assert game.nash_gap(allocation) == pytest.approx(max(savings), abs=1e-7), seed
@@ -169,7 +158,7 @@ def test_an_allocation_that_no_flow_can_serve(keys, row, cause):
         ({"reach": [[1, 0, 1], [1]]}, "rows of one length"),
         ({"reach": np.full((3, 3), 0.5)}, "only true and false"),
         ({"reach": [["a"] * 3] * 3}, "only true and false"),
-        ({"reach": np.ones((20_001, 3))}, "zones: 20,001 is past the limit"),
+        ({"reach": np.ones((2_000_001, 3), bool)}, "zones: 2,000,001 is past the limit"),
         ({"zone_share": [0.5, 0.3, 0.1]}, "sums to 0.9, but must sum to 1"),
         ({"zone_share": [0.5, 0.5]}, "needs 3 values"),
         ({"zone_share": [0.7, 0.5, -0.2]}, r"zone_share\[2\] is -0.2"),

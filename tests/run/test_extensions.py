@@ -144,7 +144,8 @@ def test_a_grid_that_is_coarse_beside_the_reach_is_pointed_out():
 def test_capacity_is_the_mean_over_those_in_reach():
     world = prepare(STREET, COVERED | {"radio.zone_m": 0}).worlds[0]
     ground, plain = world.ground(0), prepare(STREET).worlds[0].capacity(0)
-    assert ground.capacity * (ground.coverage.share @ ground.coverage.reach) == pytest.approx(plain)
+    in_reach = ground.coverage.zone_share @ ground.coverage.load.dense()
+    assert ground.capacity * in_reach == pytest.approx(plain)
 
 
 def test_with_coverage_congestion_does_not_grow_with_the_number_of_sites():

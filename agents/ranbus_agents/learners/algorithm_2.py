@@ -29,7 +29,8 @@ class Algorithm2(Learner):
     which stays as it is while that RRH is unavailable. Scores are never bounded, lifted or reset,
     and the `SlotState` hands them on from slot to slot.
 
-    Under coverage each zone's users are shared by the softmax over the RRHs in its reach. With a
+    Under coverage each zone's users are shared by the softmax over the RRHs in its reach. With
+    loads, each score is first multiplied by the zone's load there over its least load. With a
     `user_value`, each zone has one more score, for going unserved. Zones last one slot, and so do
     those scores.
     """
@@ -72,12 +73,14 @@ class Algorithm2(Learner):
         Without a `user_value` the scores are −∞, and before any learning they are 0. Otherwise they
         leave the share unserved that the last slot's allocation would, kept within 1% to 99%.
         """
-        start, rrhs, share = service.zones
+        zones, share, first = service.zones, service.zones.share, service.zones.start[:-1]
         if service.value == np.inf or not self.scores.any():
             return np.full(len(share), -np.inf if service.value == np.inf else 0.0)
-        served = np.clip(view.allocation.sum() / (view.users * share.sum()), 0.01, 0.99)
-        of_reach = np.logaddexp.reduceat(self.scores[view.rrhs[rrhs]], start[:-1])
-        return np.asarray(of_reach + np.log((1 - served) / served))
+        demand = view.users * share.sum() * zones.mean_load
+        served = np.clip(view.allocation.sum() / demand, 0.01, 0.99)
+        lightest = np.minimum.reduceat(zones.load, first).repeat(np.diff(zones.start))
+        exponents = zones.load / lightest * self.scores[view.rrhs[zones.rrhs]]
+        return np.asarray(np.logaddexp.reduceat(exponents, first) + np.log((1 - served) / served))
 
 
 @kernel
@@ -134,33 +137,34 @@ def _share_by_zone(
     service: Service,
     out: Floats,
 ) -> None:
-    """Overwrite `out` with each zone's users shared by the softmax over the RRHs in its reach.
+    """Share each zone's users by its softmax, and overwrite `out` with what they take of each RRH.
 
     Going unserved is one more option in each softmax. Its scores first take a step of `size`, so
     both arrays of `unserved` are overwritten too. `rrhs` and `out` have shape (R,), and `scores`
     has an entry for every RRH, available or not.
     """
-    (start, reach, share), value = service.zones, service.value
-    own = np.empty(len(out))
+    zones, value = service.zones, service.value
+    start, reach, load, own = zones.start, zones.rrhs, zones.load, np.empty(len(out))
     for r in range(len(out)):
         own[r], out[r] = scores[rrhs[r]], 0.0
     overall = most(own)
     usual, apart = np.exp(own - overall), np.empty(len(out))
-    for z in range(len(share)):
-        near, highest, weights, whole = reach[start[z] : start[z + 1]], overall, usual, 0.0
-        for r in near:
-            whole += weights[r]
+    for z in range(len(zones.share)):
+        pairs, lightest = range(start[z], start[z + 1]), np.inf
+        highest, weights, whole = overall, usual, 0.0
+        for at in pairs:
+            lightest, whole = min(lightest, load[at]), whole + usual[reach[at]]
         if value < np.inf:
-            unserved.score[z] -= size * value * unserved.share[z]
-        if whole < 1e-200 or unserved.score[z] > overall + 400:
-            # The weights would underflow or overflow, so subtract this zone's own highest score.
+            unserved.score[z] -= size * value * unserved.share[z] / lightest
+        if not zones.even or whole < 1e-200 or unserved.score[z] > overall + 400:
+            # This zone needs weights of its own, for its loads or lest they underflow or overflow.
             highest, weights, whole = unserved.score[z], apart, 0.0
-            for r in near:
-                highest = max(highest, own[r])
-            for r in near:
-                weights[r] = np.exp(own[r] - highest)
-                whole += weights[r]
+            for at in pairs:
+                highest = max(highest, load[at] / lightest * own[reach[at]])
+            for at in pairs:
+                weights[reach[at]] = np.exp(load[at] / lightest * own[reach[at]] - highest)
+                whole += weights[reach[at]]
         left = np.exp(unserved.score[z] - highest)
-        unserved.share[z], scale = left / (whole + left), users * share[z] / (whole + left)
-        for r in near:
-            out[r] += scale * weights[r]
+        unserved.share[z], scale = left / (whole + left), users * zones.share[z] / (whole + left)
+        for at in pairs:
+            out[reach[at]] += scale * weights[reach[at]] * load[at]

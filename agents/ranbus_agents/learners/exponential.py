@@ -5,13 +5,11 @@ slot to slot, and a step multiplies each share by ``exp(−γ v)``. Scaling the 
 MVNO's users is a projection; under coverage or a `user_value`, `make_feasible` takes its place.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ranbus.model.arrays import Floats
 from ranbus.model.jit import kernel
-from ranbus.model.service import STEP, Service, fill, make_feasible, trace
+from ranbus.model.service import STEP, Service, fill, make_feasible
 from ranbus.model.sums import dot, total
 from ranbus.model.water import water_fill
 from ranbus_agents.learner import Learner, View
@@ -42,7 +40,7 @@ class Exponential(Learner):
         self._streak, self._pace = 0, 1.0 if view.synchronous else _UNSYNCHRONISED_PACE
         if not view.allocation.any() and not self._tuned:  # the paper starts from z = 0
             even = np.full(len(view.capacity), view.users / len(view.capacity))
-            return view.feasible(even) if view.service else even
+            return view.feasible(even * view.service.zones.mean_load) if view.service else even
         shares = np.array(super().open(view))
         _bound(shares, view.capacity, view.users, _OPENING_FLOOR, view.service)
         return shares
@@ -66,8 +64,9 @@ class Exponential(Learner):
             self._before = own
         else:
             size = self._size / (view.steps + 1) ** self._decay
-            step = _given_step if view.user_value == np.inf else _given_step_with_value
-            step(view.capacity, view.charge, view.users, view.congestion, size, out, view.service)
+            _given_step(
+                view.capacity, view.charge, view.users, view.congestion, size, out, view.service
+            )
         return out
 
 
@@ -103,43 +102,24 @@ def _given_step(
 ) -> None:
     """Overwrite the allocation `own` with the result of one step of equation (24), of this `size`.
 
-    All vectors have shape (R,). The service's flow `OWN` is overwritten too.
+    With a service, groups of RRHs have levels of their own, and so each marginal cost is measured
+    against the level of its RRH. All vectors have shape (R,). The service's flows `STEP` and `OWN`
+    are overwritten too.
     """
-    highest = -np.inf
+    marginal, highest = np.empty(len(own)), -np.inf
     for r in range(len(own)):
-        own[r] = np.log(own[r]) - size * (congestion[r] + charge[r] + own[r] / capacity[r])
-        highest = max(highest, own[r])
-    for r in range(len(own)):
-        own[r] = np.exp(own[r] - highest)
-    _bound(own, capacity, users, _FLOOR, service)
-
-
-@kernel
-def _given_step_with_value(
-    capacity: Floats,
-    charge: Floats,
-    users: float,
-    congestion: Floats,
-    size: float,
-    own: Floats,
-    service: Any,
-) -> None:
-    """Overwrite the allocation `own` with the result of one step of `size`, under a `user_value`.
-
-    Each group's unserved users count as one more share, whose marginal cost is the value of the
-    last of them. All vectors have shape (R,). The service's flows `STEP` and `OWN` are overwritten
-    too.
-    """
-    trace(service, STEP, users, own)
-    group, supply = service.flows.group[STEP], service.flows.supply[STEP]
-    unserved, served = np.empty(len(own)), np.zeros(len(own))
-    for r in range(len(own)):
-        unserved[r] = max(1.0 - 1.0 / service.flows.level[STEP, r], _FLOOR)
-        gain = service.value * unserved[r] - (congestion[r] + charge[r] + own[r] / capacity[r])
-        own[r] *= np.exp(min(size * gain, 50.0))
-        served[group[r]] += own[r] / (users * supply[r])
-    for r in range(len(own)):
-        own[r] /= served[group[r]] + unserved[r]
+        marginal[r] = congestion[r] + charge[r] + own[r] / capacity[r]
+    if service is None:
+        for r in range(len(own)):
+            own[r] = np.log(own[r]) - size * marginal[r]
+            highest = max(highest, own[r])
+        for r in range(len(own)):
+            own[r] = np.exp(own[r] - highest)
+    else:
+        # These levels equal the marginal costs wherever `own` is already the best response.
+        fill(service, STEP, own / np.maximum(marginal, 1e-300), 0 * own, users, np.empty(len(own)))
+        for r in range(len(own)):
+            own[r] *= np.exp(min(size * (service.flows.level[STEP, r] - marginal[r]), 50.0))
     _bound(own, capacity, users, _FLOOR, service)
 
 
@@ -163,16 +143,19 @@ def _tuned_step(
     All vectors have shape (R,). The service's flow `STEP` is overwritten too.
     """
     width, floor, moved = np.empty(len(own)), np.empty(len(own)), np.empty(len(own))
+    kept = _KEPT
+    if service is not None:  # uneven loads allow no floor under 0
+        kept = _KEPT if service.zones.even else max(_KEPT, 1.0 - pace)
     for r in range(len(own)):
         curvature = max(congestion[r] + own[r] / capacity[r], 1e-300)
         width[r] = pace * own[r] / curvature
-        floor[r] = charge[r] + curvature * (1.0 - (1.0 - _KEPT) / pace)
+        floor[r] = charge[r] + curvature * (1.0 - (1.0 - kept) / pace)
     if service is None:
-        water_fill(width, floor, (1.0 - _KEPT) * users, moved)
+        water_fill(width, floor, (1.0 - kept) * users, moved)
     else:
-        fill(service, STEP, width, floor, (1.0 - _KEPT) * users, moved)
+        fill(service, STEP, width, floor, (1.0 - kept) * users, moved)
     for r in range(len(own)):
-        own[r] = moved[r] + _KEPT * own[r]
+        own[r] = moved[r] + kept * own[r]
     if service is None:  # with a service, bounding costs a flow, so it is left to the caller
         _bound(own, capacity, users, _FLOOR, None)
 

@@ -25,6 +25,7 @@ _SPELLINGS = {
     "mcc": "mcc",
     "net": "net mnc plmn mccmnc",
     "slot": "slot",
+    "mvno": "mvno",
     "user": "userid user ueid ue imsi imei msisdn subscriber deviceid device vehicleid vehicle "
     "subscriberid usuario nutzer participant phoneid clientid bikeid mmsi "
     "vehid carid cabid driverid agentid "
@@ -49,6 +50,7 @@ class Feature(NamedTuple):
     network: str = ""
     slot: str = ""
     user: str = ""
+    mvno: str = ""
     times: tuple[str, ...] = ()
 
 

@@ -23,7 +23,7 @@ def read_geojson(source: Source, document: Any, keys: PointKeys) -> Features:
     crs = _crs(document.get("crs")) if isinstance(document, dict) else None
     found = Features("GeoJSON", "feature", _points(features, shapes), crs=crs, shapes=shapes)
     if not isinstance(keys, SiteKeys):
-        fields = ["slot", "user", "times"]
+        fields = ["slot", "user", "mvno", "times"]
     else:  # a site's labels are read feature by feature, unless a key needs them as a column
         needs: dict[str, object] = {"name": keys.name_column, "operator": keys.operator_column}
         needs["radio"] = keys.radio_column or keys.wanted_radios()

@@ -49,9 +49,9 @@ class LabelColumns:
 
     def reader(self) -> Callable[[Row], tuple[Any, ...]]:
         """Return a function that gives the fields of a row's `Feature`, from `name` onwards."""
-        name, operator, mcc, net, slot, user = (
+        name, operator, mcc, net, slot, user, mvno = (
             self.columns.get(label, [-1])[0]
-            for label in ("name", "operator", "mcc", "net", "slot", "user")
+            for label in ("name", "operator", "mcc", "net", "slot", "user", "mvno")
         )
         radio = radio_reader(self._table, self.columns.get("radio", ()))
         code, times = lru_cache(4096)(operator_code), [one.reader() for one in self.times]
@@ -60,7 +60,8 @@ class LabelColumns:
             row.append("")  # a label with no column reads this blank
             owner, network = row[operator].strip(), code(row[mcc], row[net])
             when = tuple([time(row) for time in times]) if times else ()
-            return row[name].strip(), radio(row), owner, network, row[slot], row[user].strip(), when
+            whose = row[user].strip(), row[mvno].strip()
+            return row[name].strip(), radio(row), owner, network, row[slot], *whose, when
 
         return read
 
@@ -76,14 +77,19 @@ class LabelColumns:
         return found | {"radio": self._given(keys.radio_column) or self._radios(keys, taken)}
 
     def _of_users(self, keys: UserKeys, taken: Collection[int]) -> dict[str, tuple[int, ...]]:
-        """Return the columns of a row's time, slot and user. A column of slots overrules times."""
+        """Return the columns of a row's time, slot, user and MVNO. Slots overrule times."""
         table, slot = self._table, () if keys.time_column else self._first("slot")
         self.times = [] if slot else time_columns_of(table, keys, taken, of_users=True)
         if self.times and keys.time_column is None:
             self.times += rivals_of(table, self.times, taken)
         time = self.times[0].columns if self.times else ()
         user = self._given(keys.id_column) or user_column(table, time)
-        return {"time": time, "slot": slot, "user": user}
+        mvno = (
+            ()
+            if keys.mvno_column is False
+            else self._given(keys.mvno_column) or self._first("mvno")
+        )
+        return {"time": time, "slot": slot, "user": user, "mvno": mvno}
 
     def _given(self, key: Columns | None) -> tuple[int, ...]:
         """Return the columns that a key names, or () if it is unset. Raise if one is missing."""

@@ -3,12 +3,12 @@
 from array import array
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ranbus import limits
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Floats, Indices
 from ranbus.readers.choice import Reading
 from ranbus.readers.keys import UserKeys
 from ranbus.readers.numbers import number
@@ -17,18 +17,30 @@ from ranbus.readers.times.seconds import the_times
 from ranbus.readers.times.timeline import Series, Texts, Timeline
 
 
+class Owners(NamedTuple):
+    """The MVNOs that a file's rows name, where "" stands for none.
+
+    `lines` has the first line of each name, and `of_row` each row's place among those names.
+    """
+
+    lines: dict[str, int]
+    of_row: Indices
+
+
 @dataclass(frozen=True)
 class UserFile:
     """The users' positions that a file holds, with the account of how it was read.
 
     `lat_lon` is (n, 2), in degrees or, if `planar`, in metres north and east. `slots` gives each
-    position's slot, or is None if the positions hold for all slots.
+    position's slot, or is None if the positions hold for all slots. `mvnos` is None unless the
+    file says whose users its rows are.
     """
 
     lat_lon: Floats
     planar: bool
     slots: Floats | None
     account: dict[str, Any]
+    mvnos: Owners | None = None
 
 
 def read_users(
@@ -40,25 +52,27 @@ def read_users(
     position there. Notes for the user are appended to `notes`.
     """
     with open_points(keys, rrh_units, slots, 60 * slot_minutes) as points:
-        rows = _Rows(points)
+        rows = _Rows(points, by_mvno=keys.mvno_column is not False)
+        if not (mvnos := rows.owners()) and keys.mvno_column:
+            raise points.source.error(f"no row names an MVNO under {keys.mvno_column!r}")
         lat_lon, slot_of_row = np.array(rows.positions).reshape(-1, 2), rows.numbered_slots()
         if slot_of_row is None and keys.time_column is not False and rows.has_times():
             kept, slot_of_row = rows.by_time(keys, 60 * slot_minutes)
-            lat_lon = lat_lon[kept]
+            lat_lon, mvnos = lat_lon[kept], mvnos and mvnos._replace(of_row=mvnos.of_row[kept])
         if len(lat_lon) > limits.KEPT_ROWS:
             raise points.source.error(f"more than the limit of {limits.KEPT_ROWS:,} users")
         if slot_of_row is not None:
             _note_slots(points, slot_of_row, slots)
-        return UserFile(lat_lon, points.planar, slot_of_row, points.source.report(notes))
+        return UserFile(lat_lon, points.planar, slot_of_row, points.source.report(notes), mvnos)
 
 
 class _Rows:
     """The usable rows of a file of users, held in compact arrays."""
 
-    def __init__(self, points: Points) -> None:
+    def __init__(self, points: Points, *, by_mvno: bool) -> None:
         self._points, self._source = points, points.source
         self.positions, self._lines = array("d"), array("i")
-        self._slots, self._users = Texts(), Texts()
+        self._slots, self._users, self._mvnos = Texts(), Texts(), Texts()
         self._times = [Texts() for _ in points.features.times]
         most = limits.TRACE_ROWS if self._times else limits.KEPT_ROWS
         for point in points:
@@ -67,9 +81,18 @@ class _Rows:
             self._lines.append(point.place)
             self.positions.extend((point.lat, point.lon))
             self._slots.add(point.slot.strip())
-            self._users.add(point.user)
+            self._mvnos.add(mvno := point.mvno if by_mvno else "")
+            self._users.add(point.user and mvno + "\n" + point.user)  # each MVNO numbers its own
             for texts, text in zip(self._times, point.times, strict=False):
                 texts.add(text)
+
+    def owners(self) -> Owners | None:
+        """Return the MVNO of each row, or None if no row names one."""
+        if not any(self._mvnos.distinct):
+            return None
+        of_row = np.asarray(self._mvnos.index, np.intp)
+        lines = (self._lines[at] for at in np.unique(of_row, return_index=True)[1])
+        return Owners(dict(zip(self._mvnos.distinct, lines, strict=True)), of_row)
 
     def numbered_slots(self) -> Floats | None:
         """Return each row's slot from the column `slot`, or None if no row has a number there."""

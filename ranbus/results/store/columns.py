@@ -122,7 +122,9 @@ SLICES = Table(
     Column("blocks", INTEGER, of_slot=lambda slot: slot.blocks),
 )
 
-POSITIONS = Table("positions", Column("x_m"), Column("y_m"), Column("unserved"))
+POSITIONS = Table(
+    "positions", Column("x_m"), Column("y_m"), Column("unserved"), Column("mvno", TEXT)
+)
 
 EVENTS = Table(
     "events",

@@ -13,13 +13,13 @@ import numpy as np
 from ranbus.errors import RunError
 from ranbus.process.parent import ChildProcess
 from ranbus.process.shipping import packed
+from ranbus.run.engines.posting import Pigeonholes
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
 from ranbus.scenario.world import World
 from ranbus.text import file_stems, listed
 from ranbus.wire.address import Address
 from ranbus_agents.learners import BUILT_IN
-from ranbus_agents.private_sources import Board
 from ranbus_agents.snapshots import Snapshots
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import Output
@@ -31,7 +31,7 @@ _SNAPSHOT_S = 60.0
 class LocalAgents:
     """The agent processes of one cluster, which a launcher process starts.
 
-    They read their private values from `board`, which is a file that only this user can read.
+    They read their values and zones from `private`, whose files only this user can read.
     """
 
     def __init__(
@@ -54,9 +54,9 @@ class LocalAgents:
         seats = np.arange(len(world.mvnos))
         parts = np.array_split(seats, min(options.processes or len(seats), len(seats)))
         self._groups: list[list[int]] = [part.tolist() for part in parts]
-        self.board = Board(world.private.at(0))
+        self.private = Pigeonholes(world)
         try:
-            self.board = Board(world.private.at(0), self._folder / "board")
+            self.private = Pigeonholes(world, self._folder)
             self._launch_plan = self._orders(plan, world, options, address, logs, learners)
             self._launch(list(range(len(self._groups))))
         except BaseException:
@@ -118,7 +118,7 @@ class LocalAgents:
         """End all the processes. With `gently`, they first get a moment to end by themselves."""
         with ExitStack() as stack:
             stack.callback(shutil.rmtree, self._folder, ignore_errors=True)
-            stack.callback(self.board.close)
+            stack.callback(self.private.close)
             for launcher, _ in self._launchers:
                 stack.callback(launcher.close, _EXIT_GRACE_S * gently)
 
@@ -159,7 +159,7 @@ class LocalAgents:
                 plan.agent(
                     world,
                     seat,
-                    self.board.row(seat),
+                    *self.private.of(seat),
                     learners.get(world.mvnos[seat]),
                     rewindable=options.interruptible,
                 )

@@ -66,7 +66,7 @@ class BusEngine(Engine):
     def open(self, referee: Referee) -> None:
         terms = referee.terms
         if self.agents:
-            self.agents.board.post(terms.slot, terms.private)
+            self.agents.private.post(terms)
         with self._turn:
             if self.agents and self._restarts_agents:
                 self._restart_the_dead(self.agents)

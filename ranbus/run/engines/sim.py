@@ -11,13 +11,13 @@ from typing import Any
 from ranbus.errors import RunError
 from ranbus.model.arrays import Floats
 from ranbus.run.engines.base import Engine
+from ranbus.run.engines.posting import Pigeonholes
 from ranbus.run.plan import Plan
 from ranbus.run.referee import Referee
 from ranbus.scenario.world import World
 from ranbus.wire.codec import encode
 from ranbus.wire.messages import OPENING, Message
 from ranbus_agents.learners import BUILT_IN
-from ranbus_agents.private_sources import Board
 from ranbus_broker.broker import Broker
 from ranbus_broker.outputs import Listener, Output, Send
 from ranbus_broker.rules import Start
@@ -41,10 +41,12 @@ class SimEngine(Engine):
         depends_on_time = bool(plan.links) or plan.scenario.bus.mode != "barrier"
         self.remembers = has_own_learners or depends_on_time
         self.broker = Broker(plan.rules(world, "sim.0"), start, self.now)
-        self._board = Board(world.private.at(0))
+        self._private = Pigeonholes(world)
         self._order = self._sessions = 0
         self._endpoints = [
-            plan.agent(world, seat, self._board.row(seat)).endpoint(self._session, float, self.now)
+            plan.agent(world, seat, *self._private.of(seat)).endpoint(
+                self._session, float, self.now
+            )
             for seat in range(len(world.mvnos))
         ]
         self._queue: list[
@@ -55,9 +57,8 @@ class SimEngine(Engine):
         self._after(range(len(self._endpoints)), [])
 
     def open(self, referee: Referee) -> None:
-        terms = referee.terms
-        self._board.post(terms.slot, terms.private)
-        self.broker.open_slot(terms.offer, referee.goal, self.now)
+        self._private.post(referee.terms)
+        self.broker.open_slot(referee.terms.offer, referee.goal, self.now)
 
     def play(self, record: Listener) -> None:
         self._play_until(record, math.inf)

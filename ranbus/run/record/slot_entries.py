@@ -13,6 +13,7 @@ from ranbus.results.store.base import Store
 from ranbus.results.store.journal import Entry
 from ranbus.run.plan import Plan
 from ranbus.run.record.settling_times import SettlingTimes
+from ranbus.run.record.shown_users import shown_users
 from ranbus.run.record.timings import Timings
 from ranbus.run.referee import Referee
 from ranbus.run.slot import Slot
@@ -20,7 +21,6 @@ from ranbus.scenario.world import World
 from ranbus_broker.outputs import Attendance, Dropped, Record, Refusal, RoundRecord
 
 _CHUNK_VALUES = 200_000  # buffered before rounds go to the journal, which keeps memory flat
-_SHOWN_USERS, _SHOWN_IN_ALL = 500, 1_000_000  # rows of `positions` in one slot, and in a run
 _ROUTINE = ("joined", "stale", "duplicate")  # logged, but not worth a warning
 _KEPT_OF_A_ROUND = RoundRecord._fields.index("allocation")  # later fields would fill the memory
 
@@ -99,7 +99,7 @@ class SlotEntries:
             "rrhs": columns.RRHS.stored(slot, {}),
             "mvnos": columns.MVNOS.stored(slot, {"learner": learners, **of_agents}),
             "slices": columns.SLICES.stored(slot, {}),
-            "positions": columns.POSITIONS.stored(slot, self._sample_of_users(slot)),
+            "positions": columns.POSITIONS.stored(slot, shown_users(slot, self._world)),
             "slots": {name: [value] for name, value in row.items()},
         }
         if events:
@@ -110,18 +110,6 @@ class SlotEntries:
         self.last = Entry.of(journal.SLOT, slot.cluster, slot.number, tables)
         self.optimum_s = slot.solved.optimum_s if slot.solved else 0.0
         self.headline = {"slot": slot.number, "rounds": slot.rounds, "gap": slot.gap}
-
-    def _sample_of_users(self, slot: Slot) -> dict[str, Any]:
-        """Return some users' positions, each with the share of its zone that is unserved."""
-        positions, _, _, zone_of = slot.terms.ground
-        shown = min(max(_SHOWN_IN_ALL // self._plan.scenario.slots, 10), _SHOWN_USERS)
-        sample = slice(None, None, (len(positions) - 1) // shown + 1 or 1)
-        users = positions[sample]
-        unserved = np.full(len(users), 0.0 if slot.solved else np.nan)
-        if slot.solved and slot.game.is_extended and len(users):
-            by_zone = slot.game.unserved_by_zone(slot.record.allocation)
-            unserved[:] = by_zone[0 if zone_of is None else zone_of[sample]]
-        return {"x_m": users[:, 0], "y_m": users[:, 1], "unserved": unserved}
 
     def _write_rounds(self) -> None:
         """Add the rounds that are buffered to the store, as one entry."""

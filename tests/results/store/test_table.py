@@ -3,7 +3,7 @@
 import pytest
 
 import ranbus
-from ranbus.results.store.columns import POSITIONS, SLOTS
+from ranbus.results.store.columns import SLOTS
 from ranbus.results.store.table import Column, Table
 from support import worked_scenario
 
@@ -17,8 +17,9 @@ from support import worked_scenario
     ],
 )
 def test_an_unknown_or_missing_key_raises(keys, message):
+    table = Table("positions", Column("x_m"), Column("y_m"), Column("unserved"))
     with pytest.raises(KeyError, match=message):
-        POSITIONS.stored(None, dict.fromkeys(keys.split(), b""))
+        table.stored(None, dict.fromkeys(keys.split(), b""))
 
 
 def test_a_column_cannot_be_declared_twice_or_asked_for_by_a_wrong_name():

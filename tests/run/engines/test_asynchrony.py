@@ -163,7 +163,14 @@ def test_the_brokers_bound_holds_and_a_foreseen_answer_is_the_real_one():
         assert game.nash_gap(answers) - 1e-15 <= gap_bound(game.capacity, answers, quoted) < 1e3
         real, answer = quote_response(game.capacity, *terms[0], quote, None), answers[0]
         if not real[answer == 0].any():
-            foresee(game.capacity, answer, quote - quoted[0], np.zeros(len(quote), int), 0 * quote)
+            foresee(
+                game.capacity,
+                answer,
+                quote - quoted[0],
+                np.zeros(len(quote), int),
+                0 * quote + 1,
+                0 * quote,
+            )
             assert answer == pytest.approx(real, rel=1e-7, abs=1e-9)
 
 
