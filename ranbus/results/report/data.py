@@ -183,12 +183,14 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int, named: NDArray[np.
     largest = _largest(allocation, mvno_count, named)
     rows = mvnos.take(pa.array(largest)).to_pylist()
     resources = shares[largest] @ rrhs["resources"].to_numpy()
+    whose = users["mvno"].combine_chunks().dictionary_encode()
     return {
         "slot": slot,
         **{key: _short(rrhs[key].to_numpy()) for key in ("capacity", "price", "congestion")},
         "load": _short(rrhs["users"].to_numpy()),
         "users": [_short(users[key].to_numpy(), 7) for key in ("x_m", "y_m")],
         "unserved": _short(users["unserved"].to_numpy(), 4),
+        "whose": {"names": whose.dictionary.to_pylist(), "of_user": whose.indices.to_pylist()},
         "mvnos": [
             {**row, "resources": float(total), "shares": _short(shares[at], 4)}
             for row, total, at in zip(rows, resources, largest, strict=True)

@@ -2,10 +2,27 @@
 
 const DOWN_STYLE = { fill: "white", stroke: ALARM, "stroke-dasharray": "3 2" };
 
-/** One of the sample of users, by the share of those at its place who are unserved. */
-function userMark(x, y, unserved) {
-  if (unserved >= 1) return svg("path", { class: "stranded", d: `M${x - 2.5} ${y - 2.5}l5 5m0 -5l-5 5`, stroke: ALARM, "stroke-width": 1.3 });
-  return svg("circle", { cx: x, cy: y, r: 1.4 + 1.6 * unserved, fill: unserved ? COLOURS[4] : "#b8c0cc" });
+const ANYONE = "#b8c0cc";
+
+/** One of the sample of users, by the share of those at its place who are unserved, and in its MVNO's `colour` if it has one. */
+function userMark(x, y, unserved, colour) {
+  if (unserved >= 1) return svg("path", { class: "stranded", d: `M${x - 2.5} ${y - 2.5}l5 5m0 -5l-5 5`, stroke: colour ?? ALARM, "stroke-width": 1.3 });
+  if (!colour) return svg("circle", { cx: x, cy: y, r: 1.4 + 1.6 * unserved, fill: unserved ? COLOURS[4] : ANYONE });
+  return svg("circle", { class: "user", cx: x, cy: y, r: 1.7 + 1.6 * unserved, fill: unserved ? "white" : colour, stroke: colour, "stroke-width": unserved ? 1 : 0 });
+}
+
+/** Return the sample of a slot's users. `mvno` is undefined unless MVNOs have places of their own. */
+function usersOf({ users: [east, north], unserved, whose }) {
+  return unserved.map((share, u) => ({ x_m: east[u], y_m: north[u], unserved: share, mvno: whose.names[whose.of_user[u]] }));
+}
+
+/** Return the colour of each MVNO whose users stand out: the one whose slice is shown, or else all, as far as the colours go.
+ *  Colours follow the chart of each MVNO's users. */
+function userColours({ demand }, slot, colouring) {
+  const charted = demand.map(({ name }) => name);
+  const names = colouring.mvno ? [colouring.mvno] : charted.slice(0, COLOURS.length);
+  const colourOf = (name) => COLOURS[Math.max(charted.indexOf(name), 0) % COLOURS.length];
+  return new Map(names.filter((name) => slot.whose.names.includes(name)).map((name) => [name, colourOf(name)]));
 }
 
 /** Return an RRH's figures in a slot. One that is down has no congestion and no price. */
@@ -20,14 +37,15 @@ function rrhRow(rrhs, slot, r) {
 /** Return the rows of the map's CSV file: each RRH, with the slice that colours it if one does, then each user that is drawn. */
 function mapRows(rrhs, slot, { placed }, colouring) {
   const [values, keys] = [colouring.values(slot), ["rrh", "state", "x_m", "y_m", "congestion", "users", "capacity", "price"]];
-  const columns = [...new Set(["slot", "kind", ...keys, colouring.title, "unserved"])];
+  const columns = [...new Set(["slot", "kind", ...keys, colouring.title, "unserved", ...(slot.whose.names.length ? ["mvno"] : [])])];
   const sites = rrhs.rrh.map((_, r) => ({ kind: "rrh", [colouring.title]: values[r], ...rrhRow(rrhs, slot, r) }));
-  const users = placed ? slot.unserved.map((unserved, u) => ({ kind: "user", x_m: slot.users[0][u], y_m: slot.users[1][u], unserved })) : [];
+  const users = placed ? usersOf(slot).map((user) => ({ kind: "user", ...user })) : [];
   return [columns, ...[...sites, ...users].map((row) => columns.map((key) => (key === "slot" ? slot.slot : row[key])))];
 }
 
 /** RRHs over the users, coloured by `colouring`: its `values(slot)`, from 0 to its `top`. Those `found` get a ring. */
-function mapCard({ rrhs, caption }, slot, layout, colouring, found) {
+function mapCard(cluster, slot, layout, colouring, found) {
+  const { rrhs, caption } = cluster;
   const { width, height, placed, scale, x, y, radius, discs } = layout;
   const [values, isUp] = [colouring.values(slot), (r) => slot.capacity[r] > 0];
   function facts(r) {
@@ -49,18 +67,23 @@ function mapCard({ rrhs, caption }, slot, layout, colouring, found) {
   const rank = (r) => (isUp(r) ? values[r] : Number.MAX_VALUE);
   const highest = [...rrhs.rrh.keys()].sort((a, b) => rank(b) - rank(a)).slice(0, discs.length <= MOST_LABELS ? MOST_LABELS : 5);
   const names = siteNames(rrhs.labels, [...new Set([...[...found].slice(0, MOST_LABELS), ...highest])], found, layout);
-  const users = placed ? slot.unserved.map((unserved, u) => ({ x: x(slot.users[0][u]), y: y(slot.users[1][u]), unserved })) : [];
+  const colours = userColours(cluster, slot, colouring);
+  const others = slot.whose.names.length ? ANYONE : undefined;
+  const users = (placed ? usersOf(slot) : []).map((user) => ({ ...user, x: x(user.x_m), y: y(user.y_m), colour: colours.get(user.mvno) ?? others }));
+  users.sort((a, b) => colours.has(a.mvno) - colours.has(b.mvno));
+  const [owners, neutral] = [distinctLabels([...colours.keys()], 30), others && INK];
   const { keys, bottom } = keyRows([
-    users.some(({ unserved }) => !unserved) && [userMark(0, 0, 0), "a sample of the users"],
-    users.some(({ unserved }) => unserved > 0 && unserved < 1) && [userMark(0, 0, 0.6), "some are unserved here"],
-    users.some(({ unserved }) => unserved >= 1) && [userMark(0, 0, 1), "nobody is served here"],
+    ...[...colours.values()].map((colour, at) => [svg("circle", { r: 3.5, fill: colour }), `users of ${owners[at]}`]),
+    users.some(({ unserved, mvno }) => !unserved && !colours.has(mvno)) && [userMark(0, 0, 0), others ? "users of other MVNOs" : "a sample of the users"],
+    users.some(({ unserved }) => unserved > 0 && unserved < 1) && [userMark(0, 0, 0.6, neutral), "some are unserved here"],
+    users.some(({ unserved }) => unserved >= 1) && [userMark(0, 0, 1, neutral), "nobody is served here"],
     slot.capacity.includes(0) && [svg("circle", { r: 6, ...DOWN_STYLE }), "an RRH that is down"],
     moved.length && [stroke(tieStyle), "from a moved disc to its place"],
     found.size && [svg("circle", { r: 6, ...FOUND_STYLE }), "found by the search"],
   ], height + 58, width);
   const ruler = 10 ** Math.floor(Math.log10(width / 3 / scale));
   const node = filled(picture(width, bottom + 2, "Map of the RRHs and users"), {}, [
-    users.map((user) => userMark(user.x, user.y, user.unserved)), ties, sites, rings, names,
+    users.map((user) => userMark(user.x, user.y, user.unserved, user.colour)), ties, sites, rings, names,
     placed && [
       svg("line", { x1: 0, x2: ruler * scale, y1: height + 6, y2: height + 6, stroke: "#1c2430", "stroke-width": 2 }),
       label(6 + ruler * scale, height + 10, `${number(ruler)} m`),
@@ -71,7 +94,7 @@ function mapCard({ rrhs, caption }, slot, layout, colouring, found) {
   const viewer = new Viewer(title, () => `${caption} · coloured by ${colouring.title}`, () => mapRows(rrhs, slot, layout, colouring));
   viewer.show(node, [
     rrhs.order.map((r) => ({ x: discs[r].x, y: discs[r].y, text: () => facts(r) })),
-    users.filter(({ unserved }) => unserved).map((user) => ({ ...user, text: () => `${percent(user.unserved)} of the users here are unserved` })),
+    users.filter(({ unserved }) => unserved).map((user) => ({ ...user, text: () => `${percent(user.unserved)} of the users${user.mvno ? ` of ${user.mvno}` : ""} here are unserved` })),
   ]);
   const [low, high] = extent(values.filter((_, r) => isUp(r))).map((value) => colouring.format(value));
   const hints = [slot.capacity.some(Boolean) && `Values run from ${low} to ${high}.`, !placed && "These RRHs have no positions."];

@@ -22,7 +22,7 @@ function colourings({ details }, slot) {
     bySlots("capacity", "capacity", "Capacity (users)"),
     bySlots("price", "price", "Price"),
     ...slot.mvnos.map(({ mvno, shares }, m) =>
-      ({ title: `slice of ${mvno}`, label: `Slice of ${names[m]}`, values: () => shares, format: percent, top: extent(shares)[1] || 1 })),
+      ({ mvno, title: `slice of ${mvno}`, label: `Slice of ${names[m]}`, values: () => shares, format: percent, top: extent(shares)[1] || 1 })),
   ];
 }
 

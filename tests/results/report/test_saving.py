@@ -1,5 +1,7 @@
 """Each CSV file that the page saves, beside the run's tables; and its pictures as files."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -161,3 +163,21 @@ def test_names_stay_text_in_all_that_the_page_saves(opened):
         picture = report.svg(title)
         assert not [node for node in picture.iter() if "script" in node.tag]
         assert AWKWARD_NAMES[0] in picture.find(f"{SVG}desc").text
+
+
+def test_the_map_shows_and_saves_whose_user_each_is(opened, run_of):
+    report, users = opened("neighbourhoods"), frame(run_of("neighbourhoods"), "positions", slot=0)
+
+    def users_by_colour():
+        marks = report.card(MAP).locator("svg > circle.user, svg > path.stranded")
+        return Counter(marks.evaluate_all("all => all.map((one) => one.getAttribute('stroke'))"))
+
+    assert list(users_by_colour().values()) == users.groupby("mvno", sort=False).size().tolist()
+    for name in users.mvno.unique():
+        assert f"users of {name}" in report.card(MAP).text_content()
+    rows = [row for row in report.csv(MAP) if row["kind"] == "user"]
+    assert [row["mvno"] for row in rows] == users.mvno.tolist()
+    assert_close(rows, "x_m", users.x_m)
+    report.page.select_option("#colour", label="slice of commuter")
+    assert sorted(users_by_colour().values()) == [30, len(users) - 30]
+    assert "users of other MVNOs" in report.card(MAP).text_content()
