@@ -128,6 +128,30 @@ def test_an_mvnos_users_go_to_the_clusters_of_its_own_places():
     assert near(west.positions(0, 0), place, 200) > 0.3 / 0.35 - 0.03
 
 
+def test_crowds_add_up_across_clusters_for_an_mvno_with_places_of_its_own():
+    own = {"near": "east", "hotspot_share": 1, "hotspot_radius_m": 10}
+    crowd = CROWD | {"mvno": "a", "radius_m": 10}
+    crowds = [crowd | {"rrh": "west", "factor": 2}, crowd | {"rrh": ["near", "by"], "factor": 3}]
+    worlds = prepare(
+        on_a_map(clusters={"count": 2}, event=crowds), {"mvno.a.positions": own}
+    ).worlds
+    users = {
+        name: world.private.users[1, 0] * near(world.positions(1, 0), place, 100)
+        for world in worlds
+        for name, place in zip(world.rrhs, world.layout.position_m, strict=True)
+    }
+    assert users == pytest.approx({"east": 1000, "west": 1000, "near": 2000, "by": 2000}, abs=120)
+
+
+def test_an_mvno_with_no_share_of_a_cluster_leaves_its_capacities_alone():
+    scenario = on_a_map(clusters={"count": 2})
+    own, plain = (
+        next(world for world in prepare(scenario, values).worlds if "west" in world.rrhs)
+        for values in ({"mvno.a.positions": {"near": "east", "hotspot_share": 1}}, {})
+    )
+    assert own.capacity(0) == pytest.approx(plain.capacity(0), rel=1e-12)
+
+
 ROWS = [(0, "a", 10), (0, "b", 20), (0, "b", 21), (1, "a", 11), (2, "b", 22), (0, "c", 30)]
 
 
@@ -153,6 +177,53 @@ def test_a_column_says_whose_user_each_row_is(heading, keys):
     world = world_of(values)
     assert eastings(world) == BY_MVNO
     assert world.ground(0).public is None
+
+
+@pytest.mark.parametrize("heading", ["operator", "MVNO name", "tenant_id"])
+def test_a_column_that_may_hold_mvnos_gets_a_note(heading):
+    values = write_rows(header=f"slot,{heading},x_m,y_m")
+    (note,) = prepare(TOWN, values).notes()
+    assert f'set `mvno_column = "{heading}"`' in note
+    assert not prepare(TOWN, values | {"positions.mvno_column": False}).notes()
+
+
+def test_an_accent_may_be_a_character_of_its_own():
+    Path("users.csv").write_text("mvno,x_m,y_m\ne\u0301,1,5\n\u00e9,2,5\nb,3,5\n", "utf-8")
+    world = world_of({"positions": {"file": "users.csv"}, "mvno.a.name": "\u00e9"})
+    assert world.positions(0, 0)[:, 0].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("more", "values", "note"),
+    [
+        ([(0, "c", 3)], {"mvno.b.positions.near": "east"}, "rows of b give way"),
+        ([(0, "c", 3), (0, "", 4), (0, "", 5)], {}, "2 rows name no MVNO"),
+        ([(0, "", 4)], {"mvno.b.positions.swap": False}, None),
+        ([(0, "c", 3), (1, "a", 1), (1, "c", 3)], {"slots": 2}, r"no rows of b \(first slot 1\);"),
+    ],
+)
+def test_rows_that_place_nobody_and_slots_that_lack_an_mvno_get_a_note(more, values, note):
+    file = write_rows([(0, "a", 1), (0, "b", 2), *more])
+    notes = prepare(TOWN, {"slots": 1} | file | values).notes()
+    assert [bool(re.search(note, text)) for text in notes] == [True] * bool(note)
+
+
+@pytest.mark.parametrize("start", ["08:00", "18:00"])
+def test_files_that_start_at_other_times_get_a_note(start):
+    for name, time in ("a", "08:00"), ("b", start):
+        Path(f"{name}.csv").write_text(f"time,user,x_m,y_m\n{time},1,10,5\n")
+    notes = prepare(TOWN, {f"mvno.{one}.positions.file": f"{one}.csv" for one in "ab"}).notes()
+    found = re.search(r"own earliest time: .*a.csv at 08:00, .*b.csv at", "\n".join(notes))
+    assert bool(found) == (start != "08:00")
+
+
+def test_a_crowd_takes_its_true_share_of_an_mvno_with_few_rows():
+    world = world_of(write_rows() | {"event": [CROWD | {"mvno": ["a", "b"], "slots": 2}]})
+    for slot, seat in (1, 0), (2, 0), (1, 1):
+        assert near(world.positions(slot, seat), SITES["east"]) == pytest.approx(0.75, abs=0.02)
+    assert [len(world.positions(*at)) for at in [(0, 0), (1, 2)]] == [1, 1]
+    alike = write_rows() | {"event": [CROWD], "positions.mvno_column": False}
+    assert len(world_of(alike).positions(1, 0)) == 1
 
 
 def test_the_column_can_be_ignored():
@@ -193,6 +264,10 @@ def test_geojson_and_kml_name_mvnos_too():
         world = world_of({"positions": {"file": file}}, on_a_map())
         (a,), (b,), (c,) = (world.positions(0, seat)[:, 0] for seat in range(3))
         assert [b - a, c - a] == pytest.approx([8238, 4119], abs=3)
+    with pytest.raises(ranbus.InputError, match="feature 2: no MVNO is named 'b'"):
+        world_of({"positions": {"file": "u.geojson"}, "mvno.b.name": "z"}, on_a_map())
+    with pytest.raises(ranbus.InputError, match="`mvno_column` need a table or GeoJSON"):
+        world_of({"positions": {"file": "u.kml", "mvno_column": "firm"}}, on_a_map())
 
 
 def test_an_mvno_may_have_a_file_of_its_own_which_is_read_by_its_own_keys():

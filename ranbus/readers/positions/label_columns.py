@@ -1,5 +1,6 @@
 """Finding the columns that label a table's points: a site's name and radio, or a user's time."""
 
+import re
 from collections.abc import Callable, Collection
 from functools import lru_cache, partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from ranbus.readers.choice import Reading, the_one, the_one_for_rows
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.table import Table
-from ranbus.readers.headers import columns_named, find_columns
+from ranbus.readers.headers import columns_named, find_columns, squeezed
 from ranbus.readers.keys import Columns, PointKeys, SiteKeys, UserKeys
 from ranbus.readers.positions.feature import SPELLINGS, whole_rows
 from ranbus.readers.positions.labels import operator_code, radio_filter
@@ -18,6 +19,8 @@ from ranbus.readers.times.time_columns import TimeColumns, rivals_of, time_colum
 # These headers give a label only if no other does. A site's code is expected to differ from its
 # name, and a network's code from its operator's name, so neither is worth a note.
 _CODES = {"name": SPELLINGS["name"][2:], "operator": SPELLINGS["net"]}
+# A column with such a header may hold MVNOs, but may also hold real networks, so it needs a key.
+_LIKE_MVNO = re.compile("mvno|tenant|operator|carrier|provider")
 
 
 class LabelColumns:
@@ -84,12 +87,22 @@ class LabelColumns:
             self.times += rivals_of(table, self.times, taken)
         time = self.times[0].columns if self.times else ()
         user = self._given(keys.id_column) or user_column(table, time)
-        mvno = (
-            ()
-            if keys.mvno_column is False
-            else self._given(keys.mvno_column) or self._first("mvno")
-        )
-        return {"time": time, "slot": slot, "user": user, "mvno": mvno}
+        return {"time": time, "slot": slot, "user": user, "mvno": self._mvnos(keys)}
+
+    def _mvnos(self, keys: UserKeys) -> tuple[int, ...]:
+        """Return the column of MVNOs. If there is none, note any column that may be meant."""
+        if keys.mvno_column is False:
+            return ()
+        if found := self._given(keys.mvno_column) or self._first("mvno"):
+            return found
+        table = self._table
+        for at, header in enumerate(table.header):
+            if _LIKE_MVNO.search(squeezed(header)) and len(set(table.cells(at))) > 1:
+                table.source.note(
+                    f"the column {table.name(at)!r} is not read. If it says whose user each row "
+                    f"is, set `mvno_column = {table.spelled([at])}`"
+                )
+        return ()
 
     def _given(self, key: Columns | None) -> tuple[int, ...]:
         """Return the columns that a key names, or () if it is unset. Raise if one is missing."""

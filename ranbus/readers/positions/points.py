@@ -26,7 +26,9 @@ _VERDICT_ROWS = 10_000  # enough to tell that a long file is wrong, without read
 _SHOWN = 3
 _DEGREES = Reading("longitude and latitude", 'units = "degrees"', None)
 _METRES = Reading("metres on the ground", 'units = "m"', None)
-_KEYS_OF_TABLES = ("time_column", "id_column", "name_column", "operator_column", "radio_column")
+_KEYS_OF_TABLES = [
+    f"{label}_column" for label in ("time", "id", "mvno", "name", "operator", "radio")
+]
 _OR_CRS = "if they are in a projection, `crs` takes its EPSG code"
 
 

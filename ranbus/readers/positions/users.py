@@ -21,10 +21,12 @@ class Owners(NamedTuple):
     """The MVNOs that a file's rows name, where "" stands for none.
 
     `lines` has the first line of each name, and `of_row` each row's place among those names.
+    `unit` is what this format has for a line, such as "feature".
     """
 
     lines: dict[str, int]
     of_row: Indices
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,8 @@ class _Rows:
             return None
         of_row = np.asarray(self._mvnos.index, np.intp)
         lines = (self._lines[at] for at in np.unique(of_row, return_index=True)[1])
-        return Owners(dict(zip(self._mvnos.distinct, lines, strict=True)), of_row)
+        first_lines = dict(zip(self._mvnos.distinct, lines, strict=True))
+        return Owners(first_lines, of_row, self._points.features.unit)
 
     def numbered_slots(self) -> Floats | None:
         """Return each row's slot from the column `slot`, or None if no row has a number there."""
