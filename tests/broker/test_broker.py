@@ -160,6 +160,14 @@ def test_only_an_agent_with_its_own_zones_is_told_the_sites_and_may_use_any_rrh(
     assert table.all(Dropped) == [Dropped("infeasible", 1)]
 
 
+def test_an_agent_with_its_own_zones_may_not_use_an_rrh_with_no_capacity():
+    table = Table(join="", sites=PublicSites(np.zeros((3, 2)), np.ones(3), None, 50.0))
+    table.say(Hello("b", "b", features=["coverage"]))
+    table.say(Hello("a", "a", features=["coverage", "own-zones"]))
+    table.answer("a", -1, (5, 4, 1))
+    assert table.all(Dropped) == [Dropped("infeasible", 1)]
+
+
 @pytest.mark.parametrize("gains", [(1, 1), (1, 0, 1), (1, np.nan, 1), (1, 1e61, 1)])
 def test_impossible_gains_are_dropped(gains):
     table = Table()

@@ -69,6 +69,12 @@ def test_who_is_unserved_where_mvnos_have_zones_of_their_own():
     assert game.costs(allocation) == pytest.approx([20 * 20 / 99, 24 * 24 / 99 + 24**2 / 60])
 
 
+def test_mvnos_that_share_a_zone_count_in_it_by_their_users_and_pay_by_their_own_rates():
+    game = ranbus.Game([99], 0, [20, 60], 0, None, [1], user_value=1, load=[[2]], rate=[1, 3])
+    assert game.placed([[20], [60]]) == pytest.approx(np.array([[10], [10]]))
+    assert game.unserved_by_zone([[20], [60]]) == pytest.approx([0.75])
+
+
 @pytest.mark.parametrize("batch", range(BATCHES))
 def test_solvers_agree_with_a_qp_over_the_flows(batch, request):
     for seed in range(batch, request.config.getoption("games") // 5, BATCHES):

@@ -1,5 +1,7 @@
 """MVNOs with zones of their own, with and without loads, through the whole product."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.special import softmax
@@ -7,6 +9,9 @@ from scipy.special import softmax
 import ranbus
 from ranbus.model.qp import FlowProgramme
 from ranbus.run.engines import sim
+from ranbus.run.plan import prepare
+from ranbus.run.referee import Solved
+from ranbus.run.remote import own_agent
 from ranbus.scenario import world
 from ranbus.wire import messages as wire
 from ranbus.wire.codec import encode
@@ -221,6 +226,40 @@ def test_remote_agents_find_their_zones_from_the_brokers_sites(commands, address
             expected = session.step(capacity=capacity).allocation
             assert run.allocation(slot) == pytest.approx(expected, abs=0.05)
     assert not run.allocation()[0, 2:].any()
+
+
+def test_an_agent_whose_own_sites_lie_elsewhere_finds_the_brokers_rrh_beside_its_users():
+    Path("all.csv").write_text("lat,lon\n42.36,-71.1\n42.36,-71.05\n42.36,-71\n42.39,-71\n")
+    Path("few.csv").write_text("lat,lon\n42.38,-71.02\n42.39,-71.03\n")
+    own = {"near": [42.36, -71.0], "hotspot_share": 1, "hotspot_radius_m": 10}
+    scenario = {"mvno": [{"name": "a", "positions": own}], "radio": {"coverage": True}}
+    write_scenario(scenario | {"sites": {"file": "few.csv"}}, "own.toml")
+    brokers = prepare(scenario | {"sites": {"file": "all.csv"}}, private=False).worlds[0]
+    zones = own_agent("a", {}, "own.toml", {}, 1.0).profile.zones.of(0, brokers.sites)
+    (reach,) = zones.load.pattern()
+    assert brokers.layout.lat_lon[reach].tolist() == [[42.36, -71.0]]
+
+
+def test_misplaced_counts_each_user_by_what_it_takes():
+    game = ranbus.Game([50, 50], 0, [10], 0, zone_share=[1], load=[[4, 4]])
+    assert Solved(game).misplaced(np.array([[30.0, 10.0]])) == pytest.approx(0.25)
+
+
+def test_newton_tells_the_broker_the_gains_of_a_zone_that_is_split(town, monkeypatch):
+    sent = []
+    monkeypatch.setattr(sim, "encode", lambda message: sent.append(message) or encode(message))
+    with ranbus.Session(town, learner="newton", set={"rounds_per_slot": 10}) as session:
+        slot = session.step()
+    last = {one.mvno: one.gains for one in sent if type(one) is wire.Update}
+    costs, ratios = slot.game.marginal_costs(slot.allocation), []
+    for name, cost, (zone, rrh, users, _) in zip("abc", costs, slot.placements, strict=True):
+        gains = np.frombuffer(last[name]) if last[name] else np.ones(4)
+        for split in np.flatnonzero(np.bincount(zone, users > 1e-3) > 1):
+            first, *_, other = rrh[(zone == split) & (users > 1e-3)]
+            ratios.append(gains[first] / gains[other])
+            assert ratios[-1] == pytest.approx(cost[first] / cost[other], rel=1e-4)
+    assert ratios
+    assert (set(ratios) != {1}) == slot.game.has_loads
 
 
 def test_the_table_of_positions_says_whose_user_each_is_and_who_is_unserved():
