@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ranbus.run.session import Session
     from ranbus.run.simulate import resume, simulate
     from ranbus.run.slot import Slot
+    from ranbus.studies.survey import survey
     from ranbus.studies.sweep.study import sweep
 
 __version__ = VERSION
@@ -34,6 +35,7 @@ __all__ = [
     "price_of_anarchy",
     "resume",
     "simulate",
+    "survey",
     "sweep",
 ]
 
@@ -49,6 +51,7 @@ _HOMES = {
     "price_of_anarchy": "model.solvers",
     "resume": "run.simulate",
     "simulate": "run.simulate",
+    "survey": "studies.survey",
     "sweep": "studies.sweep.study",
 }
 

@@ -12,6 +12,7 @@ PUBLIC_ZONES = 20_000  # that the broker announces
 PUBLIC_ZONE_CELLS = 20_000_000  # those zones × RRHs
 PLACE_CELLS = 200_000_000  # users' distinct places × RRHs, with coverage
 DRAWN_USERS = 20_000_000  # in one slot, in the samples of all MVNOs with positions of their own
+CELLS = 20_000  # RRHs that interfere with one another, under 3GPP's radio
 BLOCKS = 1_000_000  # of one RRH
 NAME_LENGTH = 200
 
@@ -23,6 +24,7 @@ LEAST_USERS = 1e-100  # the solvers' least users above 0; with fewer, costs woul
 LEAST_LOAD, LOAD = 1e-12, 1e12  # of one user in reach, and of a rate
 GAIN = 1e60  # the most that levels in one group can differ, either way; its square is finite
 DENSE_RRHS = 3000  # for the optimum under coverage or a user_value
+USUAL_OPTIMUM_RRHS = 1000  # under 3GPP's radio, a larger game's optimum must be asked for
 PRECISE_CELLS = 2_000_000  # MVNOs × RRHs, for an equilibrium that needs more digits
 CONGESTION = 1e150  # past any honest value, and still finite when multiplied by users
 SCORE = 1e300  # the size of a score of Algorithm 2; differences of scores stay finite

@@ -24,17 +24,32 @@ class Number(NamedTuple):
         default: the value of an MVNO that gives none. A broker on its own assumes it for all.
         help: what ``ranbus agent --help`` adds about the value's flag.
         least: the smallest value that is allowed, other than 0.
+        most: the largest value that is allowed.
+        may_be_zero: whether 0 is allowed.
     """
 
     plural: str
     default: float
     help: str
-    least: float
+    least: float = 0.0
+    most: float = limits.QUANTITY
+    may_be_zero: bool = True
+
+    def flaw(self, value: float) -> str:
+        """Return what is wrong with a value, as the end of a sentence; or "" if nothing is."""
+        if self.least <= value <= self.most or (value == 0 and self.may_be_zero):
+            return ""
+        low = (
+            f"0, or from {self.least:g}"
+            if self.least and self.may_be_zero
+            else f"from {self.least:g}"
+        )
+        return f"must be {low} to {self.most:g}"
 
 
-def _number(plural: str, default: float, help: str = "", least: float = 0.0) -> Any:
+def _number(plural: str, default: float, help: str = "", **bounds: Any) -> Any:
     """Return the dataclass field that declares a `Number`."""
-    return field(default=default, metadata={Number: Number(plural, default, help, least)})
+    return field(default=default, metadata={Number: Number(plural, default, help, **bounds)})
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,14 @@ class PrivateValues(Generic[T]):
     price_weight: T = _number("price weights", 0.0, "By default 0.")
     user_value: T = _number(
         "user values", math.inf, "By default every user is served.", least=limits.LEAST_USERS
+    )
+    rate_mbps: T = _number(
+        "rates",
+        1.0,
+        "What each user wants, if the broker has 3GPP's radio; by default 1.",
+        least=1e-6,
+        most=1e6,
+        may_be_zero=False,
     )
 
     def map(self, convert: Callable[[T], U]) -> "PrivateValues[U]":

@@ -23,7 +23,7 @@ from ranbus.wire.codec import decode, encode
 PINNED = Path(__file__).parent / "pinned"
 SCENARIOS = sorted(path.stem for path in (PINNED / "slices").glob("*.parquet"))
 TABLES = "rounds congestion rrhs mvnos slices positions events scores slots".split()  # noqa: SIM905
-UNDER_COVERAGE = ["downtown", "neighbourhoods"]  # whose arithmetic may be reordered
+UNDER_COVERAGE = ["city", "downtown", "neighbourhoods"]  # whose arithmetic may be reordered
 
 TWO, WIDE = np.array([0.5, 3e-7]).tobytes(), np.arange(40.0).tobytes()
 MESSAGES = {

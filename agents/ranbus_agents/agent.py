@@ -89,6 +89,7 @@ class Agent:
         self._retry_s = _FIRST_RETRY_S
         self._answer: wire.Update | None = None
         self._sites: PublicSites | None = None
+        self._finds_zones = False
         self._copied: tuple[int, Learner | InputError] | None = None  # as that slot opened
 
     @property
@@ -171,7 +172,7 @@ class Agent:
 
     def _seated(self, welcome: wire.Welcome, now: float) -> None:
         """Check a welcome and take the seat. In a new run, also make the learner."""
-        sites = PublicSites.from_wire(welcome.sites, welcome.origin, welcome.zone_m, welcome.rrhs)
+        sites = PublicSites.from_wire(welcome.told, welcome.rrhs)
         if not (
             0 <= welcome.seat < welcome.seats <= limits.MVNOS
             and 0 < welcome.rrhs <= limits.RRHS
@@ -193,13 +194,15 @@ class Agent:
             if self._run and welcome.run.partition(".")[0] != self._run.partition(".")[0]:
                 self._end("another run has taken the broker's address")
                 return
-            self.welcome, self._run, self._sites = welcome, welcome.run, sites
+            self.welcome, self._run = welcome, welcome.run
             self.state, self._answer, self._slot = None, None, -1
             self._seat, self._held_bytes = welcome.seat, 4 * welcome.seats
             self._quoted, self._takes_turns = (
                 welcome.schedule == one for one in ("quote", "turns")
             )
             self.profile.private.check(welcome.slots)
+            own, self._sites = self.profile.zones, sites
+            self._finds_zones = bool(own and own.begin(sites, welcome.slots))
             self._seed = welcome.seed if self.profile.seed is None else self.profile.seed
             self.learner = self._recipe(welcome).make(self._seed, self.profile.name)
             if self.learner.schedule != welcome.schedule:
@@ -229,11 +232,12 @@ class Agent:
             return []
         if not (private := self.profile.private.of(slot)) or not self.learner:
             return []
-        if (own := self.profile.zones) and self._sites:
-            if not (coverage := own.of(slot, self._sites)):
+        if (own := self.profile.zones) and self._sites and self._finds_zones:
+            if not (coverage := own.of(slot, opening.capacity > 0)):
                 return []
-            opening = opening._replace(coverage=coverage)
-        elif own and opening.coverage:
+            rate = private.rate_mbps if self._sites.cells else 1.0
+            opening = opening._replace(coverage=coverage, rate=rate)
+        elif own and own.has_own_places and opening.coverage:
             raise InputError(
                 "this MVNO's users have places of their own, but the broker does not tell its "
                 "sites; update the broker"

@@ -48,6 +48,7 @@ class View:
         service: the zones and flows that ranbus's own kernels use; None in the paper's game.
         private: all of the MVNO's private values in this slot, as they were given.
         coverage: the MVNO's zones over all RRHs, as ranbus stores them; None without coverage.
+        rate: the factor on `load`, which under 3GPP's radio is the MVNO's `rate_mbps`.
     """
 
     slot: int
@@ -70,6 +71,7 @@ class View:
     service: Service | None = None
     private: PrivateValues[float] = field(default_factory=PrivateValues)
     coverage: Coverage | None = None
+    rate: float = 1.0
 
     @property
     def load(self) -> Floats | None:

@@ -39,7 +39,8 @@ class MoveError(ValueError):
 class Opening(NamedTuple):
     """What the broker announces as a slot opens. Its vectors have an entry for every RRH.
 
-    If the MVNO has zones of its own, they take the place of the public `coverage`.
+    If the MVNO has zones of its own, they take the place of the public `coverage`. `rate` is
+    the factor on their loads.
     """
 
     slot: int
@@ -47,6 +48,7 @@ class Opening(NamedTuple):
     price: Floats
     quote: Floats | None
     coverage: Coverage | None = None
+    rate: float = 1.0
 
 
 class Carried(NamedTuple):
@@ -65,7 +67,7 @@ def first_view(opening: Opening, private: PrivateValues[float], name: str) -> Vi
     Raise `MoveError` if the MVNO has users but no RRH has capacity, unless there is coverage. The
     view has no `reach` yet, as that is large and only a user's learner needs it.
     """
-    slot, capacity, price, quote, coverage = opening
+    slot, capacity, price, quote, coverage, rate = opening
     users, price_weight, value = private.users, private.price_weight, private.user_value
     usable = usable_rrhs(capacity, coverage)
     up = usable.nonzero()[0]
@@ -89,9 +91,10 @@ def first_view(opening: Opening, private: PrivateValues[float], name: str) -> Vi
         rng=_NO_DRAWS,
         user_value=value,
         zone_share=coverage and _frozen(coverage.zone_share),
-        service=Service.of(coverage, usable, value) if coverage or value < np.inf else None,
+        service=Service.of(coverage, usable, value, rate) if coverage or value < np.inf else None,
         private=private,
         coverage=coverage,
+        rate=rate,
     )
 
 

@@ -7,15 +7,27 @@ import pickle
 from pathlib import Path
 from typing import Protocol
 
+from ranbus.model.arrays import Flags
 from ranbus.model.coverage import Coverage
 from ranbus.model.radio.sites import PublicSites
 
 
 class ZoneSource(Protocol):
-    """Gives one MVNO's own zones as each slot opens."""
+    """Gives one MVNO's zones as each slot opens.
 
-    def of(self, slot: int, sites: PublicSites) -> Coverage | None:
-        """Return the zones for a slot on the broker's `sites`, or None if that slot is over."""
+    If it `has_own_places`, the public zones cannot stand in for these.
+    """
+
+    has_own_places: bool
+
+    def begin(self, sites: PublicSites | None, slots: int) -> bool:
+        """Get ready for a run of so many slots, and return whether this source gives its zones.
+
+        `sites` are the broker's, or None if it tells none. Raise `InputError` if they do not fit.
+        """
+
+    def of(self, slot: int, up: Flags) -> Coverage | None:
+        """Return a slot's zones while these RRHs are `up`, or None if that slot is over."""
 
 
 class PostedZones:
@@ -23,6 +35,8 @@ class PostedZones:
 
     They can reach another process through a `file`, to which only the user may have access.
     """
+
+    has_own_places = True
 
     def __init__(self, file: Path | None = None) -> None:
         self._file = file
@@ -37,6 +51,9 @@ class PostedZones:
         else:
             self._posted = slot, coverage
 
-    def of(self, slot: int, sites: PublicSites) -> Coverage | None:
+    def begin(self, sites: PublicSites | None, slots: int) -> bool:
+        return True
+
+    def of(self, slot: int, up: Flags) -> Coverage | None:
         posted = pickle.loads(self._file.read_bytes()) if self._file else self._posted
         return posted[1] if posted and posted[0] == slot else None

@@ -1,6 +1,7 @@
 """Builds the messages that the broker sends to one peer: a refusal, a welcome or a status."""
 
 from ranbus.model.arrays import Floats
+from ranbus.model.radio.sites import UNTOLD
 from ranbus.text import quoted, suggestion
 from ranbus.wire.messages import Hello, Refuse, Status, Welcome
 from ranbus_broker.roster import Roster, Seat
@@ -38,7 +39,7 @@ def refusal(
 def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcome:
     """Return a seat's `Welcome`. `carried` is the allocation with which its last slot ended."""
     own, told = rules.seats[seat.index], seat.own_zones and rules.sites
-    sites, origin, zone_m = told.for_wire() if told else (b"", b"", 0.0)
+    sites, origin, zone_m, radios, channel = told.for_wire() if told else UNTOLD
     return Welcome(
         run=rules.run,
         mvno=seat.name,
@@ -60,6 +61,8 @@ def welcome(rules: Rules, seat: Seat, feed_port: int, carried: Floats) -> Welcom
         sites=sites,
         origin=origin,
         zone_m=zone_m,
+        radios=radios,
+        channel=channel,
     )
 
 

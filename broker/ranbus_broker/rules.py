@@ -78,7 +78,9 @@ class Rules:
             needed[wire.EVERY_QUOTE] = (
                 f"the mode {self.mode!r} does not wait for answers to a quote"
             )
-        if self.sites:
+        if self.sites and self.sites.cells:
+            needed[wire.OWN_ZONES] = "each MVNO works out the blocks that its users need"
+        elif self.sites:
             needed[wire.COVERAGE] = "users can be served only by the RRHs in their reach"
         return needed
 

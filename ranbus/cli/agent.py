@@ -41,6 +41,12 @@ def agent(
     scenario: Annotated[
         str | None, Option(help="Take this MVNO's values, learner and link from a scenario.")
     ] = None,
+    positions: Annotated[
+        str | None,
+        Option(
+            metavar="FILE", help="Where its users are: a file, uniform, hotspots or around-sites."
+        ),
+    ] = None,
     learner: o.Learner = None,
     seed: o.Seed = None,
     sites: o.Sites = None,
@@ -64,7 +70,8 @@ def agent(
         raise InputError("give the MVNO's --name")
     own = {key: _numbers(f"--{key.replace('_', '-')}", text) for key, text in private.items()}
     values = o.changed_keys(settings, learner, seed, sites)
-    play_remotely(own_agent(name, own, scenario, values, timeout), address, credentials, log)
+    spec = own_agent(name, own, scenario, values, timeout, positions)
+    play_remotely(spec, address, credentials, log)
 
 
 def _numbers(option: str, text: str | None) -> list[float] | None:

@@ -123,6 +123,7 @@ def _base_stations(
             path.unlink(missing_ok=True)
     up = [cell for cell in cells if cell.up]
     note([*base_stations.doubts(run, slot), *base_stations.misfits(up)])
+    note(list(base_stations.departures(run, slot, blocks)))
     if others := sorted(one.name for one in set(out.glob(f"*{suffix}")) - set(paths)):
         note([f"{out} also holds files that are not of this run: {listed(others, 4)}"])
     left_out, given = sum(cell.left_out for cell in up), sum(sum(cell.given) for cell in up)

@@ -14,7 +14,7 @@ def solve(
 ) -> None:
     """Find each slot's equilibrium, optimum and price of anarchy, with no bus."""
     from ranbus.results.all_clusters import whole_area
-    from ranbus.results.overview import columns_for, shown
+    from ranbus.results.overview import OF_RATES, columns_for, shown
     from ranbus.results.store.columns import SLOTS
     from ranbus.run.options import RunOptions
     from ranbus.run.plan import prepare
@@ -26,7 +26,7 @@ def solve(
         plan = prepare(scenario, values)
         note(plan.notes(values, solved=True))
         for slot in Session.over((plan, RunOptions("solve"))):
-            best = slot.solved.best if slot.solved and plan.scenario.finds_optimum else None
+            best = slot.solved.best if slot.solved and plan.finds_optimum else None
             row = {"cluster": slot.cluster, "slot": slot.number, **SLOTS.of_slot(slot)}
             row |= {"least_cost": best and best.cost, "duality_gap": best and best.duality_gap}
             if as_json:
@@ -41,8 +41,9 @@ def solve(
         return
     columns = columns_for(rows, shown("slot", "users", "unserved", "mean_congestion", "cost"))
     columns += [("least cost", "least_cost", ".9g"), ("PoA", "price_of_anarchy", ".6f")]
+    columns += columns_for(rows, shown(*OF_RATES))
     certified = f"certified: no Nash gap is over {max(row['gap'] for row in rows):.0e}"
-    if plan.scenario.finds_optimum:
+    if plan.finds_optimum:
         certified += f", and no duality gap over {max(row['duality_gap'] for row in rows):.0e}"
     if len(plan.worlds) > 1:
         print_slots([*shown("cluster"), *columns], rows)

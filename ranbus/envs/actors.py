@@ -35,7 +35,12 @@ class Actor:
     def __init__(self, first: RoundState, at: int, name: str, slot: int) -> None:
         game = first.game
         opening = Opening(
-            slot, game.capacity, game.price, None, game.coverage and game.coverage.of(at)
+            slot,
+            game.capacity,
+            game.price,
+            None,
+            game.coverage and game.coverage.of(at),
+            game.rates[at],
         )
         self.at, self.view = at, first_view(opening, first.private.at(at), name)
         self.spaces = MvnoSpaces(self.view, len(game.capacity))

@@ -13,7 +13,7 @@ from ranbus.model.checks import within
 from ranbus.model.coverage import Coverage, everywhere, usable_rrhs
 from ranbus.model.moves import MOVE_LEEWAY, feasible_move, move_vector
 from ranbus.model.outcomes import assess, congestion_of, slices_of
-from ranbus.model.placement import Placement, placement_of, served_by
+from ranbus.model.placement import Placement, placed_by_rrh, placement_of, served_by
 from ranbus.model.response import best_response, gap_term
 from ranbus.model.service import BEST, Service, trace_next_from
 
@@ -128,10 +128,7 @@ class Game:
         Without loads, that is the allocation itself.
         """
         xi = self._checked(allocation)
-        if not self.has_loads:
-            return xi
-        by_rrh = (np.bincount(one.rrh, one.users, xi.shape[1]) for one in self.placements(xi))
-        return np.array(list(by_rrh), np.float64)
+        return placed_by_rrh(self.placements(xi), len(self.capacity)) if self.has_loads else xi
 
     def placements(self, allocation: ArrayLike) -> list[Placement]:
         """Return, for each MVNO, how many users of each zone each RRH serves."""
@@ -142,7 +139,11 @@ class Game:
 
     def unserved(self, allocation: ArrayLike) -> Floats:
         """Return how many of each MVNO's users are priced out or out of reach; shape (M,)."""
-        left = self.users - self.placed(allocation).sum(axis=1)
+        return self.unserved_of(self.placed(allocation))
+
+    def unserved_of(self, placed: Floats) -> Floats:
+        """Return `unserved` for an allocation whose users are `placed`."""
+        left = self.users - placed.sum(axis=1)
         return np.where(left > 1e-10 * self.users, left, 0.0)
 
     def unserved_by_zone(self, allocation: ArrayLike) -> Floats:

@@ -19,7 +19,7 @@ TRUE, FALSE = cast(bool, np.True_), cast(bool, np.False_)
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: it would let results vary from run to run (see `sums`), and assume away NaN.
-_OPTIONS = {"error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 
 # numba's cache notices a change only in a kernel's own file, but kernels call into this package,
 # and have the limits compiled in. So each kernel's name carries a checksum of all those sources.
@@ -29,11 +29,21 @@ _STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 def kernel(function: F) -> F:
     """Make `function` a kernel: compiled on its first call, and cached on disk if possible."""
+    return _compiled(function, _OPTIONS)
+
+
+def unlocked_kernel(function: F) -> F:
+    """Make `function` a kernel that releases the interpreter lock, so threads can share work."""
+    return _compiled(function, _OPTIONS | {"nogil": True})
+
+
+def _compiled(function: F, options: dict[str, Any]) -> F:
+    """Return numba's dispatcher for a kernel, with a hardened cache if it can have one."""
     function.__qualname__ += f"_{_STAMP:08x}"
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # a read-only install and no writable home
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, numba.njit(**options)(function))
     with suppress(AttributeError):  # with NUMBA_DISABLE_JIT there is no `_cache`
         _harden(dispatcher._cache)
     return cast(F, dispatcher)
@@ -42,6 +52,11 @@ def kernel(function: F) -> F:
 def portable(function: F) -> F:
     """Let kernels call `function`, which stays plain Python for other callers and number types."""
     return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def flattened(function: F) -> F:
+    """Like `portable`, but a kernel never keeps the call, which would stop a loop's vectorising."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def inlined(function: F) -> F:

@@ -16,13 +16,15 @@ from ranbus.model.forest import one_flow
 from ranbus.model.jit import kernel, portable
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.service import STEP, Service, fill
-from ranbus.model.sums import dot, total
+from ranbus.model.sums import dot, most, total
 from ranbus.model.water import water_fill
 
 # A trial may overshoot the line's maximum by this share of the starting slope. That saves rounds
 # but could cycle, so after _BOLD_STEPS only trials short of the maximum, which must gain, are kept.
 _OVERSHOOT = 0.5
 _BOLD_STEPS = 15
+_DAMPING = 4.0  # the least curvature that an RRH gains when it overshoots, over its capacity
+_CLOSE = 1e-6  # within this share of the highest quote, a search needs no damping
 _TINY_STEP = 0.02  # a search has stalled if it tries less than this share of a Newton step
 
 
@@ -58,11 +60,15 @@ class Line(NamedTuple):
         quote: the quote on trial, ``base + length · direction``.
         base: the last quote that was accepted.
         direction: the Newton step from `base`.
+        excess: the load at `base`, less what was quoted.
+        damping: what is added to each RRH's curvature, over its capacity; 0 without loads.
     """
 
     quote: Floats
     base: Floats
     direction: Floats
+    excess: Floats
+    damping: Floats
 
 
 class Progress(NamedTuple):
@@ -72,11 +78,13 @@ class Progress(NamedTuple):
         length: the share of the Newton step that is on trial.
         slope: the slope of the concave function along the line, at its base.
         steps: how many Newton steps the search has computed.
+        retreats: how many times it has had to shorten one.
     """
 
     length: Floats
     slope: Floats
     steps: Floats
+    retreats: Floats
 
 
 class Search(NamedTuple):
@@ -89,8 +97,9 @@ class Search(NamedTuple):
 @portable
 def new_search(quote: Floats) -> Search:
     """Return a search whose first trial is a copy of `quote`, which has shape (R,)."""
-    line = Line(quote.copy(), np.zeros(len(quote)), np.zeros(len(quote)))
-    return Search(line, Progress(np.zeros(1), np.zeros(1), np.zeros(1)))
+    vectors, numbers = np.zeros((4, len(quote))), np.zeros((4, 1))
+    line = Line(quote.copy(), vectors[0], vectors[1], vectors[2], vectors[3])
+    return Search(line, Progress(numbers[0], numbers[1], numbers[2], numbers[3]))
 
 
 @kernel
@@ -111,7 +120,7 @@ def advance(
     The next quote is a new Newton step, or a shorter one if the last went too far. `capacity` has
     shape (R,) and `answers` (M, R). The arrays of `line` and `progress` are overwritten.
     """
-    quote, base, direction = line
+    quote, base, direction = line.quote, line.base, line.direction
     length = progress.length[0]
     size = len(capacity)
     excess = np.zeros(size)
@@ -123,15 +132,20 @@ def advance(
 
     slope, start = dot(excess, direction), progress.slope[0]
     allowed = _OVERSHOOT if progress.steps[0] < _BOLD_STEPS else 1e-6
-    if start > 0.0 and slope < -allowed * start:
+    went_too_far = start > 0.0 and slope < -allowed * start
+    progress.retreats[0] += went_too_far
+    if slopes is not None:  # noqa: SIM102 (numba drops only a branch that tests nothing else)
+        if slopes.has_loads and progress.retreats[0]:
+            _damp(capacity, excess, line)
+    if went_too_far:
         length *= max(start / (start - slope), 0.05)  # the secant rule
     else:
-        newton_step(capacity, answers, slopes, excess, direction)
-        if slopes is not None:  # noqa: SIM102 (numba drops only a branch that tests nothing else)
+        newton_step(capacity, answers, slopes, excess, line.damping, direction)
+        if slopes is not None:  # noqa: SIM102
             if slopes.has_loads:
                 _stay_above_zero(capacity, quote, excess, len(answers), direction)
         for r in range(size):
-            base[r] = quote[r]
+            base[r], line.excess[r] = quote[r], excess[r]
         # An overshoot along the last line foretells one along the next.
         overshot = start > 0.0 and slope < -0.1 * start
         length = max(length * start / (start - slope), 0.5) if overshot else 1.0
@@ -140,6 +154,24 @@ def advance(
     progress.length[0] = length
     for r in range(size):
         quote[r] = base[r] + length * direction[r]
+
+
+@kernel
+def _damp(capacity: Floats, excess: Floats, line: Line) -> None:
+    """Raise the line's `damping` in place at each RRH that has overshot, and halve it elsewhere.
+
+    With loads, an RRH's load hardly changes until some zone is about to move, and then changes
+    fast. Such a kink concerns only a few RRHs, so they are held back and the rest go on. `capacity`
+    and the trial's `excess` have shape (R,).
+    """
+    damping, worst = line.damping, 0.0
+    for r in range(len(excess)):
+        overshot = excess[r] * line.excess[r] < 0.0 and abs(excess[r]) > abs(line.excess[r])
+        damping[r] = max(2 * damping[r], _DAMPING) if overshot else damping[r] / 2
+        worst = max(worst, abs(excess[r]) / capacity[r])
+    if worst <= _CLOSE * most(line.quote):
+        for r in range(len(excess)):
+            damping[r] = 0.0
 
 
 @kernel
@@ -235,17 +267,23 @@ def _answer(
 
 @kernel
 def newton_step(
-    capacity: Floats, answers: Floats, slopes: Slopes | None, excess: Floats, step: Floats
+    capacity: Floats,
+    answers: Floats,
+    slopes: Slopes | None,
+    excess: Floats,
+    damping: Floats,
+    step: Floats,
 ) -> None:
     """Overwrite `step` with the Newton step on the quote, by solving ``H · step = excess``.
 
     Here ``H = diag(N + Σ w) − Σ w wᵀ / Σ_r w``, and each MVNO has ``w = N∘[ξ > 0]``. With `slopes`,
-    each group has such a term, which is ``(w∘g)(w∘g)ᵀ / (Σ_r w g² + elasticity)`` with the gains g.
+    each group has such a term, which is ``(w∘g)(w∘g)ᵀ / (Σ_r w g² + elasticity)`` with the gains g,
+    and `damping` times N is added to the diagonal.
 
     Conjugate gradients cost M·R an iteration and never form H. Scaled by its first term, H has its
     eigenvalues in [1/(M+1), 1] whatever the capacities, so few iterations are needed.
 
-    `answers` has shape (M, R), and `capacity`, `excess` and `step` (R,).
+    `answers` has shape (M, R), and the other arrays (R,).
     """
     count, size = answers.shape
     diagonal, used, spread = capacity.copy(), np.empty((count, size)), np.zeros(count)
@@ -257,6 +295,8 @@ def newton_step(
         spread[m] = 1.0 / width if width > 0.0 else 0.0
     if slopes is not None:
         weights, pull = _weigh_in_groups(used, slopes), np.empty(size)
+        for r in range(size):
+            diagonal[r] += damping[r] * capacity[r]
 
     residual, scaled, image = excess.copy(), np.empty(size), np.empty(size)
     for r in range(size):

@@ -1,5 +1,6 @@
 """Which users an allocation serves, and where: the way back from loads to head counts."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,16 @@ class Placement(NamedTuple):
         rrh: each pair's RRH.
         users: the users of that zone whom that RRH serves.
         loss: the value of the users in reach who are not served.
+        load: what one user takes in each pair, with the MVNO's rate in it.
+        in_reach: how many of the MVNO's users some available RRH reaches.
     """
 
     zone: Places
     rrh: Places
     users: Floats
     loss: float
+    load: Floats
+    in_reach: float
 
 
 def placement_of(service: Service, users: float, feasible: Floats, rrhs: Places) -> Placement:
@@ -39,7 +44,14 @@ def placement_of(service: Service, users: float, feasible: Floats, rrhs: Places)
         rrhs[zones.rrhs],
         users_by_pair(service, users, feasible),
         loss(service, OWN, users),
+        zones.load,
+        users * zones.share.sum(),
     )
+
+
+def placed_by_rrh(placements: Sequence[Placement], rrhs: int) -> Floats:
+    """Return how many of each MVNO's users each of so many RRHs serves, shape (M, R)."""
+    return np.array([np.bincount(one.rrh, one.users, rrhs) for one in placements], np.float64)
 
 
 def served_by(service: Service, users: float, own: Floats, leeway: float, rrhs: Places) -> Floats:

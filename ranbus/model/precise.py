@@ -86,5 +86,7 @@ def _step(capacity: Floats, answers: Numbers, excess: Numbers) -> Numbers:
     """Return the Newton step in decimals, solved in floating point on a rescaled `excess`."""
     scale, step = np.abs(excess).max(), np.empty(len(capacity))
     used = (answers > 0).astype(np.float64)
-    newton_step(capacity, used, None, (excess / scale).astype(np.float64), step)
+    newton_step(
+        capacity, used, None, (excess / scale).astype(np.float64), np.zeros(len(step)), step
+    )
     return np.asarray(scale * _converted(Decimal, step))

@@ -102,6 +102,8 @@ class SiteKeys(PointFile):
     """The column of the sites' operators."""
     radio_column: Columns | None = None
     """The column of radios, or a list of columns of flags, such as ["3G", "4G"]."""
+    azimuth_column: ColumnOrNone | None = None
+    """The column of sectors' bearings; by default one headed azimuth. False for none."""
 
     def wanted_radios(self) -> list[str]:
         """Return the radios that a filter asks for. Without any, no column of radios is needed."""

@@ -13,7 +13,7 @@ import numpy as np
 from ranbus.errors import InputError
 from ranbus.model.blocks import RESOURCES_PER_BLOCK, whole_blocks
 from ranbus.results.run import Run
-from ranbus.results.store.columns import SETTLED
+from ranbus.results.store.columns import SETTLED, load_column
 from ranbus.text import listed
 
 Identities = Mapping[str, tuple[str, str, int, int]]  # by MVNO: its MCC, MNC, sst and sd
@@ -60,17 +60,24 @@ class Cell(NamedTuple):
 def cells_of(run: Run, slot: int, blocks: int | None = None) -> Iterator[Cell]:
     """Yield a `Cell` for every RRH of every cluster, in one slot.
 
-    With `blocks`, every RRH shares out that many, in place of those that it had in the run.
+    With `blocks`, every RRH has that many, in place of those that it had in the run. Under 3GPP's
+    radio, an RRH whose capacity is below its blocks shares out only that part of them.
     """
     for cluster in range(run.about["clusters"]):
         allocation = run.allocation(slot, cluster)
-        rrhs = run.table("rrhs", cluster=cluster, slot=slot).to_pylist()
+        table = run.table("rrhs", cluster=cluster, slot=slot)
+        rrhs = table.to_pylist()
         recorded = [  # release 0.1.0 recorded none
             row["resources"] // RESOURCES_PER_BLOCK if row["blocks"] is None else row["blocks"]
             for row in rrhs
         ]
         totals = [blocks] * len(rrhs) if blocks else recorded
-        slices = whole_blocks(allocation, np.array(totals, np.float64)).T.tolist()
+        offered = np.array(totals, np.float64)
+        if load_column(table) == "need":
+            capacity = table["capacity"].to_numpy()
+            scaled = capacity * offered / np.maximum(recorded, 1) if blocks else capacity
+            offered = np.minimum(np.floor(scaled), offered)
+        slices = whole_blocks(allocation, offered).T.tolist()
         for row, total, given in zip(rrhs, map(int, totals), slices, strict=True):
             yield Cell(row["rrh"], row["capacity"] > 0, total, given, percentages(given, total))
 
@@ -89,6 +96,27 @@ def doubts(run: Run, slot: int) -> Iterator[str]:
         yield f"slot {slot} has no figure for `misplaced`, so it may have ended unsettled"
     if missing := dict.fromkeys(row["mvno"] for row in mvnos if row["state"] == "missing"):
         yield f"missing from the bus in slot {slot}, and so given no blocks: {listed(missing)}"
+
+
+def departures(run: Run, slot: int, blocks: int | None) -> Iterator[str]:
+    """Yield a note for each way in which the files' cells differ from those that gave the rates.
+
+    `blocks` is as for `cells_of`. A run under the paper's radio has no rates, and gets no note.
+    """
+    table = run.table("rrhs", slot=slot)
+    if load_column(table) != "need":
+        return
+    up = [row for row in table.to_pylist() if row["capacity"] > 0]
+    if blocks and (others := sorted({row["blocks"] for row in up} - {blocks})):
+        yield (
+            f"the run's slices and rates are for cells of {listed(others, 4)} blocks, so users "
+            f"would get other rates on cells of {blocks}"
+        )
+    if cut := [row["rrh"] for row in up if row["capacity"] < row["blocks"]]:
+        yield (
+            f"in slot {slot} only a part of the blocks was on offer at {listed(cut, 4)}; the "
+            "minimums share out that part, but a slice may also use the rest"
+        )
 
 
 def sizes_of(cells: Sequence[Cell]) -> str:

@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ranbus.model.arrays import Floats
+from ranbus.results.store.columns import load_column
 from ranbus.results.store.reader import StoredRun, matrix
 
 GAP_FLOOR = 1e-16  # where a gap of 0 is drawn on a logarithmic axis
@@ -21,9 +22,8 @@ class Curves:
     `rounds` count on through all slots: slot s covers those from ``edges[s]`` up to ``edges[s +
     1]``. `gap`, `misplaced` and `duration_s` are the largest since the round shown before, so that
     thinning hides no spike. The first two are NaN where they are not known, as the gap is while an
-    MVNO has yet to report. `congestion` and `load` (in users) have a column for each of `rrhs`,
-    with NaN where the RRH is unavailable. `places` are the indices of `rrhs` among all `rrh_count`
-    RRHs.
+    MVNO has yet to report. `congestion` and `load` have a column for each of `rrhs`, with NaN where
+    the RRH is unavailable. `places` are the indices of `rrhs` among all `rrh_count` RRHs.
     """
 
     rounds: NDArray[np.intp]
@@ -37,6 +37,7 @@ class Curves:
     places: NDArray[np.intp]
     rrh_count: int
     solved: bool = False  # no round was played, so each slot stands as one
+    in_blocks: bool = False  # `load` counts the blocks that users need, and not the users
 
 
 def curves(
@@ -98,6 +99,7 @@ def curves(
         places=shown,
         rrh_count=size,
         solved=solved,
+        in_blocks=load_column(rrhs) == "need",
     )
 
 

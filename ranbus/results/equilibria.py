@@ -10,7 +10,7 @@ from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium
-from ranbus.results.store.columns import SETTLED
+from ranbus.results.store.columns import SETTLED, load_column
 from ranbus.results.store.names import SCENARIO
 from ranbus.results.store.reader import StoredRun
 
@@ -29,20 +29,23 @@ def equilibria(run: StoredRun, cluster: int) -> Equilibria:
     """Return the equilibrium of each of a cluster's slots, as far as it can be known.
 
     A slot that settled gives its own result. The others are solved again from the run's tables.
-    That is not possible under coverage, nor if the broker knew no private values.
+    That is not possible under coverage or 3GPP's radio, as the tables do not say which RRHs reach
+    which users. Nor is it possible if the broker knew no private values.
     """
     misplaced = run.table("slots", cluster=cluster)["misplaced"].to_numpy()
     rrhs, mvnos = run.table("rrhs", cluster=cluster), run.table("mvnos", cluster=cluster)
+    counted = load_column(rrhs)
     capacity, price, load, users, weight, value = (
         table[key].to_numpy().reshape(len(misplaced), -1)
         for table, keys in (
-            (rrhs, "capacity price users"),
+            (rrhs, f"capacity price {counted}"),
             (mvnos, "users price_weight user_value"),
         )
         for key in keys.split()
     )
     load = np.where((misplaced <= SETTLED)[:, None], load, np.nan)
-    if not tomllib.loads(run.text_of(SCENARIO)).get("radio", {}).get("coverage"):
+    radio = tomllib.loads(run.text_of(SCENARIO)).get("radio", {})
+    if counted == "users" and not radio.get("coverage"):
         for at in np.flatnonzero(misplaced > SETTLED):
             values = np.nan_to_num(value[at], nan=np.inf)
             game = Game(capacity[at], price[at], users[at], weight[at], user_value=values)

@@ -15,7 +15,7 @@ from ranbus.results.store.reader import matrix
 
 FILES = [*(f"{table}.csv" for table in SCHEMAS), "sites.geojson", "slices.geojson"]
 
-_SITE_KEYS = ("cluster", "rrh", "class", "x_m", "y_m")
+_SITE_KEYS = ("cluster", "rrh", "class", "x_m", "y_m", "azimuth_deg")
 
 Row = dict[str, Any]
 

@@ -31,7 +31,7 @@ def congestion_frame(
         add_legend(figure, bars, [literal(name, 16) for name in names], "MVNO")
         if len(rrhs) <= _MOST_NAMED:
             panel.set_xticks(places, [literal(name, 12) for name in rrhs], rotation=45, ha="right")
-        panel.set(xlabel="RRH", ylabel="Congestion (users / capacity)", title=title)
+        panel.set(xlabel="RRH", ylabel="Congestion (load / capacity)", title=title)
         panel.set_ylim(0, max(1.0, 1.05 * tops.max()))
         canvas: FigureCanvasAgg = FigureCanvasAgg(figure)
         pixels, (width, height) = canvas.print_to_buffer()  # type: ignore[no-untyped-call]

@@ -13,6 +13,8 @@ from ranbus.results.store.reader import StoredRun
 Row = dict[str, Any]
 Column = tuple[str, str, str]  # a heading, the key of its value in a row, and that value's format
 
+OF_RATES = ("satisfied", "rate_p5_mbps", "rate_p50_mbps")
+
 _MOST_ROWS = 12
 
 
@@ -23,14 +25,15 @@ def shown(*names: str) -> list[Column]:
 
 COLUMNS = shown(
     *("slot", "mvnos", "rrhs", "users", "unserved", "rounds", "gap", "misplaced"),
-    *("mean_congestion", "price_of_anarchy", "profit", "mean_price_paid"),
+    *("mean_congestion", "price_of_anarchy", "profit", "mean_price_paid", *OF_RATES),
 )
 
 
 def columns_for(rows: Sequence[Row], columns: Sequence[Column] = COLUMNS) -> list[Column]:
-    """Return the columns to print for these rows. `unserved` is left out if everyone is served."""
-    wanted = any(row["unserved"] for row in rows)
-    return [column for column in columns if wanted or column[1] != "unserved"]
+    """Return the columns to print for these rows. Those that would be blank are left out."""
+    blank = {name for name in OF_RATES if all(row.get(name) is None for row in rows)}
+    blank |= set() if any(row["unserved"] for row in rows) else {"unserved"}
+    return [column for column in columns if column[1] not in blank]
 
 
 def as_html(run: StoredRun) -> str:

@@ -22,7 +22,7 @@ _RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 5, "mfc": "none", "mew":
 def convergence_figure(
     run: StoredRun, cluster: int = 0, beside: Mapping[str, StoredRun] | None = None
 ) -> Figure:
-    """Draw each RRH's congestion and users by round, and the distance left to the equilibrium.
+    """Draw each RRH's congestion and load by round, and the distance left to the equilibrium.
 
     `beside` holds other runs of the same world, by label. Only their `misplaced` is drawn.
     """
@@ -45,9 +45,9 @@ def convergence_figure(
         panel.grid(False, axis="x")
     for panel in top, middle:
         panel.set_ylim(bottom=max(panel.get_ylim()[0], 0.0))
-    top.set_ylabel("Congestion\n(users / capacity)")
+    top.set_ylabel(f"Congestion\n({'need' if data.in_blocks else 'users'} / capacity)")
     top.ticklabel_format(axis="y", useOffset=False)
-    middle.set_ylabel("Users on the RRH")
+    middle.set_ylabel("Blocks needed on the RRH" if data.in_blocks else "Users on the RRH")
     bottom.set(xlabel="Slot" if data.solved else "Round", ylabel="Share")
     bottom.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     where = f", cluster {cluster}" if run.about["clusters"] > 1 else ""

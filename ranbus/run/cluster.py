@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ranbus import limits
 from ranbus.errors import InputError, UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.best_price import check_bounded
@@ -37,11 +36,10 @@ def terms_of(
     if given:
         for key, vector in steering.checked(given, world.names).items():
             replaced[key] = merged(replaced[key], vector) if key in replaced else vector
-    ground = world.ground(slot)
+    if "rate_mbps" in replaced and not world.in_blocks:
+        raise InputError('rate_mbps needs a `radio.model` of "uma" or "umi"')
+    ground = world.ground(slot, replaced.get("capacity"))
     capacity = ground.capacity
-    if "capacity" in replaced:
-        capacity = merged(capacity, replaced["capacity"])
-        capacity[capacity < limits.LEAST_CAPACITY] = 0.0
     private = world.private.at(slot)
     if replaced and plan.private:
         private = steering.steered(private, replaced)

@@ -8,7 +8,10 @@ from pydantic import BaseModel
 
 from ranbus.readers.keys import PointFile, Trace
 from ranbus.scenario.inputs import USER_FILE_KEYS
-from ranbus.scenario.schema import FAULTS, Daily, Positions, Scenario
+from ranbus.scenario.layout import keys_of_class
+from ranbus.scenario.radio_keys import OF_3GPP, OF_A_CELL, OF_THE_PAPER
+from ranbus.scenario.schema import FAULTS, Positions, Scenario
+from ranbus.scenario.series_keys import Daily
 from ranbus_agents.learners import WITH_A_STEP
 
 _Keys = Iterator[tuple[str, str]]  # a dotted key, or a table's name; and why it does nothing
@@ -43,7 +46,15 @@ def unused_keys(scenario: Scenario, *, solved: bool = False) -> dict[str, str]:
     A key is listed whether or not it is set. `solved` says that equilibria are solved directly,
     with no rounds.
     """
-    parts = _of_learning, _of_pricing, _of_sites, _of_positions, _of_radio, _of_script
+    parts = (
+        _of_learning,
+        _of_pricing,
+        _of_sites,
+        _of_positions,
+        _of_radio,
+        _of_the_other_model,
+        _of_script,
+    )
     keys = dict(pair for part in parts for pair in part(scenario))
     if solved:
         keys |= dict.fromkeys(_OF_ROUNDS, "the equilibrium is solved directly, with no rounds")
@@ -148,6 +159,8 @@ def _of_positions(scenario: Scenario) -> _Keys:
     if all(keys.positions and keys.positions.has_a_way for keys, _, _ in tables):
         why = "every MVNO places its users in its own way, and only `ranbus broker` reads this"
         unused |= dict.fromkeys(("kind", "file", "near"), why)
+    if scenario.radio.is_3gpp and shared.way == "around-sites":  # as it is by default
+        unused.pop("kind", None)
     if all(keys.users is not None for keys, _, _ in tables):
         unused["users_per_km2"] = "every MVNO has its `users`"
     for keys, place, _ in tables:
@@ -169,7 +182,9 @@ def _unused_positions(positions: Positions, table: str) -> _Keys:
     else:
         yield from _each("", sorted(USER_FILE_KEYS - {"file"}), f"there is no `{table}.file`")
     if positions.way != "hotspots":
-        yield from _each("", _OF_HOTSPOTS, f'`{table}.kind` is not "hotspots"')
+        has_radius = positions.way == "around-sites"
+        idle = [key for key in _OF_HOTSPOTS if not (has_radius and key == "hotspot_radius_m")]
+        yield from _each("", idle, f'`{table}.kind` is not "hotspots"')
     elif positions.near:
         yield "hotspots", "`near` gives the hotspots"
 
@@ -184,13 +199,37 @@ def _of_radio(scenario: Scenario) -> _Keys:
         yield f"classes.{name}", "no RRH is of this class"
     if classes <= {"macro", "micro", "pico", "femto"}:
         yield from _each("radio", ["power_dbm", "bandwidth_mhz"], "every RRH's class sets its own")
-    if not scenario.radio.coverage:
+    if not scenario.radio.has_zones:
         yield "radio.zone_m", "`radio.coverage` is off"
     given = not sites and all(rrh.capacity is not None for rrh in scenario.rrh)
-    if given and not scenario.radio.coverage:
+    if given and not scenario.radio.has_zones:
         why = "every RRH has its `capacity`"
         yield from _each("radio", _OF_THE_CHANNEL, why)
         yield from _each("positions", ["kind", "file", "near", "sample", *_OF_HOTSPOTS], why)
+
+
+def _of_the_other_model(scenario: Scenario) -> _Keys:
+    """Yield the keys of a radio model other than the scenario's, each with the reason."""
+    why = f'`radio.model` is "{scenario.radio.model}"'
+    if scenario.radio.is_3gpp:
+        yield from _each("radio", OF_THE_PAPER, why)
+        if all(keys_of_class(scenario, name)["sectors"] == 1 for name in ("", *scenario.classes)):
+            why = "an antenna with one sector has the same gain all round"
+            yield from ((key, why) for key in ("radio.tilt_deg", *_of_azimuths(scenario)))
+        return
+    yield from _each("radio", OF_3GPP, why)
+    yield from ((key, why) for key in _of_azimuths(scenario))
+    for name, keys in scenario.classes.items():
+        yield from _each(f"classes.{name}", keys.model_fields_set & {"model", *OF_A_CELL}, why)
+    for _, place, _ in scenario.mvno_tables:
+        yield ".".join(map(str, (*place, "rate_mbps"))), why
+
+
+def _of_azimuths(scenario: Scenario) -> list[str]:
+    """Return the keys that give sectors' azimuths."""
+    rrhs = enumerate(scenario.rrh)
+    given = [f"rrh.{at}.azimuth_deg" for at, rrh in rrhs if rrh.azimuth_deg is not None]
+    return given + ["sites.azimuth_column"] * bool(scenario.sites)
 
 
 def _of_script(scenario: Scenario) -> _Keys:

@@ -7,6 +7,7 @@ from pydantic_core import to_json
 
 from ranbus import limits
 from ranbus.errors import InputError, UncertifiedError
+from ranbus.model.rates import Figures
 from ranbus.run.session import Session
 from ranbus.run.slot import Slot
 from ranbus.scenario.steering import parsed
@@ -31,7 +32,7 @@ def play_live(
             if left and not session.slots_left:  # the failure has closed the session
                 raise
             content = {"error": str(error).encode(errors="backslashreplace").decode()}
-        answer(to_json(content) + b"\n")
+        answer(to_json(content, inf_nan_mode="null") + b"\n")
     session.close(complete=True)
 
 
@@ -46,6 +47,9 @@ def _lines(stream: IO[bytes], longest: int) -> Iterator[bytes | None]:
 
 def _described(slot: Slot) -> dict[str, Any]:
     """Return the fields of the answer for a finished slot."""
+    figures = (
+        {name: slot.rates.figure(name).tolist() for name in Figures._fields} if slot.rates else {}
+    )
     return {
         "slot": slot.number,
         "cluster": slot.cluster,
@@ -58,7 +62,9 @@ def _described(slot: Slot) -> dict[str, Any]:
         "rrhs": slot.rrhs,
         "price": slot.price.tolist(),
         "congestion": slot.congestion.tolist(),
-        "users": slot.allocation.tolist(),
+        "users": slot.placed.tolist(),
         "unserved": slot.unserved.tolist(),
         "blocks": slot.blocks.tolist(),
+        **({"need": slot.allocation.tolist()} if slot.in_blocks else {}),
+        **figures,
     }

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.pricing import BestUniform, PriceSetter
 from ranbus.plugins import named_classes
@@ -111,30 +112,47 @@ class Plan:
     private: bool
     overruled: list[str]
 
-    def notes(self, given: Iterable[str] = (), *, solved: bool = False) -> list[str]:
+    def notes(
+        self, given: Iterable[str] = (), *, solved: bool = False, for_an_agent: bool = False
+    ) -> list[str]:
         """Return what a user should know about how the scenario's files and keys were taken.
 
         `given` are the keys that the user replaced, and `solved` says that no round will be played.
+        The notes `for_an_agent` leave out what depends on a radio, which is its broker's.
         """
         scenario, pricing = self.scenario, self.scenario.pricing
         unused = unused_keys(scenario, solved=solved)
         if not self.private:  # its agents may take their users from the same file
             unused.pop("positions.users_per_km2", None)
+        if for_an_agent:
+            unused = {key: why for key, why in unused.items() if not key.endswith("rate_mbps")}
         notes = [*self.inputs.notes, *unused_notes(scenario, unused, given)]
         levelled = pricing.policy in ("uniform", "adaptive") and pricing.mean_price is None
         if len(self.worlds) > 1 and (levelled or pricing.policy == "weighted"):
             notes.append(f"each cluster sets its {pricing.policy} prices from its own RRHs alone")
-        reach_m = min(world.least_reach_m for world in self.worlds)
-        if scenario.radio.coverage and scenario.radio.zone_m > reach_m / 2:
+        reach_m = min(world.sites.reach_m.min() if world.sites else 0.0 for world in self.worlds)
+        if reach_m and scenario.radio.zone_m > reach_m / 2:
             notes.append(
                 f"`radio.zone_m` is coarse beside an RRH's reach of {reach_m:,.0f} m, so users "
                 "near it may count as out of reach, and far ones as in it"
             )
         own = zip(scenario.mvno_names, self.worlds[0].has_own_places, strict=True)
-        if not scenario.radio.coverage and (names := listed(name for name, has in own if has)):
+        names = listed(name for name, has in own if has)
+        if names and not (scenario.radio.has_zones or for_an_agent):
             notes.append(
                 f"the users of {names} have places of their own, but without `radio.coverage` "
                 "places only enter capacities, and any RRH can serve any user"
+            )
+        if scenario.optimum is None and self.private and not self.finds_optimum:
+            notes.append(
+                f"with over {limits.USUAL_OPTIMUM_RRHS:,} RRHs the social optimum takes long, so "
+                "`price_of_anarchy` is null; `optimum = true` finds it all the same"
+            )
+        if not self.private and scenario.radio.coverage and self.inputs.names_mvnos():
+            notes.append(
+                f"{scenario.positions.file} says whose user each row is, but a broker knows "
+                "no MVNO's places: it tells every agent the zones of the rows that name nobody, "
+                "or else of all"
             )
         if self.overruled:
             keys = listed(self.overruled)
@@ -143,6 +161,15 @@ class Plan:
             keys = listed(sorted({key for replaced in self.steering.values() for key in replaced}))
             notes.append(f"{scenario.steering} replaces {keys} in {len(self.steering):,} slots")
         return notes
+
+    @property
+    def finds_optimum(self) -> bool:
+        """Whether each slot's social optimum is found. By default it is, but in a large city."""
+        if self.scenario.optimum is not None:
+            return self.scenario.optimum
+        return not any(
+            one.in_blocks and len(one.rrhs) > limits.USUAL_OPTIMUM_RRHS for one in self.worlds
+        )
 
     def with_seed(self, seed: int) -> "Plan":
         """Return the plan of the same scenario under another seed. No file is read again."""

@@ -31,9 +31,9 @@ class Terms(NamedTuple):
         """Return the slot's game. An MVNO that is not `counted` has no users in it."""
         (capacity, price, _), private, coverage = self.offer, self.private, self.ground.coverage
         users = private.users * np.array(counted) if counted else private.users
-        return Game(
-            capacity, price, users, private.price_weight, coverage, None, private.user_value
-        )
+        rate = private.rate_mbps if self.ground.in_blocks else None
+        terms = capacity, price, users, private.price_weight
+        return Game(*terms, coverage, user_value=private.user_value, rate=rate)
 
 
 class Solved:

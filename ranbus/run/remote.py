@@ -1,19 +1,20 @@
 """One agent on its own, dialling a broker that someone else runs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
-from ranbus.model.coverage import Coverage
-from ranbus.model.radio.sites import PublicSites
+from ranbus.private_values import NUMBERS
+from ranbus.run.own_places import GivenPlaces, ScenarioPlaces
 from ranbus.run.plan import prepare
-from ranbus.scenario import geography
+from ranbus.scenario.consistency import check_positions
+from ranbus.scenario.document import Document, Mistake
+from ranbus.scenario.schema import Scenario
 from ranbus.scenario.steering import steered
-from ranbus.scenario.world import World
-from ranbus.scenario.zoning import Grid
+from ranbus.scenario.validation import validated
 from ranbus.text import note, suggestion
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
@@ -35,33 +36,63 @@ _BROKERS_KEYS = (
 )
 
 
+_OF_PLACES = ("positions", "seed", "slot_minutes")
+
+
 def own_agent(
     name: str,
     own: Mapping[str, list[float] | None],
     scenario: str | None,
     values: Mapping[str, Any],
     give_up_s: float,
+    positions: str | None = None,
 ) -> AgentSpec:
     """Return the spec of the agent that ``ranbus agent`` plays for the MVNO `name`.
 
     Its private values are those in `own`, by slot. The rest come from `scenario`, if there is one,
-    with the keys in `values` replaced.
+    with the keys in `values` replaced. `positions` is a file of its users' positions, or a kind.
     """
     given: dict[str, Sequence[float]] = {
         key: numbers for key, numbers in own.items() if numbers is not None
     }
+    for key, numbers in given.items():
+        for flaw in filter(None, map(NUMBERS[key].flaw, numbers)):
+            raise InputError(f"--{key.replace('_', '-')} {flaw}")
     if scenario:
         spec = _from_scenario(name, given, scenario, values)
     elif "users" not in given:
         raise InputError("give the MVNO's --users, or a --scenario to take them from")
-    elif set(values) - {"learner"}:
-        raise InputError("--seed, --sites and --set change a --scenario, and there is none")
+    elif any(key.partition(".")[0] not in ("learner", *_OF_PLACES) for key in values):
+        raise InputError(
+            "--sites and --set change a --scenario, and there is none; without one, only "
+            "`positions`, `seed` and `slot_minutes` can be set"
+        )
     else:
-        recipe = Recipe(values["learner"]) if values else None
+        recipe = Recipe(values["learner"]) if "learner" in values else None
         if recipe:
             recipe.make()
         spec = AgentSpec(Profile(name, Listed(given), recipe))
-    return replace(spec, profile=replace(spec.profile, give_up_s=give_up_s, confide=False))
+    zones = spec.profile.zones
+    if positions or not scenario:
+        zones = GivenPlaces(name, _keys_of_places(positions, values))
+    return replace(
+        spec, profile=replace(spec.profile, give_up_s=give_up_s, confide=False, zones=zones)
+    )
+
+
+def _keys_of_places(positions: str | None, values: Mapping[str, Any]) -> Scenario:
+    """Return a scenario with only the keys that place users, from `--positions` and `--set`."""
+    keys = {key: value for key, value in values.items() if key.partition(".")[0] in _OF_PLACES}
+    if positions:
+        is_a_kind = positions in ("uniform", "hotspots", "around-sites")
+        keys = {"positions.kind" if is_a_kind else "positions.file": positions, **keys}
+    document = Document("the agent's settings", {}).with_values(keys)
+    try:
+        scenario = validated(Scenario, document.data)
+        check_positions(scenario.positions, ("positions",))
+    except Mistake as mistake:
+        raise document.explain(mistake) from None
+    return scenario
 
 
 def _from_scenario(
@@ -77,7 +108,7 @@ def _from_scenario(
             f"{scenario}: a broker serves one cluster, but this has {len(plan.worlds)}"
         )
     world = plan.worlds[0]
-    note([*plan.notes(), *_brokers_keys(values)])
+    note([*plan.notes(for_an_agent=True), *_brokers_keys(values)])
     if name not in world.mvnos:
         raise InputError(f"{scenario}: no MVNO is named {name!r}; {suggestion(name, world.mvnos)}")
     seat = world.mvnos.index(name)
@@ -86,33 +117,12 @@ def _from_scenario(
         if slot < plan.scenario.slots:
             for key, value in vars(steered(world.private.at(slot), replaced).at(seat)).items():
                 getattr(series, key)[slot] = value
-    places = _OwnPlaces(world, seat) if world.has_own_places[seat] else None
+    places = ScenarioPlaces(world, seat)
     spec = plan.agent(world, seat, Listed(vars(series) | dict(given)), places)
     chosen = any(key.rpartition(".")[2] in ("learner", "step", "step_decay") for key in values)
     if chosen or ":" in plan.learners[seat].name:
         return spec
     return replace(spec, profile=replace(spec.profile, learner=None))  # the broker's choice
-
-
-@dataclass(frozen=True)
-class _OwnPlaces:
-    """Finds the zones of one MVNO's users, from its own scenario and the sites of its broker."""
-
-    world: World
-    seat: int
-
-    def of(self, slot: int, sites: PublicSites) -> Coverage:
-        world, origin = self.world, self.world.layout.origin
-        if slot >= world.scenario.slots:
-            raise InputError(f"the scenario places its users for {slot} slots, but the run goes on")
-        if (origin is None) != (sites.origin is None):
-            ours, theirs = ("metres", "degrees") if origin is None else ("degrees", "metres")
-            raise InputError(f"the scenario's sites are in {ours}, but the broker's in {theirs}")
-        positions = world.positions(slot, self.seat)
-        if origin is not None and sites.origin is not None:
-            positions += geography.project(origin[None], sites.origin)
-        grid = Grid.of(positions, sites.zone_m, len(sites.reach_m))
-        return grid.zones(sites.reach(grid.places_m))[0]
 
 
 def _brokers_keys(keys: Iterable[str]) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ranbus.errors import InputError
 from ranbus.model.pricing import PriceSetter
+from ranbus.results.store.columns import load_column
 from ranbus.results.store.names import SCENARIO, STEERING
 from ranbus.results.store.reader import StoredRun
 from ranbus.run.plan import Plan, prepare
@@ -101,7 +102,7 @@ def past_of(plan: Plan, world: World, run: StoredRun | None) -> tuple[Start, Pri
     for chunk in run.chunks("rrhs", cluster=cluster, slot=slots):
         columns = (
             chunk[key].to_numpy().reshape(-1, size)
-            for key in ("slot", "capacity", "price", "users", "congestion")
+            for key in ("slot", "capacity", "price", load_column(chunk), "congestion")
         )
         for (slot, *_), capacity, price, load, congestion in zip(*columns, strict=True):  # noqa: B007
             prices.open(int(slot), capacity, world.list_price[slot], price)

@@ -145,8 +145,8 @@ class Session(metaclass=_WithUnlistedMethods):
         """Play the next slot, or the rest of a slot that is open, and return how it ended.
 
         The keywords replace the scenario's values for this slot only. They are each RRH's `price`
-        and `capacity`, and each MVNO's private values: `users`, `price_weight` and `user_value`.
-        Each takes one number for all, a sequence, or a dictionary by name.
+        and `capacity`, and each MVNO's private values: `users`, `price_weight`, `user_value` and
+        `rate_mbps`. Each takes one number for all, a sequence, or a dictionary by name.
 
         A bad value raises `InputError`, and leaves the session as it was. Ctrl-C leaves the session
         at the start of the slot, so that the next `step` plays the slot again.

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from ranbus.model.arrays import Floats
 from ranbus.model.blocks import Counts, whole_blocks
 from ranbus.model.game import Game
 from ranbus.model.outcomes import slices_of
-from ranbus.model.placement import Placement
+from ranbus.model.placement import Placement, placed_by_rrh
+from ranbus.model.rates import Rates
 from ranbus.model.solvers import cost_ratio
 from ranbus.private_values import PrivateValues
 from ranbus.results.store.columns import SETTLED, SETTLED_GAP
@@ -19,6 +21,11 @@ from ranbus.run.plan import Plan
 from ranbus.run.referee import Referee, Solved
 from ranbus.scenario.world import World
 from ranbus_broker.outputs import Attendance, SlotRecord
+
+
+def _by_mvno(name: str, meaning: str) -> Any:
+    """Return a property of `Slot` for one figure of its rates, which is None if it has none."""
+    return property(lambda slot: slot.rates and slot.rates.figure(name), doc=meaning)
 
 
 class Slot:
@@ -29,12 +36,14 @@ class Slot:
         mvnos, rrhs: the names of the MVNOs and of the RRHs, in the order of the arrays.
         allocation: the users ``ξ`` of each MVNO on each RRH, shape (M, R). With loads it is what
             they take of the RRH, and `placed` has their number.
-        load: the users ``n_r`` on each RRH, equation (26).
+        load: the sum ``n_r`` of `allocation` on each RRH, equation (26).
         congestion: each RRH's load over its capacity, ``φ_r``.
         gap: the Nash gap of `allocation`.
         rounds: how many rounds were played; 0 on the engine "solve".
         profit: the owner's profit, equation (27).
         mean_price_paid: the mean price over the users who are served, or None if nobody is.
+        in_blocks: whether the radio is 3GPP's. Then capacities and allocations are in blocks,
+            prices are for a block, and the slot has rates.
     """
 
     def __init__(
@@ -52,7 +61,7 @@ class Slot:
         self.number, self.cluster = record.slot, world.cluster
         self.mvnos, self.rrhs = world.mvnos.copy(), world.rrhs.copy()
         self.allocation, self.congestion = record.allocation.copy(), record.congestion.copy()
-        self.gap, self.rounds = record.gap, record.rounds
+        self.gap, self.rounds, self.in_blocks = record.gap, record.rounds, world.in_blocks
         self.load, (self.profit, self.mean_price_paid) = load, takings
 
     def __repr__(self) -> str:
@@ -93,7 +102,9 @@ class Slot:
     @cached_property
     def placed(self) -> Floats:
         """How many of each MVNO's users each RRH serves, shape (M, R)."""
-        return self.game.placed(self.record.allocation)
+        if not self.game.has_loads:
+            return self.record.allocation.copy()
+        return placed_by_rrh(self.placements, len(self.rrhs))
 
     @cached_property
     def placements(self) -> list[Placement]:
@@ -107,18 +118,32 @@ class Slot:
         An MVNO that is `missing` has all its users unserved.
         """
         game = self.game
-        left = game.unserved(self.record.allocation) if game.is_extended else 0.0
+        left = game.unserved_of(self.placed) if game.is_extended else 0.0
         return np.where(self.record.counted, left, self.terms.private.users)
 
     @property
     def resources(self) -> Floats:
         """Each MVNO's slice ``σ_mr`` of each RRH's resources, equation (7); shape (M, R)."""
-        return slices_of(self.record.allocation, self._world.resources)
+        offered = self.capacity / self._world.blocks if self.in_blocks else 1.0
+        return slices_of(self.record.allocation, offered * self._world.resources)
 
     @cached_property
     def blocks(self) -> Counts:
         """Each MVNO's whole resource blocks on each RRH, shape (M, R)."""
-        return whole_blocks(self.record.allocation, self._world.blocks)
+        blocks = np.floor(self.capacity) if self.in_blocks else self._world.blocks
+        return whole_blocks(self.record.allocation, blocks)
+
+    @cached_property
+    def rates(self) -> Rates | None:
+        """What the users get; None under the paper's radio, and for a broker on its own."""
+        known = self.in_blocks and self._plan.private
+        return Rates(self.game, self.record.congestion, self.placements) if known else None
+
+    satisfied = _by_mvno("satisfied", "The share of each MVNO's users who get their `rate_mbps`.")
+    rate_p5_mbps = _by_mvno("rate_p5_mbps", "The 5th percentile of each MVNO's rates.")
+    rate_p50_mbps = _by_mvno("rate_p50_mbps", "The median of each MVNO's rates.")
+    rate_mean_mbps = _by_mvno("rate_mean_mbps", "The mean of each MVNO's rates.")
+    fairness = _by_mvno("fairness", "Jain's index of each MVNO's rates.")
 
     @property
     def states(self) -> list[str]:
@@ -160,7 +185,7 @@ class Slot:
         It is None for a broker that runs on its own, and under ``optimum = false``. Asking raises
         `RunError` if either solution cannot be certified.
         """
-        if not self._plan.scenario.finds_optimum or not (solved := self.solved):
+        if not self._plan.finds_optimum or not (solved := self.solved):
             return None
         return cost_ratio(solved.nash, solved.best)
 

@@ -27,10 +27,10 @@ def check(scenario: Scenario) -> None:
     _check_rrhs(scenario)
     if scenario.sites:
         check_sites(scenario.sites)
-    _check_positions(scenario.positions, ("positions",))
+    check_positions(scenario.positions, ("positions",))
     for keys, place, _ in scenario.mvno_tables:
         if keys.positions:
-            _check_positions(keys.positions.within(scenario.positions), (*place, "positions"))
+            check_positions(keys.positions.within(scenario.positions), (*place, "positions"))
     for at, event in enumerate(scenario.event):
         _check_event(scenario, event, ("event", at))
     for key in FAULTS:
@@ -106,7 +106,7 @@ def _check_rrhs(scenario: Scenario) -> None:
             raise Mistake(("rrh", at), "give a `capacity`, or a position as x_m and y_m")
 
 
-def _check_positions(positions: Positions, place: Place) -> None:
+def check_positions(positions: Positions, place: Place) -> None:
     """Raise `Mistake` if a table of positions asks for two ways to place its users."""
     _check_columns(positions, place)
     if (positions.way == "file") != bool(positions.file):

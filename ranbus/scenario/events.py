@@ -76,9 +76,7 @@ class Events:
         names, everywhere = self._scenario.mvno_names, self._area.names
         mvnos = resolve(event.mvno or range(len(names)), names, (*place, "mvno"))
         mvnos = list(dict.fromkeys(mvnos))
-        rrhs = sorted(
-            set(resolve(event.rrh or range(len(everywhere)), everywhere, (*place, "rrh")))
-        )
+        rrhs = sorted(set(self._area.find(event.rrh or range(len(everywhere)), (*place, "rrh"))))
         length = event.slots or (1 if event.kind == "flash-crowd" else self._scenario.slots)
         during = slice(event.slot, event.slot + length)
         local = [

@@ -61,6 +61,8 @@ def _in_space(area: Layout, lat_lon: Floats) -> tuple[Floats, Floats]:
 def far_users(placing: Placing, users: UserFile) -> Iterator[str]:
     """Yield a note of how many of a file's users are out of every RRH's reach, if any are."""
     scenario, keys, _, area, *_ = placing
+    if scenario.radio.is_3gpp:  # where such users are unserved, and lower no capacity
+        return
     rrhs, points = _in_space(area, users.lat_lon)
     placed = ~np.isnan(rrhs[:, 0])
     rrhs, reach_m = rrhs[placed], radios_of(scenario, area).reach_m()[placed]

@@ -38,6 +38,17 @@ def project(lat_lon: Floats, origin: Floats) -> Floats:
     return np.asarray(flat * stretch[:, None])
 
 
+def reprojected(points_m: Floats, origin: Floats, other: Floats) -> Floats:
+    """Convert metres east and north of one origin (n, 2) to metres from an `other` one nearby.
+
+    North differs between the two, so the points are turned as well as moved.
+    """
+    ends = np.array([origin, origin - [0.01 * np.sign(origin[0] or 1.0), 0.0]])
+    ours, theirs = (project(ends, centre) @ [1, 1j] for centre in (origin, other))
+    moved = theirs[0] + (points_m @ [1, 1j]) * (theirs[1] - theirs[0]) / (ours[1] - ours[0])
+    return np.column_stack([moved.real, moved.imag])
+
+
 def densest(points: Floats, count: int) -> int:
     """Return the index of the point whose `count` nearest neighbours lie closest around it.
 

@@ -47,10 +47,11 @@ class Inputs:
     _read: dict[str, Any] = field(default_factory=dict)
     _read_ahead: "dict[str, Traced]" = field(default_factory=dict)
 
-    def sites(self, sites: Sites) -> Selection:
-        """Return the sites that a [sites] table selects from its file."""
-        key = sites.model_dump_json(include=_SELECTING)
-        return self._once(f"sites {key}", lambda: select(sites, self.notes))
+    def sites(self, sites: Sites, *, with_azimuths: bool = False) -> Selection:
+        """Return the sites that a [sites] table selects from its file. See `select`."""
+        wanted = with_azimuths and sites.azimuth_column is not False
+        key = f"sites {sites.model_dump_json(include=_SELECTING)} {wanted}"
+        return self._once(key, lambda: select(sites, self.notes, with_azimuths=wanted))
 
     def users(self, keys: UserKeys, scenario: Scenario, rrh_units: str) -> UserFile:
         """Return the positions in the file of users that these keys name."""
@@ -83,6 +84,10 @@ class Inputs:
             self.steering_texts[file] = read_text(Path(file))
         return self.steering_texts[file]
 
+    def names_mvnos(self) -> bool:
+        """Return whether a file of users that was read says whose users its rows are."""
+        return any(isinstance(one, UserFile) and one.mvnos for one in self._read.values())
+
     def accounts(self) -> list[dict[str, Any]]:
         """Return an account of how each file was read. Its key "of" says what the file holds."""
         return [{"of": key.partition(" ")[0], **one.account} for key, one in self._read.items()]
@@ -101,6 +106,7 @@ class Inputs:
             digest.update(_array(value).tobytes())
             if isinstance(value, Selection):
                 digest.update(repr((value.names, value.survey.planar)).encode())
+                digest.update(b"" if value.azimuth_deg is None else value.azimuth_deg.tobytes())
             elif isinstance(value, UserFile):
                 slots = b"" if value.slots is None else value.slots.tobytes()
                 digest.update(bytes([value.planar]) + slots)

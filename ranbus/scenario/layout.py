@@ -1,5 +1,7 @@
 """Where each cluster's radio heads stand, and of what class they are."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +12,7 @@ from ranbus.model.arrays import Floats, Indices
 from ranbus.model.blocks import RESOURCES_PER_BLOCK
 from ranbus.model.radio.paper import RESOURCES_PER_MHZ, Radios, noise_power_w, reference_power_w
 from ranbus.scenario import clusters, geography
+from ranbus.scenario.consistency import resolve
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.schema import Scenario, Sites
@@ -33,6 +36,9 @@ class Layout:
     Arrays have a row for each RRH, with NaN for what is unknown. `index` gives each RRH's place
     among all clusters' RRHs, `box_m` the area's south-west and north-east corners, and `origin` the
     latitude and longitude at (0, 0) m.
+
+    A site may have several RRHs, which are its sectors. `sites` has the name of each RRH's site,
+    and `site_number` that site's place among all sites.
     """
 
     names: list[str]
@@ -40,6 +46,9 @@ class Layout:
     index: Indices
     position_m: Floats
     lat_lon: Floats
+    azimuth_deg: Floats
+    sites: list[str]
+    site_number: Indices
     box_m: Floats | None
     origin: Floats | None = None
 
@@ -57,7 +66,19 @@ class Layout:
             index=self.index[chosen],
             position_m=self.position_m[chosen],
             lat_lon=self.lat_lon[chosen],
+            azimuth_deg=self.azimuth_deg[chosen],
+            sites=[self.sites[at] for at in chosen],
+            site_number=self.site_number[chosen],
         )
+
+    def find(self, references: Sequence[str | int], place: Place) -> list[int]:
+        """Return the RRHs that names or numbers stand for. A site's name takes its sectors."""
+        sectors = defaultdict[str | int, list[int]](list)
+        for at, site in enumerate(self.sites):
+            sectors[site].append(at)
+        return [
+            at for one in references for at in sectors[one] or resolve([one], self.names, place)
+        ]
 
 
 def lay_out(scenario: Scenario, inputs: Inputs) -> tuple[Layout, list[Layout]]:
@@ -69,13 +90,14 @@ def lay_out(scenario: Scenario, inputs: Inputs) -> tuple[Layout, list[Layout]]:
     if sites is None:
         whole = _listed(scenario)
         return whole, [whole]
-    whole = _from_file(sites, inputs) if sites.file else _synthetic(scenario, sites)
+    whole = _from_file(scenario, sites, inputs) if sites.file else _synthetic(scenario, sites)
     whole = replace(whole, classes=_drawn_classes(scenario, sites, len(whole.names)))
     if sites.pick:
         if sites.pick > len(whole.names):
             raise Mistake(("sites", "pick"), f"there are only {len(whole.names)} sites")
         chosen = stream(scenario.seed, "pick").permutation(len(whole.names))[: sites.pick]
-        whole = replace(whole.part(np.sort(chosen)), index=np.arange(sites.pick))
+        anew = np.arange(sites.pick)
+        whole = replace(whole.part(np.sort(chosen)), index=anew, site_number=anew)
     space = whole.position_m if whole.origin is None else geography.in_space(whole.lat_lon)
     if scenario.clusters:
         count = scenario.clusters.count
@@ -98,12 +120,12 @@ def blocks_of(scenario: Scenario, layout: Layout, resources: Floats) -> Floats:
 
     That is the key `blocks` if it is set, or else as many blocks as the RRH's `resources` fill.
     """
-    given = {name: _of_class(scenario, name)["blocks"] for name in set(layout.classes)}
+    given = {name: keys_of_class(scenario, name)["blocks"] for name in set(layout.classes)}
     blocks = np.array([given[name] for name in layout.classes], dtype=np.float64)
     return np.where(np.isnan(blocks), (resources + 1e-6) // RESOURCES_PER_BLOCK, blocks)
 
 
-def _of_class(scenario: Scenario, name: str) -> dict[str, Any]:
+def keys_of_class(scenario: Scenario, name: str) -> dict[str, Any]:
     """Return an RRH class's radio keys: from [classes], else the built-in class, else [radio]."""
     given = scenario.classes[name].model_dump(exclude_none=True) if name in scenario.classes else {}
     return {**vars(scenario.radio), **CLASSES.get(name, {}), **given}
@@ -113,7 +135,7 @@ def radios_of(scenario: Scenario, layout: Layout) -> Radios:
     """Return the radio model of a layout, with each RRH's position, power, noise and resources."""
     radio, figures = scenario.radio, {}
     for name in set(layout.classes):
-        values = _of_class(scenario, name)
+        values = keys_of_class(scenario, name)
         figures[name] = (
             reference_power_w(values["power_dbm"], values["gain_db"]),
             noise_power_w(values["bandwidth_mhz"], radio.noise_dbm_per_hz),
@@ -131,11 +153,26 @@ def radios_of(scenario: Scenario, layout: Layout) -> Radios:
     )
 
 
+def layout_at(position_m: Floats, origin: Floats | None) -> Layout:
+    """Return a layout of RRHs of which only the positions are known."""
+    return replace(
+        _layout([f"rrh-{at}" for at in range(len(position_m))], position_m), origin=origin
+    )
+
+
 def _layout(names: list[str], position_m: Floats) -> Layout:
-    """Return a layout of RRHs at these positions, with no classes, latitudes or longitudes."""
-    unknown = np.full((len(names), 2), np.nan)
+    """Return a layout of sites at these positions, of which nothing else is known."""
+    count, unknown = len(names), np.full((len(names), 2), np.nan)
     return Layout(
-        names, [""] * len(names), np.arange(len(names)), position_m, unknown, _box(position_m)
+        names,
+        classes=[""] * count,
+        index=np.arange(count),
+        position_m=position_m,
+        lat_lon=unknown,
+        azimuth_deg=np.full(count, np.nan),
+        sites=names,
+        site_number=np.arange(count),
+        box_m=_box(position_m),
     )
 
 
@@ -156,7 +193,9 @@ def _listed(scenario: Scenario) -> Layout:
             _check_class(scenario, rrh.rrh_class, ("rrh", at, "class"))
     position_m = np.array([[rrh.x_m, rrh.y_m] for rrh in scenario.rrh], dtype=np.float64)
     layout = _layout([rrh.name for rrh in scenario.rrh], position_m)
-    return replace(layout, classes=[rrh.rrh_class or "" for rrh in scenario.rrh])
+    azimuth_deg = np.array([rrh.azimuth_deg for rrh in scenario.rrh], dtype=np.float64)
+    classes = [rrh.rrh_class or "" for rrh in scenario.rrh]
+    return replace(layout, classes=classes, azimuth_deg=azimuth_deg)
 
 
 def _synthetic(scenario: Scenario, sites: Sites) -> Layout:
@@ -165,18 +204,19 @@ def _synthetic(scenario: Scenario, sites: Sites) -> Layout:
     side_m = 1e3 * np.sqrt(sites.count / sites.per_km2)
     random = stream(scenario.seed if sites.layout_seed is None else sites.layout_seed, "layout")
     position_m = random.uniform(0, side_m, (sites.count, 2))
-    layout = _layout([f"rrh-{at}" for at in range(sites.count)], position_m)
-    return replace(layout, box_m=np.array([[0.0, 0.0], [side_m, side_m]]))
+    return replace(layout_at(position_m, None), box_m=np.array([[0.0, 0.0], [side_m, side_m]]))
 
 
-def _from_file(sites: Sites, inputs: Inputs) -> Layout:
+def _from_file(scenario: Scenario, sites: Sites, inputs: Inputs) -> Layout:
     """Return the layout of the sites selected from a file, projected to metres if need be."""
-    chosen = inputs.sites(sites)
+    chosen = inputs.sites(sites, with_azimuths=scenario.radio.is_3gpp)
     if chosen.survey.planar:
-        return _layout(chosen.names, chosen.lat_lon[:, ::-1].copy())
-    origin = chosen.lat_lon[0]
-    layout = _layout(chosen.names, geography.project(chosen.lat_lon, origin))
-    return replace(layout, lat_lon=chosen.lat_lon, origin=origin)
+        layout = _layout(chosen.names, chosen.lat_lon[:, ::-1].copy())
+    else:
+        origin = chosen.lat_lon[0]
+        layout = _layout(chosen.names, geography.project(chosen.lat_lon, origin))
+        layout = replace(layout, lat_lon=chosen.lat_lon, origin=origin)
+    return layout if chosen.azimuth_deg is None else replace(layout, azimuth_deg=chosen.azimuth_deg)
 
 
 def _recentred(layout: Layout) -> Layout:

@@ -9,6 +9,7 @@ import tomli_w
 from ranbus.errors import InputError
 from ranbus.scenario import consistency
 from ranbus.scenario.document import Document, Mistake, anchored
+from ranbus.scenario.radio_keys import OF_3GPP, OF_THE_PAPER
 from ranbus.scenario.schema import FAULTS, FORMAT, Scenario
 from ranbus.scenario.validation import validated
 from ranbus.text import suggestion
@@ -70,6 +71,7 @@ def check(document: Document) -> Scenario:
 def to_toml(scenario: Scenario) -> str:
     """Return a scenario as TOML, with all its defaults, so that later releases read it the same."""
     data = scenario.model_dump(by_alias=True, exclude_none=True)
+    _leave_out_defaults_by_model(data, scenario)
     groups = filter(None, [*scenario.mvno, scenario.mvnos])
     if ":" not in "".join(
         [scenario.learner, scenario.pricing.policy, *(one.learner or "" for one in groups)]
@@ -79,6 +81,16 @@ def to_toml(scenario: Scenario) -> str:
         return _dumps(data)
     except TypeError as error:  # only from Python: a plug-in's options can hold anything
         raise InputError(f"options must be values that TOML can hold: {error}") from None
+
+
+def _leave_out_defaults_by_model(data: dict[str, Any], scenario: Scenario) -> None:
+    """Take out of a scenario's `data` the defaults that do not hold under its radio model."""
+    by_model: dict[str, tuple[str, ...]] = {"radio": ("model", *OF_3GPP)}
+    if scenario.radio.is_3gpp:
+        by_model = {"radio": ("power_dbm", *OF_THE_PAPER), "positions": ("users_per_km2",)}
+    for table, keys in by_model.items():
+        for key in set(keys) - getattr(scenario, table).model_fields_set:
+            data[table].pop(key, None)
 
 
 def _dumps(data: dict[str, Any]) -> str:

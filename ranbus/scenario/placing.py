@@ -6,15 +6,18 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ranbus import limits
+from ranbus.errors import InputError
 from ranbus.model.arrays import Flags
 from ranbus.readers.positions.users import UserFile
 from ranbus.scenario.document import Mistake
 from ranbus.scenario.file_population import FromFile, far_users
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.layout import Layout
-from ranbus.scenario.populations import InHotspots, Placing, Population
+from ranbus.scenario.populations import AroundSites, InHotspots, Placing, Population
 from ranbus.scenario.schema import Scenario
 from ranbus.text import listed, quoted, suggestion
+
+_DRAWN = {"uniform": Population, "hotspots": InHotspots, "around-sites": AroundSites}
 
 
 def populations_of(
@@ -52,9 +55,21 @@ def populations_of(
     return public, [by_name.get(name, public) for name in scenario.mvno_names]
 
 
+def population_alone(scenario: Scenario, inputs: Inputs, layout: Layout, name: str) -> Population:
+    """Return the population that [positions] gives one MVNO, which knows of no other MVNO."""
+    placing = Placing(scenario, scenario.positions, ("positions",), layout, [layout], name)
+    if not placing.keys.file:
+        return _drawn(placing)
+    users = _read(placing, inputs)
+    rows = _rows_by_mvno(placing, users, list(users.mvnos.lines) if users.mvnos else [])
+    if not rows.keys() & {name, ""}:
+        raise InputError(f"{placing.keys.file}: no row is of {name!r}; it has {listed(rows)}")
+    return FromFile(placing, users, rows[name if name in rows else ""])
+
+
 def _drawn(placing: Placing) -> Population:
-    """Return a population whose positions are drawn: evenly, or in hotspots."""
-    return InHotspots(placing) if placing.keys.way == "hotspots" else Population(placing)
+    """Return a population whose positions are drawn."""
+    return _DRAWN[placing.keys.way](placing)
 
 
 def _from_file(placing: Placing, inputs: Inputs, names: Sequence[str]) -> list[Population]:
@@ -64,7 +79,7 @@ def _from_file(placing: Placing, inputs: Inputs, names: Sequence[str]) -> list[P
     all the rows, and a note says so.
     """
     keys, users = placing.keys, _read(placing, inputs)
-    rows = _rows_by_mvno(placing, users)
+    rows = _rows_by_mvno(placing, users, placing.scenario.mvno_names)
     unnamed = FromFile(placing, users, rows.get("", np.ones(len(users.lat_lon), bool)))
     notes, rowless = list(far_users(placing, users)), [one for one in names if one not in rows]
     stand_in = unnamed
@@ -90,11 +105,11 @@ def _read(placing: Placing, inputs: Inputs) -> UserFile:
     return inputs.users(placing.keys, placing.scenario, units)
 
 
-def _rows_by_mvno(placing: Placing, users: UserFile) -> dict[str, Flags]:
-    """Return a mask of the rows of each MVNO that has any, with those of nobody under ""."""
+def _rows_by_mvno(placing: Placing, users: UserFile, known: list[str]) -> dict[str, Flags]:
+    """Return a mask of the rows of each `known` MVNO that has any, and of nobody under ""."""
     if not users.mvnos:
         return {"": np.ones(len(users.lat_lon), bool)}
-    known, masks = placing.scenario.mvno_names, dict[str, Flags]()
+    masks = dict[str, Flags]()
     by_letters = {unicodedata.normalize("NFC", name): name for name in ("", *known)}
     for at, (text, line) in enumerate(users.mvnos.lines.items()):
         name = text if text in known else by_letters.get(unicodedata.normalize("NFC", text))

@@ -8,7 +8,6 @@ import numpy as np
 from ranbus.model.arrays import Floats, Indices
 from ranbus.model.jit import kernel
 from ranbus.scenario import geography
-from ranbus.scenario.consistency import resolve
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.layout import Layout
 from ranbus.scenario.schema import Positions, Scenario
@@ -67,6 +66,17 @@ class Population:
         return cluster_of[geography.nearest_of(rrhs, points)]
 
 
+class AroundSites(Population):
+    """Places users evenly within `hotspot_radius_m` of the sites, each of which draws as many."""
+
+    def positions(self, cluster: int, slot: int, random: np.random.Generator) -> Floats:
+        position_m, count = self._clusters[cluster].position_m, self.keys.sample
+        centres = random.choice(np.unique(position_m[~np.isnan(position_m[:, 0])], axis=0), count)
+        away_m = self.keys.hotspot_radius_m * np.sqrt(random.random(count))
+        heading = random.uniform(0, 2 * np.pi, count)
+        return np.asarray(centres + (away_m * [np.cos(heading), np.sin(heading)]).T)
+
+
 class InHotspots(Population):
     """Places a share of the users around hotspots, and the rest evenly.
 
@@ -115,10 +125,9 @@ class InHotspots(Population):
         return self._folded(start + travel)
 
     def _folded(self, points: Floats) -> Floats:
-        """Return the points, with any that lie outside the area reflected back into it."""
-        box = self._area.box_m
-        assert box is not None
-        low, side = box[0], box[1] - box[0]
+        """Return the points, reflected into the box around the area and any spots of `near`."""
+        corners = np.vstack([one for one in (self._area.box_m, self._near_m) if one is not None])
+        low, side = corners.min(axis=0), np.ptp(corners, axis=0)
         return np.asarray(low + side - np.abs((points - low) % (2 * side) - side))
 
 
@@ -131,7 +140,7 @@ def away_km(points: Floats, layout: Layout) -> float:
 def _spot_m(spot: str | int | list[float], area: Layout, place: Place) -> Floats:
     """Return the position of one entry of `near` in the area's metres, or raise `Mistake`."""
     if not isinstance(spot, list):
-        position_m: Floats = area.position_m[resolve([spot], area.names, place)[0]]
+        position_m: Floats = area.position_m[area.find([spot], place)[0]]
         if np.isnan(position_m).any():
             raise Mistake(place, "users can gather only at an RRH that has a position")
         return position_m

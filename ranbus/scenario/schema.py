@@ -6,14 +6,12 @@ The keys that say how a file is read are in `ranbus.readers.keys`, and the types
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag, field_serializer
+from pydantic import Discriminator, Field, Tag, field_serializer, model_validator
 
 from ranbus import limits
 from ranbus.fields import (
     WHOLE,
-    Blocks,
     Count,
-    Decibels,
     Metres,
     Milliseconds,
     Name,
@@ -26,7 +24,9 @@ from ranbus.fields import (
     Whole,
     word_or_number,
 )
-from ranbus.readers.keys import PointFile, SiteKeys, TimeKeys, Trace, UserKeys
+from ranbus.readers.keys import PointFile, SiteKeys, TimeKeys, UserKeys
+from ranbus.scenario.radio_keys import Radio, RrhClass
+from ranbus.scenario.series_keys import NormalDraw, Series, UniformDraw
 
 FORMAT = 1
 FAULTS = ("partition", "crash", "silence")  # the keys of [network] that list faults
@@ -36,60 +36,6 @@ Step = Annotated[
     Discriminator(word_or_number),
 ]
 
-
-class UniformDraw(Section):
-    """A value drawn uniformly from `low` to `high`, anew in each slot unless `once` is true."""
-
-    draw: Literal["uniform"]
-    low: Quantity = 0.0
-    high: Quantity
-    once: bool = False
-
-
-class NormalDraw(Section):
-    """A value drawn from a normal distribution cut at 0, anew in each slot unless `once`."""
-
-    draw: Literal["normal"]
-    mean: Quantity
-    sd: Quantity
-    once: bool = False
-
-
-class Daily(Section):
-    """A value that follows a 24-hour cosine between `low` and `high`."""
-
-    curve: Literal["daily"]
-    low: Quantity
-    high: Quantity
-    peak_hour: Annotated[float, Field(ge=0, le=24)] = 20.0
-
-
-def _kind_of_series(value: Any) -> str | None:
-    """Return the tag of the form that a value by slot has, or None for a table of no known form."""
-    if isinstance(value, Section):
-        return f"<{type(value).__name__}>"
-    if not isinstance(value, dict):
-        return "<list>" if isinstance(value, list) else "<number>"
-    if value.get("draw") in ("uniform", "normal"):
-        return f"<{value['draw'].title()}Draw>"
-    return "<Daily>" if "curve" in value else "<Trace>" if "trace" in value else None
-
-
-Series = Annotated[
-    Annotated[Quantity, Tag("<number>")]
-    | Annotated[list[Quantity], Tag("<list>")]
-    | Annotated[UniformDraw, Tag("<UniformDraw>")]
-    | Annotated[NormalDraw, Tag("<NormalDraw>")]
-    | Annotated[Daily, Tag("<Daily>")]
-    | Annotated[Trace, Tag("<Trace>")],
-    Discriminator(
-        _kind_of_series,
-        custom_error_type="series",
-        custom_error_message=(
-            'a table here needs draw = "uniform", draw = "normal", curve = "daily" or trace = FILE'
-        ),
-    ),
-]
 
 _PAPER_PRICE = NormalDraw(draw="normal", mean=10.0, sd=4.0, once=True)
 _PAPER_WEIGHT = UniformDraw(draw="uniform", high=5e-4, once=True)
@@ -105,6 +51,8 @@ class Rrh(Section):
     x_m: Metres | None = None
     y_m: Metres | None = None
     rrh_class: Name | None = Field(None, alias="class")
+    azimuth_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
+    """Under 3GPP's models, the bearing of this one sector. A site with none gets three sectors."""
 
 
 class Sites(SiteKeys):
@@ -146,50 +94,18 @@ class Clusters(Section):
     """The least number of clusters."""
 
 
-class RrhClass(Section):
-    """A class of radio heads. A key left out comes from the built-in class, then from [radio]."""
-
-    power_dbm: Decibels | None = None
-    gain_db: Decibels | None = None
-    bandwidth_mhz: Positive | None = None
-    resources: Positive | None = None
-    blocks: Blocks | None = None
-
-
-class Radio(Section):
-    """The radio channel, and the settings of RRHs that have no class."""
-
-    access_rate: Series = 0.8
-    """The paper's access rate μ, in (0, 1]. Capacity is inversely proportional to it."""
-    sinr_db: Decibels = 0.0
-    power_dbm: Decibels = 30.0
-    gain_db: Decibels = 0.0
-    bandwidth_mhz: Annotated[float, Field(gt=0, le=1e6)] = 20.0
-    resources: Positive | None = None
-    """The resources Λ that an RRH divides into slices; by default 420 for each MHz."""
-    blocks: Blocks | None = None
-    """An RRH's number of whole resource blocks; by default one for each 84 resources."""
-    noise_dbm_per_hz: Decibels = -174.0
-    path_loss_exponent: Annotated[float, Field(gt=0, le=10)] = 3.0
-    reference_distance_m: Annotated[float, Field(ge=1e-3, le=1e6)] = 1.0
-    coverage: bool = False
-    """Whether users are served only through the RRHs that reach them."""
-    zone_m: Annotated[float, Field(ge=0, le=1e6)] = 200.0
-    """With coverage, the spacing of the grid that users' positions snap to; 0 for no grid."""
-
-
 class _PositionsKind(PointFile, TimeKeys):
     """A base class that places `kind` before `id_column` among the keys of [positions].
 
     A saved scenario lists keys in the order of the fields, and its text must not change.
     """
 
-    kind: Literal["uniform", "hotspots", "file"] | None = None
-    """How users are placed; by default as `file` or `near` implies, and else "uniform"."""
+    kind: Literal["uniform", "hotspots", "around-sites", "file"] | None = None
+    """How users are placed; by default as `file` or `near` implies, and else by the radio model."""
 
 
 class Positions(UserKeys, _PositionsKind):
-    """Where the users are: spread uniformly, gathered in hotspots, or read from a file."""
+    """Where the users are: spread uniformly, gathered in hotspots or at sites, or from a file."""
 
     users_per_km2: Annotated[float, Field(ge=0, le=1e7)] = 5000.0
     sample: Annotated[int, Field(ge=1, le=limits.KEPT_ROWS), WHOLE] = 10_000
@@ -239,6 +155,8 @@ class MvnoKeys(Section):
     price_weight: Series = _PAPER_WEIGHT
     user_value: Series | None = None
     """The most that serving one user is worth, in units of cost; by default all are served."""
+    rate_mbps: Series | None = None
+    """Under 3GPP's radio models, what each active user wants; by default 1."""
     learner: str | None = None
     """The MVNO's learner; by default the scenario's.
 
@@ -401,7 +319,10 @@ class Scenario(Section):
     A slot that misses it fails the run.
     """
     optimum: bool | None = None
-    """False leaves out each slot's social optimum, and so its price of anarchy; by default true."""
+    """False leaves out each slot's social optimum, and so its price of anarchy.
+
+    By default it is found, unless a game under 3GPP's radio has over 1,000 RRHs.
+    """
     learner: str = "exponential"
     """The MVNOs' learner: exponential, algorithm-2, best-response, newton, or module:Class."""
     step: Step = "auto"
@@ -427,6 +348,13 @@ class Scenario(Section):
     bus: Bus = Bus()
     network: Network = Network()
 
+    @model_validator(mode="after")
+    def _with_the_models_places(self) -> "Scenario":
+        """Put users around the sites under 3GPP's models, as the box may hold water."""
+        if self.radio.is_3gpp and not self.positions.has_a_way:
+            vars(self)["positions"] = self.positions.model_copy(update={"kind": "around-sites"})
+        return self
+
     @property
     def mvno_tables(self) -> list[tuple[MvnoKeys, tuple[str | int, ...], list[str]]]:
         """Each [[mvno]] table and any [mvnos], with its place and the names of its MVNOs."""
@@ -442,8 +370,3 @@ class Scenario(Section):
         """The names of all MVNOs: first those of the [[mvno]] tables, then those of [mvnos]."""
         alike = [f"mvno-{at}" for at in range(self.mvnos.count if self.mvnos else 0)]
         return [mvno.name for mvno in self.mvno] + alike
-
-    @property
-    def finds_optimum(self) -> bool:
-        """Whether each slot's social optimum is found. It is unless `optimum` is false."""
-        return self.optimum is not False

@@ -7,7 +7,8 @@ from ranbus.model.arrays import Floats
 from ranbus.readers.keys import Trace
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.inputs import Inputs
-from ranbus.scenario.schema import Daily, NormalDraw, Scenario, Series, UniformDraw
+from ranbus.scenario.schema import Scenario
+from ranbus.scenario.series_keys import Daily, NormalDraw, Series, UniformDraw
 from ranbus.scenario.streams import stream
 
 

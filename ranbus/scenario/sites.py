@@ -14,13 +14,14 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
+from ranbus.readers.numbers import number
 from ranbus.readers.positions.feature import Feature
 from ranbus.readers.positions.labels import operator_filter, radio_filter
 from ranbus.readers.positions.points import open_points
 from ranbus.readers.source import Source
 from ranbus.scenario import geography
 from ranbus.scenario.schema import Sites
-from ranbus.text import listed
+from ranbus.text import listed, quoted
 
 _USUAL_COUNT = 100  # neighbours that define the densest place when all sites are taken
 _MOST_LABELS = 5000
@@ -50,13 +51,15 @@ class Selection:
     """The sites chosen from a file, with those nearest the centre first.
 
     If the survey is planar, `lat_lon` is in metres. `distinct` counts the sites that there were to
-    choose from, after filtering and merging.
+    choose from, after filtering and merging. `azimuth_deg` is None unless azimuths were asked for
+    and the file has some. It is NaN for a site with none.
     """
 
     names: list[str]
     lat_lon: Floats
     survey: Survey
     distinct: int
+    azimuth_deg: Floats | None = None
 
     @property
     def account(self) -> dict[str, Any]:
@@ -104,13 +107,17 @@ def _matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Featur
         raise InputError(f"{sites.file}: {_why_none(sites, survey)}")
 
 
-def select(sites: Sites, notes: list[str]) -> Selection:
-    """Read a site file, and return the sites that a [sites] table selects from it."""
+def select(sites: Sites, notes: list[str], *, with_azimuths: bool = False) -> Selection:
+    """Read a site file, and return the sites that a [sites] table selects from it.
+
+    If `with_azimuths`, sectors at one position that point different ways are not merged.
+    """
     survey = Survey()
-    names, lat_lon = _collect(sites, _matching(sites, survey, notes))
+    names, lat_lon, azimuth_deg = _collect(sites, _matching(sites, survey, notes), with_azimuths)
     kept = np.arange(len(names))
     if sites.merge:
-        kept = np.sort(np.unique(lat_lon.round(6), axis=0, return_index=True)[1])
+        alike = np.c_[lat_lon.round(6), np.nan_to_num(azimuth_deg, nan=-1.0)]
+        kept = np.sort(np.unique(alike, axis=0, return_index=True)[1])
     if (sites.count or 0) > len(kept):
         raise InputError(
             f"{sites.file}: `count` is {sites.count}, but there are only {len(kept)} sites to take"
@@ -128,7 +135,12 @@ def select(sites: Sites, notes: list[str]) -> Selection:
     }
     if merged := {what: count for what, count in merged.items() if count}:
         survey.reading["left_out"] = survey.reading.get("left_out", {}) | merged
-    return Selection(_unique([names[at] for at in chosen]), lat_lon[chosen], survey, len(kept))
+    azimuths = None if np.isnan(azimuth_deg).all() else azimuth_deg[chosen]
+    if with_azimuths and sites.azimuth_column and azimuths is None:
+        raise InputError(f"{sites.file}: no site has an azimuth under {sites.azimuth_column!r}")
+    return Selection(
+        _unique([names[at] for at in chosen]), lat_lon[chosen], survey, len(kept), azimuths
+    )
 
 
 class _Filters:
@@ -175,8 +187,10 @@ class _Filters:
                 source.note(f"`{key}` left out {counts.total():,} of {points:,}{which}")
 
 
-def _collect(sites: Sites, points: Iterable[Feature]) -> tuple[list[str], Floats]:
-    """Return the points' names, and their positions with shape (points, 2)."""
+def _collect(
+    sites: Sites, points: Iterable[Feature], with_azimuths: bool
+) -> tuple[list[str], Floats, Floats]:
+    """Return the points' names, their positions with shape (points, 2), and any azimuths."""
     names: list[str] = []
     positions = array("d")
     for point in points:
@@ -186,8 +200,25 @@ def _collect(sites: Sites, points: Iterable[Feature]) -> tuple[list[str], Floats
                 "filters; narrow them with `box`, `radio` or `operator`"
             )
         names.append(point.name[: limits.NAME_LENGTH - 20])
-        positions.extend((point.lat, point.lon))
-    return names, np.array(positions).reshape(-1, 2)
+        positions.extend(
+            (point.lat, point.lon, _azimuth(sites, point) if with_azimuths else math.nan)
+        )
+    table = np.array(positions).reshape(-1, 3)
+    return names, table[:, :2].copy(), table[:, 2].copy()
+
+
+def _azimuth(sites: Sites, point: Feature) -> float:
+    """Return a point's azimuth from 0 up to 360, or NaN if it is blank. Raise for other text."""
+    if not point.azimuth:
+        return math.nan
+    degrees = number(point.azimuth.rstrip("°º ").replace(",", "."), ".")
+    if not abs(degrees) <= 360:
+        raise InputError(
+            f"{sites.file}, line or feature {point.place}: the azimuth {quoted(point.azimuth)} is "
+            "not a number of degrees from −360 to 360. Leave it blank for a site with three "
+            "sectors, or set `azimuth_column = false`"
+        )
+    return degrees % 360
 
 
 def _why_none(sites: Sites, survey: Survey) -> str:
@@ -229,7 +260,7 @@ def _has_a_site_near(sites: Sites) -> bool:
     if not Path(sites.file or "").is_file():  # a pipe can't be read again
         return False
     try:
-        _, lat_lon = _collect(sites, _matching(sites, survey := Survey(), []))
+        _, lat_lon, _ = _collect(sites, _matching(sites, survey := Survey(), []), False)
     except InputError:
         return False
     space = geography.in_space(np.vstack([lat_lon, [sites.centre or []]]), planar=survey.planar)

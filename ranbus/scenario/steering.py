@@ -12,7 +12,7 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
-from ranbus.private_values import NUMBERS, PrivateValues
+from ranbus.private_values import NUMBERS, Number, PrivateValues
 from ranbus.readers.formats.opening import open_source
 from ranbus.text import quoted, suggestion
 
@@ -134,7 +134,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _vector(key: str, value: Any, names: Sequence[str]) -> Floats:
     """Return one key's value as a vector over `names`, with NaN for those that it leaves out."""
-    least = NUMBERS[key].least if key in NUMBERS else 0.0
+    bounds = NUMBERS.get(key)
     if hasattr(value, "to_dict") and all(isinstance(label, str) for label in value.keys()):  # noqa: SIM118
         value = value.to_dict()  # a pandas Series, by name
     value = value.tolist() if hasattr(value, "tolist") else value
@@ -142,24 +142,24 @@ def _vector(key: str, value: Any, names: Sequence[str]) -> Floats:
         places, vector = {name: at for at, name in enumerate(names)}, np.full(len(names), np.nan)
         for name, one in value.items():
             at = places[name] if name in places else place_of(name, names, KEYS[key])
-            vector[at] = _number(f"{key}[{name!r}]", one, least)
+            vector[at] = _number(f"{key}[{name!r}]", one, bounds)
         return vector
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
-        return np.full(len(names), _number(key, value, least))
+        return np.full(len(names), _number(key, value, bounds))
     if len(value) != len(names):
         raise InputError(
             f"{key} has {len(value):,} values, but needs {len(names):,}: one for each {KEYS[key]}"
         )
-    return np.array([_number(f"{key}[{at}]", one, least) for at, one in enumerate(value)])
+    return np.array([_number(f"{key}[{at}]", one, bounds) for at, one in enumerate(value)])
 
 
-def _number(place: str, value: Any, least: float) -> float:
-    """Return a steered number as a float. It must be 0, or from `least` up to the limit."""
+def _number(place: str, value: Any, bounds: Number | None) -> float:
+    """Return a steered number as a float. It must be from 0 to the limit, and in `bounds`."""
     if type(value) is not float and (type(value) is bool or not issubclass(type(value), Real)):
         raise InputError(f"{place} must be a number, not {quoted(value)}")
     if not 0 <= value <= limits.QUANTITY:
         shown = f"{float(value):g}" if not abs(value) > 1e300 else "huge"
         raise InputError(f"{place} is {shown}, but must be from 0 to {limits.QUANTITY:g}")
-    if 0 < value < least:
-        raise InputError(f"{place} is {value:g}; give 0, or {least:g} up")
+    if bounds and (flaw := bounds.flaw(value)):
+        raise InputError(f"{place} is {value:g}, but {flaw}")
     return float(value) + 0.0

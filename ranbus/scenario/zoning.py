@@ -25,17 +25,20 @@ class Grid(NamedTuple):
     place_of: Places
 
     @classmethod
-    def of(cls, positions: Floats, zone_m: float, rrhs: int) -> "Grid":
-        """Snap positions to squares of side `zone_m`, and check the size for so many RRHs."""
+    def of(cls, positions: Floats, zone_m: float) -> "Grid":
+        """Snap positions to the middles of squares of side `zone_m`."""
         snapped = (np.floor(positions / zone_m) + 0.5) * zone_m if zone_m > 1e-6 else positions
         places, place_of = np.unique(snapped[:, 0] + 1j * snapped[:, 1], return_inverse=True)
-        if len(places) * rrhs > limits.PLACE_CELLS:
-            raise InputError(
-                f"users' places × RRHs: {len(places) * rrhs:,} is past the limit of "
-                f"{limits.PLACE_CELLS:,}"
-            )
         weights = np.bincount(place_of) / max(len(positions), 1)
         return cls(np.column_stack([places.real, places.imag]), weights, place_of)
+
+    def check_size(self, rrhs: int) -> None:
+        """Raise `InputError` if there are too many places to try against each of so many RRHs."""
+        if len(self.weights) * rrhs > limits.PLACE_CELLS:
+            raise InputError(
+                f"users' places × RRHs: {len(self.weights) * rrhs:,} is past the limit of "
+                f"{limits.PLACE_CELLS:,}"
+            )
 
     def zones(self, reach: Flags) -> tuple[Coverage, Places]:
         """Return the zones, and each user's zone, given the RRHs that reach each place: (P, R).
@@ -44,10 +47,14 @@ class Grid(NamedTuple):
         one zone, which nothing reaches.
         """
         if not len(reach):
-            nowhere = Sparse.of(np.zeros((1, reach.shape[1])))
-            return Coverage.alike(nowhere, np.ones(1)), self.place_of
+            return nowhere(reach.shape[1]), self.place_of
         bits = np.packbits(reach, axis=1)
         keys = bits.view(f"V{bits.shape[1]}").ravel()
         _, first, zone_of = np.unique(keys, return_index=True, return_inverse=True)
         share = np.bincount(zone_of, self.weights).astype(np.float64)
         return Coverage.alike(Sparse.of(reach[first]), share / share.sum()), zone_of[self.place_of]
+
+
+def nowhere(rrhs: int) -> Coverage:
+    """Return the coverage of a sample with no users: one zone, which nothing reaches."""
+    return Coverage.alike(Sparse.of(np.zeros((1, rrhs))), np.ones(1))

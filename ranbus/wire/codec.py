@@ -117,8 +117,8 @@ def encode(message: Message) -> bytes:
         return pack(_HEADS[Update] + message[: -1 if message.scores or message.slope else -3])
     if type(message) is Round and not message.resting:
         return pack(_HEADS[Round] + message[:-1])
-    if type(message) is Welcome and not any(message[-3:]):
-        return pack(_HEADS[Welcome] + message[:-3])
+    if type(message) is Welcome and not any(message.told):
+        return pack(_HEADS[Welcome] + message[: -len(message.told)])
     return pack(_HEADS[type(message)] + message)
 
 

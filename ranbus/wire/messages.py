@@ -19,7 +19,7 @@ MIXED = "mixed"  # under the schedule "simultaneous", the agent moves even if it
 EVERY_QUOTE = "every-quote"  # the agent answers each quote, even before its last move is held
 COVERAGE = "coverage"  # the agent serves users only through RRHs in their reach
 FEATURES = [MIXED, EVERY_QUOTE, COVERAGE]
-# No run needs this one. An agent that announces it is sent the sites, and may use any RRH.
+# An agent that announces this one is sent the sites, and may use any RRH.
 OWN_ZONES = "own-zones"
 
 
@@ -56,6 +56,13 @@ class Welcome(NamedTuple):
     sites: bytes = b""  # three vectors: each RRH's metres east and north, and its reach
     origin: bytes = b""  # the latitude and longitude from which those metres count
     zone_m: float = 0.0
+    radios: bytes = b""  # under 3GPP's radio, nine vectors with each RRH's settings
+    channel: bytes = b""  # five numbers with the settings that they share
+
+    @property
+    def told(self) -> tuple[bytes, bytes, float, bytes, bytes]:
+        """The fields that tell an agent with its own zones about the sites."""
+        return self.sites, self.origin, self.zone_m, self.radios, self.channel
 
 
 class Refuse(NamedTuple):

@@ -22,7 +22,7 @@ class WithShares(PrivateValues):
 @pytest.mark.parametrize("file", [None, Path("board")])
 def test_an_agent_reads_its_own_row_of_the_posted_slot_vectors_too(file):
     numbers = np.arange(6.0).reshape(3, 2)
-    values = WithShares(*numbers, np.array([[0.5, 0.3, 0.2], [0.0, 0.1, 0.9]]))
+    values = WithShares(*numbers, np.ones(2), np.array([[0.5, 0.3, 0.2], [0.0, 0.1, 0.9]]))
     board = Board(values, file)
     source = pickle.loads(pickle.dumps(board.row(1))) if file else board.row(1)
     assert source.of(0) is None

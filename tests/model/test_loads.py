@@ -122,7 +122,7 @@ def test_an_allocation_is_possible_just_if_an_lp_finds_a_placement():
         allocation, tried = ranbus.equilibrium(game).allocation, tried + 1
         for factor in 1, 1.5:
             allocation[0] = wish * least * factor
-            zone, rrh, users, _ = game.placements(allocation)[0]
+            zone, rrh, users, *_ = game.placements(allocation)[0]
             assert np.bincount(zone, users, len(present)) == pytest.approx(present), seed
             taken = np.bincount(rrh, users * game.load[zone, rrh] * game.rates[0], len(wish))
             assert (taken <= allocation[0] * (1 + 1e-6)).all(), seed

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import ranbus
 from ranbus.cli.export import export
 from ranbus.errors import InputError
-from ranbus.results.base_stations import CORE_FILE, percentages
+from ranbus.results.base_stations import CORE_FILE, cells_of, percentages
 from support import ROOT
 
 NAMES = ["../x", "a: b", "two\nlines\u2028", "CON", "A", "a", "# é"]
@@ -130,6 +130,29 @@ def test_slices_are_rounded_for_the_cell_at_hand_and_other_counts_get_a_warning(
     out, err = capsys.readouterr()
     assert "on cells of 25, 50 or 100 blocks" in out
     assert "no NR cell has 50 or 100 blocks" in err
+
+
+@pytest.mark.parametrize("form", ["3gpp", "ocudu"])
+def test_under_3gpp_slices_share_what_was_on_offer_of_the_cells_real_blocks(form, capsys):
+    with ranbus.Session("city", engine="solve", set={"sites.count": 3}, out="run") as session:
+        slot = session.step(capacity={"rrh-0/1": 40.7, "rrh-1/0": 0})
+    run = ranbus.load("run")
+    held = {(row["rrh"], row["mvno"]): row["blocks"] for row in run.slices.to_pylist()}
+    cells = list(cells_of(run, 0))
+    for cell in cells:
+        assert cell.blocks == 106
+        assert cell.given == [held.get((cell.rrh, mvno), 0) for mvno in slot.mvnos]
+    assert [sum(cell.given) for cell in cells[:4]] == [106, 40, 106, 0]
+    assert [sum(cell.given) for cell in cells_of(run, 0, 51)][:4] == [51, 19, 51, 0]
+    capsys.readouterr()
+    export(Path("run"), Path("out"), form=form)
+    files = [yaml.safe_load(path.read_text()) for path in sorted(Path("out").glob("rrh*"))]
+    assert len(files) == 8
+    assert 38 <= sum(106 * one // 100 for one in minimums(files[1])) <= 40
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "only a part of the blocks was on offer at rrh-0/1;" in line
+    export(Path("run"), Path("other"), form=form, blocks=51)
+    assert "rates are for cells of 106 blocks" in capsys.readouterr().err
 
 
 def test_a_hundred_rrhs_get_a_summary(capsys):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import ranbus
+from ranbus.model.rates import Figures
 from ranbus.results.all_clusters import whole_area
 from ranbus.results.export import export
 from ranbus.results.plots import convergence_figure
@@ -55,6 +56,34 @@ def test_the_figure_shows_each_rrhs_users_and_marks_the_true_equilibrium(rounds)
     exact = [slot.allocation.sum(axis=0) for slot in ranbus.Session("fig14", engine="solve")]
     assert rings == pytest.approx(np.array(exact))
     assert np.allclose(rings, ends) == (rounds == 50)
+
+
+@pytest.mark.parametrize("rounds", [1, 50])
+def test_under_3gpp_the_figure_counts_blocks_and_marks_only_slots_that_settled(rounds):
+    values = {"slots": 2, "sites.count": 3, "rounds_per_slot": rounds}
+    run = ranbus.simulate("city", engine="sim", set=values)
+    top, middle, _ = run.plot().axes
+    assert "users" not in (top.get_ylabel() + middle.get_ylabel()).lower()
+    for panel, key in (top, "congestion"), (middle, "need"):
+        rings = np.array([line.get_ydata() for line in panel.lines[-9:]]).T.ravel()
+        expected = run.rrhs[key].to_numpy() * (1 if rounds == 50 else np.nan)
+        assert rings == pytest.approx(expected, nan_ok=True)
+
+
+def test_exports_carry_rates_needs_and_azimuths():
+    run = ranbus.simulate("city", engine="solve", set={"slots": 2, "sites.count": 3})
+    export(run, Path("csv"), slot=1)
+    for name in "rates", "positions", "mvnos", "slices", "rrhs":
+        table = run.table(name, slot=1).to_pandas().select_dtypes("number")
+        saved = pd.read_csv(f"csv/{name}.csv")[table.columns].to_numpy(float)
+        assert saved == pytest.approx(table.to_numpy(float), nan_ok=True)
+    azimuths = {row["rrh"]: row["azimuth_deg"] for row in run.rrhs.to_pylist()}
+    for file, name in ("sites", "rrhs"), ("slices", "slices"):
+        text = Path(f"csv/{file}.geojson").read_text()
+        rows = [one["properties"] for one in json.loads(text)["features"]]
+        assert "NaN" not in text
+        assert [row["need"] for row in rows] == run.table(name, slot=1)["need"].to_pylist()
+        assert {row["rrh"]: row["azimuth_deg"] for row in rows} == azimuths
 
 
 def test_exports_hold_the_runs_values_and_read_back_as_sites(commands):
@@ -108,6 +137,8 @@ def test_clusters_add_up_when_one_is_empty_or_lacks_a_figure():
     full |= dict.fromkeys(["rrhs", "users", "cost", "profit", "mean_congestion"], 2)
     full |= {"mean_price_paid": 7, "price_of_anarchy": 1.25}
     empty = {**dict.fromkeys(full, 0), "mean_price_paid": None, "price_of_anarchy": 1}
+    no_rates = dict.fromkeys(["need", *Figures._fields])
+    full, empty = full | no_rates, empty | no_rates
     assert whole_area([full, empty], clusters=2) == [pytest.approx(full)]
     assert whole_area([empty, empty]) == [{**empty, "mean_congestion": None}]
     (half,) = whole_area([full, {**full, "unserved": 1, "mean_price_paid": 1}])

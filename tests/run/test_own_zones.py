@@ -235,8 +235,9 @@ def test_an_agent_whose_own_sites_lie_elsewhere_finds_the_brokers_rrh_beside_its
     scenario = {"mvno": [{"name": "a", "positions": own}], "radio": {"coverage": True}}
     write_scenario(scenario | {"sites": {"file": "few.csv"}}, "own.toml")
     brokers = prepare(scenario | {"sites": {"file": "all.csv"}}, private=False).worlds[0]
-    zones = own_agent("a", {}, "own.toml", {}, 1.0).profile.zones.of(0, brokers.sites)
-    (reach,) = zones.load.pattern()
+    source = own_agent("a", {}, "own.toml", {}, 1.0).profile.zones
+    assert source.begin(brokers.sites, 1)
+    (reach,) = source.of(0, np.ones(4, bool)).load.pattern()
     assert brokers.layout.lat_lon[reach].tolist() == [[42.36, -71.0]]
 
 
@@ -252,7 +253,7 @@ def test_newton_tells_the_broker_the_gains_of_a_zone_that_is_split(town, monkeyp
         slot = session.step()
     last = {one.mvno: one.gains for one in sent if type(one) is wire.Update}
     costs, ratios = slot.game.marginal_costs(slot.allocation), []
-    for name, cost, (zone, rrh, users, _) in zip("abc", costs, slot.placements, strict=True):
+    for name, cost, (zone, rrh, users, *_) in zip("abc", costs, slot.placements, strict=True):
         gains = np.frombuffer(last[name]) if last[name] else np.ones(4)
         for split in np.flatnonzero(np.bincount(zone, users > 1e-3) > 1):
             first, *_, other = rrh[(zone == split) & (users > 1e-3)]

@@ -332,3 +332,24 @@ def test_a_pair_needs_sites_on_a_map_and_samples_have_a_limit():
         prepare(TOWN, {"mvno.a.positions.near": [[1.0, 2.0]]})
     with pytest.raises(ranbus.InputError, match="limit of 20,000,000 positions"):
         prepare(TOWN, {"mvnos": {"count": 5000, "positions": {"sample": 5000}}})
+
+
+def test_an_mvno_that_is_not_in_the_market_sets_no_capacity():
+    entry = {"event": [{"slot": 2, "kind": "mvno-enters", "mvno": "a"}]}
+    world, plain = world_of(entry | {"mvno.a.positions.near": "west"}), world_of(entry)
+    assert world.capacity(1) == pytest.approx(plain.capacity(1))
+    assert world.capacity(2) != pytest.approx(plain.capacity(2))
+
+
+def test_a_travelling_hotspot_starts_at_its_place_even_outside_the_area():
+    own = {"near": [42.38, -71.05], "hotspot_share": 1, "hotspot_radius_m": 0}
+    still, moving = (
+        world_of({"mvno.a.positions": own | more}, on_a_map()).positions(0, 0)
+        for more in ({}, {"speed_m_per_slot": 50})
+    )
+    assert moving == pytest.approx(still)
+
+
+def test_a_broker_is_told_that_it_would_announce_private_rows():
+    notes = prepare(TOWN, write_rows(), private=False).notes()
+    assert any("tells every agent the zones" in text for text in notes)

@@ -22,6 +22,7 @@ _SPELLINGS = {
     "networktech emrlbsysteme systeme generation standard technologymobilephone",
     "operator": "operator operateur operatorname carrier provider betreiber netzbetreiber "
     "operador operadora operatore licensee admlbnom plmn mccmnc",
+    "azimuth": "azimuth azimuthdeg azimuthdegrees azimut",
     "mcc": "mcc",
     "net": "net mnc plmn mccmnc",
     "slot": "slot",
@@ -51,6 +52,7 @@ class Feature(NamedTuple):
     slot: str = ""
     user: str = ""
     mvno: str = ""
+    azimuth: str = ""
     times: tuple[str, ...] = ()
 
 

@@ -26,6 +26,7 @@ def read_geojson(source: Source, document: Any, keys: PointKeys) -> Features:
         fields = ["slot", "user", "mvno", "times"]
     else:  # a site's labels are read feature by feature, unless a key needs them as a column
         needs: dict[str, object] = {"name": keys.name_column, "operator": keys.operator_column}
+        needs["azimuth"] = keys.azimuth_column
         needs["radio"] = keys.radio_column or keys.wanted_radios()
         fields = [label for label in needs if needs[label]]
     if fields:

@@ -9,7 +9,7 @@ from ranbus.readers.choice import Reading, the_one, the_one_for_rows
 from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import columns_named, find_columns, squeezed
-from ranbus.readers.keys import Columns, PointKeys, SiteKeys, UserKeys
+from ranbus.readers.keys import ColumnOrNone, Columns, PointKeys, SiteKeys, UserKeys
 from ranbus.readers.positions.feature import SPELLINGS, whole_rows
 from ranbus.readers.positions.labels import operator_code, radio_filter
 from ranbus.readers.positions.radio_columns import radio_candidates, radio_reader
@@ -52,9 +52,9 @@ class LabelColumns:
 
     def reader(self) -> Callable[[Row], tuple[Any, ...]]:
         """Return a function that gives the fields of a row's `Feature`, from `name` onwards."""
-        name, operator, mcc, net, slot, user, mvno = (
+        name, operator, mcc, net, slot, user, mvno, azimuth = (
             self.columns.get(label, [-1])[0]
-            for label in ("name", "operator", "mcc", "net", "slot", "user", "mvno")
+            for label in ("name", "operator", "mcc", "net", "slot", "user", "mvno", "azimuth")
         )
         radio = radio_reader(self._table, self.columns.get("radio", ()))
         code, times = lru_cache(4096)(operator_code), [one.reader() for one in self.times]
@@ -63,16 +63,17 @@ class LabelColumns:
             row.append("")  # a label with no column reads this blank
             owner, network = row[operator].strip(), code(row[mcc], row[net])
             when = tuple([time(row) for time in times]) if times else ()
-            whose = row[user].strip(), row[mvno].strip()
-            return row[name].strip(), radio(row), owner, network, row[slot], *whose, when
+            rest = row[user].strip(), row[mvno].strip(), row[azimuth].strip()
+            return row[name].strip(), radio(row), owner, network, row[slot], *rest, when
 
         return read
 
     def _of_sites(self, keys: SiteKeys, taken: Collection[int]) -> dict[str, tuple[int, ...]]:
-        """Return the columns of a site's name, operator, network and radio."""
+        """Return the columns of a site's name, operator, azimuth, network and radio."""
         found = {
             "name": self._given(keys.name_column) or self._by_header("name"),
             "operator": self._given(keys.operator_column) or self._by_header("operator"),
+            "azimuth": self._optional("azimuth", keys.azimuth_column),
             "mcc": self._first("mcc"),
             "net": self._first("net"),
         }
@@ -91,9 +92,7 @@ class LabelColumns:
 
     def _mvnos(self, keys: UserKeys) -> tuple[int, ...]:
         """Return the column of MVNOs. If there is none, note any column that may be meant."""
-        if keys.mvno_column is False:
-            return ()
-        if found := self._given(keys.mvno_column) or self._first("mvno"):
+        if (found := self._optional("mvno", keys.mvno_column)) or keys.mvno_column is False:
             return found
         table = self._table
         for at, header in enumerate(table.header):
@@ -110,6 +109,10 @@ class LabelColumns:
         if key is not None and not found:
             raise self._table.source.error(f"no column is named {key!r}")
         return found
+
+    def _optional(self, label: str, key: ColumnOrNone | None) -> tuple[int, ...]:
+        """Return the column that a key names, or else the best-named; () if the key is false."""
+        return () if key is False else self._given(key) or self._first(label)
 
     def _first(self, label: str) -> tuple[int, ...]:
         """Return the column with the label's best spelling, or () if there is none."""

@@ -3,6 +3,7 @@
 A new column goes at the end of its table. Older folders then read with nulls in it.
 """
 
+import math
 from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
@@ -10,9 +11,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ranbus.model.arrays import Floats
+from ranbus.model.rates import Figures
 from ranbus.results.store.sources import PlayedSlot
 from ranbus.results.store.table import FLAG, INTEGER, TEXT, VECTOR, Column, Table
-from ranbus.results.store.totals import added, largest, mean_weighted_by, ratio_of_costs, served
+from ranbus.results.store.totals import (
+    added,
+    bought,
+    if_only_one,
+    largest,
+    mean_weighted_by,
+    ratio_of_costs,
+)
 
 FORMAT = 2
 
@@ -52,9 +62,46 @@ def _unserved(slot: PlayedSlot) -> Any:
     return np.where(slot.game.users > 0, slot.unserved, 0.0)
 
 
-def _all_users(slot: PlayedSlot) -> float:
-    """Return the users of all MVNOs. A broker alone knows only of those who are served."""
-    return float(slot.allocation.sum()) + (float(_unserved(slot).sum()) if slot.private else 0.0)
+def _head_count(count_in: Callable[[Floats], Any]) -> Callable[[PlayedSlot], Any]:
+    """Wrap a count of the users who are served. A broker alone knows none if it deals in blocks."""
+
+    def value_of(slot: PlayedSlot) -> Any:
+        if not slot.in_blocks:
+            return count_in(slot.allocation)
+        return count_in(slot.placed) if slot.private else None
+
+    return value_of
+
+
+def _if_in_blocks(value_of: Callable[[PlayedSlot], Any]) -> Callable[[PlayedSlot], Any]:
+    """Wrap a value that is null under the paper's radio."""
+    return lambda slot: value_of(slot) if slot.in_blocks else None
+
+
+def _all_users(slot: PlayedSlot) -> Any:
+    """Return the users of all MVNOs. A broker alone knows at most of those who are served."""
+    placed = _head_count(lambda placed: float(placed.sum()))(slot)
+    return placed + float(_unserved(slot).sum()) if slot.private else placed
+
+
+def _users_of_mvnos(slot: PlayedSlot) -> Any:
+    """Return each MVNO's users. A broker alone knows at most of those who are served."""
+    return slot.game.users if slot.private else _head_count(lambda placed: placed.sum(axis=1))(slot)
+
+
+def _of_each_mvno(name: str) -> Column:
+    """Declare one figure of what each MVNO's users get."""
+    return Column(name, of_slot=lambda slot: slot.rates and slot.rates.figure(name))
+
+
+def _of_all_users(name: str, label: str, **more: Any) -> Column:
+    """Declare one figure of what all users get. Clusters' percentiles give no total."""
+
+    def value_of(slot: PlayedSlot) -> float | None:
+        value = getattr(slot.rates.overall, name) if slot.rates else math.nan
+        return None if math.isnan(value) else value
+
+    return Column(name, of_slot=value_of, label=label, **{"total": if_only_one, **more})
 
 
 def _mean_congestion(slot: PlayedSlot) -> float:
@@ -87,7 +134,7 @@ RRHS = Table(
     Column("capacity", of_slot=lambda slot: slot.capacity),
     Column("price", of_slot=lambda slot: slot.price),
     Column("congestion", of_slot=lambda slot: slot.congestion),
-    Column("users", of_slot=lambda slot: slot.load),
+    Column("users", of_slot=_head_count(lambda placed: placed.sum(axis=0))),
     Column("resources", of_cluster=lambda cluster: cluster.resources),
     Column("class", TEXT, of_cluster=lambda cluster: cluster.layout.classes),
     Column("x_m", of_cluster=lambda cluster: cluster.layout.position_m[:, 0]),
@@ -95,15 +142,14 @@ RRHS = Table(
     Column("lat", of_cluster=lambda cluster: cluster.layout.lat_lon[:, 0]),
     Column("lon", of_cluster=lambda cluster: cluster.layout.lat_lon[:, 1]),
     Column("blocks", INTEGER, of_cluster=lambda cluster: cluster.blocks),
+    Column("need", of_slot=_if_in_blocks(lambda slot: slot.load)),
+    Column("azimuth_deg", of_cluster=lambda cluster: cluster.layout.azimuth_deg),
 )
 
 MVNOS = Table(
     "mvnos",
     Column("mvno", TEXT, of_cluster=lambda cluster: cluster.mvnos),
-    Column(
-        "users",
-        of_slot=lambda slot: slot.game.users if slot.private else slot.allocation.sum(axis=1),
-    ),
+    Column("users", of_slot=_users_of_mvnos),
     Column("cost", of_slot=_if_private(lambda slot: slot.costs)),
     Column("price_weight", of_slot=lambda slot: slot.private and slot.private.price_weight),
     Column("state", TEXT, of_slot=lambda slot: slot.states),
@@ -111,20 +157,32 @@ MVNOS = Table(
     Column("learner", TEXT),
     Column("unserved", of_slot=_if_private(_unserved)),
     Column("user_value", of_slot=_if_private(_user_values)),
+    Column("rate_mbps", of_slot=lambda slot: slot.rates and slot.game.rates),
+    *map(_of_each_mvno, Figures._fields),
 )
 
 SLICES = Table(
     "slices",
     Column("mvno", TEXT, implied=True),
     Column("rrh", TEXT, implied=True),
-    Column("users", of_slot=lambda slot: slot.allocation),
+    Column("users", of_slot=_head_count(lambda placed: placed)),
     Column("resources", of_slot=lambda slot: slot.resources),
     Column("blocks", INTEGER, of_slot=lambda slot: slot.blocks),
+    Column("need", of_slot=_if_in_blocks(lambda slot: slot.allocation)),
 )
 
 POSITIONS = Table(
-    "positions", Column("x_m"), Column("y_m"), Column("unserved"), Column("mvno", TEXT)
+    "positions",
+    Column("x_m"),
+    Column("y_m"),
+    Column("unserved"),
+    Column("mvno", TEXT),
+    Column("rrh", TEXT),
+    Column("sinr_db"),
+    Column("rate_mbps"),
 )
+
+RATES = Table("rates", Column("mvno", TEXT), Column("percentile", INTEGER), Column("rate_mbps"))
 
 EVENTS = Table(
     "events",
@@ -186,7 +244,7 @@ SLOTS = Table(
         "mean_congestion",
         of_slot=_mean_congestion,
         total=mean_weighted_by(itemgetter("rrhs")),
-        label="Mean congestion (users / capacity)",
+        label="Mean congestion (load / capacity)",
         heading="congestion",
         format=".4g",
     ),
@@ -194,7 +252,7 @@ SLOTS = Table(
         "max_congestion",
         of_slot=lambda slot: float(slot.congestion.max()),
         total=largest,
-        label="Highest congestion (users / capacity)",
+        label="Highest congestion (load / capacity)",
     ),
     Column(
         "cost",
@@ -223,7 +281,7 @@ SLOTS = Table(
     Column(
         "mean_price_paid",
         of_slot=lambda slot: slot.mean_price_paid,
-        total=mean_weighted_by(served),
+        total=mean_weighted_by(bought),
         label="Mean price paid (price units)",
         heading="price",
         format=".2f",
@@ -250,11 +308,35 @@ SLOTS = Table(
         heading="unserved",
         format=",.0f",
     ),
+    Column(
+        "need",
+        of_slot=_if_in_blocks(lambda slot: float(slot.load.sum())),
+        total=added,
+        label="Blocks needed",
+    ),
+    _of_all_users(
+        "satisfied",
+        "Share of users who get their rate",
+        total=mean_weighted_by(itemgetter("users")),
+        heading="satisfied",
+        format=".1%",
+    ),
+    _of_all_users(
+        "rate_p5_mbps", "5th percentile of rate (Mbit/s)", heading="p5 Mbit/s", format=".3g"
+    ),
+    _of_all_users("rate_p50_mbps", "Median rate (Mbit/s)", heading="median Mbit/s", format=".3g"),
+    _of_all_users("rate_mean_mbps", "Mean rate (Mbit/s)"),
+    _of_all_users("fairness", "Jain's index of rate over wish"),
 )
 
 # `slots` comes last, because a segment counts as written once its part of that table is in place.
-TABLES = ROUNDS, CONGESTION, RRHS, MVNOS, SLICES, POSITIONS, EVENTS, SCORES, SLOTS
+TABLES = ROUNDS, CONGESTION, RRHS, MVNOS, SLICES, POSITIONS, EVENTS, SCORES, RATES, SLOTS
 SCHEMAS = {table.name: table.schema for table in TABLES}
+
+
+def load_column(rows: pa.Table) -> str:
+    """Return the column of `rrhs` or `slices` that has what the game counts: blocks, or users."""
+    return "users" if rows["need"].null_count else "need"
 
 
 def with_all_columns(name: str, part: pa.Table) -> pa.Table:

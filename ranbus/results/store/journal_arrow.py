@@ -86,7 +86,7 @@ class Batch:
         if name == "congestion":
             return columns | {"congestion": columns["congestion"].reshape(-1, len(rrhs))}
         if name == "slices":
-            used = np.flatnonzero(columns["users"])
+            used = np.flatnonzero(columns["need" if "need" in columns else "users"])
             columns = {key: one[used] for key, one in columns.items()}
             return columns | {
                 "mvno": mvnos.take(used // len(rrhs) % len(mvnos)),

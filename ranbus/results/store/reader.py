@@ -13,7 +13,7 @@ from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.lock import in_use
 from ranbus.model.arrays import Floats
-from ranbus.results.store.columns import FORMAT, SCHEMAS
+from ranbus.results.store.columns import FORMAT, SCHEMAS, load_column
 from ranbus.results.store.files import read_text
 from ranbus.results.store.names import SUMMARY
 from ranbus.results.store.segments import Excerpt, Segment, chunks_between, finished_in, segments_in
@@ -132,7 +132,8 @@ class StoredRun:
     def allocation(self, slot: int = -1, cluster: int = 0) -> Floats:
         """Return the users of each MVNO on each RRH as a slot ended, shape (M, R).
 
-        The order is that of the `mvnos` and `rrhs` tables. A negative `slot` counts from the end.
+        Under 3GPP's radio it is the blocks that they need. The order is that of the `mvnos` and
+        `rrhs` tables. A negative `slot` counts from the end.
         """
         count = self.finished.get(cluster, 0)
         slot += count if slot < 0 else 0
@@ -147,7 +148,7 @@ class StoredRun:
         allocation = np.zeros((len(places[0]), len(places[1])))
         rows = [places[0][name] for name in slices["mvno"].to_pylist()]
         columns = [places[1][name] for name in slices["rrh"].to_pylist()]
-        allocation[rows, columns] = slices["users"].to_numpy()
+        allocation[rows, columns] = slices[load_column(slices)].to_numpy()
         return allocation
 
     def congestion(self, cluster: int = 0) -> Floats:

@@ -8,6 +8,7 @@ from typing import Protocol
 from ranbus.model.arrays import Floats
 from ranbus.model.blocks import Counts
 from ranbus.model.game import Game
+from ranbus.model.rates import Rates
 from ranbus.private_values import PrivateValues
 
 
@@ -21,6 +22,7 @@ class PlayedSlot(Protocol):
     rounds: int
     profit: float
     mean_price_paid: float | None
+    in_blocks: bool
 
     @property
     def capacity(self) -> Floats: ...
@@ -30,6 +32,10 @@ class PlayedSlot(Protocol):
     def private(self) -> PrivateValues[Floats] | None: ...
     @property
     def game(self) -> Game: ...
+    @property
+    def placed(self) -> Floats: ...
+    @property
+    def rates(self) -> Rates | None: ...
     @property
     def costs(self) -> Floats: ...
     @property
@@ -55,6 +61,8 @@ class Sites(Protocol):
     def position_m(self) -> Floats: ...
     @property
     def lat_lon(self) -> Floats: ...
+    @property
+    def azimuth_deg(self) -> Floats: ...
 
 
 class PlayedCluster(Protocol):

@@ -26,13 +26,20 @@ def mean_weighted_by(weight_of: Callable[[Row], float]) -> Total:
 
     def mean(rows: Sequence[Row], name: str) -> Any:
         if len(rows) == 1:
-            return rows[0][name]
+            return rows[0].get(name)
+        if all(row.get(name) is None for row in rows):
+            return None
         weights = sum(map(weight_of, rows))
         return (
             sum((row[name] or 0.0) * weight_of(row) for row in rows) / weights if weights else None
         )
 
     return mean
+
+
+def if_only_one(rows: Sequence[Row], name: str) -> Any:
+    """Return the value of the only cluster, or None if there are several."""
+    return rows[0].get(name) if len(rows) == 1 else None
 
 
 def ratio_of_costs(rows: Sequence[Row], name: str) -> Any:
@@ -45,6 +52,7 @@ def ratio_of_costs(rows: Sequence[Row], name: str) -> Any:
     return added(rows, "cost") / least if least else 1.0
 
 
-def served(row: Row) -> float:
-    """Return how many of the users in a row of `slots` are served."""
-    return float(row["users"] - (row.get("unserved") or 0.0))
+def bought(row: Row) -> float:
+    """Return what prices are paid for in a row of `slots`: blocks, or else served users."""
+    blocks = row.get("need")
+    return float(row["users"] - (row.get("unserved") or 0.0) if blocks is None else blocks)

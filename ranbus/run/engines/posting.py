@@ -20,7 +20,7 @@ class Pigeonholes:
         self._zones = {
             seat: PostedZones(folder and folder / f"zones-{seat}")
             for seat, has_own in enumerate(world.has_own_places)
-            if has_own and world.sites
+            if (has_own and world.sites) or world.in_blocks
         }
 
     def of(self, seat: int) -> tuple[Posted, PostedZones | None]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ranbus.errors import UncertifiedError
 from ranbus.logs import Log
+from ranbus.model.rates import PERCENTILES
 from ranbus.results.store import columns, journal
 from ranbus.results.store.base import Store
 from ranbus.results.store.journal import Entry
@@ -104,6 +105,13 @@ class SlotEntries:
         }
         if events:
             tables["events"] = columns.EVENTS.stored(slot, events)
+        if slot.rates:
+            rates = {
+                "mvno": [name for name in slot.mvnos for _ in PERCENTILES],
+                "percentile": np.tile(PERCENTILES, len(slot.mvnos)),
+                "rate_mbps": slot.rates.percentiles(),
+            }
+            tables["rates"] = columns.RATES.stored(slot, rates)
         if scoring := [seat for seat, scores in enumerate(record.scores) if scores]:
             scores = {"seat": scoring, "score": b"".join(record.scores)}
             tables["scores"] = columns.SCORES.stored(slot, scores)

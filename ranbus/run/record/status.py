@@ -158,9 +158,8 @@ class RunStatus:
         """Yield a warning if a slot ended with a small gap, but far from the equilibrium."""
         scenario = self._plan.scenario
         small, far = max(scenario.stop_at_gap or 0, _SMALL_GAP), scenario.stop_at_misplaced or 0
-        rows = self._slots.filter(
-            (pc.field("gap") <= small) & (pc.field("misplaced") > max(far, _FAR))
-        )
+        is_far = pc.greater(self._slots["misplaced"], max(far, _FAR))
+        rows = self._slots.filter(pc.and_(pc.less_equal(self._slots["gap"], small), is_far))
         if len(rows):
             slots = _Slots.of(rows.sort_by([("misplaced", "descending")]))
             misplaced, gap = slots.first["misplaced"], slots.first["gap"]
@@ -174,14 +173,14 @@ class RunStatus:
         """Yield a warning if some slots lack figures because no exact solution was found."""
         if not self._plan.private:
             return
-        unsolved = pc.field("misplaced").is_null()
+        unsolved = self._slots["misplaced"].is_null()
         if len(rows := self._slots.filter(unsolved)):
             yield (
                 f"{self._where(_Slots.of(rows))} has no price of anarchy and no `misplaced`: "
                 "no exact solution of its game could be certified"
             )
-        rows = self._slots.filter(pc.field("price_of_anarchy").is_null() & ~unsolved)
-        if len(rows) and self._plan.scenario.finds_optimum:
+        rows = self._slots.filter(pc.and_not(self._slots["price_of_anarchy"].is_null(), unsolved))
+        if len(rows) and self._plan.finds_optimum:
             slots = _Slots.of(rows)
             is_extended = self._plan.worlds[slots.first["cluster"]].is_extended
             cause = (

@@ -27,6 +27,7 @@ METRICS = {
     "time_s": "Execution time (s)",
     "steps_s": "Time in MVNOs' own steps (s)",
     **_of_slots("misplaced", "unserved"),
+    **_of_slots("satisfied", "rate_p5_mbps", "rate_p50_mbps", "rate_mean_mbps", "fairness"),
 }
 
 

@@ -45,10 +45,12 @@ class Sweep:
         return list(dict.fromkeys(key for point in self.points for key in point.labels))
 
     def extends_the_game(self, point: Point) -> bool:
-        """Return whether a point has coverage or a `user_value`, or steering that may set one."""
+        """Return whether a point has zones or a `user_value`, or steering that may set one."""
         keys = self.base.with_values(point.values).data
         valued = any("user_value" in one for one in (*keys.get("mvno", ()), keys.get("mvnos", {})))
-        return valued or "steering" in keys or bool(keys.get("radio", {}).get("coverage"))
+        radio = keys.get("radio", {})
+        has_zones = bool(radio.get("coverage")) or radio.get("model", "paper") != "paper"
+        return valued or has_zones or "steering" in keys
 
     def seed(self, point: Point, repeat: int) -> int:
         """Return the scenario's seed for one repeat of a point.

@@ -11,7 +11,7 @@ from ranbus.model.game import Game
 from ranbus.model.solvers import equilibrium, optimum
 from ranbus.results.all_clusters import combined
 from ranbus.results.store.columns import SLOTS
-from ranbus.results.store.totals import served
+from ranbus.results.store.totals import bought
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan, prepare
 from ranbus.run.record.status import losses
@@ -54,7 +54,7 @@ def _trial(sweep: Sweep, point: Point, seed: int) -> list[Row]:
     rows = []
     for clusters in zip(*by_cluster, strict=True):
         row = {"slot": clusters[0]["slot"], **combined(clusters)}
-        row["deployment_cost"] = (row["mean_price_paid"] or 0.0) * served(row) / (row["mvnos"] or 1)
+        row["deployment_cost"] = (row["mean_price_paid"] or 0.0) * bought(row) / (row["mvnos"] or 1)
         for key, merge in (
             ("converged", min),
             ("duration_s", max),

@@ -5,7 +5,6 @@ import pytest
 import ranbus
 from ranbus.results.store.columns import SLOTS
 from ranbus.results.store.table import Column, Table
-from support import worked_scenario
 
 
 @pytest.mark.parametrize(
@@ -30,7 +29,7 @@ def test_a_column_cannot_be_declared_twice_or_asked_for_by_a_wrong_name():
 
 
 def test_a_column_that_follows_from_the_slot_is_recorded_with_that_value():
-    session = ranbus.Session(worked_scenario(rounds_per_slot=3))
+    session = ranbus.Session("city")
     values = SLOTS.of_slot(session.step())
     assert None not in values.values()
     assert session.run.slots.select(list(values)).to_pylist() == [values]
