@@ -33,3 +33,15 @@ import ranbus.studies.paper.reproduce, ranbus.studies.sweep.child, ranbus.result
 print(len(os.listdir("/proc/self/task")), may_fork())
 """
     assert printed(code) == ["1", "True"]
+
+
+def test_a_run_and_its_report_leave_no_worker_of_arrow_to_abort_the_exit():
+    code = """
+import contextlib, sys, ranbus, ranbus.cli
+ranbus.simulate("fig14", engine="solve", out="run")
+with contextlib.suppress(SystemExit):
+    sys.argv = ["ranbus", "report", "run"]
+    ranbus.cli.main()
+print(os.path.exists("run/report.html"), len(os.listdir("/proc/self/task")))
+"""
+    assert printed(code)[-2:] == ["True", "1"]

@@ -11,8 +11,9 @@ from ranbus.results.report.data import page_data
 from ranbus.results.run import Run
 
 _SCRIPTS = (
-    *("dom", "labels", "scales", "saving", "viewer", "zoom", "charts"),
-    *("map_layout", "map", "slices", "search", "slot", "run", "page"),
+    *("dom", "units", "labels", "scales", "saving", "viewer", "zoom", "charts"),
+    *("sectors", "map_layout", "map", "user_maps", "rates", "slices", "search"),
+    *("slot", "run", "page"),
 )
 
 

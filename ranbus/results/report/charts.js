@@ -131,10 +131,10 @@ function plot(series, [xLabel, yLabel], range, width, tell, { log, fromZero, nou
 
 /** A card with a chart of `series`, which are {name, x, y}; or nothing, if they have no values.
  *  Options: a `caption` for saving, `isWide`, `log`, `fromZero`, `layered`, the `noun` for what a line is, a `zoom`,
- *  the `edges` of slots, and `events` as {at, kind, subject, show}. A line may have `edges` of its own. */
+ *  the `edges` of slots, and `events` as {at, kind, subject, show}. A line may have `edges` and a `style` of its own. */
 function chartCard(title, allSeries, labels, options) {
   const named = allSeries.length <= MOST_NAMED;
-  const styled = allSeries.map((line, at) => ({ edges: options.edges, ...line, style: lineStyle(at, allSeries.length, options.layered), named }));
+  const styled = allSeries.map((line, at) => ({ edges: options.edges, style: lineStyle(at, allSeries.length, options.layered), ...line, named }));
   const series = styled.filter(({ y }) => y.some((value) => value !== null));
   if (!series.length) return null;
   const { isWide, zoom, log } = options;

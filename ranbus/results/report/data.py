@@ -1,5 +1,6 @@
 """What the report page shows, cut down to a size that a browser handles with ease."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from statistics import median
 from typing import Any
@@ -12,14 +13,23 @@ from ranbus.model.arrays import Floats
 from ranbus.results.all_clusters import whole_area
 from ranbus.results.curves import curves, thinned
 from ranbus.results.report.happenings import Happenings
+from ranbus.results.report.satisfaction import in_blocks
 from ranbus.results.report.settings import differing
-from ranbus.results.report.story import comparison_of, needed_in, story_of, with_rounds_needed
+from ranbus.results.report.story import (
+    comparison_of,
+    needed_in,
+    radios_of,
+    story_of,
+    with_rounds_needed,
+)
 from ranbus.results.run import Run
+from ranbus.results.store.columns import load_column
 
 Data = dict[str, Any]
 
 _VALUES = 600_000  # for slot details, shared among all runs and clusters; curves get as many
 _MOST_SLOTS, _MOST_MVNOS, _MOST_LINES, _MOST_NAMED, _MOST_ROWS = 200, 60, 40, 14, 2000
+_OF_USERS, _OF_USERS_WITH_RATES = 1000, 16_000  # the values that a slot's users count for
 _SUMMARY_KEYS = ("name", "status", "learner", "mode", "version")
 
 
@@ -33,7 +43,8 @@ def page_data(runs: Sequence[Run]) -> Data:
     entries = [_run(*one, budget) for one in zip(runs, labels, slots, strict=True)]
     if len(runs) == 1:
         return {"runs": entries}
-    story = comparison_of(dict(zip(labels, slots, strict=True)))
+    by_label = dict(zip(labels, slots, strict=True))
+    story = comparison_of(by_label) + radios_of(by_label)
     return {"runs": entries, "comparison": {"story": story, "settings": differing(runs)}}
 
 
@@ -50,6 +61,7 @@ def _run(run: Run, label: str, slots: list[Data], budget: int) -> Data:
         "label": label,
         "seed": str(summary["seed"]),  # JavaScript would round a large one
         "story": story,
+        "in_blocks": in_blocks(slots),
         "engine": summary.get("setup", {}).get("engine", "bus"),
         "planned": summary["slots_planned"],
         "finished": len(whole),
@@ -95,18 +107,23 @@ def _cluster(
     )
     for_each = budget // (len(rrhs) * max(len(mentioned), 1))
     shown_mvnos = min(len(mvnos), _MOST_MVNOS, max(for_each, 3))
-    affordable = max(budget // (len(rrhs) * (shown_mvnos + 4) + 1000), len(mentioned), 1)
+    has_rates = any(row["satisfied"] is not None for row in slots)
+    of_users = _OF_USERS_WITH_RATES if has_rates else _OF_USERS
+    affordable = max(budget // (len(rrhs) * (shown_mvnos + 4) + of_users), len(mentioned), 1)
     detailed = _spread(slots, min(affordable, _MOST_SLOTS), wanted[:affordable])
     listed = _spread(slots, _MOST_ROWS, wanted)
     numbers, mvno_names = [row["slot"] for row in listed], mvnos["mvno"].to_pylist()
     named = np.array([name in names for name in mvno_names])
     return {
         "slots": listed,
+        "in_blocks": lines.in_blocks,
+        "has_rates": has_rates,
         "prices": _price_range(run, cluster, numbers),
         "rrhs": {key: rrhs[key].to_pylist() for key in ("rrh", "class")}
-        | {key: _short(rrhs[key].to_numpy(), 7) for key in ("x_m", "y_m")},
+        | {key: _short(rrhs[key].to_numpy(), 7) for key in ("x_m", "y_m")}
+        | {"azimuth_deg": rrhs["azimuth_deg"].to_pylist() if lines.in_blocks else []},
         "mvno_count": len(mvnos),
-        "demand": _demand(run, cluster, mvno_names, numbers, named),
+        "demand": _demand(run, cluster, mvno_names, numbers, named, has_rates=has_rates),
         "details": [_slot(run, cluster, row["slot"], shown_mvnos, named) for row in detailed],
         "played": not lines.solved and len(lines.rounds) > 1,
         "rounds": lines.rounds.tolist(),
@@ -157,14 +174,40 @@ def _price_range(run: Run, cluster: int, slots: list[int]) -> Data:
 
 
 def _demand(
-    run: Run, cluster: int, names: list[str], slots: list[int], named: NDArray[np.bool_]
+    run: Run,
+    cluster: int,
+    names: list[str],
+    slots: list[int],
+    named: NDArray[np.bool_],
+    *,
+    has_rates: bool,
 ) -> list[Data]:
-    """Return the name of each of the largest or `named` MVNOs, and its users in each of `slots`."""
-    users = _by_slot(run, "mvnos", "users", cluster, slots).T
+    """Return the name of each of the largest or `named` MVNOs, and its figures in each of `slots`.
+
+    They are its users, and what those get if the run `has_rates`. A broker that deals in blocks
+    knows of no users, so the blocks that the MVNO needs take their place.
+    """
+    keys = ("users", "satisfied", "rate_p50_mbps") if has_rates else ("users",)
+    figures = {key: _by_slot(run, "mvnos", key, cluster, slots).T for key in keys}
+    sizes = figures["users"]
+    if np.isnan(sizes).all():
+        sizes = figures["need"] = _needs(run, cluster, names, slots)
     return [
-        {"name": names[at], "users": _short(users[at], 6)}
-        for at in _largest(users, _MOST_NAMED, named)
+        {"name": names[at], **{key: _short(rows[at], 6) for key, rows in figures.items()}}
+        for at in _largest(sizes, _MOST_NAMED, named)
     ]
+
+
+def _needs(run: Run, cluster: int, names: list[str], slots: list[int]) -> Floats:
+    """Return the blocks that each MVNO needs in each of `slots`, with a row for each MVNO."""
+    rows, columns = ({key: at for at, key in enumerate(keys)} for keys in (names, slots))
+    needs = np.zeros((len(names), len(slots)))
+    for chunk in run.chunks("slices", cluster=cluster, columns=["slot", "mvno", "need"]):
+        groups = chunk.group_by(["slot", "mvno"], use_threads=False)
+        for total in groups.aggregate([("need", "sum")]).to_pylist():
+            if total["slot"] in columns:
+                needs[rows[total["mvno"]], columns[total["slot"]]] += total["need_sum"]
+    return needs
 
 
 def _largest(rows: Floats, most: int, named: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -184,7 +227,7 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int, named: NDArray[np.
     rows = mvnos.take(pa.array(largest)).to_pylist()
     resources = shares[largest] @ rrhs["resources"].to_numpy()
     whose = users["mvno"].combine_chunks().dictionary_encode()
-    return {
+    details: Data = {
         "slot": slot,
         **{key: _short(rrhs[key].to_numpy()) for key in ("capacity", "price", "congestion")},
         "load": _short(rrhs["users"].to_numpy()),
@@ -196,6 +239,35 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int, named: NDArray[np.
             for row, total, at in zip(rows, resources, largest, strict=True)
         ],
     }
+    if load_column(rrhs) == "need":
+        details["need"] = _short(rrhs["need"].to_numpy())
+        details["served"] = _served(users, rrhs["rrh"].to_pylist())
+        figures = _blocks_and_rates(run, cluster, slot)
+        for row, at in zip(details["mvnos"], largest, strict=True):
+            row.update(figures[row["mvno"]], need=float(allocation[at].sum()))
+    return details
+
+
+def _served(users: pa.Table, rrhs: list[str]) -> Data:
+    """Return the SINR and the rate of each of the sampled `users`, and the index of its RRH."""
+    index_of = {name: at for at, name in enumerate(rrhs)}
+    return {
+        "rrh": [index_of.get(name) for name in users["rrh"].to_pylist()],
+        **{key: _short(users[key].to_numpy(), 4) for key in ("sinr_db", "rate_mbps")},
+    }
+
+
+def _blocks_and_rates(run: Run, cluster: int, slot: int) -> dict[str, Data]:
+    """Return each MVNO's whole `blocks` in a slot, and its `rates` as pairs with a percentile."""
+    found: dict[str, Data] = defaultdict(lambda: {"blocks": 0, "rates": []})
+    slices, rates = (run.table(name, cluster=cluster, slot=slot) for name in ("slices", "rates"))
+    groups = slices.group_by("mvno", use_threads=False)
+    for total in groups.aggregate([("blocks", "sum")]).to_pylist():
+        found[total["mvno"]]["blocks"] = total["blocks_sum"]
+    for row, rate in zip(rates.to_pylist(), _short(rates["rate_mbps"].to_numpy()), strict=True):
+        if rate is not None:
+            found[row["mvno"]]["rates"].append([row["percentile"], rate])
+    return found
 
 
 def _spread(rows: list[Data], most: int, keep: Collection[int]) -> list[Data]:

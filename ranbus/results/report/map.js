@@ -31,12 +31,13 @@ function rrhRow(rrhs, slot, r) {
   return {
     rrh: rrhs.rrh[r], state: up ? "up" : "down", x_m: rrhs.x_m[r], y_m: rrhs.y_m[r],
     congestion: up ? slot.congestion[r] : null, users: slot.load[r], capacity: slot.capacity[r], price: up ? slot.price[r] : null,
+    need: slot.need?.[r], azimuth_deg: rrhs.azimuth_deg[r],
   };
 }
 
 /** Return the rows of the map's CSV file: each RRH, with the slice that colours it if one does, then each user that is drawn. */
 function mapRows(rrhs, slot, { placed }, colouring) {
-  const [values, keys] = [colouring.values(slot), ["rrh", "state", "x_m", "y_m", "congestion", "users", "capacity", "price"]];
+  const [values, keys] = [colouring.values(slot), ["rrh", "state", "x_m", "y_m", "congestion", "users", "capacity", "price", ...(slot.need ? ["need", "azimuth_deg"] : [])]];
   const columns = [...new Set(["slot", "kind", ...keys, colouring.title, "unserved", ...(slot.whose.names.length ? ["mvno"] : [])])];
   const sites = rrhs.rrh.map((_, r) => ({ kind: "rrh", [colouring.title]: values[r], ...rrhRow(rrhs, slot, r) }));
   const users = placed ? usersOf(slot).map((user) => ({ kind: "user", ...user })) : [];
@@ -46,21 +47,26 @@ function mapRows(rrhs, slot, { placed }, colouring) {
 /** RRHs over the users, coloured by `colouring`: its `values(slot)`, from 0 to its `top`. Those `found` get a ring. */
 function mapCard(cluster, slot, layout, colouring, found) {
   const { rrhs, caption } = cluster;
-  const { width, height, placed, scale, x, y, radius, discs } = layout;
+  const { width, height, placed, x, y, radius, discs } = layout;
   const [values, isUp] = [colouring.values(slot), (r) => slot.capacity[r] > 0];
   function facts(r) {
     const [row, name] = [rrhRow(rrhs, slot, r), rrhs.rrh[r] + (rrhs.class[r] ? ` (${rrhs.class[r]})` : "")];
     if (!isUp(r)) return `${name}: down`;
     const slice = colouring.title in row ? "" : `${colouring.title} ${percent(values[r])}, `;
-    return `${name}: ${slice}congestion ${precise(row.congestion)}, users ${number(row.users)}, capacity ${number(row.capacity)}, price ${number(row.price)}`;
+    const start = `${name}: ${slice}congestion ${precise(row.congestion)}`;
+    if (!cluster.in_blocks) return `${start}, users ${number(row.users)}, capacity ${number(row.capacity)}, price ${number(row.price)}`;
+    return [
+      start, `${number(row.need)} of ${number(row.capacity)} blocks needed`, row.users !== null && `users ${number(row.users)}`,
+      `price ${number(row.price)} a block`, row.azimuth_deg !== null && `azimuth ${number(row.azimuth_deg)}°`,
+    ].filter(Boolean).join(", ");
   }
-  const sites = discs.map((disc, r) => svg("circle", {
-    class: "rrh", cx: disc.x, cy: disc.y, r: radius,
+  const sites = discs.map((disc, r) => rrhShape(disc, radius, {
+    class: "rrh",
     ...(isUp(r)
       ? { fill: shade(VIRIDIS, values[r] / colouring.top), stroke: "#1c2430", "stroke-width": Math.max(radius / 16, 0.4) }
-      : { ...DOWN_STYLE, "stroke-width": radius / 5 }),
+      : { ...DOWN_STYLE, "stroke-width": radius / (disc.wedge ? 10 : 5) }),
   }));
-  const rings = [...found].map((r) => svg("circle", { class: "found", cx: discs[r].x, cy: discs[r].y, r: radius + 4, ...FOUND_STYLE }));
+  const rings = [...found].map((r) => rrhShape(discs[r], radius + 4, { class: "found", ...FOUND_STYLE }));
   const moved = discs.filter(({ x: cx, y: cy, site }) => Math.hypot(cx - site[0], cy - site[1]) > radius);
   const tieStyle = { stroke: INK, "stroke-width": 0.6 };
   const ties = svg("path", { d: moved.map((disc) => `M${disc.site}L${disc.x},${disc.y}`).join(""), ...tieStyle });
@@ -69,7 +75,8 @@ function mapCard(cluster, slot, layout, colouring, found) {
   const names = siteNames(rrhs.labels, [...new Set([...[...found].slice(0, MOST_LABELS), ...highest])], found, layout);
   const colours = userColours(cluster, slot, colouring);
   const others = slot.whose.names.length ? ANYONE : undefined;
-  const users = (placed ? usersOf(slot) : []).map((user) => ({ ...user, x: x(user.x_m), y: y(user.y_m), colour: colours.get(user.mvno) ?? others }));
+  const sample = (placed ? usersOf(slot) : []).map((user) => ({ ...user, x: x(user.x_m), y: y(user.y_m), colour: colours.get(user.mvno) ?? others }));
+  const users = cluster.in_blocks ? fannedOut(sample, layout) : sample;
   users.sort((a, b) => colours.has(a.mvno) - colours.has(b.mvno));
   const [owners, neutral] = [distinctLabels([...colours.keys()], 30), others && INK];
   const { keys, bottom } = keyRows([
@@ -77,23 +84,20 @@ function mapCard(cluster, slot, layout, colouring, found) {
     users.some(({ unserved, mvno }) => !unserved && !colours.has(mvno)) && [userMark(0, 0, 0), others ? "users of other MVNOs" : "a sample of the users"],
     users.some(({ unserved }) => unserved > 0 && unserved < 1) && [userMark(0, 0, 0.6, neutral), "some are unserved here"],
     users.some(({ unserved }) => unserved >= 1) && [userMark(0, 0, 1, neutral), "nobody is served here"],
+    discs.some(({ wedge }) => wedge) && [wedgeSymbol(SITE_STYLE), "a sector, toward its azimuth"],
     slot.capacity.includes(0) && [svg("circle", { r: 6, ...DOWN_STYLE }), "an RRH that is down"],
     moved.length && [stroke(tieStyle), "from a moved disc to its place"],
     found.size && [svg("circle", { r: 6, ...FOUND_STYLE }), "found by the search"],
   ], height + 58, width);
-  const ruler = 10 ** Math.floor(Math.log10(width / 3 / scale));
   const node = filled(picture(width, bottom + 2, "Map of the RRHs and users"), {}, [
     users.map((user) => userMark(user.x, user.y, user.unserved, user.colour)), ties, sites, rings, names,
-    placed && [
-      svg("line", { x1: 0, x2: ruler * scale, y1: height + 6, y2: height + 6, stroke: "#1c2430", "stroke-width": 2 }),
-      label(6 + ruler * scale, height + 10, `${number(ruler)} m`),
-    ],
+    placed && rulerOf(layout),
     colourBar(VIRIDIS, height + 14, colouring.label, [0, 0.5, 1].map((share) => colouring.format(share * colouring.top, 3))), keys,
   ]);
   const title = `RRHs and users in slot ${slot.slot}`;
   const viewer = new Viewer(title, () => `${caption} · coloured by ${colouring.title}`, () => mapRows(rrhs, slot, layout, colouring));
   viewer.show(node, [
-    rrhs.order.map((r) => ({ x: discs[r].x, y: discs[r].y, text: () => facts(r) })),
+    rrhs.order.map((r) => ({ ...middleOf(discs[r], radius), text: () => facts(r) })),
     users.filter(({ unserved }) => unserved).map((user) => ({ ...user, text: () => `${percent(user.unserved)} of the users${user.mvno ? ` of ${user.mvno}` : ""} here are unserved` })),
   ]);
   const [low, high] = extent(values.filter((_, r) => isUp(r))).map((value) => colouring.format(value));

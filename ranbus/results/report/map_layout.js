@@ -37,7 +37,8 @@ function spreadOut(discs, radius, width, height) {
   }
 }
 
-/** Where everything stands, which is the same in every slot. RRHs with no positions stand in rows. */
+/** Where everything stands, which is the same in every slot. RRHs with no positions stand in rows.
+ *  `discs` has each RRH's {x, y}, the `site` from which it may have been moved, and its `wedge` if it is a sector. */
 function mapLayout({ rrhs, details }, width) {
   const [size, placed] = [rrhs.rrh.length, rrhs.x_m.every((x) => x !== null)];
   const columns = Math.ceil(Math.sqrt(1.5 * size));
@@ -49,10 +50,36 @@ function mapLayout({ rrhs, details }, width) {
   const scale = Math.min(scaleFor(across, width), scaleFor(up, height));
   const x = (value) => width / 2 + scale * (value - (across[0] + across[1]) / 2);
   const y = (value) => height / 2 - scale * (value - (up[0] + up[1]) / 2);
-  const radius = Math.min(Math.max(0.17 * Math.sqrt((width * height) / size), 0.6), 10);
-  const discs = east.map((_, r) => ({ x: x(east[r]), y: y(north[r]), site: [x(east[r]), y(north[r])] }));
-  spreadOut(discs, radius, width, height);
+  const groups = sharedDiscs(rrhs, placed);
+  const radius = Math.min(Math.max(0.17 * Math.sqrt((width * height) / groups.length), 0.6), groups.length < size ? 13 : 10);
+  const shared = groups.map(([r]) => ({ x: x(east[r]), y: y(north[r]), site: [x(east[r]), y(north[r])] }));
+  spreadOut(shared, radius, width, height);
+  const discs = [];
+  groups.forEach((group, at) => group.forEach((r) => (discs[r] = { ...shared[at], wedge: wedgeOf(r, group, rrhs.azimuth_deg) })));
   return { width, height, placed, scale, x, y, radius, discs };
+}
+
+/** Return the radius of a user's dot, which is smaller on a small map. */
+const dotRadius = ({ height }) => (height < MAP_HEIGHT ? 1.5 : 2.1);
+
+/** Return users with their {x, y} on the map. MVNOs may share a sample of places, so those at one place stand in a small ring. */
+function fannedOut(users, layout) {
+  const [{ x, y }, crowds] = [layout, new Map()];
+  const placed = users.map((user) => ({ ...user, x: x(user.x_m), y: y(user.y_m) }));
+  for (const user of placed) crowds.get(`${user.x} ${user.y}`)?.push(user) ?? crowds.set(`${user.x} ${user.y}`, [user]);
+  for (const crowd of crowds.values()) {
+    if (crowd.length > 1) crowd.forEach((user, at) => Object.assign(user, toward(user, (360 * at) / crowd.length, dotRadius(layout))));
+  }
+  return placed;
+}
+
+/** Return a bar under the map that is a round number of metres long. */
+function rulerOf({ width, height, scale }) {
+  const metres = 10 ** Math.floor(Math.log10(width / 3 / scale));
+  return [
+    svg("line", { x1: 0, x2: metres * scale, y1: height + 6, y2: height + 6, stroke: "#1c2430", "stroke-width": 2 }),
+    label(6 + metres * scale, height + 10, `${number(metres)} m`),
+  ];
 }
 
 /** Names beside their discs, in the order `wanted`, wherever one covers no disc and no other name.
@@ -64,7 +91,9 @@ function siteNames(names, wanted, found, { discs, radius, width, height }) {
   return wanted.flatMap((r) => {
     const [text, { x, y }, gap] = [names[r], discs[r], radius + (found.has(r) ? 6 : 2)];
     const w = textWidth(text);
-    const places = [[x - w / 2, y + gap], [x + gap, y - 7], [x - gap - w, y - 7], [x - w / 2, y - gap - 14]];
+    const sides = [[180, x - w / 2, y + gap], [90, x + gap, y - 7], [270, x - gap - w, y - 7], [0, x - w / 2, y - gap - 14]];
+    const { wedge } = discs[r]; // a sector's name stands only on a side that it faces
+    const places = sides.filter(([bearing]) => !wedge || angleBetween(bearing, wedge.azimuth) <= 45).map(([, ...corner]) => corner);
     const box = places.map((corner) => [...corner, w, 14]).find(free) ?? (found.has(r) && found.size <= 3 && [Math.min(Math.max(x - w / 2, 0), width - w), y + gap, w, 14]);
     if (!box) return [];
     taken.push(box);

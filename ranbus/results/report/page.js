@@ -18,8 +18,12 @@ function comparison() {
   const lineOf = (run, key) => (played.includes(run) ? byRound(run.label, run.clusters[0], key) : { y: [] });
   const ofRounds = (title, key, unit) =>
     chartCard(title + first, RUNS.map((run) => lineOf(run, key)), [ROUND, unit], { caption, noun: "run", zoom, log: true, layered: true });
-  const ofSlots = (title, key, unit) =>
-    chartCard(title, RUNS.map((run) => bySlot(run.label, run.whole, key)), ["Slot", unit], { caption, noun: "run", layered: true, fromZero: true });
+  const units = unitsOf(...RUNS.filter((run) => run.finished));
+  const slotChart = (title, lines, unit) => chartCard(title, lines, ["Slot", unit], { caption, noun: "run", layered: true, fromZero: true });
+  const ofSlots = (title, key, unit, nameOf = (run) => run.label) => slotChart(title, RUNS.map((run) => bySlot(nameOf(run), run.whole, key)), unit);
+  const withUnit = (run) => run.label + (units === IN_EITHER ? ` (${run.in_blocks ? "blocks" : "users"})` : "");
+  const satisfied = RUNS.map((run) => bySlot(run.label, run.whole, "satisfied")).map((line) => ({ ...line, y: inPercent(line.y) }));
+  const noTotals = RUNS.some((run) => run.clusters.length > 1 && run.clusters[0]?.has_rates);
   const settings = [["setting", 0, String], ...RUNS.map((run, at) => [run.label, at + 1, String])];
   return html("div", { id: "comparison" }, html("h1", {}, `${RUNS.length} runs compared`), story(COMPARISON.story),
     grid(
@@ -27,16 +31,17 @@ function comparison() {
       wide(card("Runs", table(RUN_COLUMNS, RUNS))),
     ),
     played.length > 0 && section("Round by round", zoom.controls(), grid(
-      ofRounds("Misplaced users", "misplaced", "Share"), ofRounds("Nash gap", "gap", "Nash gap"), ofRounds("Round time", "duration_ms", "Time (ms)"),
+      ofRounds(units.misplaced.replace("m", "M"), "misplaced", "Share"), ofRounds("Nash gap", "gap", "Nash gap"), ofRounds("Round time", "duration_ms", "Time (ms)"),
     )),
-    RUNS.some((run) => run.whole.length > 1) && section("Slot by slot", grid(
-      ofSlots("Rounds needed, where a slot ended at the equilibrium", "needed", "Rounds"), ofSlots("Mean congestion", "mean_congestion", "Users / capacity"),
-      ofSlots("Profit", "profit", "Profit"), ofSlots("Mean price paid", "mean_price_paid", "Price"),
+    RUNS.some((run) => run.whole.length > 1) && section("Slot by slot", noTotals && quiet("A run with several clusters has percentiles of rate only for each cluster."), grid(
+      slotChart("Users who get their rate", satisfied, SATISFIED), ofSlots("Median rate", "rate_p50_mbps", RATE), ofSlots("5th percentile of rate", "rate_p5_mbps", RATE),
+      ofSlots("Rounds needed, where a slot ended at the equilibrium", "needed", "Rounds"), ofSlots("Mean congestion", "mean_congestion", units.congestion, withUnit),
+      ofSlots("Profit", "profit", "Profit", withUnit), ofSlots("Mean price paid", "mean_price_paid", units.price, withUnit),
     )));
 }
 
 const [main, single] = [document.querySelector("main"), html("div")];
-const choice = { run: 0, cluster: 0, slot: 0, colour: "", page: { at: 0 }, search: { RRH: "", MVNO: "" } };
+const choice = { run: 0, cluster: 0, slot: 0, colour: "", users: "", page: { at: 0 }, search: { RRH: "", MVNO: "" } };
 
 function showRun(changes = {}) {
   Object.assign(choice, changes);
@@ -52,7 +57,7 @@ function showPage() {
   if (drawnFor === main.clientWidth) return;
   drawnFor = main.clientWidth;
   refill(main, RUNS.length > 1 && comparison(), single,
-    html("footer", {}, quiet("The equilibrium counts as reached when at most 0.01% of any MVNO's users are misplaced, or, where that is not known, " +
+    html("footer", {}, quiet(`The equilibrium counts as reached when at most 0.01% of any MVNO's ${RUNS.some((run) => run.in_blocks) ? "load is" : "users are"} misplaced, or, where that is not known, ` +
       "at a Nash gap of 1e-9. A saved CSV file has the rounded values that are drawn, and a gap or share of 0 stands as 1e-16; the command ranbus export gives every value in full.")));
   showRun();
 }

@@ -6,6 +6,7 @@ const SLOT_COLUMNS = [
   ["price of anarchy", "price_of_anarchy", precise], ["profit", "profit"], ["price paid", "mean_price_paid"],
   ["messages in", "messages_in"], ["status", "status", String],
 ];
+const SLOT_RATE_COLUMNS = [["slot", "slot"], ["users", "users"], ["unserved", "unserved"], ["blocks needed", "need"], ...RATE_COLUMNS];
 const EVENT_COLUMNS = [
   ["", "show", () => html("button", { type: "button" }, "Show")], ["event", "kind", String], ["who", "subject", String],
   ["slot", "slot"], ["round in the slot", "round"], ["round of the run", "at"],
@@ -21,17 +22,21 @@ const story = (sentences) => html("section", { class: "card story" }, sentences.
 const section = (heading, ...content) => [html("h2", { tabindex: -1 }, heading), content];
 const partOf = (shown, total, noun) => (shown < total ? `: ${number(shown)} of ${count(total, noun)}` : "");
 
-function demandAndProfit({ slots, prices: { low, high }, demand, caption, mvno_count: mvnos }, events) {
+function demandAndProfit(cluster, events) {
+  const [{ slots, prices: { low, high }, demand, caption, mvno_count: mvnos }, units] = [cluster, unitsOf(cluster)];
   const options = { caption, events: events.map((event) => ({ ...event, at: event.slot })) };
   const x = slots.map((row) => row.slot);
   const users = demand.map(({ name, users: y }) => ({ name, x, y }));
+  const needs = demand.map(({ name, need: y = [] }) => ({ name, x, y }));
   const prices = [bySlot("mean price paid", slots, "mean_price_paid"), { name: "dearest RRH", x, y: high }, { name: "cheapest RRH", x, y: low }];
   const congestion = [bySlot("mean", slots, "mean_congestion"), bySlot("most congested RRH", slots, "max_congestion")];
   const fromZero = { ...options, fromZero: true };
   return grid(
+    cluster.has_rates && ratesBySlot(cluster, options),
+    chartCard(`Blocks that each MVNO needs${partOf(needs.length, mvnos, "MVNO")}`, needs, ["Slot", "Blocks"], fromZero),
     chartCard(`Each MVNO's users${partOf(users.length, mvnos, "MVNO")}`, users, ["Slot", "Users"], fromZero),
-    chartCard("Congestion", congestion, ["Slot", "Users / capacity"], { ...fromZero, layered: true }),
-    chartCard("Prices", prices, ["Slot", "Price"], { ...options, layered: true }),
+    chartCard("Congestion", congestion, ["Slot", units.congestion], { ...fromZero, layered: true }),
+    chartCard("Prices", prices, ["Slot", units.price], { ...options, layered: true }),
     chartCard("The owner's profit", [bySlot("profit", slots, "profit")], ["Slot", "Profit"], fromZero),
     slots.some((row) => row.unserved) &&
       chartCard("Unserved users", [bySlot("all", slots, "users"), bySlot("unserved", slots, "unserved")], ["Slot", "Users"], fromZero),
@@ -47,8 +52,8 @@ function convergence(run, cluster, events, zoom) {
   const thinned = `${number(rounds.length)} of ${count(edges.at(-1), "round")} are included. Gaps and times are the highest since the round before.`;
   const unknown = cluster.gap.includes(null) && quiet("The Nash gap is left out while an MVNO has yet to report.");
   return [zoom.controls(), rounds.length < edges.at(-1) && quiet(thinned), unknown, grid(
-    chartCard(`Congestion per RRH${partOf(lines.length, cluster.rrhs.rrh.length, "RRH")}`, lines, [ROUND, "Users / capacity"], { ...options, isWide: true, noun: "RRH" }),
-    chartCard("Nash gap and misplaced users", distances, [ROUND, "Share"], { ...options, log: true }),
+    chartCard(`Congestion per RRH${partOf(lines.length, cluster.rrhs.rrh.length, "RRH")}`, lines, [ROUND, unitsOf(cluster).congestion], { ...options, isWide: true, noun: "RRH" }),
+    chartCard(`Nash gap and ${unitsOf(cluster).misplaced}`, distances, [ROUND, "Share"], { ...options, log: true }),
     new Set(cluster.duration_ms).size > 1 && // it never varies on clean, simulated links
       chartCard(`Round time${clock}`, [byRound("time", cluster, "duration_ms")], [ROUND, "Time (ms)"], { ...options, log: true }),
   )];
@@ -82,6 +87,7 @@ function clusterSections(run, cluster, choice) {
     section("Tables", grid(
       eventCount > 0 && wide(card(`Events and faults${partOf(events.length, eventCount, "event")}`, table(EVENT_COLUMNS, events))),
       wide(card(`As each slot ended${partOf(slots.length, edges.length - 1, "slot")}`, table(SLOT_COLUMNS, slots))),
+      cluster.has_rates && wide(card(`What users got in each slot${partOf(slots.length, edges.length - 1, "slot")}`, table(SLOT_RATE_COLUMNS, slots))),
     )),
   ];
 }
@@ -98,7 +104,7 @@ function runSections(run, choice, choose) {
     quiet([slots, ...play, `${run.engine} engine`, `seed ${run.seed}`, `ranbus ${run.version}`].join(" · ")),
     story(run.story), run.notes.map((text) => quiet(`Note: ${text}`)),
     several && section(`All ${run.clusters.length} clusters`,
-      grid(wide(card(`Together${partOf(run.whole.length, run.finished, "slot")}`, table(SLOT_COLUMNS, run.whole)))),
+      grid(wide(card(`Together${partOf(run.whole.length, run.finished, "slot")}`, table([...SLOT_COLUMNS.slice(0, 5), RATE_COLUMNS[0], ...SLOT_COLUMNS.slice(5)], run.whole)))),
       html("div", { class: "controls" }, chooser("Cluster", run.clusters.map((_, at) => String(at)), choice.cluster, choose))),
     cluster ? clusterSections(run, cluster, choice) : several && html("p", {}, "This cluster finished no slot."),
   ];

@@ -50,10 +50,10 @@ function shade(palette, share) {
   return `rgb(${from.map((part, at) => Math.round(part + (to[at] - part) * (place % 1)))})`;
 }
 
-/** It takes 44 pixels from `y` down. `words` stand under its start, middle and end. */
-function colourBar(palette, y, title, words) {
+/** It takes 44 pixels from `y` down. `words` stand under it at their `places`, from 0 to 1. */
+function colourBar(palette, y, title, words, places = [0, 0.5, 1]) {
   const steps = Array.from({ length: 50 }, (_, at) =>
     svg("rect", { x: 5 * at, y: y + 17, width: 5.5, height: 10, fill: shade(palette, at / 49) }));
   return svg("g", { class: "scale" }, label(0, y + 12, title), steps,
-    ["start", "middle", "end"].map((anchor, at) => label(125 * at, y + 40, words[at], anchor)));
+    places.map((place, at) => label(250 * place, y + 40, words[at], place < 0.01 ? "start" : place > 0.99 ? "end" : "middle")));
 }

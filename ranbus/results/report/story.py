@@ -8,6 +8,7 @@ import numpy as np
 
 from ranbus.results.all_clusters import whole_area
 from ranbus.results.report.happenings import CHANGES, FAULTS, Happenings
+from ranbus.results.report.satisfaction import in_blocks, overall_share, satisfaction
 from ranbus.results.run import Run
 from ranbus.results.store.columns import SETTLED, SETTLED_GAP
 
@@ -42,7 +43,7 @@ def needed_in(rows: Sequence[Row]) -> list[int]:
 
 
 def story_of(run: Run, rows: Sequence[Row], told: Happenings) -> list[str]:
-    """Return paragraphs on how fast a run converged, its worst congestion, and what happened.
+    """Return paragraphs on a run's convergence, what its users got, its congestion and its events.
 
     Afterwards `told` knows the slots and RRHs that they mention.
     """
@@ -50,6 +51,7 @@ def story_of(run: Run, rows: Sequence[Row], told: Happenings) -> list[str]:
         return ["No slot was finished.", *filter(None, [run.about["message"]])]
     paragraphs = [
         _convergence(run, rows, told),
+        *satisfaction(run, told),
         _congestion(run, told),
         " ".join(told.sentences(CHANGES)),
     ]
@@ -77,6 +79,24 @@ def comparison_of(slots_by_run: Mapping[str, Sequence[Row]]) -> list[str]:
     ] + rest
 
 
+def radios_of(slots_by_run: Mapping[str, Sequence[Row]]) -> list[str]:
+    """Return sentences on how many users got their rate in each run, and on units that differ."""
+    played = {label: rows for label, rows in slots_by_run.items() if rows}
+    shares = [
+        f"{share} in {label}" for label, rows in played.items() if (share := overall_share(rows))
+    ]
+    found = [f"Of the users in all slots, those who got their rate were {'; '.join(shares)}."]
+    found *= bool(shares)
+    with_blocks = [label for label, rows in played.items() if in_blocks(rows)]
+    if 0 < len(with_blocks) < len(played):
+        found.append(
+            f"3GPP's radio ({', '.join(with_blocks)}) counts and prices blocks, while the paper's "
+            "counts and prices users, and gives no rates. So congestion, prices and profit cannot "
+            "be compared between the two."
+        )
+    return found
+
+
 def _is_far(misplaced: Any, gap: Any) -> Any:
     """Return whether play is unsettled, for one round or for arrays of them.
 
@@ -97,8 +117,9 @@ def _convergence(run: Run, rows: Sequence[Row], told: Happenings) -> str:
     worst = max(unsettled, key=lambda row: (row["misplaced"] or 0.0, row["gap"]))
     distance = f"a Nash gap of {worst['gap']:.1e}, where {SETTLED_GAP:g}"
     if worst["misplaced"] is not None:
+        load = "need for blocks" if in_blocks(rows) else "users"
         distance = (
-            f"{100 * worst['misplaced']:.3g}% of one MVNO's users misplaced, where {SETTLED:.2%}"
+            f"{100 * worst['misplaced']:.3g}% of one MVNO's {load} misplaced, where {SETTLED:.2%}"
         )
     start = "The MVNOs stopped short of the equilibrium"
     if needed:
@@ -140,8 +161,9 @@ def _congestion(run: Run, told: Happenings) -> str:
     name = rrhs["rrh"][int(np.argmax(congestion))].as_py()
     told.rrhs.add(name)
     where = row["slot"], [row["cluster"]]
+    load = "blocks needed" if in_blocks([row]) else "users"
     peak = (
-        f"As slots ended, congestion (users over capacity) was highest at {name} in "
+        f"As slots ended, congestion ({load} over capacity) was highest at {name} in "
         f"{told.place(*where)}, with {most:.3g}.{told.causes(*where)}"
     )
     if most - least < _EVEN * most:

@@ -16,6 +16,11 @@ _BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 _FLAGS = ["--disable-gpu", "--disable-quic"]  # Playwright itself turns background networking off
 _VARIANTS = {
     "districts": ("downtown", {"clusters.count": 3}),
+    "two cities": ("city", {"clusters.count": 2}),
+    "city with a crash": (
+        "city",
+        {"slots": 2, "sites.count": 4, "network.crash": [{"mvno": "video", "round": 1}]},
+    ),
     "many slots": ("outage", {"slots": 500, "rounds_per_slot": 12, "learner": "newton"}),
 }
 
