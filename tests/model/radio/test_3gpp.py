@@ -245,3 +245,20 @@ def test_far_sites_are_estimated_to_a_tenth_of_a_decibel(keys):
     assert error.any()
     assert np.percentile(error, 90) < 0.1
     assert np.percentile(error, 99) < 1
+
+
+@pytest.mark.parametrize("activity", [1.0, 0.3])
+def test_every_rrh_over_the_least_sinr_can_serve_and_no_other(activity):
+    random = np.random.default_rng(3)
+    sites_m, places_m = random.uniform(0, 2000, (30, 2)), random.uniform(0, 2000, (3000, 2))
+    radio = {"model": "uma", "sectors": 1, "los": "never", "shadowing": False, "indoor": 0}
+    rrh = [{"name": str(at), "x_m": x, "y_m": y} for at, (x, y) in enumerate(sites_m.tolist())]
+    scenario = {"rrh": rrh, "mvnos": {"count": 1}, "radio": radio | {"activity": activity}}
+    load, sinr_db = prepare(scenario).worlds[0].sites.cells.loads(places_m, np.ones(30, bool))
+    ground_m = np.linalg.norm(places_m[:, None] - sites_m, axis=2).clip(10)
+    loss_db = 13.54 + 39.08 * np.log10(np.hypot(ground_m, 23.5)) + 20 * np.log10(3.5)
+    power, noise = 10 ** ((49 - loss_db) / 10), 10 ** (-16.5) * 20e6
+    sinr = power / (noise + activity * (power.sum(axis=1, keepdims=True) - power))
+    assert ((sinr >= 0.1) & (sinr < 0.11)).sum() > 50
+    assert (load.pattern() == (sinr >= 0.1)).all()
+    assert sinr_db == pytest.approx(10 * np.log10(sinr[sinr >= 0.1]), abs=1e-6)
