@@ -39,7 +39,8 @@ with ranbus.Session("fig14", learner=Halfway, seed=3, set={"pricing.policy": Dea
     first = session.open_slot()
     print(session.step_round({"mvno-0": first.allocation[0]}).congestion.tolist())
     print(session.play_checked({}).number, session.step().gap, session.slots_left)
-print(session.run.status, session.run.slices.to_pylist(), session.run.text_of("steering.jsonl"))
+slices = session.run.slices.select(range(7))  # later releases add columns only at the end
+print(session.run.status, slices.to_pylist(), session.run.text_of("steering.jsonl"))
 print(ranbus.Session.from_run("run", 1, engine="solve").step().allocation.tolist())
 plan = prepare("fig14")
 terms, _ = terms_of(plan, plan.worlds[0], 0, {})
