@@ -180,6 +180,7 @@ def _search(
     group, gain, level, fullness = flow.group, flow.gain, flow.level, flow.fullness
     width, capped, splits, yielding = market.width, market.capped, forest.splits, forest.yielding
     closed = 2 * NEXT_TO_NOTHING * zones.mean_load if capped else 0.0
+    is_cycling = tie > _TIE  # then no zone moves between closed RRHs, which serves nobody anyway
     joined, moving = np.arange(len(group)), 0  # `joined` leads from a tree to one that it has met
     cycle, change = np.empty(len(zone), np.int64), np.empty(len(zone))
     # With even loads, a zone that costs no more than the cheapest RRH of all need not look around.
@@ -198,7 +199,8 @@ def _search(
             other = fullness[r] + load[at] * level[r]
             if by_gains and group[r] == group[ours] and not level[r]:  # only their gains differ
                 other = cost * (load[at] * gain[r]) / (load[here] * gain[ours])
-            if other < lowest and (width[r] > closed or width[ours] <= closed):
+            may_go = width[r] > closed or (width[ours] <= closed and not is_cycling)
+            if other < lowest and may_go:
                 lowest, best = other, at
         if best < 0:
             continue

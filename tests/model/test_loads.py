@@ -95,6 +95,16 @@ def test_solvers_agree_with_a_qp_over_the_flows(batch, request):
             assert left == pytest.approx(game.unserved(solution.allocation), abs=1e-5), note
 
 
+@pytest.mark.parametrize("seed", [3707, 4961, 10163])
+def test_zones_that_cycle_among_rrhs_which_their_mvno_leaves_empty(seed):
+    game = loaded_game(seed)
+    nash = ranbus.equilibrium(game)
+    theirs = by_a_qp(game, game.potential(nash.allocation), seed, social=False)
+    assert nash.allocation == pytest.approx(theirs, abs=1e-2)
+    left = game.users - nash.placed.sum(axis=1)
+    assert left == pytest.approx(game.unserved(nash.allocation), abs=1e-5)
+
+
 def pairs_of(game, seat):
     """Return one MVNO's users by zone, and matrices from its pairs' users to zones and to RRHs."""
     load = game.load * game.rates[seat] * (game.capacity > 0)
