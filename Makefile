@@ -33,7 +33,7 @@ lowest:  ## Run the tests, or those in TESTS, on the lowest versions that pyproj
 		--constraint $(VENV)-lowest/constraints.txt --editable ".[test]"
 	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/kernels $(VENV)-lowest/bin/pytest -q -n 2 --dist worksteal -m "not slow" $(TESTS)
 
-BENCHMARKS := rounds solvers coverage_city loads radio round_time live forks environments scale endurance asynchrony long_runs sweep_workers site_dump traces
+BENCHMARKS := rounds solvers coverage_city loads radio schemes round_time live forks environments scale endurance asynchrony long_runs sweep_workers site_dump traces
 
 bench: $(VENV)/.dev  ## Run every benchmark; fails if one misses its target
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"

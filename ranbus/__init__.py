@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ranbus.run.session import Session
     from ranbus.run.simulate import resume, simulate
     from ranbus.run.slot import Slot
+    from ranbus.studies.compare.study import compare
     from ranbus.studies.survey import survey
     from ranbus.studies.sweep.study import sweep
 
@@ -29,6 +30,7 @@ __all__ = [
     "Session",
     "Slot",
     "Solution",
+    "compare",
     "equilibrium",
     "load",
     "optimum",
@@ -45,6 +47,7 @@ _HOMES = {
     "Session": "run.session",
     "Slot": "run.slot",
     "Solution": "model.solvers",
+    "compare": "studies.compare.study",
     "equilibrium": "model.solvers",
     "load": "results.run",
     "optimum": "model.solvers",

@@ -45,3 +45,4 @@ TRACE_CELLS = 50_000_000  # such a table's rows × the columns that are used
 
 SWEEP_POINTS = 100_000
 SWEEP_RUNS = 10_000_000
+SCHEMES = 50  # in one comparison

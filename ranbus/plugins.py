@@ -27,7 +27,7 @@ _given: WeakValueDictionary[str, type] = WeakValueDictionary()
 
 
 def named_classes(data: Any) -> tuple[Any, dict[str, type]]:
-    """Replace each learner or policy class in a scenario's data by a name.
+    """Replace each class of a learner, policy or sharing rule in a scenario's data by a name.
 
     Return the new data, and the classes by name. These include any class that the data already
     gives by name, if no other process could import it.
@@ -39,7 +39,7 @@ def named_classes(data: Any) -> tuple[Any, dict[str, type]]:
             return {name: named(item, str(name)) for name, item in value.items()}
         if isinstance(value, list) and value and isinstance(value[0], dict):
             return [named(item, key) for item in value]
-        if key not in ("learner", "policy"):
+        if key not in ("learner", "policy", "sharing"):
             return value
         if isinstance(value, type):
             names = (name_of(value) + f"#{at}" * (at > 1) for at in count(1))

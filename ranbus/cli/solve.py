@@ -24,6 +24,9 @@ def solve(
     rows = []
     with working():
         plan = prepare(scenario, values)
+        if not (slicing := plan.scenario.slicing).plays_rounds:
+            note(["`slicing.placement` has no effect: this command solves the game"])
+            plan = plan.with_slicing("game", slicing.sharing)
         note(plan.notes(values, solved=True))
         for slot in Session.over((plan, RunOptions("solve"))):
             best = slot.solved.best if slot.solved and plan.finds_optimum else None

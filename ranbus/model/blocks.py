@@ -10,12 +10,24 @@ from numpy.typing import NDArray
 
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.jit import kernel
+from ranbus.model.outcomes import slices_of
 
 Counts = NDArray[np.int64]
 
 RESOURCES_PER_BLOCK = 84  # 7 symbols on 12 subcarriers
 
 _DUST = 1e-9  # a share this near to a whole number counts as that number
+
+
+def blocks_of_parts(parts: Floats, allocation: Floats, blocks: Floats) -> Counts:
+    """Return each MVNO's whole blocks, given its `parts` of RRHs that have so many `blocks`.
+
+    What the parts leave idle is rounded like one more MVNO's. Parts that follow equation (7) are
+    rounded from the `allocation` itself, because dividing twice could break ties another way.
+    """
+    if np.array_equal(parts, slices_of(allocation, 1.0)):
+        return whole_blocks(allocation, blocks)
+    return whole_blocks(np.vstack([parts, np.maximum(1 - parts.sum(axis=0), 0.0)]), blocks)[:-1]
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.model.arrays import Flags, Floats
+from ranbus.model.arrays import Flags, Floats, Places
 from ranbus.model.sparse import Sparse, matrix_in
 
 
@@ -84,6 +84,10 @@ class Coverage(NamedTuple):
     def has_loads(self) -> bool:
         """Whether some user takes more or less than 1 of an RRH's capacity."""
         return bool((self.load.values != 1.0).any())
+
+    def zones_of(self, seat: int) -> Places:
+        """Return the zones in which one MVNO has users."""
+        return self.share.row(seat % self.share.height)[0]
 
     def of(self, seat: int) -> "Coverage":
         """Return one MVNO's coverage. If MVNOs differ, it has only the zones of its own users."""

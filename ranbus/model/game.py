@@ -114,13 +114,15 @@ class Game:
         """Return each RRH's congestion ``φ_r``, as in equation (9); shape (R,)."""
         return congestion_of(self._checked(allocation), self.capacity)
 
-    def costs(self, allocation: ArrayLike) -> Floats:
+    def costs(self, allocation: ArrayLike, placements: Sequence[Placement] | None = None) -> Floats:
         """Return each MVNO's cost ``c_m``, as in equation (11); shape (M,).
 
-        The cost includes the value of any users who are priced out.
+        The cost includes the value of any users who are priced out. Giving the allocation's
+        `placements` saves finding them again.
         """
         xi = self._checked(allocation)
-        return np.asarray((xi * self._unit_costs(xi)).sum(axis=1) + self._losses(xi))
+        losses = self._losses(xi) if placements is None else [one.loss for one in placements]
+        return np.asarray((xi * self._unit_costs(xi)).sum(axis=1) + losses)
 
     def placed(self, allocation: ArrayLike) -> Floats:
         """Return how many of each MVNO's users each RRH serves; shape (M, R).

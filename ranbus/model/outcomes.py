@@ -62,7 +62,7 @@ def misplaced_share(allocation: Floats, target: Floats, users: Floats) -> float:
     return min(worst, 1.0)
 
 
-def slices_of(allocation: Floats, resources: Floats) -> Floats:
+def slices_of(allocation: Floats, resources: Floats | float) -> Floats:
     """Return the slices of equation (7): each RRH's resources, shared in proportion to users.
 
     An RRH with no users gives out no resources.

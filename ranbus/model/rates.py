@@ -1,10 +1,11 @@
 """What users get, in Mbit/s, in a game whose capacities are blocks and whose rates are wishes.
 
-An MVNO's slice of an RRH is in proportion to what it needs there, and its users there all get the
-same rate. That comes to each user's wish over the RRH's congestion, up to the cell's peak rate.
+A sharing rule gives each MVNO its slice of each RRH, and a scheduler shares the slice among that
+MVNO's users there.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,10 @@ class _Users(NamedTuple):
         order = rate_mbps.argsort(kind="stable")
         return cls(rate_mbps[order], wish_mbps[order], users[order])
 
+    @classmethod
+    def together(cls, parts: Sequence["_Users"]) -> "_Users":
+        return cls.sorted(*map(np.concatenate, zip(*parts, strict=True)))
+
     def percentiles(self, percent: Floats) -> Floats:
         """Return the least rates that so many percent of the users do not exceed."""
         if not len(self.users):
@@ -67,29 +72,63 @@ class _Users(NamedTuple):
         return Figures(*map(float, (satisfied, low, median, mean, fairness)))
 
 
+def scheduled(
+    placement: Placement, need: Floats, held: Floats, most: Floats, scheduler: str
+) -> Floats:
+    """Return the rate over the wish of a user in each pair of one MVNO's placement.
+
+    The MVNO has `held` blocks on each RRH, and its users `need` so many. One user gets at `most`
+    so many. All three have shape (R,). Under "equal-rate" a slice's users all get the same rate,
+    and under "equal-time" the same number of blocks.
+    """
+    rrh, load = placement.rrh, placement.load
+    if scheduler == "equal-time":
+        wanted = np.bincount(rrh, placement.users, len(need))[rrh] * load
+    else:
+        wanted = need[rrh]
+    got = np.divide(held[rrh], wanted, out=np.zeros(len(rrh)), where=wanted > 1e-200)
+    return np.minimum(got, most[rrh] / load)
+
+
 class Rates:
-    """The rates that an allocation gives, from its `congestion` and each MVNO's placement.
+    """The rates of each MVNO's users. `Rates.of` works them out for a slot.
 
     Attributes:
         by_pair: for each MVNO, the rate of a user in each pair of its placement.
-        by_mvno: each MVNO's figures.
-        overall: the figures of all MVNOs' users together.
     """
 
-    def __init__(self, game: Game, congestion: Floats, placements: Sequence[Placement]) -> None:
-        self.by_pair, self._users = list[Floats](), list[_Users]()
-        for placement, wish, everyone in zip(placements, game.rates, game.users, strict=True):
-            peak = game.capacity[placement.rrh] / placement.load
-            rate = wish / np.maximum(congestion[placement.rrh], 1 / peak)
-            users = np.r_[placement.users, placement.in_reach - placement.users.sum()]
-            some = users > _DUST * everyone
-            self.by_pair.append(rate)
-            self._users.append(
-                _Users.sorted(np.r_[rate, 0.0][some], np.full(some.sum(), wish), users[some])
-            )
-        self.by_mvno = [one.figures(n) for one, n in zip(self._users, game.users, strict=True)]
-        together = _Users.sorted(*map(np.concatenate, zip(*self._users, strict=True)))
-        self.overall = together.figures(game.users.sum())
+    def __init__(self, users: list[_Users], everyone: Floats, by_pair: list[Floats]) -> None:
+        self._users, self._everyone, self.by_pair = users, everyone, by_pair
+
+    @classmethod
+    def of(cls, game: Game, placements: Sequence[Placement], got: Sequence[Floats]) -> "Rates":
+        """Return the rates in a game, given what `scheduled` returns for each MVNO's placement."""
+        by_pair, groups = [wish * one for wish, one in zip(game.rates, got, strict=True)], []
+        for seat, placement in enumerate(placements):
+            users = np.append(placement.users, placement.in_reach - placement.users.sum())
+            some, rates = users > _DUST * game.users[seat], np.append(by_pair[seat], 0.0)
+            wishes = np.full(some.sum(), game.rates[seat])
+            groups.append(_Users.sorted(rates[some], wishes, users[some]))
+        return cls(groups, game.users, by_pair)
+
+    @classmethod
+    def pooled(cls, clusters: Sequence["Rates"]) -> "Rates":
+        """Return the rates of several clusters' users together, with no `by_pair`."""
+        if len(clusters) == 1:
+            return clusters[0]
+        by_mvno = zip(*(one._users for one in clusters), strict=True)
+        everyone = np.sum([one._everyone for one in clusters], axis=0)
+        return cls([_Users.together(parts) for parts in by_mvno], everyone, [])
+
+    @cached_property
+    def by_mvno(self) -> list[Figures]:
+        """Each MVNO's figures."""
+        return [one.figures(n) for one, n in zip(self._users, self._everyone, strict=True)]
+
+    @cached_property
+    def overall(self) -> Figures:
+        """The figures of all MVNOs' users together."""
+        return self._all_users.figures(self._everyone.sum())
 
     def figure(self, name: str) -> Floats:
         """Return one of the `Figures` for every MVNO, shape (M,)."""
@@ -98,3 +137,11 @@ class Rates:
     def percentiles(self) -> Floats:
         """Return each MVNO's rate at each of the `PERCENTILES`, shape (M, 101)."""
         return np.array([one.percentiles(PERCENTILES) for one in self._users])
+
+    def overall_percentiles(self) -> Floats:
+        """Return the rate at each of the `PERCENTILES` of all users together, shape (101,)."""
+        return self._all_users.percentiles(PERCENTILES)
+
+    @cached_property
+    def _all_users(self) -> _Users:
+        return _Users.together(self._users)

@@ -11,24 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ranbus.errors import InputError
-from ranbus.model.blocks import RESOURCES_PER_BLOCK, whole_blocks
+from ranbus.model.blocks import RESOURCES_PER_BLOCK, blocks_of_parts
+from ranbus.model.radio import nr
+from ranbus.model.sharing import guaranteed, is_exclusive
 from ranbus.results.run import Run
 from ranbus.results.store.columns import SETTLED, load_column
 from ranbus.text import listed
 
 Identities = Mapping[str, tuple[str, str, int, int]]  # by MVNO: its MCC, MNC, sst and sd
 
-_MAXIMUM = 100  # so any slice may use the blocks that others leave idle
 _OCUDU_SLICES = 253  # as many as a cell's 8-bit slice ids leave room for
 
-# The blocks of NR's cells, by frequency range and subcarrier spacing (TS 38.104, section 5.3.2).
-_NR_BLOCKS = {
-    "FR1, 15 kHz": (15, 25, 52, 79, 106, 133, 160, 188, 216, 242, 270),
-    "FR1, 30 kHz": (11, 24, 38, 51, 65, 78, 92, 106, 119, 133, 162, 189, 217, 245, 273),
-    "FR1, 60 kHz": (11, 18, 24, 31, 38, 44, 51, 58, 65, 79, 93, 107, 121, 135),
-    "FR2, 60 kHz": (66, 132, 264),
-    "FR2, 120 kHz": (32, 66, 132, 264),
-}
 _USUAL_BLOCKS = 51  # of 20 MHz at 30 kHz
 
 CORE_FILE = "core-slices.yml"  # not .yaml, so that no RRH's file has this name or its pattern
@@ -38,7 +31,8 @@ class Cell(NamedTuple):
     """The slices of one RRH in one slot.
 
     `blocks` is the RRH's total. For each MVNO, `given` has its whole blocks, and `percent` the
-    minimum percentage that stands for them.
+    minimum percentage that stands for them. `dedicated` is the percentage within that which no
+    other slice may borrow. The slices of an `exclusive` cell borrow nothing.
     """
 
     rrh: str
@@ -46,6 +40,15 @@ class Cell(NamedTuple):
     blocks: int
     given: list[int]
     percent: list[int]
+    dedicated: list[int]
+    exclusive: bool
+
+    @property
+    def ratios(self) -> list[tuple[int, int, int]]:
+        """Each slice's dedicated, minimum and maximum percentage."""
+        if self.exclusive:
+            return [(least, least, least) for least in self.percent]
+        return [(own, least, 100) for own, least in zip(self.dedicated, self.percent, strict=True)]
 
     @property
     def left_out(self) -> int:
@@ -72,14 +75,20 @@ def cells_of(run: Run, slot: int, blocks: int | None = None) -> Iterator[Cell]:
             for row in rrhs
         ]
         totals = [blocks] * len(rrhs) if blocks else recorded
-        offered = np.array(totals, np.float64)
+        offered, capacity = np.array(totals, np.float64), table["capacity"].to_numpy()
         if load_column(table) == "need":
-            capacity = table["capacity"].to_numpy()
             scaled = capacity * offered / np.maximum(recorded, 1) if blocks else capacity
             offered = np.minimum(np.floor(scaled), offered)
-        slices = whole_blocks(allocation, offered).T.tolist()
-        for row, total, given in zip(rrhs, map(int, totals), slices, strict=True):
-            yield Cell(row["rrh"], row["capacity"] > 0, total, given, percentages(given, total))
+        slices = blocks_of_parts(run.parts(slot, cluster), allocation, offered).T.tolist()
+        guarantee = run.table("mvnos", cluster=cluster, slot=slot)["guarantee"].fill_null(0.0)
+        owed = guaranteed(allocation, capacity, guarantee.to_numpy()) * offered
+        exclusive = is_exclusive(
+            run.table("slots", cluster=cluster, slot=slot)["sharing"][0].as_py()
+        )
+        for row, total, given, due in zip(rrhs, map(int, totals), slices, owed.T, strict=True):
+            dedicated = [_dedicated(one, total) for one in due.tolist()]
+            percent = _at_least(percentages(given, total), dedicated)
+            yield Cell(row["rrh"], row["capacity"] > 0, total, given, percent, dedicated, exclusive)
 
 
 def doubts(run: Run, slot: int) -> Iterator[str]:
@@ -90,12 +99,14 @@ def doubts(run: Run, slot: int) -> Iterator[str]:
     )
     for status in sorted({row["status"] for row in rows} - {"completed"}):
         yield f"slot {slot} has the status {status}"
-    if (misplaced := max(row["misplaced"] or 0.0 for row in rows)) > SETTLED:
+    played = [row for row in rows if row["placement"] in (None, "game")]
+    if (misplaced := max((row["misplaced"] or 0.0 for row in played), default=0.0)) > SETTLED:
         yield f"slot {slot} ended unsettled, with {misplaced:.2%} of an MVNO's users misplaced"
-    if any(row["misplaced"] is None for row in rows):
+    if any(row["misplaced"] is None for row in played):
         yield f"slot {slot} has no figure for `misplaced`, so it may have ended unsettled"
     if missing := dict.fromkeys(row["mvno"] for row in mvnos if row["state"] == "missing"):
-        yield f"missing from the bus in slot {slot}, and so given no blocks: {listed(missing)}"
+        effect = ", and so given no blocks" * (not is_exclusive(rows[0]["sharing"]))
+        yield f"missing from the bus in slot {slot}{effect}: {listed(missing)}"
 
 
 def departures(run: Run, slot: int, blocks: int | None) -> Iterator[str]:
@@ -130,7 +141,7 @@ def misfits(cells: Sequence[Cell]) -> Iterator[str]:
 
     The note says what those cells' percentages would guarantee at a usual station.
     """
-    odd = [cell for cell in cells if all(cell.blocks not in row for row in _NR_BLOCKS.values())]
+    odd = [cell for cell in cells if cell.blocks not in nr.SIZES]
     if not odd:
         return
     text = f"no NR cell has {sizes_of(odd)}"
@@ -146,17 +157,11 @@ def percentages(given: Sequence[int], blocks: int) -> list[int]:
     """
     if not blocks:
         return [0] * len(given)
-
-    def least_for(most: int) -> int:
-        """Return the least percentage that gets as many blocks as possible, up to `most`."""
-        highest = (100 * (most + 1) - 1) // blocks
-        return -(-100 * (blocks * highest // 100) // blocks)
-
-    percent = [least_for(one) for one in given]
+    percent = [_least_for(one, blocks) for one in given]
     # Percentages that were rounded up can be lowered. If all of those are, the sum is at most the
     # exact one.
     lower = {
-        at: least_for(blocks * percent[at] // 100 - 1)
+        at: _least_for(blocks * percent[at] // 100 - 1, blocks)
         for at, one in enumerate(given)
         if percent[at] * blocks > 100 * one
     }
@@ -166,6 +171,25 @@ def percentages(given: Sequence[int], blocks: int) -> list[int]:
         if excess > 0:
             excess, percent[at] = excess - (percent[at] - lower[at]), lower[at]
     return percent
+
+
+def _least_for(most: int, blocks: int) -> int:
+    """Return the least percentage that gets as many of the `blocks` as possible, up to `most`."""
+    highest = (100 * (most + 1) - 1) // blocks
+    return -(-100 * (blocks * highest // 100) // blocks)
+
+
+def _dedicated(owed: float, blocks: int) -> int:
+    """Return the percentage that stands for a guarantee of `owed` blocks, rounded down."""
+    return _least_for(blocks * int(100 * owed / blocks + 1e-9) // 100, blocks) if owed else 0
+
+
+def _at_least(percent: list[int], floors: list[int]) -> list[int]:
+    """Raise percentages to their `floors`, at the cost of those that are furthest above theirs."""
+    raised = np.maximum(percent, floors)
+    for _ in range(raised.sum() - 100):
+        raised[np.argmax(raised - floors)] -= 1
+    return [int(one) for one in raised]
 
 
 def check_for_ocudu(identities: Identities) -> None:
@@ -197,12 +221,14 @@ def as_3gpp(cell: Cell, identities: Identities) -> str:
                 "rRMPolicyMemberList": [
                     {"plmnId": {"mcc": mcc, "mnc": mnc}, "snssai": {"sst": sst, "sd": f"{sd:06X}"}}
                 ],
-                "rRMPolicyDedicatedRatio": 0,
+                "rRMPolicyDedicatedRatio": dedicated,
                 "rRMPolicyMinRatio": least,
-                "rRMPolicyMaxRatio": _MAXIMUM,
+                "rRMPolicyMaxRatio": most,
             },
         }
-        for (name, (mcc, mnc, sst, sd)), least in zip(identities.items(), cell.percent, strict=True)
+        for (name, (mcc, mnc, sst, sd)), (dedicated, least, most) in zip(
+            identities.items(), cell.ratios, strict=True
+        )
     ]
     return json.dumps(policies, indent=2) + "\n"
 
@@ -218,13 +244,15 @@ def as_ocudu(cell: Cell, identities: Identities) -> str:
         "cell_cfg:",
         "  slicing:",
     ]
-    for (name, (_, _, sst, sd)), least in zip(identities.items(), cell.percent, strict=True):
+    for (name, (_, _, sst, sd)), ratios in zip(identities.items(), cell.ratios, strict=True):
+        dedicated, least, most = ratios
+        remark = f"  # {dedicated} of it by guarantee" * (dedicated > 0 and not cell.exclusive)
         lines += [
             f"    - sst: {sst}  # {json.dumps(name)}",
             f"      sd: {sd}",
             "      sched_cfg:",
-            f"        min_prb_policy_ratio: {least}",
-            f"        max_prb_policy_ratio: {_MAXIMUM}",
+            f"        min_prb_policy_ratio: {least}{remark}",
+            f"        max_prb_policy_ratio: {max(most, 1)}",  # OCUDU takes no 0
         ]
     return "\n".join(lines) + "\n"
 

@@ -44,7 +44,8 @@ class Picture(Figure):
 @contextmanager
 def own_style() -> Iterator[None]:
     """Use matplotlib's default style within a `with` block, whatever the user's settings."""
-    with matplotlib.style.context("default"), warnings.catch_warnings():
+    # Publishers refuse a PDF with matplotlib's default, Type 3 fonts.
+    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 

@@ -16,6 +16,7 @@ from ranbus.run.plan import Plan
 from ranbus.run.record.slot_entries import SlotEntries
 from ranbus.run.record.status import lost_agents, raise_if_failed
 from ranbus.run.referee import Referee, Terms
+from ranbus.run.sharing_rules import Custom, Rule
 from ranbus.run.slot import RoundState, Slot
 from ranbus.scenario import steering
 from ranbus.scenario.steering import Replaced, merged
@@ -56,6 +57,7 @@ class Standing:
     """What one cluster carries from a slot to the next, apart from its engine.
 
     Attributes:
+        sharing: the sharing rule, with what it remembers.
         start: the next slot's number, and how the last slot ended.
         prices: the pricing policy, with what it remembers.
         rounds_before: how many rounds the last slot had.
@@ -65,6 +67,7 @@ class Standing:
     """
 
     world: World
+    sharing: Rule
     start: Start
     prices: PriceSetter
     rounds_before: int
@@ -107,7 +110,7 @@ class ClusterPlay:
             terms.slot, capacity, listed, replaced.get("price"), terms.game
         )
         terms = Terms(terms.slot, Offer(capacity, price, coverage), terms.private, terms.ground)
-        self._referee = referee = Referee(terms, plan.scenario.stop_at_misplaced)
+        self._referee = referee = Referee(standing.world, terms, plan.scenario.stop_at_misplaced)
         self._entries, self._ending = entries, None
         if (entries or referee.goal) and plan.private and standing.world.is_extended:
             # Solving this game takes long, so do it before the first round's time is measured.
@@ -147,9 +150,10 @@ class ClusterPlay:
         assert self._ending
         (record, traffic), plan, standing = self._ending, self._plan, self.standing
         lost = lost_agents(plan, standing.attendance.values())
-        load = record.allocation.sum(axis=0)
-        takings = standing.prices.close(load)
-        slot = Slot(plan, standing.world, self._referee, record, load, takings, lost)
+        takings = standing.prices.close(record.allocation.sum(axis=0))
+        slot = Slot(plan, standing.world, self._referee, record, takings, lost, standing.sharing)
+        if isinstance(standing.sharing, Custom):  # it may remember, so it is asked in every slot
+            _ = slot.parts
         if self._entries:
             self._entries.finish(slot, traffic)
         standing.start = Start(record.slot + 1, record.allocation, record.congestion, record.scores)

@@ -49,6 +49,7 @@ def unused_keys(scenario: Scenario, *, solved: bool = False) -> dict[str, str]:
     parts = (
         _of_learning,
         _of_pricing,
+        _of_slicing,
         _of_sites,
         _of_positions,
         _of_radio,
@@ -56,7 +57,10 @@ def unused_keys(scenario: Scenario, *, solved: bool = False) -> dict[str, str]:
         _of_script,
     )
     keys = dict(pair for part in parts for pair in part(scenario))
-    if solved:
+    if not scenario.slicing.plays_rounds:
+        why = f'`slicing.placement` is "{scenario.slicing.placement}", which plays no rounds'
+        keys |= dict.fromkeys(_OF_ROUNDS, why)
+    elif solved:
         keys |= dict.fromkeys(_OF_ROUNDS, "the equilibrium is solved directly, with no rounds")
     return keys
 
@@ -68,7 +72,7 @@ def unused_notes(scenario: Scenario, unused: Mapping[str, str], given: Iterable[
     may keep its keys for rounds while it is solved directly, so those count only if `given`.
     """
     told = {key: why for key, why in unused.items() if _differs(scenario, key)}
-    for key in set(told) & set(_OF_ROUNDS) - set(unused_keys(scenario)):
+    for key in set(told) & set(_OF_ROUNDS) - set(dict(_of_learning(scenario))):
         del told[key]
     for key, (name, why) in product(given, unused.items()):
         if f"{key}.".startswith(f"{name}."):
@@ -138,6 +142,22 @@ def _of_pricing(scenario: Scenario) -> _Keys:
         yield from ((f"{table}.price", "`pricing.mean_price` takes its place") for table in tables)
 
 
+def _of_slicing(scenario: Scenario) -> _Keys:
+    """Yield the keys of [slicing], and of MVNOs' contracts, that have no effect, with reasons."""
+    slicing = scenario.slicing
+    why = f'`slicing.sharing` is "{slicing.sharing}"'
+    if not scenario.radio.is_3gpp:
+        yield "slicing.scheduler", "the paper's radio gives no rates"
+    if ":" not in slicing.sharing:
+        yield "slicing.options", why
+    for _, place, _ in scenario.mvno_tables:
+        table = ".".join(map(str, place))
+        if ":" not in slicing.sharing:
+            yield f"{table}.{'share' if slicing.sharing == 'proportional' else 'guarantee'}", why
+        if slicing.placement == "strongest":
+            yield f"{table}.user_value", "every user in reach joins the strongest RRH"
+
+
 def _of_sites(scenario: Scenario) -> _Keys:
     """Yield the keys of [sites] that have no effect, each with the reason."""
     sites = scenario.sites
@@ -204,6 +224,9 @@ def _of_radio(scenario: Scenario) -> _Keys:
     given = not sites and all(rrh.capacity is not None for rrh in scenario.rrh)
     if given and not scenario.radio.has_zones:
         why = "every RRH has its `capacity`"
+        if scenario.slicing.placement == "strongest":  # for which places and powers count
+            yield from _each("radio", ["access_rate", "sinr_db"], why)
+            return
         yield from _each("radio", _OF_THE_CHANNEL, why)
         yield from _each("positions", ["kind", "file", "near", "sample", *_OF_HOTSPOTS], why)
 

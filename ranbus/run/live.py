@@ -65,6 +65,7 @@ def _described(slot: Slot) -> dict[str, Any]:
         "users": slot.placed.tolist(),
         "unserved": slot.unserved.tolist(),
         "blocks": slot.blocks.tolist(),
+        **({"on_guarantee": slot.on_guarantee.tolist()} if slot.guarantee.any() else {}),
         **({"need": slot.allocation.tolist()} if slot.in_blocks else {}),
         **figures,
     }

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +53,16 @@ class RunOptions:
         return not self.remote and is_crowded(
             min(self.processes or limits.MVNOS, len(plan.learners))
         )
+
+    def suited_to(self, plan: Plan) -> "RunOptions":
+        """Return these options, with the engine "solve" if the plan's placement plays no rounds."""
+        slicing = plan.scenario.slicing
+        if slicing.plays_rounds or self.engine not in ("bus", "sim"):
+            return self
+        if self.bind or self.keys:
+            cause = "plays no rounds, so it takes no address or keys"
+            raise InputError(f'the placement "{slicing.placement}" {cause}')
+        return replace(self, engine="solve")
 
     def keyring(self) -> Keyring | None:
         """Read and return the broker's keys, or None if the run uses no keys."""

@@ -16,6 +16,7 @@ from ranbus.run.keys_without_effect import unused_keys, unused_notes
 from ranbus.run.learners import recipes_of
 from ranbus.run.links import links_of
 from ranbus.run.policies import policy_of
+from ranbus.run.sharing_rules import Rule, check_for_a_broker, rule_of
 from ranbus.scenario import loading, steering
 from ranbus.scenario.document import Document, Mistake
 from ranbus.scenario.inputs import Inputs
@@ -24,7 +25,7 @@ from ranbus.scenario.schema import Scenario
 from ranbus.scenario.world import World, build_worlds, without_private_values
 from ranbus.text import listed
 from ranbus_agents.agent import Profile
-from ranbus_agents.learners import BUILT_IN, Recipe
+from ranbus_agents.learners import BUILT_IN, WITH_A_STEP, Recipe
 from ranbus_agents.link import Impairment
 from ranbus_agents.private_sources import PrivateSource
 from ranbus_agents.specification import AgentSpec
@@ -76,6 +77,9 @@ def prepare(
                 "best-uniform needs the MVNOs' private values, which a broker alone does not have"
             )
             raise Mistake(("pricing", "policy"), cause)
+        rule = rule_of(scenario, 0, classes)
+        if not private:
+            check_for_a_broker(scenario, rule)
         links, worlds = links_of(scenario), build_worlds(scenario, inputs, private=private)
     except Mistake as mistake:
         raise document.explain(mistake) from None
@@ -120,13 +124,18 @@ class Plan:
         `given` are the keys that the user replaced, and `solved` says that no round will be played.
         The notes `for_an_agent` leave out what depends on a radio, which is its broker's.
         """
-        scenario, pricing = self.scenario, self.scenario.pricing
+        scenario = self.scenario
         unused = unused_keys(scenario, solved=solved)
         if not self.private:  # its agents may take their users from the same file
             unused.pop("positions.users_per_km2", None)
         if for_an_agent:
             unused = {key: why for key, why in unused.items() if not key.endswith("rate_mbps")}
         notes = [*self.inputs.notes, *unused_notes(scenario, unused, given)]
+        return notes + self.remarks(solved=solved, for_an_agent=for_an_agent)
+
+    def remarks(self, *, solved: bool = False, for_an_agent: bool = False) -> list[str]:
+        """Return those of the `notes` that are about neither a file nor a key with no effect."""
+        scenario, pricing, notes = self.scenario, self.scenario.pricing, []
         levelled = pricing.policy in ("uniform", "adaptive") and pricing.mean_price is None
         if len(self.worlds) > 1 and (levelled or pricing.policy == "weighted"):
             notes.append(f"each cluster sets its {pricing.policy} prices from its own RRHs alone")
@@ -154,12 +163,30 @@ class Plan:
                 "no MVNO's places: it tells every agent the zones of the rows that name nobody, "
                 "or else of all"
             )
+        notes += [] if for_an_agent else self._notes_on_sharing(solved=solved)
         if self.overruled:
             keys = listed(self.overruled)
             notes.append(f"what is set now takes the place of the {keys} in {scenario.steering}")
         if self.steering:
             keys = listed(sorted({key for replaced in self.steering.values() for key in replaced}))
             notes.append(f"{scenario.steering} replaces {keys} in {len(self.steering):,} slots")
+        return notes
+
+    def _notes_on_sharing(self, *, solved: bool) -> list[str]:
+        """Return what a user should know about playing the game under another sharing rule."""
+        slicing = self.scenario.slicing
+        if not slicing.plays_rounds or slicing.sharing == "proportional":
+            return []
+        notes = [
+            "the MVNOs' costs presume proportional sharing, so their placement is no equilibrium "
+            f"of {slicing.sharing}"
+        ]
+        spreading = [one.name for one in self.learners if one.name in WITH_A_STEP]
+        if spreading and not solved and slicing.sharing == "gps":
+            notes.append(
+                f"{spreading[0]} can leave a trace of users on an RRH, for which gps gives a "
+                "whole share; `newton` leaves none"
+            )
         return notes
 
     @property
@@ -177,6 +204,13 @@ class Plan:
         inputs = replace(self.inputs, notes=[])  # or the same notes would pile up
         worlds = build_worlds(scenario, inputs, private=self.private)
         return replace(self, scenario=scenario, worlds=worlds)
+
+    def with_slicing(self, placement: str, sharing: str) -> "Plan":
+        """Return the plan with another placement and sharing rule. It shares the worlds."""
+        slicing = self.scenario.slicing.model_copy(
+            update={"placement": placement, "sharing": sharing}
+        )
+        return replace(self, scenario=self.scenario.model_copy(update={"slicing": slicing}))
 
     def must_be_present(self, mvno: str) -> bool:
         """Return whether a slot is incomplete without an MVNO.
@@ -198,6 +232,10 @@ class Plan:
         """Return a cluster's pricing policy, as it is before the first slot."""
         policy = policy_of(self.scenario, world.cluster, self.classes)
         return PriceSetter(policy, self.scenario.pricing.unit_cost)
+
+    def sharing_rule(self, world: World) -> Rule:
+        """Return a cluster's sharing rule, as it is before the first slot."""
+        return rule_of(self.scenario, world.cluster, self.classes)
 
     def rules(self, world: World, run: str) -> Rules:
         """Return what the broker of one cluster is told, which holds nothing private."""

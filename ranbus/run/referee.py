@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ranbus.errors import UncertifiedError
+from ranbus.errors import InputError, UncertifiedError
 from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.outcomes import misplaced_share
+from ranbus.model.placement import Placement
 from ranbus.model.solvers import Solution, equilibrium, optimum
 from ranbus.private_values import PrivateValues
 from ranbus.scenario.ground import Ground
+from ranbus.scenario.world import World
 from ranbus_broker.outputs import RoundRecord
 from ranbus_broker.rounds import Goal
 from ranbus_broker.rules import Offer
@@ -104,8 +106,8 @@ class Referee:
     It always judges by the game among those MVNOs whose load the broker counts.
     """
 
-    def __init__(self, terms: Terms, most_misplaced: float | None) -> None:
-        self.terms, self._most_misplaced = terms, most_misplaced
+    def __init__(self, world: World, terms: Terms, most_misplaced: float | None) -> None:
+        self._world, self.terms, self._most_misplaced = world, terms, most_misplaced
         self._solved: tuple[list[bool] | None, Solved] | None = None
         self._judged: tuple[int, float] = -1, 1.0  # the last round, and its `misplaced`
 
@@ -124,6 +126,29 @@ class Referee:
         if not self._solved or self._solved[0] != counted:
             self._solved = counted, Solved(self.terms.game(counted))
         return self._solved[1]
+
+    @cached_property
+    def on_the_strongest(self) -> list[Placement]:
+        """Each MVNO's placement if every user joins the strongest RRH, whatever that costs."""
+        game, samples, placements = self.among_all().game, self.terms.ground.samples, []
+        distinct = {id(sample): sample for sample in samples}
+        joined = {
+            key: self._world.on_the_strongest(one, game.capacity) for key, one in distinct.items()
+        }
+        for seat, sample in enumerate(samples):
+            zone, rrh, share, load = joined[id(sample)]
+            if game.coverage:
+                zone = game.coverage.zones_of(seat)[zone]
+            elif game.users[seat] and not len(rrh):
+                raise InputError(
+                    f"slot {self.terms.slot}: the users of {self._world.mvnos[seat]!r} have no "
+                    "positions, so no RRH is the strongest"
+                )
+            users = game.users[seat] * share
+            placements.append(
+                Placement(zone, rrh, users, 0.0, game.rates[seat] * load, users.sum())
+            )
+        return placements
 
     def misplaced(self, record: RoundRecord) -> float:
         """Return a round's share of misplaced users, or raise if the equilibrium is not found."""

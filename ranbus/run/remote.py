@@ -28,6 +28,7 @@ from ranbus_agents.specification import AgentSpec
 _BROKERS_KEYS = (
     "bus",
     "pricing",
+    "slicing",
     "radio",
     "classes",
     "rounds_per_slot",

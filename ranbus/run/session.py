@@ -160,6 +160,8 @@ class Session(metaclass=_WithUnlistedMethods):
 
         Only the engine "sim" can do this. Go on with `step_round` or `step`.
         """
+        if not (slicing := self._plan.scenario.slicing).plays_rounds:
+            raise InputError(f'the placement "{slicing.placement}" plays no rounds')
         if self._options.engine != "sim":
             raise InputError('only the engine "sim" can play a slot round by round')
         return self._guarded(
@@ -263,6 +265,7 @@ class Session(metaclass=_WithUnlistedMethods):
         """Bind any sockets and open any record. Nothing is written until all checks have passed."""
         recording = source if isinstance(source, Recording) else None
         plan, options = (source.plan, source.options) if isinstance(source, Recording) else source
+        options = options.suited_to(plan)
         self._plan, self._options, self._recording = plan, options, recording
         self._state, self._engines = State.BETWEEN_SLOTS, Engines(plan, options)
         self._checkpoint: Checkpoint | InputError | None = None
@@ -296,7 +299,7 @@ class Session(metaclass=_WithUnlistedMethods):
         if not checkpoint:
             world = plan.worlds[self._waiting.pop(0)]
             past = past_of(plan, world, recording.earlier if recording else None)
-            checkpoint = Checkpoint(Standing(world, *past))
+            checkpoint = Checkpoint(Standing(world, plan.sharing_rule(world), *past))
         (standing, engine), run, logs = checkpoint, None, None
         if recording:
             run = recording.begin_cluster(

@@ -1,5 +1,7 @@
 """What a session hands back: a finished slot, or a round of a slot that is still being played."""
 
+import copy
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from ranbus.errors import UncertifiedError
-from ranbus.model.arrays import Floats
-from ranbus.model.blocks import Counts, whole_blocks
+from ranbus.model.arrays import Flags, Floats
+from ranbus.model.blocks import Counts, blocks_of_parts
 from ranbus.model.game import Game
-from ranbus.model.outcomes import slices_of
 from ranbus.model.placement import Placement, placed_by_rrh
-from ranbus.model.rates import Rates
+from ranbus.model.rates import Rates, scheduled
+from ranbus.model.sharing import Usage, is_exclusive, on_guarantee
 from ranbus.model.solvers import cost_ratio
 from ranbus.private_values import PrivateValues
 from ranbus.results.store.columns import SETTLED, SETTLED_GAP
 from ranbus.run.plan import Plan
 from ranbus.run.referee import Referee, Solved
+from ranbus.run.sharing_rules import Rule
 from ranbus.scenario.world import World
 from ranbus_broker.outputs import Attendance, SlotRecord
 
@@ -38,12 +41,12 @@ class Slot:
             they take of the RRH, and `placed` has their number.
         load: the sum ``n_r`` of `allocation` on each RRH, equation (26).
         congestion: each RRH's load over its capacity, ``φ_r``.
-        gap: the Nash gap of `allocation`.
         rounds: how many rounds were played; 0 on the engine "solve".
         profit: the owner's profit, equation (27).
         mean_price_paid: the mean price over the users who are served, or None if nobody is.
         in_blocks: whether the radio is 3GPP's. Then capacities and allocations are in blocks,
             prices are for a block, and the slot has rates.
+        placement, sharing, scheduler: the keys of [slicing] that the slot was played with.
     """
 
     def __init__(
@@ -52,20 +55,39 @@ class Slot:
         world: World,
         referee: Referee,
         record: SlotRecord,
-        load: Floats,
         takings: tuple[float, float | None],
         lost: Sequence[Attendance],
+        rule: Rule,
     ) -> None:
-        self._plan, self._world, self._referee = plan, world, referee
+        self._plan, self._world, self._referee, self._rule = plan, world, referee, rule
         self.record, self.terms, self.lost = record, referee.terms, lost
         self.number, self.cluster = record.slot, world.cluster
         self.mvnos, self.rrhs = world.mvnos.copy(), world.rrhs.copy()
         self.allocation, self.congestion = record.allocation.copy(), record.congestion.copy()
-        self.gap, self.rounds, self.in_blocks = record.gap, record.rounds, world.in_blocks
-        self.load, (self.profit, self.mean_price_paid) = load, takings
+        self.rounds, self.in_blocks = record.rounds, world.in_blocks
+        self.load, (self.profit, self.mean_price_paid) = record.allocation.sum(axis=0), takings
+        slicing = plan.scenario.slicing
+        self.placement, self.sharing = slicing.placement, slicing.sharing
+        self.scheduler = slicing.scheduler
 
     def __repr__(self) -> str:
         return f"<Slot {self.number}: {self.status}, gap {self.gap:.1e} after {self.rounds} rounds>"
+
+    @cached_property
+    def gap(self) -> float:
+        """The Nash gap of `allocation`."""
+        gap = self.record.gap
+        return self.game.nash_gap(self.record.allocation) if math.isnan(gap) else gap
+
+    @property
+    def share(self) -> Floats:
+        """Each MVNO's contracted share. The shares sum to 1."""
+        return self._world.area.contracts.share.copy()
+
+    @property
+    def guarantee(self) -> Floats:
+        """The share of each RRH that each MVNO is guaranteed; 0 under a rule that knows none."""
+        return self._world.area.contracts.guarantee * (self.sharing == "proportional")
 
     @property
     def capacity(self) -> Floats:
@@ -97,7 +119,8 @@ class Slot:
     @cached_property
     def costs(self) -> Floats:
         """Each MVNO's cost ``c_m``, equation (11)."""
-        return self.game.costs(self.record.allocation)
+        placements = self.placements if self.game.is_extended else None
+        return self.game.costs(self.record.allocation, placements)
 
     @cached_property
     def placed(self) -> Floats:
@@ -109,6 +132,8 @@ class Slot:
     @cached_property
     def placements(self) -> list[Placement]:
         """For each MVNO, how many users of each of the game's zones each RRH serves."""
+        if self.placement == "strongest":
+            return self._referee.on_the_strongest
         return self.game.placements(self.record.allocation)
 
     @cached_property
@@ -122,22 +147,64 @@ class Slot:
         return np.where(self.record.counted, left, self.terms.private.users)
 
     @property
+    def parts(self) -> Floats:
+        """Each MVNO's part of what each RRH offers, by the sharing rule; shape (M, R)."""
+        return self._parts.copy()
+
+    @property
+    def on_guarantee(self) -> Flags:
+        """Whether each slice owes its size to its MVNO's guarantee, shape (M, R)."""
+        if not self.guarantee.any():
+            return np.zeros(self.record.allocation.shape, bool)
+        return on_guarantee(self._usage())
+
+    @property
     def resources(self) -> Floats:
-        """Each MVNO's slice ``σ_mr`` of each RRH's resources, equation (7); shape (M, R)."""
+        """Each MVNO's slice ``σ_mr`` of each RRH's resources, shape (M, R)."""
         offered = self.capacity / self._world.blocks if self.in_blocks else 1.0
-        return slices_of(self.record.allocation, offered * self._world.resources)
+        return self._parts * (offered * self._world.resources)
 
     @cached_property
     def blocks(self) -> Counts:
         """Each MVNO's whole resource blocks on each RRH, shape (M, R)."""
         blocks = np.floor(self.capacity) if self.in_blocks else self._world.blocks
-        return whole_blocks(self.record.allocation, blocks)
+        return blocks_of_parts(self._parts, self.record.allocation, blocks)
 
     @cached_property
     def rates(self) -> Rates | None:
         """What the users get; None under the paper's radio, and for a broker on its own."""
-        known = self.in_blocks and self._plan.private
-        return Rates(self.game, self.record.congestion, self.placements) if known else None
+        if not (self.in_blocks and self._plan.private):
+            return None
+        capacity, exclusive = self.capacity, is_exclusive(self.sharing)
+        slices = zip(self.placements, self.record.allocation, self._parts * capacity, strict=True)
+        got = [
+            scheduled(placement, need, held, held if exclusive else capacity, self.scheduler)
+            for placement, need, held in slices
+        ]
+        return Rates.of(self.game, self.placements, got)
+
+    def shared_by(self, sharing: str, rule: Rule) -> "Slot":
+        """Return this slot with its users where they are, and its RRHs shared by another rule."""
+        if self.game.is_extended:
+            _ = self.costs, self.placed  # found once, for both
+        other = copy.copy(self)
+        for name in "_parts", "blocks", "rates":
+            vars(other).pop(name, None)
+        other.sharing, other._rule = sharing, rule
+        return other
+
+    @cached_property
+    def _parts(self) -> Floats:
+        return self._rule.parts(self._usage())
+
+    def _usage(self) -> Usage:
+        """Return what the sharing rule is told."""
+        need, users = self.record.allocation, None
+        if self._rule.needs_users:
+            users = self.placed if self.in_blocks else need
+        names = self._world.mvnos, self._world.rrhs
+        contracts = self._world.area.contracts
+        return Usage(self.number, *names, self.capacity, need, users, *contracts)
 
     satisfied = _by_mvno("satisfied", "The share of each MVNO's users who get their `rate_mbps`.")
     rate_p5_mbps = _by_mvno("rate_p5_mbps", "The 5th percentile of each MVNO's rates.")
@@ -194,6 +261,8 @@ class Slot:
         """How the slot went: "completed", "incomplete", "missed-gap" or "diverged"."""
         if self.is_incomplete:
             return "incomplete"
+        if self.placement != "game":
+            return "completed"
         return slot_status(self._plan, self.record, self.misplaced)
 
 

@@ -8,6 +8,7 @@ from ranbus import limits
 from ranbus.model.arrays import Floats
 from ranbus.private_values import NUMBERS, PrivateValues
 from ranbus.scenario.cells import with_sectors
+from ranbus.scenario.contracts import contracts_of
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.events import Events
 from ranbus.scenario.inputs import Inputs
@@ -26,6 +27,7 @@ class Area:
 
     def __init__(self, scenario: Scenario, inputs: Inputs, *, private: bool) -> None:
         self.scenario, self._inputs, self.is_private = scenario, inputs, private
+        self.contracts = contracts_of(scenario)
         layout, clusters = lay_out(scenario, inputs)
         if scenario.radio.is_3gpp:
             layout, clusters = with_sectors(scenario, layout, clusters)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ranbus import limits
 from ranbus.readers.keys import PointFile
+from ranbus.scenario.contracts import contracts_of
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.identities import identities_of
 from ranbus.scenario.schema import FAULTS, Event, Positions, Scenario, Sites
@@ -24,6 +25,7 @@ def check(scenario: Scenario) -> None:
     """Raise `Mistake` for the first conflict between a scenario's keys. No other file is read."""
     _check_members(scenario)
     identities_of(scenario)
+    contracts_of(scenario)
     _check_rrhs(scenario)
     if scenario.sites:
         check_sites(scenario.sites)
@@ -104,6 +106,9 @@ def _check_rrhs(scenario: Scenario) -> None:
             raise Mistake(("rrh", at), "give both x_m and y_m")
         if rrh.capacity is None and rrh.x_m is None:
             raise Mistake(("rrh", at), "give a `capacity`, or a position as x_m and y_m")
+        if rrh.x_m is None and scenario.slicing.placement == "strongest" and scenario.rrh[1:]:
+            cause = "placing users on the strongest RRH needs its position, `x_m` and `y_m`"
+            raise Mistake(("rrh", at), cause)
 
 
 def check_positions(positions: Positions, place: Place) -> None:

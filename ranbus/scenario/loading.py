@@ -10,7 +10,7 @@ from ranbus.errors import InputError
 from ranbus.scenario import consistency
 from ranbus.scenario.document import Document, Mistake, anchored
 from ranbus.scenario.radio_keys import OF_3GPP, OF_THE_PAPER
-from ranbus.scenario.schema import FAULTS, FORMAT, Scenario
+from ranbus.scenario.schema import FAULTS, FORMAT, Scenario, Slicing
 from ranbus.scenario.validation import validated
 from ranbus.text import suggestion
 
@@ -72,10 +72,9 @@ def to_toml(scenario: Scenario) -> str:
     """Return a scenario as TOML, with all its defaults, so that later releases read it the same."""
     data = scenario.model_dump(by_alias=True, exclude_none=True)
     _leave_out_defaults_by_model(data, scenario)
-    groups = filter(None, [*scenario.mvno, scenario.mvnos])
-    if ":" not in "".join(
-        [scenario.learner, scenario.pricing.policy, *(one.learner or "" for one in groups)]
-    ):
+    if scenario.slicing == Slicing():  # so the fingerprints of earlier releases' runs still match
+        del data["slicing"]
+    if not scenario.custom_classes:
         data.pop("import_path", None)
     try:
         return _dumps(data)

@@ -148,7 +148,7 @@ class Positions(UserKeys, _PositionsKind):
 
 
 class MvnoKeys(Section):
-    """The keys of an MVNO: its private values, its learner, and its slice's identity."""
+    """The keys of an MVNO: its private values, its learner, its slice's identity and contract."""
 
     users: Series | None = None
     """The MVNO's number of users; by default an equal share of the area's population."""
@@ -173,6 +173,10 @@ class MvnoKeys(Section):
     """The differentiator of the MVNO's slice, as six hex digits; by default the lowest free one."""
     positions: Positions | None = None
     """Where this MVNO's own users are. Keys that are left out come from [positions]."""
+    share: Quantity | None = None
+    """The MVNO's contracted share, for the baselines. Give it for all MVNOs, or they are equal."""
+    guarantee: Share | None = None
+    """The share of each RRH that proportional sharing gives this MVNO first, if it needs it."""
 
     @field_serializer("positions")
     def _only_what_is_given(self, positions: Positions | None) -> dict[str, Any] | None:
@@ -226,6 +230,24 @@ class PricingKeys(Section):
     """The load n(0) that adaptive pricing starts from; "first" uses the first slot's load."""
     options: dict[str, Any] = {}
     """Keyword arguments for a custom policy."""
+
+
+class Slicing(Section):
+    """Who chooses users' RRHs, how an RRH is shared among MVNOs, and a slice among its users."""
+
+    placement: Literal["game", "strongest", "optimum"] = "game"
+    """Users go where the game, the strongest signal or the least total cost puts them."""
+    sharing: str = "proportional"
+    """The sharing rule: proportional, static, gps, scpf, bidding, or module:Class."""
+    scheduler: Literal["equal-rate", "equal-time"] = "equal-rate"
+    """Whether the users of a slice get the same rate, or the same share of its blocks."""
+    options: dict[str, Any] = {}
+    """Keyword arguments for a custom sharing rule."""
+
+    @property
+    def plays_rounds(self) -> bool:
+        """Whether the MVNOs place their own users, by playing the game."""
+        return self.placement == "game"
 
 
 class Bus(Section):
@@ -332,7 +354,7 @@ class Scenario(Section):
     learner_options: dict[str, Any] = {}
     """Keyword arguments for a custom learner."""
     import_path: str | None = None
-    """A folder with custom learners and policies; by default the scenario's own."""
+    """A folder with custom learners, policies and sharing rules; by default the scenario's own."""
     steering: str | None = None
     """A file of values that replace the scenario's in some slots, as a steered run records them."""
     rrh: Annotated[list[Rrh], Field(max_length=limits.RRHS)] = []
@@ -347,6 +369,7 @@ class Scenario(Section):
     pricing: PricingKeys = PricingKeys()
     bus: Bus = Bus()
     network: Network = Network()
+    slicing: Slicing = Slicing()
 
     @model_validator(mode="after")
     def _with_the_models_places(self) -> "Scenario":
@@ -370,3 +393,10 @@ class Scenario(Section):
         """The names of all MVNOs: first those of the [[mvno]] tables, then those of [mvnos]."""
         alike = [f"mvno-{at}" for at in range(self.mvnos.count if self.mvnos else 0)]
         return [mvno.name for mvno in self.mvno] + alike
+
+    @property
+    def custom_classes(self) -> set[str]:
+        """The ``module:Class`` references of all learners, policies and rules that are a user's."""
+        learners = (keys.learner or "" for keys, _, _ in self.mvno_tables)
+        names = self.learner, *learners, self.pricing.policy, self.slicing.sharing
+        return {name for name in names if ":" in name}

@@ -20,6 +20,7 @@ from ranbus.model.coverage import Coverage, check_public_size
 from ranbus.model.jit import kernel
 from ranbus.model.radio.sites import PublicSites
 from ranbus.private_values import PrivateValues
+from ranbus.scenario import strongest
 from ranbus.scenario.area import Area
 from ranbus.scenario.cells import blocks_and_resources, cells_of
 from ranbus.scenario.document import Mistake
@@ -132,6 +133,14 @@ class World:
             last = self._last = key, find(slot, steered)
         capacity, samples, coverage, public, in_blocks = last[1]
         return Ground(capacity.copy(), samples, coverage, public, in_blocks)
+
+    def on_the_strongest(self, sample: Sample, capacity: Floats) -> strongest.Joined:
+        """Return where a sample's users go if each joins the strongest RRH that has `capacity`."""
+        if self.in_blocks:
+            return strongest.by_sinr(sample)
+        if self.layout.box_m is None:
+            return strongest.on_the_only_rrh()
+        return strongest.by_distance(sample, self._radios, capacity > 0, self.scenario.radio.zone_m)
 
     def up(self, slot: int, capacity: Floats) -> Flags:
         """Return which of the sites' cells transmit: ours with `capacity`, then other clusters'."""

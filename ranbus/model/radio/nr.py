@@ -9,17 +9,19 @@ LEAST_SINR_DB = -10.0  # under this an RRH cannot serve a user
 SUBCARRIERS = 12  # in one block
 
 _SHARE_OF_SHANNON, _MOST_EFFICIENCY = 0.6, 4.4  # TR 36.942, Annex A
-_MHZ = (5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 90, 100)
+_MHZ = (3, 5, 10, 15, 20, 25, 30, 35, 40, 45, 50, 60, 70, 80, 90, 100)
 _COUNTS = {
-    15: (25, 52, 79, 106, 133, 160, 216, 270, 0, 0, 0, 0, 0),
-    30: (11, 24, 38, 51, 65, 78, 106, 133, 162, 189, 217, 245, 273),
-    60: (0, 11, 18, 24, 31, 38, 51, 65, 79, 93, 107, 121, 135),
+    15: (15, 25, 52, 79, 106, 133, 160, 188, 216, 242, 270, 0, 0, 0, 0, 0),
+    30: (0, 11, 24, 38, 51, 65, 78, 92, 106, 119, 133, 162, 189, 217, 245, 273),
+    60: (0, 0, 11, 18, 24, 31, 38, 44, 51, 58, 65, 79, 93, 107, 121, 135),
 }
 # A cell's blocks, by its subcarriers' spacing in kHz and then by its bandwidth in MHz.
 BLOCKS: dict[float, dict[float, int]] = {
     khz: {mhz: count for mhz, count in zip(_MHZ, counts, strict=True) if count}
     for khz, counts in _COUNTS.items()
 }
+# Every number of blocks that a cell may have, with those of millimetre waves (Table 5.3.2-2).
+SIZES = {count for row in BLOCKS.values() for count in row.values()} | {32, 66, 132, 264}
 
 
 def blocks_in(bandwidth_mhz: float, spacing_khz: float) -> int:

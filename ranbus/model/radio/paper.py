@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ranbus.model.arrays import Flags, Floats
+from ranbus.model.arrays import Flags, Floats, Places
 from ranbus.model.jit import kernel
 from ranbus.model.sums import dot, total
 
 PAPER_K_W = 9.89e-5  # received at the reference distance from a 30 dBm transmitter
 RESOURCES_PER_MHZ = 420.0  # 5 resource blocks of 7 symbols on 12 subcarriers
+
+
+_CELLS_AT_ONCE = 1_000_000  # users × RRHs
 
 
 def reference_power_w(power_dbm: float, gain_db: float = 0.0) -> float:
@@ -76,6 +79,23 @@ class Radios:
             float(self.path_loss_exponent),
         )
         return self.resources / access_rate * served, reach
+
+    def strongest(self, users_m: Floats, up: Flags) -> tuple[Places, Places]:
+        """Return pairs of a user and the RRH whose signal has the highest ratio to noise there.
+
+        Only RRHs that are `up` count. A user for whom several are equal has a pair with each.
+        """
+        rrhs, pairs = np.flatnonzero(up), [np.empty((2, 0), np.int64)]
+        weakness = (self.noise_w / self.reference_power_w)[rrhs] ** (2 / self.path_loss_exponent)
+        (east, north), some = self.position_m[rrhs].T, _CELLS_AT_ONCE // len(up) + 1
+        for first in range(0, len(users_m) * bool(len(rrhs)), some):
+            x, y = users_m[first : first + some].T[:, :, None]
+            squared = np.maximum((x - east) ** 2 + (y - north) ** 2, self.reference_distance_m**2)
+            loss = weakness * squared
+            user, best = np.nonzero(loss == loss.min(axis=1, keepdims=True))
+            pairs.append(np.array([first + user, rrhs[best]]))
+        user, rrh = np.hstack(pairs)
+        return user, rrh
 
 
 @kernel

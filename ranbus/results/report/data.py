@@ -14,6 +14,7 @@ from ranbus.results.all_clusters import whole_area
 from ranbus.results.curves import curves, thinned
 from ranbus.results.report.happenings import Happenings
 from ranbus.results.report.satisfaction import in_blocks
+from ranbus.results.report.schemes import scheme_of
 from ranbus.results.report.settings import differing
 from ranbus.results.report.story import (
     comparison_of,
@@ -62,6 +63,7 @@ def _run(run: Run, label: str, slots: list[Data], budget: int) -> Data:
         "seed": str(summary["seed"]),  # JavaScript would round a large one
         "story": story,
         "in_blocks": in_blocks(slots),
+        "scheme": scheme_of(slots[-1]) if slots else "",
         "engine": summary.get("setup", {}).get("engine", "bus"),
         "planned": summary["slots_planned"],
         "finished": len(whole),
@@ -220,9 +222,7 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int, named: NDArray[np.
     rrhs, mvnos, users = (
         run.table(name, cluster=cluster, slot=slot) for name in ("rrhs", "mvnos", "positions")
     )
-    allocation = run.allocation(slot, cluster)
-    load = allocation.sum(axis=0)
-    shares = allocation / np.where(load > 0, load, 1.0)
+    allocation, shares = run.allocation(slot, cluster), run.parts(slot, cluster)
     largest = _largest(allocation, mvno_count, named)
     rows = mvnos.take(pa.array(largest)).to_pylist()
     resources = shares[largest] @ rrhs["resources"].to_numpy()

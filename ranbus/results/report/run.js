@@ -4,7 +4,7 @@ const SLOT_COLUMNS = [
   ["slot", "slot"], ["MVNOs", "mvnos"], ["RRHs", "rrhs"], ["users", "users"], ["unserved", "unserved"], ["rounds", "rounds"],
   ["needed", "needed"], ["gap", "gap"], ["misplaced", "misplaced"], ["congestion", "mean_congestion"],
   ["price of anarchy", "price_of_anarchy", precise], ["profit", "profit"], ["price paid", "mean_price_paid"],
-  ["messages in", "messages_in"], ["status", "status", String],
+  ["slices on guarantee", "on_guarantee"], ["messages in", "messages_in"], ["status", "status", String],
 ];
 const SLOT_RATE_COLUMNS = [["slot", "slot"], ["users", "users"], ["unserved", "unserved"], ["blocks needed", "need"], ...RATE_COLUMNS];
 const EVENT_COLUMNS = [
@@ -97,7 +97,7 @@ function runSections(run, choice, choose) {
   const [cluster, several] = [run.clusters[choice.cluster], run.clusters.length > 1];
   const slots = `${number(run.finished)} of ${count(run.planned, "slot")}${several ? ` in each of ${run.clusters.length} clusters` : ""}`;
   const play = run.engine === "solve" ? [] : [learnerOf(run), `${run.mode} mode`, count(run.rounds, "round")];
-  const played = run.engine === "solve" ? "solved exactly" : learnerOf(run);
+  const played = [run.engine !== "solve" && learnerOf(run), run.scheme].filter(Boolean).join(" · ") || "solved exactly";
   if (cluster) cluster.caption = [run.name, RUNS.length > 1 && `run ${run.label}`, several && `cluster ${choice.cluster}`, played, `seed ${run.seed}`].filter(Boolean).join(" · ");
   return [
     html("h1", {}, run.name, html("span", { class: `status ${run.status}` }, run.status)),

@@ -7,6 +7,7 @@ from typing import Any
 
 from ranbus.results.all_clusters import whole_area
 from ranbus.results.report.happenings import Happenings
+from ranbus.results.report.schemes import follows_congestion
 from ranbus.results.run import Run
 from ranbus.text import listed
 
@@ -105,11 +106,15 @@ def _worst_slot(run: Run, whole: Row, told: Happenings) -> str:
     short = whole["users"] * (1 - whole["satisfied"])
     crowded = sum(row["users"] for row in rrhs if row["congestion"] > 1 + _DUST)
     may_be_priced_out = any(row["unserved"] and row["user_value"] is not None for row in mvnos)
-    reasons = {
-        "were on an RRH with congestion over 1": crowded,
-        "were out of every RRH's reach" + " or priced out" * may_be_priced_out: whole["unserved"],
-        "wanted more than their RRH's peak rate": short - crowded - whole["unserved"],
-    }
+    unserved = "were out of every RRH's reach" + " or priced out" * may_be_priced_out
+    served = short - whole["unserved"]
+    reasons = {"got too little of their slice": served, unserved: whole["unserved"]}
+    if all(map(follows_congestion, run.table("slots", slot=whole["slot"]).to_pylist())):
+        reasons = {
+            "were on an RRH with congestion over 1": crowded,
+            unserved: whole["unserved"],
+            "wanted more than their RRH's peak rate": served - crowded,
+        }
     parts = [
         f"{_users(users)} {reason}"
         for reason, users in reasons.items()
@@ -122,7 +127,7 @@ def _worst_slot(run: Run, whole: Row, told: Happenings) -> str:
 
 
 def _overloads(run: Run, told: Happenings) -> str:
-    """Return a sentence on the RRHs whose congestion was over 1, which slows all their users."""
+    """Return a sentence on the RRHs whose congestion was over 1."""
     slots: set[int] = set()
     peaks: dict[str, float] = defaultdict(float)
     for chunk in run.chunks("rrhs", columns=["slot", "rrh", "congestion"]):
@@ -135,8 +140,9 @@ def _overloads(run: Run, told: Happenings) -> str:
     told.rrhs.update(names[:_MOST_LISTED])
     when = f"slot{'s' * (len(slots) > 1)} {listed(sorted(slots), 2 * _MOST_LISTED)}"
     where = f"{len(names):,} RRHs, the worst first: " * (len(names) > 1)
+    whom = "all" if all(map(follows_congestion, run.summary["slots"])) else "some"
     return (
-        f"Congestion over 1, which gives all of an RRH's users less than they want, arose in "
+        f"Congestion over 1, which gives {whom} of an RRH's users less than they want, arose in "
         f"{when}, at {where}{listed(names, _MOST_LISTED)}."
     )
 

@@ -11,7 +11,8 @@ function sliceSentence(rrhs, { mvnos, capacity }, m, r) {
  *  The RRHs stand in order of name, a `page` at a time. The rows and columns that a search has `found` are framed. */
 function slicesCard({ rrhs, caption }, slot, page, found) {
   const { mvnos } = slot;
-  const used = [...rrhs.rrh.keys()].filter((r) => slot.congestion[r] > 0);
+  const isShared = rrhs.rrh.map((_, r) => slot.congestion[r] > 0 || mvnos.some(({ shares }) => shares[r] > 0));
+  const used = [...rrhs.rrh.keys()].filter((r) => isShared[r]);
   const title = `Each MVNO's slice of each RRH in slot ${slot.slot}`;
   if (!used.length) return wide(card(title, quiet("Nobody is served in this slot.")));
   const usual = mvnos.map(({ shares }) => used.reduce((sum, r) => sum + shares[r], 0) / used.length);
@@ -29,7 +30,7 @@ function slicesCard({ rrhs, caption }, slot, page, found) {
   const rows = () => [
     ["slot", "mvno", "rrh", "state", "share", "excess over the MVNO's mean share"],
     ...mvnos.flatMap(({ mvno, shares }, m) => rrhs.order.map((r) =>
-      [slot.slot, mvno, rrhs.rrh[r], rrhRow(rrhs, slot, r).state, shares[r], slot.congestion[r] ? Number(excess(m, r).toFixed(4)) : null])),
+      [slot.slot, mvno, rrhs.rrh[r], rrhRow(rrhs, slot, r).state, shares[r], isShared[r] ? Number(excess(m, r).toFixed(4)) : null])),
   ];
   const ranges = pages.map((shown) => `${rrhs.labels[shown[0]]} to ${rrhs.labels[shown.at(-1)]}`);
   const viewer = new Viewer(title, () => caption + (pages.length > 1 ? ` · ${ranges[page.at]}, of ${count(rrhs.rrh.length, "RRH")}` : ""), rows);
@@ -43,14 +44,14 @@ function slicesCard({ rrhs, caption }, slot, page, found) {
     const paths = Array(SHADES).fill(""); // one for each colour, as an element for each cell would be slow
     const figures = mvnos.map(({ shares }, m) => shown.map((r, c) => {
       const [x, y, level] = [left + c * column, m * row, Math.min(Math.max(excess(m, r) / span, -1), 1)];
-      if (!slot.congestion[r]) return null;
+      if (!isShared[r]) return null;
       paths[Math.round(((level + 1) * (SHADES - 1)) / 2)] += `M${x} ${y}h${column - 1}v${row - 1}h${1 - column}z`;
       return column > 42 && label(x + column / 2, y + row / 2 + 3, percent(shares[r]), "middle", { fill: Math.abs(level) > 0.7 ? "white" : "black" });
     }));
     const top = floor + (isLevel ? 20 : longest + 10);
     const frame = (x, y, w, h) => svg("rect", { class: "found", x: x - 0.5, y: Math.max(y - 0.5, 1), width: w, height: h, ...FOUND_STYLE });
     const { keys, bottom } = keyRows([
-      shown.some((r) => !slot.congestion[r]) && [svg("rect", { x: -5, y: -5, width: 10, height: 10, fill: "white", stroke: "#98a2b0" }), "an RRH with no users"],
+      shown.some((r) => !isShared[r]) && [svg("rect", { x: -5, y: -5, width: 10, height: 10, fill: "white", stroke: "#98a2b0" }), "an RRH with no users"],
     ], top + 44, width);
     const node = filled(picture(width, bottom + 2, "Slices by MVNO and RRH"), {}, [
       paths.map((d, level) => d && svg("path", { class: "cells", d, fill: shade(BLUE_TO_RED, level / (SHADES - 1)) })), figures,

@@ -10,7 +10,7 @@ const MVNO_RATE_COLUMNS = [["MVNO", "mvno", String], ["users", "users"], ["unser
 const mvnoColumns = ({ in_blocks: inBlocks }) => [
   ["MVNO", "mvno", String], ["state", "state", String], ["users", "users"], ["unserved", "unserved"],
   ...(inBlocks ? [["blocks needed", "need"], ["blocks held", "blocks"]] : [["resources", "resources"]]),
-  ["cost", "cost"], ["price weight", "price_weight"],
+  ["slices on guarantee", "on_guarantee"], ["cost", "cost"], ["price weight", "price_weight"],
   ["reply p50 (ms)", "reply_p50_s", milliseconds], ["p99", "reply_p99_s", milliseconds], ["max", "reply_max_s", milliseconds],
   ["computing p50 (ms)", "compute_p50_s", milliseconds], ["waiting p50 (ms)", "wait_p50_s", milliseconds],
 ];

@@ -9,6 +9,7 @@ import numpy as np
 from ranbus.results.all_clusters import whole_area
 from ranbus.results.report.happenings import CHANGES, FAULTS, Happenings
 from ranbus.results.report.satisfaction import in_blocks, overall_share, satisfaction
+from ranbus.results.report.schemes import plays_the_game, scheme_of, schemes
 from ranbus.results.run import Run
 from ranbus.results.store.columns import SETTLED, SETTLED_GAP
 
@@ -50,7 +51,8 @@ def story_of(run: Run, rows: Sequence[Row], told: Happenings) -> list[str]:
     if not rows:
         return ["No slot was finished.", *filter(None, [run.about["message"]])]
     paragraphs = [
-        _convergence(run, rows, told),
+        schemes(run, rows),
+        _convergence(run, [row for row in rows if plays_the_game(row)], told),
         *satisfaction(run, told),
         _congestion(run, told),
         " ".join(told.sentences(CHANGES)),
@@ -67,6 +69,8 @@ def comparison_of(slots_by_run: Mapping[str, Sequence[Row]]) -> list[str]:
     for label, rows in slots_by_run.items():
         if not rows:
             rest.append(f"{label} finished no slot.")
+        elif not any(map(plays_the_game, rows)):
+            rest.append(f"{label} played no game, but had {scheme_of(rows[-1])}.")
         elif len(needed := needed_in(rows)) < len(rows):
             rest.append(f"{label} {reached} {len(needed):,} of {_count(len(rows), 'slot')}.")
         elif not any(needed):
@@ -107,6 +111,8 @@ def _is_far(misplaced: Any, gap: Any) -> Any:
 
 def _convergence(run: Run, rows: Sequence[Row], told: Happenings) -> str:
     """Return sentences on whether the slots reached the equilibrium, and how fast."""
+    if not rows:
+        return "No rounds were played. Gaps say how far this placement is from the equilibrium."
     if not any(row["rounds"] for row in rows):
         return "Each slot's equilibrium was solved exactly, with no rounds."
     needed, unsettled = needed_in(rows), [row for row in rows if row["needed"] is None]

@@ -29,6 +29,8 @@ FORMAT = 2
 GAP_COLUMNS = {"rounds_to_1e-3": 1e-3, "rounds_to_1e-6": 1e-6, "rounds_to_1e-9": 1e-9}
 SETTLED = 1e-4  # the `misplaced` that counts as the equilibrium: one user in ten thousand
 SETTLED_GAP = 1e-9  # the gap that counts as the equilibrium where `misplaced` is not known
+# What placed the users in a slot with no rounds, by `slicing.placement`.
+PLACED_BY = {"game": "the exact solver", "strongest": "the strongest RRH", "optimum": "the optimum"}
 DROP_REASONS = (
     "malformed",
     "oversized",
@@ -76,6 +78,11 @@ def _head_count(count_in: Callable[[Floats], Any]) -> Callable[[PlayedSlot], Any
 def _if_in_blocks(value_of: Callable[[PlayedSlot], Any]) -> Callable[[PlayedSlot], Any]:
     """Wrap a value that is null under the paper's radio."""
     return lambda slot: value_of(slot) if slot.in_blocks else None
+
+
+def _guarantee_calls(count_in: Callable[[Any], Any]) -> Callable[[PlayedSlot], Any]:
+    """Wrap a count of the slices that their guarantee holds up. It is null if no MVNO has one."""
+    return lambda slot: count_in(slot.on_guarantee) if slot.guarantee.any() else None
 
 
 def _all_users(slot: PlayedSlot) -> Any:
@@ -159,6 +166,9 @@ MVNOS = Table(
     Column("user_value", of_slot=_if_private(_user_values)),
     Column("rate_mbps", of_slot=lambda slot: slot.rates and slot.game.rates),
     *map(_of_each_mvno, Figures._fields),
+    Column("share", of_slot=lambda slot: slot.share),
+    Column("guarantee", of_slot=lambda slot: slot.guarantee),
+    Column("on_guarantee", INTEGER, of_slot=_guarantee_calls(lambda held: held.sum(axis=1))),
 )
 
 SLICES = Table(
@@ -169,6 +179,8 @@ SLICES = Table(
     Column("resources", of_slot=lambda slot: slot.resources),
     Column("blocks", INTEGER, of_slot=lambda slot: slot.blocks),
     Column("need", of_slot=_if_in_blocks(lambda slot: slot.allocation)),
+    Column("part", of_slot=lambda slot: slot.parts),
+    Column("on_guarantee", FLAG, of_slot=_guarantee_calls(lambda held: held)),
 )
 
 POSITIONS = Table(
@@ -327,6 +339,18 @@ SLOTS = Table(
     _of_all_users("rate_p50_mbps", "Median rate (Mbit/s)", heading="median Mbit/s", format=".3g"),
     _of_all_users("rate_mean_mbps", "Mean rate (Mbit/s)"),
     _of_all_users("fairness", "Jain's index of rate over wish"),
+    Column("placement", TEXT, of_slot=lambda slot: slot.placement),
+    Column("sharing", TEXT, of_slot=lambda slot: slot.sharing),
+    Column("scheduler", TEXT, of_slot=_if_in_blocks(lambda slot: slot.scheduler)),
+    Column(
+        "on_guarantee",
+        INTEGER,
+        of_slot=_guarantee_calls(lambda held: int(held.sum())),
+        total=added,
+        label="Slices held up by a guarantee",
+        heading="on guarantee",
+        format="d",
+    ),
 )
 
 # `slots` comes last, because a segment counts as written once its part of that table is in place.

@@ -86,7 +86,8 @@ class Batch:
         if name == "congestion":
             return columns | {"congestion": columns["congestion"].reshape(-1, len(rrhs))}
         if name == "slices":
-            used = np.flatnonzero(columns["need" if "need" in columns else "users"])
+            taken = columns["need" if "need" in columns else "users"]
+            used = np.flatnonzero(taken + columns.get("part", 0.0))  # an idle slice has only a part
             columns = {key: one[used] for key, one in columns.items()}
             return columns | {
                 "mvno": mvnos.take(used // len(rrhs) % len(mvnos)),

@@ -1,7 +1,7 @@
 """Reading a run, from its folder or from memory."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +13,7 @@ from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.lock import in_use
 from ranbus.model.arrays import Floats
+from ranbus.model.outcomes import slices_of
 from ranbus.results.store.columns import FORMAT, SCHEMAS, load_column
 from ranbus.results.store.files import read_text
 from ranbus.results.store.names import SUMMARY
@@ -90,7 +91,7 @@ class StoredRun:
 
     @cached_property
     def slices(self) -> pa.Table:
-        """The table with a row for each slot, MVNO and RRH on which that MVNO has users."""
+        """The table with a row for each slot, MVNO and RRH on which that MVNO has a slice."""
         return self.table("slices")
 
     def table(
@@ -135,6 +136,17 @@ class StoredRun:
         Under 3GPP's radio it is the blocks that they need. The order is that of the `mvnos` and
         `rrhs` tables. A negative `slot` counts from the end.
         """
+        return self._of_slices(slot, cluster, load_column)
+
+    def parts(self, slot: int = -1, cluster: int = 0) -> Floats:
+        """Return each MVNO's part of each RRH as a slot ended, in the form of `allocation`."""
+        parts = self._of_slices(slot, cluster, lambda _: "part")
+        if np.isnan(parts).any():  # releases that recorded none knew only equation (7)
+            return slices_of(self.allocation(slot, cluster), 1.0)
+        return parts
+
+    def _of_slices(self, slot: int, cluster: int, column_in: Callable[[pa.Table], str]) -> Floats:
+        """Return a column of one slot's `slices` as a matrix, shape (M, R)."""
         count = self.finished.get(cluster, 0)
         slot += count if slot < 0 else 0
         if not 0 <= slot < count:
@@ -145,11 +157,11 @@ class StoredRun:
         for key in "mvno", "rrh":
             names = self.table(f"{key}s", cluster=cluster, slot=slot)[key].to_pylist()
             places.append({name: at for at, name in enumerate(names)})
-        allocation = np.zeros((len(places[0]), len(places[1])))
+        values = np.zeros((len(places[0]), len(places[1])))
         rows = [places[0][name] for name in slices["mvno"].to_pylist()]
         columns = [places[1][name] for name in slices["rrh"].to_pylist()]
-        allocation[rows, columns] = slices[load_column(slices)].to_numpy()
-        return allocation
+        values[rows, columns] = slices[column_in(slices)].to_numpy()
+        return values
 
     def congestion(self, cluster: int = 0) -> Floats:
         """Return each RRH's congestion in each row of the `rounds` table, shape (rounds, R)."""

@@ -5,7 +5,7 @@ The classes that play a run sit above the results, so these protocols describe t
 
 from typing import Protocol
 
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
 from ranbus.model.blocks import Counts
 from ranbus.model.game import Game
 from ranbus.model.rates import Rates
@@ -18,12 +18,26 @@ class PlayedSlot(Protocol):
     allocation: Floats
     congestion: Floats
     load: Floats
-    gap: float
     rounds: int
     profit: float
     mean_price_paid: float | None
     in_blocks: bool
+    sharing: str
 
+    @property
+    def placement(self) -> str: ...
+    @property
+    def scheduler(self) -> str: ...
+    @property
+    def gap(self) -> float: ...
+    @property
+    def share(self) -> Floats: ...
+    @property
+    def guarantee(self) -> Floats: ...
+    @property
+    def parts(self) -> Floats: ...
+    @property
+    def on_guarantee(self) -> Flags: ...
     @property
     def capacity(self) -> Floats: ...
     @property

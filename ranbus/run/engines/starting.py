@@ -63,7 +63,7 @@ class Engines:
                 plan, world, start, options, self._sockets, run, logs, learners
             )
         elif options.engine == "solve":
-            self._running = SolveEngine()
+            self._running = SolveEngine(plan.scenario.slicing.placement)
         else:
             self._running = SimEngine(plan, world, start, counted=bool(run))
         return self._running

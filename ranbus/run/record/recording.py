@@ -51,7 +51,7 @@ class Recording:
     def __init__(
         self, plan: Plan, options: RunOptions, out: Path | None, *, overwrite: bool = False
     ) -> None:
-        self.plan, self.options = plan, options
+        self.plan, self.options = plan, options.suited_to(plan)
         self.store: Store = MemoryStore()
         self.summary: dict[str, Any] = {}
         self._out, self._overwrite = out, overwrite

@@ -69,8 +69,7 @@ def _served(slot: Slot, seat: int, sample: Sample, zones: Places) -> Floats:
         sample.coverage.load,
         np.full((len(zones), 3), np.nan),
     )
-    shares = slot.game.coverage.share
-    in_game = shares.row(seat % shares.height)[0][zones]
+    in_game = slot.game.coverage.zones_of(seat)[zones]
     firsts, ends = (placement.zone.searchsorted(in_game, side) for side in ("left", "right"))
     for at, (zone, first, end) in enumerate(zip(zones, firsts, ends, strict=True)):
         if placement.users[first:end].any():

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from ranbus import limits
 from ranbus.errors import RunError
 from ranbus.model.solvers import OPTIMUM_LIMIT
+from ranbus.results.store.columns import PLACED_BY
 from ranbus.results.store.reader import StoredRun
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
@@ -95,7 +96,8 @@ class RunStatus:
         if self._options.remote:
             return listed(sorted(name or "unknown" for name in self._learners or [None]))
         own = [] if self._options.engine == "solve" else [one.name for one in self._plan.learners]
-        return listed(dict.fromkeys([*filter(None, self._learners), *own])) or "the exact solver"
+        names = listed(dict.fromkeys([*filter(None, self._learners), *own]))
+        return names or PLACED_BY[self._plan.scenario.slicing.placement]
 
     def not_reproducible(self) -> str | None:
         """Return why playing the run again could give other slices, or None if it could not."""
@@ -160,7 +162,7 @@ class RunStatus:
         small, far = max(scenario.stop_at_gap or 0, _SMALL_GAP), scenario.stop_at_misplaced or 0
         is_far = pc.greater(self._slots["misplaced"], max(far, _FAR))
         rows = self._slots.filter(pc.and_(pc.less_equal(self._slots["gap"], small), is_far))
-        if len(rows):
+        if len(rows := rows.filter(pc.greater(rows["rounds"], 0))):
             slots = _Slots.of(rows.sort_by([("misplaced", "descending")]))
             misplaced, gap = slots.first["misplaced"], slots.first["gap"]
             yield (

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import pyarrow as pa
 
@@ -24,6 +24,9 @@ from ranbus.version import VERSION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+T = TypeVar("T")
+Progress = Callable[[float, float, str], None]  # takes the runs made, the runs in all, and a text
 
 _OUTPUTS = ("results.parquet", "runs.parquet", "results.csv", "runs.csv", "plot.png", "plot.pdf")
 # The number of chunks to aim for. It does not depend on the number of workers, because a resumed
@@ -72,15 +75,32 @@ class Outcome:
         }
 
 
+class Study(NamedTuple, Generic[T]):
+    """What a sweep's runs are for.
+
+    Attributes:
+        columns: those of the rows that its trials return.
+        conclude: takes all runs in order, writes the results into the folder, and returns them.
+        outputs: the files that `conclude`, or its caller, writes.
+    """
+
+    columns: pa.Schema
+    conclude: Callable[[Sweep, pa.Table, Path], T]
+    outputs: tuple[str, ...]
+
+
 def run_sweep(
-    sweep: Sweep,
-    out: Path,
-    pool: Pool,
-    progress: Callable[[float, float, str], None],
-    *,
-    overwrite: bool = False,
+    sweep: Sweep, out: Path, pool: Pool, progress: Progress, *, overwrite: bool = False
 ) -> Outcome:
     """Make those of a sweep's runs that the folder `out` lacks, and write and return its tables."""
+    study = Study(RUNS, _summed_up, _OUTPUTS)
+    return run_study(study, sweep, out, pool, progress, overwrite=overwrite)
+
+
+def run_study(
+    study: Study[T], sweep: Sweep, out: Path, pool: Pool, progress: Progress, *, overwrite: bool
+) -> T:
+    """Make those of a sweep's runs that the folder `out` lacks, and return the study's results."""
     if (
         out.is_dir()
         and not (out / "sweep.json").exists()
@@ -88,7 +108,7 @@ def run_sweep(
     ):
         raise InputError(f"{out}: this folder is not empty, and holds no sweep; choose another")
     with claim(out), _resumable(out):
-        _adopt(sweep, out, overwrite=overwrite)
+        _adopt(sweep, out, study.outputs, overwrite=overwrite)
         chunks = _chunks(sweep)
         missing = [chunk for chunk in chunks if not _is_whole(_part(out, chunk))]
         total = len(sweep.points) * sweep.spec.repeats
@@ -96,9 +116,9 @@ def run_sweep(
         unsaved: dict[Chunk, pa.Table] = {}
         try:
             for chunk, outcome in pool.run(sweep, missing):
-                table = _table(sweep, chunk, outcome)
+                table = _table(sweep, chunk, outcome, study.columns)
                 if table["error"].null_count == len(table):
-                    _write(table, out, _part(out, chunk))
+                    write_table(table, out, _part(out, chunk))
                 else:  # tried again next time, as the cause may have been mended by then
                     unsaved[chunk] = table
                 done += len(chunk[1])
@@ -106,13 +126,13 @@ def run_sweep(
         except RunError as error:  # the workers are gone, but what they finished still counts
             for chunk in missing:
                 if chunk not in unsaved and not _part(out, chunk).exists():
-                    unsaved[chunk] = _table(sweep, chunk, f"not run: {error}")
-            _conclude(sweep, out, chunks, unsaved)
+                    unsaved[chunk] = _table(sweep, chunk, f"not run: {error}", study.columns)
+            study.conclude(sweep, _joined(out, chunks, unsaved), out)
             raise
-        return _conclude(sweep, out, chunks, unsaved)
+        return study.conclude(sweep, _joined(out, chunks, unsaved), out)
 
 
-def _table(sweep: Sweep, chunk: Chunk, outcome: list[Row] | str) -> pa.Table:
+def _table(sweep: Sweep, chunk: Chunk, outcome: list[Row] | str, columns: pa.Schema) -> pa.Table:
     """Return a chunk's rows as a table. If `outcome` is an error, each repeat gets that error."""
     number, repeats = chunk
     if isinstance(outcome, str):
@@ -120,21 +140,26 @@ def _table(sweep: Sweep, chunk: Chunk, outcome: list[Row] | str) -> pa.Table:
     for row in outcome:
         if "run_seed" not in row:  # so that `ranbus run --seed` can replay a crash too
             row["run_seed"] = sweep.seed(sweep.points[number], row["repeat"])
-    return pa.Table.from_pylist(outcome, RUNS)
+    return pa.Table.from_pylist(outcome, columns)
 
 
-def _conclude(
-    sweep: Sweep, out: Path, chunks: list[Chunk], unsaved: dict[Chunk, pa.Table]
-) -> Outcome:
-    """Join all chunks, saved or not, write runs.parquet and results.parquet, and return both."""
+def _joined(out: Path, chunks: list[Chunk], unsaved: dict[Chunk, pa.Table]) -> pa.Table:
+    """Return the rows of all chunks, saved or not, in the order of their points and repeats."""
     tables = [unsaved[c] if c in unsaved else read_parquet(_part(out, c)) for c in chunks]
-    runs = pa.concat_tables(tables).sort_by([("point", "ascending"), ("repeat", "ascending")])
-    measured = [
-        name for name in runs.column_names if name == "error" or runs[name].null_count < len(runs)
-    ]
-    finished = Outcome(summarise(sweep, runs), labelled(sweep, runs.select(measured)), sweep)
-    _write(finished.runs, out, out / "runs.parquet")
-    _write(finished.results, out, out / "results.parquet")
+    return pa.concat_tables(tables).sort_by([("point", "ascending"), ("repeat", "ascending")])
+
+
+def measured(runs: pa.Table) -> pa.Table:
+    """Return the runs without the columns that are null throughout, except for `error`."""
+    names = runs.column_names
+    return runs.select([one for one in names if one == "error" or runs[one].null_count < len(runs)])
+
+
+def _summed_up(sweep: Sweep, runs: pa.Table, out: Path) -> Outcome:
+    """Write runs.parquet and results.parquet, and return both."""
+    finished = Outcome(summarise(sweep, runs), labelled(sweep, measured(runs)), sweep)
+    write_table(finished.runs, out, out / "runs.parquet")
+    write_table(finished.results, out, out / "results.parquet")
     return finished
 
 
@@ -165,7 +190,7 @@ def _is_whole(part: Path) -> bool:
     return True
 
 
-def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
+def _adopt(sweep: Sweep, out: Path, outputs: tuple[str, ...], *, overwrite: bool) -> None:
     """Prepare `out` for this sweep, and keep only saved chunks whose results are still valid.
 
     Chunks from another release, or from edited code, are deleted. Chunks of other settings or files
@@ -203,7 +228,7 @@ def _adopt(sweep: Sweep, out: Path, *, overwrite: bool) -> None:
             overwrite = True
     if overwrite:
         shutil.rmtree(out / "parts", ignore_errors=True)
-        for name in _OUTPUTS:
+        for name in outputs:
             (out / name).unlink(missing_ok=True)
     marker.write_text(json.dumps(stamp), "utf-8")
     (out / "parts").mkdir(exist_ok=True)
@@ -232,7 +257,7 @@ def _part(out: Path, chunk: Chunk) -> Path:
     return out / "parts" / f"{chunk[0]:06}-{chunk[1].start:08}-{len(chunk[1])}.parquet"
 
 
-def _write(table: pa.Table, out: Path, path: Path) -> None:
+def write_table(table: pa.Table, out: Path, path: Path) -> None:
     """Write a Parquet file by way of a draft in `out`, so that it never appears half written."""
     write_parquet(table, out / ".draft")
     put_in_place(out / ".draft", path)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import secrets
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,8 @@ class Sweep:
     """A loaded and checked sweep, with all that workers need to run its points.
 
     `base` is its scenario, whose files have all been read into `inputs`. `code` has a digest of
-    each custom class's file.
+    each custom class's file. `trial` makes one run of a point under a seed, and returns its rows;
+    by default they are the metrics of a sweep file.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Sweep:
     points: list[Point]
     code: dict[str, str]
     classes: list[type]  # the classes that were given as objects
+    trial: "Callable[[Sweep, Point, int], list[dict[str, Any]]] | None" = None
 
     @property
     def keys(self) -> list[str]:
@@ -107,37 +109,38 @@ def load_sweep(
         if isinstance(scenario, str) and ((folder / scenario).is_file() or Path(scenario).suffix):
             scenario = folder / scenario
         base = loading.read_document(scenario)
-        sweep = _built(name, spec, base, values or {}, [*document.notes, *base.notes])
+        inputs = Inputs([*document.notes, *base.notes])
+        sweep = built(name, spec, base, inputs, list(points_of(spec, values or {}, inputs.notes)))
+        for point in (point for point in sweep.points if not point.error):
+            check_labels(spec, point, base, values or {})
         _check(sweep)
     except Mistake as mistake:
         raise document.explain(mistake) from None
     return sweep
 
 
-def _built(
-    name: str, spec: Spec, base: Document, values: Mapping[str, Any], notes: list[str]
-) -> Sweep:
+def built(name: str, spec: Spec, base: Document, inputs: Inputs, points: list[Point]) -> Sweep:
     """Build the sweep by preparing each of its points, which checks it and reads its files.
 
     A point whose scenario is invalid is kept, with its error.
     """
-    sweep, unused = Sweep(name, spec, base, Inputs(notes), [], {}, []), _Unused()
-    for point in list(points_of(spec, values, notes)):
+    sweep, unused = Sweep(name, spec, base, inputs, [], {}, []), _Unused()
+    for point in points:
         try:
             plan = prepare(base, point.values, inputs=sweep.inputs)
         except InputError as error:
             sweep.points.append(replace(point, error=str(error)))
             continue
-        check_labels(spec, point, base, values)
         sweep.points.append(point)
         unused.add(scenario := plan.scenario, point)
-        for reference in {one.name for one in plan.learners} | {scenario.pricing.policy}:
+        learners = {one.name for one in plan.learners}
+        for reference in learners | {scenario.pricing.policy, scenario.slicing.sharing}:
             if kind := plan.classes.get(reference):
                 sweep.classes.extend({kind} - set(sweep.classes))
                 sweep.code.setdefault(reference, secrets.token_hex(8))  # it may have been edited
             elif ":" in reference and reference not in sweep.code:
                 sweep.code[reference] = source_digest(reference, scenario.import_path)
-    notes += unused.notes()
+    inputs.notes.extend(unused.notes())
     return sweep
 
 

@@ -1,7 +1,7 @@
 """From a sweep's runs to its tidy table of means and intervals."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -20,15 +20,20 @@ RUNS = pa.schema(
     + [("error", pa.string())]
 )
 
+POSITIVE, ANY = (0.0, np.inf), (-np.inf, np.inf)
+
 # What a metric's mean can be, where that is not anything from 0 up.
 # Theorem 5's bound, which is for the paper's game only, tends to 1.5.
-_RANGES = {
+RANGES = {
     "price_of_anarchy": (1.0, 1.5),
     "gap": (0.0, 1.0),
     "misplaced": (0.0, 1.0),
     "converged": (0.0, 1.0),
     "rounds": (1.0, np.inf),
-    "profit": (-np.inf, np.inf),
+    "profit": ANY,
+    "satisfied": (0.0, 1.0),
+    "within_capacity": (0.0, 1.0),
+    "fairness": (0.0, 1.0),
 }
 
 
@@ -60,11 +65,14 @@ def summarise(sweep: Sweep, runs: pa.Table) -> pa.Table:
             name: _by_repeat(values[start:stop], repeats[start:stop])
             for name, values in columns.items()
         }
-        ranges = _RANGES
+        ranges = RANGES
         if any(map(len, samples.values())) and sweep.extends_the_game(sweep.points[point]):
-            ranges = _RANGES | {"price_of_anarchy": (1.0, np.inf)}
+            ranges = RANGES | {"price_of_anarchy": (1.0, np.inf)}
         figures = [
-            {"metric": name, **_interval(name, values, ranges)}
+            {
+                "metric": name,
+                **interval(values, ranges.get(name, POSITIVE), of_trials=name == "converged"),
+            }
             for name, values in samples.items()
             if len(values)
         ]
@@ -87,24 +95,24 @@ def _by_repeat(values: Floats, repeats: NDArray[np.int64]) -> Floats:
     return np.bincount(repeat, values[known]) / np.bincount(repeat)
 
 
-def _interval(
-    metric: str, values: Floats, ranges: Mapping[str, tuple[float, float]]
+def interval(
+    values: Floats, possible: tuple[float, float], *, of_trials: bool = False
 ) -> dict[str, Any]:
     """Return a metric's mean, its count and, for two or more values, its 95% interval.
 
-    The interval is Student's, cut to the metric's possible range. For `converged`, a share of runs,
-    it is Wilson's, which is never empty.
+    The interval is Student's, cut to the range that is `possible`. For a share `of_trials` it is
+    Wilson's, which is never empty.
     """
     mean, count = float(values.mean()), len(values)
     if count < 2:
         return {"mean": mean, "n": count}
-    if metric == "converged":
+    if of_trials:
         weight = NORMAL_95**2 / count
         centre = (mean + weight / 2) / (1 + weight)
         half = np.sqrt(weight * mean * (1 - mean) + weight**2 / 4) / (1 + weight)
     else:
         centre, half = mean, student_95(count - 1) * values.std(ddof=1) / np.sqrt(count)
-    low, high = np.clip([centre - half, centre + half], *ranges.get(metric, (0.0, np.inf))).tolist()
+    low, high = np.clip([centre - half, centre + half], *possible).tolist()
     return {"mean": mean, "ci_low": min(low, mean), "ci_high": max(high, mean), "n": count}
 
 

@@ -1,8 +1,8 @@
 """A sweep in one call, for programs and notebooks."""
 
 import tempfile
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +31,17 @@ def sweep(
     """
     study = load_sweep(file_or_dictionary, overrides(set), repeats)
     note(study.inputs.notes)
-    with ExitStack() as stack:
-        folder = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="ranbus-"))
-        pool = stack.enter_context(Pool(scheduler, workers))
-        outcome = run_sweep(
-            study, Path(folder).expanduser(), pool, lambda *_: None, overwrite=overwrite
-        )
+    with folder_or_scratch(out) as folder, Pool(scheduler, workers) as pool:
+        outcome = run_sweep(study, folder, pool, lambda *_: None, overwrite=overwrite)
     note(outcome.failure_notes())
     return outcome
+
+
+@contextmanager
+def folder_or_scratch(out: str | Path | None) -> Iterator[Path]:
+    """Yield the folder `out`, or else a temporary one that is deleted after the `with` block."""
+    if out:
+        yield Path(out).expanduser()
+    else:
+        with tempfile.TemporaryDirectory(prefix="ranbus-") as scratch:
+            yield Path(scratch)

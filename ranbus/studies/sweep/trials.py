@@ -33,11 +33,11 @@ def run_trials(sweep: Sweep, number: int, repeats: Iterable[int]) -> list[Row]:
 
     A repeat that fails gives one row, with the error.
     """
-    point, rows = sweep.points[number], []
+    point, trial, rows = sweep.points[number], sweep.trial or _trial, []
     for repeat in repeats:
         seed = sweep.seed(point, repeat)
         try:
-            results = [{"error": point.error}] if point.error else _trial(sweep, point, seed)
+            results = [{"error": point.error}] if point.error else trial(sweep, point, seed)
         except USER_FAULTS as error:  # whatever goes wrong at one point, the others must finish
             known = isinstance(error, InputError | RunError)
             results = [{"error": str(error) if known else f"{type(error).__name__}: {error}"}]

@@ -1,0 +1,1 @@
+"""Comparing schemes of slicing on the same worlds: `ranbus compare`."""
