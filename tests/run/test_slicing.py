@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import ranbus
+from ranbus.model.sharing import RULES
 from ranbus.results import base_stations
 from ranbus.results.report.data import page_data
 from ranbus.run.plan import prepare
@@ -78,27 +79,33 @@ def test_the_worked_values_on_the_strongest_rrh(radio, rule, first):
 
 
 @pytest.mark.parametrize("scheduler", ["equal-rate", "equal-time"])
-@pytest.mark.parametrize("rule", ["static", "gps", "proportional"])
+@pytest.mark.parametrize("rule", ["static", "gps", "scpf", "proportional"])
 def test_each_users_rate_by_hand(rule, scheduler):
     slicing = {"placement": "strongest", "sharing": rule, "scheduler": scheduler}
+    radio = PLAIN | {"power_dbm": 10}
     keys = {"mvno.a.users": 1.5, "mvno.b.rate_mbps": 3}  # so that a slice has under one user
-    run = ranbus.simulate(scenario := counted(radio=PLAIN, slicing=slicing), set=keys)
+    run = ranbus.simulate(scenario := counted(radio=radio, slicing=slicing), set=keys)
     users = run.table("positions").to_pandas()
     found = ranbus.survey(scenario, users[["x_m", "y_m"]].to_numpy())
     assert list(found.rrh) == users.rrh.tolist()
+    assert np.ptp(found.sinr_db.clip(max=22)) > 3  # so that blocks are no measure of users
     users["mbps"] = np.minimum(0.6 * np.log2(1 + 10 ** (found.sinr_db / 10)), 4.4) * 0.36
     users["count"] = users.mvno.map({"a": 0.25, "b": 1})
     users["wish"] = users.mvno.map({"a": 1, "b": 3})
     users["need"] = users["count"] * users.wish / users.mbps
     own = users.groupby(["mvno", "rrh"])[["count", "need"]].transform("sum")
     part = users.mvno.map({"a": 0.6, "b": 0.4})
+    if rule == "scpf":
+        weight = part * users["count"] / users.mvno.map({"a": 1.5, "b": 8})
+        part = weight.groupby([users.mvno, users.rrh]).transform("sum")
+        part /= weight.groupby(users.rrh).transform("sum")
     if rule == "proportional":
         part = own.need / users.groupby("rrh").need.transform("sum")
     equal_time = 51 * part * users.mbps / own["count"]
     rate = equal_time if scheduler == "equal-time" else users.wish * 51 * part / own.need
     peak = 51 * users.mbps * (part if rule == "static" else 1)
     assert users.rate_mbps.tolist() == pytest.approx(np.minimum(rate, peak).tolist())
-    assert (rate > peak).any() or rule == "proportional"
+    assert (rate > peak).any() or rule in ("scpf", "proportional")
     assert run.mvnos["rate_mean_mbps"].to_pylist() == pytest.approx(
         users.groupby("mvno").rate_mbps.mean().tolist()
     )
@@ -142,6 +149,17 @@ def test_the_gap_of_the_strongest_rrh_is_its_distance_from_the_equilibrium():
     assert slot.costs == pytest.approx(slot.game.costs(slot.allocation))
     with pytest.raises(ranbus.InputError, match='"strongest" plays no rounds'):
         ranbus.Session(TOWN, set={"slicing.placement": "strongest"}).open_slot()
+
+
+def test_a_slot_under_another_rule_keeps_none_of_the_old_slices():
+    slot, static = (slots_of(TOWN, {"slicing.sharing": one})[0] for one in ("scpf", "static"))
+    assert slot.blocks.tolist() != static.blocks.tolist()
+    assert slot.rates.overall != static.rates.overall
+    other = slot.shared_by("static", RULES["static"])
+    assert (other.blocks.tolist(), other.rates.overall) == (
+        static.blocks.tolist(),
+        static.rates.overall,
+    )
 
 
 def check_the_guarantee(run):

@@ -105,11 +105,14 @@ def _worst_slot(run: Run, whole: Row, told: Happenings) -> str:
     rrhs, mvnos = (run.table(name, slot=whole["slot"]).to_pylist() for name in ("rrhs", "mvnos"))
     short = whole["users"] * (1 - whole["satisfied"])
     crowded = sum(row["users"] for row in rrhs if row["congestion"] > 1 + _DUST)
-    may_be_priced_out = any(row["unserved"] and row["user_value"] is not None for row in mvnos)
+    slots = run.table("slots", slot=whole["slot"]).to_pylist()
+    may_be_priced_out = slots[0]["placement"] != "strongest" and any(
+        row["unserved"] and row["user_value"] is not None for row in mvnos
+    )
     unserved = "were out of every RRH's reach" + " or priced out" * may_be_priced_out
     served = short - whole["unserved"]
     reasons = {"got too little of their slice": served, unserved: whole["unserved"]}
-    if all(map(follows_congestion, run.table("slots", slot=whole["slot"]).to_pylist())):
+    if all(map(follows_congestion, slots)):
         reasons = {
             "were on an RRH with congestion over 1": crowded,
             unserved: whole["unserved"],
