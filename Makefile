@@ -21,7 +21,7 @@ lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 	$(BIN)/lint-imports
 
 faults: $(VENV)/.dev  ## Play 10,000 seeded fault schedules
-	$(BIN)/pytest -q -n 2 tests/run/engines/test_fault_schedules.py --schedules 10000
+	$(BIN)/pytest -q -n 2 tests/run/engines/test_fault_schedules.py tests/run/service/test_schedules.py --schedules 10000
 
 games: $(VENV)/.dev  ## Check the solvers against PIQP on 100,000 games of round numbers
 	$(BIN)/pytest -q -n 2 tests/model/test_round_numbers.py tests/model/test_extensions.py tests/model/test_loads.py --games 100000
@@ -33,7 +33,7 @@ lowest:  ## Run the tests, or those in TESTS, on the lowest versions that pyproj
 		--constraint $(VENV)-lowest/constraints.txt --editable ".[test]"
 	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/kernels $(VENV)-lowest/bin/pytest -q -n 2 --dist worksteal -m "not slow" $(TESTS)
 
-BENCHMARKS := rounds solvers coverage_city loads radio schemes round_time live forks environments scale endurance asynchrony long_runs sweep_workers site_dump traces
+BENCHMARKS := rounds solvers coverage_city loads radio schemes round_time live service forks environments scale endurance asynchrony long_runs sweep_workers site_dump traces
 
 bench: $(VENV)/.dev  ## Run every benchmark; fails if one misses its target
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"

@@ -38,6 +38,7 @@ PARTS = 1000  # files in an archive
 TABLE_BYTES = 16 << 30  # unpacked; tables are streamed
 UNPACKING = 200  # times the packed size; real tables reach about 10
 LINE_LENGTH = 1 << 20
+LIVE_LINE_LENGTH = 16 << 20  # of JSON for a service or its agent, which may list positions
 NESTING = 64
 KEPT_ROWS = 2_000_000  # rows of a file that pass the filters
 TRACE_ROWS = 10_000_000  # of a table with times
@@ -46,3 +47,7 @@ TRACE_CELLS = 50_000_000  # such a table's rows × the columns that are used
 SWEEP_POINTS = 100_000
 SWEEP_RUNS = 10_000_000
 SCHEMES = 50  # in one comparison
+
+SERVICE_MVNOS = 256  # seated at once, unless the scenario lists more
+SERVICE_SLOTS = 2**32 - 1  # as many as the journal can number
+SHORTEST_PERIOD_S, LONGEST_PERIOD_S = 1e-3, 1e7

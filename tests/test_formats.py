@@ -55,10 +55,9 @@ def test_a_steered_run_that_was_killed_opens_from_its_journal_and_resumes():
     assert (run.status, run.mvnos["users"].to_pylist()[0]) == ("interrupted", 77)
     assert run.slices["blocks"].to_numpy().sum() == 200
     assert ranbus.resume(folder).mvnos["users"].to_pylist()[::2] == [77, 40]
-    assert (
-        ranbus.simulate(f"{folder}/scenario.toml", engine="sim").slices
-        == ranbus.load(folder).slices
-    )
+    again, resumed = ranbus.simulate(f"{folder}/scenario.toml", engine="sim"), ranbus.load(folder)
+    assert again.slices.drop_columns("part") == resumed.slices.drop_columns("part")
+    assert all((again.parts(slot) == resumed.parts(slot)).all() for slot in (0, 1))
 
 
 def test_sweeps_and_keys(saved):

@@ -56,11 +56,21 @@ MESSAGES = {
     "update": wire.Update("r.1", "m", "s", 3, wire.OPENING, 1, TWO, 1.0, 2.5e-5, False),
     "update, with scores": wire.Update("r.1", "m", "s", 3, 9, 10, TWO, 0.1, 0.0, True, TWO),
     "update, with a slope": wire.Update("r.1", "m", "s", 3, 9, 10, TWO, 0.1, 0.0, True, b"", TWO),
+    "welcome, to a service": wire.Welcome(
+        *("r.1", "m", "s", 9, 256, 2, 2**32 - 1, 5791, "barrier", "quote", "newton"),
+        *(0.0, 0.0, 0.5, TWO),
+        every_s=0.5,
+        names='["a", "b"]',
+    ),
+    "grant": wire.Grant("r.1", "m", "s", 70_000, "late", TWO, TWO, TWO, 12.5),
     "alive": wire.Alive("m", "s"),
     "leave": wire.Leave("m", "s", "stopped", False),
     "stop": wire.Stop("r.1", True, "interrupted"),
     "watch": wire.Watch(),
     "status": wire.Status("r.1", "playing", "barrier", 0, 6, 7, 1e-9, TWO, ["m"], ["playing"], [0]),
+    "status, of a finished slot": wire.Status(
+        "r.1", "playing", "barrier", 0, 6, 7, 1e-9, TWO, [], [], [], "late"
+    ),
 }
 
 

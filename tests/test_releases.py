@@ -1,6 +1,7 @@
 """The earlier releases themselves, taken from the repository's history, beside this one."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import ranbus
+import ranbus_agents
 from support import ROOT, WORKED, WORKED_EQUILIBRIUM, rewind, worked_scenario, write_scenario
 
 COMMITS = {"0.1.0": "8920306", "0.4.0": "1cc55d5"}
@@ -109,9 +111,9 @@ def test_a_releases_agents_keys_broker_and_folders_work_with_this_one(
 
     commands.run("run", "scenario.toml", "--keys", "keys", "--out", "keyed")
     commands.run("run", "fig14", "--engine", "sim", "--out", "then", env=released)
-    slices = ranbus.load("then").slices.drop_columns("blocks")
+    slices = ranbus.load("then").slices.drop_columns(["blocks", "part"])
     rewind("then", 3)
-    assert ranbus.resume("then").slices.drop_columns("blocks").equals(slices)
+    assert ranbus.resume("then").slices.drop_columns(["blocks", "part"]).equals(slices)
 
 
 @pytest.mark.parametrize(
@@ -133,3 +135,21 @@ def test_a_worker_of_another_release_is_refused(commands, first_release):
     Path("study.toml").write_text('scenario = "fig14"\n')
     _, err = commands.run("sweep", "study.toml", "--scheduler", address, status=2)
     assert f"has ranbus 0.1.0, but this is {ranbus.__version__}" in err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", COMMITS)
+def test_a_releases_agent_plays_in_a_service(version, commands, address, environment_of):
+    scenario = write_scenario(worked_scenario(mvno=[], learner="newton"))
+    broker = commands.start("broker", scenario, "--bind", address, "--every", 0.1)
+    own = "--users", WORKED["users"][1], "--price-weight", WORKED["price_weight"][1]
+    old = commands.start("agent", address, "--name", "old", *own, env=environment_of(version))
+    with ranbus_agents.connect(address, name="new", users=120, price_weight=0.02) as agent:
+        for grant in agent:
+            assert old.poll() is None
+            if np.allclose(grant.allocation, WORKED_EQUILIBRIUM[0], atol=1e-5):
+                break
+        assert "completed" in {next(agent).status for _ in range(10)}
+        broker.send_signal(signal.SIGINT)
+    assert commands.finish(old)[0] == ""
+    commands.finish(broker, 130)

@@ -1,4 +1,5 @@
-// An MVNO in Node.js, written from docs/protocol.md. It plays under all three schedules.
+// An MVNO in Node.js, written from docs/protocol.md. It plays under all three schedules, and
+// prints each grant of a service as a line of JSON.
 //
 //   npm install
 //   node agent.js tcp://127.0.0.1:5790 NAME USERS PRICE_WEIGHT [SECRET_KEY BROKER_PUBLIC_KEY]
@@ -9,7 +10,7 @@ import { decode, encode } from "@msgpack/msgpack";
 import { Dealer, Subscriber } from "zeromq";
 
 const VERSION = 1;
-const FEATURES = ["mixed", "every-quote"];
+const FEATURES = ["mixed", "every-quote", "service", "grants"];
 const PATIENCE_MS = 60_000;
 const [address, mvno, usersText, weightText, keyFile, brokerKeyFile] = process.argv.slice(2);
 const [users, weight, session] = [Number(usersText), Number(weightText), randomUUID()];
@@ -88,10 +89,13 @@ function repeat(slot, round, waiting) {
 }
 
 const handlers = {
-  welcome(run, _mvno, to, seat, seats, rrhs, _slots, feedPort, mode, schedule) {
+  welcome(run, _mvno, to, seat, _seats, rrhs, _slots, feedPort, mode, schedule, ...rest) {
     if (to !== session || run === rules?.run) return;
     if (rules && run.split(".")[0] !== rules.run.split(".")[0]) quit(1, "this is another run");
-    [rules, play] = [{ run, seat, seats, rrhs, mode, schedule }, undefined];
+    [rules, play] = [{ run, seat, rrhs, mode, schedule, granted: -1 }, undefined];
+    const [everyS, names] = rest.slice(12);
+    Object.assign(rules, { everyS, names: JSON.parse(names || "[]") });
+    if (everyS) hello(); // a service waits for a second hello, which says that we are ready
     if (feedAddress) feed.disconnect(feedAddress);
     feedAddress = feedPort ? address.replace(/\d+$/, feedPort) : `${address}.feed`;
     feed.connect(feedAddress);
@@ -123,7 +127,8 @@ const handlers = {
     const everyQuote = rules.schedule === "quote" && rules.mode !== "barrier";
     if (everyQuote || (mine === play.move && myTurn)) {
       // When all move at once, go only part of the way, or the moves would overshoot together.
-      const pace = rules.schedule === "turns" ? 1 : 1 / rules.seats;
+      const counted = new Uint32Array(Uint8Array.from(held).buffer).filter(Boolean).length;
+      const pace = rules.schedule === "turns" ? 1 : 1 / Math.max(counted, 1);
       play.move += 1;
       play.proposal =
         rules.schedule === "quote"
@@ -131,6 +136,12 @@ const handlers = {
           : best.map((x, r) => pace * x + (1 - pace) * own[r]);
     }
     answer(round, gap, waiting);
+  },
+  grant(run, _mvno, to, slot, status, ...rest) {
+    if (run !== rules?.run || to !== session || slot <= rules.granted) return;
+    const [[allocation, blocks, congestion], bill] = [rest.slice(0, 3).map(floats), rest[3]];
+    rules.granted = slot;
+    console.log(JSON.stringify({ slot, status, rrhs: rules.names, allocation, blocks, congestion, bill }));
   },
   stop(run, failed, reason) {
     if (run !== rules?.run) return;
@@ -150,7 +161,7 @@ async function listen(socket) {
 
 setInterval(() => {
   const silenceMs = Date.now() - heardAt;
-  if (silenceMs > PATIENCE_MS) quit(1, "no word from the broker");
+  if (silenceMs > PATIENCE_MS && !rules?.everyS) quit(1, "no word from the broker");
   if (rules && silenceMs < 1000) send("alive", mvno, session);
   else hello();
 }, 200);

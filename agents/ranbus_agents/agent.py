@@ -24,10 +24,12 @@ from ranbus.model.checks import within
 from ranbus.model.coverage import Coverage
 from ranbus.model.radio.sites import PublicSites
 from ranbus.wire import messages as wire
+from ranbus_agents.grants import Grant, grant_in
 from ranbus_agents.learner import Learner
 from ranbus_agents.learners import BUILT_IN, Recipe
 from ranbus_agents.private_sources import PrivateSource
 from ranbus_agents.slot_state import Carried, MoveError, Opening, SlotState
+from ranbus_agents.warm_up import warm_up
 from ranbus_agents.zone_sources import ZoneSource
 
 _FIRST_RETRY_S = 0.05
@@ -46,6 +48,9 @@ class Profile:
         seed: the seed of the learner's random numbers; by default the broker's.
         rewindable: whether to copy a user's learner as each slot opens, for `learner_before`.
         zones: where the zones of the MVNO's own users come from, unless they are the public ones.
+        service_give_up_s: `give_up_s` once a service has welcomed the agent. It is None for a
+            session's own agent, which never meets one.
+        on_grant: takes each grant of a service. It must not block.
     """
 
     name: str
@@ -56,6 +61,18 @@ class Profile:
     seed: int | None = None
     rewindable: bool = False
     zones: ZoneSource | None = None
+    service_give_up_s: float | None = None
+    on_grant: Callable[[Grant], None] | None = None
+
+    @property
+    def features(self) -> list[str]:
+        """The features that the agent announces."""
+        has = {
+            wire.OWN_ZONES: self.zones,
+            wire.SERVICE: self.service_give_up_s,
+            wire.GRANTS: self.on_grant,
+        }
+        return wire.FEATURES + [feature for feature, given in has.items() if given]
 
 
 class Ending(NamedTuple):
@@ -83,7 +100,8 @@ class Agent:
         self.dropped = 0
         self.wake_at = self._heard_at = self._spoke_at = now
         self._run = self._refusal = ""
-        self._slot = self._number = self._seat = self._held_bytes = -1
+        self._slot = self._number = self._seat = self._held_bytes = self._granted = -1
+        self._give_up_s = profile.give_up_s
         self._quoted = self._takes_turns = False
         self.unsettled = True
         self._retry_s = _FIRST_RETRY_S
@@ -127,6 +145,8 @@ class Agent:
                 self._seated(message, now)
             elif isinstance(message, wire.Refuse) and message.session in (self.session, ""):
                 self._refused(message)
+            elif isinstance(message, wire.Grant) and message.session == self.session:
+                self._take_grant(message)
         except USER_FAULTS as error:
             return self._fail(error)
         return []
@@ -139,16 +159,15 @@ class Agent:
         if now - self.wake_at > heartbeat_s:  # its own pause is not the broker's silence
             self._heard_at = min(self._heard_at + now - self.wake_at, now)
         silence_s = now - self._heard_at
-        if silence_s > self.profile.give_up_s:
-            cause = self._refusal or f"no word from the broker for {self.profile.give_up_s:g} s"
-            self._end(cause)
+        if silence_s > self._give_up_s:
+            self._end(self._refusal or f"no word from the broker for {self._give_up_s:g} s")
             return []
         if self.unsettled or silence_s > 2 * heartbeat_s:
             self.unsettled = True
             self.wake_at = now + min(self._retry_s, heartbeat_s)
             self._retry_s = min(2 * self._retry_s, heartbeat_s)
             learner = self.profile.learner.name if self.profile.learner else wire.AS_ADVISED
-            features = wire.FEATURES + [wire.OWN_ZONES] * bool(self.profile.zones)
+            features = self.profile.features
             return [wire.Hello(self.profile.name, self.session, learner, self._run, features)]
         self.wake_at = now + heartbeat_s
         if now - self._spoke_at < heartbeat_s / 2:
@@ -180,6 +199,7 @@ class Agent:
             and 0 <= welcome.feed_port < 65536
             and 0 <= welcome.step <= limits.QUANTITY
             and 0 <= welcome.step_decay <= 1
+            and 0 <= welcome.every_s <= limits.LONGEST_PERIOD_S
             and (sites or not welcome.sites)
             and _vector(welcome.allocation, welcome.rrhs, 0.0, limits.CONGESTION) is not None
             and (
@@ -189,29 +209,57 @@ class Agent:
         ):
             self.dropped += 1
             return
+        is_first = not self._run
         if welcome.run != self._run:
             # A resumed broker keeps the part before the dot. Any other is a stranger.
             if self._run and welcome.run.partition(".")[0] != self._run.partition(".")[0]:
                 self._end("another run has taken the broker's address")
                 return
-            self.welcome, self._run = welcome, welcome.run
-            self.state, self._answer, self._slot = None, None, -1
-            self._seat, self._held_bytes = welcome.seat, 4 * welcome.seats
-            self._quoted, self._takes_turns = (
-                welcome.schedule == one for one in ("quote", "turns")
-            )
-            self.profile.private.check(welcome.slots)
-            own, self._sites = self.profile.zones, sites
-            self._finds_zones = bool(own and own.begin(sites, welcome.slots))
-            self._seed = welcome.seed if self.profile.seed is None else self.profile.seed
-            self.learner = self._recipe(welcome).make(self._seed, self.profile.name)
-            if self.learner.schedule != welcome.schedule:
-                raise InputError(
-                    f"this learner's schedule is {self.learner.schedule!r}, "
-                    f"but the broker's scenario gives this MVNO one of {welcome.schedule!r}"
-                )
+            self._begin(welcome, sites)
         self._heard_at, self.unsettled, self._refusal = now, False, ""
         self._retry_s = _FIRST_RETRY_S
+        if is_first and welcome.every_s:  # a service waits for a second hello
+            self._get_ready(welcome)
+            self.unsettled, self.wake_at = True, now
+
+    def _begin(self, welcome: wire.Welcome, sites: PublicSites | None) -> None:
+        """Take the seat of a new or a resumed run, and make the learner."""
+        profile, self.welcome, self._run = self.profile, welcome, welcome.run
+        self.state, self._answer, self._slot, self._granted = None, None, -1, -1
+        self._seat, self._held_bytes = welcome.seat, 4 * welcome.seats
+        self._quoted, self._takes_turns = (welcome.schedule == one for one in ("quote", "turns"))
+        if welcome.every_s:
+            self._give_up_s = profile.service_give_up_s or profile.give_up_s
+        else:
+            profile.private.check(welcome.slots)
+        own, slots, self._sites = profile.zones, None if welcome.every_s else welcome.slots, sites
+        self._finds_zones = bool(own and own.begin(sites, slots))
+        self._seed = welcome.seed if profile.seed is None else profile.seed
+        self.learner = self._recipe(welcome).make(self._seed, profile.name)
+        if self.learner.schedule != welcome.schedule:
+            raise InputError(
+                f"this learner's schedule is {self.learner.schedule!r}, "
+                f"but the broker's scenario gives this MVNO one of {welcome.schedule!r}"
+            )
+
+    def _get_ready(self, welcome: wire.Welcome) -> None:
+        """Load the kernels that the first slot will need, so that it holds up no other MVNO."""
+        private = self.profile.private.of(0)
+        has_a_value = bool(private and private.user_value < np.inf)
+        warm_up(self._recipe(welcome).name, extended=has_a_value or bool(self._sites))
+        if self.profile.zones and self._finds_zones:
+            self.profile.zones.of(0, np.ones(welcome.rrhs, bool))
+
+    def _take_grant(self, message: wire.Grant) -> None:
+        """Pass a grant on, unless it is a repeat, or has been overtaken by a later slot's."""
+        on_grant, is_ours = self.profile.on_grant, message[:2] == (self._run, self.profile.name)
+        if not (on_grant and self.welcome and is_ours and message.slot > self._granted):
+            return
+        if grant := grant_in(message, self.welcome):
+            self._granted = message.slot
+            on_grant(grant)
+        else:
+            self.dropped += 1
 
     def _recipe(self, welcome: wire.Welcome) -> Recipe:
         """Return the learner to play. The broker may name a built-in one, but no code to import."""
@@ -232,7 +280,8 @@ class Agent:
             return []
         if not (private := self.profile.private.of(slot)) or not self.learner:
             return []
-        if (own := self.profile.zones) and self._sites and self._finds_zones:
+        own = self.profile.zones
+        if own and self._sites and (self._finds_zones or own.has_own_places):
             if not (coverage := own.of(slot, opening.capacity > 0)):
                 return []
             rate = private.rate_mbps if self._sites.cells else 1.0

@@ -50,6 +50,8 @@ class Host:
         self._feed_due_at: float | None = math.inf  # None once a broadcast has arrived
         self._heartbeat_s = 0.5
         self._skips_ahead = False
+        self._awaits_grants = any(spec.profile.on_grant for spec in specs)  # on the direct socket
+        self._is_leaving = False
         self._busy_since = math.inf
         self._free = threading.Lock()  # held to end a busy spell, or to use the feed during one
         self._saved: bytes | None = None  # the newest of the broadcasts that were thrown away
@@ -75,13 +77,17 @@ class Host:
         endings = {endpoint.profile.name: endpoint.ending for endpoint in self._all}
         return {name: end.failure for name, end in endings.items() if end and end.failure}
 
+    def leave(self) -> None:
+        """Make all agents leave soon. Any thread may call this."""
+        self._is_leaving = True
+
     def _loop(self) -> None:
         """Tick the agents and deliver what both sockets receive, until no agent is left."""
         feed, direct, has_input = self._feed, self._dialer.direct, self._has_input
         while True:
             self._busy_since = now = perf_counter()  # an emulated link delivers as it ticks
             for endpoint in self._endpoints:
-                self._push(endpoint.tick(now))
+                self._push(endpoint.leave("") if self._is_leaving else endpoint.tick(now))
                 if endpoint.ending:
                     self._retire(endpoint)
             self._end_busy_spell()
@@ -93,7 +99,9 @@ class Host:
                 return
             self._chores(now)
             wake_at = min(endpoint.wake_at for endpoint in self._endpoints)
-            settled = self._feed_due_at is None and not any(a.unsettled for a in self._endpoints)
+            settled = self._feed_due_at is None and not (
+                self._awaits_grants or any(one.unsettled for one in self._endpoints)
+            )
             if not settled:
                 self._dialer.wait(feed, math.ceil(1e3 * min(max(wake_at - now, 0.0), _POLL_S)))
             try:
@@ -184,7 +192,10 @@ class Host:
                 self._feed.disconnect(self._feed_address)
             self._feed.connect(address)
             self._feed_address = address
-            self._log.info("joined", run=welcome.run, mode=welcome.mode, slots=welcome.slots)
+            length = {"every_s": welcome.every_s} if welcome.every_s else {"slots": welcome.slots}
+            self._log.info("joined", run=welcome.run, mode=welcome.mode, **length)
+            if self._awaits_grants and not welcome.every_s:
+                self._log.warning("this broker has no --every, and so sends no grants")
 
     def _decode(self, frame: bytes) -> wire.Message | None:
         """Return a frame's message, or None if it is malformed. Another version ends the run."""

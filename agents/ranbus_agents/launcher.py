@@ -14,12 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-import numpy as np
-
 from ranbus.errors import InputError, RunError
 from ranbus.logs import open_log
-from ranbus.model.checks import within
-from ranbus.private_values import PrivateValues
 from ranbus.process.child import exit_cause, first_orders, follow_parent, reporter
 from ranbus.process.fork import Fork
 from ranbus.process.parent import ChildProcess
@@ -29,10 +25,8 @@ from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
 from ranbus.wire.plain import PlainDialer, dials_plainly
 from ranbus_agents.host import Host
-from ranbus_agents.learners import BUILT_IN
-from ranbus_agents.learners.best_response import BestResponse
-from ranbus_agents.slot_state import Carried, Opening, SlotState
 from ranbus_agents.snapshots import Snapshots
+from ranbus_agents.warm_up import warm_up
 
 Order = dict[str, Any]  # all that one process is told: `ranbus.run.engines.agents` writes it
 
@@ -45,9 +39,7 @@ def main() -> None:
     spawned = "specs" in plan
     report = None if spawned else reporter()
     for name in plan["learners"]:
-        for value in np.inf, *[1.0] * plan["extended"]:
-            for capacity in (1.0, 1.0), (1.0, 0.0):  # an outage can call for other kernels
-                _warm_up(name, value, capacity)
+        warm_up(name, extended=plan["extended"])
     if report is None:
         reporter()  # so that what a learner prints goes to stderr
         _play(plan)
@@ -68,29 +60,6 @@ def main() -> None:
     for folder in plan["leftovers"] if orphaned.is_set() else ():
         shutil.rmtree(folder, ignore_errors=True)  # a killed session cannot remove them itself
     os._exit(0)
-
-
-class _StandIn(BestResponse):
-    """Takes the place of a user's learner in the warm-up, and loads the same kernels."""
-
-
-def _warm_up(name: str, user_value: float, capacity: tuple[float, float]) -> None:
-    """Play one round of a tiny game with a learner, so that its kernels are loaded.
-
-    A stand-in plays for a user's learner, which only the children load, as it may start threads.
-    """
-    ones = np.frombuffer(np.ones(2).tobytes())
-    within(ones, 0.0, 1.0)
-    state = SlotState(
-        BUILT_IN.get(name, _StandIn)(),
-        Opening(0, np.array(capacity), ones, ones),
-        PrivateValues(users=1.0, price_weight=1.0, user_value=user_value),
-        Carried(ones.tobytes()),
-        name="",
-        seed=0,
-        synchronous=True,
-    )
-    state.answer(ones.tobytes(), ones, 1, True)
 
 
 def _forked(orders: list[Order], number: int) -> Fork:

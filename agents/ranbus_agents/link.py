@@ -155,9 +155,8 @@ class Link:
         # Never lose the news that a learner failed. That failure is no part of the experiment, and
         # must not be mistaken for a lost agent.
         failed = type(message) is wire.Leave and message.failed
-        path = (
-            "up" if outward else "down" if type(message) in (wire.Welcome, wire.Refuse) else "feed"
-        )
+        is_direct = type(message) in (wire.Welcome, wire.Refuse, wire.Grant)
+        path = "up" if outward else "down" if is_direct else "feed"
         if not failed and (now < self._cut_until[path] or draw() < link.loss):
             return
         for _ in range(1 + (draw() < link.duplicate)):

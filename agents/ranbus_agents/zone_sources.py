@@ -18,12 +18,14 @@ class ZoneSource(Protocol):
     If it `has_own_places`, the public zones cannot stand in for these.
     """
 
-    has_own_places: bool
+    @property
+    def has_own_places(self) -> bool: ...
 
-    def begin(self, sites: PublicSites | None, slots: int) -> bool:
+    def begin(self, sites: PublicSites | None, slots: int | None) -> bool:
         """Get ready for a run of so many slots, and return whether this source gives its zones.
 
         `sites` are the broker's, or None if it tells none. Raise `InputError` if they do not fit.
+        `slots` is None in a service, which has no end.
         """
 
     def of(self, slot: int, up: Flags) -> Coverage | None:
@@ -51,7 +53,7 @@ class PostedZones:
         else:
             self._posted = slot, coverage
 
-    def begin(self, sites: PublicSites | None, slots: int) -> bool:
+    def begin(self, sites: PublicSites | None, slots: int | None) -> bool:
         return True
 
     def of(self, slot: int, up: Flags) -> Coverage | None:

@@ -12,6 +12,7 @@ Agents may come and go in any phase, and every wait for an agent has a timeout.
 """
 
 from ranbus import limits
+from ranbus.model.arrays import Floats
 from ranbus.text import listed
 from ranbus.wire import messages as wire
 from ranbus_broker import replies
@@ -20,11 +21,12 @@ from ranbus_broker.drops import DropCounts
 from ranbus_broker.flaws import NO_OPEN_SLOT, Flaw
 from ranbus_broker.outputs import PROCESS_LOST, Attendance, Output, Send, SlotRecord
 from ranbus_broker.retransmission import RetransmissionTimer
-from ranbus_broker.roster import Roster, Seat
+from ranbus_broker.roster import NO_ROW, Roster, Seat
 from ranbus_broker.rounds import Goal, Rounds
 from ranbus_broker.rules import Offer, Rules, Start
 
 _FAREWELL_S = 1.0  # the longest time for which `Stop` is repeated
+_SHOWN_LIVE_S = 1.0  # how long a slot must last before observers see it, and not the one before
 _STATUS_S = 0.02  # the least time between two answers to observers, however many ask
 
 
@@ -46,6 +48,7 @@ class Broker:
         self._slot, self._timer = start.slot, RetransmissionTimer(eager=rules.mode != "barrier")
         # How the previous slot ended.
         self._allocation, self._congestion = start.allocation, start.congestion
+        self._finished: tuple[SlotRecord, str] | None = None  # with its status, for observers
         self._next: tuple[Offer, Goal | None] | None = None  # the slot that is waiting to begin
         self._excused: set[str] = set()
         self._drops = DropCounts(self._out)
@@ -68,7 +71,7 @@ class Broker:
         """
         if type(message) is wire.Update:
             if seat := self._speaker(message, route, owner, now):
-                if not seat.present:
+                if not seat.present or seat.index == NO_ROW:
                     self._update_of_absent(seat, message, route, now)
                 elif flaw := self.rounds.take(seat, message, now) if self.rounds else NO_OPEN_SLOT:
                     self._drop_update(flaw, seat, route, now)
@@ -89,8 +92,7 @@ class Broker:
                 self._release(seat, kind, message.reason, now, news=message.failed)
         elif isinstance(message, wire.Watch):
             if self._drops.due("status", now, _STATUS_S):
-                state = self.rounds, self.phase, *self._position()
-                self._out.append(Send(replies.status(self.rules, self.roster, *state), route))
+                self._out.append(Send(self._status(now), route))
         else:
             cause = f"`{type(message).__name__.lower()}` is not for an agent to send"
             return self.reject("malformed", cause, route, now)
@@ -120,6 +122,14 @@ class Broker:
             self._refuse(wire.Refuse("", "", cause, False), route, now)
         else:
             self._complaints.of_frame(cause, mvno or self.roster.name_at(route), route, now)
+        return self._flush(now)
+
+    def turn_away(self, route: bytes, now: float) -> list[Output]:
+        """Dismiss the peer at `route`, whose key is no longer admitted, and return the outputs."""
+        self._refuse(wire.Refuse("", "", "this key has been revoked", False), route, now)
+        if seat := self.roster.by_name.get(self.roster.name_at(route)):
+            seat.session, seat.route = "", None
+            self._release(seat, "evicted", "its key was revoked", now)
         return self._flush(now)
 
     def excuse(self, mvno: str, now: float) -> list[Output]:
@@ -204,24 +214,28 @@ class Broker:
         for seat, scores in zip(seats, ledger.scores, strict=True):
             seat.scores = scores if ledger.held[seat.index] else seat.scores
         self._allocation, self._congestion = ledger.allocation, ledger.congestion
-        self._out.append(
-            SlotRecord(
-                rounds.slot,
-                allocation=ledger.allocation,
-                congestion=ledger.congestion,
-                counted=[move > 0 for move in ledger.held],
-                gap=rounds.gap,
-                rounds=rounds.round + 1,
-                duration_s=now - rounds.opened_at,
-                oscillating=ledger.oscillating(),
-                dropped=self._drops.take_counts(),
-                learners=[seat.learner for seat in seats],
-                scores=[seat.scores for seat in seats],
-                repeats_in=rounds.repeats_in,
-                repeats_out=rounds.repeats_out,
-            )
-        )
+        self._out.append(record := self._slot_record(rounds, now))
+        self._finished = record, "finished"
         self.phase, self.busy, self._slot = "between", False, self._slot + 1
+
+    def _slot_record(self, rounds: Rounds, now: float) -> SlotRecord:
+        """Return the record of a slot whose rounds are finished."""
+        ledger, seats = rounds.ledger, self.roster.seats
+        return SlotRecord(
+            rounds.slot,
+            allocation=ledger.allocation,
+            congestion=ledger.congestion,
+            counted=[move > 0 for move in ledger.held],
+            gap=rounds.gap,
+            rounds=rounds.round + 1,
+            duration_s=now - rounds.opened_at,
+            oscillating=ledger.oscillating(),
+            dropped=self._drops.take_counts(),
+            learners=[seat.learner for seat in seats],
+            scores=[seat.scores for seat in seats],
+            repeats_in=rounds.repeats_in,
+            repeats_out=rounds.repeats_out,
+        )
 
     def _stop(self, failure: str, now: float) -> None:
         """Enter the phase "stopping" and broadcast `Stop`, unless the run is already ending."""
@@ -242,11 +256,7 @@ class Broker:
     # Time
 
     def _check(self, now: float) -> None:
-        """Do the periodic work: begin a scheduled slot, evict silent agents, and apply timeouts.
-
-        If too few agents come within `join_timeout_s`, the run fails. A resumed run plays on
-        instead, if any agent is present.
-        """
+        """Do the periodic work: begin a scheduled slot, evict silent agents, and apply timeouts."""
         if self._ending():
             self._repeat_stop(now)
             return
@@ -259,9 +269,20 @@ class Broker:
         if self.phase == "between" and self._next:
             self._start_slot(now)
             return
-        for seat in self.roster.silent_since(now - rules.dead_after_s):
-            self._release(seat, "evicted", f"silent for {rules.dead_after_s:g} s", now)
-        rounds = self.rounds
+        self._evict_the_silent(now)
+        self._check_waiting(now)
+
+    def _evict_the_silent(self, now: float) -> None:
+        for seat in self.roster.silent_since(now - self.rules.dead_after_s):
+            self._release(seat, "evicted", f"silent for {self.rules.dead_after_s:g} s", now)
+
+    def _check_waiting(self, now: float) -> None:
+        """Apply the timeouts on agents' answers, and on their joining.
+
+        If too few agents come within `join_timeout_s`, the run fails. A resumed run plays on
+        instead, if any agent is present.
+        """
+        rules, rounds = self.rules, self.rounds
         if not self.busy:  # nobody is waited for until a slot is opened
             self._give_up_at = now + rules.join_timeout_s
         elif rounds and self.roster.present and (rounds.waiting or not rounds.inquorate):
@@ -363,21 +384,31 @@ class Broker:
         if seat.session != hello.session:
             self._release(seat, "evicted", "replaced by a new agent", now)
             seat.session, seat.stuck, seat.answered = hello.session, False, wire.OPENING - 1
-            advice, advised = rules.seats[seat.index].learner, hello.learner == wire.AS_ADVISED
+            advice, advised = rules.of(seat.name).learner, hello.learner == wire.AS_ADVISED
             seat.learner = advice if advised else hello.learner[: limits.NAME_LENGTH]
-        seat.route, seat.own_zones = route, wire.OWN_ZONES in hello.features
+        seat.route, seat.features = route, frozenset(hello.features)
+        seat.own_zones = wire.OWN_ZONES in seat.features
         self._welcome(seat)
         if self.phase == "stopping":
             self._out.append(Send(wire.Stop(rules.run, bool(self.failure), self.failure), route))
         elif self.phase == "playing" and self.rounds:
             self._out.append(Send(self.rounds.opening, route))
+        self._greeted(seat, hello, now)
+        seat.heard_at = now
+
+    def _greeted(self, seat: Seat, hello: wire.Hello, now: float) -> None:
+        """Admit a seat whose hello was accepted, unless it was evicted while alive."""
         if not seat.present and not seat.stuck:
             self._admit(seat, now)
-        seat.heard_at = now
+
+    def _carried(self, seat: Seat) -> Floats:
+        """Return the allocation with which a seat's last slot ended."""
+        row: Floats = self._allocation[seat.index]
+        return row
 
     def _welcome(self, seat: Seat) -> None:
         """Send a seat's agent its `Welcome`."""
-        welcome = replies.welcome(self.rules, seat, self._feed_port, self._allocation[seat.index])
+        welcome = replies.welcome(self.rules, seat, self._feed_port, self._carried(seat))
         self._out.append(Send(welcome, seat.route))
 
     def _welcome_again(self, rounds: Rounds) -> None:
@@ -427,6 +458,21 @@ class Broker:
                 self.rounds.proceed(now)
 
     # Reports
+
+    def _status(self, now: float) -> wire.Status:
+        """Return what an observer is told: how the last slot ended, unless this one lasts long."""
+        status = replies.status(self.rules, self.roster, self.rounds, self.phase, *self._position())
+        rounds = self.rounds if self.phase == "playing" and not self.rules.service else None
+        if not self._finished or (rounds and now > rounds.opened_at + _SHOWN_LIVE_S):
+            return status
+        record, finished = self._finished
+        return status._replace(
+            slot=record.slot,
+            round=record.rounds - 1,
+            gap=record.gap,
+            congestion=record.congestion.tobytes(),
+            finished=finished,
+        )
 
     def _position(self) -> tuple[int, int]:
         """Return the slot and the round to name in a report. Outside a slot the round is 0."""

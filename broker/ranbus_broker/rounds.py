@@ -22,7 +22,7 @@ from ranbus_broker.flaws import NO_OPEN_SLOT, Flaw, UpdateChecker
 from ranbus_broker.ledger import Ledger
 from ranbus_broker.outputs import Output, RoundRecord, Send
 from ranbus_broker.retransmission import RetransmissionTimer
-from ranbus_broker.roster import Roster, Seat
+from ranbus_broker.roster import NO_ROW, Roster, Seat
 from ranbus_broker.rules import Offer, Rules
 from ranbus_broker.schedules import schedule_of
 from ranbus_broker.stragglers import Stragglers
@@ -62,6 +62,7 @@ class Rounds:
         self._sent_at = deque([now], self._lag + 1)
         self._stragglers = Stragglers(self._pace_s, self._lag)
         self._replies: list[float] = []
+        self._last: RoundRecord | None = None  # of the newest round that is finished
         self._timer, self._goal = timer, goal
         self.round, self.gap, self.finished = OPENING, 1.0, False
         self.opened_at = self._due_at = self._repeat_at = now
@@ -121,8 +122,27 @@ class Rounds:
 
     def release(self, seat: Seat) -> None:
         """Stop waiting for a seat, and take its load away from the next round on."""
-        self.waiting.discard(seat.index)
-        self.ledger.release(seat.index)
+        if seat.index != NO_ROW:
+            self.waiting.discard(seat.index)
+            self.ledger.release(seat.index)
+
+    def cut_short(self) -> None:
+        """End the slot now, with the allocations of the last round that was finished.
+
+        If no round was, those of the opening stand, with a gap of 1. If nobody is left, none does.
+        """
+        ledger, last, present = self.ledger, self._last, self._roster.present
+        if present and last and any(last.held):
+            ledger.allocation, ledger.congestion, ledger.held = (
+                last.allocation,
+                last.congestion,
+                last.held,
+            )
+        else:
+            if not (present and any(ledger.held)):
+                ledger.commit()
+            self.gap = float(any(ledger.held))
+        self.round, self.finished = last.round if last else OPENING, True
 
     def holding_up(self) -> list[Seat]:
         """Return the seats whose answers this round must have before it can end."""
@@ -141,7 +161,7 @@ class Rounds:
         elif now >= self._repeat_at:
             # With nobody left, ask everyone: an agent that was only cut off will answer.
             seats = sorted(self.waiting) or list(range(len(self._rules.mvnos)))
-            self._out.append(Send(self._message._replace(waiting=seats)))
+            self._out.append(Send(self._roster.addressed(self._message._replace(waiting=seats))))
             self.repeats_out += 1
             self.wake_at = self._repeat_at = now + self._timer.next_wait_s(self._rules.heartbeat_s)
             if now < self._due_at:
@@ -159,7 +179,7 @@ class Rounds:
 
     def _broadcast(self, message: Open | Round, now: float, *, barrier: bool) -> None:
         """Publish the message that begins a round, and set when the round is due and repeated."""
-        self._out.append(Send(message))
+        self._out.append(Send(self._roster.addressed(message)))
         self._message, self._barrier = message, barrier
         self.waiting = set(self._roster.present)
         self.started_at = now
@@ -178,7 +198,7 @@ class Rounds:
                 self._stragglers.judge_opening(self._replies)
             self._next_round(now, reshuffled=False, near=False)
             return
-        record = self._record(now)
+        self._last = record = self._record(now)
         near = self._on_target(record)
         self.finished = self._ends_the_slot(record, near=near)
         if not self.finished:

@@ -3,6 +3,7 @@
 Nothing here is private to an MVNO.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -23,6 +24,22 @@ class SeatRules(NamedTuple):
     learner: str
     step: float
     step_decay: float
+
+
+class ServiceRules(NamedTuple):
+    """What a service has beyond other brokers.
+
+    Attributes:
+        every_s: the time between two ticks of its clock.
+        seats: how many MVNOs can be seated at once.
+        guest: the rules of any MVNO that the scenario does not list.
+        names: the RRHs' names, as `Welcome` carries them.
+    """
+
+    every_s: float
+    seats: int
+    guest: SeatRules
+    names: str
 
 
 @dataclass(frozen=True)
@@ -48,6 +65,7 @@ class Rules:
     answer_timeout_s: float
     join_timeout_s: float
     sites: PublicSites | None = None  # only under coverage
+    service: ServiceRules | None = None
 
     @cached_property
     def mvnos(self) -> tuple[str, ...]:
@@ -57,9 +75,23 @@ class Rules:
     @cached_property
     def schedule(self) -> str:
         """The run's schedule: the first of "quote", "turns" and "simultaneous" that a seat has."""
-        return min(
-            {seat.schedule for seat in self.seats}, key=("quote", "turns", "simultaneous").index
-        )
+        schedules = {seat.schedule for seat in self.all_kinds}
+        return min(schedules, key=("quote", "turns", "simultaneous").index)
+
+    @property
+    def all_kinds(self) -> tuple[SeatRules, ...]:
+        """The rules of every seat, and those of a service's guests."""
+        return (*self.seats, self.service.guest) if self.service else self.seats
+
+    def of(self, mvno: str) -> SeatRules:
+        """Return the rules of an MVNO that has a seat, or that may join a service."""
+        if self.service and mvno not in self._by_name:
+            return self.service.guest._replace(name=mvno)
+        return self._by_name[mvno]
+
+    @cached_property
+    def _by_name(self) -> dict[str, SeatRules]:
+        return dict(zip(self.mvnos, self.seats, strict=True))
 
     @property
     def heartbeat_s(self) -> float:
@@ -69,10 +101,10 @@ class Rules:
         """
         return min(self.dead_after_s / 10, 1.0)
 
-    def needs(self, seat: int) -> dict[str, str]:
-        """Return the features that a seat's agent must announce, each mapped to the reason."""
+    def needs(self, mvno: str) -> dict[str, str]:
+        """Return the features that an MVNO's agent must announce, each mapped to the reason."""
         needed = {}
-        if self.seats[seat].schedule != self.schedule:
+        if self.of(mvno).schedule != self.schedule:
             needed[wire.MIXED] = "some MVNOs take turns, while this one moves in every round"
         if self.schedule == "quote" and self.mode != "barrier":
             needed[wire.EVERY_QUOTE] = (
@@ -100,6 +132,7 @@ class Start(NamedTuple):
     allocation: Floats
     congestion: Floats
     scores: list[bytes]  # one entry for each seat, empty unless the seat plays Algorithm 2
+    mvnos: Sequence[str] = ()  # whose the rows and scores are, if a service is resumed
 
     @classmethod
     def afresh(cls, seats: int, rrhs: int) -> "Start":

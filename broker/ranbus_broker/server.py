@@ -8,7 +8,6 @@ import numpy as np
 import zmq
 
 from ranbus.wire.codec import MalformedError, VersionError, decode, encode
-from ranbus.wire.keys import Keyring
 from ranbus.wire.listener import Sockets
 from ranbus.wire.messages import VERSION, Update
 from ranbus.wire.sockets import MORE, Timeout, has_input, send
@@ -28,7 +27,7 @@ def warm_up(rules: Rules, *, extended: bool) -> None:
 
     With `extended`, also load the kernels for coverage and `user_value`.
     """
-    rules, offer = replace(rules, seats=rules.seats[:1] * 2), Offer(np.ones(1), np.ones(1))
+    rules, offer = replace(rules, seats=rules.all_kinds[:1] * 2), Offer(np.ones(1), np.ones(1))
     ledger, allocation = Ledger(2, offer.capacity), np.ones(1).tobytes()
     update = Update(rules.run, "", "", 0, 0, 1, allocation, 1.0, 0.0, False)
     UpdateChecker(rules.run, 0, offer, 0).flaw_of(update, 0, Seat(0, ""), 0)
@@ -58,33 +57,33 @@ class Server:
         self._traffic, self._supervise, self._supervise_at = traffic, supervise, 0.0
         self._timeout = Timeout(sockets.router)
 
-    def serve(self, record: Listener) -> None:
-        """Run the broker for as long as it is busy, and pass each of its records to `record`."""
+    def serve(self, record: Listener, gives_up: Callable[[], bool] = bool) -> None:
+        """Run the broker while it is busy, or until `gives_up`. Its records go to `record`."""
         broker = self._broker
-        while broker.busy:
+        while broker.busy and not gives_up():
             if (outputs := self._timely(now := perf_counter())) is None:
                 self._timeout.limit(broker.wake_at - now)
                 outputs = self._receive(broker.wake_at)
-            self._perform(outputs, record)
+            self.perform(outputs, record)
 
     def catch_up(self, record: Listener) -> None:
         """Handle waiting messages and due timers without blocking, for about 50 ms at most."""
         until = perf_counter() + _SUPERVISE_S
         while (now := perf_counter()) < until:
             if has_input(self._sockets.router):
-                self._perform(self._receive(now), record)
+                self.perform(self._receive(now), record)
             elif (outputs := self._timely(now)) is not None:
-                self._perform(outputs, record)
+                self.perform(outputs, record)
             else:
                 return
 
     def supervise(self, record: Listener) -> None:
         """Call the `supervise` function at once, and carry out what the broker makes of it."""
-        self._perform(self._supervise(perf_counter()), record)
+        self.perform(self._supervise(perf_counter()), record)
 
     def stop(self, failure: str) -> None:
         """Tell the agents that the run is over, and wait a moment for them to leave."""
-        self._perform(self._broker.stop(perf_counter(), failure), _ignore)
+        self.perform(self._broker.stop(perf_counter(), failure), _ignore)
         self.serve(_ignore)
 
     def _timely(self, now: float) -> list[Output] | None:
@@ -125,9 +124,12 @@ class Server:
                 return broker.reject("version", cause, route, now)
             except MalformedError as error:
                 return broker.reject("malformed", str(error), route, now, error.mvno)
-            outputs = broker.receive(
-                message, route, now, _owner(keyring, frame) if keyring else None
-            )
+            owner = None
+            if keyring:  # a peer can choose its route, but not its User-Id
+                if not (key := keyring.admitted.get(str(frame.get("User-Id")))):
+                    return broker.turn_away(route, now)
+                owner = key.name if key.role == "mvno" else ""
+            outputs = broker.receive(message, route, now, owner)
             if outputs or timed or now >= until or type(message) is not Update:
                 return outputs
 
@@ -138,7 +140,7 @@ class Server:
             frame = self._sockets.router.recv(copy=False)
         return had_more
 
-    def _perform(self, outputs: list[Output], record: Listener) -> None:
+    def perform(self, outputs: list[Output], record: Listener) -> None:
         """Send the outputs that are messages, and pass the others to `record`."""
         router, feed = self._sockets.router, self._sockets.feed
         for output in outputs:
@@ -157,12 +159,3 @@ class Server:
 
 def _ignore(_: Record) -> None:
     """Discard a record."""
-
-
-def _owner(keyring: Keyring, frame: zmq.Frame) -> str:
-    """Return the MVNO whose key sent a frame, or "" if the key is not an MVNO's.
-
-    A peer can choose its route, but not its User-Id.
-    """
-    key = keyring.admitted[str(frame.get("User-Id"))]
-    return key.name if key.role == "mvno" else ""

@@ -54,24 +54,35 @@ def agent(
     key: o.Key = None,
     broker_key: o.BrokerKey = None,
     timeout: Annotated[
-        float, Option(min=0.1, metavar="SECONDS", help="Give up on a broker silent this long.")
-    ] = 60.0,
+        float | None,
+        Option(
+            min=0.1,
+            metavar="SECONDS",
+            help="Give up on a broker silent this long. By default 60, or never in a service.",
+        ),
+    ] = None,
+    live: Annotated[
+        bool,
+        Option("--live", help="Take private values from stdin, and print each grant, as JSON."),
+    ] = False,
     log: Annotated[
         Path | None, Option(metavar="FILE", help="Also log to this file, as JSON.")
     ] = None,
     **private: str | None,
 ) -> None:
     """Play one MVNO, before or after its broker starts."""
-    from ranbus.run.remote import own_agent, play_remotely
+    from ranbus.run.remote import own_agent, play_live, play_remotely
 
     credentials = o.credentials_of(key, broker_key)
     name = name or (credentials.own.name if credentials else None)
     if not name:
         raise InputError("give the MVNO's --name")
     own = {key: _numbers(f"--{key.replace('_', '-')}", text) for key, text in private.items()}
+    if live and not (scenario or own["users"]):
+        own["users"] = [0.0]  # until a line gives them
     values = o.changed_keys(settings, learner, seed, sites)
     spec = own_agent(name, own, scenario, values, timeout, positions)
-    play_remotely(spec, address, credentials, log)
+    (play_live if live else play_remotely)(spec, address, credentials, log)
 
 
 def _numbers(option: str, text: str | None) -> list[float] | None:

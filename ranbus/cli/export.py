@@ -68,8 +68,9 @@ def export(
         raise InputError("--tac is only for --format ocudu")
     run, out = load(folder), out or folder / "export"
     check_outside_tables(out)
-    if slot is not None and not 0 <= slot < max(run.finished.values(), default=0):
-        raise InputError(f"{folder}: slot {slot} is not among the finished slots")
+    if slot is not None and not run.first_slot <= slot < max(run.finished.values(), default=0):
+        kept = f" that are kept, which begin at {run.first_slot}" * bool(run.first_slot)
+        raise InputError(f"{folder}: slot {slot} is not among the finished slots{kept}")
     if form == "tables":
         _tables(run, out, slot, overwrite)
     else:
@@ -109,7 +110,7 @@ def _base_stations(
         slot = min(run.finished.get(cluster, 0) for cluster in range(run.about["clusters"])) - 1
         if slot < 0:
             raise InputError(f"{run.path}: no slot is finished")
-    identities, (suffix, text_of) = _identities(run), base_stations.FORMATS[form]
+    identities, (suffix, text_of) = _identities(run, slot), base_stations.FORMATS[form]
     if form == "ocudu":
         base_stations.check_for_ocudu(identities)
     cells = list(base_stations.cells_of(run, slot, blocks))
@@ -154,7 +155,7 @@ def _core_list(out: Path, identities: "dict[str, Identity]", tac: int, overwrite
     say(f"give these files last: gnb -c YOURS.yaml -c {path} -c {out / 'RRH.yaml'}")
 
 
-def _identities(run: "Run") -> "dict[str, Identity]":
+def _identities(run: "Run", slot: int) -> "dict[str, Identity]":
     """Return each MVNO's identity, from the scenario saved in the run folder.
 
     The files that the scenario names need not exist any more.
@@ -162,14 +163,26 @@ def _identities(run: "Run") -> "dict[str, Identity]":
     from ranbus.results.store.names import SCENARIO
     from ranbus.scenario import loading
     from ranbus.scenario.document import Document, Mistake
-    from ranbus.scenario.identities import identities_of
+    from ranbus.scenario.identities import identities_of, with_guests
 
     document = Document.read(Path(run.path or "", SCENARIO))
+    is_a_service, mvnos = (
+        "every_s" in run.about,
+        run.table("mvnos", cluster=0, slot=slot)["mvno"].to_pylist(),
+    )
     try:
-        identities = identities_of(loading.check(document))
+        identities = identities_of(loading.check(document, may_be_empty=is_a_service))
     except Mistake as mistake:
         raise document.explain(mistake) from None
-    if list(identities) != run.table("mvnos", cluster=0, slot=0)["mvno"].to_pylist():
+    if is_a_service:
+        if not mvnos:
+            raise InputError(
+                f"{run.path}: the market was empty in slot {slot}, so it has no slices"
+            )
+        if guests := listed(name for name in mvnos if name not in identities):
+            note([f"the scenario does not list {guests}, so each has an `sd` made from its name"])
+        return with_guests(identities, mvnos)
+    if list(identities) != mvnos:
         raise InputError(f"{document.label} names other MVNOs than this run was played with")
     return identities
 

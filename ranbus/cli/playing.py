@@ -1,16 +1,16 @@
 """What ``ranbus run`` and ``ranbus broker`` share: playing a run, and showing how it went."""
 
-import os
 import sys
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ranbus.cli.output import print_json, print_slots, progress_bar, say, working
 from ranbus.errors import InputError, RunError
+from ranbus.process.lines import write_line
 from ranbus.results.all_clusters import TOTALLED, whole_area
 from ranbus.results.overview import columns_for, shown
 from ranbus.results.run import Run, load
@@ -58,9 +58,8 @@ def recording_for(
         if earlier:
             return Branched(load(earlier[0]), earlier[1], values, how, out, overwrite=overwrite)
         if scenario:
-            return Recording(
-                prepare(scenario, values, private=not how.remote), how, out, overwrite=overwrite
-            )
+            plan = prepare(scenario, values, private=not how.remote, every_s=how.every)
+            return Recording(plan, how, out, overwrite=overwrite)
     raise InputError("give a scenario, such as fig14 (see `ranbus scenarios`), or --resume DIR")
 
 
@@ -85,17 +84,6 @@ def play(recording: Recording, *, as_json: bool) -> None:
     _raise_unless_completed(run)
 
 
-def take_stdout() -> int:
-    """Return a file descriptor for the real stdout, which from now on carries only answers.
-
-    Anything else that is printed, even by compiled code, goes to stderr.
-    """
-    sys.stdout.flush()
-    answers = os.dup(1)
-    os.dup2(2, 1)
-    return answers
-
-
 def play_live(recording: Recording, answers: int) -> None:
     """Play a slot for each line of stdin, and write a line to the descriptor `answers` for each."""
     from ranbus.run.live import play_live
@@ -106,15 +94,10 @@ def play_live(recording: Recording, answers: int) -> None:
 
     recording.options = replace(recording.options, stepped=True, interruptible=True)
 
-    def answer(line: bytes) -> None:
-        with suppress(BrokenPipeError):
-            while line:
-                line = line[os.write(answers, line) :]
-
     with working() as interrupts, Session.over(recording, tell=True) as session:
         interrupts.check()
         note([f"run folder: {recording.store.path}"])
-        play_live(session, sys.stdin.buffer, answer, names)
+        play_live(session, sys.stdin.buffer, partial(write_line, answers), names)
     _conclude(run := session.run)
     _raise_unless_completed(run)
 

@@ -49,12 +49,13 @@ def run(
 ) -> None:
     """Run a scenario: a broker, and a process for each MVNO."""
     from ranbus.cli import playing
+    from ranbus.process.lines import take_stdout
 
     if (earlier is None) != (slot is None):
         raise InputError("--from and --slot go together")
     if live and (jobs or 1) > 1:
         raise InputError("--live plays one slot at a time; leave out --jobs")
-    answers = playing.take_stdout() if live else None
+    answers = take_stdout() if live else None
     options = {
         "engine": engine,
         "processes": processes,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from ranbus import limits
 from ranbus.cli import options as o
 from ranbus.cli.output import say, table
 from ranbus.errors import InputError
@@ -33,7 +34,7 @@ def watch(
     once: Annotated[bool, Option("--once", help="Show one status, and exit.")] = False,
     as_json: o.Json = False,
 ) -> None:
-    """Show a running broker live: slot, round, gap, congestion, and each agent's lag."""
+    """Show a running broker live: its last slot's gap and congestion, and each agent's lag."""
     from itertools import islice
 
     from rich.live import Live
@@ -77,8 +78,10 @@ def _facts(status: Status) -> dict[str, Any]:
     """Return a broker's status as plain values, for printing or for JSON."""
     facts = {
         key: getattr(status, key)
-        for key in ("run", "phase", "mode", "slot", "slots", "round", "gap")
+        for key in ("run", "phase", "mode", "slot", "slots", "round", "gap", "finished")
     }
+    if status.slots == limits.SERVICE_SLOTS:
+        facts["slots"] = None
     agents = zip(status.mvnos, status.states, status.lags, strict=False)
     return {
         **facts,
@@ -92,7 +95,11 @@ def _facts(status: Status) -> dict[str, Any]:
 
 def _headline(facts: dict[str, Any]) -> str:
     """Return a line with the broker's phase, mode, slot, round and gap."""
-    place = f"slot {facts['slot']} of {facts['slots']}, round {facts['round']:,}"
+    place = f"slot {facts['slot']}" + f" of {facts['slots']}" * bool(facts["slots"])
+    if ending := facts.get("finished"):
+        place += f" {ending} after {facts['round'] + 1:,} round{'s' * (facts['round'] != 0)}"
+    else:
+        place += f", round {facts['round']:,}"
     return f"{facts['phase']} ({facts['mode']}), {place}, gap {facts['gap']:.1e}"
 
 

@@ -1,6 +1,7 @@
 """Pickling values for ranbus's child processes, with any classes that a child cannot import.
 
-Pickles travel only down a pipe between parent and child. Nothing from a socket is ever unpickled.
+Pickles travel only down a pipe between parent and child, or into a service's own folder. Nothing
+from a socket is ever unpickled.
 """
 
 import base64

@@ -19,7 +19,7 @@ _FIRST_ROUNDS = 20  # play changes fastest in these, so thinning keeps them all
 class Curves:
     """A run's gap, congestion and load at a sample of its rounds, ready to plot.
 
-    `rounds` count on through all slots: slot s covers those from ``edges[s]`` up to ``edges[s +
+    `rounds` count on through all slots: the s-th covers those from ``edges[s]`` up to ``edges[s +
     1]``. `gap`, `misplaced` and `duration_s` are the largest since the round shown before, so that
     thinning hides no spike. The first two are NaN where they are not known, as the gap is while an
     MVNO has yet to report. `congestion` and `load` have a column for each of `rrhs`, with NaN where
@@ -63,13 +63,13 @@ def curves(
         none, no_lines = np.empty(0), np.empty((0, 0))
         return Curves(edges[:0], edges, none, none, none, no_lines, no_lines, [], edges[:0], 0)
     chosen = [np.linspace(0, total - 1, min(points, total)).round().astype(np.intp)]
-    kept = [edges[slot] + number for slot, number in keep_rounds]
+    kept = [edges[slot - run.first_slot] + number for slot, number in keep_rounds]
     chosen.append(np.array([*range(_FIRST_ROUNDS), *kept], np.intp))
     if len(counts) <= points // 4:
         chosen += [edges[:-1], edges[1:] - 1]
     rounds = np.unique(np.concatenate(chosen).clip(0, total - 1))
 
-    rrhs = run.table("rrhs", cluster=cluster, slot=0)
+    rrhs = run.table("rrhs", cluster=cluster, slot=run.first_slot)
     size = len(rrhs)
     place_of = {name: at for at, name in enumerate(rrhs["rrh"].to_pylist())}
     named = [place_of[name] for name in dict.fromkeys(keep_rrhs) if name in place_of]

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Floats
@@ -35,17 +36,13 @@ def equilibria(run: StoredRun, cluster: int) -> Equilibria:
     misplaced = run.table("slots", cluster=cluster)["misplaced"].to_numpy()
     rrhs, mvnos = run.table("rrhs", cluster=cluster), run.table("mvnos", cluster=cluster)
     counted = load_column(rrhs)
-    capacity, price, load, users, weight, value = (
-        table[key].to_numpy().reshape(len(misplaced), -1)
-        for table, keys in (
-            (rrhs, f"capacity price {counted}"),
-            (mvnos, "users price_weight user_value"),
-        )
-        for key in keys.split()
-    )
+    capacity, price, load = _by_slot(rrhs, len(misplaced), "capacity", "price", counted)
     load = np.where((misplaced <= SETTLED)[:, None], load, np.nan)
     radio = tomllib.loads(run.text_of(SCENARIO)).get("radio", {})
-    if counted == "users" and not radio.get("coverage"):
+    if counted == "users" and not radio.get("coverage") and (misplaced > SETTLED).any():
+        users, weight, value = _by_slot(
+            mvnos, len(misplaced), "users", "price_weight", "user_value"
+        )
         for at in np.flatnonzero(misplaced > SETTLED):
             values = np.nan_to_num(value[at], nan=np.inf)
             game = Game(capacity[at], price[at], users[at], weight[at], user_value=values)
@@ -53,3 +50,8 @@ def equilibria(run: StoredRun, cluster: int) -> Equilibria:
                 load[at] = equilibrium(game).allocation.sum(axis=0)
     load[capacity == 0] = np.nan
     return Equilibria(load / np.where(capacity > 0, capacity, 1.0), load)
+
+
+def _by_slot(table: pa.Table, slots: int, *keys: str) -> list[Floats]:
+    """Return some of a table's columns, each with a row for each of its `slots`."""
+    return [table[key].to_numpy().reshape(slots, -1) for key in keys]

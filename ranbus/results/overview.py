@@ -41,12 +41,11 @@ def columns_for(rows: Sequence[Row], columns: Sequence[Column] = COLUMNS) -> lis
 def as_html(run: StoredRun) -> str:
     """Return the HTML that a notebook shows for a run: its status, and its first slots."""
     about, finished = run.about, min(run.finished.values(), default=0)
-    lines = [
-        f"{run.status}, with {finished:,} of {about['slots_planned']:,} slots played by "
-        f"{about['learner']}"
-    ]
+    planned = "" if "every_s" in about else f" of {about['slots_planned']:,}"
+    lines = [f"{run.status}, with {finished:,}{planned} slots played by {about['learner']}"]
+    finished -= run.first_slot
     lines += filter(None, [about["message"], *about.get("warnings", [])])
-    first: pa.Table = run.table("slots", slot=range(_MOST_ROWS))
+    first: pa.Table = run.table("slots", slot=range(run.first_slot + _MOST_ROWS))
     whole = whole_area(first.to_pylist(), about["clusters"])
     columns = columns_for(whole)
     rows = [

@@ -36,7 +36,7 @@ def convergence_figure(
         some = "each" if len(keys) == data.rrh_count else str(len(keys))
         keys, names = keys[:1], [f"{some} of\n {data.rrh_count} RRHs"]
     if 1 < len(data.edges) <= _MOST_MARKED and not data.solved:
-        _mark_slots(panels, data)
+        _mark_slots(panels, data, run.first_slot)
         if _mark_equilibria(top, middle, data, equilibria(run, cluster)):
             keys, names = [*keys, Line2D([], [], color="black", **_RING)], [*names, "equilibrium"]
     add_legend(figure, keys, names)
@@ -87,14 +87,14 @@ def _draw_rrhs(panel: Axes, data: Curves, values: Floats, marker: str) -> list[L
     return lines
 
 
-def _mark_slots(panels: list[Axes], data: Curves) -> None:
+def _mark_slots(panels: list[Axes], data: Curves, first: int) -> None:
     """Draw a dotted line between slots, and number the slots above the top panel."""
     for edge in data.edges[1:-1]:
         for panel in panels:
             panel.axvline(edge - 0.5, color="#888888", lw=0.7, ls=":")
     middles = (data.edges[:-1] + data.edges[1:] - 1) / 2
     above = panels[0].secondary_xaxis("top")
-    above.set_xticks(middles, [str(slot) for slot in range(len(middles))], fontsize=8)
+    above.set_xticks(middles, [str(first + at) for at in range(len(middles))], fontsize=8)
     above.tick_params(length=0)
     above.spines["top"].set_visible(False)
     above.set_xlabel("Slot", fontsize=9)

@@ -33,20 +33,21 @@ def terms_of(
     The values that are `given` go over those of the plan's steering file. This changes nothing, and
     raises `InputError` for a bad value or a slot that cannot be played.
     """
-    replaced = plan.steering.get((world.cluster, slot), {}).copy()
+    scripted = world.scripted(slot)
+    replaced = plan.steering.get((world.cluster, scripted), {}).copy()
     if given:
         for key, vector in steering.checked(given, world.names).items():
             replaced[key] = merged(replaced[key], vector) if key in replaced else vector
     if "rate_mbps" in replaced and not world.in_blocks:
         raise InputError('rate_mbps needs a `radio.model` of "uma" or "umi"')
-    ground = world.ground(slot, replaced.get("capacity"))
+    ground = world.ground(scripted, replaced.get("capacity"))
     capacity = ground.capacity
-    private = world.private.at(slot)
+    private = world.private.at(scripted)
     if replaced and plan.private:
         private = steering.steered(private, replaced)
     if within(capacity, 0.0, 0.0) and private.users.any() and not ground.coverage:
         raise InputError(world.no_capacity(slot))
-    terms = Terms(slot, Offer(capacity, world.list_price[slot], ground.public), private, ground)
+    terms = Terms(slot, Offer(capacity, world.list_price[scripted], ground.public), private, ground)
     if plan.scenario.pricing.policy == "best-uniform" and plan.scenario.pricing.max_price is None:
         check_bounded(terms.game(), world.mvnos)
     return terms, replaced
@@ -101,6 +102,17 @@ class ClusterPlay:
     def slot_is_over(self) -> bool:
         """Whether the broker has ended the open slot, so that `finish` can be called."""
         return self._ending is not None
+
+    def await_tick(self, gives_up: Callable[[], bool]) -> bool:
+        """Wait for a service's next tick, and take that slot's MVNOs into the `standing` world.
+
+        Return False if it `gives_up` first.
+        """
+        standing = self.standing
+        mvnos = self.engine.await_tick(standing.late.append, gives_up)
+        if mvnos is not None and list(mvnos) != standing.world.mvnos:
+            standing.world = standing.world.among(mvnos)
+        return mvnos is not None
 
     def open(self, terms: Terms, replaced: Replaced, entries: SlotEntries | None) -> None:
         """Set a slot's prices and begin it. Its rounds and events will go to `entries`."""
@@ -191,7 +203,6 @@ class ClusterPlay:
         else:
             if entries:
                 entries.note(record)
-            if type(record) is Attendance and record.kind != "slow":
+            if type(record) is Attendance and record.kind != "slow" and self._plan.private:
                 self.standing.attendance[record.mvno] = record
-                if self._plan.private:
-                    raise_if_failed(record)
+                raise_if_failed(record)

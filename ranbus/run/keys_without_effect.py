@@ -40,7 +40,9 @@ _OF_THE_CHANNEL = (
 )
 
 
-def unused_keys(scenario: Scenario, *, solved: bool = False) -> dict[str, str]:
+def unused_keys(
+    scenario: Scenario, *, solved: bool = False, in_a_service: bool = False
+) -> dict[str, str]:
     """Return the keys that can have no effect in a scenario, each with the reason.
 
     A key is listed whether or not it is set. `solved` says that equilibria are solved directly,
@@ -57,6 +59,11 @@ def unused_keys(scenario: Scenario, *, solved: bool = False) -> dict[str, str]:
         _of_script,
     )
     keys = dict(pair for part in parts for pair in part(scenario))
+    if in_a_service:  # the scenario's learner is that of the MVNOs that it does not list
+        has_a_step = scenario.learner in WITH_A_STEP
+        for key in "learner", "learner_options", *("step", "step_decay") * has_a_step:
+            keys.pop(key, None)
+        keys |= _each("bus", ["quorum", "join_timeout_s"], "a service waits for nobody")
     if not scenario.slicing.plays_rounds:
         why = f'`slicing.placement` is "{scenario.slicing.placement}", which plays no rounds'
         keys |= dict.fromkeys(_OF_ROUNDS, why)
@@ -108,7 +115,7 @@ def _of_learning(scenario: Scenario) -> _Keys:
     for key in "step", "step_decay":
         heirs = [
             one.learner or scenario.learner for one in groups.values() if getattr(one, key) is None
-        ]
+        ] + [scenario.learner] * (not groups)
         if not set(heirs) & set(WITH_A_STEP):
             yield key, _takes_no_step(heirs[0]) if heirs else "every MVNO has its own"
     if all(one.learner not in (None, scenario.learner) for one in groups.values()):
@@ -176,7 +183,7 @@ def _of_positions(scenario: Scenario) -> _Keys:
     """Yield the keys of [positions] and of MVNOs' `positions` that have no effect, with reasons."""
     shared, tables = scenario.positions, scenario.mvno_tables
     unused = dict(_unused_positions(shared, "positions"))
-    if all(keys.positions and keys.positions.has_a_way for keys, _, _ in tables):
+    if tables and all(keys.positions and keys.positions.has_a_way for keys, _, _ in tables):
         why = "every MVNO places its users in its own way, and only `ranbus broker` reads this"
         unused |= dict.fromkeys(("kind", "file", "near"), why)
     if scenario.radio.is_3gpp and shared.way == "around-sites":  # as it is by default

@@ -8,16 +8,19 @@ from ranbus.scenario.schema import MvnoKeys, Scenario
 from ranbus_agents.learners import BUILT_IN, Recipe
 
 
-def recipes_of(scenario: Scenario, classes: Mapping[str, type]) -> tuple[list[Recipe], list[str]]:
+def recipes_of(
+    scenario: Scenario, classes: Mapping[str, type], *, with_guests: bool = False
+) -> tuple[list[Recipe], list[str]]:
     """Return two lists by MVNO: the recipe for its learner, and that learner's schedule.
 
-    Raise `Mistake` if a learner cannot be made, or if the learners cannot play together.
+    `with_guests` adds a last entry, for the MVNOs that join a service without being listed. Raise
+    `Mistake` if a learner cannot be made, or if the learners cannot play together.
     """
     recipes, schedules = list[Recipe](), list[str]()
     places: dict[str, tuple[Place, str]] = {}
     # Recent recipes are cached, so that a thousand equal ones are tried only once.
     known: list[tuple[Recipe, str]] = []
-    for group, place, names in scenario.mvno_tables:
+    for group, place, names in scenario.mvno_tables + [(MvnoKeys(), (), [""])] * with_guests:
         recipe, place = _recipe(scenario, group, place, classes), place if group.learner else ()
         schedule = next((one for other, one in known if other == recipe), None)
         try:

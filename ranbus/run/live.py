@@ -1,13 +1,12 @@
 """Driving a session by lines of JSON: a slot for each line in, and a line out for each."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import IO, Any
-
-from pydantic_core import to_json
 
 from ranbus import limits
 from ranbus.errors import InputError, UncertifiedError
 from ranbus.model.rates import Figures
+from ranbus.process.lines import as_error, as_line, lines_in
 from ranbus.run.session import Session
 from ranbus.run.slot import Slot
 from ranbus.scenario.steering import parsed
@@ -22,31 +21,22 @@ def play_live(
     completes the run. `names` is the number of MVNOs and RRHs, which sets how long a line may be.
     """
     longest = limits.LINE_LENGTH + 4 * limits.NAME_LENGTH * names
-    for line in _lines(lines, longest):
+    for line in lines_in(lines, longest):
         left = session.slots_left
         try:
-            if line is None:
-                raise InputError(f"the line is longer than the limit of {longest:,} bytes")
-            content = _described(session.step(**parsed(line)))
+            if isinstance(line, InputError):
+                raise line
+            content = described(session.step(**parsed(line)))
         except (InputError, UncertifiedError) as error:
             if left and not session.slots_left:  # the failure has closed the session
                 raise
-            content = {"error": str(error).encode(errors="backslashreplace").decode()}
-        answer(to_json(content, inf_nan_mode="null") + b"\n")
+            content = as_error(error)
+        answer(as_line(content))
     session.close(complete=True)
 
 
-def _lines(stream: IO[bytes], longest: int) -> Iterator[bytes | None]:
-    """Yield each line as it arrives, or None in place of one longer than `longest` bytes."""
-    while line := stream.readline(longest + 1):
-        too_long = len(line) > longest
-        while len(line) > longest and not line.endswith(b"\n"):
-            line = stream.readline(longest + 1)
-        yield None if too_long else line
-
-
-def _described(slot: Slot) -> dict[str, Any]:
-    """Return the fields of the answer for a finished slot."""
+def described(slot: Slot) -> dict[str, Any]:
+    """Return the fields of the line for a finished slot. What a broker cannot know is None."""
     figures = (
         {name: slot.rates.figure(name).tolist() for name in Figures._fields} if slot.rates else {}
     )
@@ -62,8 +52,12 @@ def _described(slot: Slot) -> dict[str, Any]:
         "rrhs": slot.rrhs,
         "price": slot.price.tolist(),
         "congestion": slot.congestion.tolist(),
-        "users": slot.placed.tolist(),
-        "unserved": slot.unserved.tolist(),
+        "users": slot.placed.tolist()
+        if slot.private
+        else None
+        if slot.in_blocks
+        else slot.allocation.tolist(),
+        "unserved": slot.unserved.tolist() if slot.private else None,
         "blocks": slot.blocks.tolist(),
         **({"on_guarantee": slot.on_guarantee.tolist()} if slot.guarantee.any() else {}),
         **({"need": slot.allocation.tolist()} if slot.in_blocks else {}),

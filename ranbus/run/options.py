@@ -14,8 +14,10 @@ from ranbus.text import listed, suggestion
 from ranbus.wire.address import Address
 from ranbus.wire.keys import Credentials, Keyring, secret_path
 from ranbus.wire.listener import check_exposure
+from ranbus.wire.watched_keys import WatchedKeyring
 
 _OF_ONE_SESSION = ("stepped", "interruptible")
+_OF_A_SERVICE = ("every", "keep", "metrics")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class RunOptions:
 
     `ranbus.Session` describes them. With `remote`, only the broker is started, and agents dial in.
     A `stepped` session is one whose caller asks for each slot. It starts dead agents again.
+    `every`, `keep` and `metrics` are the flags of ``ranbus broker`` that make it a service.
     """
 
     engine: str = "bus"
@@ -36,6 +39,9 @@ class RunOptions:
     remote: bool = False
     stepped: bool = False
     interruptible: bool = False
+    every: float | None = None
+    keep: int | None = None
+    metrics: str | None = None
 
     @property
     def address(self) -> Address | None:
@@ -66,7 +72,8 @@ class RunOptions:
 
     def keyring(self) -> Keyring | None:
         """Read and return the broker's keys, or None if the run uses no keys."""
-        return Keyring.read(Path(self.keys)) if self.keys else None
+        read = WatchedKeyring if self.every else Keyring.read
+        return read(Path(self.keys)) if self.keys else None
 
     def secret_of(self, mvno: str) -> str | None:
         """Return the path of an MVNO's secret key, or None if the run uses no keys."""
@@ -74,7 +81,8 @@ class RunOptions:
 
     def as_saved(self) -> dict[str, Any]:
         """Return the options that a run's summary keeps, so that resuming can use them again."""
-        return {key: value for key, value in asdict(self).items() if key not in _OF_ONE_SESSION}
+        unsaved = _OF_ONE_SESSION + _OF_A_SERVICE * (not self.every)
+        return {key: value for key, value in asdict(self).items() if key not in unsaved}
 
     def notes(self, plan: Plan) -> list[str]:
         """Return the plan's notes, and one for each option that has no effect on the plan."""
@@ -108,11 +116,13 @@ class RunOptions:
             raise InputError("parallel jobs cannot share one address; leave out --bind")
         if self.remote and len(plan.worlds) > 1:
             raise InputError("a broker serves one cluster; choose its sites with `box` or `count`")
+        if not self.every and (self.keep or self.metrics):
+            raise InputError("--keep and --metrics are for a service; add --every")
         if self.keys and self.processes:
             raise InputError("with keys each MVNO has its own connection; leave out --processes")
         keyring = self.keyring()
         check_exposure(self.address, keyring, insecure=self.insecure)
-        if keyring:
+        if keyring and not self.every:
             self._check_keys(keyring, plan.scenario.mvno_names)
 
     def _check_keys(self, keyring: Keyring, mvnos: list[str]) -> None:

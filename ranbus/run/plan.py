@@ -1,6 +1,7 @@
 """A checked scenario, divided into what the broker is told and what each agent is told."""
 
 import hashlib
+import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from ranbus.errors import InputError
 from ranbus.model.pricing import BestUniform, PriceSetter
 from ranbus.plugins import named_classes
 from ranbus.randomness import derived_seed
+from ranbus.results.store.columns import SETTLED_GAP
 from ranbus.run.keys_without_effect import unused_keys, unused_notes
 from ranbus.run.learners import recipes_of
 from ranbus.run.links import links_of
@@ -30,7 +32,7 @@ from ranbus_agents.link import Impairment
 from ranbus_agents.private_sources import PrivateSource
 from ranbus_agents.specification import AgentSpec
 from ranbus_agents.zone_sources import ZoneSource
-from ranbus_broker.rules import Rules, SeatRules
+from ranbus_broker.rules import Rules, SeatRules, ServiceRules
 
 
 def overrides(
@@ -54,24 +56,28 @@ def prepare(
     *,
     private: bool = True,
     inputs: Inputs | None = None,
+    every_s: float | None = None,
 ) -> "Plan":
     """Read and check a scenario with `values` replaced, and return its plan.
 
     So a mistake shows before any process starts. Without `private`, the MVNOs' private values are
-    left unread, as for a broker on its own. `inputs` has files that were read before.
+    left unread, as for a broker on its own. `inputs` has files that were read before. With
+    `every_s`, that broker is a service, which opens a slot so often.
     """
     document = source if isinstance(source, Document) else loading.read_document(source)
     document = document.with_values(values or {})
     data, classes = named_classes(document.data)
     inputs = inputs or Inputs(document.notes.copy())
     try:
-        scenario = loading.check(replace(document, data=data))
+        scenario = loading.check(replace(document, data=data), may_be_empty=bool(every_s))
+        if every_s and not scenario.stop_at_gap:  # or no slot could settle before the next tick
+            scenario = scenario.model_copy(update={"stop_at_gap": SETTLED_GAP})
         if not private:
             scenario = without_private_values(scenario)
             if scenario.stop_at_misplaced:
                 cause = "this needs the MVNOs' private values, so a broker alone cannot judge it"
                 raise Mistake(("stop_at_misplaced",), cause)
-        learners, schedules = recipes_of(scenario, classes)
+        learners, schedules = recipes_of(scenario, classes, with_guests=bool(every_s))
         if isinstance(policy_of(scenario, 0, classes), BestUniform) and not private:
             cause = (
                 "best-uniform needs the MVNOs' private values, which a broker alone does not have"
@@ -88,7 +94,17 @@ def prepare(
         steered = steering.by_slot(file, inputs.steering(file), [world.names for world in worlds])
         steered, overruled = without_overruled(steered, document, scenario)
     return Plan(
-        scenario, inputs, worlds, learners, schedules, links, steered, classes, private, overruled
+        scenario,
+        inputs,
+        worlds,
+        learners,
+        schedules,
+        links,
+        steered,
+        classes,
+        private,
+        overruled,
+        every_s,
     )
 
 
@@ -98,11 +114,13 @@ class Plan:
 
     Attributes:
         learners, schedules: each seat's learner, and the schedule by which that learner moves.
+            A service has one more of each, for the MVNOs that it does not list.
         links: the emulated link of each seat whose link is not clean.
         steering: the values that a file replaces, by cluster and slot.
         classes: the classes that were given as objects, by the names that the scenario gives them.
         private: whether the MVNOs' private values are known.
         overruled: the keys whose steering was dropped, because the user has set those values.
+        every_s: the period of a service, or else None.
     """
 
     scenario: Scenario
@@ -115,6 +133,17 @@ class Plan:
     classes: dict[str, type]
     private: bool
     overruled: list[str]
+    every_s: float | None = None
+
+    @property
+    def slots(self) -> int:
+        """How many slots each cluster plays. A service plays as many as can be numbered."""
+        return limits.SERVICE_SLOTS if self.every_s else self.scenario.slots
+
+    @property
+    def seats(self) -> int:
+        """How many MVNOs can be on the bus at once."""
+        return max(len(self.scenario.mvno_names), limits.SERVICE_MVNOS if self.every_s else 0)
 
     def notes(
         self, given: Iterable[str] = (), *, solved: bool = False, for_an_agent: bool = False
@@ -125,7 +154,7 @@ class Plan:
         The notes `for_an_agent` leave out what depends on a radio, which is its broker's.
         """
         scenario = self.scenario
-        unused = unused_keys(scenario, solved=solved)
+        unused = unused_keys(scenario, solved=solved, in_a_service=bool(self.every_s))
         if not self.private:  # its agents may take their users from the same file
             unused.pop("positions.users_per_km2", None)
         if for_an_agent:
@@ -145,7 +174,7 @@ class Plan:
                 f"`radio.zone_m` is coarse beside an RRH's reach of {reach_m:,.0f} m, so users "
                 "near it may count as out of reach, and far ones as in it"
             )
-        own = zip(scenario.mvno_names, self.worlds[0].has_own_places, strict=True)
+        own = zip(scenario.mvno_names, self.worlds[0].has_own_places, strict=False)
         names = listed(name for name, has in own if has)
         if names and not (scenario.radio.has_zones or for_an_agent):
             notes.append(
@@ -164,6 +193,8 @@ class Plan:
                 "or else of all"
             )
         notes += [] if for_an_agent else self._notes_on_sharing(solved=solved)
+        if self.every_s and scenario.slots > 1:
+            notes.append(f"the scenario's values and events repeat every {scenario.slots:,} slots")
         if self.overruled:
             keys = listed(self.overruled)
             notes.append(f"what is set now takes the place of the {keys} in {scenario.steering}")
@@ -218,11 +249,13 @@ class Plan:
         It is if the session starts that MVNO's agent, and the agent's emulated link has nothing
         that could keep it off the bus.
         """
+        if not self.private:
+            return False
         link = self.links.get(self.worlds[0].mvnos.index(mvno), {})
         lag_ms = sum(link.get(key, 0.0) for key in ("delay_ms", "jitter_ms", "compute_ms"))
         has_faults = any(link.get(key) for key in ("outages", "start_after_ms", "loss"))
         patience_s = min(self.scenario.bus.dead_after_s, self.scenario.bus.answer_timeout_s)
-        return self.private and not has_faults and lag_ms / 1e3 < patience_s / 4
+        return not has_faults and lag_ms / 1e3 < patience_s / 4
 
     def learner_names(self) -> str:
         """Return the names of the learners that the MVNOs play, as one phrase."""
@@ -239,7 +272,7 @@ class Plan:
 
     def rules(self, world: World, run: str) -> Rules:
         """Return what the broker of one cluster is told, which holds nothing private."""
-        scenario = self.scenario
+        scenario, service = self.scenario, None
         seats = tuple(
             SeatRules(
                 name,
@@ -248,18 +281,21 @@ class Plan:
                 *recipe.step_rule,
             )
             for name, schedule, recipe in zip(
-                world.mvnos, self.schedules, self.learners, strict=True
+                [*world.mvnos, ""], self.schedules, self.learners, strict=False
             )
         )
+        if self.every_s:
+            service = ServiceRules(self.every_s, self.seats, seats[-1], json.dumps(world.rrhs))
         return Rules(
             run=run,
-            seats=seats,
+            seats=seats[: len(world.mvnos)],
             rrhs=len(world.rrhs),
-            slots=scenario.slots,
+            slots=self.slots,
             rounds_per_slot=scenario.rounds_per_slot,
             stop_at_gap=scenario.stop_at_gap,
             seed=self._learners_seed(world),
             sites=world.sites,
+            service=service,
             **{**vars(scenario.bus), "quorum": scenario.bus.quorum or len(seats)},
         )
 

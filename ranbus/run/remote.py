@@ -5,23 +5,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ranbus.errors import InputError, RunError
+import numpy as np
+
+from ranbus import limits
+from ranbus.errors import InputError
 from ranbus.logs import open_log
 from ranbus.private_values import NUMBERS
-from ranbus.run.own_places import GivenPlaces, ScenarioPlaces
+from ranbus.process.lines import in_the_background, take_stdout
 from ranbus.run.plan import prepare
-from ranbus.scenario.consistency import check_positions
-from ranbus.scenario.document import Document, Mistake
-from ranbus.scenario.schema import Scenario
-from ranbus.scenario.steering import steered
-from ranbus.scenario.validation import validated
+from ranbus.scenario.steering import parsed, steered
 from ranbus.text import note, suggestion
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
 from ranbus.wire.keys import Credentials
 from ranbus_agents.agent import Profile
+from ranbus_agents.connection import Connection, raise_if_failed, with_timeout
 from ranbus_agents.host import Host
 from ranbus_agents.learners import Recipe
+from ranbus_agents.own_places import OF_PLACES, ScenarioPlaces, places_of
 from ranbus_agents.private_sources import Listed
 from ranbus_agents.specification import AgentSpec
 
@@ -37,15 +38,12 @@ _BROKERS_KEYS = (
 )
 
 
-_OF_PLACES = ("positions", "seed", "slot_minutes")
-
-
 def own_agent(
     name: str,
     own: Mapping[str, list[float] | None],
     scenario: str | None,
     values: Mapping[str, Any],
-    give_up_s: float,
+    give_up_s: float | None,
     positions: str | None = None,
 ) -> AgentSpec:
     """Return the spec of the agent that ``ranbus agent`` plays for the MVNO `name`.
@@ -63,10 +61,10 @@ def own_agent(
         spec = _from_scenario(name, given, scenario, values)
     elif "users" not in given:
         raise InputError("give the MVNO's --users, or a --scenario to take them from")
-    elif any(key.partition(".")[0] not in ("learner", *_OF_PLACES) for key in values):
+    elif any(key.partition(".")[0] not in ("learner", *OF_PLACES) for key in values):
         raise InputError(
             "--sites and --set change a --scenario, and there is none; without one, only "
-            "`positions`, `seed` and `slot_minutes` can be set"
+            "`positions`, `seed`, `slots` and `slot_minutes` can be set"
         )
     else:
         recipe = Recipe(values["learner"]) if "learner" in values else None
@@ -75,25 +73,9 @@ def own_agent(
         spec = AgentSpec(Profile(name, Listed(given), recipe))
     zones = spec.profile.zones
     if positions or not scenario:
-        zones = GivenPlaces(name, _keys_of_places(positions, values))
-    return replace(
-        spec, profile=replace(spec.profile, give_up_s=give_up_s, confide=False, zones=zones)
-    )
-
-
-def _keys_of_places(positions: str | None, values: Mapping[str, Any]) -> Scenario:
-    """Return a scenario with only the keys that place users, from `--positions` and `--set`."""
-    keys = {key: value for key, value in values.items() if key.partition(".")[0] in _OF_PLACES}
-    if positions:
-        is_a_kind = positions in ("uniform", "hotspots", "around-sites")
-        keys = {"positions.kind" if is_a_kind else "positions.file": positions, **keys}
-    document = Document("the agent's settings", {}).with_values(keys)
-    try:
-        scenario = validated(Scenario, document.data)
-        check_positions(scenario.positions, ("positions",))
-    except Mistake as mistake:
-        raise document.explain(mistake) from None
-    return scenario
+        zones = places_of(name, positions, values)
+    profile = with_timeout(replace(spec.profile, confide=False, zones=zones), give_up_s)
+    return replace(spec, profile=profile)
 
 
 def _from_scenario(
@@ -141,5 +123,26 @@ def play_remotely(
     """Dial the broker and play the agent to the end of the run. Raise `RunError` if cut short."""
     with open_log(log_file, "info") as log, Dialer(Address.parse(address), credentials) as dialer:
         log.info("dialling", address=str(dialer.address), mvno=spec.profile.name)
-        for cause in Host(dialer, [spec], log).run().values():
-            raise RunError(f"{dialer.address}: {cause}{dialer.hint}")
+        raise_if_failed(Host(dialer, [spec], log).run(), dialer)
+
+
+def play_live(
+    spec: AgentSpec, address: str, credentials: Credentials | None, log_file: Path | None
+) -> None:
+    """Play like `play_remotely`, with private values from stdin, and each grant on stdout."""
+    answers = take_stdout()
+    with open_log(log_file, "info") as log, Connection(spec, address, credentials, log) as agent:
+        log.info("dialling", address=address, mvno=spec.profile.name)
+
+        def take(line: bytes) -> None:
+            agent.set(**parsed(line))
+
+        with in_the_background(take, limits.LIVE_LINE_LENGTH, answers) as answer:
+            for grant in agent:
+                fields = vars(grant).items()
+                answer(
+                    {
+                        key: one.tolist() if isinstance(one, np.ndarray) else one
+                        for key, one in fields
+                    }
+                )

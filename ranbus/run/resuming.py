@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ranbus.errors import InputError
+from ranbus.errors import USER_FAULTS, InputError
 from ranbus.model.pricing import PriceSetter
+from ranbus.process.shipping import packed, unpacked
 from ranbus.results.store.columns import load_column
-from ranbus.results.store.names import SCENARIO, STEERING
+from ranbus.results.store.names import PRICING, SCENARIO, STEERING
 from ranbus.results.store.reader import StoredRun
 from ranbus.run.plan import Plan, prepare
 from ranbus.scenario.document import FILE_KEYS, Document, anchored
@@ -95,33 +96,49 @@ def past_of(plan: Plan, world: World, run: StoredRun | None) -> tuple[Start, Pri
     That is the broker's start, the pricing policy after a replay of those slots, and the number of
     rounds in the last slot.
     """
-    cluster, prices, size = world.cluster, plan.price_setter(world), len(world.rrhs)
+    cluster, size = world.cluster, len(world.rrhs)
     if not run or not (count := run.finished.get(cluster, 0)):
-        return Start.afresh(len(world.mvnos), size), prices, 0
-    slots = range(max(count - (prices.memory or count), 0), count)
-    for chunk in run.chunks("rrhs", cluster=cluster, slot=slots):
-        columns = (
-            chunk[key].to_numpy().reshape(-1, size)
-            for key in ("slot", "capacity", "price", load_column(chunk), "congestion")
-        )
-        for (slot, *_), capacity, price, load, congestion in zip(*columns, strict=True):  # noqa: B007
-            prices.open(int(slot), capacity, world.list_price[slot], price)
+        return Start.afresh(len(world.mvnos), size), plan.price_setter(world), 0
+    rrhs, mvnos, saved, slots = (
+        run.table(name, cluster=cluster, slot=count - 1)
+        for name in ("rrhs", "mvnos", "scores", "slots")
+    )
+    owners, rows = saved["mvno"].to_pylist()[::size], saved["score"].to_numpy().reshape(-1, size)
+    scores = {name: row.tobytes() for name, row in zip(owners, rows, strict=True)}
+    names, allocation = mvnos["mvno"].to_pylist(), run.allocation(count - 1, cluster)
+    if plan.every_s:  # it goes on with those who were playing
+        playing = np.flatnonzero(mvnos["state"].to_numpy() == "playing")
+        names, allocation = [names[at] for at in playing], allocation[playing]
+    congestion = rrhs["congestion"].to_numpy().copy()
+    start = Start(count, allocation, congestion, [scores.get(one, b"") for one in names], names)
+    return start, _pricing_after(plan, world, run, count), slots["rounds"][0].as_py()
+
+
+def saved_pricing(plan: Plan, slot: int, prices: PriceSetter) -> str:
+    """Return the text of a file from which a pricing policy goes on, as it is before `slot`."""
+    return packed((slot, prices), plan.classes.values())
+
+
+def _pricing_after(plan: Plan, world: World, run: StoredRun, count: int) -> PriceSetter:
+    """Return a cluster's pricing policy, replayed through as many of `count` slots as it needs."""
+    prices, size = plan.price_setter(world), len(world.rrhs)
+    first = max(count - (prices.memory or count), 0)
+    # The file is a pickle, so it is read only if the scenario runs a user's code in any case.
+    if prices.memory is None and plan.every_s and (text := run.text_of(PRICING)):
+        try:
+            first, prices = unpacked(text)
+        except USER_FAULTS as error:
+            cause = f"the pricing policy cannot be restored: {type(error).__name__}: {error}"
+            raise InputError(f"{Path(run.path or '', PRICING)}: {cause}") from error
+    if first < run.first_slot:
+        raise InputError(f"{run.path}: the slots that the pricing policy must replay are deleted")
+    for chunk in run.chunks("rrhs", cluster=world.cluster, slot=range(first, count)):
+        keys = "slot", "capacity", "price", load_column(chunk)
+        columns = (chunk[key].to_numpy().reshape(-1, size) for key in keys)
+        for (slot, *_), capacity, price, load in zip(*columns, strict=True):
+            prices.open(int(slot), capacity, world.list_price[world.scripted(slot)], price)
             prices.close(load)
-    saved = run.table("scores", cluster=cluster, slot=count - 1)
-    scores = dict(
-        zip(
-            saved["mvno"].to_pylist()[::size],
-            saved["score"].to_numpy().reshape(-1, size),
-            strict=True,
-        )
-    )
-    start = Start(
-        count,
-        run.allocation(count - 1, cluster),
-        congestion.copy(),
-        [scores[name].tobytes() if name in scores else b"" for name in world.mvnos],
-    )
-    return start, prices, run.table("slots", cluster=cluster, slot=count - 1)["rounds"][0].as_py()
+    return prices
 
 
 def _without_paths(value: Any) -> Any:

@@ -35,9 +35,9 @@ from ranbus_broker.outputs import RoundRecord
 T = TypeVar("T")
 Value = ArrayLike | Mapping[str, float] | None  # one number for all, a sequence, or some by name
 
-# These methods serve ranbus's own loops. Release 0.4.0 showed them, so they keep their names, but
-# `help` and a notebook's completion leave them out.
-_UNLISTED = ("over", "play_checked", "step_checked", "watch")
+# These methods serve ranbus's own loops. Release 0.4.0 showed the first four, so they keep their
+# names. `help` and a notebook's completion leave them out.
+_UNLISTED = ("over", "play_checked", "step_checked", "watch", "await_tick", "dismiss_agents")
 
 
 class _WithUnlistedMethods(ABCMeta):
@@ -240,6 +240,19 @@ class Session(metaclass=_WithUnlistedMethods):
         if self._slots_left:
             self._cluster.on_round = on_round
 
+    def await_tick(self, gives_up: Callable[[], bool]) -> bool:
+        """Wait until a service's next slot is due, or return False once it `gives_up`."""
+        self._next_state(Event.OPEN_SLOT)
+        standing = self._cluster.standing
+        before, is_due = standing.world, self._cluster.await_tick(gives_up)
+        if self._recording and standing.world is not before:
+            self._recording.set_world(standing.world, standing.start.slot)
+        return is_due
+
+    def dismiss_agents(self) -> None:
+        """Tell a service's agents to stop. Otherwise they wait for it to be resumed."""
+        self._cluster.engine.dismiss()
+
     # Beginning and ending
 
     def _begin(
@@ -252,7 +265,7 @@ class Session(metaclass=_WithUnlistedMethods):
         """Set up a session that is not a fork, and start its first cluster."""
         self._open_resources(source, listen=clusters is None or bool(clusters), tell=tell)
         finished = self._recording.earlier.finished if self._recording else {}
-        slots = self._plan.scenario.slots
+        slots = self._plan.slots
         chosen = range(len(self._plan.worlds)) if clusters is None else clusters
         self._waiting = [cluster for cluster in chosen if finished.get(cluster, 0) < slots]
         self._slots_left = sum(slots - finished.get(cluster, 0) for cluster in self._waiting)
@@ -352,7 +365,8 @@ class Session(metaclass=_WithUnlistedMethods):
         if recording := self._recording:
             standing = cluster.standing
             entries = recording.begin_slot(standing.rounds_before, standing.agents_are_new)
-            if steered:
+            recording.keep_pricing(terms.slot, standing.prices)
+            if steered and not self._plan.every_s:  # a service is never played again
                 recording.steer(terms.slot, replaced)
         cluster.open(terms, replaced, entries)
 
@@ -363,8 +377,10 @@ class Session(metaclass=_WithUnlistedMethods):
         self._state, self._checkpoint = self._next_state(Event.END_SLOT), None
         if self._recording:
             self._recording.add_slot()
+        if self._plan.every_s:  # only now, so that no slot is granted twice, even after a kill
+            self._cluster.engine.grant(slot.status, slot.blocks.astype(float), slot.bills)
         self._slots_left -= 1
-        if slot.number == self._plan.scenario.slots - 1:
+        if slot.number == self._plan.slots - 1:
             self._engines.stop()
             self._go_on()
         if self._slots_left:
@@ -421,7 +437,7 @@ class Session(metaclass=_WithUnlistedMethods):
 
     def _next_state(self, event: Event) -> State:
         """Return the state that an event would lead to, or raise if it may not happen now."""
-        return states.after(self._state, event, self._plan.scenario.slots)
+        return states.after(self._state, event, self._plan.slots)
 
     def _recorded(self) -> Recording:
         """Return the session's recording, or raise `InputError` if it keeps none."""

@@ -82,12 +82,12 @@ class Slot:
     @property
     def share(self) -> Floats:
         """Each MVNO's contracted share. The shares sum to 1."""
-        return self._world.area.contracts.share.copy()
+        return self._world.contracts.share.copy()
 
     @property
     def guarantee(self) -> Floats:
         """The share of each RRH that each MVNO is guaranteed; 0 under a rule that knows none."""
-        return self._world.area.contracts.guarantee * (self.sharing == "proportional")
+        return self._world.contracts.guarantee * (self.sharing == "proportional")
 
     @property
     def capacity(self) -> Floats:
@@ -147,6 +147,11 @@ class Slot:
         return np.where(self.record.counted, left, self.terms.private.users)
 
     @property
+    def bills(self) -> Floats:
+        """What each MVNO pays the owner: its allocation times the prices."""
+        return np.asarray((self.record.allocation * self.terms.offer.price).sum(axis=1))
+
+    @property
     def parts(self) -> Floats:
         """Each MVNO's part of what each RRH offers, by the sharing rule; shape (M, R)."""
         return self._parts.copy()
@@ -203,7 +208,7 @@ class Slot:
         if self._rule.needs_users:
             users = self.placed if self.in_blocks else need
         names = self._world.mvnos, self._world.rrhs
-        contracts = self._world.area.contracts
+        contracts = self._world.contracts
         return Usage(self.number, *names, self.capacity, need, users, *contracts)
 
     satisfied = _by_mvno("satisfied", "The share of each MVNO's users who get their `rate_mbps`.")
@@ -215,7 +220,9 @@ class Slot:
     @property
     def states(self) -> list[str]:
         """Whether each MVNO was "playing", "missing" from the bus, or "out" of the market."""
-        expected = self._world.in_market[self.number] | (self.terms.private.users > 0)
+        expected = self._world.in_market[self._world.scripted(self.number)] | (
+            self.terms.private.users > 0
+        )
         return [
             "out" if not is_expected else "playing" if is_counted else "missing"
             for is_expected, is_counted in zip(expected.tolist(), self.record.counted, strict=True)
@@ -258,7 +265,9 @@ class Slot:
 
     @cached_property
     def status(self) -> str:
-        """How the slot went: "completed", "incomplete", "missed-gap" or "diverged"."""
+        """How the slot went: "completed", "incomplete", "missed-gap", "diverged" or "late"."""
+        if self.record.late:
+            return "late"
         if self.is_incomplete:
             return "incomplete"
         if self.placement != "game":

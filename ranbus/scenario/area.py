@@ -41,8 +41,8 @@ class Area:
         shares = np.stack([one.shares for one in dividing], axis=2)
         self.events = Events(scenario, layout, clusters, shares, self.private.users, self._prices())
         self.public, self.by_seat = whereabouts_of(public, by_seat, self.events.crowds)
-        if not private:
-            self.by_seat = [self.public] * len(by_seat)
+        if not private:  # a service may list no MVNO, but capacities need some users
+            self.by_seat = [self.public] * max(len(by_seat), 1)
         of_site = {
             at: self._series(rrh.capacity, ("rrh", at, "capacity"), rrh.name)[:, 0]
             for at, rrh in enumerate(scenario.rrh)
@@ -72,7 +72,7 @@ class Area:
 
     def _private_series(self, name: str) -> Floats:
         """Evaluate one private value for the whole area, before any event; shape (slots, M)."""
-        columns = []
+        columns = [np.empty((self.scenario.slots, 0))]
         for keys, place, names in self.scenario.mvno_tables:
             if (series := getattr(keys, name)) is not None:
                 owner = keys.name if isinstance(keys, Mvno) else ""

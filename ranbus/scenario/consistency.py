@@ -21,9 +21,12 @@ _EVENT_KEYS = {
 }
 
 
-def check(scenario: Scenario) -> None:
-    """Raise `Mistake` for the first conflict between a scenario's keys. No other file is read."""
-    _check_members(scenario)
+def check(scenario: Scenario, *, may_be_empty: bool = False) -> None:
+    """Raise `Mistake` for the first conflict between a scenario's keys. No other file is read.
+
+    A service's scenario `may_be_empty` of MVNOs.
+    """
+    _check_members(scenario, 0 if may_be_empty else 1)
     identities_of(scenario)
     contracts_of(scenario)
     _check_rrhs(scenario)
@@ -76,10 +79,10 @@ def resolve(references: Sequence[str | int], names: Sequence[str], place: Place)
     return found
 
 
-def _check_members(scenario: Scenario) -> None:
+def _check_members(scenario: Scenario, fewest: int) -> None:
     """Check the number of MVNOs, the quorum, and that no MVNO's or RRH's name is repeated."""
     names = scenario.mvno_names
-    if not 0 < len(names) <= limits.MVNOS:
+    if not fewest <= len(names) <= limits.MVNOS:
         raise Mistake((), f"give from 1 to {limits.MVNOS:,} MVNOs, as [[mvno]] tables or [mvnos]")
     for key, listed, taken in (
         ("rrh", [rrh.name for rrh in scenario.rrh], set()),

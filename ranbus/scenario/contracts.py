@@ -1,5 +1,6 @@
 """What the MVNOs have bought from the owner, which everyone knows: shares and guarantees."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,17 @@ class Contracts(NamedTuple):
 
     share: Floats
     guarantee: Floats
+
+    def among(self, mvnos: Sequence[str], scenario: Scenario) -> "Contracts":
+        """Return the contracts of the MVNOs in a service's slot, given those that it lists.
+
+        Any other MVNO has no guarantee, and has a share only if all shares are equal.
+        """
+        listed = dict(zip(scenario.mvno_names, zip(*self, strict=True), strict=True))
+        share, guarantee = np.reshape([listed.get(one, (0.0, 0.0)) for one in mvnos], (-1, 2)).T
+        if all(keys.share is None for keys, _, _ in scenario.mvno_tables):
+            share = np.ones(len(mvnos)) / max(len(mvnos), 1)
+        return Contracts(share, guarantee)
 
 
 def contracts_of(scenario: Scenario) -> Contracts:

@@ -1,6 +1,8 @@
 """How a base station knows each MVNO: by its PLMN, and its slice's `sst` and `sd`."""
 
 import re
+import zlib
+from collections.abc import Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -49,6 +51,19 @@ def identities_of(scenario: Scenario) -> dict[str, Identity]:
             raise Mistake((*place, "sd"), cause)
         owners[identity] = name
     return {name: identity for identity, name in owners.items()}
+
+
+def with_guests(listed: dict[str, Identity], mvnos: Sequence[str]) -> dict[str, Identity]:
+    """Return the identity of each MVNO in a service's slot, given those that its scenario lists.
+
+    Any other gets an `sd` that follows from its name, so that it is the same in every slot.
+    """
+    found, taken = dict(listed), {one.sd for one in listed.values()}
+    for name in sorted(set(mvnos) - set(listed)):
+        numbers = (sd % _LAST_SD for sd in count(zlib.crc32(name.encode())))
+        taken.add(sd := next(sd for sd in numbers if sd not in taken))
+        found[name] = Identity(_TEST_NETWORK[:3], _TEST_NETWORK[3:], _BROADBAND, sd)
+    return {name: found[name] for name in mvnos}
 
 
 def _check_spelling(table: MvnoKeys, place: Place) -> None:

@@ -56,7 +56,7 @@ def read_document(source: ScenarioLike) -> Document:
     return document
 
 
-def check(document: Document) -> Scenario:
+def check(document: Document, *, may_be_empty: bool = False) -> Scenario:
     """Return the scenario in a document. Raise `Mistake` if a key is wrong, or keys conflict."""
     if "scenario" in document.data:
         raise Mistake((), "this is a sweep, not a scenario; run it with `ranbus sweep`")
@@ -64,7 +64,7 @@ def check(document: Document) -> Scenario:
     if isinstance(written_as, int) and written_as > FORMAT:
         raise Mistake(("format",), f"format {written_as} needs a newer ranbus; this reads {FORMAT}")
     scenario = validated(Scenario, document.data)
-    consistency.check(scenario)
+    consistency.check(scenario, may_be_empty=may_be_empty)
     return scenario
 
 

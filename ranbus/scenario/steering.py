@@ -142,18 +142,18 @@ def _vector(key: str, value: Any, names: Sequence[str]) -> Floats:
         places, vector = {name: at for at, name in enumerate(names)}, np.full(len(names), np.nan)
         for name, one in value.items():
             at = places[name] if name in places else place_of(name, names, KEYS[key])
-            vector[at] = _number(f"{key}[{name!r}]", one, bounds)
+            vector[at] = checked_number(f"{key}[{name!r}]", one, bounds)
         return vector
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
-        return np.full(len(names), _number(key, value, bounds))
+        return np.full(len(names), checked_number(key, value, bounds))
     if len(value) != len(names):
         raise InputError(
             f"{key} has {len(value):,} values, but needs {len(names):,}: one for each {KEYS[key]}"
         )
-    return np.array([_number(f"{key}[{at}]", one, bounds) for at, one in enumerate(value)])
+    return np.array([checked_number(f"{key}[{at}]", one, bounds) for at, one in enumerate(value)])
 
 
-def _number(place: str, value: Any, bounds: Number | None) -> float:
+def checked_number(place: str, value: Any, bounds: Number | None) -> float:
     """Return a steered number as a float. It must be from 0 to the limit, and in `bounds`."""
     if type(value) is not float and (type(value) is bool or not issubclass(type(value), Real)):
         raise InputError(f"{place} must be a number, not {quoted(value)}")

@@ -6,7 +6,9 @@ Everything is drawn and scripted for the whole area, and only then divided. So [
 who plays with whom, but not the users, weights, prices or events.
 """
 
+import copy
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from itertools import compress
 
@@ -48,6 +50,7 @@ class World:
     Attributes:
         private: the MVNOs' private values, each of shape (slots, M).
         in_market: whether each MVNO is in the market, shape (slots, M).
+        contracts: each MVNO's share and guarantee.
         list_price: the prices before any pricing policy, shape (slots, R).
         happenings: by slot, the kind and the subjects of each scripted event.
         is_extended: whether any slot has coverage or a user value, and so is not the paper's game.
@@ -62,9 +65,9 @@ class World:
         self.mvnos, self.rrhs = self.scenario.mvno_names, self.layout.names
         events = area.events
         self.private = replace(area.private, users=events.users[cluster])
-        has_a_value = bool(self.private.user_value.min() < np.inf)
+        has_a_value = bool(self.private.user_value.min(initial=np.inf) < np.inf)
         self.is_extended = self.scenario.radio.has_zones or has_a_value
-        self.in_market = events.in_market
+        self.in_market, self.contracts = events.in_market, area.contracts
         self.happenings: dict[int, list[tuple[str, str]]] = {}
         for slot, kind, subject in events.happenings[cluster]:
             self.happenings.setdefault(slot, []).append((kind, subject))
@@ -107,6 +110,20 @@ class World:
             f"under 3GPP's radio a capacity is in blocks, and {self.rrhs[rrh]!r} has "
             f"{self.blocks[rrh]:g}, not {capacity:g}"
         )
+
+    def scripted(self, slot: int) -> int:
+        """Return which of the scenario's slots is played. A service repeats them without end."""
+        return slot % self.scenario.slots
+
+    def among(self, mvnos: Sequence[str]) -> "World":
+        """Return a broker's world with these MVNOs in the market, whoever the scenario lists."""
+        other, shape = copy.copy(self), (self.scenario.slots, len(mvnos))
+        other.mvnos = list(mvnos)
+        other.names = {**self.names, "MVNO": other.mvnos}
+        other.private = PrivateValues[float]().map(lambda default: np.broadcast_to(default, shape))
+        other.in_market = np.broadcast_to(True, shape)
+        other.contracts = self.area.contracts.among(mvnos, self.scenario)
+        return other
 
     def positions(self, slot: int, seat: int | None = None) -> Floats:
         """Return the positions of one MVNO's users, or by default the public ones.
@@ -165,7 +182,7 @@ class World:
         if cause := self._more_than_its_blocks(worst, capacity[worst]):
             raise InputError(cause)
         if not area.is_private:
-            return Ground(capacity, [_NOWHERE] * len(self.mvnos), in_blocks=True)
+            return Ground(capacity, [_NOWHERE] * len(area.by_seat), in_blocks=True)
         up = self.up(slot, capacity)
         samples = {
             one: sample_at(self.sites, one.positions(self.cluster, slot), up)
@@ -193,7 +210,7 @@ class World:
         """
         area, size = self.area, len(self.rrhs)
         if self.layout.box_m is None:
-            return Ground(np.zeros(size), [_NOWHERE] * len(self.mvnos))
+            return Ground(np.zeros(size), [_NOWHERE] * len(area.by_seat))
         samples, capacities, weights = {}, [], []
         playing = self._sharing
         if len(playing) > 1 and self.in_market[slot].any():

@@ -6,7 +6,7 @@ from typing import Any, get_args, get_origin
 from ranbus import limits
 from ranbus.packing import pack, unpack
 from ranbus.text import quoted
-from ranbus.wire.messages import VERSION, Message, Round, Update, Welcome
+from ranbus.wire.messages import VERSION, Message, Round, Status, Update, Welcome
 
 _TYPES = {
     str: "a string",
@@ -117,8 +117,12 @@ def encode(message: Message) -> bytes:
         return pack(_HEADS[Update] + message[: -1 if message.scores or message.slope else -3])
     if type(message) is Round and not message.resting:
         return pack(_HEADS[Round] + message[:-1])
-    if type(message) is Welcome and not any(message.told):
-        return pack(_HEADS[Welcome] + message[: -len(message.told)])
+    if type(message) is Welcome and not message.every_s:
+        return pack(
+            _HEADS[Welcome] + message[: -2 if any(message.told) else -2 - len(message.told)]
+        )
+    if type(message) is Status and not message.finished:
+        return pack(_HEADS[Status] + message[:-1])
     return pack(_HEADS[type(message)] + message)
 
 

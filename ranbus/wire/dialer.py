@@ -66,6 +66,8 @@ class Dialer:
             socket.curve_secretkey = self._credentials.own.secret.encode()
         if kind == zmq.SUB:
             socket.subscribe(b"")
+            # A broker that revokes a key hangs up on all, and its next slot waits for them.
+            socket.reconnect_ivl, socket.reconnect_ivl_max = 10, 200
         return socket
 
     def wait(self, feed: Socket, ms: int) -> None:

@@ -46,7 +46,7 @@ class Credentials:
         return cls(own, broker)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Keyring:
     """The keys that a broker listens with: its own pair, and the public keys that it admits."""
 
@@ -66,6 +66,10 @@ class Keyring:
             if key.role != "broker":
                 admitted[key.public] = Key(key.role, key.name, key.public)
         return cls(own, admitted)
+
+    def admits(self, public: str) -> bool:
+        """Return whether a client with this public key may connect."""
+        return public in self.admitted
 
 
 def secret_path(folder: Path, role: str, name: str) -> Path:

@@ -4,6 +4,7 @@ import os
 import socket as unix
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import zmq
 
-from ranbus.errors import InputError
+from ranbus.errors import InputError, RunError
 from ranbus.wire.address import LONGEST_PATH, Address
 from ranbus.wire.codec import size_limit
 from ranbus.wire.keys import Keyring
@@ -31,6 +32,24 @@ class Sockets:
     feed: Socket
     keyring: Keyring | None
     largest: int
+
+    def hang_up_on_listeners(self) -> None:
+        """End every connection to the feed. Clients reconnect at once, if their keys still hold.
+
+        ZeroMQ cannot end a single connection, and checks a key only when a client connects.
+        """
+        address, give_up_at = self.feed.get_string(zmq.LAST_ENDPOINT), time.monotonic() + 5.0
+        self.feed.unbind(address)
+        while True:
+            time.sleep(0.002)  # the old port is closed by another thread
+            try:
+                self.feed.bind(address)
+                break
+            except zmq.ZMQError as error:
+                if time.monotonic() > give_up_at:
+                    raise RunError(f"cannot listen on {address} again: {error}") from None
+        if self.address.port is None:
+            Path(self.address.feed(0).place).chmod(0o600)
 
 
 @contextmanager
@@ -148,7 +167,7 @@ def _start_gatekeeper(stack: ExitStack, context: Context, keyring: Keyring) -> N
 
         def callback(self, _domain: str, key: bytes) -> bool:
             """Return whether the keyring admits `key`."""
-            return key.decode() in keyring.admitted
+            return keyring.admits(key.decode())
 
     gatekeeper = ThreadAuthenticator(context)
     gatekeeper.configure_curve_callback(credentials_provider=Known())

@@ -21,6 +21,9 @@ COVERAGE = "coverage"  # the agent serves users only through RRHs in their reach
 FEATURES = [MIXED, EVERY_QUOTE, COVERAGE]
 # An agent that announces this one is sent the sites, and may use any RRH.
 OWN_ZONES = "own-zones"
+# No broker needs these two. With the first, a service tells the agent its period, and waits for a
+# second hello by which the agent says that it is ready. With the second, it sends the agent grants.
+SERVICE, GRANTS = "service", "grants"
 
 
 class Hello(NamedTuple):
@@ -58,6 +61,8 @@ class Welcome(NamedTuple):
     zone_m: float = 0.0
     radios: bytes = b""  # under 3GPP's radio, nine vectors with each RRH's settings
     channel: bytes = b""  # five numbers with the settings that they share
+    every_s: float = 0.0  # the period of a service
+    names: str = ""  # for an agent that gets grants, the RRHs' names as an array in JSON
 
     @property
     def told(self) -> tuple[bytes, bytes, float, bytes, bytes]:
@@ -126,6 +131,20 @@ class Update(NamedTuple):
     gains: bytes = b""  # with a slope under loads: each RRH's level over that of its group
 
 
+class Grant(NamedTuple):
+    """A service's notice to one agent of the slices that its MVNO got in a finished slot."""
+
+    run: str
+    mvno: str
+    session: str
+    slot: int
+    status: str
+    allocation: bytes
+    blocks: bytes
+    congestion: bytes
+    bill: float
+
+
 class Alive(NamedTuple):
     """An agent's heartbeat, which it sends while it is idle or still computing."""
 
@@ -157,7 +176,8 @@ class Watch(NamedTuple):
 class Status(NamedTuple):
     """The broker's report to an observer of where the run stands.
 
-    `states` and `lags` have an entry for each of `mvnos`. Lags are in rounds.
+    `states` and `lags` have an entry for each of `mvnos`. Lags are in rounds. If `finished` has a
+    slot's status, then `slot`, `round`, `gap` and `congestion` say how that slot ended.
     """
 
     run: str
@@ -171,6 +191,9 @@ class Status(NamedTuple):
     mvnos: list[str]
     states: list[str]
     lags: list[int]
+    finished: str = ""
 
 
-Message = Hello | Welcome | Refuse | Open | Round | Update | Alive | Leave | Stop | Watch | Status
+Message = (
+    Hello | Welcome | Refuse | Open | Round | Update | Grant | Alive | Leave | Stop | Watch | Status
+)

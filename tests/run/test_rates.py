@@ -320,7 +320,7 @@ def test_the_survey_counts_the_users_whom_the_run_cannot_serve(commands):
         ({"radio.frequency_ghz": 3500}, r"radio\.frequency_ghz.*100"),
         ({"radio.height_m": 5}, r"radio\.height_m.*10"),
         ({"classes.mast.height_m": 200}, r"classes\.mast\.height_m.*150"),
-        ({"radio.bandwidth_mhz": 35}, r"radio\.bandwidth_mhz: NR has no channel of 35 MHz.*30, 40"),
+        ({"radio.bandwidth_mhz": 33}, r"radio\.bandwidth_mhz: NR has no channel of 33 MHz.*30, 35"),
         ({"radio.spacing_khz": 60, "rrh.0.class": "femto"}, r"classes\.femto.*no channel of 5 MHz"),
         ({"radio.spacing_khz": 120}, "15, 30 or 60"),
         ({"radio.sectors": 2}, "1 or 3"),

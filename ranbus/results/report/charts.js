@@ -28,8 +28,8 @@ function lineKeys(series, places, noun) {
 
 /** Return the slot that holds a round of the run, and that round's number within the slot. */
 function slotAndRound(edges, round) {
-  const slot = edges.findLastIndex((edge) => edge <= round);
-  return [slot, round - edges[slot]];
+  const at = edges.findLastIndex((edge) => edge <= round);
+  return [edges.firstSlot + at, round - edges[at]];
 }
 
 /** Return a dotted line between slots, and the number of each slot that has room for it. */

@@ -31,11 +31,13 @@ Data = dict[str, Any]
 _VALUES = 600_000  # for slot details, shared among all runs and clusters; curves get as many
 _MOST_SLOTS, _MOST_MVNOS, _MOST_LINES, _MOST_NAMED, _MOST_ROWS = 200, 60, 40, 14, 2000
 _OF_USERS, _OF_USERS_WITH_RATES = 1000, 16_000  # the values that a slot's users count for
+_OF_A_SERVICE = 10_000  # the newest slots, which are all that its report reads
 _SUMMARY_KEYS = ("name", "status", "learner", "mode", "version")
 
 
 def page_data(runs: Sequence[Run]) -> Data:
     """Return the data that the page embeds: an entry for each run, and a comparison of several."""
+    runs = [run.newest(_OF_A_SERVICE) if "every_s" in run.about else run for run in runs]
     budget = _VALUES // sum(run.summary["clusters"] for run in runs)
     labels = [run.path.resolve().name if run.path else run.about["name"] for run in runs]
     if len(set(labels)) < len(runs):
@@ -65,7 +67,7 @@ def _run(run: Run, label: str, slots: list[Data], budget: int) -> Data:
         "in_blocks": in_blocks(slots),
         "scheme": scheme_of(slots[-1]) if slots else "",
         "engine": summary.get("setup", {}).get("engine", "bus"),
-        "planned": summary["slots_planned"],
+        "planned": None if "every_s" in summary else summary["slots_planned"],
         "finished": len(whole),
         "settled": sum(row["needed"] is not None for row in whole),
         "median_needed": median(needed) if needed else None,
@@ -93,7 +95,7 @@ def _cluster(
     """
     if not slots:
         return None
-    rrhs, mvnos = (run.table(name, cluster=cluster, slot=0) for name in ("rrhs", "mvnos"))
+    rrhs, mvnos = run.table("rrhs", cluster=cluster, slot=run.first_slot), _mvnos_in(run, cluster)
     all_events = run.table("events", cluster=cluster)
     events = all_events.slice(0, _MOST_ROWS).to_pylist()
     names = {name for row in events for name in (row["subject"], *row["subject"].split(", "))}
@@ -114,8 +116,7 @@ def _cluster(
     affordable = max(budget // (len(rrhs) * (shown_mvnos + 4) + of_users), len(mentioned), 1)
     detailed = _spread(slots, min(affordable, _MOST_SLOTS), wanted[:affordable])
     listed = _spread(slots, _MOST_ROWS, wanted)
-    numbers, mvno_names = [row["slot"] for row in listed], mvnos["mvno"].to_pylist()
-    named = np.array([name in names for name in mvno_names])
+    numbers = [row["slot"] for row in listed]
     return {
         "slots": listed,
         "in_blocks": lines.in_blocks,
@@ -125,10 +126,11 @@ def _cluster(
         | {key: _short(rrhs[key].to_numpy(), 7) for key in ("x_m", "y_m")}
         | {"azimuth_deg": rrhs["azimuth_deg"].to_pylist() if lines.in_blocks else []},
         "mvno_count": len(mvnos),
-        "demand": _demand(run, cluster, mvno_names, numbers, named, has_rates=has_rates),
-        "details": [_slot(run, cluster, row["slot"], shown_mvnos, named) for row in detailed],
+        "demand": _demand(run, cluster, mvnos, numbers, names, has_rates=has_rates),
+        "details": [_slot(run, cluster, row["slot"], shown_mvnos, names) for row in detailed],
         "played": not lines.solved and len(lines.rounds) > 1,
         "rounds": lines.rounds.tolist(),
+        "first_slot": run.first_slot,
         "edges": lines.edges.tolist(),
         "gap": _short(lines.gap, 3),
         "misplaced": _short(lines.misplaced, 3),
@@ -139,6 +141,12 @@ def _cluster(
     }
 
 
+def _mvnos_in(run: Run, cluster: int) -> list[str]:
+    """Return the names of a cluster's MVNOs. Only in a service do they change from slot to slot."""
+    chunks = run.chunks("mvnos", cluster=cluster, slot=None if "every_s" in run.about else 0)
+    return list({name: None for one in chunks for name in one["mvno"].unique().to_pylist()})
+
+
 def _named_rounds(
     slots: list[Data], wanted: Collection[int], events: list[Data]
 ) -> list[tuple[int, int]]:
@@ -147,7 +155,7 @@ def _named_rounds(
     They are where the `wanted` slots begin, settle and end, and where events begin and settle.
     """
     found = []
-    for row in (slots[slot] for slot in wanted):
+    for row in (slots[slot - slots[0]["slot"]] for slot in wanted):
         ends = {1, row["needed"] or 1, row["rounds"] or 1}
         found += [(row["slot"], end - 1) for end in ends]
     for event in events:
@@ -156,18 +164,18 @@ def _named_rounds(
     return found
 
 
-def _by_slot(run: Run, table: str, key: str, cluster: int, slots: list[int]) -> Floats:
-    """Return a column's values in some `slots`, with a row for each slot."""
+def _of_rrhs(run: Run, key: str, cluster: int, slots: list[int]) -> Floats:
+    """Return a column of `rrhs` in some `slots`, with a row for each slot."""
     parts = [
         chunk[key].to_numpy()[np.isin(chunk["slot"].to_numpy(), slots)]
-        for chunk in run.chunks(table, cluster=cluster, columns=["slot", key])
+        for chunk in run.chunks("rrhs", cluster=cluster, columns=["slot", key])
     ]
     return np.concatenate(parts).reshape(len(slots), -1)
 
 
 def _price_range(run: Run, cluster: int, slots: list[int]) -> Data:
     """Return the lowest and the highest price in each of `slots`, among the RRHs that are up."""
-    price, capacity = (_by_slot(run, "rrhs", key, cluster, slots) for key in ("price", "capacity"))
+    price, capacity = (_of_rrhs(run, key, cluster, slots) for key in ("price", "capacity"))
     offered = np.where(capacity > 0, price, np.nan)
     return {
         "low": _short(np.fmin.reduce(offered, axis=1)),
@@ -180,7 +188,7 @@ def _demand(
     cluster: int,
     names: list[str],
     slots: list[int],
-    named: NDArray[np.bool_],
+    named: Collection[str],
     *,
     has_rates: bool,
 ) -> list[Data]:
@@ -190,40 +198,48 @@ def _demand(
     knows of no users, so the blocks that the MVNO needs take their place.
     """
     keys = ("users", "satisfied", "rate_p50_mbps") if has_rates else ("users",)
-    figures = {key: _by_slot(run, "mvnos", key, cluster, slots).T for key in keys}
+    figures = {key: _of_mvnos(run, "mvnos", key, cluster, names, slots) for key in keys}
     sizes = figures["users"]
     if np.isnan(sizes).all():
-        sizes = figures["need"] = _needs(run, cluster, names, slots)
+        sizes = figures["need"] = np.nan_to_num(
+            _of_mvnos(run, "slices", "need", cluster, names, slots)
+        )
     return [
         {"name": names[at], **{key: _short(rows[at], 6) for key, rows in figures.items()}}
-        for at in _largest(sizes, _MOST_NAMED, named)
+        for at in _largest(sizes, _MOST_NAMED, names, named)
     ]
 
 
-def _needs(run: Run, cluster: int, names: list[str], slots: list[int]) -> Floats:
-    """Return the blocks that each MVNO needs in each of `slots`, with a row for each MVNO."""
-    rows, columns = ({key: at for at, key in enumerate(keys)} for keys in (names, slots))
-    needs = np.zeros((len(names), len(slots)))
-    for chunk in run.chunks("slices", cluster=cluster, columns=["slot", "mvno", "need"]):
-        groups = chunk.group_by(["slot", "mvno"], use_threads=False)
-        for total in groups.aggregate([("need", "sum")]).to_pylist():
-            if total["slot"] in columns:
-                needs[rows[total["mvno"]], columns[total["slot"]]] += total["need_sum"]
-    return needs
+def _of_mvnos(
+    run: Run, table: str, key: str, cluster: int, names: list[str], slots: list[int]
+) -> Floats:
+    """Return the sum of a column for each MVNO in each of `slots`, with a row for each MVNO.
+
+    It is NaN where an MVNO has no value, as in a service's slot in which it took no part.
+    """
+    rows, columns = ({one: at for at, one in enumerate(keys)} for keys in (names, slots))
+    sums = np.full((len(names), len(slots)), np.nan)
+    for chunk in run.chunks(table, cluster=cluster, columns=["slot", "mvno", key]):
+        wanted = chunk.filter(np.isin(chunk["slot"].to_numpy(), slots)).drop_null()
+        groups = wanted.group_by(["slot", "mvno"], use_threads=False)
+        for total in groups.aggregate([(key, "sum")]).to_pylist():
+            sums[rows[total["mvno"]], columns[total["slot"]]] = total[f"{key}_sum"]
+    return sums
 
 
-def _largest(rows: Floats, most: int, named: NDArray[np.bool_]) -> NDArray[np.intp]:
+def _largest(rows: Floats, most: int, names: list[str], named: Collection[str]) -> NDArray[np.intp]:
     """Return the indices of `most` rows in order: the `named`, then those with the largest sums."""
-    return np.sort(np.lexsort((-rows.sum(axis=1), ~named))[:most])
+    is_unnamed = np.array([name not in named for name in names], bool)
+    return np.sort(np.lexsort((-np.nansum(rows, axis=1), is_unnamed))[:most])
 
 
-def _slot(run: Run, cluster: int, slot: int, mvno_count: int, named: NDArray[np.bool_]) -> Data:
+def _slot(run: Run, cluster: int, slot: int, mvno_count: int, named: Collection[str]) -> Data:
     """Return one slot's details: its RRHs, its users' positions, and its largest MVNOs' slices."""
     rrhs, mvnos, users = (
         run.table(name, cluster=cluster, slot=slot) for name in ("rrhs", "mvnos", "positions")
     )
     allocation, shares = run.allocation(slot, cluster), run.parts(slot, cluster)
-    largest = _largest(allocation, mvno_count, named)
+    largest = _largest(allocation, mvno_count, mvnos["mvno"].to_pylist(), named)
     rows = mvnos.take(pa.array(largest)).to_pylist()
     resources = shares[largest] @ rrhs["resources"].to_numpy()
     whose = users["mvno"].combine_chunks().dictionary_encode()

@@ -1,6 +1,8 @@
 // The page: a comparison if there are several runs, then one run in full.
 
 const { runs: RUNS, comparison: COMPARISON } = JSON.parse(document.getElementById("data").textContent);
+// `edges` has the round at which each slot begins. A service's report may start after slot 0.
+for (const cluster of RUNS.flatMap((run) => run.clusters)) if (cluster) cluster.edges.firstSlot = cluster.first_slot;
 
 const RUN_COLUMNS = [
   ["run", "label", String], ["status", "status", String], ["slots", "finished"], ["at the equilibrium", "settled"],

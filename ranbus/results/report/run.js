@@ -61,7 +61,7 @@ function convergence(run, cluster, events, zoom) {
 
 /** Return the rounds to show for an event: a few before it, and those until play has settled or its slot ends. */
 function aroundEvent({ at, slot, rounds_to_settle: settling }, { edges }) {
-  const after = Math.max(settling ?? edges[slot + 1] - at, 20);
+  const after = Math.max(settling ?? edges[slot - edges.firstSlot + 1] - at, 20);
   return [at - Math.ceil(after / 5), at + Math.ceil(1.2 * after)];
 }
 
@@ -69,7 +69,7 @@ function clusterSections(run, cluster, choice) {
   const { slots, event_count: eventCount, edges, played } = cluster;
   const zoom = Zoom.of(cluster, cluster.rounds.at(-1));
   const events = cluster.events.map((row) => {
-    const event = { ...row, at: played ? Math.min(edges[row.slot] + row.round, zoom.last) : null, show: () => show(event) };
+    const event = { ...row, at: played ? Math.min(edges[row.slot - edges.firstSlot] + row.round, zoom.last) : null, show: () => show(event) };
     return event;
   });
   const { views, turnTo } = slotSection(run, cluster, choice);
@@ -95,7 +95,7 @@ function clusterSections(run, cluster, choice) {
 /** `choose` takes another cluster's number. */
 function runSections(run, choice, choose) {
   const [cluster, several] = [run.clusters[choice.cluster], run.clusters.length > 1];
-  const slots = `${number(run.finished)} of ${count(run.planned, "slot")}${several ? ` in each of ${run.clusters.length} clusters` : ""}`;
+  const slots = `${run.planned ? `${number(run.finished)} of ` : ""}${count(run.planned ?? run.finished, "slot")}${several ? ` in each of ${run.clusters.length} clusters` : ""}`;
   const play = run.engine === "solve" ? [] : [learnerOf(run), `${run.mode} mode`, count(run.rounds, "round")];
   const played = [run.engine !== "solve" && learnerOf(run), run.scheme].filter(Boolean).join(" · ") || "solved exactly";
   if (cluster) cluster.caption = [run.name, RUNS.length > 1 && `run ${run.label}`, several && `cluster ${choice.cluster}`, played, `seed ${run.seed}`].filter(Boolean).join(" · ");

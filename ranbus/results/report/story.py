@@ -51,6 +51,7 @@ def story_of(run: Run, rows: Sequence[Row], told: Happenings) -> list[str]:
     if not rows:
         return ["No slot was finished.", *filter(None, [run.about["message"]])]
     paragraphs = [
+        _service(run, rows, told),
         schemes(run, rows),
         _convergence(run, [row for row in rows if plays_the_game(row)], told),
         *satisfaction(run, told),
@@ -101,6 +102,20 @@ def radios_of(slots_by_run: Mapping[str, Sequence[Row]]) -> list[str]:
     return found
 
 
+def _service(run: Run, rows: Sequence[Row], told: Happenings) -> str:
+    """Return sentences on how a service kept to its clock, or "" if the run is not one."""
+    if "every_s" not in run.about:
+        return ""
+    late = [row["slot"] for row in rows if row["status"] == "late"]
+    first = f", the first in {told.place(late[0], [0])}" if late else ""
+    return (
+        f"This is a service that opens a slot every {run.about['every_s']:g} s. The report covers "
+        f"slots {rows[0]['slot']:,} to {rows[-1]['slot']:,}, of which {len(late):,} ended late"
+        f"{first}. It skipped {_count(sum(row['skipped_ticks'] for row in rows), 'tick')}, and "
+        f"nobody was served in {_count(sum(not row['mvnos'] for row in rows), 'slot')}."
+    )
+
+
 def _is_far(misplaced: Any, gap: Any) -> Any:
     """Return whether play is unsettled, for one round or for arrays of them.
 
@@ -111,6 +126,10 @@ def _is_far(misplaced: Any, gap: Any) -> Any:
 
 def _convergence(run: Run, rows: Sequence[Row], told: Happenings) -> str:
     """Return sentences on whether the slots reached the equilibrium, and how fast."""
+    if "every_s" in run.about:
+        rows = [row for row in rows if row["mvnos"]]
+        if not any(row["rounds"] for row in rows):
+            return "No round was finished."
     if not rows:
         return "No rounds were played. Gaps say how far this placement is from the equilibrium."
     if not any(row["rounds"] for row in rows):
@@ -180,7 +199,7 @@ def _congestion(run: Run, told: Happenings) -> str:
 def _mishaps(run: Run, told: Happenings) -> list[str]:
     """Return a sentence for each kind of thing that went wrong in a run."""
     about, found = run.about, []
-    if run.status != "completed":
+    if run.status != "completed" and (run.status == "failed" or "every_s" not in about):
         found.append(
             f"The run is {run.status}" + (f": {about['message']}." if about["message"] else ".")
         )

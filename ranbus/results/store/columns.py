@@ -351,6 +351,8 @@ SLOTS = Table(
         heading="on guarantee",
         format="d",
     ),
+    Column("skipped_ticks", INTEGER),
+    Column("opened_at"),
 )
 
 # `slots` comes last, because a segment counts as written once its part of that table is in place.

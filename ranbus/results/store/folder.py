@@ -94,23 +94,15 @@ class FolderStore(Store):
         if not is_full:  # a full journal is sealed as its slot ends, so no fork will need it
             self._current.add(entry)
         if entry.kind == SLOT:
-            if is_full or time.monotonic() > self._begun_at + _SEAL_S:
-                self.seal()
-            elif self._timer is None:
+            self._slot_added(entry, is_due=is_full or time.monotonic() > self._begun_at + _SEAL_S)
+            if self._journal and self._timer is None:
                 self._timer = threading.Timer(_SYNC_S, self._sync)
                 self._timer.daemon = True
                 self._timer.start()
 
     def seal(self) -> None:
-        if timer := self._timer:
-            timer.cancel()
-        self._sync(journal_too=False)
-        with self._syncing:
-            journal, self._journal = self._journal, None
-        if journal:
-            journal.close()
-            self._current = GrowingSegment()
-            self._seal(Path(str(journal.name)))
+        if journal := self._end_journal():
+            self._seal(journal)
 
     def seal_all(self) -> None:
         """Seal every journal in the folder. No other store may be writing to it."""
@@ -166,6 +158,24 @@ class FolderStore(Store):
             (self.path / RESERVE).unlink(missing_ok=True)
             with suppress(OSError):
                 (self.path / JOURNALS).rmdir()
+
+    def _slot_added(self, entry: Entry, *, is_due: bool) -> None:
+        """Seal the journal, to which a slot's last entry was just added, if that is due."""
+        if is_due:
+            self.seal()
+
+    def _end_journal(self) -> Path | None:
+        """Close any open journal and return its path. The next entry begins a new one."""
+        if timer := self._timer:
+            timer.cancel()
+        self._sync(journal_too=False)
+        with self._syncing:
+            journal, self._journal = self._journal, None
+        if not journal:
+            return None
+        journal.close()
+        self._current = GrowingSegment()
+        return Path(str(journal.name))
 
     def _close_steering(self) -> None:
         with self._syncing:

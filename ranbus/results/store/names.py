@@ -3,6 +3,8 @@
 from ranbus.results.store.columns import SCHEMAS
 
 SUMMARY, SCENARIO, STEERING = "summary.json", "scenario.toml", "steering.jsonl"
+PRICING = "pricing.pickle"  # a service's custom pricing policy, if old slots are deleted
+STANDING = "standing.json"  # the prices and capacities that a service's owner has set
 JOURNALS = "journal"
 DRAFTS = ".drafts"  # where a file is written before it is moved into place
 RESERVE = ".reserve"  # deleted when the disk is full, to make room for a last summary
@@ -13,6 +15,8 @@ OWN_ENTRIES = [
     JOURNALS,
     SCENARIO,
     STEERING,
+    PRICING,
+    STANDING,
     "logs",
     "export",
     "convergence.png",

@@ -22,14 +22,21 @@ from ranbus.text import suggestion
 
 
 class StoredRun:
-    """Reads the tables of a run's finished slots. Users get the subclass `ranbus.Run`."""
+    """Reads the tables of a run's finished slots. Users get the subclass `ranbus.Run`.
+
+    Tables begin at `first_slot`, which is 0 unless a service has deleted its older slots.
+    """
+
+    first_slot = 0
 
     def __init__(self, path: Path) -> None:
         self.path: Path | None = path
         self.about = _read_summary(path)
         self._saved_slots = self.about.pop("slots", [])
         self._folder = path.absolute()  # so that the working folder may change
-        self._segments = segments_in(self._folder)
+        keeps_few = bool(self.about.get("setup", {}).get("keep"))
+        self._segments = segments_in(self._folder, are_deleted=keeps_few)
+        self.first_slot = self._segments[0].span[0][1] if keeps_few and self._segments else 0
         self._texts: Mapping[str, str] = {}
         if self.about["status"] == "running" and not in_use(path):
             self.about["status"] = "interrupted"
@@ -66,7 +73,7 @@ class StoredRun:
 
     @cached_property
     def finished(self) -> dict[int, int]:
-        """The number of finished slots, by cluster. A cluster that has none is left out."""
+        """The number of finished slots, kept or not, by cluster. One that has none is left out."""
         return finished_in(self._segments, self.about["slots_planned"])
 
     @cached_property
@@ -119,12 +126,20 @@ class StoredRun:
         if name not in SCHEMAS:
             raise InputError(f"no table is named {name!r}; {suggestion(name, SCHEMAS)}")
         if slot is None:
-            slots = range(limits.SLOTS)
+            slots = range(limits.SERVICE_SLOTS)
         else:
             slots = slot if isinstance(slot, range) else range(slot, slot + 1)
         clusters = (0, limits.KEPT_ROWS) if cluster is None else (cluster, cluster)
-        low, high = (clusters[0], slots.start), (clusters[1], slots.stop - 1)
+        low, high = (clusters[0], max(slots.start, self.first_slot)), (clusters[1], slots.stop - 1)
         yield from chunks_between(self._segments, name, low, high, columns)
+
+    def newest(self, count: int) -> Self:
+        """Return a run of one cluster with only its last `count` slots."""
+        other = type(self).__new__(type(self))
+        cached = {name for name, one in vars(StoredRun).items() if isinstance(one, cached_property)}
+        vars(other).update({key: one for key, one in vars(self).items() if key not in cached})
+        other.first_slot = max(self.first_slot, self.finished.get(0, 0) - count)
+        return other
 
     def first_slots(self, cluster: int, count: int) -> Segment:
         """Return a cluster's first `count` slots as a segment, for a run that goes on from them."""
@@ -149,10 +164,9 @@ class StoredRun:
         """Return a column of one slot's `slices` as a matrix, shape (M, R)."""
         count = self.finished.get(cluster, 0)
         slot += count if slot < 0 else 0
-        if not 0 <= slot < count:
-            raise InputError(
-                f"{self.path or 'this run'}: slot {slot} of cluster {cluster} is not finished"
-            )
+        if not self.first_slot <= slot < count:
+            cause = "is no longer kept" if 0 <= slot < count else "is not finished"
+            raise InputError(f"{self.path or 'this run'}: slot {slot} of cluster {cluster} {cause}")
         slices, places = self.table("slices", cluster=cluster, slot=slot), []
         for key in "mvno", "rrh":
             names = self.table(f"{key}s", cluster=cluster, slot=slot)[key].to_pylist()

@@ -162,6 +162,14 @@ class Sealed(Segment):
             self._mapped = {path: _Mapped.of(path) for path in paths}
         return self
 
+    def hold(self) -> bool:
+        """Map the parts of a segment that a service may be deleting. Return whether it is whole."""
+        try:
+            self.detached()
+        except FileNotFoundError:
+            return False
+        return all(path.exists() for path in self._listing["slots"][self.span])
+
     def write_to(self, folder: Path) -> None:
         """Make a hard link to each part, as parts never change; or else write a copy."""
         for path, (content, status) in self.detached()._mapped.items():
@@ -220,8 +228,11 @@ class Listing(dict[str, dict[Span, list[Path]]]):
         return [Sealed(span, self) for span in self["slots"]]
 
 
-def segments_in(folder: Path) -> list[Segment]:
-    """Return a run folder's segments in order. The run may be writing to it meanwhile."""
+def segments_in(folder: Path, *, are_deleted: bool = False) -> list[Segment]:
+    """Return a run folder's segments in order. The run may be writing to it meanwhile.
+
+    If old segments `are_deleted` as it goes, those that are returned stay readable all the same.
+    """
     journalled = []
     # Journals are read first, because a journal is deleted only after its parts are in place.
     for path in (folder / JOURNALS).glob("c*"):
@@ -232,7 +243,13 @@ def segments_in(folder: Path) -> list[Segment]:
             continue
         journalled += [Journalled(entries, len(entries))] if entries else []
     found = {one.span[0]: one for one in (*journalled, *Listing(folder).segments())}
-    return [found[first] for first in sorted(found)]
+    segments = [found[first] for first in sorted(found)]
+    for at in reversed(range(len(segments)) if are_deleted else ()):
+        segment, later = segments[at], segments[at + 1 : at + 2]
+        has_a_gap = later and later[0].span[0][1] != segment.span[1][1] + 1
+        if has_a_gap or (isinstance(segment, Sealed) and not segment.hold()):
+            return segments[at + 1 :] if later else segments_in(folder, are_deleted=True)
+    return segments
 
 
 def finished_in(segments: Iterable[Segment], slots_planned: int) -> dict[int, int]:

@@ -1,6 +1,7 @@
 """What every engine does."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 
 from ranbus.model.arrays import Floats
 from ranbus.run.referee import Referee
@@ -34,6 +35,18 @@ class Engine(ABC):
 
         The seats in `moves` answer with those allocations in place of their learners' moves.
         """
+        raise NotImplementedError
+
+    def await_tick(self, record: Listener, gives_up: Callable[[], bool]) -> Sequence[str] | None:
+        """Wait for a service's next tick, and return that slot's MVNOs; None if it `gives_up`."""
+        raise NotImplementedError
+
+    def grant(self, status: str, blocks: Floats, bills: Floats) -> None:
+        """Tell a service's agents what they got in the slot that has just ended."""
+        raise NotImplementedError
+
+    def dismiss(self) -> None:
+        """Tell a service's agents that the market has ended. Otherwise they outlast the engine."""
         raise NotImplementedError
 
     def take_traffic(self) -> dict[str, int]:

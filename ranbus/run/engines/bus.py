@@ -1,7 +1,7 @@
 """The ``bus`` engine: the broker in this process, and agents in others, over ZeroMQ."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from time import perf_counter, sleep
@@ -34,6 +34,8 @@ class BusEngine(Engine):
     `learners` has packed learners by MVNO, which the agents use in place of new ones.
     """
 
+    _kind_of_broker = Broker
+
     def __init__(
         self,
         plan: Plan,
@@ -46,6 +48,7 @@ class BusEngine(Engine):
         learners: Mapping[str, str],
     ) -> None:
         super().__init__()
+        self._sockets = sockets
         self._crowded, self._restarts_agents = options.crowds(plan), options.stepped
         with ExitStack() as stack:
             self.agents = None
@@ -55,7 +58,7 @@ class BusEngine(Engine):
                 stack.callback(self.agents.close)
             rules = plan.rules(world, run)
             warm_up(rules, extended=world.is_extended)
-            self._broker = Broker(rules, start, perf_counter(), sockets.feed_port)
+            self._broker = self._kind_of_broker(rules, start, perf_counter(), sockets.feed_port)
             self._server = Server(self._broker, sockets, self.traffic, self._supervise)
             stack.pop_all()
         self._waiting: list[Record] = []  # the records that came between slots
@@ -74,11 +77,7 @@ class BusEngine(Engine):
 
     def play(self, record: Listener) -> None:
         with self._turn, without_preempting(wanted=self._crowded):
-            while self._waiting:
-                record(self._waiting.pop(0))
-            self._server.serve(record)
-        if self._broker.failure:
-            raise RunError(self._broker.failure)
+            self._serve(record)
 
     def learners(self, slot: int) -> dict[str, str]:
         with self._turn:
@@ -99,10 +98,22 @@ class BusEngine(Engine):
             if threading.current_thread() is not self._keeper:
                 self._keeper.join()
                 with suppress(zmq.ZMQError):
-                    self._server.stop(failure)
+                    self._part(failure)
         finally:
             if self.agents:
                 self.agents.close(gently=not failure)
+
+    def _serve(self, record: Listener, gives_up: Callable[[], bool] = bool) -> None:
+        """Pass on the records that came between slots, and run the broker while it is busy."""
+        while self._waiting:
+            record(self._waiting.pop(0))
+        self._server.serve(record, gives_up)
+        if self._broker.failure:
+            raise RunError(self._broker.failure)
+
+    def _part(self, failure: str) -> None:
+        """Tell the agents that the run is over."""
+        self._server.stop(failure)
 
     def _restart_the_dead(self, agents: LocalAgents) -> None:
         """Start the agents whose processes have died again, and wait until they have joined."""

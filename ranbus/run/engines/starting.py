@@ -7,6 +7,7 @@ from pathlib import Path
 from ranbus.process.scheduling import without_preempting
 from ranbus.run.engines.base import Engine
 from ranbus.run.engines.bus import BusEngine
+from ranbus.run.engines.service import ServiceEngine
 from ranbus.run.engines.sim import SimEngine
 from ranbus.run.engines.solve import SolveEngine
 from ranbus.run.options import RunOptions
@@ -34,7 +35,7 @@ class Engines:
         """Bind the broker's sockets, if the session is on the bus."""
         plan, options = self._plan, self._options
         if options.engine == "bus":
-            rrhs, mvnos = max(len(world.rrhs) for world in plan.worlds), len(plan.learners)
+            rrhs, mvnos = max(len(world.rrhs) for world in plan.worlds), plan.seats
             with without_preempting(wanted=options.crowds(plan)):
                 bound = listen(
                     options.address, mvnos, rrhs, options.keyring(), insecure=options.insecure
@@ -59,7 +60,7 @@ class Engines:
         plan, options = self._plan, self._options
         if self._sockets:
             run = run or f"unrecorded-{world.cluster}.1"
-            self._running = BusEngine(
+            self._running = (ServiceEngine if plan.every_s else BusEngine)(
                 plan, world, start, options, self._sockets, run, logs, learners
             )
         elif options.engine == "solve":

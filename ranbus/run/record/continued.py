@@ -55,11 +55,11 @@ class Resumed(Recording):
     store: FolderStore
 
     def __init__(self, folder: Path, changes: Mapping[str, Any]) -> None:
-        StoredRun(folder)  # refuses a wrong path before locking would make a folder of it
+        # This refuses a wrong path, before locking would make a folder of it.
+        options = _options_to_go_on(StoredRun(folder), changes)
         with ExitStack() as files:
-            store, run = locked_store(folder, files), StoredRun(folder)
-            options = _options_to_go_on(run, changes)
-            plan = prepare(folder / SCENARIO, private=not options.remote)
+            store, run = locked_store(folder, files, options), StoredRun(folder)
+            plan = prepare(folder / SCENARIO, private=not options.remote, every_s=options.every)
             self.unfinished = run.status in ("interrupted", "failed", "running")
             if self.unfinished or "fingerprints" in run.about:
                 check_unchanged(plan, run)
@@ -100,6 +100,8 @@ def _options_to_go_on(run: StoredRun, changes: Mapping[str, Any]) -> RunOptions:
     if options.remote != before.remote:
         command = "broker" if before.remote else "run"
         raise InputError(f"{run.path}: go on with this run by `ranbus {command} --resume`")
+    if options.every and not before.every:
+        raise InputError(f"{run.path}: this run began without --every, so it cannot be a service")
     if options.remote and "bind" not in changes and run.about.get("address"):
         return replace(options, bind=run.about["address"])  # the port that agents know
     return options

@@ -9,14 +9,16 @@ from typing import Any
 
 from ranbus.errors import RunError, cause_of
 from ranbus.logs import Log, new_log, open_log
+from ranbus.model.pricing import PriceSetter
 from ranbus.results.store.base import Store
 from ranbus.results.store.claiming import check_vacant, claim, new_folder
 from ranbus.results.store.columns import FORMAT, MVNOS, RRHS
 from ranbus.results.store.folder import FolderStore
 from ranbus.results.store.journal import CLUSTER, Entry
 from ranbus.results.store.memory import MemoryStore
-from ranbus.results.store.names import SCENARIO, STEERING
+from ranbus.results.store.names import PRICING, SCENARIO, STEERING
 from ranbus.results.store.reader import StoredRun
+from ranbus.results.store.rolling import RollingStore
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
 from ranbus.run.record.settling_times import SettlingTimes
@@ -24,6 +26,7 @@ from ranbus.run.record.slot_entries import SlotEntries
 from ranbus.run.record.steering_file import write_steering
 from ranbus.run.record.summary import concluded, forked_summary, new_summary
 from ranbus.run.record.timings import Timings
+from ranbus.run.resuming import saved_pricing
 from ranbus.scenario import steering
 from ranbus.scenario.loading import to_toml
 from ranbus.scenario.steering import Replaced
@@ -56,13 +59,13 @@ class Recording:
         self.summary: dict[str, Any] = {}
         self._out, self._overwrite = out, overwrite
         self._files = ExitStack()  # the folder's lock, the store and the log, while they are open
-        self._timings = Timings(len(plan.learners))
+        self._timings = Timings(len(plan.scenario.mvno_names))
         self._begun: FolderStore | None = None  # the store, if this run has laid its folder out
         self._log: Log | None = None
         self._next: tuple[int, int] | None = None  # the slot that would follow on in the journal
         self._is_open = self._has_steering = self._moved_by_hand = False
         self._opened_at = self._optima_s = 0.0
-        self._spare_memory = b""
+        self._spare_memory, self._pricing_due = b"", 0
 
     @property
     def logs(self) -> Path | None:
@@ -79,6 +82,7 @@ class Recording:
         self._lay_out()
         self.summary |= {"format": FORMAT, "status": "running", "message": "", "address": address}
         self.summary |= {"setup": self.options.as_saved(), "starts": self.summary["starts"] + 1}
+        self.summary |= {"every_s": self.plan.every_s} if self.plan.every_s else {}
         self.store.write_summary(self.summary)
         self._spare_memory = bytes(_SPARE_BYTES if self.store.path else 0)
         self._is_open, self._opened_at = True, time.perf_counter()
@@ -93,16 +97,30 @@ class Recording:
         """Get ready for a cluster's slots from `slot` on. Return the run's name for its broker."""
         if self._next != (world.cluster, slot):
             self.store.seal()
-        self._world, self._next = world, (world.cluster + 1, 0)
-        fixed = {table.name: table.stored_once(world) for table in (MVNOS, RRHS)}
-        self.store.add(Entry.of(CLUSTER, world.cluster, slot, fixed))
+        self._next = world.cluster + 1, 0
+        self.set_world(world, slot)
         if self._log is None and self.logs:
             echo = "info" if self.options.remote else "warning"
-            self._log = self._files.enter_context(open_log(self.logs / "broker.jsonl", echo))
+            self._log = self._files.enter_context(
+                open_log(self.logs / "broker.jsonl", echo, rolls_over=bool(self.options.keep))
+            )
         log = (self._log or new_log(None, "warning")).bind(cluster=world.cluster, pid=os.getpid())
         log.info("listening" if address else "started", engine=self.options.engine, address=address)
         self._cluster_log = log
         return f"{self.summary['id']}-{world.cluster}.{self.summary['starts']}"
+
+    def set_world(self, world: World, slot: int) -> None:
+        """Record the names of the MVNOs and the RRHs of the slots from `slot` on."""
+        self._world = world
+        fixed = {table.name: table.stored_once(world) for table in (MVNOS, RRHS)}
+        self.store.add(Entry.of(CLUSTER, world.cluster, slot, fixed))
+
+    def keep_pricing(self, slot: int, prices: PriceSetter) -> None:
+        """Save a user's pricing policy before a slot, if the earlier slots will be deleted."""
+        keep = self.options.keep
+        if keep and prices.memory is None and slot >= self._pricing_due:
+            self.store.write_text(PRICING, saved_pricing(self.plan, slot, prices))
+            self._pricing_due = slot + keep
 
     def begin_slot(self, rounds_before: int, agents_are_new: bool) -> SlotEntries:
         """Return what gathers the next slot's rounds and events. See `SettlingTimes` for these."""
@@ -121,6 +139,8 @@ class Recording:
         """Record the slot whose entries were just finished. From here on it counts as played."""
         entries = self._entries
         self.store.add(entries.last)
+        if self.plan.every_s:  # its MVNOs change, and its log would grow with every tick
+            return
         self._timings.add_all(entries.timings)
         self._moved_by_hand |= entries.moved_by_hand
         self._cluster_log.info("slot finished", **entries.headline)
@@ -156,7 +176,8 @@ class Recording:
         if ending or not complete:
             failed = ending and not isinstance(ending, KeyboardInterrupt | GeneratorExit)
             summary["status"] = "failed" if failed else "interrupted"
-            summary["message"] = cause_of(ending) if ending else "closed before its last slot"
+            closed = "stopped" if self.plan.every_s else "closed before its last slot"
+            summary["message"] = cause_of(ending) if ending else closed
         with self._files, ExitStack() as stack:
             if ending:
                 # There may be no room for the rest either, and the first cause matters most.
@@ -187,7 +208,7 @@ class Recording:
             if out == UNDER_RUNS:
                 out = new_folder(out.with_name(folder_name(self.plan.scenario.name)))
             check_vacant(out, overwrite=self._overwrite)
-            self.store = store = locked_store(out, self._files)
+            self.store = store = locked_store(out, self._files, self.options)
             check_vacant(out, overwrite=self._overwrite)  # again, now that no other can come first
             self._begun = store
             store.begin()
@@ -237,9 +258,9 @@ class _Forked(Recording):
             self.store.write_text(name, text)
 
 
-def locked_store(folder: Path, files: ExitStack) -> FolderStore:
+def locked_store(folder: Path, files: ExitStack, options: RunOptions) -> FolderStore:
     """Lock a folder and return a store in it. Closing `files` closes the store, and unlocks it."""
     files.enter_context(claim(folder))
-    store = FolderStore(folder)
+    store = RollingStore(folder, options.keep) if options.every else FolderStore(folder)
     files.callback(store.close, tidy=True)
     return store

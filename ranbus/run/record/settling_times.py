@@ -44,6 +44,7 @@ class SettlingTimes:
             self._events.append(row)
             if event.kind in ("joined", "returned"):
                 row["felt"] = math.inf
+            if row["felt"] == math.inf and event.mvno in self._world.mvnos:  # or in a later slot
                 self.newcomers.append((self._world.mvnos.index(event.mvno), row))
 
     def note_counted(self, record: RoundRecord) -> None:
@@ -72,7 +73,7 @@ class SettlingTimes:
         rounds_to = {column: self._opening.get(column) for column in _ROUNDS_TO}
         scripted = [
             {**rounds_to, "round": 0, "kind": kind, "subject": subject, "detail": ""}
-            for kind, subject in self._world.happenings.get(record.slot, ())
+            for kind, subject in self._world.happenings.get(self._world.scripted(record.slot), ())
         ]
         events = sorted(scripted + self._faults(record) + self._events, key=itemgetter("round"))
         names = [column.name for column in EVENTS if column.is_measured] if events else []

@@ -13,13 +13,13 @@ from ranbus.scenario.world import World
 _OF_ONE, _OF_ALL, _OF_A_RUN = 500, 2000, 1_000_000
 
 
-def shown_users(slot: Slot, world: World) -> dict[str, Any]:
-    """Return a slot's rows of `positions`, by column.
+def shown_users(slot: Slot, world: World, slots: int) -> dict[str, Any]:
+    """Return a slot's rows of `positions` by column, in a run of so many `slots`.
 
     If MVNOs' users differ in their places or their rates, each MVNO with users has rows under its
     name. Otherwise one sample stands for all, and names nobody.
     """
-    most = max(_OF_A_RUN // world.scenario.slots, 10)
+    most = max(_OF_A_RUN // slots, 10)
     if by_mvno := slot.rates or any(world.has_own_places):
         seats = np.flatnonzero(slot.game.users).tolist()
         each = min(max(min(most, _OF_ALL) // max(len(seats), 1), 1), _OF_ONE)

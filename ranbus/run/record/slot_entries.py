@@ -1,5 +1,6 @@
 """Gathering what happens in one slot, and turning it into entries of the journal."""
 
+import time
 from array import array
 from itertools import chain
 from typing import Any
@@ -51,7 +52,7 @@ class SlotEntries:
         self._settling, self.timings = settling, Timings(len(world.mvnos))
         self._chunk = _CHUNK_VALUES // (len(world.rrhs) + 3 * len(world.mvnos) + 20) + 1
         self._rounds: list[tuple[Any, ...]] = []
-        self._staleness = 0
+        self._staleness, self._opened_at = 0, time.time() if plan.every_s else None
         self.moved_by_hand = False
 
     def add_round(self, record: RoundRecord, referee: Referee) -> None:
@@ -93,6 +94,8 @@ class SlotEntries:
             "max_staleness": self._staleness,
             "repeats_in": record.repeats_in,
             "repeats_out": record.repeats_out,
+            "skipped_ticks": record.skipped_ticks,
+            "opened_at": self._opened_at,
         }
         row = columns.SLOTS.values(slot, measured | of_rounds | rounds_to | traffic | dropped)
         learners = [name or None for name in record.learners]
@@ -100,7 +103,9 @@ class SlotEntries:
             "rrhs": columns.RRHS.stored(slot, {}),
             "mvnos": columns.MVNOS.stored(slot, {"learner": learners, **of_agents}),
             "slices": columns.SLICES.stored(slot, {}),
-            "positions": columns.POSITIONS.stored(slot, shown_users(slot, self._world)),
+            "positions": columns.POSITIONS.stored(
+                slot, shown_users(slot, self._world, self._plan.slots)
+            ),
             "slots": {name: [value] for name, value in row.items()},
         }
         if events:

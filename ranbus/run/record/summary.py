@@ -33,7 +33,7 @@ def new_summary(plan: Plan, options: RunOptions, scenario_toml: str) -> Summary:
         "mode": scenario.bus.mode,
         "stop_at_gap": scenario.stop_at_gap,
         "clusters": len(plan.worlds),
-        "slots_planned": scenario.slots,
+        "slots_planned": plan.slots,
         **_new_identity(),
         "inputs": plan.fingerprint(),
         "fingerprints": fingerprints(plan, scenario_toml),
@@ -59,6 +59,8 @@ def concluded(
     moved_by_hand: bool,
 ) -> Summary:
     """Return a run's summary with its final status, its warnings and, in a folder, its slots."""
+    if plan.every_s:  # a service may have millions of slots, and must stop at once
+        return dict(summary)
     final, status = dict(summary), RunStatus(plan, options, run)
     if final["status"] == "running":
         final["status"], final["message"] = status.status()

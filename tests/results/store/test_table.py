@@ -29,7 +29,7 @@ def test_a_column_cannot_be_declared_twice_or_asked_for_by_a_wrong_name():
 
 
 def test_a_column_that_follows_from_the_slot_is_recorded_with_that_value():
-    session = ranbus.Session("city")
+    session = ranbus.Session("city", set={"mvno.video.guarantee": 0.4})
     values = SLOTS.of_slot(session.step())
     assert None not in values.values()
     assert session.run.slots.select(list(values)).to_pylist() == [values]
