@@ -1,4 +1,4 @@
-"""A service's shortest period, the time from demand to its grant, and its growth over a long run."""
+"""A service's shortest period, the time from demand to its grant, and its growth with time."""
 
 import json
 import statistics
@@ -18,8 +18,8 @@ import ranbus
 import ranbus_agents
 from common import finish, judge, ranbus_command
 
-AGENTS, SLOTS, LONG_RUN = 20, 1000, 200_000
-MULTIPLES = (8, 6, 5, 4, 3.5, 3, 2.5, 2, 1.75, 1.5)  # of a median slot's own rounds
+AGENTS, SLOTS, LONG_RUN = 20, 600, 200_000
+MULTIPLES = (5, 4, 3, 2.5, 2, 1.5)  # of a median slot's own rounds
 
 
 def finished(folder: Path) -> int:
@@ -92,7 +92,10 @@ def shortest_period(work: Path) -> None:
         shortest = np.inf
         for multiple in MULTIPLES:
             share = on_time(
-                slots_at(folder, multiple * own_s, SLOTS if multiple < 5 else SLOTS // 2)
+                slots_at(
+                    folder,
+                    multiple * own_s,
+                )
             )
             print(f"every {1e3 * multiple * own_s:.1f} ms: {share:.1%} on time", flush=True)
             if share >= 0.99:
@@ -119,7 +122,7 @@ def megabytes(folder: Path) -> float:
 
 def long_run(work: Path) -> None:
     """One MVNO stays, while guests with ever new names come and go."""
-    folder, address, samples = work / "long", f"ipc://{work}/bus", []
+    folder, address, samples = work / "long", f"ipc://{work}/bus", list[tuple[float, float]]()
     options = "--bind", address, "--learner", "newton", "--out", folder, "--metrics", "127.0.0.1:0"
     with (
         running(
@@ -150,9 +153,7 @@ def long_run(work: Path) -> None:
         np.median(samples[-tenth:], axis=0),
     )
     for what, early, late in zip(("memory", "disk"), second, last, strict=True):
-        print(
-            f"{what}: {early:.1f} MB in the second tenth of {LONG_RUN:,} slots, {late:.1f} in the last"
-        )
+        print(f"{what}: {early:.1f} MB in the second tenth, {late:.1f} MB in the last")
         judge(f"{what} in the last tenth over the second", late / early, at_most=1.2)
 
 

@@ -87,6 +87,11 @@ class Rounds:
             return False
         return sum(seat.answered == OPENING for seat in self._roster.seats) < self.quorum
 
+    @property
+    def quote(self) -> bytes:
+        """The newest quote, as R float64; empty under a schedule that has none."""
+        return self._schedule.quote
+
     def flaw_of(self, seat: Seat, update: Update) -> Flaw | None:
         """Return what is wrong with a seat's update in the current round, or None."""
         last_move = self.ledger.moves[seat.index]

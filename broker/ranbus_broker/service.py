@@ -135,8 +135,18 @@ class ServiceBroker(Broker):
     def _slot_record(self, rounds: Rounds, now: float) -> SlotRecord:
         assert self._clock
         record = super()._slot_record(rounds, now)
-        self._last_rows = dict(zip(self.rules.mvnos, record.allocation, strict=True))
         return record._replace(late=now >= self._clock.next_at, skipped_ticks=self._skipped)
+
+    def _end_slot(self, rounds: Rounds, now: float) -> None:
+        """Also keep a late slot's quote for the next slot to start from.
+
+        The congestion of unsettled answers overshoots by far, so as a quote it would make that slot
+        late too.
+        """
+        super()._end_slot(rounds, now)
+        self._last_rows = dict(zip(self.rules.mvnos, self._allocation, strict=True))
+        if rounds.quote and self._finished and self._finished[0].late:
+            self._congestion = np.frombuffer(rounds.quote).copy()
 
     def _check_waiting(self, now: float) -> None:
         if self.rounds:

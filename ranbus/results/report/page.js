@@ -43,7 +43,8 @@ function comparison() {
 }
 
 const [main, single] = [document.querySelector("main"), html("div")];
-const choice = { run: 0, cluster: 0, slot: 0, colour: "", users: "", page: { at: 0 }, search: { RRH: "", MVNO: "" } };
+const firstShown = RUNS[0].planned ? 0 : (RUNS[0].whole.at(-1)?.slot ?? 0); // a service's newest slot
+const choice = { run: 0, cluster: 0, slot: firstShown, colour: "", users: "", page: { at: 0 }, search: { RRH: "", MVNO: "" } };
 
 function showRun(changes = {}) {
   Object.assign(choice, changes);

@@ -29,7 +29,7 @@ def new_summary(plan: Plan, options: RunOptions, scenario_toml: str) -> Summary:
         "seed": scenario.seed,
         "status": "running",
         "message": "",
-        "learner": "unknown" if options.remote else plan.learner_names(),
+        "learner": "unknown" if options.remote and not plan.every_s else plan.learner_names(),
         "mode": scenario.bus.mode,
         "stop_at_gap": scenario.stop_at_gap,
         "clusters": len(plan.worlds),

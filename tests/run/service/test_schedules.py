@@ -151,6 +151,14 @@ def test_a_slot_that_the_tick_cuts_short_grants_its_last_round(service):
     assert {one.status for one in engine.grants["m0"]} == {"late", "completed"}
 
 
+def test_newton_settles_across_slots_that_are_too_short_for_it(service):
+    _, engine, step = service(0.0005)
+    for at in range(12):
+        engine.join(f"m{at}", [20 + at], 0.01 * at)
+    assert "late" in {step().status for _ in range(8)}
+    assert [step(8).status, step().status] == ["completed"] * 2
+
+
 def game_among(slot):
     return ranbus.Game(slot.capacity, slot.price, [120, 60, 90], [0.02, 0.1, 0.05])
 
