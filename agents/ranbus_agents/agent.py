@@ -24,6 +24,7 @@ from ranbus.model.checks import within
 from ranbus.model.coverage import Coverage
 from ranbus.model.radio.sites import PublicSites
 from ranbus.wire import messages as wire
+from ranbus_agents.feedback import Feedback
 from ranbus_agents.grants import Grant, grant_in
 from ranbus_agents.learner import Learner
 from ranbus_agents.learners import BUILT_IN, Recipe
@@ -50,6 +51,7 @@ class Profile:
         zones: where the zones of the MVNO's own users come from, unless they are the public ones.
         service_give_up_s: `give_up_s` once a service has welcomed the agent. It is None for a
             session's own agent, which never meets one.
+        feedback: what the learner may see.
         on_grant: takes each grant of a service. It must not block.
     """
 
@@ -61,6 +63,7 @@ class Profile:
     seed: int | None = None
     rewindable: bool = False
     zones: ZoneSource | None = None
+    feedback: Feedback = Feedback()  # noqa: RUF009 (it is immutable)
     service_give_up_s: float | None = None
     on_grant: Callable[[Grant], None] | None = None
 
@@ -301,6 +304,7 @@ class Agent:
             name=self.profile.name,
             seed=self._seed,
             synchronous=welcome.mode == "barrier",
+            feedback=self.profile.feedback,
         )
         self._slot = slot
         return self._update(self.state, wire.OPENING, 1.0, started, waiting, now)

@@ -54,6 +54,8 @@ def connect(
     credentials = Credentials.read(Path(paths[0]), paths[1] or None) if paths[0] else None
     if not (name := name or (credentials.own.name if credentials else None)):
         raise InputError("give the MVNO's name, or its key")
+    if not isinstance(name, str):
+        raise InputError(f"the MVNO's name must be text, not {name!r}")
     recipe = None
     if learner:
         recipe = (

@@ -194,7 +194,9 @@ class Host:
             self._feed_address = address
             length = {"every_s": welcome.every_s} if welcome.every_s else {"slots": welcome.slots}
             self._log.info("joined", run=welcome.run, mode=welcome.mode, **length)
-            if self._awaits_grants and not welcome.every_s:
+            if welcome.every_s:
+                self._log.info("loading kernels, which takes a minute or two after an install")
+            elif self._awaits_grants:
                 self._log.warning("this broker has no --every, and so sends no grants")
 
     def _decode(self, frame: bytes) -> wire.Message | None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.checks import within
 from ranbus.model.coverage import Coverage
-from ranbus.model.response import best_response, quote_response
+from ranbus.model.response import best_response, cost_and_saving, quote_response
 from ranbus.model.service import BEST, STEP, Service, make_feasible_in_any_game, trace_next_from
 from ranbus.private_values import PrivateValues
 
@@ -36,7 +36,7 @@ class View:
         charge: each RRH's price times that weight, ``π_m p_r``.
         allocation: the MVNO's ``ξ_mr`` as counted in `congestion`. In `Learner.open` it is where
             the last slot ended, or zeros.
-        congestion: each RRH's ``φ_r`` as last broadcast; zeros in `Learner.open`.
+        congestion: each RRH's ``φ_r`` as last broadcast, with any noise; zeros in `Learner.open`.
         quote: the broker's quote under the ``"quote"`` schedule; zeros otherwise.
         synchronous: whether every round waits for every MVNO. If not, others may have moved since.
         name: the MVNO's name.
@@ -49,6 +49,7 @@ class View:
         private: all of the MVNO's private values in this slot, as they were given.
         coverage: the MVNO's zones over all RRHs, as ranbus stores them; None without coverage.
         rate: the factor on `load`, which under 3GPP's radio is the MVNO's `rate_mbps`.
+        known_cost: `cost`, if that cannot be worked out from `congestion`.
     """
 
     slot: int
@@ -72,6 +73,15 @@ class View:
     private: PrivateValues[float] = field(default_factory=PrivateValues)
     coverage: Coverage | None = None
     rate: float = 1.0
+    known_cost: float | None = None
+
+    @property
+    def cost(self) -> float:
+        """The MVNO's true cost (11) at the last broadcast, under any feedback; 0 in `open`."""
+        if self.known_cost is not None:
+            return self.known_cost
+        terms = self.capacity, self.charge, self.users, self.allocation, self.congestion
+        return cost_and_saving(*terms, self.service)[0]
 
     @property
     def load(self) -> Floats | None:

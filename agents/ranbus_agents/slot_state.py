@@ -19,16 +19,18 @@ from ranbus.model.checks import within
 from ranbus.model.coverage import Coverage, usable_rrhs
 from ranbus.model.jit import kernel
 from ranbus.model.moves import feasible_move, move_vector
-from ranbus.model.response import gap_term
+from ranbus.model.response import cost_and_saving, gap_term
 from ranbus.model.service import STEP, Service
 from ranbus.private_values import PrivateValues
 from ranbus.randomness import OwnGlobals, derived_seed
+from ranbus_agents.feedback import BanditView, Feedback, with_noise
 from ranbus_agents.learner import Learner, View
 from ranbus_agents.learners import BUILT_IN
 from ranbus_agents.learners.algorithm_2 import Algorithm2
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _Rule = Callable[[View], ArrayLike]
+_FULL = Feedback()
 _NO_DRAWS = np.random.default_rng(0)  # built-in learners share it, as making a generator is slow
 
 
@@ -61,7 +63,9 @@ class Carried(NamedTuple):
     scores: bytes = b""
 
 
-def first_view(opening: Opening, private: PrivateValues[float], name: str) -> View:
+def first_view(
+    opening: Opening, private: PrivateValues[float], name: str, kind: type[View] = View
+) -> View:
     """Return an MVNO's `View` as a slot opens, with zeros for its allocation and the congestion.
 
     Raise `MoveError` if the MVNO has users but no RRH has capacity, unless there is coverage. The
@@ -74,7 +78,7 @@ def first_view(opening: Opening, private: PrivateValues[float], name: str) -> Vi
     if users and not len(up) and not coverage:
         raise MoveError(f"slot {slot} has users, but no RRH has any capacity")
     nothing, price = _frozen(np.zeros(len(up))), _frozen(price[up])
-    return View(
+    return kind(
         slot=slot,
         steps=0,
         rrhs=up,
@@ -95,6 +99,7 @@ def first_view(opening: Opening, private: PrivateValues[float], name: str) -> Vi
         private=private,
         coverage=coverage,
         rate=rate,
+        known_cost=0.0,
     )
 
 
@@ -126,9 +131,12 @@ class SlotState:
         name: str,
         seed: int,
         synchronous: bool,
+        feedback: Feedback = _FULL,
     ) -> None:
         """Open the slot, and make the first move."""
-        self._view = view = first_view(opening, private, name)
+        self._view = view = first_view(
+            opening, private, name, BanditView if feedback.kind == "bandit" else View
+        )
         view.synchronous = synchronous
         self.size, self._vector_bytes = len(opening.capacity), opening.capacity.nbytes
         # The places of the available RRHs, or None if all are available.
@@ -137,6 +145,7 @@ class SlotState:
         # Built-in learners need neither checks nor read-only allocations. For any one learner an
         # allocation's type never varies, so no kernel has to be compiled again in mid-run.
         self._trusted = type(learner) in (Learner, *BUILT_IN.values())
+        self._keep_apart(opening, feedback, seed)
         first_move, self._step = self._rules_of(learner, seed)
         self._given: Floats | None = None
         self._restore(learner, carried)
@@ -189,14 +198,14 @@ class SlotState:
             newly_held, own = in_flight[held]
         else:
             newly_held, own = None, view.allocation
-        gap = _gap_if_possible(view.capacity, view.charge, view.users, own, seen, view.service)
+        gap = _gap_if_possible(view.capacity, view.charge, view.users, own, seen, self._service)
         if gap < 0.0:
             return None
         if newly_held is not None:
             self.held, self._held_move, view.allocation = newly_held, held, own
         elif not held or held != self._held_move:
             # This congestion does not count `view.allocation`, so the learner must not see it.
-            gap, seen = 1.0, view.congestion
+            gap, seen = 1.0, self._seen
 
         # Decide whether a move is due.
         if in_flight is not None:
@@ -208,12 +217,35 @@ class SlotState:
         # Make the move. An MVNO with no users proposes its zeros again.
         self.move += 1
         if view.users:
-            view.congestion = seen
-            if quote is not None:
-                view.quote = self._narrow(quote)
+            self._show(seen, None if quote is None else self._narrow(quote))
             self._propose(self._accepted(self._step(view)) if self._given is None else self._given)
             view.steps += 1
         return gap
+
+    def _keep_apart(self, opening: Opening, feedback: Feedback, seed: int) -> None:
+        """Set up what the agent knows, and its learner may not: the congestion, and the flows."""
+        view = self._view
+        self._feedback, self._seen, self._service = feedback, view.allocation, view.service
+        if feedback.kind != "full" and not self._trusted:  # flows show the true best response
+            self._service = first_view(opening, view.private, view.name).service
+        if feedback.kind == "noisy":
+            self._noise = np.random.default_rng(derived_seed("noise", seed, view.name, view.slot))
+            if opening.quote is not None:
+                view.quote = self._noisy(view.quote)
+
+    def _show(self, congestion: Floats, quote: Floats | None) -> None:
+        """Put a round's congestion and quote into the view, as far as the feedback allows."""
+        view, self._seen, kind = self._view, congestion, self._feedback.kind
+        view.known_cost = None
+        if kind != "full":
+            terms = view.capacity, view.charge, view.users, view.allocation, congestion
+            view.known_cost = cost_and_saving(*terms, self._service)[0]
+        view.congestion = self._noisy(congestion) if kind == "noisy" else congestion
+        if quote is not None:
+            view.quote = self._noisy(quote) if kind == "noisy" else quote
+
+    def _noisy(self, values: Floats) -> Floats:
+        return _frozen(with_noise(values, self._feedback.noise, self._noise))
 
     def _rules_of(self, learner: Learner, seed: int) -> tuple[_Rule, _Rule]:
         """Return the learner's `open` and `step`, and complete the view for a user's learner."""

@@ -235,6 +235,7 @@ class Broker:
             scores=[seat.scores for seat in seats],
             repeats_in=rounds.repeats_in,
             repeats_out=rounds.repeats_out,
+            at_rest=rounds.at_rest,
         )
 
     def _stop(self, failure: str, now: float) -> None:

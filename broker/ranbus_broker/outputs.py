@@ -53,6 +53,7 @@ class SlotRecord(NamedTuple):
     scores: list[bytes]
     repeats_in: int = 0  # answers to repeated broadcasts
     repeats_out: int = 0  # broadcasts and welcomes that were sent again
+    at_rest: bool = False  # whether it ended with every MVNO's last move within `stop_at_move`
     late: bool = False  # in a service: whether the next tick came first
     skipped_ticks: int | None = None  # in a service: the ticks that were missed just before it
 

@@ -20,6 +20,7 @@ from ranbus.model.arrays import Floats
 from ranbus.wire.messages import OPENING, Open, Round, Update
 from ranbus_broker.flaws import NO_OPEN_SLOT, Flaw, UpdateChecker
 from ranbus_broker.ledger import Ledger
+from ranbus_broker.movement import Movement
 from ranbus_broker.outputs import Output, RoundRecord, Send
 from ranbus_broker.retransmission import RetransmissionTimer
 from ranbus_broker.roster import NO_ROW, Roster, Seat
@@ -55,6 +56,8 @@ class Rounds:
         self._run, self.slot = rules.run, slot
         self.ledger = Ledger(len(rules.mvnos), offer.capacity)
         self._schedule = schedule_of(rules, offer, last_congestion)
+        self._movement = Movement(self.ledger, rules.stop_at_move) if rules.stop_at_move else None
+        self.at_rest = False  # whether the last round met `stop_at_move`
         self._lag = 0 if rules.mode == "barrier" else rules.max_staleness
         self._checker = UpdateChecker(rules.run, slot, offer, self._lag)
         self._pace_s = (rules.period_ms if rules.mode == "free" else rules.deadline_ms) / 1e3
@@ -204,7 +207,8 @@ class Rounds:
             self._next_round(now, reshuffled=False, near=False)
             return
         self._last = record = self._record(now)
-        near = self._on_target(record)
+        self.at_rest = bool(self._movement and self._movement.is_at_rest(self.quote))
+        near = self.at_rest or self._on_target(record)
         self.finished = self._ends_the_slot(record, near=near)
         if not self.finished:
             self._next_round(now, reshuffled=self.ledger.joined or self.ledger.released, near=near)
@@ -233,6 +237,8 @@ class Rounds:
         """
         ledger, schedule = self.ledger, self._schedule
         ledger.commit()
+        if self._movement:
+            self._movement.note_commit(reshuffled=reshuffled)
         schedule.advance(ledger, reshuffled=reshuffled)
         self.round += 1
         waits = not self._lag or schedule.waits or near or self._is_last() or self._surely_near()

@@ -66,6 +66,7 @@ class Rules:
     join_timeout_s: float
     sites: PublicSites | None = None  # only under coverage
     service: ServiceRules | None = None
+    stop_at_move: float | None = None
 
     @cached_property
     def mvnos(self) -> tuple[str, ...]:

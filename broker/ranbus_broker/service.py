@@ -73,6 +73,7 @@ class ServiceBroker(Broker):
 
     def keep_only(self, mvnos: Collection[str], now: float) -> list[Output]:
         """Dismiss every MVNO but these, which still have a key, and return the outputs."""
+        self._awaited.intersection_update(mvnos)
         seats = self.roster.by_name.values()
         routes = [seat.route for seat in seats if seat.route and seat.name not in mvnos]
         return [output for route in routes for output in self.turn_away(route, now)]

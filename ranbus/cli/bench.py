@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -13,7 +13,7 @@ from ranbus.cli import options as o
 from ranbus.cli.output import Column, print_json, print_table, progress_bar, say, working
 from ranbus.errors import InputError
 from ranbus.process.cores import usable_cores
-from ranbus.text import suggestion
+from ranbus.text import note, suggestion
 from ranbus.version import VERSION
 
 Rows = list[dict[str, Any]]
@@ -41,6 +41,7 @@ _LEARNERS = [
     ("time (s)", "time_s", ".3g"),
     ("messages", "messages", ",.0f"),
     ("misplaced", "misplaced", ".1e"),
+    ("regret", "regret", ".1e"),
 ]
 
 
@@ -49,7 +50,7 @@ class _Benchmark(NamedTuple):
 
     cases: list[Any]
     measure: Callable[[Any], dict[str, Any]]
-    figure: Callable[[Rows], Any]
+    figures: Sequence[Callable[[Rows], Any]]  # a second one is of curves by round
     show: Callable[[Rows], None]
 
 
@@ -85,50 +86,85 @@ def bench(
     engine: Annotated[
         str | None, Option(metavar="sim|bus", help="For learners; by default sim's virtual time.")
     ] = None,
+    settle_at: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="For learners: the misplaced share that counts as settled."),
+    ] = None,
+    option: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[LEARNER.]KEY=VALUE",
+            help="A keyword for --learner, or for the learner that is named. Repeatable.",
+        ),
+    ] = None,
+    settings: o.Settings = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="By default a new folder under runs/.")
     ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Measure latency and convergence, or compare learners."""
+    from ranbus.results.store.columns import SETTLED
     from ranbus.studies.bench import convergence, latency, plots
     from ranbus.studies.bench.learners import Contest
 
     if only and only not in _NAMES:
         raise InputError(f"unknown benchmark {only!r}; {suggestion(only, _NAMES)}")
     ms, rs = _counts("--mvnos", mvnos), _counts("--rrhs", rrhs)
-    if only == "learners" or learner or against or mode or engine:
+    if only == "learners" or any(
+        (learner, against, mode, engine, settle_at is not None, option, settings)
+    ):
         if only not in (None, "learners"):
-            raise InputError(f"{only} takes no --learner, --against, --mode or --engine")
+            flags = "--learner, --against, --mode, --engine, --settle-at, --option or --set"
+            raise InputError(f"{only} takes no {flags}")
         if engine not in (None, "sim", "bus"):
             raise InputError(f"--engine {engine}: learners play on sim or on the bus")
         others = (against or "newton,exponential,algorithm-2").split(",")
         names = list(dict.fromkeys(name.strip() for name in [learner, *others] if name))
+        if settle_at is not None and not 0 < settle_at < 1:
+            raise InputError("--settle-at must be a share between 0 and 1, such as 0.01")
+        games = ms[-1], rs[-1], seeds or 5, rounds or 1000, mode or "barrier", engine or "sim"
         contest = Contest(
-            ms[-1], rs[-1], seeds or 5, rounds or 1000, mode or "barrier", engine or "sim"
+            *games, settle_at or SETTLED, *_keys_and_options(settings, option, names[0])
         )
         with working():
             cases = contest.cases(names)
-        chosen = {
-            "learners": _Benchmark(cases, contest.measure, plots.learners_figure, _show_learners)
-        }
+            note(contest.notes(names))
+        figures = plots.learners_figure, plots.by_round_figure
+        chosen = {"learners": _Benchmark(cases, contest.measure, figures, _show_learners)}
     else:
         both = {
             "latency": _Benchmark(
                 latency.cases(ms, rs),
                 partial(latency.measure, rounds=rounds or 500),
-                plots.latency_figure,
+                [plots.latency_figure],
                 partial(print_table, _LATENCY),
             ),
             "convergence": _Benchmark(
                 convergence.cases(),
                 partial(convergence.measure, mvnos=ms[-1], rrhs=rs[-1], seeds=seeds or 3),
-                plots.convergence_figure,
+                [plots.convergence_figure],
                 partial(print_table, _CONVERGENCE),
             ),
         }
         chosen = {only: both[only]} if only else both
     _run(chosen, out, as_json=as_json)
+
+
+def _keys_and_options(
+    settings: list[str] | None, options: list[str] | None, first: str
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """Return the scenario keys of ``--set``, and each learner's keywords of ``--option``.
+
+    A keyword that names no learner is for the `first`, and so is a ``--set`` of `learner_options`.
+    """
+    values, by_learner = o.changed_keys(settings), dict[str, dict[str, Any]]()
+    own = [f"learner_options.{text}" for text in options or []]
+    given = {key: values.pop(key) for key in list(values) if key.startswith("learner_options.")}
+    for key, value in (given | o.changed_keys(own)).items():
+        learner, _, keyword = key.removeprefix("learner_options.").rpartition(".")
+        by_learner.setdefault(learner or first, {})[keyword] = value
+    return values, by_learner
 
 
 def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) -> None:
@@ -138,7 +174,7 @@ def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) 
 
     out = out or new_folder(Path("runs", "bench"))
     out.mkdir(parents=True, exist_ok=True)
-    for name in _NAMES:  # an earlier call's plot would not match the new bench.json
+    for name in *_NAMES, "learners_by_round":  # an earlier plot would not match the new bench.json
         (out / f"{name}.png").unlink(missing_ok=True)
     machine = {
         "system": platform.platform(),
@@ -146,13 +182,14 @@ def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) 
         "python": platform.python_version(),
     }
     results: dict[str, Any] = {"version": VERSION, "machine": machine}
-    for name, (cases, measure, figure, show) in benchmarks.items():
+    for name, (cases, measure, figures, show) in benchmarks.items():
         rows = results[name] = []
         with working(), progress_bar() as progress:
             for case in cases:
                 progress(len(rows), len(cases), f"{name} {case}")
                 rows.append(measure(case))
-        draw(partial(figure, rows), out / f"{name}.png")
+        for figure, suffix in zip(figures, ("", "_by_round"), strict=False):
+            draw(partial(figure, rows), out / f"{name}{suffix}.png")
         if not as_json:
             show(rows)
             print()
@@ -164,18 +201,20 @@ def _run(benchmarks: dict[str, _Benchmark], out: Path | None, *, as_json: bool) 
 
 
 def _show_learners(rows: Rows) -> None:
-    """Print a table of learners for each setting, with each interval on a line under its mean."""
+    """Print a ranking of learners for each setting, with each interval on a line under its mean."""
+    from ranbus.studies.bench.learners import ranked, setting_of
+
     columns = [("learner", "learner", ""), ("settled", "settled", "s")]
     columns += [(heading, key, "s") for heading, key, _ in _LEARNERS]
-    for setting in dict.fromkeys((row["price_weight"], row["links"]) for row in rows):
-        say(f"π up to {setting[0]:g}, {setting[1]} links")
+    for setting in dict.fromkeys(map(setting_of, rows)):
+        say(setting)
         lines = []
-        for row in (row for row in rows if (row["price_weight"], row["links"]) == setting):
+        for row in ranked([row for row in rows if setting_of(row) == setting]):
             games = len(row["games"])
             means = {"learner": row["learner"], "settled": f"{row['settled']} of {games}"}
             intervals = {"learner": "", "settled": ""}
             for _, key, form in _LEARNERS:
-                cut_off = row["settled"] < games and key != "misplaced"
+                cut_off = row["settled"] < games and key not in ("misplaced", "regret")
                 means[key] = "> " * cut_off + format(row[key], form)
                 intervals[key] = ""
                 if games > 1 and row[f"{key}_low"] < 0.9999 * row[f"{key}_high"]:
@@ -184,7 +223,9 @@ def _show_learners(rows: Rows) -> None:
         print_table(columns, lines)
         print()
     clock = "virtual, and leaves out computing" if rows[0]["engine"] == "sim" else "real"
-    say("Geometric means until 0.01% of users are misplaced, over their 95% intervals.")
+    level = f"{100 * rows[0]['level']:g}%"
+    say(f"Geometric means until {level} of users are misplaced, over their 95% intervals.")
+    say("The best learner is first. Regret is the largest of any MVNO, as a share of its cost.")
     say(f"> marks games that ran out of --rounds first. Time is {clock}.")
 
 

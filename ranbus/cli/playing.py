@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ranbus.cli.output import print_json, print_slots, progress_bar, say, working
+from ranbus.cli.output import print_json, print_slots, print_table, progress_bar, say, working
 from ranbus.errors import InputError, RunError
 from ranbus.process.lines import write_line
 from ranbus.results.all_clusters import TOTALLED, whole_area
@@ -22,6 +22,13 @@ from ranbus.run.session import Session
 from ranbus.run.simulate import play_through
 from ranbus.text import note
 from ranbus_broker.outputs import RoundRecord
+
+_OF_AN_OWNER = [
+    ("owner", "owner", ""),
+    ("users", "users", ",.0f"),
+    ("mean price", "price", ".2f"),
+    ("profit", "profit", ",.0f"),
+]
 
 
 def recording_for(
@@ -130,6 +137,10 @@ def _show(run: Run, picture: Path | None) -> None:
         say(f"All {about['clusters']} clusters together:")
     print_slots(columns_for(slots), whole_area(slots))
     print()
+    if about["clusters"] == 1 and len(owners := run.table("owners", slot=len(slots) - 1)) > 1:
+        say("The owners in the last slot:")
+        print_table(_OF_AN_OWNER, owners.to_pylist())
+        print()
     repeats, answers = (sum(row[f"repeats_{way}"] or 0 for row in slots) for way in ("out", "in"))
     if answers > len(run.table("mvnos", slot=0)):  # any run may repeat its first opening
         say(f"extra messages, for those lost or late: {repeats:,} sent and {answers:,} received")

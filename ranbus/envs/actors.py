@@ -8,6 +8,7 @@ import numpy as np
 
 from ranbus.envs.episodes import Episodes, Frame, no_episode, shortfall
 from ranbus.envs.spaces import MvnoSpaces, Vector
+from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.model.outcomes import congestion_of
 from ranbus.model.response import cost_and_saving
@@ -50,6 +51,7 @@ class Actor:
         view = self.view
         view.steps, view.congestion = broadcast.number, broadcast.congestion[self.spaces.up]
         view.allocation = broadcast.allocation[self.at, self.spaces.up]
+        view.known_cost = None
         return self.spaces.observation(view)
 
     def best_action(self) -> Vector:
@@ -83,15 +85,22 @@ class Actors:
         self._session: Session | None = None
         self.actors: dict[str, Actor] = {}
         scenario = episodes.plan.scenario
+        for table, _, names in scenario.mvno_tables:
+            if table.feedback in ("noisy", "bandit") and (hidden := set(names) & set(acting)):
+                raise InputError(
+                    f"an observation has the exact congestion, which the `feedback` of "
+                    f"{min(hidden)!r} forbids"
+                )
         if scenario.bus.mode != "barrier" or episodes.plan.links:
             why = "an environment plays behind a barrier on clean links, whatever the scenario has"
             episodes.overrule({"bus.mode": "barrier", "network": {}}, why)
-        if scenario.stop_at_gap or scenario.stop_at_misplaced:
+        if scenario.stop_at_gap or scenario.stop_at_misplaced or scenario.stop_at_move:
             # Stop at no target. Otherwise a good policy would end an episode early, and returns
             # would measure the episode's length.
             rounds = scenario.rounds_per_slot
             rounds = rounds if "rounds_per_slot" in episodes.given else min(rounds, _ROUNDS)
             fixed = {"stop_at_gap": None, "stop_at_misplaced": None, "rounds_per_slot": rounds}
+            fixed |= {"stop_at_move": None} if scenario.stop_at_move else {}
             episodes.overrule(fixed, f"each slot has {rounds:,} rounds, and stops at no target")
         if "quote" in episodes.plan.schedules and len(acting) < len(episodes.mvnos):
             places = [()] + [place for group, place, _ in scenario.mvno_tables if group.learner]

@@ -42,6 +42,8 @@ class PricingEnv(gymnasium.Env[Vector, Vector]):
         self._episodes, self.render_mode = Episodes(self, scenario, set, render_mode), render_mode
         self._plan = plan = self._episodes.plan
         world, pricing = plan.worlds[0], plan.scenario.pricing
+        if plan.scenario.owner or len(world.owners) > 1:
+            raise InputError("an action prices all RRHs, so this environment takes no owners")
         given = pricing.max_price
         self.max_price = 2 * float(world.list_price.max()) if given is None else given
         if not self.max_price:

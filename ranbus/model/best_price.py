@@ -1,10 +1,13 @@
-"""The single price for all RRHs that earns the owner most at the MVNOs' equilibrium.
+"""The single price for all its RRHs that earns an owner most at the MVNOs' equilibrium.
 
 Profit has a peak wherever some MVNO is about to give up, so a local search will not do. But fewer
 users are served at a higher price, so between two prices profit is at most the higher margin times
 the users at the lower price. Intervals are halved until that bound rules out all but the peaks, and
-a golden-section search then refines each peak. Without coverage there is no need to search, as
-`uniform_market` has a closed form.
+a golden-section search then refines each peak. An owner of all RRHs needs no search without
+coverage, as `uniform_market` has a closed form.
+
+`own` marks an owner's RRHs among those of its rivals, whose prices are the game's. It is None for
+an owner of all.
 """
 
 import copy
@@ -15,8 +18,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
+from ranbus.model.coverage import everywhere
 from ranbus.model.game import Game
 from ranbus.model.jit import kernel
 from ranbus.model.solvers import equilibrium
@@ -26,36 +31,55 @@ _ROUGHLY = 0.02  # the share by which an interval's bound may exceed the best pr
 _GOLDEN, _GOLDEN_STEPS = (math.sqrt(5) - 1) / 2, 24
 
 
-def check_bounded(game: Game, names: Sequence[str]) -> None:
-    """Raise `InputError` if some MVNO would pay any price, so that profit has no maximum."""
-    mvno, price = _last_to_give_up(*_demand(game))
-    if price == np.inf:
+def pays_any_price(game: Game, own: Flags | None = None) -> int | None:
+    """Return an MVNO that would pay an owner any price, so that profit has no maximum; or None."""
+    users, weights, values = _demand(game)
+    if own is not None:
+        has_to, can = _bound_to(game, own)
+        users = users * np.where(weights > 0, has_to, can)
+    mvno, price = _last_to_give_up(users, weights, values)
+    return mvno if price == np.inf else None
+
+
+def check_bounded(
+    game: Game, names: Sequence[str], own: Flags | None = None, who: str = ""
+) -> None:
+    """Raise `InputError` if some MVNO would pay any price. `who` names the owner, among several."""
+    if (mvno := pays_any_price(game, own)) is not None:
+        for_whom = f" for {who!r}" if who else ""
         raise InputError(
-            f"no price is best, as {names[mvno]!r} would pay any; give it a "
+            f"no price is best{for_whom}, as {names[mvno]!r} would pay any; give it a "
             "`user_value` and a `price_weight` above 0, or set `pricing.max_price`"
         )
 
 
-def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tuple[float, float]:
-    """Return the single price for all RRHs that earns most, and the profit at that price.
+def best_uniform_price(
+    game: Game, unit_cost: float, most: float | None, own: Flags | None = None
+) -> tuple[float, float]:
+    """Return the single price for an owner's RRHs that earns most, and the profit at that price.
 
-    The price is at most `most`, unless that is None. The game's own prices are ignored.
+    The price is at most `most`, unless that is None. The game's prices of those RRHs are ignored.
     """
     demand = _demand(game)
     highest = min(_last_to_give_up(*demand)[1], math.inf if most is None else most)
     capacity = float(game.capacity.sum())
-    if highest > unit_cost and capacity and not game.coverage:
+    if highest > unit_cost and capacity and not game.coverage and own is None:
         return peak_of_profit(capacity, *demand, float(unit_cost), float(highest))
-    priced = copy.copy(game)
+    priced, mine = copy.copy(game), np.ones(len(game.price), bool) if own is None else own
 
     @cache
     def served(price: float) -> float:
-        priced.price = np.full(len(game.price), price, np.float64)
-        return float(equilibrium(priced).allocation.sum())
+        priced.price = np.where(mine, float(price), game.price)
+        return float((equilibrium(priced).allocation * mine).sum())
 
     def profit(price: float) -> float:
         return (price - unit_cost) * served(price)
 
+    if own is not None:  # rivals take all its users long before any MVNO gives up
+        margin = max(float(game.price.max()), 1.0)
+        while unit_cost + margin < min(highest, limits.QUANTITY) and served(unit_cost + margin):
+            margin *= 2
+        highest = min(highest, unit_cost + margin, limits.QUANTITY)
     if highest <= unit_cost:
         return (price := unit_cost if most is None else min(unit_cost, most)), profit(price)
     prices = [unit_cost, highest]
@@ -80,6 +104,18 @@ def best_uniform_price(game: Game, unit_cost: float, most: float | None) -> tupl
                 high, right, left = right, left, right - _GOLDEN * (right - low)
         prices.append(max(left, right, key=profit))
     return (price := max(prices, key=profit)), profit(price)
+
+
+def _bound_to(game: Game, own: Flags) -> tuple[Flags, Flags]:
+    """Return which MVNOs have users whom only the `own` RRHs reach, and whom they reach at all."""
+    coverage, up = game.coverage or everywhere(len(own)), game.capacity > 0
+    load = coverage.load
+    ours, theirs = (
+        np.bincount(load.rows, (up & side)[load.columns], load.height) > 0 for side in (own, ~own)
+    )
+    zones = [coverage.zones_of(seat) for seat in range(len(game.users))]
+    has_to, can = (np.array([some[one].any() for one in zones]) for some in (ours & ~theirs, ours))
+    return has_to, can
 
 
 def _demand(game: Game) -> tuple[Floats, Floats, Floats]:

@@ -222,12 +222,12 @@ class Game:
             raise InputError("it puts users on an RRH with no capacity")
         if not self.is_extended:
             return feasible_move(row, users, None, np.arange(size))
-        (service, rrhs), feasible = self._service(mvno), np.zeros(size)
+        (service, rrhs), feasible = self.service_of(mvno), np.zeros(size)
         own = _within_reach(row, rrhs, MOVE_LEEWAY * users * service.zones.mean_load)
         feasible[rrhs] = feasible_move(own, users, service, rrhs)
         return feasible
 
-    def _service(self, seat: int) -> tuple[Service, Places]:
+    def service_of(self, seat: int) -> tuple[Service, Places]:
         """Return a new `Service` for one MVNO, and the RRHs that it is over."""
         usable = usable_rrhs(self.capacity, self.coverage and self.coverage.of(seat))
         service = Service.of(self.coverage, usable, self.values[seat], self.rates[seat], seat)
@@ -244,7 +244,7 @@ class Game:
         differ = self.coverage is not None and self.coverage.share.height > 1
         for seat, kind in enumerate(zip(self.values, self.rates, strict=True)):
             if differ or kind != last:
-                (service, rrhs), last = self._service(seat), kind
+                (service, rrhs), last = self.service_of(seat), kind
             try:
                 own = _within_reach(xi[seat], rrhs, leeway[seat] * service.zones.mean_load)
                 if not service.zones.even:  # near the equilibrium this is nearly the flow sought

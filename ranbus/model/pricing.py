@@ -1,4 +1,4 @@
-"""How the infrastructure owner sets prices from slot to slot, and what it earns."""
+"""How an infrastructure owner sets prices from slot to slot, and what it earns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ranbus import limits
 from ranbus.errors import USER_FAULTS, RunError
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Flags, Floats
 from ranbus.model.best_price import best_uniform_price
 from ranbus.model.checks import within
 from ranbus.model.game import Game
@@ -17,7 +17,7 @@ from ranbus.model.game import Game
 
 @dataclass(frozen=True)
 class Market:
-    """What the owner knows before a slot. Vectors have one entry for each RRH.
+    """What an owner knows before a slot. Vectors have one entry for each of its own RRHs.
 
     Attributes:
         slot: the slot about to start, from 0.
@@ -27,6 +27,8 @@ class Market:
         last_price: the prices of the slot before, or None in slot 0.
         last_load: the users that each RRH served in the slot before, ``n_r`` of equation (26); or
             None in slot 0.
+        others_price: what each RRH of the other owners charged in the slot before, or their list
+            prices in slot 0; None if there is no other owner.
     """
 
     slot: int
@@ -35,6 +37,7 @@ class Market:
     unit_cost: float
     last_price: Floats | None
     last_load: Floats | None
+    others_price: Floats | None = None
 
 
 class Pricing:
@@ -94,25 +97,23 @@ class Adaptive(Uniform):
 
 @dataclass
 class BestUniform(Pricing):
-    """A policy that charges the one price for all RRHs that earns most, up to `max_price`.
+    """A policy that charges the one price for its RRHs that earns most, up to `max_price`.
 
-    It is a reference for the other policies, as it needs the MVNOs' private values, which no real
-    owner knows.
+    Among rivals that is the best reply to their last prices. It is a reference for the other
+    policies, as it needs the MVNOs' private values, which no real owner knows.
     """
 
     max_price: float | None = None
 
-    def price_in(self, game: Game, unit_cost: float) -> float:
-        """Return the one price for all RRHs that earns most at the equilibrium of `game`."""
-        return best_uniform_price(game, unit_cost, self.max_price)[0]
-
 
 class PriceSetter:
-    """The caller of a pricing policy, which asks it for each slot's prices and checks them."""
+    """The caller of a pricing policy, which asks it for each slot's prices and checks them.
 
-    def __init__(self, policy: Pricing, unit_cost: float = 0.0) -> None:
-        self._policy = policy
-        self._unit_cost = unit_cost
+    Vectors have an entry for each of the owner's RRHs, which `own` marks if there are others.
+    """
+
+    def __init__(self, policy: Pricing, unit_cost: float = 0.0, own: Flags | None = None) -> None:
+        self._policy, self._unit_cost, self.own = policy, unit_cost, own
         self._price: Floats | None = None
         self._load: Floats | None = None
 
@@ -130,6 +131,7 @@ class PriceSetter:
         list_price: Floats,
         charged: Floats | None = None,
         game: Callable[[], Game] | None = None,
+        others_price: Floats | None = None,
     ) -> Floats:
         """Return the prices of the next slot, or raise `RunError` if the policy fails.
 
@@ -137,9 +139,12 @@ class PriceSetter:
         returns the slot's game, and is called only for `BestUniform`.
         """
         if isinstance(self._policy, BestUniform) and game:
-            list_price = np.full(len(capacity), self._policy.price_in(game(), self._unit_cost))
+            best, _ = best_uniform_price(game(), self._unit_cost, self._policy.max_price, self.own)
+            list_price = np.full(len(capacity), best)
         listed = type(self._policy) is Pricing
-        price = list_price.copy() if listed else self._asked(slot, capacity, list_price)
+        price = (
+            list_price.copy() if listed else self._asked(slot, capacity, list_price, others_price)
+        )
         if not within(price, 0.0, limits.QUANTITY):
             raise RunError(f"slot {slot}: the pricing policy gave a negative or non-finite price")
         if charged is not None:
@@ -157,10 +162,18 @@ class PriceSetter:
         revenue, users = float((self._price * load).sum()), float(load.sum())
         return revenue - self._unit_cost * users, revenue / users if users else None
 
-    def _asked(self, slot: int, capacity: Floats, list_price: Floats) -> Floats:
+    def _asked(
+        self, slot: int, capacity: Floats, list_price: Floats, others: Floats | None
+    ) -> Floats:
         """Return the policy's price for each RRH, and turn any failure of it into `RunError`."""
         market = Market(
-            slot, capacity.copy(), list_price.copy(), self._unit_cost, self._price, self._load
+            slot,
+            capacity.copy(),
+            list_price.copy(),
+            self._unit_cost,
+            self._price,
+            self._load,
+            others,
         )
         try:
             return np.full(len(capacity), self._policy.prices(market), dtype=np.float64)

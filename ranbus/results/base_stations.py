@@ -15,7 +15,7 @@ from ranbus.model.blocks import RESOURCES_PER_BLOCK, blocks_of_parts
 from ranbus.model.radio import nr
 from ranbus.model.sharing import guaranteed, is_exclusive
 from ranbus.results.run import Run
-from ranbus.results.store.columns import SETTLED, load_column
+from ranbus.results.store.columns import SETTLED, SETTLED_GAP, load_column
 from ranbus.text import listed
 
 Identities = Mapping[str, tuple[str, str, int, int]]  # by MVNO: its MCC, MNC, sst and sd
@@ -102,8 +102,9 @@ def doubts(run: Run, slot: int) -> Iterator[str]:
     played = [row for row in rows if row["placement"] in (None, "game")]
     if (misplaced := max((row["misplaced"] or 0.0 for row in played), default=0.0)) > SETTLED:
         yield f"slot {slot} ended unsettled, with {misplaced:.2%} of an MVNO's users misplaced"
-    if any(row["misplaced"] is None for row in played):
-        yield f"slot {slot} has no figure for `misplaced`, so it may have ended unsettled"
+    gaps = [row["gap"] for row in played if row["misplaced"] is None]  # as under `ranbus broker`
+    if (gap := max((1.0 if one is None else one for one in gaps), default=0.0)) > SETTLED_GAP:
+        yield f"slot {slot} ended with a gap of {gap:.1e}, so it may be unsettled"
     if missing := dict.fromkeys(row["mvno"] for row in mvnos if row["state"] == "missing"):
         effect = ", and so given no blocks" * (not is_exclusive(rows[0]["sharing"]))
         yield f"missing from the bus in slot {slot}{effect}: {listed(missing)}"

@@ -25,14 +25,15 @@ def shown(*names: str) -> list[Column]:
 
 COLUMNS = shown(
     *("slot", "mvnos", "rrhs", "users", "unserved", "rounds", "gap", "misplaced"),
-    *("mean_congestion", "price_of_anarchy", "profit", "mean_price_paid", *OF_RATES),
+    *("mean_congestion", "price_of_anarchy", "profit", "mean_price_paid", "monopoly_price"),
+    *OF_RATES,
     "on_guarantee",
 )
 
 
 def columns_for(rows: Sequence[Row], columns: Sequence[Column] = COLUMNS) -> list[Column]:
     """Return the columns to print for these rows. Those that would be blank are left out."""
-    optional = *OF_RATES, "on_guarantee"
+    optional = *OF_RATES, "on_guarantee", "monopoly_price"
     blank = {name for name in optional if all(row.get(name) is None for row in rows)}
     blank |= set() if any(row["unserved"] for row in rows) else {"unserved"}
     return [column for column in columns if column[1] not in blank]

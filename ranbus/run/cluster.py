@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from ranbus.errors import InputError, UncertifiedError
 from ranbus.model.arrays import Floats
-from ranbus.model.best_price import check_bounded
 from ranbus.model.checks import within
-from ranbus.model.pricing import PriceSetter
+from ranbus.model.competition import Competition
 from ranbus.run.engines.base import Engine
 from ranbus.run.plan import Plan
+from ranbus.run.policies import check_prices_are_bounded
 from ranbus.run.record.slot_entries import SlotEntries
 from ranbus.run.record.status import lost_agents, raise_if_failed
 from ranbus.run.referee import Referee, Terms
@@ -48,8 +48,7 @@ def terms_of(
     if within(capacity, 0.0, 0.0) and private.users.any() and not ground.coverage:
         raise InputError(world.no_capacity(slot))
     terms = Terms(slot, Offer(capacity, world.list_price[scripted], ground.public), private, ground)
-    if plan.scenario.pricing.policy == "best-uniform" and plan.scenario.pricing.max_price is None:
-        check_bounded(terms.game(), world.mvnos)
+    check_prices_are_bounded(world, terms.game)
     return terms, replaced
 
 
@@ -60,7 +59,7 @@ class Standing:
     Attributes:
         sharing: the sharing rule, with what it remembers.
         start: the next slot's number, and how the last slot ended.
-        prices: the pricing policy, with what it remembers.
+        prices: the owners' pricing policies, with what they remember.
         rounds_before: how many rounds the last slot had.
         agents_are_new: whether the agents have yet to play a slot.
         attendance: each MVNO's latest coming or going.
@@ -70,7 +69,7 @@ class Standing:
     world: World
     sharing: Rule
     start: Start
-    prices: PriceSetter
+    prices: Competition
     rounds_before: int
     agents_are_new: bool = True
     attendance: dict[str, Attendance] = field(default_factory=dict)

@@ -7,10 +7,11 @@ from typing import Any
 from pydantic import BaseModel
 
 from ranbus.readers.keys import PointFile, Trace
+from ranbus.scenario.consistency import LEVELLED
 from ranbus.scenario.inputs import USER_FILE_KEYS
 from ranbus.scenario.layout import keys_of_class
 from ranbus.scenario.radio_keys import OF_3GPP, OF_A_CELL, OF_THE_PAPER
-from ranbus.scenario.schema import FAULTS, Positions, Scenario
+from ranbus.scenario.schema import FAULTS, Positions, PricingKeys, Scenario
 from ranbus.scenario.series_keys import Daily
 from ranbus_agents.learners import WITH_A_STEP
 
@@ -24,6 +25,7 @@ _OF_ROUNDS = (
     "rounds_per_slot",
     "stop_at_gap",
     "stop_at_misplaced",
+    "stop_at_move",
     "bus",
     "network",
 )
@@ -69,6 +71,9 @@ def unused_keys(
         keys |= dict.fromkeys(_OF_ROUNDS, why)
     elif solved:
         keys |= dict.fromkeys(_OF_ROUNDS, "the equilibrium is solved directly, with no rounds")
+    if solved or not scenario.slicing.plays_rounds:
+        for _, place, _ in scenario.mvno_tables:
+            keys[".".join(map(str, (*place, "feedback")))] = "no rounds are played"
     return keys
 
 
@@ -110,6 +115,8 @@ def _of_learning(scenario: Scenario) -> _Keys:
     }
     groups = {table: one for table, one in tables.items() if one}
     for table, group in groups.items():
+        if group.feedback != "noisy":
+            yield f"{table}.feedback_noise", '`feedback` is not "noisy"'
         if (learner := group.learner or scenario.learner) not in WITH_A_STEP:
             yield from _each(table, ["step", "step_decay"], _takes_no_step(learner))
     for key in "step", "step_decay":
@@ -131,22 +138,36 @@ def _takes_no_step(learner: str) -> str:
 
 
 def _of_pricing(scenario: Scenario) -> _Keys:
-    """Yield the keys of prices that the pricing policy ignores, each with the reason."""
-    pricing = scenario.pricing
+    """Yield the keys of prices that the owners' policies ignore, each with the reason."""
+    tables = [keys for keys, _ in scenario.pricing_tables]
+    unused = [dict(_unused_by(keys)) for keys in tables]
+    owners = [(at, one.pricing) for at, one in enumerate(scenario.owner) if one.pricing]
+    for at, own in owners:
+        given = sorted(own.model_fields_set & unused[at].keys())
+        yield from ((f"owner.{at}.pricing.{key}", unused[at][key]) for key in given)
+        unused[at] |= dict.fromkeys(own.model_fields_set, "every owner that uses it has its own")
+    prices = ["sites"] if scenario.sites else [f"rrh.{at}" for at in range(len(scenario.rrh))]
+    for key, why in unused[0].items():
+        if all(key in other for other in unused):
+            holders = prices if key == "price" else ["pricing"]
+            yield from ((f"{table}.{key}", why) for table in holders)
+
+
+def _unused_by(pricing: PricingKeys) -> _Keys:
+    """Yield the keys of [pricing], and "price" for list prices, that one policy ignores."""
     why = f'`pricing.policy` is "{pricing.policy}"'
     if pricing.policy != "adaptive":
-        yield from _each("pricing", ["step", "initial_load"], why)
+        yield from _each("", ["step", "initial_load"], why)
     if ":" not in pricing.policy:
-        yield "pricing.options", why
-    tables = ["sites"] if scenario.sites else [f"rrh.{at}" for at in range(len(scenario.rrh))]
+        yield "options", why
     if pricing.policy == "best-uniform":
-        yield from ((f"{table}.price", why) for table in tables)
-    else:
-        yield "pricing.max_price", why
-    if pricing.policy not in ("uniform", "weighted", "adaptive"):
-        yield "pricing.mean_price", why
+        yield "price", why
+    elif pricing.policy != "best-reply":
+        yield "max_price", why
+    if pricing.policy not in LEVELLED:
+        yield "mean_price", why
     elif pricing.mean_price is not None:
-        yield from ((f"{table}.price", "`pricing.mean_price` takes its place") for table in tables)
+        yield "price", "`pricing.mean_price` takes its place"
 
 
 def _of_slicing(scenario: Scenario) -> _Keys:

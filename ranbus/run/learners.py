@@ -21,12 +21,16 @@ def recipes_of(
     # Recent recipes are cached, so that a thousand equal ones are tried only once.
     known: list[tuple[Recipe, str]] = []
     for group, place, names in scenario.mvno_tables + [(MvnoKeys(), (), [""])] * with_guests:
-        recipe, place = _recipe(scenario, group, place, classes), place if group.learner else ()
+        recipe, table = _recipe(scenario, group, place, classes), place
+        place = place if group.learner else ()
         schedule = next((one for other, one in known if other == recipe), None)
         try:
             schedule = schedule or recipe.make().schedule
         except InputError as error:
             raise Mistake((*place, "learner"), str(error)) from error
+        if group.feedback == "bandit" and (recipe.name in BUILT_IN or schedule == "quote"):
+            cause = f"{recipe.name} needs the congestion or a quote, which a bandit does not see"
+            raise Mistake((*table, "feedback"), f"{cause}; give it a learner that uses `view.cost`")
         known = [(recipe, schedule), *known[:9]]
         places.setdefault(schedule, (place, recipe.name))
         recipes += [recipe] * len(names)

@@ -59,7 +59,13 @@ def described(slot: Slot) -> dict[str, Any]:
         else slot.allocation.tolist(),
         "unserved": slot.unserved.tolist() if slot.private else None,
         "blocks": slot.blocks.tolist(),
+        **({"owners": _owners(slot)} if len(slot.owners) > 1 else {}),
         **({"on_guarantee": slot.on_guarantee.tolist()} if slot.guarantee.any() else {}),
         **({"need": slot.allocation.tolist()} if slot.in_blocks else {}),
         **figures,
     }
+
+
+def _owners(slot: Slot) -> dict[str, dict[str, Any]]:
+    """Return each owner's profit and mean price paid, by its name."""
+    return {name: one._asdict() for name, one in zip(slot.owners, slot.takings, strict=True)}

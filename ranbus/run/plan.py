@@ -10,16 +10,17 @@ from typing import Any
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.model.pricing import BestUniform, PriceSetter
+from ranbus.model.competition import Competition
 from ranbus.plugins import named_classes
 from ranbus.randomness import derived_seed
 from ranbus.results.store.columns import SETTLED_GAP
 from ranbus.run.keys_without_effect import unused_keys, unused_notes
 from ranbus.run.learners import recipes_of
 from ranbus.run.links import links_of
-from ranbus.run.policies import policy_of
+from ranbus.run.policies import check_policies, competition_of
 from ranbus.run.sharing_rules import Rule, check_for_a_broker, rule_of
 from ranbus.scenario import loading, steering
+from ranbus.scenario.consistency import LEVELLED
 from ranbus.scenario.document import Document, Mistake
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.overruling import Steering, without_overruled
@@ -27,6 +28,7 @@ from ranbus.scenario.schema import Scenario
 from ranbus.scenario.world import World, build_worlds, without_private_values
 from ranbus.text import listed
 from ranbus_agents.agent import Profile
+from ranbus_agents.feedback import Feedback
 from ranbus_agents.learners import BUILT_IN, WITH_A_STEP, Recipe
 from ranbus_agents.link import Impairment
 from ranbus_agents.private_sources import PrivateSource
@@ -78,15 +80,11 @@ def prepare(
                 cause = "this needs the MVNOs' private values, so a broker alone cannot judge it"
                 raise Mistake(("stop_at_misplaced",), cause)
         learners, schedules = recipes_of(scenario, classes, with_guests=bool(every_s))
-        if isinstance(policy_of(scenario, 0, classes), BestUniform) and not private:
-            cause = (
-                "best-uniform needs the MVNOs' private values, which a broker alone does not have"
-            )
-            raise Mistake(("pricing", "policy"), cause)
         rule = rule_of(scenario, 0, classes)
         if not private:
             check_for_a_broker(scenario, rule)
         links, worlds = links_of(scenario), build_worlds(scenario, inputs, private=private)
+        check_policies(worlds[0], classes, private=private)
     except Mistake as mistake:
         raise document.explain(mistake) from None
     steered, overruled = Steering(), list[str]()
@@ -157,6 +155,10 @@ class Plan:
         unused = unused_keys(scenario, solved=solved, in_a_service=bool(self.every_s))
         if not self.private:  # its agents may take their users from the same file
             unused.pop("positions.users_per_km2", None)
+            unused.pop("slot_minutes", None)
+            for _, place, _ in scenario.mvno_tables:
+                key = ".".join(map(str, (*place, "feedback")))
+                unused[key] = "each agent takes that from its own --scenario"
         if for_an_agent:
             unused = {key: why for key, why in unused.items() if not key.endswith("rate_mbps")}
         notes = [*self.inputs.notes, *unused_notes(scenario, unused, given)]
@@ -164,10 +166,7 @@ class Plan:
 
     def remarks(self, *, solved: bool = False, for_an_agent: bool = False) -> list[str]:
         """Return those of the `notes` that are about neither a file nor a key with no effect."""
-        scenario, pricing, notes = self.scenario, self.scenario.pricing, []
-        levelled = pricing.policy in ("uniform", "adaptive") and pricing.mean_price is None
-        if len(self.worlds) > 1 and (levelled or pricing.policy == "weighted"):
-            notes.append(f"each cluster sets its {pricing.policy} prices from its own RRHs alone")
+        scenario, notes = self.scenario, self._notes_on_pricing()
         reach_m = min(world.sites.reach_m.min() if world.sites else 0.0 for world in self.worlds)
         if reach_m and scenario.radio.zone_m > reach_m / 2:
             notes.append(
@@ -195,6 +194,11 @@ class Plan:
         notes += [] if for_an_agent else self._notes_on_sharing(solved=solved)
         if self.every_s and scenario.slots > 1:
             notes.append(f"the scenario's values and events repeat every {scenario.slots:,} slots")
+        if self.every_s and scenario.learner == "exponential":
+            notes.append(
+                "exponential spreads its users a little as each slot opens, so it needs many "
+                "rounds in every slot; `--learner newton` needs few"
+            )
         if self.overruled:
             keys = listed(self.overruled)
             notes.append(f"what is set now takes the place of the {keys} in {scenario.steering}")
@@ -202,6 +206,18 @@ class Plan:
             keys = listed(sorted({key for replaced in self.steering.values() for key in replaced}))
             notes.append(f"{scenario.steering} replaces {keys} in {len(self.steering):,} slots")
         return notes
+
+    def _notes_on_pricing(self) -> list[str]:
+        """Return what a user should know about how the owners' policies apply."""
+        owners, notes = self.worlds[0].area.owners, []
+        has_a_price_event = any(event.kind == "price" for event in self.scenario.event)
+        for name, (keys, _) in zip(owners.names, owners.pricing, strict=True):
+            is_relative = keys.mean_price is None or keys.policy == "weighted"
+            if len(self.worlds) > 1 and keys.policy in LEVELLED and is_relative:
+                notes.append(f"each cluster sets its {keys.policy} prices from its own RRHs alone")
+            if has_a_price_event and keys.policy in LEVELLED:
+                notes.append(f"the {keys.policy} policy of {name!r} overrides any price event")
+        return list(dict.fromkeys(notes))
 
     def _notes_on_sharing(self, *, solved: bool) -> list[str]:
         """Return what a user should know about playing the game under another sharing rule."""
@@ -261,10 +277,9 @@ class Plan:
         """Return the names of the learners that the MVNOs play, as one phrase."""
         return listed(dict.fromkeys(recipe.name for recipe in self.learners))
 
-    def price_setter(self, world: World) -> PriceSetter:
-        """Return a cluster's pricing policy, as it is before the first slot."""
-        policy = policy_of(self.scenario, world.cluster, self.classes)
-        return PriceSetter(policy, self.scenario.pricing.unit_cost)
+    def price_setter(self, world: World) -> Competition:
+        """Return a cluster's owners with their pricing policies, as before the first slot."""
+        return competition_of(world, self.classes)
 
     def sharing_rule(self, world: World) -> Rule:
         """Return a cluster's sharing rule, as it is before the first slot."""
@@ -293,6 +308,7 @@ class Plan:
             slots=self.slots,
             rounds_per_slot=scenario.rounds_per_slot,
             stop_at_gap=scenario.stop_at_gap,
+            stop_at_move=scenario.stop_at_move,
             seed=self._learners_seed(world),
             sites=world.sites,
             service=service,
@@ -324,6 +340,7 @@ class Plan:
             seed=self._learners_seed(world),
             rewindable=rewindable,
             zones=zones,
+            feedback=self._feedback(seat),
         )
         seed = f"{self.scenario.seed} {world.cluster} {name}"
         return AgentSpec(profile, Impairment(seed, **link) if link else None)
@@ -334,6 +351,13 @@ class Plan:
         for array in self.inputs.arrays():
             digest.update(array.tobytes())
         return digest.hexdigest()[:16]
+
+    def _feedback(self, seat: int) -> Feedback:
+        """Return what one MVNO's learner may see."""
+        listed_mvnos = self.scenario.mvno
+        keys = listed_mvnos[seat] if seat < len(listed_mvnos) else self.scenario.mvnos
+        assert keys
+        return Feedback(keys.feedback or "full", keys.feedback_noise or 0.0)
 
     def _learners_seed(self, world: World) -> int:
         """Return the seed from which the random numbers of a cluster's learners follow."""

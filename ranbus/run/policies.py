@@ -1,24 +1,77 @@
-"""The pricing policy that a scenario names."""
+"""The pricing policies that a scenario names, one for each owner."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ranbus.errors import USER_FAULTS
 from ranbus.model import pricing
+from ranbus.model.best_price import best_uniform_price, check_bounded, pays_any_price
+from ranbus.model.competition import Competition
+from ranbus.model.game import Game
 from ranbus.plugins import load_class
 from ranbus.randomness import OwnGlobals
 from ranbus.scenario.document import Mistake
-from ranbus.scenario.schema import Scenario
+from ranbus.scenario.world import World
 from ranbus.text import suggestion
 
-_POLICIES = ("listed", "uniform", "weighted", "adaptive", "best-uniform", "module:Class")
+REFERENCES = ("best-uniform", "best-reply")  # the policies that know the private values
+_POLICIES = ("listed", "uniform", "weighted", "adaptive", *REFERENCES, "module:Class")
 
 
-def policy_of(scenario: Scenario, cluster: int, classes: Mapping[str, type]) -> pricing.Pricing:
-    """Return a new instance of the scenario's pricing policy, for one cluster."""
-    settings, place = scenario.pricing, ("pricing", "policy")
+def competition_of(world: World, classes: Mapping[str, type]) -> Competition:
+    """Return a cluster's owners, each with a new instance of its policy."""
+    owners = world.area.owners
+    return Competition(
+        {
+            name: pricing.PriceSetter(
+                _policy_of(world, at, classes), keys.unit_cost, world.rrhs_of(at)
+            )
+            for at, (name, (keys, _)) in enumerate(zip(owners.names, owners.pricing, strict=True))
+        }
+    )
+
+
+def check_policies(world: World, classes: Mapping[str, type], *, private: bool) -> None:
+    """Raise `Mistake` if an owner's policy cannot be made, or needs what is not known."""
+    competition_of(world, classes)
+    for keys, table in world.area.owners.pricing:
+        if keys.policy in REFERENCES and not private:
+            cause = "needs the MVNOs' private values, which a broker alone does not have"
+            raise Mistake((*table, "policy"), f"{keys.policy} {cause}")
+        if keys.policy == "best-uniform" and len(world.owners) > 1:
+            cause = 'best-uniform prices all RRHs; for one of several owners, use "best-reply"'
+            raise Mistake((*table, "policy"), cause)
+
+
+def check_prices_are_bounded(world: World, game: Callable[[], Game]) -> None:
+    """Raise `InputError` if an owner seeks its best price in a slot's game, and there is none."""
+    for at, (keys, _) in enumerate(world.area.owners.pricing):
+        if keys.policy in REFERENCES and keys.max_price is None:
+            own = world.rrhs_of(at)
+            check_bounded(game(), world.mvnos, own, "" if own is None else world.owners[at])
+
+
+def monopoly_in(world: World, game: Game) -> tuple[float, float] | None:
+    """Return the best price and the profit of one owner of all RRHs, to set beside best replies.
+
+    It is None if no owner plays those, if their unit costs differ, or if no price is best.
+    """
+    tables = [keys for keys, _ in world.area.owners.pricing]
+    caps = [keys.max_price for keys in tables if keys.policy == "best-reply"]
+    if len(tables) < 2 or not caps or len({keys.unit_cost for keys in tables}) > 1:
+        return None
+    most = None if None in caps else max(cap or 0.0 for cap in caps)
+    if most is None and pays_any_price(game) is not None:
+        return None
+    return best_uniform_price(game, tables[0].unit_cost, most)
+
+
+def _policy_of(world: World, owner: int, classes: Mapping[str, type]) -> pricing.Pricing:
+    """Return a new instance of one owner's pricing policy, for one cluster."""
+    scenario, (settings, table) = world.scenario, world.area.owners.pricing[owner]
+    place = (*table, "policy")
     match settings.policy:
         case "listed":
             return pricing.Pricing()
@@ -28,14 +81,16 @@ def policy_of(scenario: Scenario, cluster: int, classes: Mapping[str, type]) -> 
             return pricing.Weighted(settings.mean_price)
         case "adaptive":
             return pricing.Adaptive(settings.mean_price, settings.step, settings.initial_load)
-        case "best-uniform":
+        case "best-uniform" | "best-reply":
             return pricing.BestUniform(settings.max_price)
         case name if ":" not in name:
             raise Mistake(place, f"unknown policy {name!r}; {suggestion(name, _POLICIES)}")
     try:
         given = classes.get(settings.policy)
         kind = load_class(settings.policy, "pricing policy", "prices", scenario.import_path, given)
-        return _Repeatable(kind, settings.options, OwnGlobals("pricing", scenario.seed, cluster))
+        whose = world.owners[owner : owner + 1] if len(world.owners) > 1 else []
+        own = OwnGlobals("pricing", scenario.seed, world.cluster, *whose)
+        return _Repeatable(kind, settings.options, own)
     except USER_FAULTS as error:
         raise Mistake(place, str(error)) from error
 

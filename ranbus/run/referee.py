@@ -12,6 +12,7 @@ from ranbus.model.arrays import Floats
 from ranbus.model.game import Game
 from ranbus.model.outcomes import misplaced_share
 from ranbus.model.placement import Placement
+from ranbus.model.regret import Regrets
 from ranbus.model.solvers import Solution, equilibrium, optimum
 from ranbus.private_values import PrivateValues
 from ranbus.scenario.ground import Ground
@@ -92,6 +93,7 @@ def load_kernels() -> None:
     """Load the solvers' kernels by solving a tiny game, before anything is timed or threaded."""
     solved = Solved(Game(1, 0, 1, 0))
     solved.misplaced(solved.best.allocation)
+    Regrets(solved.game).add(solved.best.allocation, solved.best.congestion, [1])
 
 
 @cache

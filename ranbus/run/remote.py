@@ -35,6 +35,8 @@ _BROKERS_KEYS = (
     "rounds_per_slot",
     "stop_at_gap",
     "stop_at_misplaced",
+    "stop_at_move",
+    "owner",
 )
 
 

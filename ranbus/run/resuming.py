@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ranbus.errors import USER_FAULTS, InputError
-from ranbus.model.pricing import PriceSetter
+from ranbus.model.competition import Competition
 from ranbus.process.shipping import packed, unpacked
 from ranbus.results.store.columns import load_column
 from ranbus.results.store.names import PRICING, SCENARIO, STEERING
@@ -90,7 +90,7 @@ def plan_to_go_on(run: StoredRun, slot: int, values: Mapping[str, Any]) -> Plan:
     return plan
 
 
-def past_of(plan: Plan, world: World, run: StoredRun | None) -> tuple[Start, PriceSetter, int]:
+def past_of(plan: Plan, world: World, run: StoredRun | None) -> tuple[Start, Competition, int]:
     """Return where a cluster stands after the slots of it that a run has finished, if any.
 
     That is the broker's start, the pricing policy after a replay of those slots, and the number of
@@ -114,12 +114,12 @@ def past_of(plan: Plan, world: World, run: StoredRun | None) -> tuple[Start, Pri
     return start, _pricing_after(plan, world, run, count), slots["rounds"][0].as_py()
 
 
-def saved_pricing(plan: Plan, slot: int, prices: PriceSetter) -> str:
+def saved_pricing(plan: Plan, slot: int, prices: Competition) -> str:
     """Return the text of a file from which a pricing policy goes on, as it is before `slot`."""
     return packed((slot, prices), plan.classes.values())
 
 
-def _pricing_after(plan: Plan, world: World, run: StoredRun, count: int) -> PriceSetter:
+def _pricing_after(plan: Plan, world: World, run: StoredRun, count: int) -> Competition:
     """Return a cluster's pricing policy, replayed through as many of `count` slots as it needs."""
     prices, size = plan.price_setter(world), len(world.rrhs)
     first = max(count - (prices.memory or count), 0)

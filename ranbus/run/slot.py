@@ -12,6 +12,7 @@ import numpy as np
 from ranbus.errors import UncertifiedError
 from ranbus.model.arrays import Flags, Floats
 from ranbus.model.blocks import Counts, blocks_of_parts
+from ranbus.model.competition import Takings
 from ranbus.model.game import Game
 from ranbus.model.placement import Placement, placed_by_rrh
 from ranbus.model.rates import Rates, scheduled
@@ -20,6 +21,7 @@ from ranbus.model.solvers import cost_ratio
 from ranbus.private_values import PrivateValues
 from ranbus.results.store.columns import SETTLED, SETTLED_GAP
 from ranbus.run.plan import Plan
+from ranbus.run.policies import monopoly_in
 from ranbus.run.referee import Referee, Solved
 from ranbus.run.sharing_rules import Rule
 from ranbus.scenario.world import World
@@ -42,7 +44,9 @@ class Slot:
         load: the sum ``n_r`` of `allocation` on each RRH, equation (26).
         congestion: each RRH's load over its capacity, ``φ_r``.
         rounds: how many rounds were played; 0 on the engine "solve".
-        profit: the owner's profit, equation (27).
+        profit: the profit of all owners, equation (27).
+        owners, owner_of, takings: the owners' names, the number of each RRH's owner, and each
+            owner's `profit` and `mean_price_paid`.
         mean_price_paid: the mean price over the users who are served, or None if nobody is.
         in_blocks: whether the radio is 3GPP's. Then capacities and allocations are in blocks,
             prices are for a block, and the slot has rates.
@@ -55,7 +59,7 @@ class Slot:
         world: World,
         referee: Referee,
         record: SlotRecord,
-        takings: tuple[float, float | None],
+        takings: tuple[Takings, Sequence[Takings]],
         lost: Sequence[Attendance],
         rule: Rule,
     ) -> None:
@@ -65,7 +69,9 @@ class Slot:
         self.mvnos, self.rrhs = world.mvnos.copy(), world.rrhs.copy()
         self.allocation, self.congestion = record.allocation.copy(), record.congestion.copy()
         self.rounds, self.in_blocks = record.rounds, world.in_blocks
-        self.load, (self.profit, self.mean_price_paid) = record.allocation.sum(axis=0), takings
+        self.load, (self.profit, self.mean_price_paid) = record.allocation.sum(axis=0), takings[0]
+        self.owners, self.owner_of = world.owners.copy(), world.owner_of.copy()
+        self.takings = takings[1]
         slicing = plan.scenario.slicing
         self.placement, self.sharing = slicing.placement, slicing.sharing
         self.scheduler = slicing.scheduler
@@ -121,6 +127,25 @@ class Slot:
         """Each MVNO's cost ``c_m``, equation (11)."""
         placements = self.placements if self.game.is_extended else None
         return self.game.costs(self.record.allocation, placements)
+
+    @property
+    def equilibrium_costs(self) -> Floats:
+        """What each MVNO would pay at the exact equilibrium, which is where honest play ends."""
+        assert self.solved
+        nash = self.solved.nash.allocation
+        return self.costs if nash is self.record.allocation else self.game.costs(nash)
+
+    @property
+    def unit_cost(self) -> Floats:
+        """What one user, or under 3GPP's radio one block, costs each RRH's owner."""
+        costs = np.array([keys.unit_cost for keys, _ in self._world.area.owners.pricing])
+        return costs[self._world.owner_of]
+
+    @cached_property
+    def monopoly(self) -> tuple[float, float] | None:
+        """The best price and its profit if all RRHs had one owner; None without best replies."""
+        is_known = self._plan.private and len(self.owners) > 1
+        return monopoly_in(self._world, self.game) if is_known else None
 
     @cached_property
     def placed(self) -> Floats:
@@ -300,8 +325,8 @@ def slot_status(plan: Plan, slot: SlotRecord, misplaced: float | None = None) ->
     figures = (slot.gap, scenario.stop_at_gap), (misplaced, scenario.stop_at_misplaced)
     met = [value is not None and value <= target for value, target in figures if target]
     settled = slot.gap <= SETTLED_GAP if misplaced is None else misplaced <= SETTLED
-    if all(met) if met else settled:
+    if slot.at_rest or (all(met) if met else settled and not scenario.stop_at_move):
         return "completed"
     if slot.oscillating and any(recipe.has_a_given_step for recipe in plan.learners):
         return "diverged"
-    return "missed-gap" if met else "completed"
+    return "missed-gap" if met or scenario.stop_at_move else "completed"

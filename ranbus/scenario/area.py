@@ -13,6 +13,7 @@ from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.events import Events
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.layout import lay_out
+from ranbus.scenario.owners import owners_of
 from ranbus.scenario.placing import populations_of
 from ranbus.scenario.schema import Mvno, MvnoKeys, Scenario
 from ranbus.scenario.series import evaluate
@@ -31,7 +32,7 @@ class Area:
         layout, clusters = lay_out(scenario, inputs)
         if scenario.radio.is_3gpp:
             layout, clusters = with_sectors(scenario, layout, clusters)
-        self.layout, self.clusters = layout, clusters
+        self.layout, self.clusters, self.owners = layout, clusters, owners_of(scenario, layout)
         largest = max(len(cluster.names) for cluster in clusters)
         _check_size(scenario, len(clusters), largest, len(layout.names))
         public, by_seat = populations_of(scenario, inputs, layout, clusters)

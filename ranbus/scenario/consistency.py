@@ -10,6 +10,8 @@ from ranbus.scenario.identities import identities_of
 from ranbus.scenario.schema import FAULTS, Event, Positions, Scenario, Sites
 from ranbus.text import suggestion
 
+LEVELLED = ("uniform", "weighted", "adaptive")  # the policies that start from one `mean_price`
+
 # For each kind of event: the keys that it needs, and the others that it takes.
 _EVENT_KEYS = {
     "rrh-fails": (["rrh"], ["slots"]),
@@ -34,6 +36,8 @@ def check(scenario: Scenario, *, may_be_empty: bool = False) -> None:
         check_sites(scenario.sites)
     check_positions(scenario.positions, ("positions",))
     for keys, place, _ in scenario.mvno_tables:
+        if keys.feedback == "noisy" and keys.feedback_noise is None:
+            raise Mistake((*place, "feedback"), "noisy feedback needs a `feedback_noise`, as 0.1")
         if keys.positions:
             check_positions(keys.positions.within(scenario.positions), (*place, "positions"))
     for at, event in enumerate(scenario.event):
@@ -55,6 +59,10 @@ def check_sites(sites: Sites) -> None:
         for key in "centre", "radio", "operator", "box":
             if getattr(sites, key) is not None:
                 raise Mistake(("sites", key), "this selects from a `file`, and there is none")
+        if sites.owners == "operator":
+            raise Mistake(("sites", "owners"), "operators come from a `file`, and there is none")
+    if isinstance(sites.owners, dict) and not sum(sites.owners.values()):
+        raise Mistake(("sites", "owners"), "at least one share must be more than 0")
     if sites.box and sites.box[0] > sites.box[2]:
         raise Mistake(("sites", "box"), "write it as [south, west, north, east]")
     if sites.classes and not sum(sites.classes.values()):
@@ -80,12 +88,13 @@ def resolve(references: Sequence[str | int], names: Sequence[str], place: Place)
 
 
 def _check_members(scenario: Scenario, fewest: int) -> None:
-    """Check the number of MVNOs, the quorum, and that no MVNO's or RRH's name is repeated."""
+    """Check the number of MVNOs, the quorum, and that no name is repeated."""
     names = scenario.mvno_names
     if not fewest <= len(names) <= limits.MVNOS:
         raise Mistake((), f"give from 1 to {limits.MVNOS:,} MVNOs, as [[mvno]] tables or [mvnos]")
     for key, listed, taken in (
         ("rrh", [rrh.name for rrh in scenario.rrh], set()),
+        ("owner", [owner.name for owner in scenario.owner], set()),
         ("mvno", names[: len(scenario.mvno)], set(names[len(scenario.mvno) :])),
     ):
         for at, name in enumerate(listed):
@@ -150,5 +159,6 @@ def _check_event(scenario: Scenario, event: Event, place: Place) -> None:
             raise Mistake((*place, key), f"the list is empty; name at least one{rest}")
     if event.kind == "price" and (event.price is None) == (event.factor is None):
         raise Mistake(place, "a price event needs either `price` or `factor`")
-    if event.kind == "price" and scenario.pricing.policy in ("uniform", "weighted", "adaptive"):
-        raise Mistake(place, f"the {scenario.pricing.policy} pricing policy would override this")
+    policies = [keys.policy for keys, _ in scenario.pricing_tables]
+    if event.kind == "price" and set(policies) <= set(LEVELLED):
+        raise Mistake(place, f"the {policies[0]} pricing policy would override this")

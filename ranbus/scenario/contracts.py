@@ -23,7 +23,7 @@ class Contracts(NamedTuple):
         """
         listed = dict(zip(scenario.mvno_names, zip(*self, strict=True), strict=True))
         share, guarantee = np.reshape([listed.get(one, (0.0, 0.0)) for one in mvnos], (-1, 2)).T
-        if all(keys.share is None for keys, _, _ in scenario.mvno_tables):
+        if len(set(self.share)) <= 1:
             share = np.ones(len(mvnos)) / max(len(mvnos), 1)
         return Contracts(share, guarantee)
 

@@ -51,6 +51,7 @@ class Inputs:
         """Return the sites that a [sites] table selects from its file. See `select`."""
         wanted = with_azimuths and sites.azimuth_column is not False
         key = f"sites {sites.model_dump_json(include=_SELECTING)} {wanted}"
+        key += " by operator" * (sites.owners == "operator")
         return self._once(key, lambda: select(sites, self.notes, with_azimuths=wanted))
 
     def users(self, keys: UserKeys, scenario: Scenario, rrh_units: str) -> UserFile:
@@ -107,6 +108,7 @@ class Inputs:
             if isinstance(value, Selection):
                 digest.update(repr((value.names, value.survey.planar)).encode())
                 digest.update(b"" if value.azimuth_deg is None else value.azimuth_deg.tobytes())
+                digest.update(repr(value.operators).encode() if value.operators else b"")
             elif isinstance(value, UserFile):
                 slots = b"" if value.slots is None else value.slots.tobytes()
                 digest.update(bytes([value.planar]) + slots)

@@ -38,7 +38,8 @@ class Layout:
     latitude and longitude at (0, 0) m.
 
     A site may have several RRHs, which are its sectors. `sites` has the name of each RRH's site,
-    and `site_number` that site's place among all sites.
+    and `site_number` that site's place among all sites. `operators` has the site file's operator
+    of each RRH, if those are the owners.
     """
 
     names: list[str]
@@ -49,6 +50,7 @@ class Layout:
     azimuth_deg: Floats
     sites: list[str]
     site_number: Indices
+    operators: list[str]
     box_m: Floats | None
     origin: Floats | None = None
 
@@ -69,6 +71,7 @@ class Layout:
             azimuth_deg=self.azimuth_deg[chosen],
             sites=[self.sites[at] for at in chosen],
             site_number=self.site_number[chosen],
+            operators=[self.operators[at] for at in chosen],
         )
 
     def find(self, references: Sequence[str | int], place: Place) -> list[int]:
@@ -172,6 +175,7 @@ def _layout(names: list[str], position_m: Floats) -> Layout:
         azimuth_deg=np.full(count, np.nan),
         sites=names,
         site_number=np.arange(count),
+        operators=[""] * count,
         box_m=_box(position_m),
     )
 
@@ -216,6 +220,7 @@ def _from_file(scenario: Scenario, sites: Sites, inputs: Inputs) -> Layout:
         origin = chosen.lat_lon[0]
         layout = _layout(chosen.names, geography.project(chosen.lat_lon, origin))
         layout = replace(layout, lat_lon=chosen.lat_lon, origin=origin)
+    layout = replace(layout, operators=chosen.operators or layout.operators)
     return layout if chosen.azimuth_deg is None else replace(layout, azimuth_deg=chosen.azimuth_deg)
 
 
@@ -235,10 +240,15 @@ def _drawn_classes(scenario: Scenario, sites: Sites, count: int) -> list[str]:
         return [""] * count
     for name in sites.classes:
         _check_class(scenario, name, ("sites", "classes", name))
-    names, shares = list(sites.classes), np.array(list(sites.classes.values()))
+    return shuffled(sites.classes, count, stream(scenario.seed, "classes"))
+
+
+def shuffled(by_name: dict[str, float], count: int, random: np.random.Generator) -> list[str]:
+    """Return `count` names in a random order, each as often as its share says."""
+    names, shares = list(by_name), np.array(list(by_name.values()))
     # Exact proportions, so that a small share is not missed by chance.
     picks = np.searchsorted(shares.cumsum() / shares.sum(), (np.arange(count) + 0.5) / count)
-    return [names[at] for at in stream(scenario.seed, "classes").permutation(picks)]
+    return [names[at] for at in random.permutation(picks)]
 
 
 def _check_class(scenario: Scenario, name: str, place: Place) -> None:

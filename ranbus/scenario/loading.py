@@ -97,7 +97,7 @@ def _dumps(data: dict[str, Any]) -> str:
 
     Those lists are removed from `data`.
     """
-    holders = [("", data, key) for key in ("rrh", "mvno", "event")]
+    holders = [("", data, key) for key in ("rrh", "mvno", "event", "owner")]
     holders += [("network", data["network"], key) for key in ("link", *FAULTS)]
     tables = []
     for parent, holder, key in holders:

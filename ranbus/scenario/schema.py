@@ -53,6 +53,8 @@ class Rrh(Section):
     rrh_class: Name | None = Field(None, alias="class")
     azimuth_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
     """Under 3GPP's models, the bearing of this one sector. A site with none gets three sectors."""
+    owner: Name | None = None
+    """The name of the [[owner]] that has this RRH."""
 
 
 class Sites(SiteKeys):
@@ -80,6 +82,15 @@ class Sites(SiteKeys):
     price: Series = _PAPER_PRICE
     classes: dict[str, Quantity] = {}
     """The share of sites in each RRH class."""
+    owners: (
+        Annotated[
+            Annotated[dict[Name, Quantity], Tag("<table>")]
+            | Annotated[Literal["operator"], Tag("<word>")],
+            Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<word>"),
+        ]
+        | None
+    ) = None
+    """Each owner's share of the sites; or "operator", for the operators in the file."""
 
     def wanted_radios(self) -> list[str]:
         return [str(name) for name in self.radio or []]
@@ -177,6 +188,10 @@ class MvnoKeys(Section):
     """The MVNO's contracted share, for the baselines. Give it for all MVNOs, or they are equal."""
     guarantee: Share | None = None
     """The share of each RRH that proportional sharing gives this MVNO first, if it needs it."""
+    feedback: Literal["full", "noisy", "bandit"] | None = None
+    """What the MVNO's learner sees: the congestion, that with noise, or only its own cost."""
+    feedback_noise: Annotated[float, Field(ge=0, le=100)] | None = None
+    """Under noisy feedback, the standard deviation of the noise, as a share of the congestion."""
 
     @field_serializer("positions")
     def _only_what_is_given(self, positions: Positions | None) -> dict[str, Any] | None:
@@ -215,10 +230,10 @@ class PricingKeys(Section):
     """How the broker sets prices from slot to slot."""
 
     policy: str = "listed"
-    """The pricing policy: listed, uniform, weighted, adaptive, best-uniform, or module:Class."""
+    """One of listed, uniform, weighted, adaptive, best-uniform and best-reply, or module:Class."""
     mean_price: Quantity | None = None
     max_price: Quantity | None = None
-    """The highest price that best-uniform may charge."""
+    """The highest price that best-uniform or best-reply may charge."""
     unit_cost: Quantity = 0.0
     """What one user costs the owner; also the floor of adaptive prices."""
     step: Quantity = 0.01
@@ -230,6 +245,32 @@ class PricingKeys(Section):
     """The load n(0) that adaptive pricing starts from; "first" uses the first slot's load."""
     options: dict[str, Any] = {}
     """Keyword arguments for a custom policy."""
+
+
+class Owner(Section):
+    """One of several owners of RRHs behind the same broker."""
+
+    name: Name
+    pricing: PricingKeys | None = None
+    """How this owner prices its RRHs. Keys that are left out come from [pricing]."""
+
+    @field_serializer("pricing")
+    def _only_what_is_given(self, pricing: PricingKeys | None) -> dict[str, Any] | None:
+        """Save no default in an owner's table, where it would hide the scenario's value."""
+        if pricing is None:
+            return None
+        return pricing.model_dump(include=pricing.model_fields_set, exclude_none=True)
+
+    def pricing_within(self, shared: PricingKeys) -> PricingKeys:
+        """Return this owner's keys, completed from the `shared` ones.
+
+        An owner with a policy of its own takes over no options of another policy.
+        """
+        own = self.pricing or PricingKeys()
+        given = {key: getattr(own, key) for key in own.model_fields_set}
+        if given.get("policy", shared.policy) != shared.policy:
+            given.setdefault("options", {})
+        return shared.model_copy(update=given)
 
 
 class Slicing(Section):
@@ -340,6 +381,8 @@ class Scenario(Section):
 
     A slot that misses it fails the run.
     """
+    stop_at_move: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Ends a slot once no MVNO has moved more than this share of its users in its last turn."""
     optimum: bool | None = None
     """False leaves out each slot's social optimum, and so its price of anarchy.
 
@@ -370,6 +413,7 @@ class Scenario(Section):
     bus: Bus = Bus()
     network: Network = Network()
     slicing: Slicing = Slicing()
+    owner: Annotated[list[Owner], Field(max_length=limits.OWNERS)] = []
 
     @model_validator(mode="after")
     def _with_the_models_places(self) -> "Scenario":
@@ -395,8 +439,24 @@ class Scenario(Section):
         return [mvno.name for mvno in self.mvno] + alike
 
     @property
+    def pricing_tables(self) -> list[tuple[PricingKeys, tuple[str | int, ...]]]:
+        """The pricing keys of each [[owner]], and [pricing] if another owner may play by that.
+
+        Each comes with the place of the table that names its policy.
+        """
+        tables: list[tuple[PricingKeys, tuple[str | int, ...]]] = []
+        for at, owner in enumerate(self.owner):
+            is_own = owner.pricing and "policy" in owner.pricing.model_fields_set
+            place = ("owner", at, "pricing") if is_own else ("pricing",)
+            tables.append((owner.pricing_within(self.pricing), place))
+        if not self.owner or (self.sites and self.sites.owners == "operator"):
+            tables.append((self.pricing, ("pricing",)))
+        return tables
+
+    @property
     def custom_classes(self) -> set[str]:
         """The ``module:Class`` references of all learners, policies and rules that are a user's."""
         learners = (keys.learner or "" for keys, _, _ in self.mvno_tables)
-        names = self.learner, *learners, self.pricing.policy, self.slicing.sharing
+        policies = (keys.policy for keys, _ in self.pricing_tables)
+        names = self.learner, *learners, self.pricing.policy, *policies, self.slicing.sharing
         return {name for name in names if ":" in name}

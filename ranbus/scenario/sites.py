@@ -16,7 +16,7 @@ from ranbus.errors import InputError
 from ranbus.model.arrays import Floats
 from ranbus.readers.numbers import number
 from ranbus.readers.positions.feature import Feature
-from ranbus.readers.positions.labels import operator_filter, radio_filter
+from ranbus.readers.positions.labels import operator_filter, radio_filter, standard_operator
 from ranbus.readers.positions.points import open_points
 from ranbus.readers.source import Source
 from ranbus.scenario import geography
@@ -52,7 +52,8 @@ class Selection:
 
     If the survey is planar, `lat_lon` is in metres. `distinct` counts the sites that there were to
     choose from, after filtering and merging. `azimuth_deg` is None unless azimuths were asked for
-    and the file has some. It is NaN for a site with none.
+    and the file has some. It is NaN for a site with none. `operators` is None unless they are the
+    sites' owners.
     """
 
     names: list[str]
@@ -60,6 +61,7 @@ class Selection:
     survey: Survey
     distinct: int
     azimuth_deg: Floats | None = None
+    operators: list[str] | None = None
 
     @property
     def account(self) -> dict[str, Any]:
@@ -110,13 +112,18 @@ def _matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Featur
 def select(sites: Sites, notes: list[str], *, with_azimuths: bool = False) -> Selection:
     """Read a site file, and return the sites that a [sites] table selects from it.
 
-    If `with_azimuths`, sectors at one position that point different ways are not merged.
+    If `with_azimuths`, sectors at one position that point different ways are not merged. Nor
+    are sites of different operators, if those are the owners.
     """
     survey = Survey()
-    names, lat_lon, azimuth_deg = _collect(sites, _matching(sites, survey, notes), with_azimuths)
+    points, operators = _matching(sites, survey, notes), list[str]()
+    points = _noting_operators(sites, points, operators) if sites.owners == "operator" else points
+    names, lat_lon, azimuth_deg = _collect(sites, points, with_azimuths)
     kept = np.arange(len(names))
     if sites.merge:
         alike = np.c_[lat_lon.round(6), np.nan_to_num(azimuth_deg, nan=-1.0)]
+        if operators:
+            alike = np.c_[alike, np.unique(operators, return_inverse=True)[1]]
         kept = np.sort(np.unique(alike, axis=0, return_index=True)[1])
     if (sites.count or 0) > len(kept):
         raise InputError(
@@ -138,9 +145,24 @@ def select(sites: Sites, notes: list[str], *, with_azimuths: bool = False) -> Se
     azimuths = None if np.isnan(azimuth_deg).all() else azimuth_deg[chosen]
     if with_azimuths and sites.azimuth_column and azimuths is None:
         raise InputError(f"{sites.file}: no site has an azimuth under {sites.azimuth_column!r}")
-    return Selection(
-        _unique([names[at] for at in chosen]), lat_lon[chosen], survey, len(kept), azimuths
-    )
+    owners = [operators[at] for at in chosen] if operators else None
+    unique = _unique([names[at] for at in chosen])
+    return Selection(unique, lat_lon[chosen], survey, len(kept), azimuths, owners)
+
+
+def _noting_operators(
+    sites: Sites, points: Iterable[Feature], operators: list[str]
+) -> Iterator[Feature]:
+    """Pass the points on, and append each one's operator to `operators`, as it was first spelt."""
+    spellings: dict[str, str] = {}
+    for point in points:
+        if not (label := (point.operator or point.network)[: limits.NAME_LENGTH]):
+            raise InputError(
+                f"{sites.file}, line or feature {point.place}: this site has no operator to be its "
+                "owner. Name the column with `operator_column`, or keep only some with `operator`"
+            )
+        operators.append(spellings.setdefault(standard_operator(label), label))
+        yield point
 
 
 class _Filters:

@@ -79,7 +79,7 @@ def parsed(line: str | bytes) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"not JSON: {getattr(error, 'msg', 'it cannot be read')}") from None
     if not isinstance(found, dict):
-        raise InputError('give an object, such as {} or {"price": 12}')
+        raise InputError("give an object of keys and values, or {} for none")
     return found
 
 

@@ -50,6 +50,7 @@ class World:
     Attributes:
         private: the MVNOs' private values, each of shape (slots, M).
         in_market: whether each MVNO is in the market, shape (slots, M).
+        owners, owner_of: the names of the area's owners, and the number of each RRH's.
         contracts: each MVNO's share and guarantee.
         list_price: the prices before any pricing policy, shape (slots, R).
         happenings: by slot, the kind and the subjects of each scripted event.
@@ -63,6 +64,7 @@ class World:
         self.area, self.scenario, self.cluster = area, area.scenario, cluster
         self.layout: Layout = area.clusters[cluster]
         self.mvnos, self.rrhs = self.scenario.mvno_names, self.layout.names
+        self.owners, self.owner_of = area.owners.names, area.owners.of_rrh[self.layout.index]
         events = area.events
         self.private = replace(area.private, users=events.users[cluster])
         has_a_value = bool(self.private.user_value.min(initial=np.inf) < np.inf)
@@ -114,6 +116,10 @@ class World:
     def scripted(self, slot: int) -> int:
         """Return which of the scenario's slots is played. A service repeats them without end."""
         return slot % self.scenario.slots
+
+    def rrhs_of(self, owner: int) -> Flags | None:
+        """Return which RRHs an owner has, or None if there is no other owner."""
+        return self.owner_of == owner if len(self.owners) > 1 else None
 
     def among(self, mvnos: Sequence[str]) -> "World":
         """Return a broker's world with these MVNOs in the market, whoever the scenario lists."""

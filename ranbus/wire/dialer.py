@@ -46,13 +46,14 @@ class Dialer:
         self.direct = self.socket(zmq.DEALER)
         self._monitor: Socket | None = self.direct.get_monitor_socket(_FAILURES)
         self._failures = self._greetings = 0
+        self._is_admitted = False
         self.direct.connect(str(address))
 
     def __enter__(self) -> "Dialer":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.admitted()
+        self._stop_monitoring()
         self._context.destroy()
 
     def socket(self, kind: int) -> Socket:
@@ -75,10 +76,16 @@ class Dialer:
         zmq.zmq_poll([(feed, zmq.POLLIN), (self.direct, zmq.POLLIN)], ms)
 
     def admitted(self) -> None:
-        """Stop monitoring handshakes. Call this once the broker has answered.
+        """Call this once the broker has answered, after which only a refused key is an error.
 
-        A monitor that nobody reads would stall the connection.
+        With a key, go on calling `check_handshake`, as a restarted broker may no longer know it. A
+        monitor that nobody reads would stall the connection.
         """
+        self._is_admitted = True
+        if not self._credentials:
+            self._stop_monitoring()
+
+    def _stop_monitoring(self) -> None:
         if self._monitor:
             self.direct.disable_monitor()
             self._monitor.close(0)
@@ -90,6 +97,8 @@ class Dialer:
             event = recv_monitor_message(self._monitor)["event"]
             if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
                 raise RunError(f"the broker at {self.address} does not know this key")
+            if self._is_admitted:
+                continue
             if event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL or self._broker_keeps_closing():
                 cause = (
                     "it has another broker key, or uses none"
@@ -101,7 +110,7 @@ class Dialer:
     @property
     def hint(self) -> str:
         """A clause for the error that the broker never answered, or "" if no handshake failed."""
-        closes = self._monitor and self._failures
+        closes = self._failures and not self._is_admitted
         return "; something there accepts and closes, like a tunnel to no broker" if closes else ""
 
     def _broker_keeps_closing(self) -> bool:

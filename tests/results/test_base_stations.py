@@ -1,6 +1,7 @@
 """Slices as 3GPP's policy ratios and as OCUDU's configuration."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -244,9 +245,12 @@ def test_identities_are_distinct_or_refused():
             exported(scenario, "ocudu")
 
 
-def test_a_run_of_the_first_release_exports(capsys):
+def test_a_run_of_the_first_release_exports(capsys, monkeypatch):
     for summary in (ROOT / "tests" / "formats").rglob("summary.json"):
         export(summary.parent, Path("out"), form="3gpp", overwrite=True)
         cell = json.loads(next(Path("out").iterdir()).read_text())
         assert sum(one["attributes"]["rRMPolicyMinRatio"] for one in cell) == 100
-    assert "no figure for `misplaced`" in capsys.readouterr().err
+    assert "unsettled" not in capsys.readouterr().err  # it has no `misplaced`, so its gap decides
+    monkeypatch.setattr("ranbus.results.base_stations.SETTLED_GAP", -1)
+    export(summary.parent, Path("out"), form="3gpp", overwrite=True)
+    assert re.search(r"gap of \d.*, so it may be unsettled", capsys.readouterr().err)

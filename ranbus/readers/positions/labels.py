@@ -66,16 +66,16 @@ def operator_filter(wanted: Iterable[str]) -> Callable[[str], bool]:
     Names match in any case. A network matches however its MCC and MNC are joined, or by its MNC
     alone.
     """
-    names = set(map(_operator, wanted))
+    names = set(map(standard_operator, wanted))
 
     def passes(label: str) -> bool:
-        name = _operator(label)
+        name = standard_operator(label)
         return name in names or (name[:1].isdigit() and name.partition("-")[2] in names)
 
     return passes
 
 
-def _operator(label: str) -> str:
+def standard_operator(label: str) -> str:
     """Return an operator's label in a standard form: ``MCC-MNC``, an MNC, or a squeezed name."""
     label = re.sub(r"(?<=\d{5})[.,]0+$", "", label.strip())  # a spreadsheet's 20801.0
     if codes := re.fullmatch(r"(\d{3})(\d{2,3})", label) or re.fullmatch(

@@ -122,9 +122,10 @@ def _cluster(
         "in_blocks": lines.in_blocks,
         "has_rates": has_rates,
         "prices": _price_range(run, cluster, numbers),
-        "rrhs": {key: rrhs[key].to_pylist() for key in ("rrh", "class")}
+        "rrhs": {key: rrhs[key].to_pylist() for key in ("rrh", "class", "owner")}
         | {key: _short(rrhs[key].to_numpy(), 7) for key in ("x_m", "y_m")}
         | {"azimuth_deg": rrhs["azimuth_deg"].to_pylist() if lines.in_blocks else []},
+        "owners": _owners(run, cluster, numbers),
         "mvno_count": len(mvnos),
         "demand": _demand(run, cluster, mvnos, numbers, names, has_rates=has_rates),
         "details": [_slot(run, cluster, row["slot"], shown_mvnos, names) for row in detailed],
@@ -198,11 +199,11 @@ def _demand(
     knows of no users, so the blocks that the MVNO needs take their place.
     """
     keys = ("users", "satisfied", "rate_p50_mbps") if has_rates else ("users",)
-    figures = {key: _of_mvnos(run, "mvnos", key, cluster, names, slots) for key in keys}
+    figures = {key: _by_name(run, "mvnos", key, cluster, names, slots) for key in keys}
     sizes = figures["users"]
     if np.isnan(sizes).all():
         sizes = figures["need"] = np.nan_to_num(
-            _of_mvnos(run, "slices", "need", cluster, names, slots)
+            _by_name(run, "slices", "need", cluster, names, slots)
         )
     return [
         {"name": names[at], **{key: _short(rows[at], 6) for key, rows in figures.items()}}
@@ -210,20 +211,34 @@ def _demand(
     ]
 
 
-def _of_mvnos(
+def _owners(run: Run, cluster: int, slots: list[int]) -> list[Data]:
+    """Return the owners that earn most, each with its figures in `slots`; none if there is one."""
+    names = run.table("owners", cluster=cluster, slot=slots[-1])["owner"].to_pylist()
+    if len(names) < 2:
+        return []
+    keys = "price", "profit", "users"
+    figures = {key: _by_name(run, "owners", key, cluster, names, slots) for key in keys}
+    return [
+        {"name": names[at], **{key: _short(rows[at], 6) for key, rows in figures.items()}}
+        for at in _largest(figures["profit"], _MOST_NAMED, names, ())
+    ]
+
+
+def _by_name(
     run: Run, table: str, key: str, cluster: int, names: list[str], slots: list[int]
 ) -> Floats:
-    """Return the sum of a column for each MVNO in each of `slots`, with a row for each MVNO.
+    """Return the sum of a column in each of `slots`, with a row for each MVNO, or each owner.
 
-    It is NaN where an MVNO has no value, as in a service's slot in which it took no part.
+    It is NaN where there is no value, as in a service's slot in which an MVNO took no part.
     """
+    who = "owner" if table == "owners" else "mvno"
     rows, columns = ({one: at for at, one in enumerate(keys)} for keys in (names, slots))
     sums = np.full((len(names), len(slots)), np.nan)
-    for chunk in run.chunks(table, cluster=cluster, columns=["slot", "mvno", key]):
+    for chunk in run.chunks(table, cluster=cluster, columns=["slot", who, key]):
         wanted = chunk.filter(np.isin(chunk["slot"].to_numpy(), slots)).drop_null()
-        groups = wanted.group_by(["slot", "mvno"], use_threads=False)
+        groups = wanted.group_by(["slot", who], use_threads=False)
         for total in groups.aggregate([(key, "sum")]).to_pylist():
-            sums[rows[total["mvno"]], columns[total["slot"]]] = total[f"{key}_sum"]
+            sums[rows[total[who]], columns[total["slot"]]] = total[f"{key}_sum"]
     return sums
 
 
@@ -255,6 +270,8 @@ def _slot(run: Run, cluster: int, slot: int, mvno_count: int, named: Collection[
             for row, total, at in zip(rows, resources, largest, strict=True)
         ],
     }
+    owners = run.table("owners", cluster=cluster, slot=slot)
+    details["owners"] = owners.slice(0, _MOST_MVNOS * (len(owners) > 1)).to_pylist()
     if load_column(rrhs) == "need":
         details["need"] = _short(rrhs["need"].to_numpy())
         details["served"] = _served(users, rrhs["rrh"].to_pylist())

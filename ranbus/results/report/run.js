@@ -22,6 +22,18 @@ const story = (sentences) => html("section", { class: "card story" }, sentences.
 const section = (heading, ...content) => [html("h2", { tabindex: -1 }, heading), content];
 const partOf = (shown, total, noun) => (shown < total ? `: ${number(shown)} of ${count(total, noun)}` : "");
 
+/** Return charts of each owner's price, profit and users, beside a monopoly's where that is known. */
+function ownersBySlot(cluster, x, options) {
+  const { owners, slots } = cluster;
+  const each = (key) => owners.map(({ name, [key]: y }) => ({ name, x, y }));
+  const monopoly = (key) => (slots.some((row) => row[key] !== null) ? [bySlot("a monopoly", slots, key)] : []);
+  return [
+    chartCard("Each owner's mean price", [...each("price"), ...monopoly("monopoly_price")], ["Slot", unitsOf(cluster).price], options),
+    chartCard("Each owner's profit", [...each("profit"), bySlot("all owners", slots, "profit"), ...monopoly("monopoly_profit")], ["Slot", "Profit"], options),
+    chartCard("Each owner's users", each("users"), ["Slot", "Users"], options),
+  ];
+}
+
 function demandAndProfit(cluster, events) {
   const [{ slots, prices: { low, high }, demand, caption, mvno_count: mvnos }, units] = [cluster, unitsOf(cluster)];
   const options = { caption, events: events.map((event) => ({ ...event, at: event.slot })) };
@@ -37,7 +49,8 @@ function demandAndProfit(cluster, events) {
     chartCard(`Each MVNO's users${partOf(users.length, mvnos, "MVNO")}`, users, ["Slot", "Users"], fromZero),
     chartCard("Congestion", congestion, ["Slot", units.congestion], { ...fromZero, layered: true }),
     chartCard("Prices", prices, ["Slot", units.price], { ...options, layered: true }),
-    chartCard("The owner's profit", [bySlot("profit", slots, "profit")], ["Slot", "Profit"], fromZero),
+    ...(cluster.owners.length ? ownersBySlot(cluster, x, fromZero)
+      : [chartCard("The owner's profit", [bySlot("profit", slots, "profit")], ["Slot", "Profit"], fromZero)]),
     slots.some((row) => row.unserved) &&
       chartCard("Unserved users", [bySlot("all", slots, "users"), bySlot("unserved", slots, "unserved")], ["Slot", "Users"], fromZero),
   );

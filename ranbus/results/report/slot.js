@@ -1,7 +1,8 @@
 // One slot: the controls that choose it, its pictures, and the tables behind them.
 
-const RRH_COLUMNS = [["RRH", "rrh", String], ["state", "state", String], ["congestion", "congestion"], ["users", "users"], ["capacity", "capacity"], ["price", "price"]];
-const RRH_COLUMNS_IN_BLOCKS = [...RRH_COLUMNS.slice(0, 4), ["blocks needed", "need"], ["capacity (blocks)", "capacity"], ["price of a block", "price"]];
+const RRH_COLUMNS = [["RRH", "rrh", String], ["state", "state", String], ["congestion", "congestion"], ["users", "users"], ["capacity", "capacity"], ["price", "price"], ["owner", "owner", String]];
+const RRH_COLUMNS_IN_BLOCKS = [...RRH_COLUMNS.slice(0, 4), ["blocks needed", "need"], ["capacity (blocks)", "capacity"], ["price of a block", "price"], RRH_COLUMNS.at(-1)];
+const OWNER_COLUMNS = [["owner", "owner", String], ["users", "users"], ["blocks needed", "need"], ["mean price", "price"], ["mean price paid", "mean_price_paid"], ["profit", "profit"]];
 const RATE_COLUMNS = [
   ["satisfied", "satisfied", shareOfUsers], ["5th percentile (Mbit/s)", "rate_p5_mbps"], ["median (Mbit/s)", "rate_p50_mbps"],
   ["mean (Mbit/s)", "rate_mean_mbps"], ["fairness", "fairness"],
@@ -10,7 +11,7 @@ const MVNO_RATE_COLUMNS = [["MVNO", "mvno", String], ["users", "users"], ["unser
 const mvnoColumns = ({ in_blocks: inBlocks }) => [
   ["MVNO", "mvno", String], ["state", "state", String], ["users", "users"], ["unserved", "unserved"],
   ...(inBlocks ? [["blocks needed", "need"], ["blocks held", "blocks"]] : [["resources", "resources"]]),
-  ["slices on guarantee", "on_guarantee"], ["cost", "cost"], ["price weight", "price_weight"],
+  ["slices on guarantee", "on_guarantee"], ["cost", "cost"], ["at the equilibrium", "equilibrium_cost"], ["regret", "regret"], ["price weight", "price_weight"],
   ["reply p50 (ms)", "reply_p50_s", milliseconds], ["p99", "reply_p99_s", milliseconds], ["max", "reply_max_s", milliseconds],
   ["computing p50 (ms)", "compute_p50_s", milliseconds], ["waiting p50 (ms)", "wait_p50_s", milliseconds],
 ];
@@ -61,7 +62,7 @@ function slotSection(run, cluster, choice) {
     const [options, found] = [colourings(cluster, slot), searched(run, cluster, slot, choice.search)];
     const titles = options.map(({ title }) => title);
     const chosen = Math.max(titles.indexOf(choice.colour), 0);
-    const listed = [...(found.rrhs.size ? found.rrhs : rrhs.rrh.keys())].map((r) => rrhRow(rrhs, slot, r));
+    const listed = [...(found.rrhs.size ? found.rrhs : rrhs.rrh.keys())].map((r) => ({ ...rrhRow(rrhs, slot, r), owner: slot.owners.length ? rrhs.owner[r] : null }));
     listed.sort((a, b) => (b.congestion ?? Number.MAX_VALUE) - (a.congestion ?? Number.MAX_VALUE));
     const order = listed.some(({ state }) => state === "down") ? "those that are down, then the most congested" : "the most congested first";
     choice.slot = slot.slot;
@@ -75,6 +76,7 @@ function slotSection(run, cluster, choice) {
     refill(views, grid(
       mapCard(cluster, slot, layout, options[chosen], found.rrhs),
       card(`RRHs${found.rrhs.size ? " found" : ""}, ${order}`, table(cluster.in_blocks ? RRH_COLUMNS_IN_BLOCKS : RRH_COLUMNS, listed)),
+      slot.owners.length > 0 && wide(card("Owners", table(OWNER_COLUMNS, slot.owners))),
       cluster.has_rates && whatUsersGet(cluster, slot, layout, choice.users),
       slicesCard(cluster, slot, choice.page, found),
       wide(card(`MVNOs and their latency${partOf(slot.mvnos.length, cluster.mvno_count, "MVNO")}`, table(mvnoColumns(cluster), slot.mvnos))),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ranbus.results.all_clusters import whole_area
 from ranbus.results.report.happenings import CHANGES, FAULTS, Happenings
+from ranbus.results.report.players import gainers, owners
 from ranbus.results.report.satisfaction import in_blocks, overall_share, satisfaction
 from ranbus.results.report.schemes import plays_the_game, scheme_of, schemes
 from ranbus.results.run import Run
@@ -54,6 +55,8 @@ def story_of(run: Run, rows: Sequence[Row], told: Happenings) -> list[str]:
         _service(run, rows, told),
         schemes(run, rows),
         _convergence(run, [row for row in rows if plays_the_game(row)], told),
+        gainers(run),
+        owners(run, rows),
         *satisfaction(run, told),
         _congestion(run, told),
         " ".join(told.sentences(CHANGES)),
@@ -156,11 +159,17 @@ def _convergence(run: Run, rows: Sequence[Row], told: Happenings) -> str:
 
 
 def _target(run: Run) -> str:
-    """Return a sentence that every slot met the scenario's `stop_at_gap`, or "" if not so.
+    """Return a sentence that every slot met `stop_at_move` or `stop_at_gap`, or "" if not so.
 
     It explains why a slot may stop short of the equilibrium: the scenario asks for no more.
     """
     target, rows = run.about["stop_at_gap"], run.summary["slots"]
+    if (move := run.about.get("stop_at_move")) and run.status == "completed":
+        speed = _speed([row["rounds"] for row in rows])
+        return (
+            f"The scenario ends a slot once no MVNO moves more than {move:g} of its users. "
+            f"Every slot got there{speed}. "
+        )
     if not target or any(row["gap"] > target for row in rows):
         return ""
     speed = _speed([row["rounds"] for row in rows])

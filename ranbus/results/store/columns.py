@@ -96,6 +96,23 @@ def _users_of_mvnos(slot: PlayedSlot) -> Any:
     return slot.game.users if slot.private else _head_count(lambda placed: placed.sum(axis=1))(slot)
 
 
+def _by_owner(slot: PlayedSlot, by_rrh: Floats) -> Floats:
+    """Return the sum of a value over each owner's RRHs."""
+    return np.bincount(slot.owner_of, by_rrh, len(slot.owners)).astype(np.float64)
+
+
+def _users_of_owners(slot: PlayedSlot) -> Any:
+    """Return the users whom each owner's RRHs serve."""
+    return _head_count(lambda placed: _by_owner(slot, placed.sum(axis=0)))(slot)
+
+
+def _prices_of_owners(slot: PlayedSlot) -> Floats:
+    """Return the mean price of each owner's available RRHs, or NaN if it has none."""
+    up = np.sign(slot.capacity)
+    count = _by_owner(slot, up)
+    return _by_owner(slot, slot.price * up) / np.where(count > 0, count, np.nan)
+
+
 def _of_each_mvno(name: str) -> Column:
     """Declare one figure of what each MVNO's users get."""
     return Column(name, of_slot=lambda slot: slot.rates and slot.rates.figure(name))
@@ -151,6 +168,7 @@ RRHS = Table(
     Column("blocks", INTEGER, of_cluster=lambda cluster: cluster.blocks),
     Column("need", of_slot=_if_in_blocks(lambda slot: slot.load)),
     Column("azimuth_deg", of_cluster=lambda cluster: cluster.layout.azimuth_deg),
+    Column("owner", TEXT, of_cluster=lambda one: [one.owners[at] for at in one.owner_of]),
 )
 
 MVNOS = Table(
@@ -169,6 +187,18 @@ MVNOS = Table(
     Column("share", of_slot=lambda slot: slot.share),
     Column("guarantee", of_slot=lambda slot: slot.guarantee),
     Column("on_guarantee", INTEGER, of_slot=_guarantee_calls(lambda held: held.sum(axis=1))),
+    Column("equilibrium_cost", of_slot=_if_private(lambda slot: slot.equilibrium_costs)),
+    Column("regret"),
+)
+
+OWNERS = Table(
+    "owners",
+    Column("owner", TEXT, of_cluster=lambda cluster: cluster.owners),
+    Column("users", of_slot=_users_of_owners),
+    Column("profit", of_slot=lambda slot: [one.profit for one in slot.takings]),
+    Column("mean_price_paid", of_slot=lambda slot: [one.mean_price_paid for one in slot.takings]),
+    Column("price", of_slot=_prices_of_owners),
+    Column("need", of_slot=_if_in_blocks(lambda slot: _by_owner(slot, slot.load))),
 )
 
 SLICES = Table(
@@ -353,10 +383,18 @@ SLOTS = Table(
     ),
     Column("skipped_ticks", INTEGER),
     Column("opened_at"),
+    Column(
+        "monopoly_price",
+        of_slot=lambda slot: slot.monopoly and slot.monopoly[0],
+        total=if_only_one,
+        heading="monopoly's",
+        format=".2f",
+    ),
+    Column("monopoly_profit", of_slot=lambda slot: slot.monopoly and slot.monopoly[1], total=added),
 )
 
 # `slots` comes last, because a segment counts as written once its part of that table is in place.
-TABLES = ROUNDS, CONGESTION, RRHS, MVNOS, SLICES, POSITIONS, EVENTS, SCORES, RATES, SLOTS
+TABLES = ROUNDS, CONGESTION, RRHS, MVNOS, SLICES, POSITIONS, EVENTS, SCORES, RATES, OWNERS, SLOTS
 SCHEMAS = {table.name: table.schema for table in TABLES}
 
 

@@ -97,6 +97,11 @@ class StoredRun:
         return self.table("mvnos")
 
     @cached_property
+    def owners(self) -> pa.Table:
+        """The table with a row for each slot and owner."""
+        return self.table("owners")
+
+    @cached_property
     def slices(self) -> pa.Table:
         """The table with a row for each slot, MVNO and RRH on which that MVNO has a slice."""
         return self.table("slices")

@@ -3,10 +3,12 @@
 The classes that play a run sit above the results, so these protocols describe them from below.
 """
 
+from collections.abc import Sequence
 from typing import Protocol
 
-from ranbus.model.arrays import Flags, Floats
+from ranbus.model.arrays import Flags, Floats, Indices
 from ranbus.model.blocks import Counts
+from ranbus.model.competition import Takings
 from ranbus.model.game import Game
 from ranbus.model.rates import Rates
 from ranbus.private_values import PrivateValues
@@ -23,6 +25,9 @@ class PlayedSlot(Protocol):
     mean_price_paid: float | None
     in_blocks: bool
     sharing: str
+    owners: list[str]
+    owner_of: Indices
+    takings: Sequence[Takings]
 
     @property
     def placement(self) -> str: ...
@@ -52,6 +57,10 @@ class PlayedSlot(Protocol):
     def rates(self) -> Rates | None: ...
     @property
     def costs(self) -> Floats: ...
+    @property
+    def equilibrium_costs(self) -> Floats: ...
+    @property
+    def monopoly(self) -> tuple[float, float] | None: ...
     @property
     def unserved(self) -> Floats: ...
     @property
@@ -84,6 +93,8 @@ class PlayedCluster(Protocol):
 
     mvnos: list[str]
     rrhs: list[str]
+    owners: list[str]
+    owner_of: Indices
     resources: Floats
     blocks: Floats
 

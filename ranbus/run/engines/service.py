@@ -42,9 +42,10 @@ class ServiceEngine(BusEngine):
         keyring = self._sockets.keyring
         if not isinstance(keyring, WatchedKeyring) or now < self._keys_at:
             return []
-        self._keys_at = now + _KEYS_S
-        if not keyring.has_revoked():
+        is_first_look, self._keys_at = not self._keys_at, now + _KEYS_S
+        if keyring.has_revoked():
+            self._sockets.hang_up_on_listeners()
+        elif not is_first_look:  # a key may also have gone while the broker was down
             return []
-        self._sockets.hang_up_on_listeners()
         mvnos = {key.name for key in keyring.admitted.values() if key.role == "mvno"}
         return self._broker.keep_only(mvnos, now)

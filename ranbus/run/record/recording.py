@@ -9,10 +9,10 @@ from typing import Any
 
 from ranbus.errors import RunError, cause_of
 from ranbus.logs import Log, new_log, open_log
-from ranbus.model.pricing import PriceSetter
+from ranbus.model.competition import Competition
 from ranbus.results.store.base import Store
 from ranbus.results.store.claiming import check_vacant, claim, new_folder
-from ranbus.results.store.columns import FORMAT, MVNOS, RRHS
+from ranbus.results.store.columns import FORMAT, MVNOS, OWNERS, RRHS
 from ranbus.results.store.folder import FolderStore
 from ranbus.results.store.journal import CLUSTER, Entry
 from ranbus.results.store.memory import MemoryStore
@@ -112,10 +112,10 @@ class Recording:
     def set_world(self, world: World, slot: int) -> None:
         """Record the names of the MVNOs and the RRHs of the slots from `slot` on."""
         self._world = world
-        fixed = {table.name: table.stored_once(world) for table in (MVNOS, RRHS)}
+        fixed = {table.name: table.stored_once(world) for table in (MVNOS, RRHS, OWNERS)}
         self.store.add(Entry.of(CLUSTER, world.cluster, slot, fixed))
 
-    def keep_pricing(self, slot: int, prices: PriceSetter) -> None:
+    def keep_pricing(self, slot: int, prices: Competition) -> None:
         """Save a user's pricing policy before a slot, if the earlier slots will be deleted."""
         keep = self.options.keep
         if keep and prices.memory is None and slot >= self._pricing_due:

@@ -10,6 +10,7 @@ import numpy as np
 from ranbus.errors import UncertifiedError
 from ranbus.logs import Log
 from ranbus.model.rates import PERCENTILES
+from ranbus.model.regret import Regrets
 from ranbus.results.store import columns, journal
 from ranbus.results.store.base import Store
 from ranbus.results.store.journal import Entry
@@ -53,6 +54,7 @@ class SlotEntries:
         self._chunk = _CHUNK_VALUES // (len(world.rrhs) + 3 * len(world.mvnos) + 20) + 1
         self._rounds: list[tuple[Any, ...]] = []
         self._staleness, self._opened_at = 0, time.time() if plan.every_s else None
+        self._regrets: Regrets | None = None
         self.moved_by_hand = False
 
     def add_round(self, record: RoundRecord, referee: Referee) -> None:
@@ -63,6 +65,9 @@ class SlotEntries:
             misplaced = referee.misplaced(record) if self._plan.private else np.nan
         except UncertifiedError:  # recorded as null, and the run says so
             misplaced = np.nan
+        if self._plan.private:
+            self._regrets = self._regrets or Regrets(referee.terms.game())
+            self._regrets.add(record.allocation, record.congestion, record.held)
         self._rounds.append((*record[:_KEPT_OF_A_ROUND], misplaced))
         if self._settling.newcomers:
             self._settling.note_counted(record)
@@ -99,9 +104,13 @@ class SlotEntries:
         }
         row = columns.SLOTS.values(slot, measured | of_rounds | rounds_to | traffic | dropped)
         learners = [name or None for name in record.learners]
+        regret = self._regrets and self._regrets.shares()
         tables = {
             "rrhs": columns.RRHS.stored(slot, {}),
-            "mvnos": columns.MVNOS.stored(slot, {"learner": learners, **of_agents}),
+            "mvnos": columns.MVNOS.stored(
+                slot, {"learner": learners, "regret": regret, **of_agents}
+            ),
+            "owners": columns.OWNERS.stored(slot, {}),
             "slices": columns.SLICES.stored(slot, {}),
             "positions": columns.POSITIONS.stored(
                 slot, shown_users(slot, self._world, self._plan.slots)

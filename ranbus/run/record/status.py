@@ -13,6 +13,7 @@ from ranbus.results.store.columns import PLACED_BY
 from ranbus.results.store.reader import StoredRun
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import Plan
+from ranbus.run.record.price_cycles import price_cycles
 from ranbus.scenario.schema import FAULTS
 from ranbus.text import listed
 from ranbus_broker.outputs import Attendance
@@ -70,7 +71,7 @@ class RunStatus:
     """
 
     def __init__(self, plan: Plan, options: RunOptions, run: StoredRun) -> None:
-        self._plan, self._options = plan, options
+        self._plan, self._options, self._run = plan, options, run
         self._slots = run.table("slots", columns=_OF_A_SLOT)
         self._continued = run.about["starts"] > 1 or "continues" in run.about
         self._events: list[Row] = run.table("events").to_pylist()
@@ -113,7 +114,13 @@ class RunStatus:
 
     def warnings(self) -> list[str]:
         """Return a warning for each way in which the run's figures could mislead."""
-        return [*self._far_slots(), *self._uncertified(), *self._absences(), *self._unplayed()]
+        return [
+            *self._far_slots(),
+            *self._uncertified(),
+            *self._absences(),
+            *self._unplayed(),
+            *self._cycles(),
+        ]
 
     def _in_cluster(self, cluster: int) -> str:
         """Return the words that name a cluster, or none if the run has only one."""
@@ -154,22 +161,43 @@ class RunStatus:
                 f"lower `step`{tuned}"
             )
         key = "stop_at_gap" if row["gap"] > (scenario.stop_at_gap or 1) else "stop_at_misplaced"
+        key = "stop_at_move" if scenario.stop_at_move else key
         return f"{self._where(slots)} missed {key} = {getattr(scenario, key):g}: {state}"
 
     def _far_slots(self) -> Iterator[str]:
-        """Yield a warning if a slot ended with a small gap, but far from the equilibrium."""
+        """Yield a warning if a slot ended at rest or with a small gap, but far from equilibrium."""
         scenario = self._plan.scenario
         small, far = max(scenario.stop_at_gap or 0, _SMALL_GAP), scenario.stop_at_misplaced or 0
         is_far = pc.greater(self._slots["misplaced"], max(far, _FAR))
-        rows = self._slots.filter(pc.and_(pc.less_equal(self._slots["gap"], small), is_far))
+        seems_settled = pc.less_equal(self._slots["gap"], small)
+        if scenario.stop_at_move:
+            seems_settled = pc.equal(self._slots["status"], "completed")
+        rows = self._slots.filter(pc.and_(seems_settled, is_far))
         if len(rows := rows.filter(pc.greater(rows["rounds"], 0))):
             slots = _Slots.of(rows.sort_by([("misplaced", "descending")]))
             misplaced, gap = slots.first["misplaced"], slots.first["gap"]
+            cause = (
+                f", though the gap is only {gap:.1e}, as that is relative to cost; "
+                "`stop_at_misplaced` sets a target for this"
+            )
+            if scenario.stop_at_move:
+                cause = "; an MVNO deviates, or `stop_at_move` is too loose"
             yield (
                 f"{self._where(slots)} ended far from the equilibrium: {misplaced:.1%} of an "
-                f"MVNO's users are misplaced, though the gap is only {gap:.1e}, as that is "
-                "relative to cost; `stop_at_misplaced` sets a target for this"
+                f"MVNO's users are misplaced{cause}"
             )
+
+    def _cycles(self) -> Iterator[str]:
+        """Yield a warning for each cluster in which competing owners' prices do not settle."""
+        owners = self._plan.worlds[0].area.owners
+        # A price that only follows the scenario's list is no part of a cycle.
+        names = [
+            name * (keys.policy not in ("listed", "uniform", "weighted"))
+            for name, (keys, _) in zip(owners.names, owners.pricing, strict=True)
+        ]
+        for cluster in range(len(self._plan.worlds)) if len(names) > 1 and any(names) else ():
+            for swings in price_cycles(self._run, cluster, names):
+                yield f"the prices{self._in_cluster(cluster)} cycle, and do not settle: {swings}"
 
     def _uncertified(self) -> Iterator[str]:
         """Yield a warning if some slots lack figures because no exact solution was found."""

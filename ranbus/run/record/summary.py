@@ -32,6 +32,7 @@ def new_summary(plan: Plan, options: RunOptions, scenario_toml: str) -> Summary:
         "learner": "unknown" if options.remote and not plan.every_s else plan.learner_names(),
         "mode": scenario.bus.mode,
         "stop_at_gap": scenario.stop_at_gap,
+        "stop_at_move": scenario.stop_at_move,
         "clusters": len(plan.worlds),
         "slots_planned": plan.slots,
         **_new_identity(),

@@ -16,7 +16,7 @@ from ranbus.run.record.recording import Recording
 from ranbus.run.service.standing import StandingValues
 from ranbus.run.session import Session
 from ranbus.run.slot import Slot
-from ranbus.text import note
+from ranbus.text import listed, note
 
 _SWITCH_S = 2e-4  # the longest that the threads for files and metrics may keep the broker waiting
 
@@ -30,7 +30,7 @@ def serve(recording: Recording, answers: int | None) -> None:
     """
     sys.setswitchinterval(_SWITCH_S)
     whole_blocks(np.ones((1, 1)), np.ones(1))  # or the first slot would wait for this kernel
-    listeners: list[Callable[[Slot], None]] = []
+    listeners: list[Callable[[Slot], None]] = [_ShareWatcher(recording.plan.scenario.mvno_names)]
     with ExitStack() as stack:
         if recording.options.metrics:
             from ranbus.run.service.metrics import Metrics
@@ -53,6 +53,26 @@ def serve(recording: Recording, answers: int | None) -> None:
         if stop.number == signal.SIGINT:
             session.dismiss_agents()
             raise KeyboardInterrupt
+
+
+class _ShareWatcher:
+    """Gives a note when a newcomer has no share, and so gets no blocks under the sharing rule."""
+
+    def __init__(self, mvnos_listed: list[str]) -> None:
+        self._listed, self._before = set(mvnos_listed), set[str]()
+
+    def __call__(self, slot: Slot) -> None:
+        if slot.sharing == "proportional":
+            return
+        guests = {name for name, share in zip(slot.mvnos, slot.share, strict=True) if not share}
+        if names := listed(sorted(guests - self._listed - self._before)):
+            note(
+                [
+                    f"the scenario gives {names} no `share`: {slot.sharing} sharing may grant "
+                    "no blocks, but the bill follows the allocation"
+                ]
+            )
+        self._before = guests
 
 
 class _StopSignals:

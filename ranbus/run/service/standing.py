@@ -35,7 +35,7 @@ class StandingValues:
     def notes(self) -> list[str]:
         """Return a note if values from before a restart are in force."""
         keys = listed(self.values)
-        return [f"the owner's {keys} from before the restart still apply ({STANDING})"] * bool(keys)
+        return [f"{STANDING} keeps the owner's {keys} from before the restart"] * bool(keys)
 
     def take(self, line: bytes) -> None:
         """Apply a line of JSON from the next slot on, or raise `InputError` and change nothing.

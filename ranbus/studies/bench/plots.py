@@ -18,7 +18,7 @@ from ranbus.results.style import (
     literal,
     new_figure,
 )
-from ranbus.studies.bench.learners import FIGURES
+from ranbus.studies.bench.learners import LEAST_REGRET, setting_of
 
 Rows = list[dict[str, Any]]
 
@@ -70,15 +70,16 @@ def convergence_figure(rows: Rows) -> Figure:
 def learners_figure(rows: Rows) -> Figure:
     """Draw each learner's mean and interval in each setting, with a panel for each measure."""
     learners = list(dict.fromkeys(row["learner"] for row in rows))
-    settings = list(dict.fromkeys((row["price_weight"], row["links"]) for row in rows))
+    settings = list(dict.fromkeys(map(setting_of, rows)))
     time = "Virtual time (s)" if rows[0]["engine"] == "sim" else "Time (s)"
-    titles = dict(zip(FIGURES, ("Rounds", time, "Messages", "Misplaced at the end"), strict=True))
+    titles = {"rounds": "Rounds", "time_s": time, "messages": "Messages"}
+    titles["misplaced"] = "Misplaced at the end"
     figure, panels = new_figure(2, 2, (11, 6.4), sharex=True)
     keys = {}
     for panel, (key, title) in zip(panels, titles.items(), strict=True):
         for row in rows:
             at = learners.index(row["learner"])
-            x: float = settings.index((row["price_weight"], row["links"]))
+            x: float = settings.index(setting_of(row))
             x += 0.6 * ((at + 0.5) / len(learners) - 0.5)
             style: dict[str, Any] = {"color": COLOURS[at % 7], "marker": MARKERS[at % 7], "ls": ""}
             keys[row["learner"]] = Line2D([], [], **style)
@@ -88,9 +89,9 @@ def learners_figure(rows: Rows) -> Figure:
             panel.semilogy(x, row[key], markerfacecolor=filling, **style)
         panel.set_ylabel(title)
         panel.grid(False, axis="x")
-        labels = [f"π up to {weight:g}\n{links} links" for weight, links in settings]
+        labels = [setting.replace(", ", "\n") for setting in settings]
         panel.set_xticks(range(len(settings)), labels, fontsize=9)
-    panels[-1].axhline(SETTLED, color="#888888", lw=0.8, ls="--")
+    panels[-1].axhline(rows[0]["level"], color="#888888", lw=0.8, ls="--")
     first = rows[0]
     figure.suptitle(
         f"M = {first['mvnos']}, R = {first['rrhs']}, {first['mode']}: geometric means of "
@@ -98,4 +99,30 @@ def learners_figure(rows: Rows) -> Figure:
         fontsize=10,
     )
     add_legend(figure, list(keys.values()), [literal(learner_title(name), 26) for name in keys])
+    return figure
+
+
+def by_round_figure(rows: Rows) -> Figure:
+    """Draw each learner's median `misplaced` and regret by round, in a column for each setting."""
+    learners = list(dict.fromkeys(row["learner"] for row in rows))
+    settings = list(dict.fromkeys(map(setting_of, rows)))
+    figure, panels = new_figure(
+        2, len(settings), (4 + 2 * len(settings), 6), sharex=True, sharey="row"
+    )
+    for row in rows:
+        at, curves = learners.index(row["learner"]), row["by_round"]
+        marker = "." if len(curves["rounds"]) < 10 else ""
+        style = {"color": COLOURS[at % 7], "ls": DASHES[at % 4], "marker": marker}
+        column = panels[settings.index(setting_of(row)) :: len(settings)]
+        for panel, key in zip(column, ("misplaced", "regret"), strict=True):
+            panel.loglog(curves["rounds"], np.maximum(curves[key], LEAST_REGRET), **style)
+    for top, bottom, setting in zip(panels, panels[len(settings) :], settings, strict=False):
+        top.axhline(rows[0]["level"], color="#888888", lw=0.8, ls="--")
+        top.set_title(setting, fontsize=10)
+        bottom.set_xlabel("Rounds")
+    panels[0].set(ylabel="Misplaced", ylim=(rows[0]["level"] / 3, 1.3))
+    panels[len(settings)].set_ylabel("Largest regret so far, as a share of cost")
+    figure.suptitle(f"Medians of {len(rows[0]['games'])} games, until half have ended", fontsize=10)
+    names = [literal(learner_title(name), 26) for name in learners]
+    add_legend(figure, panels[0].lines[: len(names)], names)
     return figure

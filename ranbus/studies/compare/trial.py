@@ -60,7 +60,7 @@ class Trial:
         means = [defaultdict[str, _Mean](_Mean) for _ in self.schemes]
         for by_scheme in self._slots(plan):
             for clusters, own in zip(by_scheme, means, strict=True):
-                for name, values in _measured(clusters, plan.scenario.pricing.unit_cost).items():
+                for name, values in _measured(clusters).items():
                     own[name].add(values)
         return [
             {"scheme": scheme.name, "mvno": mvno, **{key: own[key].of(at) for key in own}}
@@ -109,10 +109,10 @@ class _Mean:
         return (self._sum[row] / self._count[row]).tolist() if known else None
 
 
-def _measured(clusters: Sequence[Slot], unit_cost: float) -> dict[str, Floats]:
+def _measured(clusters: Sequence[Slot]) -> dict[str, Floats]:
     """Return one slot's metrics over the whole area: a row for all MVNOs, and any for each."""
     congestion = np.concatenate([slot.congestion[slot.capacity > 0] for slot in clusters])
-    profit = sum((slot.allocation * (slot.price - unit_cost)).sum(axis=1) for slot in clusters)
+    profit = sum((slot.allocation * (slot.price - slot.unit_cost)).sum(axis=1) for slot in clusters)
     found = {
         "mean_congestion": np.array([congestion.sum() / max(len(congestion), 1)]),
         "max_congestion": np.array([congestion.max(initial=0.0)]),

@@ -134,7 +134,8 @@ def built(name: str, spec: Spec, base: Document, inputs: Inputs, points: list[Po
         sweep.points.append(point)
         unused.add(scenario := plan.scenario, point)
         learners = {one.name for one in plan.learners}
-        for reference in learners | {scenario.pricing.policy, scenario.slicing.sharing}:
+        policies = {keys.policy for keys, _ in scenario.pricing_tables}
+        for reference in learners | policies | {scenario.slicing.sharing}:
             if kind := plan.classes.get(reference):
                 sweep.classes.extend({kind} - set(sweep.classes))
                 sweep.code.setdefault(reference, secrets.token_hex(8))  # it may have been edited

@@ -102,7 +102,7 @@ def _observed(plan: Plan, method: Method, spec: Spec) -> list[list[Row]]:
                     row |= _solver_time(slot.game, method) if spec.timed else {}
                 else:
                     row["duration_s"] = slot.record.duration_s
-                    if scenario.stop_at_gap or scenario.stop_at_misplaced:
+                    if scenario.stop_at_gap or scenario.stop_at_misplaced or scenario.stop_at_move:
                         row["converged"] = float(slot.status == "completed")
             steps_s.clear()
             started = perf_counter()

@@ -127,3 +127,16 @@ def test_a_large_number_is_shown_with_its_own_last_digits(opened):
     }
     (row,) = opened(ranbus.simulate(scenario, engine="solve")).rows("RRHs, ")
     assert (row["users"], row["capacity"]) == ("1,234,567", "7,654,321")
+
+
+def test_each_owner_has_its_lines_and_its_row_beside_the_monopoly(opened, run_of):
+    report, run = opened("duopoly"), run_of("duopoly")
+    opening = report.page.inner_text("main")
+    assert "One owner of all RRHs would have charged 80 there" in opening
+    owners = run.owners.to_pandas()
+    for title, key in ("Each owner's mean price", "price"), ("Each owner's profit", "profit"):
+        saved = report.saved(title, "CSV")
+        assert "a monopoly" in saved
+        for value in owners[key]:
+            assert f"{value:.6g}" in saved
+    assert [row["owner"] for row in report.rows("Owners")] == ["east", "west"]

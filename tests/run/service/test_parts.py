@@ -99,6 +99,7 @@ def test_mistakes_leave_no_folder(commands, address, words, cause):
 def test_connect_refuses_mistakes_and_reports_a_missing_broker(address):
     for keywords in (
         {},
+        {"name": 7},
         {"name": "a", "users": -1},
         {"name": "a", "usres": 1},
         {"name": "a", "learner": "x"},

@@ -21,6 +21,7 @@ import zmq
 
 import ranbus
 import ranbus_agents
+from ranbus.cli.export import export
 from ranbus.results.report.data import page_data
 from ranbus.wire.address import Address
 from ranbus.wire.dialer import Dialer
@@ -90,7 +91,7 @@ def get(port, path):
         return 0, ""
 
 
-def test_a_market_with_keys_through_joins_demand_revocation_and_restarts(commands):
+def test_a_market_with_keys_through_joins_demand_revocation_and_restarts(commands, capsys):
     for role, name in ("broker", "broker"), ("mvno", "alpha"), ("mvno", "beta"):
         create_key(Path("keys"), role, name)
     words = "--keys", "keys", "--live", "--keep", 20
@@ -166,6 +167,16 @@ def test_a_market_with_keys_through_joins_demand_revocation_and_restarts(command
         assert owner.slot(0)["slot"] == played
         assert owner.lines[0]["mvnos"] == ["alpha", "gamma"]
         check([10, 12, 30])
+
+    export(Path("run"), Path("cells"), form="3gpp")
+    assert "unsettled" not in capsys.readouterr().err
+
+    owner.process.terminate()
+    commands.finish(owner.process)
+    Path("keys/mvno-gamma.public").unlink()
+    owner = Talker(commands.start("broker", "--resume", "run", "--live", stdin=subprocess.PIPE))
+    assert "does not know this key" in commands.finish(agents.pop("gamma").process, 1)[1]
+    check([10, 12, 30])
 
     owner.process.send_signal(signal.SIGINT)
     commands.finish(owner.process, 130)

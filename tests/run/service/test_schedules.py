@@ -18,6 +18,7 @@ from ranbus.run.engines.sim import SimEngine
 from ranbus.run.options import RunOptions
 from ranbus.run.plan import prepare
 from ranbus.run.record.recording import Recording
+from ranbus.run.service.serving import _ShareWatcher
 from ranbus.wire import messages as wire
 from ranbus_agents.agent import Profile
 from ranbus_agents.link import PATHS, Impairment, Outage
@@ -198,6 +199,20 @@ def test_guests_have_no_guarantee_and_absent_members_keep_their_rows(service):
     slot = step(2)
     assert (slot.mvnos, slot.missing) == (["absent", "member", "guest"], ["absent"])
     assert slot.blocks.ravel().tolist() == [0, 50, 50]
+
+
+@pytest.mark.parametrize(("second", "blocks"), [(2, 33), (3, 0)])
+def test_a_guest_has_a_share_if_all_are_equal_and_gets_a_note_if_not(
+    service, capsys, second, blocks
+):
+    listed = [{"name": "a", "share": 2}, {"name": "b", "share": second}]
+    _, engine, step = service(mvno=listed, slicing={"sharing": "static"})
+    engine.join("guest", [30])
+    watcher = _ShareWatcher(["a", "b"])
+    for slot in step(2), step():
+        watcher(slot)
+    assert slot.blocks[2, 0] == pytest.approx(blocks, abs=1)
+    assert capsys.readouterr().err.count("gives guest no `share`") == (blocks == 0)
 
 
 def test_a_full_market_refuses_until_a_seat_is_free(service, monkeypatch):
