@@ -18,6 +18,7 @@ def solve(
     from ranbus.results.store.columns import SLOTS
     from ranbus.run.options import RunOptions
     from ranbus.run.plan import prepare
+    from ranbus.run.policies import unchecked_cycles
     from ranbus.run.session import Session
 
     values = o.changed_keys(settings, None, seed, sites)
@@ -27,7 +28,7 @@ def solve(
         if not (slicing := plan.scenario.slicing).plays_rounds:
             note(["`slicing.placement` has no effect: this command solves the game"])
             plan = plan.with_slicing("game", slicing.sharing)
-        note(plan.notes(values, solved=True))
+        note([*plan.notes(values, solved=True), *unchecked_cycles(plan.worlds[0])])
         for slot in Session.over((plan, RunOptions("solve"))):
             best = slot.solved.best if slot.solved and plan.finds_optimum else None
             row = {"cluster": slot.cluster, "slot": slot.number, **SLOTS.of_slot(slot)}

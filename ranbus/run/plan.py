@@ -17,7 +17,7 @@ from ranbus.results.store.columns import SETTLED_GAP
 from ranbus.run.keys_without_effect import unused_keys, unused_notes
 from ranbus.run.learners import recipes_of
 from ranbus.run.links import links_of
-from ranbus.run.policies import check_policies, competition_of
+from ranbus.run.policies import REFERENCES, check_policies, competition_of
 from ranbus.run.sharing_rules import Rule, check_for_a_broker, rule_of
 from ranbus.scenario import loading, steering
 from ranbus.scenario.consistency import LEVELLED
@@ -215,7 +215,7 @@ class Plan:
             is_relative = keys.mean_price is None or keys.policy == "weighted"
             if len(self.worlds) > 1 and keys.policy in LEVELLED and is_relative:
                 notes.append(f"each cluster sets its {keys.policy} prices from its own RRHs alone")
-            if has_a_price_event and keys.policy in LEVELLED:
+            if has_a_price_event and keys.policy in (*LEVELLED, *REFERENCES):
                 notes.append(f"the {keys.policy} policy of {name!r} overrides any price event")
         return list(dict.fromkeys(notes))
 

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ranbus.errors import USER_FAULTS
 from ranbus.model import pricing
+from ranbus.model.arrays import Flags
 from ranbus.model.best_price import best_uniform_price, check_bounded, pays_any_price
 from ranbus.model.competition import Competition
 from ranbus.model.game import Game
@@ -56,16 +58,28 @@ def check_prices_are_bounded(world: World, game: Callable[[], Game]) -> None:
 def monopoly_in(world: World, game: Game) -> tuple[float, float] | None:
     """Return the best price and the profit of one owner of all RRHs, to set beside best replies.
 
-    It is None if no owner plays those, if their unit costs differ, or if no price is best.
+    It is None if no owner plays those, if the owners differ in `unit_cost` or `max_price`, or if
+    no price is best.
     """
     tables = [keys for keys, _ in world.area.owners.pricing]
-    caps = [keys.max_price for keys in tables if keys.policy == "best-reply"]
-    if len(tables) < 2 or not caps or len({keys.unit_cost for keys in tables}) > 1:
+    (unit_cost, most), *others = {(keys.unit_cost, keys.max_price) for keys in tables}
+    if len(tables) < 2 or others or all(keys.policy != "best-reply" for keys in tables):
         return None
-    most = None if None in caps else max(cap or 0.0 for cap in caps)
     if most is None and pays_any_price(game) is not None:
         return None
-    return best_uniform_price(game, tables[0].unit_cost, most)
+    return best_uniform_price(game, unit_cost, most)
+
+
+def reacting_owners(world: World) -> Flags:
+    """Return which owners have rivals, and a policy that can react to them."""
+    policies = [keys.policy for keys, _ in world.area.owners.pricing]
+    return ~np.isin(policies, ["listed", "uniform", "weighted"]) & (len(policies) > 1)
+
+
+def unchecked_cycles(world: World) -> list[str]:
+    """Return any note for a command that keeps no run, and so cannot notice that prices cycle."""
+    text = "competing owners' prices may cycle; only `ranbus run` checks whether they settle"
+    return [text] if reacting_owners(world).any() else []
 
 
 def _policy_of(world: World, owner: int, classes: Mapping[str, type]) -> pricing.Pricing:

@@ -137,7 +137,9 @@ def test_clusters_add_up_when_one_is_empty_or_lacks_a_figure():
     full |= dict.fromkeys(["rrhs", "users", "cost", "profit", "mean_congestion"], 2)
     full |= {"mean_price_paid": 7, "price_of_anarchy": 1.25}
     empty = {**dict.fromkeys(full, 0), "mean_price_paid": None, "price_of_anarchy": 1}
-    no_rates = dict.fromkeys(["need", "on_guarantee", *Figures._fields])
+    no_rates = dict.fromkeys(
+        ["need", "on_guarantee", "monopoly_price", "monopoly_profit", *Figures._fields]
+    )
     full, empty = full | no_rates, empty | no_rates
     assert whole_area([full, empty], clusters=2) == [pytest.approx(full)]
     assert whole_area([empty, empty]) == [{**empty, "mean_congestion": None}]

@@ -140,15 +140,44 @@ def test_a_resumed_run_goes_on_with_every_owners_policy(rival):
     assert ranbus.resume("cut").owners.equals(whole.owners)
 
 
-def test_prices_that_cycle_get_a_warning_unless_demand_is_the_cause():
-    class Undercutting(Pricing):
-        def prices(self, market):
-            return 30 if market.others_price[0] < 12 else market.others_price[0] - 5
+def test_best_replies_that_cycle_get_a_warning_or_from_a_sweep_a_note(capsys):
+    unlike = [
+        {"name": "x", "users": 20, "price_weight": 0.002, "user_value": 3},
+        {"name": "y", "users": 100, "price_weight": 0.1, "user_value": 30},
+    ]
+    scenario = duopoly(price=70, slots=30, mvno=unlike)
+    del scenario["mvnos"]
+    run = solved(scenario)
+    late = run.owners["price"].to_numpy()[30::2]
+    (warning,) = run.summary["warnings"]
+    assert f"from slot 15 on, 'a' between {late.min():.4g} and {late.max():.4g}" in warning
+    ranbus.sweep({"scenario": "duopoly", "repeats": 1, "grid": {"slots": [1, 2]}}, workers=1)
+    assert capsys.readouterr().err.count("prices may cycle") == 1
 
-    (warning,) = solved(duopoly(pricing={"policy": Undercutting})).summary["warnings"]
-    assert "cycle, and do not settle: from slot 12 on, 'a' between 10 and 30" in warning
-    assert solved(duopoly(), set={"mvnos.users": [60, 20] * 12 + [60]}).summary["warnings"] == []
-    assert solved("duopoly").summary["warnings"] == []
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"mvnos.users": [60, 20] * 12 + [60]},
+        {"owner.1.pricing.policy": "listed", "rrh.1.price": [20, 60] * 12 + [20]},
+        {"rrh.0.capacity": [100] * 20 + [50] + [100] * 4, "rrh.1.capacity": [100] * 20 + [150] * 5},
+        *(
+            {
+                "pricing.max_price": 168,
+                "event": [{"kind": "rrh-fails", "rrh": 0, "slots": 1, "slot": at}],
+            }
+            for at in (2, 11, 15)
+        ),
+    ],
+)
+def test_prices_that_follow_the_world_or_calm_down_do_not_cycle(values):
+    assert solved(duopoly(), set=values).summary["warnings"] == []
+
+
+@pytest.mark.parametrize("key", ["max_price", "unit_cost"])
+def test_owners_with_different_terms_have_no_monopoly_to_compare_with(key):
+    (slot,) = slots_of("duopoly", {"slots": 1, f"owner.0.pricing.{key}": 10})
+    assert slot.monopoly is None
 
 
 SITES = """site,x_m,y_m,operator

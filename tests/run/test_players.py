@@ -92,6 +92,12 @@ def test_a_lie_is_a_result_and_the_report_says_who_gained(engine):
     assert f"m0 ({gain:.3g}%) gained, and m1 ({loss:.3g}%) paid more." in opening
 
 
+def test_honest_play_that_nearly_settles_has_no_winners():
+    run = ranbus.simulate(worked_scenario(learner="algorithm-2", stop_at_gap=1e-6), engine="sim")
+    assert abs(run.mvnos["cost"][0].as_py() / run.mvnos["equilibrium_cost"][0].as_py() - 1) > 1e-5
+    assert "gained" not in " ".join(story_of(run, with_rounds_needed(run), Happenings(run)))
+
+
 @pytest.mark.parametrize("mode", ["barrier", "deadline", "free"])
 @pytest.mark.parametrize("learner", ["best-response", "newton", "exponential"])
 def test_a_slot_is_at_rest_only_once_everyone_has_had_a_turn(learner, mode):

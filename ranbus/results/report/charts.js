@@ -22,7 +22,7 @@ function lineKeys(series, places, noun) {
   const names = distinctLabels(series.map(({ name }) => name), 30);
   return series.map((line, at) => {
     const first = places[at].some(Boolean) ? places.findIndex((other) => alike(places[at], other)) : at;
-    return [stroke(line.style), names[at] + (first < at ? ` (lies on ${names[first]})` : "")];
+    return [stroke(line.style), names[at] + (first < at ? ` (drawn over ${names[first]})` : "")];
   });
 }
 

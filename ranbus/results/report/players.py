@@ -10,7 +10,8 @@ from ranbus.text import listed
 Row = dict[str, Any]
 
 _MOST_LISTED = 4
-_NOTABLE = 1e-5  # the least share of an MVNO's cost that is worth a word
+# The least share of an MVNO's cost that is worth a word: if one may deviate, and if all only learn.
+_NOTABLE, _NOTABLE_IF_HONEST = 1e-5, 1e-3
 
 
 def owners(run: Run, rows: Sequence[Row]) -> str:
@@ -29,8 +30,9 @@ def owners(run: Run, rows: Sequence[Row]) -> str:
     if last["monopoly_price"] is None:
         return text
     return (
-        f"{text} One owner of all RRHs would have charged {last['monopoly_price']:.4g} there, and "
-        f"earned {last['monopoly_profit']:,.0f} where they earned {last['profit']:,.0f}."
+        f"{text} With one price for all RRHs, a monopoly would have charged "
+        f"{last['monopoly_price']:.4g} there, and earned "
+        f"{last['monopoly_profit']:,.0f} where they earned {last['profit']:,.0f}."
     )
 
 
@@ -41,13 +43,14 @@ def gainers(run: Run) -> str:
         for key in ("cost", "equilibrium_cost")
     )
     changes = {name: paid[name] / cost - 1 for name, cost in fair.items() if cost}
-    parts = []
+    may_deviate = run.about.get("stop_at_move") or ":" in run.about["learner"]
+    least, parts = _NOTABLE if may_deviate else _NOTABLE_IF_HONEST, []
     for sign, words in (-1, "gained"), (1, "paid more"):
-        names = [name for name in changes if sign * changes[name] > _NOTABLE]
+        names = [name for name in changes if sign * changes[name] > least]
         names.sort(key=lambda name: -sign * changes[name])
         who = listed((f"{name} ({100 * abs(changes[name]):.3g}%)" for name in names), _MOST_LISTED)
         parts.append(f"{who or 'nobody'} {words}")
-    if all(abs(change) <= _NOTABLE for change in changes.values()):
+    if all(abs(change) <= least for change in changes.values()):
         return ""
     return f"Against their costs at the equilibrium of honest play, {parts[0]}, and {parts[1]}."
 

@@ -29,7 +29,7 @@ function ownersBySlot(cluster, x, options) {
   const monopoly = (key) => (slots.some((row) => row[key] !== null) ? [bySlot("a monopoly", slots, key)] : []);
   return [
     chartCard("Each owner's mean price", [...each("price"), ...monopoly("monopoly_price")], ["Slot", unitsOf(cluster).price], options),
-    chartCard("Each owner's profit", [...each("profit"), bySlot("all owners", slots, "profit"), ...monopoly("monopoly_profit")], ["Slot", "Profit"], options),
+    chartCard("Each owner's profit", [...each("profit"), ...monopoly("monopoly_profit"), bySlot("all owners", slots, "profit")], ["Slot", "Profit"], options),
     chartCard("Each owner's users", each("users"), ["Slot", "Users"], options),
   ];
 }

@@ -4,7 +4,7 @@ In an entry, a column is a list, or the bytes of float64 values with NaN for nul
 else that never changes, stand once in the cluster's entry. `slices` has every pair of MVNO and RRH.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -56,8 +56,8 @@ class Batch:
         if not found:
             return schema.empty_table()
         slots, contents = zip(*found, strict=True)
-        columns = {key: _joined([content[key] for content in contents]) for key in contents[0]}
         counts = [_length(next(iter(content.values()))) for content in contents]
+        columns = {key: _joined(_pieces(key, contents, counts)) for key in set().union(*contents)}
         columns["slot"] = np.repeat(slots, counts)
         columns = self._completed(name, columns, len(found))
         size = len(columns["slot"])
@@ -103,6 +103,14 @@ class Batch:
 def _length(column: bytes | list[Any]) -> int:
     """Return how many values a stored column has."""
     return len(column) // 8 if isinstance(column, bytes) else len(column)
+
+
+def _pieces(key: str, contents: Sequence[Columns], counts: list[int]) -> list[Any]:
+    """Return each entry's piece of a column, with nulls for an entry that left it out."""
+    is_packed = any(isinstance(content.get(key), bytes) for content in contents)
+    null = np.float64(np.nan).tobytes() if is_packed else [None]
+    pairs = zip(contents, counts, strict=True)
+    return [content[key] if key in content else null * count for content, count in pairs]
 
 
 def _joined(pieces: list[Any]) -> Any:

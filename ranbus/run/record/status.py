@@ -180,7 +180,7 @@ class RunStatus:
                 f", though the gap is only {gap:.1e}, as that is relative to cost; "
                 "`stop_at_misplaced` sets a target for this"
             )
-            if scenario.stop_at_move:
+            if scenario.stop_at_move and gap > (scenario.stop_at_gap or 0):
                 cause = "; an MVNO deviates, or `stop_at_move` is too loose"
             yield (
                 f"{self._where(slots)} ended far from the equilibrium: {misplaced:.1%} of an "
@@ -189,15 +189,10 @@ class RunStatus:
 
     def _cycles(self) -> Iterator[str]:
         """Yield a warning for each cluster in which competing owners' prices do not settle."""
-        owners = self._plan.worlds[0].area.owners
-        # A price that only follows the scenario's list is no part of a cycle.
-        names = [
-            name * (keys.policy not in ("listed", "uniform", "weighted"))
-            for name, (keys, _) in zip(owners.names, owners.pricing, strict=True)
-        ]
-        for cluster in range(len(self._plan.worlds)) if len(names) > 1 and any(names) else ():
-            for swings in price_cycles(self._run, cluster, names):
-                yield f"the prices{self._in_cluster(cluster)} cycle, and do not settle: {swings}"
+        for world in self._plan.worlds:
+            for swings in price_cycles(self._run, world):
+                where = self._in_cluster(world.cluster)
+                yield f"the prices{where} cycle, and do not settle: {swings}"
 
     def _uncertified(self) -> Iterator[str]:
         """Yield a warning if some slots lack figures because no exact solution was found."""

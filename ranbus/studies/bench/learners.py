@@ -59,6 +59,8 @@ class Contest:
         """
         for key in filter(self._is_set, ("learner", "mvnos.learner", "slots", "clusters")):
             raise InputError(f"`{key}` cannot be set: each learner plays one slot of one cluster")
+        if self._is_set("stop_at_misplaced"):
+            raise InputError("give the level at which a game has settled with --settle-at")
         for name in self.options.keys() - learners:
             raise InputError(f"--option: {name!r} does not play; {suggestion(name, learners)}")
         weights = [None] if self._is_set("mvnos.price_weight") else PRICE_WEIGHTS
@@ -123,6 +125,8 @@ class Contest:
             values["mvnos.feedback"] = "full"
         for key, value in options.items():
             is_a_step = learner in WITH_A_STEP and key in ("step", "step_decay")
+            if learner in BUILT_IN and not is_a_step:
+                raise InputError(f"--option: {learner} has no option {key!r}")
             values[key if is_a_step else f"learner_options.{key}"] = value
         return prepare(scenario, values)
 

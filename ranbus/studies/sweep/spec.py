@@ -13,6 +13,7 @@ from ranbus.errors import InputError
 from ranbus.plugins import source_digest
 from ranbus.run.keys_without_effect import unused_keys, unused_notes
 from ranbus.run.plan import prepare
+from ranbus.run.policies import unchecked_cycles
 from ranbus.scenario import loading
 from ranbus.scenario.document import Document, Mistake, anchored
 from ranbus.scenario.inputs import Inputs
@@ -133,6 +134,7 @@ def built(name: str, spec: Spec, base: Document, inputs: Inputs, points: list[Po
             continue
         sweep.points.append(point)
         unused.add(scenario := plan.scenario, point)
+        inputs.notes.extend(set(unchecked_cycles(plan.worlds[0])) - set(inputs.notes))
         learners = {one.name for one in plan.learners}
         policies = {keys.policy for keys, _ in scenario.pricing_tables}
         for reference in learners | policies | {scenario.slicing.sharing}:

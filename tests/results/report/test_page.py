@@ -88,7 +88,7 @@ def test_a_comparison_names_the_settings_the_rounds_and_the_curves_that_coincide
         "algorithm-2 reached the equilibrium in 0 of 6 slots.",
     ]
     keys = report.card("Mean congestion").locator(".key").all_text_contents()
-    assert keys[1:] == ["newton (lies on algorithm-2)", "exponential"]
+    assert keys[1:] == ["newton (drawn over algorithm-2)", "exponential"]
     lines = report.card("Rounds needed").locator(".line path")
     assert attributes(lines, "stroke") == [["#D55E00"], ["#009E73"]]  # as in the other charts
 
@@ -132,7 +132,7 @@ def test_a_large_number_is_shown_with_its_own_last_digits(opened):
 def test_each_owner_has_its_lines_and_its_row_beside_the_monopoly(opened, run_of):
     report, run = opened("duopoly"), run_of("duopoly")
     opening = report.page.inner_text("main")
-    assert "One owner of all RRHs would have charged 80 there" in opening
+    assert "a monopoly would have charged 80 there" in opening
     owners = run.owners.to_pandas()
     for title, key in ("Each owner's mean price", "price"), ("Each owner's profit", "profit"):
         saved = report.saved(title, "CSV")

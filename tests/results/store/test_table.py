@@ -3,6 +3,7 @@
 import pytest
 
 import ranbus
+from ranbus.errors import UncertifiedError
 from ranbus.results.store.columns import SLOTS
 from ranbus.results.store.table import Column, Table
 
@@ -31,5 +32,18 @@ def test_a_column_cannot_be_declared_twice_or_asked_for_by_a_wrong_name():
 def test_a_column_that_follows_from_the_slot_is_recorded_with_that_value():
     session = ranbus.Session("city", set={"mvno.video.guarantee": 0.4})
     values = SLOTS.of_slot(session.step())
-    assert None not in values.values()
+    unknown = [name for name, value in values.items() if value is None]
+    assert unknown == ["monopoly_price", "monopoly_profit"]  # it has one owner
     assert session.run.slots.select(list(values)).to_pylist() == [values]
+
+
+@pytest.mark.parametrize("lacking", [0, 1])
+def test_a_column_that_one_slot_lacks_is_null_in_that_slot_alone(monkeypatch, lacking):
+    def costs(slot):
+        if slot.number == lacking:
+            raise UncertifiedError("not this one")
+        return slot.costs
+
+    monkeypatch.setattr(ranbus.Slot, "equilibrium_costs", property(costs))
+    mvnos = ranbus.simulate("fig14", engine="solve").mvnos.to_pandas()
+    assert mvnos.equilibrium_cost.equals(mvnos.cost.where(mvnos.slot != lacking))

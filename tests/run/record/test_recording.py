@@ -203,7 +203,7 @@ def test_a_fault_that_is_put_off_has_its_row_or_is_said_never_to_begin(kind):
     ],
 )
 def test_a_slots_status(keys, swings, gap, share, status):
-    slot = SimpleNamespace(gap=gap, oscillating=swings)
+    slot = SimpleNamespace(gap=gap, oscillating=swings, at_rest=False)
     assert slot_status(prepare(worked_scenario(**keys)), slot, share) == status
 
 

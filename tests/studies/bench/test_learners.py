@@ -51,7 +51,8 @@ def test_a_level_and_options_reach_the_learner_that_they_are_for():
     [
         ({"settle_at": 0}, "between 0 and 1"),
         ({"option": ["nwton.step=1"]}, "'nwton' does not play"),
-        ({"learner": "newton", "option": ["pace=1"]}, "learner_options"),
+        ({"learner": "newton", "option": ["pace=1"]}, "newton has no option 'pace'"),
+        ({"settings": ["stop_at_misplaced=0.1"]}, "with --settle-at"),
         ({"settings": ["slots=3"]}, "`slots` cannot be set"),
         ({"settings": ["mvnos.fedback=noisy"]}, "did you mean 'feedback'"),
     ],
