@@ -108,6 +108,13 @@ def test_a_slot_is_at_rest_only_once_everyone_has_had_a_turn(learner, mode):
     assert slot.allocation[:2] == pytest.approx(np.array(WORKED_EQUILIBRIUM), abs=1e-4)
 
 
+def test_the_turn_of_an_mvno_that_never_moves_does_not_end_the_slot():
+    scenario = worked_scenario(learner="best-response", stop_at_move=1e-9)
+    scenario["mvno"].append({"name": "indifferent", "users": 1e-3, "price_weight": 1e3})
+    (slot,) = slots_of(scenario)
+    assert slot.misplaced < 1e-6
+
+
 def test_equal_answers_to_quotes_that_are_far_off_are_not_rest():
     rrhs = [{"name": f"r{at}", "capacity": 100, "price": 5 + at} for at in range(10)]
     many = {"count": 40, "users": 12, "price_weight": 0.05}
