@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import time
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -357,3 +358,10 @@ def awkward_run(**options):
         "mvno": [{"name": name, "users": 5} for name in AWKWARD_NAMES],
     }
     return ranbus.simulate(scenario, **options)
+
+
+def offers_in(message):
+    """Return each set of keys that a message suggests."""
+    message = re.sub(r"`swap` to (true|false)", r"`swap = \1`", message)
+    found = re.findall(r"`(\w+ = [^`]+)`", message)
+    return [tomllib.loads(f"keys = {{{one}}}")["keys"] for one in found]

@@ -266,7 +266,7 @@ def test_geojson_and_kml_name_mvnos_too():
         assert [b - a, c - a] == pytest.approx([8238, 4119], abs=3)
     with pytest.raises(ranbus.InputError, match="feature 2: no MVNO is named 'b'"):
         world_of({"positions": {"file": "u.geojson"}, "mvno.b.name": "z"}, on_a_map())
-    with pytest.raises(ranbus.InputError, match="`mvno_column` need a table or GeoJSON"):
+    with pytest.raises(ranbus.InputError, match="no column is named 'firm'"):
         world_of({"positions": {"file": "u.kml", "mvno_column": "firm"}}, on_a_map())
 
 

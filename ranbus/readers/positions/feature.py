@@ -96,5 +96,4 @@ def described(place: int, lat: float, lon: float, properties: Mapping[str, objec
     if not found["radio"]:  # a property of any name serves, if no other names another radio
         radios = {one for one in known.values() if isinstance(one, str) and is_radio(one)}
         found["radio"] = radios.pop().strip() if len(radios) == 1 else ""
-    time = first(["timestamp", "datetime", "time", "when"])
-    return Feature(place, lat, lon, **found, network=network, times=(time,))
+    return Feature(place, lat, lon, **found, network=network, times=(first(["time"]),))

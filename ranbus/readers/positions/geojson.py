@@ -1,16 +1,12 @@
 """Points from GeoJSON features."""
 
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Iterator
 from typing import Any
 
-from ranbus.readers.formats.parts import Part
-from ranbus.readers.formats.records import Records
-from ranbus.readers.formats.table import Table
-from ranbus.readers.keys import PointKeys, SiteKeys
+from ranbus.readers.keys import PointKeys
 from ranbus.readers.positions.angles import angle
 from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
-from ranbus.readers.positions.label_columns import LabelColumns
+from ranbus.readers.positions.properties import labelled
 from ranbus.readers.source import Source
 
 
@@ -22,40 +18,7 @@ def read_geojson(source: Source, document: Any, keys: PointKeys) -> Features:
     shapes: set[str] = set()
     crs = _crs(document.get("crs")) if isinstance(document, dict) else None
     found = Features("GeoJSON", "feature", _points(features, shapes), crs=crs, shapes=shapes)
-    if not isinstance(keys, SiteKeys):
-        fields = ["slot", "user", "mvno", "times"]
-    else:  # a site's labels are read feature by feature, unless a key needs them as a column
-        needs: dict[str, object] = {"name": keys.name_column, "operator": keys.operator_column}
-        needs["azimuth"] = keys.azimuth_column
-        needs["radio"] = keys.radio_column or keys.wanted_radios()
-        fields = [label for label in needs if needs[label]]
-    if fields:
-        table = _table(source, features, keys)
-        labels = LabelColumns(table, keys, ())
-        if "radio" in fields and "radio" not in labels.columns:
-            fields.remove("radio")
-        found.points = _relabelled(found.points, table, labels, fields)
-        found.times = labels.time_readings()
-    return found
-
-
-def _table(source: Source, features: list[Any], keys: PointKeys) -> Table:
-    """Return the features' properties as a table, so that columns are found as in any other."""
-    grid = Records(source, [_properties(one) for one in features if one] or [{"id": ""}])
-    inner = source.inner()  # so that the file's account stays that of GeoJSON
-    table = Table(Part(inner, "table", grid), keys, lambda *_: True, lambda _: "no properties")
-    table.source = source
-    return table
-
-
-def _relabelled(
-    points: Iterable[Feature], table: Table, labels: LabelColumns, fields: list[str]
-) -> Iterator[Feature]:
-    """Yield each point with these `fields` taken from its feature's row in the `table`."""
-    read, by_feature = labels.reader(), groupby(points, lambda point: point.place)
-    for (_, some), (_, row) in zip(by_feature, table.grid.rows(1, None), strict=False):
-        labelled = dict(zip(Feature._fields[3:], read(row), strict=True))
-        yield from (point._replace(**{one: labelled[one] for one in fields}) for point in some)
+    return labelled(source, found, [_properties(one) for one in features if one], keys)
 
 
 def _crs(member: Any) -> str | None:

@@ -86,9 +86,25 @@ class LabelColumns:
         self.times = [] if slot else time_columns_of(table, keys, taken, of_users=True)
         if self.times and keys.time_column is None:
             self.times += rivals_of(table, self.times, taken)
+        if slot and keys.time_column is None:
+            self._note_times(slot, taken)
         time = self.times[0].columns if self.times else ()
         user = self._given(keys.id_column) or user_column(table, time)
         return {"time": time, "slot": slot, "user": user, "mvno": self._mvnos(keys)}
+
+    def _note_times(self, slot: tuple[int, ...], taken: Collection[int]) -> None:
+        """Note any times beside a column of slots, since a radio's log numbers slots of its own."""
+        table, slots = self._table, TimeColumns(slot, ("slots",))
+        readings = [
+            Reading(
+                f"the times in {table.spelled(one.columns)}" if one.rank else "its slots",
+                f"time_column = {table.spelled(one.columns)}",
+                one.columns,
+                one.rank,
+            )
+            for one in (slots, *rivals_of(table, [slots], taken))
+        ]
+        the_one(table.source, readings, "it has both slots and times", None)
 
     def _mvnos(self, keys: UserKeys) -> tuple[int, ...]:
         """Return the column of MVNOs. If there is none, note any column that may be meant."""
@@ -112,15 +128,15 @@ class LabelColumns:
 
     def _optional(self, label: str, key: ColumnOrNone | None) -> tuple[int, ...]:
         """Return the column that a key names, or else the best-named; () if the key is false."""
-        return () if key is False else self._given(key) or self._first(label)
+        return () if key is False else self._given(key) or self._by_header(label)
 
     def _first(self, label: str) -> tuple[int, ...]:
         """Return the column with the label's best spelling, or () if there is none."""
         return tuple(columns_named(self._table.header, SPELLINGS[label])[:1])
 
     def _by_header(self, label: str) -> tuple[int, ...]:
-        """Return the best-named column of names or operators, and note any other that differs."""
-        spellings = [name for name in SPELLINGS[label] if name not in _CODES[label]]
+        """Return the best-named column of a label, and note any other that differs."""
+        spellings = [name for name in SPELLINGS[label] if name not in _CODES.get(label, ())]
         named = columns_named(self._table.header, spellings)
         if len(named) < 2:
             return self._first(label)

@@ -26,7 +26,7 @@ _VERDICT_ROWS = 10_000  # enough to tell that a long file is wrong, without read
 _SHOWN = 3
 _DEGREES = Reading("longitude and latitude", 'units = "degrees"', None)
 _METRES = Reading("metres on the ground", 'units = "m"', None)
-_KEYS_OF_TABLES = [
+_KEYS_OF_COLUMNS = [
     f"{label}_column" for label in ("time", "id", "mvno", "name", "operator", "radio")
 ]
 _OR_CRS = "if they are in a projection, `crs` takes its EPSG code"
@@ -86,6 +86,9 @@ class Points:
             self.features = self._features()
         except Question as asked:
             raise self.trials.question(asked.offers, asked.doubt, asked.line) from None
+        given = [key for key in _KEYS_OF_COLUMNS if getattr(keys, key, None)]
+        if given and self.features.form not in ("table", "GeoJSON", "KML"):
+            raise self.source.error(f"keys such as `{given[0]}` need a table or GeoJSON, or KML")
         self.usable = self.skipped = self._swapped = self._projected = 0
         self._examples: list[int] = []
         self._convert: Callable[[float, float], tuple[float, float]] | None = None
@@ -124,11 +127,9 @@ class Points:
             return read_point_table(part, keys, self.trials)
         if part.form == "GeoJSON":
             return read_geojson(part.source, part.document, keys)
-        if given := [key for key in _KEYS_OF_TABLES if getattr(keys, key, None)]:
-            raise part.source.error(f"keys such as `{given[0]}` need a table or GeoJSON")
         by_time = isinstance(keys, UserKeys) and keys.time_column is not False
         if part.form == "XML":
-            return read_xml(part.source, by_time=by_time)
+            return read_xml(part.source, keys, by_time=by_time)
         if part.form == "ns-2":
             return read_ns2(part.source, *(self._timing if by_time else (1, 0.0)))
         return read_overpass(part.source, part.document)

@@ -14,12 +14,14 @@ _VAGUE = ("device", "vehicle", "taxi", "node", "nodeid")
 # A column with one of these names may count the rows. If it does, a track's column is preferred.
 _OF_ANYTHING = ("uid", "id", "name")
 _OF_TRACKS = ("trajectoryid", "trajid", "trajectory", "traj", "track", "traceid", "trip", "tid")
+_UNCLEAR = (*_VAGUE, *_OF_ANYTHING, *_OF_TRACKS, "trackid", "tripid")
 
 
 def user_column(table: Table, time: tuple[int, ...]) -> tuple[int, ...]:
     """Return the column of users, or () if there is none. `time` holds the columns of times.
 
-    Where the best header proves little, the columns compete by how they group the rows.
+    Columns compete by how they group the rows: those with clear headers among themselves, and the
+    rest only if the best header proves little.
     """
     named = list(
         filter(table.cells, columns_named(table.header, [*SPELLINGS["user"], *_OF_TRACKS]))
@@ -30,7 +32,10 @@ def user_column(table: Table, time: tuple[int, ...]) -> tuple[int, ...]:
         if at not in named and "id" in words and not OF_SITES & set(words) and table.cells(at)
     ]
     header = squeezed(table.header[named[0]]) if named else ""
-    if not time or header not in _VAGUE + _OF_ANYTHING or len(named + others) == 1:
+    clear = [at for at in named if squeezed(table.header[at]) not in _UNCLEAR]
+    if header not in _VAGUE + _OF_ANYTHING:
+        named, others = named[:1] + clear[1:], []
+    if not time or len(named + others) < 2:
         return tuple(named[:1])
     groups = {at: Texts() for at in (*named, *others, *time)}
     for _, row in whole_rows(table, groups):
@@ -44,7 +49,7 @@ def user_column(table: Table, time: tuple[int, ...]) -> tuple[int, ...]:
         return recurs and len(np.unique(rows, axis=0)) >= 0.9 * len(rows)
 
     counts_rows = len(groups[named[0]].distinct) == len(groups[named[0]].index)
-    rivals = [at for at in named + others if counts_rows and follows_users(at)]
+    rivals = [at for at in named + others if (counts_rows or at in clear) and follows_users(at)]
     tracks = [at for at in rivals if squeezed(table.header[at]) in _OF_TRACKS]
     equals = named if header in _VAGUE else tracks or named[:1]
     readings = [

@@ -8,9 +8,11 @@ from typing import Any
 from ranbus import limits
 from ranbus.readers.choice import Reading
 from ranbus.readers.formats.markup import Walker
+from ranbus.readers.keys import PointKeys
 from ranbus.readers.positions.angles import angle
 from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
 from ranbus.readers.positions.openstreetmap import read_overpass
+from ranbus.readers.positions.properties import labelled
 from ranbus.readers.source import Source
 
 _ROOT = re.compile(
@@ -27,7 +29,7 @@ _OTHER_ROOTS = {
 }
 
 
-def read_xml(source: Source, *, by_time: bool) -> Features:
+def read_xml(source: Source, keys: PointKeys, *, by_time: bool) -> Features:
     """Return the points of a KML, GPX, OpenStreetMap or SUMO file, as its root element shows it.
 
     If users are wanted `by_time`, and a GPX file has tracks with times, only those are read.
@@ -50,7 +52,9 @@ def read_xml(source: Source, *, by_time: bool) -> Features:
         list(elements.points())  # this yields nothing, and fills in the document
         return read_overpass(source, elements.document)
     placemarks = _Placemarks(source, root)
-    return Features("KML", "placemark", placemarks.points(), shapes=placemarks.shapes)
+    points = iter(list(placemarks.points()))  # this also fills in the records
+    features = Features("KML", "placemark", points, shapes=placemarks.shapes)
+    return labelled(source, features, placemarks.records, keys)
 
 
 class _Finder(Walker):
@@ -70,11 +74,12 @@ class _Finder(Walker):
 
 
 class _Placemarks(_Finder):
-    """Finds the points of KML placemarks, with their names, times and extended data."""
+    """Finds the points of KML placemarks, and records each one's name, time and extended data."""
 
     def __init__(self, source: Source, root: str) -> None:
         super().__init__(source)
         self.shapes: set[str] = set()
+        self.records: list[dict[str, str]] = []
         self._root, self._key = root, ""
         self._positions: list[tuple[float, float]] = []
         self._properties: dict[str, str] = {}
@@ -93,11 +98,12 @@ class _Placemarks(_Finder):
             if len(parts) in (2, 3):  # longitude, latitude and perhaps altitude
                 self._positions.append((angle(parts[1])[0], angle(parts[0])[0]))
         elif (parent, tag) in (("placemark", "name"), ("timestamp", "when")):
-            self._properties[tag] = text
+            self._properties["time when" if tag == "when" else tag] = text
         elif tag in ("value", "simpledata"):
             self._properties.setdefault(self._key, text)
         elif tag == "placemark":
             self.count += 1
+            self.records.append(self._properties.copy())
             for lat, lon in self._positions or [NOWHERE]:
                 self.found.append(described(self.count, lat, lon, self._properties))
         elif not self.path and not self.count:

@@ -2,8 +2,6 @@
 
 import json
 import random
-import re
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +13,9 @@ from ranbus.readers.positions.users import read_users
 from ranbus.run.plan import prepare
 from ranbus.scenario.schema import Positions, Sites
 from ranbus.scenario.sites import select
+from support import offers_in
 
 ROWS = 6
-
-
-def offers_in(message):
-    """Return each set of keys that a message suggests."""
-    message = re.sub(r"`swap` to (true|false)", r"`swap = \1`", message)
-    found = re.findall(r"`(\w+ = [^`]+)`", message)
-    return [tomllib.loads(f"keys = {{{one}}}")["keys"] for one in found]
 
 
 def read(keys, users):

@@ -269,7 +269,7 @@ def test_selection(settings, names):
         (CELLS, {"radio": "NR"}, "for `radio` it has LTE, GSM"),
         (PLAIN, {"radio": "LTE"}, "it has no radio field"),
         (PLAIN, {"operator_column": "owner"}, "no column is named 'owner'"),
-        (KML, {"name_column": "a"}, "`name_column` need a table or GeoJSON"),
+        (KML, {"name_column": "a"}, "no column is named 'a'"),
         (PLAIN, {"count": 3}, "only 2 sites"),
         (PLAIN, {"centre": [-2.25, 48.5]}, "km from the `centre`"),
     ],
