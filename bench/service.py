@@ -91,12 +91,7 @@ def shortest_period(work: Path) -> None:
         print(f"a median slot's opening and {rounds:g} rounds: {1e3 * own_s:.1f} ms", flush=True)
         shortest = np.inf
         for multiple in MULTIPLES:
-            share = on_time(
-                slots_at(
-                    folder,
-                    multiple * own_s,
-                )
-            )
+            share = on_time(slots_at(folder, multiple * own_s))
             print(f"every {1e3 * multiple * own_s:.1f} ms: {share:.1%} on time", flush=True)
             if share >= 0.99:
                 shortest = multiple
@@ -124,18 +119,9 @@ def long_run(work: Path) -> None:
     """One MVNO stays, while guests with ever new names come and go."""
     folder, address, samples = work / "long", f"ipc://{work}/bus", list[tuple[float, float]]()
     options = "--bind", address, "--learner", "newton", "--out", folder, "--metrics", "127.0.0.1:0"
+    clock = "--every", 0.001, "--keep", 1000
     with (
-        running(
-            "broker",
-            "fig14",
-            "--set",
-            "positions.sample=100",
-            "--every",
-            0.001,
-            "--keep",
-            1000,
-            *options,
-        ) as broker,
+        running("broker", "fig14", "--set", "positions.sample=100", *clock, *options) as broker,
         ranbus_agents.connect(address, name="steady", users=1000) as agent,
     ):
         for grant in agent:

@@ -137,9 +137,10 @@ def _show(run: Run, picture: Path | None) -> None:
         say(f"All {about['clusters']} clusters together:")
     print_slots(columns_for(slots), whole_area(slots))
     print()
-    if about["clusters"] == 1 and len(owners := run.table("owners", slot=len(slots) - 1)) > 1:
+    owners = run.table("owners", slot=max((row["slot"] for row in slots), default=0)).to_pylist()
+    if len({row["owner"] for row in owners}) > 1:
         say("The owners in the last slot:")
-        print_table(_OF_AN_OWNER, owners.to_pylist())
+        print_table([("cluster", "cluster", "d")] * (about["clusters"] > 1) + _OF_AN_OWNER, owners)
         print()
     repeats, answers = (sum(row[f"repeats_{way}"] or 0 for row in slots) for way in ("out", "in"))
     if answers > len(run.table("mvnos", slot=0)):  # any run may repeat its first opening

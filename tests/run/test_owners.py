@@ -10,7 +10,7 @@ from ranbus.model.qp import FlowProgramme
 from ranbus.run.live import described
 from ranbus.run.plan import prepare
 from ranbus_broker import Pricing
-from support import Creeping, rewind, slots_of, worked_scenario
+from support import Creeping, rewind, slots_of, worked_scenario, write_scenario
 
 
 def duopoly(mvnos=2, price=10, slots=25, **keys):
@@ -248,3 +248,19 @@ def test_users_whom_one_owner_alone_reaches_would_pay_it_any_price():
 def test_a_broker_alone_refuses_best_replies():
     with pytest.raises(ranbus.InputError, match="best-reply needs the MVNOs' private values"):
         prepare("duopoly", private=False)
+
+
+@pytest.mark.parametrize("clusters", [1, 2])
+def test_the_command_prints_each_owners_last_slot(commands, clusters):
+    sites = {"count": 12, "owners": {"big": 2, "small": 1}}
+    mvnos = {"count": 2, "users": [4000, 9000]}
+    file = write_scenario(
+        {"sites": sites, "mvnos": mvnos, "slots": 2, "clusters": {"count": clusters}}
+    )
+    out, _ = commands.run("run", file, "--engine", "solve", "--out", "run")
+    printed = [line.split() for line in out.splitlines() if "big" in line or "small" in line]
+    rows = ranbus.load("run").table("owners", slot=1).to_pylist()
+    assert len(rows) == 2 * clusters
+    assert [(one[-4], one[-1]) for one in printed] == [
+        (row["owner"], f"{row['profit']:,.0f}") for row in rows
+    ]
