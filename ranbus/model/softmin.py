@@ -90,6 +90,7 @@ def _respond(
     count, size = charge.shape
     allocation, curvature = np.zeros((count, size)), np.zeros((size, size))
     chosen, weight, cost, lost = np.empty(size, np.int64), np.empty(size), 0.0, 0.0
+    near, takes = np.empty(size, np.uint32), np.empty(size)
     for m in range(count):
         zones, value = services[m].zones, services[m].value
         start, rrhs, load, price = zones.start, zones.rrhs, zones.load, quote + charge[m]
@@ -112,12 +113,15 @@ def _respond(
             bend = present / value if 0.0 < left < 1.0 else 0.0
             for i in range(options):
                 weight[i] /= whole
+                near[i], takes[i] = rrhs[chosen[i]], weight[i] * load[chosen[i]]
             for i in range(options):
-                r, own = rrhs[chosen[i]], load[chosen[i]]
-                allocation[m, r] += served * weight[i] * own
+                row, others = curvature[near[i]], 0.0
+                allocation[m, near[i]] += served * takes[i]
+                across, diagonal = (bend - served / warmth) * takes[i], row[near[i]]
                 for j in range(options):
-                    both, other = weight[i] * weight[j] * own, load[chosen[j]]
-                    trade = served / warmth * both if i != j else 0.0
-                    curvature[r, rrhs[chosen[j]]] += (bend * both - trade) * other
-                    curvature[r, r] += trade * own
+                    row[near[j]] += across * takes[j]
+                    others += weight[j] if i != j else 0.0
+                # Worked out apart, as its two large terms would otherwise cancel.
+                trade = served / warmth * others * load[chosen[i]]
+                row[near[i]] = diagonal + (bend * takes[i] + trade) * takes[i]
     return cost, allocation, curvature, lost
