@@ -23,6 +23,8 @@ from ranbus.model.arrays import Floats
 from ranbus.model.checks import within
 from ranbus.model.coverage import Coverage
 from ranbus.model.radio.sites import PublicSites
+from ranbus.private_values import PrivateValues
+from ranbus.text import note
 from ranbus.wire import messages as wire
 from ranbus_agents.feedback import Feedback
 from ranbus_agents.grants import Grant, grant_in
@@ -34,6 +36,7 @@ from ranbus_agents.warm_up import warm_up
 from ranbus_agents.zone_sources import ZoneSource
 
 _FIRST_RETRY_S = 0.05
+_NO_RATES = "`rate_mbps` has no effect: the broker's radio is the paper's"
 _move_at = struct.Struct("<I").unpack_from
 
 
@@ -237,6 +240,9 @@ class Agent:
             profile.private.check(welcome.slots)
         own, slots, self._sites = profile.zones, None if welcome.every_s else welcome.slots, sites
         self._finds_zones = bool(own and own.begin(sites, slots))
+        if not (profile.confide or (sites and sites.cells)):  # a session has noted its own keys
+            given = profile.private.of(0)
+            note([_NO_RATES] * bool(given and given.rate_mbps != PrivateValues[float]().rate_mbps))
         self._seed = welcome.seed if profile.seed is None else profile.seed
         self.learner = self._recipe(welcome).make(self._seed, profile.name)
         if self.learner.schedule != welcome.schedule:

@@ -27,6 +27,7 @@ from ranbus.text import note
 
 OF_PLACES = ("positions", "seed", "slots", "slot_minutes")  # the keys that need no scenario
 
+_MANY_STRANDED = 0.1  # a share of users; a few are always deep indoors
 _NO_ZONES = "this MVNO's places have no effect: in the broker's game any RRH can serve any user"
 _PUBLIC_ZONES = (
     "this agent plays on the zones of the broker's [positions], and not of its scenario's; for "
@@ -41,7 +42,7 @@ class _Places(ABC):
     """
 
     has_own_places: bool
-    _sets_public_places = False
+    _sets_public_places = _has_told_of_stranded = False
     _sites: PublicSites
     _slots: int
     _last: tuple[tuple[int, bytes], Coverage | None] | None = None
@@ -61,7 +62,16 @@ class _Places(ABC):
         key = slot % self._slots, up.tobytes()
         if not self._last or self._last[0] != key:
             self._last = key, sample_at(self._sites, self._positions(key[0]), up).coverage
+            self._note_stranded(slot, self._last[1])
         return self._last[1]
+
+    def _note_stranded(self, slot: int, zones: Coverage | None) -> None:
+        """Say once that many users are out of reach, because the broker cannot know or say it."""
+        if zones and not self._has_told_of_stranded:
+            stranded = 1 - zones.zone_share[np.unique(zones.load.rows)].sum()
+            if stranded > _MANY_STRANDED:
+                self._has_told_of_stranded = True
+                note([f"in slot {slot}, no RRH can serve {stranded:.0%} of this MVNO's users"])
 
     @abstractmethod
     def _prepare(self, sites: PublicSites, slots: int | None) -> int:

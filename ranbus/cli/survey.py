@@ -41,6 +41,7 @@ def survey(
         note(plan.notes(values, solved=True))
         path = out or Path(f"{folder_name(plan.scenario.name)}-survey.png")
         check_outside_tables(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
         sinr_db, users = users_sinr(plan, slot)
         if not users.sum():
             raise InputError(f"slot {slot} has no users; choose another with --slot")

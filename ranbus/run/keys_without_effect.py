@@ -81,11 +81,14 @@ def unused_notes(scenario: Scenario, unused: Mapping[str, str], given: Iterable[
     """Return a note for each `unused` key that the user has set.
 
     A key counts as set if it is among the overrides `given`, or is not at its default. A scenario
-    may keep its keys for rounds while it is solved directly, so those count only if `given`.
+    may keep its keys for rounds while it is solved directly, so those count only if `given`. So
+    do the MVNOs' shares if it names its sharing rule, as it keeps those for comparisons.
     """
     told = {key: why for key, why in unused.items() if _differs(scenario, key)}
     for key in set(told) & set(_OF_ROUNDS) - set(dict(_of_learning(scenario))):
         del told[key]
+    if "sharing" in scenario.slicing.model_fields_set:
+        told = {key: why for key, why in told.items() if not key.endswith(".share")}
     for key, (name, why) in product(given, unused.items()):
         if f"{key}.".startswith(f"{name}."):
             told[key] = why
@@ -100,6 +103,7 @@ def _differs(scenario: Scenario, key: str) -> bool:
         holder = holder[int(part)] if isinstance(holder, list) else getattr(holder, part)
     if isinstance(holder, dict):
         return True
+    last = "rrh_class" if last == "class" else last
     return bool(getattr(holder, last) != type(holder).model_fields[last].default)
 
 
@@ -243,6 +247,10 @@ def _of_radio(scenario: Scenario) -> _Keys:
     classes = {rrh.rrh_class for rrh in scenario.rrh}
     if sites:
         classes = {name for name, share in sites.classes.items() if share} or {None}
+    if None in classes:
+        classes |= {owner.rrh_class for owner in scenario.owner}
+    for at in range(len(scenario.owner)) if sites and any(sites.classes.values()) else ():
+        yield f"owner.{at}.class", "`sites.classes` gives every site its class"
     for name in scenario.classes.keys() - classes:
         yield f"classes.{name}", "no RRH is of this class"
     if classes <= {"macro", "micro", "pico", "femto"}:

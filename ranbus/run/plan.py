@@ -24,6 +24,7 @@ from ranbus.scenario.consistency import LEVELLED
 from ranbus.scenario.document import Document, Mistake
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.overruling import Steering, without_overruled
+from ranbus.scenario.radio_notes import radio_notes
 from ranbus.scenario.schema import Scenario
 from ranbus.scenario.world import World, build_worlds, without_private_values
 from ranbus.text import listed
@@ -35,6 +36,8 @@ from ranbus_agents.private_sources import PrivateSource
 from ranbus_agents.specification import AgentSpec
 from ranbus_agents.zone_sources import ZoneSource
 from ranbus_broker.rules import Rules, SeatRules, ServiceRules
+
+_SLOW_OPTIMUM_RRHS = 500  # under coverage, one optimum may then outlast a user's patience
 
 
 def overrides(
@@ -180,11 +183,10 @@ class Plan:
                 f"the users of {names} have places of their own, but without `radio.coverage` "
                 "places only enter capacities, and any RRH can serve any user"
             )
-        if scenario.optimum is None and self.private and not self.finds_optimum:
-            notes.append(
-                f"with over {limits.USUAL_OPTIMUM_RRHS:,} RRHs the social optimum takes long, so "
-                "`price_of_anarchy` is null; `optimum = true` finds it all the same"
-            )
+        if scenario.radio.is_3gpp and not for_an_agent:
+            notes += radio_notes(self.worlds[0].area)
+        if scenario.optimum is None and self.private and not for_an_agent:
+            notes += self._notes_on_the_optimum()
         if not self.private and scenario.radio.coverage and self.inputs.names_mvnos():
             notes.append(
                 f"{scenario.positions.file} says whose user each row is, but a broker knows "
@@ -206,6 +208,18 @@ class Plan:
             keys = listed(sorted({key for replaced in self.steering.values() for key in replaced}))
             notes.append(f"{scenario.steering} replaces {keys} in {len(self.steering):,} slots")
         return notes
+
+    def _notes_on_the_optimum(self) -> list[str]:
+        """Return any note on a game that is so large that its social optimum takes long."""
+        if not self.finds_optimum:
+            return [
+                f"with over {limits.USUAL_OPTIMUM_RRHS:,} RRHs the social optimum takes long, so "
+                "`price_of_anarchy` is null; `optimum = true` finds it all the same"
+            ]
+        rrhs = max(len(world.rrhs) for world in self.worlds)
+        slow = f"with coverage on {rrhs:,} RRHs, each slot's social optimum may take minutes"
+        is_slow = self.scenario.radio.coverage and rrhs >= _SLOW_OPTIMUM_RRHS
+        return [f"{slow}; set `optimum` to false to skip it"] * is_slow
 
     def _notes_on_pricing(self) -> list[str]:
         """Return what a user should know about how the owners' policies apply."""

@@ -13,7 +13,7 @@ from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.events import Events
 from ranbus.scenario.inputs import Inputs
 from ranbus.scenario.layout import lay_out
-from ranbus.scenario.owners import owners_of
+from ranbus.scenario.owners import owners_of, with_owners_classes
 from ranbus.scenario.placing import populations_of
 from ranbus.scenario.schema import Mvno, MvnoKeys, Scenario
 from ranbus.scenario.series import evaluate
@@ -29,7 +29,7 @@ class Area:
     def __init__(self, scenario: Scenario, inputs: Inputs, *, private: bool) -> None:
         self.scenario, self._inputs, self.is_private = scenario, inputs, private
         self.contracts = contracts_of(scenario)
-        layout, clusters = lay_out(scenario, inputs)
+        layout, clusters = with_owners_classes(scenario, *lay_out(scenario, inputs))
         if scenario.radio.is_3gpp:
             layout, clusters = with_sectors(scenario, layout, clusters)
         self.layout, self.clusters, self.owners = layout, clusters, owners_of(scenario, layout)

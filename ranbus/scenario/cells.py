@@ -33,7 +33,7 @@ def with_sectors(
     for at in np.flatnonzero(np.isnan(area.position_m[:, 0])).tolist():
         cause = f'the radio model "{scenario.radio.model}" needs its position, `x_m` and `y_m`'
         raise Mistake(("rrh", at), cause)
-    sectors = np.array([keys["sectors"] for keys in _settings(scenario, area)])
+    sectors = np.array([keys["sectors"] for keys in settings_of(scenario, area)])
     counts = np.where(np.isnan(area.azimuth_deg), sectors, 1)
     firsts = counts.cumsum() - counts
 
@@ -81,7 +81,7 @@ def cells_of(scenario: Scenario, area: Layout, cluster: Layout) -> tuple[Cells, 
             + 10 * np.log10(1e6 * keys["bandwidth_mhz"])
             + radio.noise_figure_db,
         )
-        for keys, azimuth_deg in zip(_settings(scenario, heard), heard.azimuth_deg, strict=True)
+        for keys, azimuth_deg in zip(settings_of(scenario, heard), heard.azimuth_deg, strict=True)
     ]
     seed = derived_seed("radio", scenario.seed) % 2**53
     channel = links.Channel(seed, radio.activity, _LOS[radio.los], radio.shadowing, radio.indoor)
@@ -91,12 +91,12 @@ def cells_of(scenario: Scenario, area: Layout, cluster: Layout) -> tuple[Cells, 
 
 def blocks_and_resources(scenario: Scenario, layout: Layout) -> tuple[Floats, Floats]:
     """Return each RRH's blocks and resources. The second is NaN unless its key is set."""
-    rows = [(keys["blocks"], keys["resources"]) for keys in _settings(scenario, layout)]
+    rows = [(keys["blocks"], keys["resources"]) for keys in settings_of(scenario, layout)]
     blocks, resources = np.array(rows, np.float64).T.copy()
     return blocks, resources
 
 
-def _settings(scenario: Scenario, layout: Layout) -> list[dict[str, Any]]:
+def settings_of(scenario: Scenario, layout: Layout) -> list[dict[str, Any]]:
     """Return the radio keys of each RRH, with every default filled in."""
     by_class = {name: _settings_of_class(scenario, name) for name in dict.fromkeys(layout.classes)}
     return [by_class[name] for name in layout.classes]
@@ -110,11 +110,12 @@ def _settings_of_class(scenario: Scenario, name: str) -> dict[str, Any]:
     is_set = name in CLASSES or "power_dbm" in scenario.radio.model_fields_set
     if not (is_set or (own and own.power_dbm is not None)):
         keys["power_dbm"] = usual["power_dbm"]
-    if keys["blocks"] is None:
-        try:
-            keys["blocks"] = nr.blocks_in(keys["bandwidth_mhz"], keys["spacing_khz"])
-        except InputError as error:
-            of_class = (own and own.bandwidth_mhz) or name in CLASSES
-            table = ("classes", name) if of_class else ("radio",)
-            raise Mistake((*table, "bandwidth_mhz"), str(error)) from None
+    channel = keys["bandwidth_mhz"], keys["spacing_khz"]
+    is_own = channel != (scenario.radio.bandwidth_mhz, scenario.radio.spacing_khz)
+    given = (own and own.blocks) or (None if is_own else scenario.radio.blocks)
+    try:
+        keys["blocks"] = nr.blocks_in(*channel, given)
+    except InputError as error:
+        table = ("classes", name) if is_own or (own and own.blocks) else ("radio",)
+        raise Mistake((*table, "blocks" if given else "bandwidth_mhz"), str(error)) from None
     return keys

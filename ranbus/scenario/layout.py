@@ -11,7 +11,7 @@ from ranbus import limits
 from ranbus.model.arrays import Floats, Indices
 from ranbus.model.blocks import RESOURCES_PER_BLOCK
 from ranbus.model.radio.paper import RESOURCES_PER_MHZ, Radios, noise_power_w, reference_power_w
-from ranbus.scenario import clusters, geography
+from ranbus.scenario import clusters, geography, masts
 from ranbus.scenario.consistency import resolve
 from ranbus.scenario.document import Mistake, Place
 from ranbus.scenario.inputs import Inputs
@@ -94,20 +94,24 @@ def lay_out(scenario: Scenario, inputs: Inputs) -> tuple[Layout, list[Layout]]:
         whole = _listed(scenario)
         return whole, [whole]
     whole = _from_file(scenario, sites, inputs) if sites.file else _synthetic(scenario, sites)
-    whole = replace(whole, classes=_drawn_classes(scenario, sites, len(whole.names)))
+    in_all = int(whole.site_number.max()) + 1
+    classes = _drawn_classes(scenario, sites, in_all)
+    whole = replace(whole, classes=[classes[site] for site in whole.site_number])
     if sites.pick:
-        if sites.pick > len(whole.names):
-            raise Mistake(("sites", "pick"), f"there are only {len(whole.names)} sites")
-        chosen = stream(scenario.seed, "pick").permutation(len(whole.names))[: sites.pick]
-        anew = np.arange(sites.pick)
-        whole = replace(whole.part(np.sort(chosen)), index=anew, site_number=anew)
+        if sites.pick > in_all:
+            raise Mistake(("sites", "pick"), f"there are only {in_all} sites")
+        chosen = stream(scenario.seed, "pick").permutation(in_all)[: sites.pick]
+        rows, site_number = masts.rows_of(whole.site_number, np.sort(chosen))
+        whole = replace(whole.part(rows), index=np.arange(len(rows)), site_number=site_number)
     space = whole.position_m if whole.origin is None else geography.in_space(whole.lat_lon)
+    space = space[np.unique(whole.site_number, return_index=True)[1]]
     if scenario.clusters:
         count = scenario.clusters.count
         size = scenario.clusters.size or (limits.RRHS if count else _CLUSTER_SIZE)
         groups = clusters.split(space, size, count or 1, 1e3 * sites.max_span_km)
         if len(groups) > 1:
-            return whole, [_recentred(whole.part(group)) for group in groups]
+            parts = (whole.part(masts.rows_of(whole.site_number, one)[0]) for one in groups)
+            return whole, list(map(_recentred, parts))
     elif sites.file and (span_km := geography.span_m(space) / 1e3) > sites.max_span_km:
         raise Mistake(
             ("sites",),
@@ -194,7 +198,7 @@ def _listed(scenario: Scenario) -> Layout:
     """Return the layout of the scenario's [[rrh]] tables."""
     for at, rrh in enumerate(scenario.rrh):
         if rrh.rrh_class:
-            _check_class(scenario, rrh.rrh_class, ("rrh", at, "class"))
+            check_class(scenario, rrh.rrh_class, ("rrh", at, "class"))
     position_m = np.array([[rrh.x_m, rrh.y_m] for rrh in scenario.rrh], dtype=np.float64)
     layout = _layout([rrh.name for rrh in scenario.rrh], position_m)
     azimuth_deg = np.array([rrh.azimuth_deg for rrh in scenario.rrh], dtype=np.float64)
@@ -220,6 +224,7 @@ def _from_file(scenario: Scenario, sites: Sites, inputs: Inputs) -> Layout:
         origin = chosen.lat_lon[0]
         layout = _layout(chosen.names, geography.project(chosen.lat_lon, origin))
         layout = replace(layout, lat_lon=chosen.lat_lon, origin=origin)
+    layout = replace(layout, sites=chosen.sites, site_number=chosen.site_number)
     layout = replace(layout, operators=chosen.operators or layout.operators)
     return layout if chosen.azimuth_deg is None else replace(layout, azimuth_deg=chosen.azimuth_deg)
 
@@ -239,7 +244,7 @@ def _drawn_classes(scenario: Scenario, sites: Sites, count: int) -> list[str]:
     if not sites.classes:
         return [""] * count
     for name in sites.classes:
-        _check_class(scenario, name, ("sites", "classes", name))
+        check_class(scenario, name, ("sites", "classes", name))
     return shuffled(sites.classes, count, stream(scenario.seed, "classes"))
 
 
@@ -251,6 +256,7 @@ def shuffled(by_name: dict[str, float], count: int, random: np.random.Generator)
     return [names[at] for at in random.permutation(picks)]
 
 
-def _check_class(scenario: Scenario, name: str, place: Place) -> None:
+def check_class(scenario: Scenario, name: str, place: Place) -> None:
+    """Raise `Mistake` unless a class is built in, or has a table in [classes]."""
     if name not in (known := [*CLASSES, *scenario.classes]):
         raise Mistake(place, f"unknown class {name!r}; {suggestion(name, known)}")

@@ -1,5 +1,7 @@
 """Who owns each RRH, and by which keys each owner prices its RRHs."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ from ranbus import limits
 from ranbus.model.arrays import Indices
 from ranbus.readers.positions.labels import operator_filter
 from ranbus.scenario.document import Mistake, Place
-from ranbus.scenario.layout import Layout, shuffled
+from ranbus.scenario.layout import Layout, check_class, shuffled
 from ranbus.scenario.schema import PricingKeys, Scenario
 from ranbus.scenario.streams import stream
 from ranbus.text import listed, suggestion
@@ -47,6 +49,23 @@ def owners_of(scenario: Scenario, layout: Layout) -> Owners:
     pricing = scenario.pricing_tables[: len(declared)] + others * (len(names) - len(declared))
     number = {name: at for at, name in enumerate(names)}
     return Owners(names, pricing, np.array([number[name] for name in by_rrh]))
+
+
+def with_owners_classes(
+    scenario: Scenario, area: Layout, clusters: Sequence[Layout]
+) -> tuple[Layout, list[Layout]]:
+    """Return the layouts in which each RRH that had no class has any that its owner gives."""
+    given = {at: one.rrh_class for at, one in enumerate(scenario.owner) if one.rrh_class}
+    if not given:
+        return area, list(clusters)
+    for at, name in given.items():
+        check_class(scenario, name, ("owner", at, "class"))
+    owned = zip(area.classes, owners_of(scenario, area).of_rrh, strict=True)
+    classes = [own or given.get(owner, "") for own, owner in owned]
+    area, *parts = (
+        replace(one, classes=[classes[at] for at in one.index]) for one in (area, *clusters)
+    )
+    return area, parts
 
 
 def _as_listed(scenario: Scenario, layout: Layout) -> list[str]:

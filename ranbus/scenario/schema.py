@@ -251,6 +251,8 @@ class Owner(Section):
     """One of several owners of RRHs behind the same broker."""
 
     name: Name
+    rrh_class: Name | None = Field(None, alias="class")
+    """The class of this owner's RRHs that have none, as for a frequency of its own."""
     pricing: PricingKeys | None = None
     """How this owner prices its RRHs. Keys that are left out come from [pricing]."""
 

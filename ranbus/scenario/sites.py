@@ -13,13 +13,13 @@ import numpy as np
 
 from ranbus import limits
 from ranbus.errors import InputError
-from ranbus.model.arrays import Floats
+from ranbus.model.arrays import Floats, Indices
 from ranbus.readers.numbers import number
 from ranbus.readers.positions.feature import Feature
 from ranbus.readers.positions.labels import operator_filter, radio_filter, standard_operator
 from ranbus.readers.positions.points import open_points
 from ranbus.readers.source import Source
-from ranbus.scenario import geography
+from ranbus.scenario import geography, masts
 from ranbus.scenario.schema import Sites
 from ranbus.text import listed, quoted
 
@@ -54,12 +54,17 @@ class Selection:
     choose from, after filtering and merging. `azimuth_deg` is None unless azimuths were asked for
     and the file has some. It is NaN for a site with none. `operators` is None unless they are the
     sites' owners.
+
+    Rows with azimuths are sectors, and several may be of one site. So `site_number` has each row's
+    site, and `sites` the name that addresses it.
     """
 
     names: list[str]
     lat_lon: Floats
     survey: Survey
     distinct: int
+    site_number: Indices
+    sites: list[str]
     azimuth_deg: Floats | None = None
     operators: list[str] | None = None
 
@@ -120,22 +125,28 @@ def select(sites: Sites, notes: list[str], *, with_azimuths: bool = False) -> Se
     points = _noting_operators(sites, points, operators) if sites.owners == "operator" else points
     names, lat_lon, azimuth_deg = _collect(sites, points, with_azimuths)
     kept = np.arange(len(names))
+    owner = np.unique(operators, return_inverse=True)[1] if operators else 0 * kept
     if sites.merge:
-        alike = np.c_[lat_lon.round(6), np.nan_to_num(azimuth_deg, nan=-1.0)]
-        if operators:
-            alike = np.c_[alike, np.unique(operators, return_inverse=True)[1]]
+        alike = np.c_[lat_lon.round(6), np.nan_to_num(azimuth_deg, nan=-1.0), owner]
         kept = np.sort(np.unique(alike, axis=0, return_index=True)[1])
-    if (sites.count or 0) > len(kept):
-        raise InputError(
-            f"{sites.file}: `count` is {sites.count}, but there are only {len(kept)} sites to take"
-        )
     space = geography.in_space(lat_lon[kept], planar=survey.planar)
+    first = masts.first_rows([names[at] for at in kept], space, azimuth_deg[kept], owner[kept])
+    firsts, site_number = np.unique(first, return_inverse=True)
+    space = space[firsts]
+    if (sites.count or 0) > len(space):
+        raise InputError(
+            f"{sites.file}: `count` is {sites.count}, but there are only {len(space)} sites to "
+            f"take; set `sites.count` to at most {len(space)}"
+        )
     if sites.centre:
         centre = _centre(sites, space, planar=survey.planar)
     else:
-        neighbours = sites.count or min(_USUAL_COUNT, (len(kept) + 1) // 2)
+        neighbours = sites.count or min(_USUAL_COUNT, (len(space) + 1) // 2)
         centre = space[geography.densest(space, neighbours)]
-    chosen = kept[geography.nearest(space, centre, sites.count or len(kept))]
+    nearest = geography.nearest(space, centre, sites.count or len(space))
+    by_site = np.argsort(site_number, kind="stable")
+    rows, site_number = masts.rows_of(site_number[by_site], nearest)
+    chosen = kept[by_site[rows]]
     merged = {
         "at the position of an earlier one": len(names) - len(kept),
         "past `count`": len(kept) - len(chosen),
@@ -146,8 +157,10 @@ def select(sites: Sites, notes: list[str], *, with_azimuths: bool = False) -> Se
     if with_azimuths and sites.azimuth_column and azimuths is None:
         raise InputError(f"{sites.file}: no site has an azimuth under {sites.azimuth_column!r}")
     owners = [operators[at] for at in chosen] if operators else None
-    unique = _unique([names[at] for at in chosen])
-    return Selection(unique, lat_lon[chosen], survey, len(kept), azimuths, owners)
+    unique, of_sites = masts.named([names[at] for at in chosen], site_number)
+    return Selection(
+        unique, lat_lon[chosen], survey, len(space), site_number, of_sites, azimuths, owners
+    )
 
 
 def _noting_operators(
@@ -287,16 +300,3 @@ def _has_a_site_near(sites: Sites) -> bool:
         return False
     space = geography.in_space(np.vstack([lat_lon, [sites.centre or []]]), planar=survey.planar)
     return bool(np.linalg.norm(space[:-1] - space[-1], axis=1).min() / 1e3 <= sites.max_span_km)
-
-
-def _unique(names: list[str]) -> list[str]:
-    """Return the names with blank ones filled in, and a suffix on each repeated one."""
-    taken: set[str] = set()
-    unique = []
-    for at, name in enumerate(names):
-        label = name or f"rrh-{at}"
-        while label in taken:
-            label = f"{label}#{at}"
-        taken.add(label)
-        unique.append(label)
-    return unique

@@ -269,6 +269,28 @@ def test_an_agent_with_no_positions_draws_some_and_says_so(commands, address):
     assert (ranbus.load("out").allocation() > 1).all()
 
 
+@pytest.mark.parametrize("far", [False, True])
+def test_an_agent_says_once_that_its_users_are_out_of_reach(commands, address, far):
+    Path("users.csv").write_text(f"x_m,y_m\n50,0\n60,0\n70,0\n{30_000 if far else 80},0\n")
+    write_scenario(TOWN | {"mvno": [{"name": "a"}], "radio": {"model": "uma", "indoor": 0}})
+    broker = commands.start("broker", "scenario.toml", "--bind", address, "--out", "out")
+    own = "--users", 90, "--rate-mbps", 2, "--positions", "users.csv"
+    _, err = commands.run("agent", address, "--name", "a", *own)
+    commands.finish(broker)
+    assert err.count("no RRH can serve") == err.count("serve 25% of this MVNO's users") == far
+    assert "no effect" not in err
+
+
+def test_an_agent_says_that_its_rate_has_no_effect_under_the_papers_radio(commands, address):
+    write_scenario(TOWN | {"mvno": [{"name": "a"}, {"name": "b"}], "radio": {}})
+    broker = commands.start("broker", "scenario.toml", "--bind", address, "--out", "out")
+    plain = commands.start("agent", address, "--name", "b", "--users", 90)
+    _, err = commands.run("agent", address, "--name", "a", "--users", 90, "--rate-mbps", 4)
+    assert "`rate_mbps` has no effect" in err
+    assert "rate_mbps" not in commands.finish(plain)[1]
+    commands.finish(broker)
+
+
 def test_the_terminal_live_control_and_sweeps_say_what_users_get(commands):
     write_scenario(TOWN)
     first = ranbus.Session(TOWN).step(rate_mbps={"a": 0.2})
@@ -322,6 +344,8 @@ def test_the_survey_counts_the_users_whom_the_run_cannot_serve(commands):
         ({"classes.mast.height_m": 200}, r"classes\.mast\.height_m.*150"),
         ({"radio.bandwidth_mhz": 33}, r"radio\.bandwidth_mhz: NR has no channel of 33 MHz.*30, 35"),
         ({"radio.spacing_khz": 60, "rrh.0.class": "femto"}, r"classes\.femto.*no channel of 5 MHz"),
+        ({"radio.blocks": 106}, r"radio\.blocks: 106 blocks .* take 38.16 MHz, but .* is 20"),
+        ({"rrh.0.class": "x", "classes.x.blocks": 56}, r"classes\.x\.blocks: 56 blocks"),
         ({"radio.spacing_khz": 120}, "15, 30 or 60"),
         ({"radio.sectors": 2}, "1 or 3"),
         ({"radio.model": "rma"}, "uma"),

@@ -24,8 +24,18 @@ BLOCKS: dict[float, dict[float, int]] = {
 SIZES = {count for row in BLOCKS.values() for count in row.values()} | {32, 66, 132, 264}
 
 
-def blocks_in(bandwidth_mhz: float, spacing_khz: float) -> int:
-    """Return the blocks of an NR cell, or raise `InputError` if NR has no such cell."""
+def blocks_in(bandwidth_mhz: float, spacing_khz: float, given: int | None = None) -> int:
+    """Return a cell's blocks: those `given`, or else NR's number.
+
+    Raise `InputError` if those given do not fit the channel, or if NR has no such channel.
+    """
+    if given:
+        if (taken_mhz := given * SUBCARRIERS * spacing_khz / 1e3) > bandwidth_mhz:
+            raise InputError(
+                f"{given:,} blocks at a spacing of {spacing_khz:g} kHz take {taken_mhz:g} MHz, "
+                f"but `bandwidth_mhz` is {bandwidth_mhz:g}"
+            )
+        return given
     if bandwidth_mhz not in BLOCKS[spacing_khz]:
         known = ", ".join(map(str, BLOCKS[spacing_khz]))
         raise InputError(
