@@ -87,6 +87,20 @@ class Interrupts:
                 raise self._interrupt
 
 
+def noticed() -> KeyboardInterrupt | None:
+    """Return the interrupt that an open `Interrupts` block has seen, or None if none has.
+
+    Compiled code may turn an interrupt into another exception, as Cython does during an import.
+    """
+    for number in signal.SIGINT, signal.SIGTERM:
+        handler: Any = signal.getsignal(number)
+        while isinstance(block := getattr(handler, "__self__", None), Interrupts):
+            if block._interrupt:
+                return block._interrupt
+            handler = block._replaced[number]
+    return None
+
+
 def _is_safe(frame: FrameType | None) -> bool:
     """Return whether an exception may be raised in this frame of Python code."""
     while frame:

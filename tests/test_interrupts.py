@@ -65,3 +65,19 @@ def test_a_run_stops_at_once_though_the_interrupt_is_swallowed(where):
     with pytest.raises(KeyboardInterrupt):
         ranbus.simulate("fig14", engine="sim", set={"pricing.policy": Deaf}, out="out")
     assert (ranbus.load("out").status, ranbus.load("out").finished) == ("interrupted", {0: 1})
+
+
+@pytest.mark.parametrize("slot", [0, 1])
+def test_an_interrupt_that_turns_into_another_error_is_no_failure(slot):
+    class Disguising(Pricing):
+        def prices(self, market):
+            try:
+                if market.slot == slot:
+                    signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                raise SystemError("returned a result with an exception set") from None
+            return market.list_price
+
+    with pytest.raises(KeyboardInterrupt):
+        ranbus.simulate("fig14", engine="sim", set={"pricing.policy": Disguising}, out="out")
+    assert ranbus.load("out").status == "interrupted"

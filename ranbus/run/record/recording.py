@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ranbus import interrupts
 from ranbus.errors import RunError, cause_of
 from ranbus.logs import Log, new_log, open_log
 from ranbus.model.competition import Competition
@@ -173,6 +174,7 @@ class Recording:
         if not self._is_open:
             return
         self._is_open, self._spare_memory, summary = False, b"", self.summary
+        ending = ending and (interrupts.noticed() or ending)
         if ending or not complete:
             failed = ending and not isinstance(ending, KeyboardInterrupt | GeneratorExit)
             summary["status"] = "failed" if failed else "interrupted"
