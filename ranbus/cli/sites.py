@@ -50,12 +50,12 @@ def sites(
     notes: list[str] = []
     facts: dict[str, Any] = {}
     if wanted.count or wanted.centre or show:
-        chosen = reader.select(wanted, notes)
+        chosen = reader.select(wanted, notes, with_azimuths=bool(wanted.azimuth_column))
         survey = chosen.survey
         width_m, height_m = chosen.extent_m()
         facts = {
             "distinct": chosen.distinct,
-            "selected": len(chosen.names),
+            "selected": len(set(chosen.site_number)),
             "width_m": width_m,
             "height_m": height_m,
         }

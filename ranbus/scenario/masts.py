@@ -47,7 +47,10 @@ def named(labels: Sequence[str], site_number: Indices) -> tuple[list[str], list[
     A blank label is filled in, and one that another site has gets a suffix. Sectors that share a
     label become ``LABEL/0``, ``LABEL/1`` and so on, and that label addresses them all.
     """
-    keys = list(zip(site_number.tolist(), labels, strict=True))
+    keys: list[tuple[int, str]] = []
+    for site, label in zip(site_number.tolist(), labels, strict=True):
+        is_as_above = not label and keys and keys[-1][0] == site  # as merged cells are saved
+        keys.append(keys[-1] if is_as_above else (site, label))
     sectors, so_far = Counter(keys), Counter[tuple[int, str]]()
     taken: set[str] = set()
     unique = {}

@@ -1,6 +1,7 @@
 """Choosing radio heads from a site file: filter, merge, then take those nearest a centre."""
 
 import math
+import re
 from array import array
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
@@ -14,7 +15,8 @@ import numpy as np
 from ranbus import limits
 from ranbus.errors import InputError
 from ranbus.model.arrays import Floats, Indices
-from ranbus.readers.numbers import number
+from ranbus.readers.headers import words_of
+from ranbus.readers.numbers import is_blank, number
 from ranbus.readers.positions.feature import Feature
 from ranbus.readers.positions.labels import operator_filter, radio_filter, standard_operator
 from ranbus.readers.positions.points import open_points
@@ -25,6 +27,7 @@ from ranbus.text import listed, quoted
 
 _USUAL_COUNT = 100  # neighbours that define the densest place when all sites are taken
 _MOST_LABELS = 5000
+_TWO_BEARINGS = re.compile(r"\d+,[1-9]\d\d?")
 
 
 @dataclass
@@ -88,11 +91,14 @@ def survey_of(sites: Sites, notes: list[str]) -> Survey:
     return survey
 
 
-def _matching(sites: Sites, survey: Survey, notes: list[str]) -> Iterator[Feature]:
+def _matching(
+    sites: Sites, survey: Survey, notes: list[str], *, with_azimuths: bool = False
+) -> Iterator[Feature]:
     """Stream the points that pass the filters, and fill in `survey` on the way."""
     filters = _Filters(sites)
     lat, lon, radios, operators = survey.lat, survey.lon, survey.radios, survey.operators
-    with open_points(sites) as points:
+    keys = sites if with_azimuths else sites.model_copy(update={"azimuth_column": False})
+    with open_points(keys) as points:
         for point in points:
             if not (lat[0] <= point.lat <= lat[1] and lon[0] <= point.lon <= lon[1]):
                 lat[:] = min(lat[0], point.lat), max(lat[1], point.lat)
@@ -121,7 +127,7 @@ def select(sites: Sites, notes: list[str], *, with_azimuths: bool = False) -> Se
     are sites of different operators, if those are the owners.
     """
     survey = Survey()
-    points, operators = _matching(sites, survey, notes), list[str]()
+    points, operators = _matching(sites, survey, notes, with_azimuths=with_azimuths), list[str]()
     points = _noting_operators(sites, points, operators) if sites.owners == "operator" else points
     names, lat_lon, azimuth_deg = _collect(sites, points, with_azimuths)
     kept = np.arange(len(names))
@@ -244,12 +250,19 @@ def _collect(
 
 def _azimuth(sites: Sites, point: Feature) -> float:
     """Return a point's azimuth from 0 up to 360, or NaN if it is blank. Raise for other text."""
-    if not point.azimuth:
+    if is_blank(point.azimuth):
         return math.nan
-    degrees = number(point.azimuth.rstrip("°º ").replace(",", "."), ".")
+    where, text = f"{sites.file}, line or feature {point.place}", point.azimuth.rstrip("°º ")
+    in_radians = bool({"rad", "radians"} & set(words_of(str(sites.azimuth_column))))
+    if _TWO_BEARINGS.fullmatch(text) and sites.decimal != "," and not in_radians:
+        raise InputError(
+            f"{where}: the azimuth {quoted(text)} may be one number or two. Give each sector a row "
+            'of its own, or if that is a decimal comma, set `decimal = ","`'
+        )
+    degrees = number(text.replace(",", "."), ".") * (math.degrees(1) if in_radians else 1)
     if not abs(degrees) <= 360:
         raise InputError(
-            f"{sites.file}, line or feature {point.place}: the azimuth {quoted(point.azimuth)} is "
+            f"{where}: the azimuth {quoted(point.azimuth)} is "
             "not a number of degrees from −360 to 360. Leave it blank for a site with three "
             "sectors, or set `azimuth_column = false`"
         )

@@ -7,6 +7,7 @@ import pytest
 
 import ranbus
 from ranbus.run.plan import prepare
+from support import offers_in
 
 MASTS = {"A": (0, 0), "B": (600, 0), "C": (0, 700), "D": (800, 900), "E": (1500, 100)}
 
@@ -53,6 +54,31 @@ def test_which_rows_are_one_site_and_what_addresses_them():
     assert layout.site_number.tolist() == [0, 0, 1, 1, 2]
     assert [layout.find([name], ()) for name in ("R", "p", "R/1")] == [[0, 1], [2], [1]]
     assert np.array_equal(layout.position_m[1], [30, 0])
+
+
+def test_a_name_on_a_masts_first_row_alone_is_that_of_all():
+    assert layout_of("A,0,0,0,", ",0,0,120,", ",0,0,240,").find(["A"], ()) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("cell", "degrees"), [('"12,5"', [12.5]), ("NA", [60, 180, 300])])
+def test_spellings_of_an_azimuth(cell, degrees):
+    assert layout_of(f"A,0,0,{cell},").azimuth_deg.tolist() == degrees
+
+
+def test_two_azimuths_in_one_cell_are_not_taken_for_a_fraction():
+    with pytest.raises(ranbus.InputError, match="'90,270' may be one number or two"):
+        layout_of('A,0,0,"90,270",')
+    assert layout_of('A,0,0,"90,270",', **{"sites.decimal": ","}).azimuth_deg == [90.27]
+
+
+@pytest.mark.parametrize(("header", "cell"), [("bearing", 90), ("Azimuth (rad)", np.pi / 2)])
+def test_a_column_that_may_hold_azimuths_is_offered_under_3gpps_radio(header, cell):
+    town = scenario("sites.csv", [])
+    Path("sites.csv").write_text(f"x_m,y_m,{header}\n0,0,0\n0,0,{cell}\n")
+    (offer,) = offers_in(" ".join(prepare(town).notes()))
+    layout = prepare(town, {"sites.azimuth_column": offer["azimuth_column"]}).worlds[0].layout
+    assert layout.azimuth_deg == pytest.approx([0, 90])
+    assert not prepare(town, {"radio.model": "paper"}).notes()
 
 
 def test_two_owners_on_one_mast_are_two_sites():

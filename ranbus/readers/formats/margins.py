@@ -13,7 +13,9 @@ Recogniser = Callable[[Row, Sequence[Row]], bool | None]
 _SUMS = r"(grand |sub-?)?(total[es]?|totaal|sum|summe|somme|suma|(ins)?gesamt\w*|итого|合计|合計)"
 _STATISTICS = r"all|overall|average|avg|mean|mittelwert|durchschnitt|moyenne|m(in|ax)(imum)?"
 TOTAL = re.compile(rf"\W*({_SUMS}|{_STATISTICS})\W*$", re.IGNORECASE)
-_TOTAL_OF = re.compile(rf"\W*{_SUMS}[ :]", re.IGNORECASE)  # as in "Total for March"
+_TOTAL_OF = re.compile(
+    rf"\W*{_SUMS}[ :]|.+ {_SUMS}$", re.IGNORECASE
+)  # "Total for March", "A Total"
 _FOOTNOTE = re.compile(r"\D+: |\W*([^\W\d]+ ){3}|\D+ \D+$")
 _FIGURE = re.compile(r"\s*[+-]?\d|.*\d:\d\d")  # a number, a date or a time
 _TIME = re.compile(r"\d[:/-]\d|\d\.\d+\.\d")
@@ -88,7 +90,9 @@ def summary_in(row: Row, figures: Collection[int]) -> str | None:
     at = 0 if row[0] else next((at for at, cell in enumerate(row) if cell), 0)
     if TOTAL.match(row[at]):
         return "totals" if at in figures or not all(row[one].strip() for one in figures) else ""
-    if at in figures and _TOTAL_OF.match(row[at]):
-        return "totals"
+    if " " in row[at] or ":" in row[at]:  # which is quicker to rule out than the pattern
+        lacks_a_figure = at in figures or not all(row[one].strip() for one in figures)
+        if lacks_a_figure and _TOTAL_OF.match(row[at]):
+            return "totals"
     lone = 0 in figures and used(row) == 1 < len(row)
     return "footnotes" if lone and _FOOTNOTE.match(row[0]) else None

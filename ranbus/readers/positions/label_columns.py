@@ -10,17 +10,25 @@ from ranbus.readers.formats.grid import Row
 from ranbus.readers.formats.table import Table
 from ranbus.readers.headers import columns_named, find_columns, squeezed
 from ranbus.readers.keys import ColumnOrNone, Columns, PointKeys, SiteKeys, UserKeys
+from ranbus.readers.numbers import is_number
 from ranbus.readers.positions.feature import SPELLINGS, whole_rows
 from ranbus.readers.positions.labels import operator_code, radio_filter
 from ranbus.readers.positions.radio_columns import radio_candidates, radio_reader
 from ranbus.readers.positions.user_columns import user_column
 from ranbus.readers.times.time_columns import TimeColumns, rivals_of, time_columns_of
+from ranbus.readers.times.time_kinds import free_columns
 
 # These headers give a label only if no other does. A site's code is expected to differ from its
 # name, and a network's code from its operator's name, so neither is worth a note.
 _CODES = {"name": SPELLINGS["name"][2:], "operator": SPELLINGS["net"]}
-# A column with such a header may hold MVNOs, but may also hold real networks, so it needs a key.
-_LIKE_MVNO = re.compile("mvno|tenant|operator|carrier|provider")
+# A column with such a header may give a label, but may also mean something else, so it needs a key.
+_LOOKALIKES = {
+    "mvno": ("mvno|tenant|operator|carrier|provider", "whose user each row is"),
+    "azimuth": (
+        r"(azimuth?|bearing|^az|^direction|^orientation)(deg|degrees|rad|radians)?$",
+        "where each row's one sector points",
+    ),
+}
 
 
 class LabelColumns:
@@ -83,6 +91,8 @@ class LabelColumns:
     def _of_users(self, keys: UserKeys, taken: Collection[int]) -> dict[str, tuple[int, ...]]:
         """Return the columns of a row's time, slot, user and MVNO. Slots overrule times."""
         table, slot = self._table, () if keys.time_column else self._first("slot")
+        if slot and not any(map(is_number, table.cells(slot[0]))):
+            slot, taken = (), {*taken, *slot}
         self.times = [] if slot else time_columns_of(table, keys, taken, of_users=True)
         if self.times and keys.time_column is None:
             self.times += rivals_of(table, self.times, taken)
@@ -90,11 +100,21 @@ class LabelColumns:
             self._note_times(slot, taken)
         time = self.times[0].columns if self.times else ()
         user = self._given(keys.id_column) or user_column(table, time)
-        return {"time": time, "slot": slot, "user": user, "mvno": self._mvnos(keys)}
+        return {
+            "time": time,
+            "slot": slot,
+            "user": user,
+            "mvno": self._optional("mvno", keys.mvno_column),
+        }
 
     def _note_times(self, slot: tuple[int, ...], taken: Collection[int]) -> None:
         """Note any times beside a column of slots, since a radio's log numbers slots of its own."""
         table, slots = self._table, TimeColumns(slot, ("slots",))
+        counts = [
+            TimeColumns((one.at,), (one.kind,), rank=1)
+            for one in free_columns(table, taken)
+            if one.is_named and one.varies and one.kind in ("s", "ms", "clock")
+        ]
         readings = [
             Reading(
                 f"the times in {table.spelled(one.columns)}" if one.rank else "its slots",
@@ -102,22 +122,9 @@ class LabelColumns:
                 one.columns,
                 one.rank,
             )
-            for one in (slots, *rivals_of(table, [slots], taken))
+            for one in (slots, *(rivals_of(table, [slots], taken) or counts))
         ]
         the_one(table.source, readings, "it has both slots and times", None)
-
-    def _mvnos(self, keys: UserKeys) -> tuple[int, ...]:
-        """Return the column of MVNOs. If there is none, note any column that may be meant."""
-        if (found := self._optional("mvno", keys.mvno_column)) or keys.mvno_column is False:
-            return found
-        table = self._table
-        for at, header in enumerate(table.header):
-            if _LIKE_MVNO.search(squeezed(header)) and len(set(table.cells(at))) > 1:
-                table.source.note(
-                    f"the column {table.name(at)!r} is not read. If it says whose user each row "
-                    f"is, set `mvno_column = {table.spelled([at])}`"
-                )
-        return ()
 
     def _given(self, key: Columns | None) -> tuple[int, ...]:
         """Return the columns that a key names, or () if it is unset. Raise if one is missing."""
@@ -127,8 +134,21 @@ class LabelColumns:
         return found
 
     def _optional(self, label: str, key: ColumnOrNone | None) -> tuple[int, ...]:
-        """Return the column that a key names, or else the best-named; () if the key is false."""
-        return () if key is False else self._given(key) or self._by_header(label)
+        """Return the column that a key names, or else the best-named; () if the key is false.
+
+        If there is none, note any column that may be meant.
+        """
+        if key is False:
+            return ()
+        found, table = self._given(key) or self._by_header(label), self._table
+        pattern, meaning = _LOOKALIKES[label]
+        for at, header in enumerate([] if found else table.header):
+            if re.search(pattern, squeezed(header)) and len(set(table.cells(at))) > 1:
+                table.source.note(
+                    f"the column {table.name(at)!r} is not read. If it says {meaning}, set "
+                    f"`{label}_column = {table.spelled([at])}`"
+                )
+        return found
 
     def _first(self, label: str) -> tuple[int, ...]:
         """Return the column with the label's best spelling, or () if there is none."""

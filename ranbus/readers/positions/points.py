@@ -87,7 +87,8 @@ class Points:
         except Question as asked:
             raise self.trials.question(asked.offers, asked.doubt, asked.line) from None
         given = [key for key in _KEYS_OF_COLUMNS if getattr(keys, key, None)]
-        if given and self.features.form not in ("table", "GeoJSON", "KML"):
+        self.has_columns = self.features.form in ("table", "GeoJSON", "KML")
+        if given and not self.has_columns:
             raise self.source.error(f"keys such as `{given[0]}` need a table or GeoJSON, or KML")
         self.usable = self.skipped = self._swapped = self._projected = 0
         self._examples: list[int] = []

@@ -8,8 +8,9 @@ from typing import Any
 from ranbus.readers.formats.parts import Part
 from ranbus.readers.formats.records import Records
 from ranbus.readers.formats.table import Table
+from ranbus.readers.headers import squeezed
 from ranbus.readers.keys import PointKeys, SiteKeys
-from ranbus.readers.positions.feature import Feature, Features
+from ranbus.readers.positions.feature import SPELLINGS, Feature, Features
 from ranbus.readers.positions.label_columns import LabelColumns
 from ranbus.readers.source import Source
 
@@ -22,6 +23,10 @@ def labelled(
     `properties` has one record for each `place` of the points. A site keeps the label that its own
     record gave it, as records may spell their keys differently, unless a key needs one column.
     """
+    if isinstance(keys, SiteKeys):
+        for label in "radio", "operator":
+            if getattr(keys, f"{label}_column") is None:
+                _spell_alike(properties, label)
     inner = source.inner()  # so that the file's account stays that of its own form
     grid = Records(source, properties if any(properties) else [{"id": ""}] * (len(properties) + 1))
     table = Table(Part(inner, "table", grid), keys, lambda *_: True, lambda _: "no properties")
@@ -38,6 +43,16 @@ def labelled(
         fields = [label for label in needs if needs[label]]
     points = _relabelled(found.points, table, labels, fields) if fields else found.points
     return replace(found, points=points, times=labels.time_readings())
+
+
+def _spell_alike(properties: list[dict[str, Any]], label: str) -> None:
+    """Move each record's label to the key with the file's best spelling of it, in place."""
+    spellings = [name for name in SPELLINGS[label] if name not in SPELLINGS["net"]]
+    every = dict.fromkeys(key for record in properties for key in record)
+    found = [key for name in spellings for key in every if squeezed(key) == name]
+    for record in properties if len(found) > 1 else ():
+        if filled := [key for key in found if record.get(key) not in (None, "")]:
+            record[found[0]] = record.pop(filled[0])
 
 
 def _relabelled(

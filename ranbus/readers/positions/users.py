@@ -148,6 +148,11 @@ class _Rows:
             users = np.where(users == names.index(""), -1 - np.arange(len(users)), users)
         if names == [""]:
             self._source.note("no column names the users, so each row is one; else set `id_column`")
+        elif not (recur or keys.id_column) and self._points.has_columns and slots.any():
+            self._source.note(
+                "no user is seen twice, so each row is one; if another column names the users, "
+                "set `id_column`"
+            )
         order = np.lexsort((times.seconds, users, slots))
         first = np.r_[True, (np.diff(slots[order]) != 0) | (np.diff(users[order]) != 0)]
         kept = np.sort(order[first])

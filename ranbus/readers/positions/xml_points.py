@@ -1,18 +1,16 @@
 """Points from XML: KML, GPX, OpenStreetMap's, and SUMO's floating car data."""
 
 import re
-from collections.abc import Iterator
-from itertools import chain
 from typing import Any
 
 from ranbus import limits
 from ranbus.readers.choice import Reading
-from ranbus.readers.formats.markup import Walker
 from ranbus.readers.keys import PointKeys
 from ranbus.readers.positions.angles import angle
-from ranbus.readers.positions.feature import NOWHERE, Feature, Features, described
+from ranbus.readers.positions.feature import Feature, Features, described
+from ranbus.readers.positions.finder import Finder
+from ranbus.readers.positions.kml import read_kml
 from ranbus.readers.positions.openstreetmap import read_overpass
-from ranbus.readers.positions.properties import labelled
 from ranbus.readers.source import Source
 
 _ROOT = re.compile(
@@ -51,69 +49,10 @@ def read_xml(source: Source, keys: PointKeys, *, by_time: bool) -> Features:
         elements = _Elements(source)
         list(elements.points())  # this yields nothing, and fills in the document
         return read_overpass(source, elements.document)
-    placemarks = _Placemarks(source, root)
-    points = iter(list(placemarks.points()))  # this also fills in the records
-    features = Features("KML", "placemark", points, shapes=placemarks.shapes)
-    return labelled(source, features, placemarks.records, keys)
+    return read_kml(source, root, keys, by_time=by_time)
 
 
-class _Finder(Walker):
-    """The base class of XML walkers that find points. It holds one chunk's points at a time."""
-
-    def __init__(self, source: Source) -> None:
-        super().__init__(source)
-        self.found: list[Feature] = []
-        self.count = 0
-
-    def points(self, limit: int | None = None) -> Iterator[Feature]:
-        """Parse the file, of at most `limit` bytes, and yield the points as they are found."""
-        chunks = self.source.chunks(limit or limits.DOCUMENT_BYTES)
-        for _ in self.walk(chunk.encode() for chunk in chain([next(chunks).lstrip()], chunks)):
-            yield from self.found
-            self.found.clear()
-
-
-class _Placemarks(_Finder):
-    """Finds the points of KML placemarks, and records each one's name, time and extended data."""
-
-    def __init__(self, source: Source, root: str) -> None:
-        super().__init__(source)
-        self.shapes: set[str] = set()
-        self.records: list[dict[str, str]] = []
-        self._root, self._key = root, ""
-        self._positions: list[tuple[float, float]] = []
-        self._properties: dict[str, str] = {}
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag == "placemark":
-            self._positions, self._properties = [], {}
-        elif tag in ("linestring", "polygon", "track"):
-            self.shapes.add(tag)
-        self._key = attributes.get("name", self._key)
-
-    def end(self, tag: str, text: str) -> None:
-        parent = self.path[-1] if self.path else ""
-        if (parent, tag) == ("point", "coordinates"):
-            parts = re.split(r"\s*,\s*", text)
-            if len(parts) in (2, 3):  # longitude, latitude and perhaps altitude
-                self._positions.append((angle(parts[1])[0], angle(parts[0])[0]))
-        elif (parent, tag) in (("placemark", "name"), ("timestamp", "when")):
-            self._properties["time when" if tag == "when" else tag] = text
-        elif tag in ("value", "simpledata"):
-            self._properties.setdefault(self._key, text)
-        elif tag == "placemark":
-            self.count += 1
-            self.records.append(self._properties.copy())
-            for lat, lon in self._positions or [NOWHERE]:
-                self.found.append(described(self.count, lat, lon, self._properties))
-        elif not self.path and not self.count:
-            raise self.source.unfit(
-                f"this XML, <{self._root}>, has no placemarks, and is not GPX, OpenStreetMap's or "
-                "SUMO's; convert it to CSV or GeoJSON"
-            )
-
-
-class _Waypoints(_Finder):
+class _Waypoints(Finder):
     """Finds the waypoints and the points of tracks and routes in GPX.
 
     Each track or route is one user. With `tracks_only`, waypoints and the points of routes that
@@ -148,7 +87,7 @@ class _Waypoints(_Finder):
             self._properties[tag] = text
 
 
-class _Vehicles(_Finder):
+class _Vehicles(Finder):
     """Finds the vehicles and persons in each time step of SUMO's floating car data."""
 
     _time = ("",)
@@ -166,7 +105,7 @@ class _Vehicles(_Finder):
             )
 
 
-class _Elements(_Finder):
+class _Elements(Finder):
     """Collects OpenStreetMap's XML into `document`, in the form of Overpass's JSON."""
 
     def __init__(self, source: Source) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ranbus.model.arrays import Floats, Indices
 from ranbus.readers.formats.margins import TOTAL
+from ranbus.readers.headers import vocabulary, words_of
 from ranbus.readers.keys import Trace
 from ranbus.readers.times.trace_table import TraceTable
 from ranbus.text import toml_text
@@ -15,6 +16,9 @@ def repeats(*columns: np.ndarray) -> int:
     """Return how many rows equal an earlier row in all of these columns."""
     order = np.lexsort(columns)
     return int(np.logical_and.reduce([np.diff(column[order]) == 0 for column in columns]).sum())
+
+
+_OF_QUANTITIES = vocabulary("kpi metric counter measure variable indicator quantity parameter unit")
 
 
 def advice(kept: TraceTable, trace: Trace, rows: Indices, times: Floats, summable: bool) -> str:
@@ -45,18 +49,20 @@ def advice(kept: TraceTable, trace: Trace, rows: Indices, times: Floats, summabl
 def _offers(kept: TraceTable, trace: Trace, labels: dict[int, Indices], summable: bool) -> str:
     """Word the advice for the columns that tell cells apart, given each one's label in each row.
 
-    No sum is offered if a label is a word such as "Total", which would count the others twice.
+    No sum is offered if a label is a word such as "Total", which would count the others twice, or
+    if the labels name different quantities.
     """
     picked: dict[str, object] = dict(trace.where or {})
-    totals = False
+    unsummable = False
     for at, index in labels.items():
         names = kept.labels[at].names
         picked[str(kept.table.name(at))] = names[index[0]] or next(filter(None, names))
-        totals |= any(TOTAL.match(names[one]) for one in np.unique(index))
+        unsummable |= any(TOTAL.match(names[one]) for one in np.unique(index))
+        unsummable |= bool(_OF_QUANTITIES & set(words_of(str(kept.table.name(at)))))
     pairs = ", ".join(f"{toml_text(name)} = {toml_text(label)}" for name, label in picked.items())
     offers = f"; `where = {{ {pairs} }}` picks one"
-    if len(labels) == 1 and not totals:
+    if len(labels) == 1 and not unsummable:
         return f"{offers}, `sum_over = {kept.table.spelled(list(labels))}` adds all"
-    if summable and not totals and not trace.sum_over:
+    if summable and not unsummable and not trace.sum_over:
         return f'{offers}, `resample = "sum"` adds all'
     return offers

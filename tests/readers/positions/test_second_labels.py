@@ -71,7 +71,7 @@ def test_a_second_operator(form):
 @every_form
 def test_a_second_azimuth(form):
     save(form, azimuth=["10", "20"], azimuth_deg=["30", "40"])
-    select(Sites(file="file"), notes := [])
+    select(Sites(file="file"), notes := [], with_azimuths=True)
     assert offers_in(" ".join(notes)) == [{"azimuth_column": "azimuth_deg"}]
 
 
@@ -107,3 +107,66 @@ def test_a_second_clear_column_of_users_but_not_one_of_trips(form):
     for other in {"imsi": "xxx"}, {"trip_id": "xyy"}:
         save(form, user_id="aaa", time=times, **other)
         assert users() == ({1: 0, 3: 1}, [])
+
+
+@pytest.mark.parametrize("form", [geojson, kml])
+def test_records_that_spell_a_key_differently_all_count(form):
+    rows = [{"radio": "LTE", "operator": "a"}, {"Radio": "LTE", "licensee": "a"}, {"tech": "4G"}]
+    Path("file").write_text(form(rows))
+    assert len(select(Sites(file="file", radio="4G"), notes := []).names) == 3
+    assert not notes
+    assert len(select(Sites(file="file", operator="a"), notes).names) == 2
+    assert not offers_in(" ".join(notes))
+
+
+@every_form
+def test_ids_that_only_count_the_rows_get_a_note(form):
+    save(form, id="123", bike="aaa", time=hours(8, 8, 9))
+    for keys, count in ({}, 1), ({"id_column": "bike"}, 0):
+        read_users(Positions(file="file", **keys), 2, 60, "degrees", notes := [])
+        assert sum("no user is seen twice" in note for note in notes) == count
+
+
+@pytest.mark.parametrize("slot", [["", "", ""], ["early", "early", "late"]])
+def test_a_slot_column_with_no_numbers_gives_way_to_times(slot):
+    save(table, user="abc", slot=slot, time=hours(8, 9, 9))
+    assert users() == ({1: 0, 2: 1, 3: 1}, [])
+
+
+def test_seconds_beside_slots():
+    save(table, user="abc", slot="011", time_s=["0", "60", "3600"])
+    assert users() == ({1: 0, 2: 1, 3: 1}, [{"time_column": "time_s"}])
+    assert users(time_column="time_s")[0] == {1: 0, 2: 0, 3: 1}
+
+
+def test_the_ways_in_which_kml_gives_a_time():
+    early, late = hours(8, 9)
+    span = f"<TimeSpan><begin>{late}</begin></TimeSpan><ExtendedData>"
+    marks = [placemark(at, {}) for at in range(4)]
+    folder = f"<Folder><TimeStamp><when>{early}</when></TimeStamp>"
+    inside = marks[0] + marks[1].replace("<ExtendedData>", span) + marks[2]
+    Path("file").write_text(f"<kml>{folder}{inside}</Folder>{marks[3]}</kml>")
+    found = read_users(Positions(file="file"), 2, 60, "degrees", [])
+    assert (found.lat_lon[:, 1].tolist(), found.slots.tolist()) == ([1, 2, 3], [0, 1, 0])
+    assert found.account["left_out"] == {"with no time": 1}
+
+
+def test_each_kml_track_is_a_user():
+    times = [*hours(8), "2026-03-02T08:30:00Z", *hours(9)]
+    whens = "".join(f"<when>{one}</when>" for one in times)
+    tracks = [
+        f"<Placemark><name>walk</name><gx:Track>{whens}"
+        + "".join(f"<gx:coord>{lon} 45 0</gx:coord>" for lon in lons)
+        + "</gx:Track></Placemark>"
+        for lons in ((1, 2, 3), (4, 5, 6))
+    ]
+    Path("file").write_text(f'<kml xmlns:gx="gx">{"".join(tracks)}</kml>')
+    assert users() == ({1: 0, 3: 1, 4: 0, 6: 1}, [])
+
+
+def test_a_date_in_kmls_data_is_only_offered_and_a_caption_is_no_user():
+    save(kml, date=["2026-03-02", "", "2026-03-04"])
+    assert read_users(Positions(file="file"), 2, 60, "degrees", notes := []).slots is None
+    assert offers_in(" ".join(notes)) == [{"time_column": "date"}]
+    save(kml, name=["08:00", "08:00", "09:00"], vehicle="aba", when=hours(8, 8, 9))
+    assert users() == ({1: 0, 2: 0, 3: 1}, [])

@@ -35,6 +35,7 @@ def saved(text):
         (f"sep=, | time,load | UTC,Mbit/s | {ROWS}", {ABOVE: 1, UNITS: 1}),
         ("hour,load | [h],[1/s] | 0,5 | 1,7 | Total for Monday,12 | 2,6", {UNITS: 1, "totals": 1}),
         ("cell,load,hour | a,5,0 | a,7,1 | a,6,2 | Total,18,", {"totals": 1}),
+        ("cell,load,hour | a,5,0 | a,7,1 | a,6,2 | a Total,18, | Total a,18,", {"totals": 2}),
         (f"time,load | {ROWS} | Source: our own counters", {"footnotes": 1}),
     ],
 )
@@ -90,3 +91,11 @@ def test_a_sheet_is_chosen_by_a_name_that_toml_would_not_read_as_text(capsys, na
     book.save("b.xlsx")
     show_trace(Path("b.xlsx"), settings=[f"part={name}"], as_json=True)
     assert json.loads(capsys.readouterr().out)["values"] == [2]
+
+
+@pytest.mark.parametrize(("header", "adds"), [("cell", True), ("KPI name", False)])
+def test_no_sum_is_offered_over_different_quantities(capsys, header, adds):
+    rows = " | ".join(f"{hour},{label},5" for hour in range(3) for label in ("users", "prb"))
+    show_trace(Path(saved(f"hour,{header},value | {rows}")), "value")
+    note = capsys.readouterr().err
+    assert ("picks one" in note, "adds all" in note) == (True, adds)
