@@ -81,6 +81,13 @@ def test_a_column_that_may_hold_azimuths_is_offered_under_3gpps_radio(header, ce
     assert not prepare(town, {"radio.model": "paper"}).notes()
 
 
+def test_a_column_for_each_sector_is_named_as_unread():
+    town = scenario("sites.csv", [])
+    Path("sites.csv").write_text("x_m,y_m,azimuth_1,azimuth_2\n0,0,5,125\n")
+    (note,) = prepare(town).notes()
+    assert "columns such as 'azimuth_1' are not read" in note
+
+
 def test_two_owners_on_one_mast_are_two_sites():
     rows = [f",0,0,{way},{owner}" for owner in "xy" for way in (0, 120)]
     layout = layout_of(*rows, **{"sites.owners": "operator"})

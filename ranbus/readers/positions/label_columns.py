@@ -29,6 +29,7 @@ _LOOKALIKES = {
         "where each row's one sector points",
     ),
 }
+_OF_ONE_SECTOR = re.compile(r"(azimuth?|bearing|^az)[ _]*\d\b", re.IGNORECASE)  # "azimuth_2"
 
 
 class LabelColumns:
@@ -85,6 +86,11 @@ class LabelColumns:
             "mcc": self._first("mcc"),
             "net": self._first("net"),
         }
+        header = next(filter(_OF_ONE_SECTOR.search, self._table.header), None)
+        if header and keys.azimuth_column is None and not found["azimuth"]:
+            self._table.source.note(
+                f"columns such as {header!r} are not read; give each sector a row of its own"
+            )
         taken = set(taken).union(*found.values())
         return found | {"radio": self._given(keys.radio_column) or self._radios(keys, taken)}
 
