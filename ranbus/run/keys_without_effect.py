@@ -82,13 +82,12 @@ def unused_notes(scenario: Scenario, unused: Mapping[str, str], given: Iterable[
 
     A key counts as set if it is among the overrides `given`, or is not at its default. A scenario
     may keep its keys for rounds while it is solved directly, so those count only if `given`. So
-    do the MVNOs' shares if it names its sharing rule, as it keeps those for comparisons.
+    do the MVNOs' shares, which it may keep for comparisons.
     """
     told = {key: why for key, why in unused.items() if _differs(scenario, key)}
     for key in set(told) & set(_OF_ROUNDS) - set(dict(_of_learning(scenario))):
         del told[key]
-    if "sharing" in scenario.slicing.model_fields_set:
-        told = {key: why for key, why in told.items() if not key.endswith(".share")}
+    told = {key: why for key, why in told.items() if not key.endswith(".share")}
     for key, (name, why) in product(given, unused.items()):
         if f"{key}.".startswith(f"{name}."):
             told[key] = why
