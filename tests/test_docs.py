@@ -32,6 +32,7 @@ def blocks(page):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if any(kind in ("sh", "python") for kind, _, _ in blocks(page))]
 )
