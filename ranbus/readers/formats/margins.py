@@ -13,9 +13,8 @@ Recogniser = Callable[[Row, Sequence[Row]], bool | None]
 _SUMS = r"(grand |sub-?)?(total[es]?|totaal|sum|summe|somme|suma|(ins)?gesamt\w*|итого|合计|合計)"
 _STATISTICS = r"all|overall|average|avg|mean|mittelwert|durchschnitt|moyenne|m(in|ax)(imum)?"
 TOTAL = re.compile(rf"\W*({_SUMS}|{_STATISTICS})\W*$", re.IGNORECASE)
-_TOTAL_OF = re.compile(
-    rf"\W*{_SUMS}[ :]|.+ {_SUMS}$", re.IGNORECASE
-)  # "Total for March", "A Total"
+# As in "Total for March", or a pivot table's "A Total".
+_TOTAL_OF = re.compile(rf"\W*{_SUMS}[ :]|.+ {_SUMS}$", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"\D+: |\W*([^\W\d]+ ){3}|\D+ \D+$")
 _FIGURE = re.compile(r"\s*[+-]?\d|.*\d:\d\d")  # a number, a date or a time
 _TIME = re.compile(r"\d[:/-]\d|\d\.\d+\.\d")
