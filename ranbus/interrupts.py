@@ -7,8 +7,8 @@ from types import FrameType
 from typing import Any, Self
 
 # No exception may be raised in or under these modules. Numba's and LLVM's compiled code calls the
-# first three, and does not check for errors. This one would be left with its handlers half swapped.
-_UNSAFE = ("numba.core.serialize", "namedtuple_", "llvmlite.binding", __name__)
+# first four, and does not check for errors. This one would be left with its handlers half swapped.
+_UNSAFE = ("numba.core.serialize", "numba.typed", "namedtuple_", "llvmlite.binding", __name__)
 
 
 class Interrupts:

@@ -307,7 +307,7 @@ class Commands:
         """Wait, check the exit status, and return stdout and stderr."""
         out, err = process.communicate(timeout=180)
         assert process.returncode == status, err
-        assert "Traceback" not in err
+        assert "Traceback" not in err, err
         return out, err
 
     def run(self, *arguments, status=0, **options):

@@ -28,7 +28,12 @@ def named(number):
     send(number)
     return Pair(1.0, 2.0), 3.0
 
-for kernel in arrays, named:
+@numba.njit
+def listed(number):
+    send(number)
+    return Pair(numba.typed.List([1.0]), 2.0), 3.0
+
+for kernel in arrays, named, listed:
     kernel(0)
     try:
         with Interrupts(wanted=True):
@@ -42,7 +47,7 @@ for kernel in arrays, named:
 
 def test_the_interrupt_comes_as_soon_as_the_kernel_has_returned(commands):
     out, _ = commands.finish(commands.program(sys.executable, "-c", PROGRAM))
-    assert out == "interrupted None default_int_handler\n" * 2
+    assert out == "interrupted None default_int_handler\n" * 3
 
 
 class Pressing:

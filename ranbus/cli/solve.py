@@ -28,7 +28,7 @@ def solve(
         if not (slicing := plan.scenario.slicing).plays_rounds:
             note(["`slicing.placement` has no effect: this command solves the game"])
             plan = plan.with_slicing("game", slicing.sharing)
-        note([*plan.notes(values, solved=True), *unchecked_cycles(plan.worlds[0])])
+        note([*plan.notes(solved=True), *unchecked_cycles(plan.worlds[0])])
         for slot in Session.over((plan, RunOptions("solve"))):
             best = slot.solved.best if slot.solved and plan.finds_optimum else None
             row = {"cluster": slot.cluster, "slot": slot.number, **SLOTS.of_slot(slot)}

@@ -38,7 +38,7 @@ def survey(
     values = o.changed_keys(settings, None, seed, sites)
     with working():
         plan = plan_to_survey(scenario, values)
-        note(plan.notes(values, solved=True))
+        note(plan.notes(solved=True))
         path = out or Path(f"{folder_name(plan.scenario.name)}-survey.png")
         check_outside_tables(path)
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -106,6 +106,7 @@ def prepare(
         private,
         overruled,
         every_s,
+        [".".join(map(str, place)) for place in document.changed],
     )
 
 
@@ -122,6 +123,7 @@ class Plan:
         private: whether the MVNOs' private values are known.
         overruled: the keys whose steering was dropped, because the user has set those values.
         every_s: the period of a service, or else None.
+        replaced: the dotted keys that were overridden, with each table in a list as its number.
     """
 
     scenario: Scenario
@@ -134,7 +136,8 @@ class Plan:
     classes: dict[str, type]
     private: bool
     overruled: list[str]
-    every_s: float | None = None
+    every_s: float | None
+    replaced: list[str]
 
     @property
     def slots(self) -> int:
@@ -147,14 +150,19 @@ class Plan:
         return max(len(self.scenario.mvno_names), limits.SERVICE_MVNOS if self.every_s else 0)
 
     def notes(
-        self, given: Iterable[str] = (), *, solved: bool = False, for_an_agent: bool = False
+        self,
+        given: Iterable[str] | None = None,
+        *,
+        solved: bool = False,
+        for_an_agent: bool = False,
     ) -> list[str]:
         """Return what a user should know about how the scenario's files and keys were taken.
 
-        `given` are the keys that the user replaced, and `solved` says that no round will be played.
-        The notes `for_an_agent` leave out what depends on a radio, which is its broker's.
+        `given` are the keys that the user replaced, if those are not all of `replaced`. `solved`
+        says that no round will be played. The notes `for_an_agent` leave out what depends on a
+        radio, which is its broker's.
         """
-        scenario = self.scenario
+        scenario, given = self.scenario, self.replaced if given is None else given
         unused = unused_keys(scenario, solved=solved, in_a_service=bool(self.every_s))
         if not self.private:  # its agents may take their users from the same file
             unused.pop("positions.users_per_km2", None)

@@ -45,9 +45,8 @@ def survey(
     `places_m` has a row for each place, with its metres east and north as in the table `rrhs`. The
     places are taken as they are, and do not snap to the grid. `set` has keys to replace.
     """
-    values = overrides(set)
-    plan = plan_to_survey(scenario, values)
-    note(plan.notes(values))
+    plan = plan_to_survey(scenario, overrides(set))
+    note(plan.notes())
     return survey_of(plan, _checked(places_m))
 
 

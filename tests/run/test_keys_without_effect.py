@@ -71,6 +71,20 @@ def test_the_commands_say_so(commands):
     assert err.count("has no effect") == err.count("`network.loss` has no effect") == 1
 
 
+@pytest.mark.parametrize("key", ["mvno.video.share", "mvno.1.share", "mvno[1].share"])
+def test_a_kept_key_gets_its_note_once_it_is_set_however_it_is_spelt(key):
+    assert not prepare("city").notes()
+    (note,) = prepare("city", {key: 3}).notes()
+    assert note.startswith("`mvno.1.share` has no effect")
+
+
+def test_a_run_that_is_solved_says_that_its_given_learner_plays_no_part(capsys):
+    ranbus.simulate(worked_scenario(learner="newton"), engine="solve")
+    assert not capsys.readouterr().err
+    ranbus.simulate(worked_scenario(), learner="newton", engine="solve")
+    assert capsys.readouterr().err.startswith("note: `learner` has no effect")
+
+
 def test_python_says_so_too(capsys):
     ranbus.simulate(worked_scenario(learner="newton", step=1, rounds_per_slot=9), engine="sim")
     assert capsys.readouterr().err == "note: `step` has no effect: newton takes no step\n"

@@ -357,4 +357,4 @@ def test_a_broker_alone_refuses_what_it_cannot_know(keys, cause):
     ],
 )
 def test_notes(keys, note):
-    assert note in " ".join(prepare(CROWDED, keys).notes(keys))
+    assert note in " ".join(prepare(CROWDED, keys).notes())

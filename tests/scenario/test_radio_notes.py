@@ -27,7 +27,7 @@ TWO_CLASSES = {"sites.classes": {"p": 1, "q": 1}, "classes.p.frequency_ghz": 3.5
     ],
 )
 def test_notes_on_the_city(keys, private, text):
-    notes = prepare("city", keys, private=private).notes(keys)
+    notes = prepare("city", keys, private=private).notes()
     assert [text in note for note in notes] == [True] * bool(text)
 
 
