@@ -37,14 +37,14 @@ class Interrupts:
                 if callable(handler):  # or else the signal is ignored, or ends the process
                     self._replaced[number] = handler
                     signal.signal(number, self._handle)
-            sys.unraisablehook = self._hide_if_ours
+            sys.unraisablehook = self._hide_once_interrupted
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self._deferring = True
         for number, handler in self._replaced.items():
             signal.signal(number, handler)
-        if sys.unraisablehook == self._hide_if_ours:
+        if sys.unraisablehook == self._hide_once_interrupted:
             sys.unraisablehook = self._report_unraisable
         if self._interrupt and not isinstance(error, KeyboardInterrupt):
             raise self._interrupt from None
@@ -59,9 +59,9 @@ class Interrupts:
         self._deferring = True
         self.check()
 
-    def _hide_if_ours(self, unraisable: Any) -> None:
-        """Print no traceback if the interrupt came within a finalizer, which cannot pass it on."""
-        if unraisable.exc_value is not self._interrupt:
+    def _hide_once_interrupted(self, unraisable: Any) -> None:
+        """Print no traceback for a finalizer that was interrupted, or whose object was."""
+        if not self._interrupt:
             self._report_unraisable(unraisable)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 import pytest
 
 import ranbus
+from ranbus.interrupts import Interrupts
 from ranbus_broker import Pricing
 
 PROGRAM = """
@@ -70,6 +71,19 @@ def test_a_run_stops_at_once_though_the_interrupt_is_swallowed(where):
     with pytest.raises(KeyboardInterrupt):
         ranbus.simulate("fig14", engine="sim", set={"pricing.policy": Deaf}, out="out")
     assert (ranbus.load("out").status, ranbus.load("out").finished) == ("interrupted", {0: 1})
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_an_object_that_the_interrupt_left_half_made_is_freed_in_silence():
+    class Writer:
+        def open(self, file):
+            self.file = file
+
+        def __del__(self):
+            self.file.close()
+
+    with pytest.raises(KeyboardInterrupt), Interrupts():
+        Writer().open(signal.raise_signal(signal.SIGINT))
 
 
 @pytest.mark.parametrize("slot", [0, 1])

@@ -155,7 +155,9 @@ def members_of(view):
     return found
 
 
-@pytest.mark.parametrize("name", ["fig14", "neighbourhoods", "city"])
+@pytest.mark.parametrize(
+    "name", ["fig14", "neighbourhoods", pytest.param("city", marks=pytest.mark.slow)]
+)
 def test_nothing_in_a_bandits_view_depends_on_the_others_but_its_cost(name):
     def seen_among(others, feedback="bandit"):
         seen = []

@@ -84,7 +84,7 @@ class Cells:
         in_all = np.zeros((len(places_m), len(bands)))
         rrh, power, sinr = np.full(shape, -1, np.int32), np.zeros(shape), np.empty(shape)
         noise_mw = 10 ** (self.transmitters.noise_dbm / 10)
-        kinds = [(kind, _nearest(kind.site_m, places_m, 1)) for kind in self._kinds]
+        kinds = [(kind, _nearest(kind.site_m, places_m)) for kind in self._kinds]
 
         def hear(first: int) -> None:
             some = slice(first, first + _BLOCK)
@@ -133,7 +133,7 @@ class Cells:
         exact = self.exact_sites * (_MORE_IN_SIGHT if self.channel.los == ALWAYS else 1)
         exact = count if count <= 1.5 * exact else exact  # a sample would save next to nothing
         known = min(count, max(_NEIGHBOURS, exact))
-        neighbours = _nearest(site_m, site_m, known).reshape(count, known).astype(np.int32)
+        neighbours = _neighbours(site_m, known)
         stands_for, first = np.zeros(known), exact
         while first < known:
             for ranks in np.array_split(np.arange(first, min(2 * first, known)), _SAMPLED):
@@ -151,10 +151,23 @@ def in_decibels(ratio: Floats) -> Floats:
         return np.asarray(10 * np.log10(ratio))
 
 
-def _nearest(site_m: Floats, places_m: Floats, count: int) -> Places:
-    """Return each place's `count` nearest sites in order: shape (P, count), or (P,) for one."""
+def _nearest(site_m: Floats, places_m: Floats) -> Places:
+    """Return each place's nearest site, shape (P,)."""
     from pykdtree.kdtree import KDTree
 
     if not len(places_m):
         return np.zeros(0, np.int64)
-    return np.asarray(KDTree(site_m).query(places_m, k=count)[1], np.int64)
+    return np.asarray(KDTree(site_m).query(places_m)[1], np.int64)
+
+
+def _neighbours(site_m: Floats, count: int) -> NDArray[np.int32]:
+    """Return the `count` sites nearest to each of S sites, in order and with shape (S, count).
+
+    A k-d tree would be several times slower here, as its time grows with the square of `count`.
+    """
+    (east, north), found = site_m.T.copy(), np.empty((len(site_m), count), np.int32)
+    for at in range(len(site_m)):
+        squared = (east - east[at]) ** 2 + (north - north[at]) ** 2
+        near = np.flatnonzero(squared <= np.partition(squared, count - 1)[count - 1])
+        found[at] = near[np.argsort(squared[near], kind="stable")[:count]]
+    return found
