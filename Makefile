@@ -11,7 +11,7 @@ demo: $(VENV)/.base  ## Play the paper's Fig. 14 and write its report
 test: $(VENV)/.dev  ## Run the tests
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
-slow: $(VENV)/.dev  ## Run the tests that wait longest for real processes
+slow: $(VENV)/.dev  ## Run the tests that take longest
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 lint: $(VENV)/.dev  ## Check style, types and the direction of imports

@@ -48,6 +48,7 @@ def test_examples(page, commands):
             )[0]
 
 
+@pytest.mark.slow
 def test_the_three_hosts(commands, address):
     """All on this one, with one folder in place of the copying."""
     started = []

@@ -4,6 +4,7 @@ import re
 import sys
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 import ranbus
@@ -20,6 +21,7 @@ def test_the_live_controller_steers_each_slot_after_the_first(commands):
     assert abs(second.price - moved).max() < 1e-9 < abs(second.price - first.price).max()
 
 
+@pytest.mark.slow
 def test_the_notebook_in_a_real_kernel(monkeypatch, tmp_path):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)

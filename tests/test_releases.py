@@ -84,7 +84,8 @@ def test_a_program_for_0_4_0_prints_what_it_printed(commands, environment_of):
     assert now == then
 
 
-@pytest.mark.parametrize("version", ["0.1.0", pytest.param("0.4.0", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("version", ["0.1.0", "0.4.0"])
 def test_a_releases_agents_keys_broker_and_folders_work_with_this_one(
     version, commands, address, environment_of
 ):

@@ -73,6 +73,7 @@ def test_bad_input_exits_2_with_one_line(commands, arguments, message):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "status"),
     [
@@ -173,6 +174,7 @@ def test_names_stay_text_in_the_terminal(capsys):
     assert capsys.readouterr().out.count("[red]:smile:\\x1b[2J") == 2
 
 
+@pytest.mark.slow
 def test_bench_compares_a_users_learner_with_others_on_the_same_games(commands):
     Path("mine.py").write_text(
         "from ranbus_agents import Learner\n"
@@ -194,6 +196,7 @@ def test_bench_compares_a_users_learner_with_others_on_the_same_games(commands):
     assert Path("b/learners.png").exists()
 
 
+@pytest.mark.slow
 def test_bench(commands):
     out, _ = commands.run(
         "bench", "--mvnos", 2, "--rrhs", 5, "--rounds", 20, "--seeds", 3, "--out", "b", "--json"

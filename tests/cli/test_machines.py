@@ -29,6 +29,7 @@ def env(**variables):
     return {**os.environ, **{key: str(value) for key, value in variables.items()}}
 
 
+@pytest.mark.slow
 def test_a_damaged_or_outdated_kernel_cache_is_compiled_again(commands, monkeypatch):
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     for package in "ranbus", "agents/ranbus_agents":
@@ -98,6 +99,7 @@ def talkative():
     return "--learner", "mine:Mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "bus"])
 def test_a_run_plays_on_when_nobody_reads(engine):
     words = [sys.executable, "-m", "ranbus", "run", "fig14", "--engine", engine, "--out", "out"]
@@ -128,6 +130,7 @@ PLAIN_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_overri
 PLAIN_USER *= os.geteuid() == 0
 
 
+@pytest.mark.slow
 def test_failures_that_are_no_bugs_take_one_line():
     with Path("/dev/full").open("w") as full:
         line = one_line([*RANBUS, "scenarios"], 1, stdout=full)

@@ -142,6 +142,7 @@ CLOCKS = "%H:%M", "%H:%M:%S", "%I:%M %p", "%H:%M:%S.%f"
 ZONES = "", "", "%z", " %Z", " GMT%z"
 
 
+@pytest.mark.slow
 def test_series():
     outcomes = []
     for seed in range(FILES * 2):

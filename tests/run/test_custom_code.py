@@ -52,6 +52,7 @@ def test_random_learners_differ_between_mvnos_and_repeat_with_the_seed(draw):
     assert ranbus.resume("out").slices.equals(slices)
 
 
+@pytest.mark.slow
 def test_agents_that_dial_in_draw_what_ours_would_and_their_learners_are_recorded(
     commands, address
 ):

@@ -186,6 +186,7 @@ def test_a_learner_that_ignores_reach_is_refused_with_the_cause():
         ranbus.simulate(STREET, engine="sim", learner=Nearsighted, set=COVERED)
 
 
+@pytest.mark.slow
 def test_remote_agents_keep_their_values_to_themselves(commands, address):
     write_scenario(worked_scenario(learner="newton", stop_at_gap=1e-12))
     broker = commands.start("broker", "scenario.toml", "--bind", address, "--out", "out")
@@ -198,6 +199,7 @@ def test_remote_agents_keep_their_values_to_themselves(commands, address):
     assert run.mvnos["user_value"].to_pylist() == run.mvnos["unserved"].to_pylist() == [None] * 2
 
 
+@pytest.mark.slow
 def test_a_steered_value_clusters_and_a_sweep():
     with ranbus.Session(STREET, learner="newton", out="out") as session:
         assert session.step(user_value={"b": 0.1}).unserved.tolist() == [0, 3000]
@@ -213,6 +215,7 @@ def test_a_steered_value_clusters_and_a_sweep():
     assert none["deployment_cost"] == pytest.approx(none["profit"])
 
 
+@pytest.mark.slow
 def test_the_market_has_a_peak_which_the_reference_finds(commands):
     listed = [slot.profit for slot in ranbus.Session("peak", engine="solve")]
     assert 0 < np.argmax(listed) < len(listed) - 1

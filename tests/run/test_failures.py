@@ -67,18 +67,14 @@ def learner(body):
     return "mine:Mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sent", "status", "options"),
     [
         (signal.SIGINT, 130, ["--learner", "exponential"]),
-        pytest.param(signal.SIGTERM, 130, ["--learner", "best-response"], marks=pytest.mark.slow),
+        (signal.SIGTERM, 130, ["--learner", "best-response"]),
         (signal.SIGKILL, -9, ["--learner", "newton"]),
-        pytest.param(
-            signal.SIGKILL,
-            -9,
-            ["--learner", "algorithm-2", "--start-method", "spawn"],
-            marks=pytest.mark.slow,
-        ),
+        (signal.SIGKILL, -9, ["--learner", "algorithm-2", "--start-method", "spawn"]),
     ],
 )
 def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(
@@ -107,6 +103,7 @@ def test_a_stopped_run_leaves_nothing_behind_and_resumes_to_the_same_slices(
     assert len(pd.read_parquet("out/rounds")) == 12 * 8
 
 
+@pytest.mark.slow
 def test_the_others_play_on_without_a_killed_agent_but_the_run_is_incomplete(commands):
     process = start_long(commands, "--learner", "newton")
     os.kill(agent_pid("mvno-1"), signal.SIGKILL)
@@ -147,6 +144,7 @@ def test_simulate_returns_a_run_that_lost_an_agent(end, keys, options, cause):
         assert ranbus.resume("out").summary["message"] == message
 
 
+@pytest.mark.slow
 def test_an_agent_that_a_script_removes_is_no_loss():
     crash = {"crash": [{"mvno": "m1", "round": 1}]}
     run = ranbus.simulate(
@@ -282,6 +280,7 @@ def disk(tmp_path):
     subprocess.run(["umount", "--lazy", folder], check=True)
 
 
+@pytest.mark.slow
 def test_a_full_disk(commands, disk):
     out = disk("450k") / "out"
     _, err = commands.run("run", "fig14", "--set", "slots=20", "--out", out, status=1)

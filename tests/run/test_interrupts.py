@@ -50,6 +50,7 @@ def assert_same(run, whole, tables=SAME):
     assert (run.status, run.summary["warnings"]) == (whole.status, whole.summary["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", [None, "out"])
 @pytest.mark.parametrize("engine", ["sim", "bus"])
 @pytest.mark.parametrize("learner", ["algorithm-2", Hanging])
@@ -76,6 +77,7 @@ def test_faults_on_sim_play_out_as_they_would_have():
     assert_same(session.run, whole.run, (*SAME, "slots", "rounds", "mvnos"))
 
 
+@pytest.mark.slow
 def test_a_learner_that_hangs_on_the_bus_keeps_what_it_knew_as_the_slot_began(monkeypatch):
     monkeypatch.setattr(bus, "_IDLE_S", 60)  # so that the fork comes before the new agents join
     scenario = worked_scenario(3, rounds_per_slot=5, learner=Hanging)
@@ -159,6 +161,7 @@ def test_a_slot_that_is_being_recorded_is_kept_whole(monkeypatch):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@pytest.mark.slow
 def test_a_session_that_cannot_go_back_closes_and_says_why():
     class Locked(Hanging):
         def __init__(self):
@@ -186,6 +189,7 @@ def test_without_interruptible_nothing_is_copied_and_ctrl_c_closes():
     assert (session.slots_left, session.run.status) == (0, "interrupted")
 
 
+@pytest.mark.slow
 def test_leaving_a_with_block_by_ctrl_c_leaves_a_run_that_resumes():
     scenario = worked_scenario(3, rounds_per_slot=5)
     session = ranbus.Session(scenario, engine="bus", out="out")

@@ -62,6 +62,7 @@ def test_keys_that_act_get_no_note_nor_does_a_saved_scenario(name):
     assert prepare(name).notes() == prepare(saved).notes() == prepare(name).notes(solved=True) == []
 
 
+@pytest.mark.slow
 def test_the_commands_say_so(commands):
     options = "--learner", "newton", "--set", "step=0.1", "--engine", "sim", "--jobs", 2
     _, err = commands.run("run", "fig14", *options, "--processes", 2)

@@ -36,6 +36,7 @@ def kill(*mvnos):
     time.sleep(0.3)  # for the launcher to report it
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [{}, {"delay_ms": 1}])
 def test_a_stopped_agent_is_named_and_its_slot_is_incomplete(network, commands):
     bus = {"dead_after_s": 2}

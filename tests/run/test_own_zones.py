@@ -208,6 +208,7 @@ def test_no_position_zone_or_share_of_an_mvnos_own_crosses_the_bus(monkeypatch):
     assert [one.reach + one.zone_share for one in sent if type(one) is wire.Open] == [b""]
 
 
+@pytest.mark.slow
 def test_remote_agents_find_their_zones_from_the_brokers_sites(commands, address):
     scenario = TOWN | {"learner": "newton", "stop_at_gap": 1e-12}
     public = [{"name": one["name"]} for one in TOWN["mvno"]]

@@ -281,6 +281,7 @@ def test_an_agent_says_once_that_its_users_are_out_of_reach(commands, address, f
     assert "no effect" not in err
 
 
+@pytest.mark.slow
 def test_an_agent_says_that_its_rate_has_no_effect_under_the_papers_radio(commands, address):
     write_scenario(TOWN | {"mvno": [{"name": "a"}, {"name": "b"}], "radio": {}})
     broker = commands.start("broker", "scenario.toml", "--bind", address, "--out", "out")
@@ -291,6 +292,7 @@ def test_an_agent_says_that_its_rate_has_no_effect_under_the_papers_radio(comman
     commands.finish(broker)
 
 
+@pytest.mark.slow
 def test_the_terminal_live_control_and_sweeps_say_what_users_get(commands):
     write_scenario(TOWN)
     first = ranbus.Session(TOWN).step(rate_mbps={"a": 0.2})

@@ -76,6 +76,7 @@ def test_nobody_waits_for_ever(commands, address):
     assert "no word from the broker for 1 s" in commands.finish(lonely, 1)[1]
 
 
+@pytest.mark.slow
 def test_rubbish_is_counted_and_the_run_is_unharmed(commands, address):
     broker = start_broker(commands, address)
     with Dialer(Address.parse(address), None) as dialer:
@@ -107,6 +108,7 @@ def test_an_agent_names_both_versions(commands, address):
         assert "version 9, this agent 1" in commands.finish(agent, 1)[1]
 
 
+@pytest.mark.slow
 def test_only_the_right_key_plays_an_mvno(commands, address):
     make_keys(commands)
     stranger = create_key(Path("other"), "mvno", "m0")
@@ -178,6 +180,7 @@ def two_hosts():
             subprocess.run(["ip", "netns", "delete", name], check=False)
 
 
+@pytest.mark.slow
 def test_a_run_with_keys_between_two_hosts(commands, two_hosts):
     make_keys(commands)
     owner, tenant = two_hosts
@@ -189,6 +192,7 @@ def test_a_run_with_keys_between_two_hosts(commands, two_hosts):
     assert ends_at_the_equilibrium(commands, commands.program(*serve, "--keys", "keys"), *agents)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("node"), reason="needs Node.js")
 @pytest.mark.skipif(
     not (EXAMPLES / "node_modules").is_dir(), reason="needs `npm install` in agents/examples"
@@ -198,8 +202,8 @@ def test_a_run_with_keys_between_two_hosts(commands, two_hosts):
     [
         ("exponential", "barrier", False),
         ("newton", "barrier", True),
-        pytest.param("newton", "free", False, marks=pytest.mark.slow),
-        pytest.param("best-response", "free", False, marks=pytest.mark.slow),
+        ("newton", "free", False),
+        ("best-response", "free", False),
     ],
 )
 def test_the_node_agent_joins_a_python_one(commands, learner, mode, keyed):

@@ -227,6 +227,7 @@ def test_live(commands):
     assert (ranbus.load("out").status, len(ranbus.load("out").slots)) == ("completed", 2)
 
 
+@pytest.mark.slow
 def test_agents_wait_for_the_next_step_and_go_when_the_session_does(commands):
     scenario = worked_scenario(3, rounds_per_slot=3, bus={"dead_after_s": 2, "join_timeout_s": 30})
     before = set(psutil.Process().children(recursive=True))

@@ -184,6 +184,7 @@ def test_a_guarantee_in_the_tables_and_the_report():
     ]
 
 
+@pytest.mark.slow
 def test_a_broker_alone_applies_a_guarantee_and_exports_it(commands, address):
     broker = commands.start("broker", write_scenario(CROWDED), "--bind", address, "--out", "run")
     agents = [

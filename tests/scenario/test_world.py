@@ -155,6 +155,7 @@ def test_an_area_too_wide_says_so():
         prepare(three_towns())
 
 
+@pytest.mark.slow
 def test_clusters_are_independent_games_on_any_engine_and_in_parallel():
     scenario = {**three_towns(), "clusters": {}}
     worlds = prepare(scenario).worlds

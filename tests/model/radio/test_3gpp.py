@@ -209,6 +209,7 @@ def test_a_draw_follows_from_the_seed_the_place_and_the_site_alone():
     assert not (ranbus.survey(scenario, places, {"seed": 1}).coupling_loss_db == found).any()
 
 
+@pytest.mark.slow
 def test_the_same_bits_on_any_number_of_cores():
     program = (
         "import hashlib, numpy, ranbus;"

@@ -314,6 +314,7 @@ TOO_MUCH = {
 }
 
 
+@pytest.mark.slow
 def test_past_a_limit_each_format_is_refused_within_a_cap_on_memory(commands):
     for name, (make, _) in TOO_MUCH.items():
         Path(saved(make())).rename(name)

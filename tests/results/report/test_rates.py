@@ -46,6 +46,7 @@ def one_cell(*mvnos):
     return ranbus.simulate(scenario, engine="solve")
 
 
+@pytest.mark.slow
 def test_the_maps_draw_and_save_each_sampled_users_sinr_and_rate(opened, run_of):
     report, users = opened("city"), frame(run_of("city"), "positions", slot=4)
     report.turn_to(4)
@@ -196,6 +197,7 @@ def test_the_opening_tells_content_users_from_those_who_want_more_than_a_cell_ha
     assert "fell short: 0.002 wanted more than their RRH's peak rate. No RRH ended" in text
 
 
+@pytest.mark.slow
 def test_a_slot_without_users_and_a_missing_mvno_are_shown_as_such(opened, run_of):
     report = opened(one_cell({"users": 0}))
     assert "got the rate" not in report.page.inner_text("main")
@@ -216,6 +218,7 @@ def test_a_comparison_of_the_two_radios_says_which_units_each_has(opened, run_of
     assert report.card(SINR).count() == 1
 
 
+@pytest.mark.slow
 def test_a_broker_on_its_own_reports_blocks_and_no_users(opened, commands, address):
     scenario = {"slots": 2, "sites": {"count": 3}, "radio": {"model": "uma"}, "learner": "newton"}
     scenario |= {"rounds_per_slot": 10, "mvno": [{"name": "m0"}, {"name": "m1"}]}

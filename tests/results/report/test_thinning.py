@@ -12,6 +12,7 @@ from ranbus.results.report import data
 from support import worked_scenario
 
 
+@pytest.mark.slow
 def test_the_slider_has_the_slots_that_the_summary_and_the_events_name(opened):
     report = opened("many slots")
     named = {int(one) for one in re.findall(r"slot (\d+)", report.page.inner_text(".story"))}

@@ -148,6 +148,7 @@ def test_two_runs_at_once_do_not_meet():
         assert run.slices.equals(ranbus.simulate("fig14", seed=seed, engine="sim").slices)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(commands):
     Path("script.py").write_text(
         "import ranbus\nprint(ranbus.simulate('fig14', start_method='spawn').status)"
@@ -161,6 +162,7 @@ def test_the_example_learner_reaches_the_equilibrium():
     assert run.allocation() == pytest.approx(qp_equilibrium(ranbus.Game(**WORKED)), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_real_cells_in_boston(commands, data):
     out, _ = commands.run("run", "boston", "--sites", data / "boston.kml", "--json")
     (slot,) = json.loads(out)["slots"]

@@ -51,6 +51,7 @@ def is_unbroken():
     return len(run.summary["slots"]) == 6 and run.slices.equals(unbroken.slices)
 
 
+@pytest.mark.slow
 def test_a_broker_whose_host_lost_power_resumes_with_the_same_agents(commands, relay):
     broker = start_gated(commands, relay, learner="algorithm-2")
     agents = commands.worked_agents(relay.address)
@@ -149,6 +150,7 @@ def test_agents_of_a_killed_run_are_turned_away_by_the_next(commands, relay):
     assert not events_of(ranbus.load("out"))
 
 
+@pytest.mark.slow
 def test_an_agent_in_another_language_is_told_what_is_wrong_once(commands, address):
     scenario = worked_scenario(2, rounds_per_slot=3, bus={"dead_after_s": 3})
     broker = commands.start("broker", write_scenario(scenario), "--bind", address, "--out", "out")

@@ -73,6 +73,7 @@ def test_the_bundled_faults_play_out():
     assert run.summary["slots"][3]["misplaced"] < 1e-4
 
 
+@pytest.mark.slow
 def test_the_bundled_faults_leave_a_true_record_on_the_bus():
     # With 0.4 s to be taken for dead, who else is evicted, and when, is up to the host's load.
     run = ranbus.simulate("faulty")

@@ -134,6 +134,7 @@ def test_the_papers_radio_has_no_rates_and_needs_no_positions(capsys):
         found.plot("rates_by_mvno")
 
 
+@pytest.mark.slow
 def test_the_command_writes_everything_keeps_names_as_text_and_resumes(commands):
     names = [*AWKWARD_NAMES, "a|b & 50%_x"]
     scenario = write_scenario({**TOWN, "mvno": [{"name": name, "users": 20} for name in names]})

@@ -51,7 +51,8 @@ def study(ends, **keys):
     return write_scenario(sweep, "study.toml")
 
 
-@pytest.mark.parametrize("where", ["local", pytest.param("own cluster", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("where", ["local", "own cluster"])
 def test_each_way_to_fail_costs_only_that_point(commands, where):
     options = ["--workers", 2]
     if where == "own cluster":
@@ -135,6 +136,7 @@ def test_each_forked_worker_ends_with_a_killed_command_even_if_another_hangs(com
     wait_for(lambda: not alive(second))
 
 
+@pytest.mark.slow
 def test_forked_workers_give_what_new_ones_do(commands):
     options = ["sweep", "fig09", "--repeats", 2, "--json", "--overwrite"]
     forked, _ = commands.run(*options)
@@ -143,6 +145,7 @@ def test_forked_workers_give_what_new_ones_do(commands):
     assert "profit" in forked
 
 
+@pytest.mark.slow
 def test_workers_follow_the_affinity(commands):
     file = study(["open(f'at-{os.getpid()}', 'w'), time.sleep(0.1)"], repeats=8)
     core = min(os.sched_getaffinity(0))
