@@ -161,8 +161,9 @@ class ClusterPlay:
         assert self._ending
         (record, traffic), plan, standing = self._ending, self._plan, self.standing
         lost = lost_agents(plan, standing.attendance.values())
-        takings = standing.prices.close(record.allocation.sum(axis=0))
-        slot = Slot(plan, standing.world, self._referee, record, takings, lost, standing.sharing)
+        world, load = standing.world, record.allocation.sum(axis=0)
+        takings = standing.prices.close(load)
+        slot = Slot(plan, world, self._referee, record, load, takings, lost, standing.sharing)
         if isinstance(standing.sharing, Custom):  # it may remember, so it is asked in every slot
             _ = slot.parts
         if self._entries:

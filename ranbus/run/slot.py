@@ -59,6 +59,7 @@ class Slot:
         world: World,
         referee: Referee,
         record: SlotRecord,
+        load: Floats,
         takings: tuple[Takings, Sequence[Takings]],
         lost: Sequence[Attendance],
         rule: Rule,
@@ -69,7 +70,7 @@ class Slot:
         self.mvnos, self.rrhs = world.mvnos.copy(), world.rrhs.copy()
         self.allocation, self.congestion = record.allocation.copy(), record.congestion.copy()
         self.rounds, self.in_blocks = record.rounds, world.in_blocks
-        self.load, (self.profit, self.mean_price_paid) = record.allocation.sum(axis=0), takings[0]
+        self.load, (self.profit, self.mean_price_paid) = load, takings[0]
         self.owners, self.owner_of = world.owners.copy(), world.owner_of.copy()
         self.takings = takings[1]
         slicing = plan.scenario.slicing
