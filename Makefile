@@ -20,11 +20,14 @@ lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# These two play far more seeds in each test, so a test gets longer than its usual four minutes.
+MANY_SEEDS := $(BIN)/pytest -q -n 2 --timeout 1200
+
 faults: $(VENV)/.dev  ## Play 10,000 seeded fault schedules
-	$(BIN)/pytest -q -n 2 tests/run/engines/test_fault_schedules.py tests/run/service/test_schedules.py --schedules 10000
+	$(MANY_SEEDS) tests/run/engines/test_fault_schedules.py tests/run/service/test_schedules.py --schedules 10000
 
 games: $(VENV)/.dev  ## Check the solvers against PIQP on 100,000 games of round numbers
-	$(BIN)/pytest -q -n 2 tests/model/test_round_numbers.py tests/model/test_extensions.py tests/model/test_loads.py --games 100000
+	$(MANY_SEEDS) tests/model/test_round_numbers.py tests/model/test_extensions.py tests/model/test_loads.py --games 100000
 
 lowest:  ## Run the tests, or those in TESTS, on the lowest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear $(VENV)-lowest
